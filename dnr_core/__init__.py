@@ -1,0 +1,1 @@
+"""DNR Planner: loss-minimizing settings for a distribution feeder over a day."""

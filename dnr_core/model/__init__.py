@@ -1,0 +1,1 @@
+"""The immutable engineering model, in the units that planners use."""

@@ -1,0 +1,42 @@
+"""One day of load and solar, as read from a file and before it meets a feeder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+from dnr_core.model.arrays import Floats, Times
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Mean kW in each step of one day.
+
+    `times` holds each step's start on the local clock (datetime64[s]) in the order lived, so an
+    hour repeats or is missing when the clocks change. By `"home"`, `load_kw` has every home and
+    `solar_kw` those with solar. By `"element"`, the keys are ids of loads and DERs; which is which
+    is known for sure only beside a feeder, so look an id up in both.
+    """
+
+    name: str
+    kind: Literal["element", "home"]
+    times: Times
+    step_minutes: Floats
+    load_kw: Mapping[str, Floats]
+    solar_kw: Mapping[str, Floats] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def day(self) -> date:
+        return self.times[0].astype("datetime64[D]").item()
+
+    @property
+    def load_kwh(self) -> float:
+        return self._energy_kwh(self.load_kw)
+
+    @property
+    def solar_kwh(self) -> float:
+        return self._energy_kwh(self.solar_kw)
+
+    def _energy_kwh(self, columns_kw: Mapping[str, Floats]) -> float:
+        return float(sum(kw @ self.step_minutes for kw in columns_kw.values())) / 60

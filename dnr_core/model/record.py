@@ -1,0 +1,32 @@
+"""The base of everything that is read from or written to a file."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from dnr_core.errors import InputError
+
+
+class Record(BaseModel):
+    """Immutable, with no unknown field and no NaN."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        populate_by_name=True,
+        serialize_by_alias=True,
+        coerce_numbers_to_str=True,
+    )
+
+    @classmethod
+    def checked(cls, data: Any, file: str = "") -> Self:
+        """Build from plain data, or raise an `InputError` that names the place."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError.from_validation(error, data, file) from None
+
+    def changed(self, **fields: Any) -> Self:
+        """A copy with some fields replaced, checked like any other input."""
+        return self.checked({**dict(self), **fields})

@@ -1,0 +1,39 @@
+"""A feeder together with what each of its loads and DERs does through the day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnr_core.model.arrays import Floats, Times
+from dnr_core.model.feeder import Feeder
+
+NOMINAL_START = np.datetime64("2000-01-01T00:00:00")
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Arrays are [element, step], in the feeder's order; loads are as drawn at 1 pu."""
+
+    feeder: Feeder
+    times: Times
+    step_minutes: Floats
+    load_kw: Floats
+    load_kvar: Floats
+    der_kw: Floats
+    notes: tuple[str, ...] = ()
+
+    @property
+    def step_count(self) -> int:
+        return len(self.times)
+
+
+def nominal_scenario(feeder: Feeder) -> Scenario:
+    """One step of an hour at nominal load with DERs at zero, so that kWh read as kW."""
+    return Scenario(
+        feeder=feeder,
+        times=np.array([NOMINAL_START]),
+        step_minutes=np.array([60.0]),
+        load_kw=np.array([load.kw for load in feeder.loads]).reshape(-1, 1),
+        load_kvar=np.array([load.kvar for load in feeder.loads]).reshape(-1, 1),
+        der_kw=np.zeros((len(feeder.ders), 1)),
+    )

@@ -1,0 +1,70 @@
+"""One period's problem in the linear model, and what a solver returns for it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dnr_core.model.arrays import Floats, Ints
+from dnr_core.model.curve import MIN_RAMP, P1_MAX, P1_MIN, P2_MAX, Curve
+from dnr_core.model.feeder import MAX_TAP
+from dnr_core.network.controls import Controls, Shape, absorbed
+from dnr_core.network.grid import Grid
+from dnr_core.network.loading import Loading
+
+FEASIBILITY_TOLERANCE_PU = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Least mean linear-model loss over the steps of `loading`, within the grid's limits.
+
+    The switches that may move are `grid.operable`; the rest stay as in `grid.open_today`.
+    """
+
+    grid: Grid
+    loading: Loading
+    der_group: Ints  # [der], numbered from 0: one curve for each group
+    depth: float | None = 1.0  # None: designed, from 0 to 1
+    fixed_curve: Curve | None = None
+    fixed_taps: tuple[int, ...] | None = None
+    elastic_loads: Loading | None = None
+    """The part of `loading` that may be shed, in any share, separately for P and Q."""
+
+    @property
+    def tap_range(self) -> tuple[Ints, Ints]:
+        if self.fixed_taps is not None:
+            return np.array(self.fixed_taps, dtype=int), np.array(self.fixed_taps, dtype=int)
+        highest = np.full(len(self.grid.remote_edges), MAX_TAP)
+        return -highest, highest
+
+    @property
+    def extreme_shapes(self) -> tuple[Shape, Shape]:
+        """The allowed curves that absorb least and most, at every output."""
+        if curve := self.fixed_curve:
+            return (Shape(curve.p1, curve.p2, curve.depth),) * 2
+        least_depth, most_depth = (0.0, 1.0) if self.depth is None else (self.depth, self.depth)
+        return Shape(P1_MAX, P2_MAX, least_depth), Shape(P1_MIN, P1_MIN + MIN_RAMP, most_depth)
+
+    @cached_property
+    def absorption_range(self) -> tuple[Floats, Floats]:
+        """The least and the most reactive power that each DER can absorb, [der, step]."""
+        least, most = (
+            absorbed(self.grid, (shape,) * len(self.der_group), self.loading.der_share)
+            for shape in self.extreme_shapes
+        )
+        return least, most
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Losses are per unit. `bound` is infinite when no plan within the limits exists."""
+
+    controls: Controls | None
+    objective: float
+    bound: float
+    violation: float = 0.0  # the furthest that `controls` go beyond a limit
+
+    @property
+    def feasible(self) -> bool:
+        return self.controls is not None and self.violation <= FEASIBILITY_TOLERANCE_PU

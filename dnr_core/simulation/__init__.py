@@ -1,0 +1,1 @@
+"""Playing settings through the day in AC."""
