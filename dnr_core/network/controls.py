@@ -27,6 +27,17 @@ class Controls(NamedTuple):
     taps: tuple[int, ...]  # [remote regulator]
     shapes: tuple[Shape, ...]  # [der]
 
+    def switch_operations_to(self, other: "Controls") -> int:
+        return len(self.topology ^ other.topology)
+
+    def tap_changes_to(self, other: "Controls") -> int:
+        return sum(abs(old - new) for old, new in zip(self.taps, other.taps, strict=True))
+
+    def curve_changes_to(self, other: "Controls") -> int:
+        """Two curves of no depth are the same curve, whatever their breakpoints."""
+        pairs = zip(self.shapes, other.shapes, strict=True)
+        return sum(old != new and (old.depth > 0 or new.depth > 0) for old, new in pairs)
+
 
 def absorbed(grid: Grid, shapes: Sequence[Shape], der_share: Floats) -> Floats:
     """Reactive power absorbed, [der, step]: the paper's (8), scaled by each curve's depth."""

@@ -1,5 +1,6 @@
 """A radial topology, ordered so that sums over subtrees and paths are cumulative sums."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from dnr_core.model.arrays import Complexes, Floats, Ints
-from dnr_core.network.grid import EdgeKind, Grid
+from dnr_core.network.grid import EdgeKind, Grid, tap_ratio
+from dnr_core.network.loading import onto_buses
 
 Topology = frozenset[int]
 """The edges that are open, locked ones included."""
@@ -49,6 +51,38 @@ class Tree:
         changes = self._enter_and_leave @ values
         return np.cumsum(changes, axis=0, out=changes)
 
+    def descend(self, drop: Floats, head_voltage: Callable[[int, Floats], Floats]) -> Floats:
+        """Voltages [node, column], from each line's drop and the rule at each zone's head.
+
+        `head_voltage(zone, primary)` is given the voltage just upstream, or ones at a source.
+        """
+        fallen = self.path_sums(drop)
+        level = np.empty((len(self.heads), drop.shape[1]))
+        ones = np.ones(drop.shape[1])
+        for zone, head in enumerate(self.heads.tolist()):
+            parent = self.parent[head]
+            primary = level[self.zone[parent]] - fallen[parent] if parent >= 0 else ones
+            level[zone] = head_voltage(zone, primary) + fallen[head]
+        return level[self.zone] - fallen
+
+    def drop(self, flow: Complexes) -> Floats:
+        """r P + x Q on the edge into each node: the paper's (5)."""
+        return self.impedance.real[:, None] * flow.real + self.impedance.imag[:, None] * flow.imag
+
+    def gains(self, remote_taps: Sequence[float] | Ints) -> Floats:
+        """`fixed_gains`, with the remote regulators at these taps."""
+        gains = self.fixed_gains.copy()
+        gains[self.zone[self.remote_nodes]] = tap_ratio(np.asarray(remote_taps))
+        return gains
+
+    def at_der_nodes(self, values: Floats) -> Floats:
+        """[der, column] added up into [node, column]."""
+        return self._der_incidence @ values
+
+    @cached_property
+    def _der_incidence(self) -> csr_array:
+        return onto_buses(self.grid, self.der_nodes, np.ones(len(self.der_nodes)))
+
     @cached_property
     def _enter_and_leave(self) -> csr_array:
         nodes = np.arange(len(self.bus))
@@ -64,6 +98,23 @@ class Tree:
     @cached_property
     def local_nodes(self) -> Ints:
         return self.node_of_bus[self.grid.edge_to[self.grid.local_edges]]
+
+    @cached_property
+    def local_of_zone(self) -> dict[int, int]:
+        """The local regulator at the head of each zone that has one; upstream zones first."""
+        return dict(sorted((int(self.zone[node]), k) for k, node in enumerate(self.local_nodes)))
+
+    @cached_property
+    def v_min(self) -> Floats:
+        return self.grid.v_min[self.bus, None]
+
+    @cached_property
+    def v_max(self) -> Floats:
+        return self.grid.v_max[self.bus, None]
+
+    @cached_property
+    def rated_nodes(self) -> Ints:
+        return np.flatnonzero(np.isfinite(self.rating))
 
     @cached_property
     def der_nodes(self) -> Ints:
@@ -137,3 +188,11 @@ def _neighbours(grid: Grid) -> list[list[tuple[int, int]]]:
         if kind in (EdgeKind.LINE, EdgeKind.RATIO):
             neighbours[finish].append((start, edge))
     return neighbours
+
+
+def radial_tree(grid: Grid, topology: Topology) -> Tree:
+    """`build_tree`, for a topology that is known to be valid."""
+    tree = build_tree(grid, topology)
+    if tree is None:
+        raise ValueError(f"opening edges {sorted(topology)} leaves no radial feeder")
+    return tree

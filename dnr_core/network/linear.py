@@ -1,0 +1,87 @@
+"""The paper's linearized distribution flow, evaluated for given settings with no solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnr_core.model.arrays import Complexes, Floats
+from dnr_core.model.feeder import MAX_TAP, TAP_STEP_PU
+from dnr_core.network.grid import Grid
+from dnr_core.network.loading import Loading
+from dnr_core.network.tree import Tree
+
+MAX_GAIN, MIN_GAIN = 1 + MAX_TAP * TAP_STEP_PU, 1 - MAX_TAP * TAP_STEP_PU
+MAX_SWEEPS = 60
+TOLERANCE_PU = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class LinearState:
+    """Voltage at, and power into, each node of the tree: [node, step]."""
+
+    tree: Tree
+    voltage: Floats
+    flow: Complexes
+    settled: bool = True
+
+    @property
+    def loss(self) -> float:
+        """Mean of the sum of r (P² + Q²): the objective of the paper's (DNR)."""
+        return mean_loss(self.tree, self.flow.real**2 + self.flow.imag**2)
+
+    @property
+    def voltage_excess(self) -> Floats:
+        """How far beyond its limits each voltage is; negative inside them."""
+        return np.maximum(self.tree.v_min - self.voltage, self.voltage - self.tree.v_max)
+
+    @property
+    def flow_excess(self) -> Floats:
+        """The same for the box (3a) on each rated line, as a share of its rating."""
+        flow = self.flow[self.tree.rated_nodes]
+        largest = np.maximum(np.abs(flow.real), np.abs(flow.imag))
+        return largest / self.tree.rating[self.tree.rated_nodes, None] - 1
+
+    @property
+    def violation(self) -> float:
+        worst = max(self.voltage_excess.max(initial=0), self.flow_excess.max(initial=0))
+        return float(worst if self.settled else max(worst, 1.0))
+
+
+def mean_loss(tree: Tree, squared_flow: Floats) -> float:
+    return float((tree.impedance.real @ squared_flow).mean())
+
+
+def evaluate(tree: Tree, loading: Loading, taps: Sequence[int], absorbed_q: Floats) -> LinearState:
+    """Sweep until the voltage-dependent loads settle. `absorbed_q` is [der, step]."""
+    constant = loading.linear_constant[tree.bus] + 1j * tree.at_der_nodes(absorbed_q)
+    slope = loading.linear_slope[tree.bus]
+    gains = tree.gains(taps)
+
+    def head_voltage(zone: int, primary: Floats) -> Floats:
+        local = tree.local_of_zone.get(zone)
+        if local is None:
+            return gains[zone] * primary
+        target = regulated_voltage(tree.grid, local, flow[tree.heads[zone]])
+        return local_secondary(primary, target, tree.grid.local_half_band[local])
+
+    voltage = np.ones(constant.shape)
+    for _ in range(MAX_SWEEPS):
+        flow = tree.subtree_sums(constant + slope * voltage)
+        previous, voltage = voltage, tree.descend(tree.drop(flow), head_voltage)
+        if not slope.any() or np.abs(voltage - previous).max() < TOLERANCE_PU:
+            return LinearState(tree, voltage, flow)
+    return LinearState(tree, voltage, flow, settled=False)
+
+
+def regulated_voltage(grid: Grid, local: int, flow: Complexes) -> Floats:
+    """The secondary voltage that puts a local regulator in the middle of its band."""
+    return grid.local_reference[local] + (grid.local_compensator[local].conjugate() * flow).real
+
+
+def local_secondary(primary: Floats, target: Floats, half_band: float) -> Floats:
+    """The three regions of the paper's (17): at the top tap, regulating, at the bottom tap."""
+    highest, lowest = MAX_GAIN * primary, MIN_GAIN * primary
+    return np.where(
+        highest < target - half_band, highest, np.where(lowest > target + half_band, lowest, target)
+    )
