@@ -1,0 +1,1 @@
+"""The dashboard: one module for each view, with its figures and callbacks beside it."""

@@ -1,0 +1,21 @@
+"""The stores and slots that views share. Each browser tab has its own."""
+
+URL = "url"
+NOTICE = "notice"
+NOTICE_TEXT = "notice-text"
+VIEW = "current-view"
+
+FEEDER = "working-feeder"
+FEEDER_LOADED = "loaded-feeder"  # the working feeder before any edit
+PROFILE = "working-profile"  # {"id": ..., "day": ...}, or None for nominal load
+OPTIONS_TO_SHOW = "options-to-show"  # setting it fills the form
+INPUTS = "run-inputs"  # a `RunInputs`, or None while the form is invalid
+
+JOB = "watched-run"
+RUN = "shown-run"  # {"id": ..., "cell": ...}
+RUN_OPENED = "opened-run"  # the link whose inputs the sidebar has already taken
+STUDY = "shown-study"
+
+SELECTED = "selected-element"  # {"kind": ..., "id": ...}
+DETAILS_ACTIONS = "details-actions"
+GRAPH_ACTIONS = "graph-actions"

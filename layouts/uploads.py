@@ -1,0 +1,123 @@
+"""Sending files to the server, following their reading, and asking what they leave unclear.
+
+The browser streams the files itself (assets/uploads.js), so that none passes through Dash.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from dash import Dash, Input, Output, State, dcc, html, set_props
+from dash.development.base_component import Component
+
+from dnr_core.errors import InputError
+from dnr_core.runs import MAX_UPLOAD_BYTES, Upload, Workspace
+from layouts import polling
+from layouts.widgets import aria, button
+
+
+def upload_box(kind: str, label: str) -> Component:
+    return html.Div([upload_button(kind, label), upload_status(kind)], className="stack tight")
+
+
+def upload_button(kind: str, label: str) -> Component:
+    """Dash has no plain file input, so the script puts one into the empty slot."""
+    slot = html.Span(className="file-slot", **_destination(kind))
+    return html.Label([label, slot], id=f"upload-{kind}", className="button compact file-button")
+
+
+def folder_button(kind: str, label: str) -> Component:
+    return html.Button(label, type="button", className="link folder-button", **_destination(kind))
+
+
+def _destination(kind: str) -> dict[str, Any]:
+    return {"data-kind": kind, "data-limit": str(MAX_UPLOAD_BYTES)}
+
+
+def upload_status(kind: str) -> Component:
+    name = f"upload-{kind}"
+    question = [
+        dcc.RadioItems(id=f"{name}-answer", className="answers"),
+        button("Read it this way", f"{name}-confirm", "primary", small=True),
+    ]
+    status = html.Div(
+        [
+            html.P(id=f"{name}-text", role="status"),
+            html.Progress(id=f"{name}-progress", max="1", **aria(label="Progress of the file")),
+            html.Div(question, className="question"),
+            button("Dismiss", f"{name}-dismiss", "quiet", small=True),
+        ],
+        id=f"{name}-status",
+        className="upload idle",
+    )
+    store = dcc.Store(f"{name}-id", storage_type="session")
+    return html.Div([status, store, polling.timer(f"{name}-timer")], className="contents")
+
+
+def register_upload(
+    app: Dash, workspace: Workspace, kind: str, on_ready: Callable[[Upload], None]
+) -> None:
+    name = f"upload-{kind}"
+    timer = f"{name}-timer"
+
+    @app.callback(
+        Input(f"{name}-id", "data"),
+        Input(timer, "n_intervals"),
+        running=polling.paused_while_asking(timer),
+    )
+    def follow(upload_id: str | None, _ticks: int) -> None:
+        polling.keep_asking(timer, False)
+        if not upload_id:
+            return
+        try:
+            upload = workspace.inputs.upload(upload_id)
+            if upload.state == "ready":
+                on_ready(upload)
+        except InputError as error:
+            _finish(name, "failed", str(error))
+        else:
+            _show(name, upload)
+
+    @app.callback(
+        Input(f"{name}-confirm", "n_clicks"),
+        State(f"{name}-answer", "value"),
+        State(f"{name}-id", "data"),
+        prevent_initial_call=True,
+    )
+    def answer(_clicks: int, value: str | None, upload_id: str) -> None:
+        if value is None:
+            raise InputError("Choose one of the answers first.")
+        workspace.inputs.answer(upload_id, workspace.inputs.upload(upload_id).option, value)
+        set_props(f"{name}-status", {"className": "upload reading"})
+        polling.keep_asking(timer, True)
+
+    app.clientside_callback(
+        "() => ['upload idle', null]",
+        Output(f"{name}-status", "className"),
+        Output(f"{name}-id", "data"),
+        Input(f"{name}-dismiss", "n_clicks"),
+        prevent_initial_call=True,
+    )
+
+
+def _show(name: str, upload: Upload) -> None:
+    if upload.state == "reading":
+        _say(name, "reading", f"{upload.name}: {upload.progress.message}")
+        set_props(f"{name}-progress", {"value": str(upload.progress.fraction)})
+        polling.keep_asking(f"{name}-timer", True)
+    elif upload.state == "question":
+        _say(name, "asking", upload.message)
+        set_props(f"{name}-answer", {"options": list(upload.choices), "value": None})
+    elif upload.state == "failed":
+        _finish(name, "failed", upload.message)
+    else:
+        _finish(name, "idle", "")
+
+
+def _finish(name: str, state: str, text: str) -> None:
+    _say(name, state, text)
+    set_props(f"{name}-id", {"data": None})
+
+
+def _say(name: str, state: str, text: str) -> None:
+    set_props(f"{name}-status", {"className": f"upload {state}"})
+    set_props(f"{name}-text", {"children": text})

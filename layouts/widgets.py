@@ -1,0 +1,111 @@
+"""The small parts that every view is made of."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+import plotly.graph_objects as go
+from dash import dcc, html, set_props
+from dash.development.base_component import Component
+
+from layouts import ids
+
+# Naming the buttons keeps out plotly's own, which link to and upload to other hosts.
+CHART_CONFIG: Any = {
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+    "toImageButtonOptions": {"scale": 2},
+}
+
+
+def aria(**attributes: str) -> dict[str, Any]:
+    return {f"aria-{name}": value for name, value in attributes.items()}
+
+
+def card(
+    title: str, *children: Any, note: str = "", actions: Any = None, className: str = ""
+) -> Component:
+    heading = html.Div([html.H2(title), html.P(note, className="muted small") if note else None])
+    tools = html.Div(actions, className="row") if actions is not None else None
+    return html.Section(
+        [html.Header([heading, tools]), *children], className=f"card {className}".strip()
+    )
+
+
+def field(label: str, control: Any, help: str = "") -> Component:
+    target = control.id if isinstance(getattr(control, "id", None), str) else None
+    heading = html.Div([html.Label(label, htmlFor=target), hint(help)], className="field-label")
+    return html.Div([heading, control], className="field")
+
+
+def hint(text: str) -> Component | None:
+    """An explanation that shows on hover and on keyboard focus."""
+    if not text:
+        return None
+    return html.Span(html.Span(text, role="tooltip"), className="hint", tabIndex=0)
+
+
+def button(label: str, id: Any, kind: str = "", small: bool = False, **props: Any) -> Component:
+    return html.Button(label, id=id, type="button", className=_button_class(kind, small), **props)
+
+
+def link_button(label: str, href: str, id: Any = None, small: bool = False) -> Component:
+    props = {"id": id} if id else {}
+    return html.A(label, href=href, download="", className=_button_class("", small), **props)
+
+
+def _button_class(kind: str, small: bool) -> str:
+    return " ".join(name for name in ("button", kind, "compact" if small else "") if name)
+
+
+def table(
+    header: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    numeric: Collection[int] = (),
+    **props: Any,
+) -> Component:
+    def cells(tag: Any, row: Sequence[Any]) -> Component:
+        return html.Tr(
+            [tag(cell, className="num" if at in numeric else None) for at, cell in enumerate(row)]
+        )
+
+    body = html.Tbody([cells(html.Td, row) for row in rows])
+    return html.Div(
+        html.Table([html.Thead(cells(html.Th, header)), body], **props), className="scroll-x"
+    )
+
+
+def facts(pairs: Iterable[tuple[str, Any]]) -> Component:
+    """Names on the left, values on the right."""
+    return html.Dl(
+        [html.Div([html.Dt(name), html.Dd(value)]) for name, value in pairs], className="facts"
+    )
+
+
+def note_list(notes: Sequence[str]) -> Component | None:
+    return html.Ul([html.Li(note) for note in notes], className="notes") if notes else None
+
+
+def badge(text: str, tone: str = "") -> Component:
+    return html.Span(text, className=f"badge {tone}".strip())
+
+
+def callout(children: Any, tone: str = "") -> Component:
+    return html.Div(children, className=f"callout {tone}".strip())
+
+
+def empty(text: str) -> Component:
+    return html.P(text, className="empty")
+
+
+def chart(figure: go.Figure | None = None, id: Any = None, height: int = 280) -> Component:
+    """`height` is in pixels on a laptop, and grows with the type on a large screen."""
+    props = {name: value for name, value in (("figure", figure), ("id", id)) if value is not None}
+    style = {"height": f"{height / 16}rem"}
+    return dcc.Graph(config=CHART_CONFIG, responsive=True, style=style, **props)
+
+
+def notify(text: str, tone: str = "good") -> None:
+    """Show a message over the page, from inside any callback."""
+    set_props(ids.NOTICE_TEXT, {"children": text})
+    set_props(ids.NOTICE, {"hidden": False, "className": f"notice {tone}"})
