@@ -1,0 +1,58 @@
+"""Between plans and the model's variables."""
+
+import numpy as np
+from pyomo.environ import ConcreteModel, value
+
+from dnr_core.model.feeder import MAX_TAP
+from dnr_core.network.controls import Controls
+from dnr_core.network.linear import MAX_GAIN, MIN_GAIN
+from dnr_core.optimize.full.curves import SEGMENTS, solved_shape
+from dnr_core.optimize.full.elastic import after_shedding
+from dnr_core.optimize.full.loads import shed_shares
+from dnr_core.optimize.full.regulators import REGIONS, tap
+from dnr_core.optimize.full.search import Search
+from dnr_core.optimize.problem import Problem
+
+
+def offer_solution(model: ConcreteModel, search: Search) -> None:
+    """Read the settings from a solved model, and have them evaluated without it."""
+    problem = search.problem
+    grid, loading = problem.grid, problem.loading
+    if problem.elastic_loads is not None:
+        shares = [shed_shares(sample, problem, step) for step, sample in model.sample.items()]
+        loading = after_shedding(grid, loading, problem.elastic_loads, np.column_stack(shares))
+    search.offer(_solved_controls(model, problem), loading)
+
+
+def _solved_controls(model: ConcreteModel, problem: Problem) -> Controls:
+    grid = problem.grid
+    locked_open = {edge for edge in grid.open_today if not grid.operable[edge]}
+    opened = {edge for edge, closed in model.closed.items() if closed.value < 0.5}
+    return Controls(
+        topology=frozenset(locked_open | opened),
+        taps=tuple(round(value(tap(model, remote))) for remote in range(len(grid.remote_edges))),
+        shapes=tuple(solved_shape(model, problem, group) for group in problem.der_group.tolist()),
+    )
+
+
+def set_binaries(model: ConcreteModel, search: Search) -> bool:
+    """Give every binary its value in the best plan, as a warm start. False if there is none."""
+    controls, state, problem = search.best.controls, search.best_state, search.problem
+    if controls is None or state is None:
+        return False
+    for edge, closed in model.closed.items():
+        closed.value = int(edge not in controls.topology)
+    for (remote, place), bit in model.tap_bit.items():
+        bit.value = (controls.taps[remote] + MAX_TAP) >> place & 1
+    nodes = state.tree.local_nodes
+    gains = state.voltage[nodes] / state.voltage[state.tree.parent[nodes]]
+    at_top, at_bottom = (np.isclose(gains, end, rtol=1e-12) for end in (MAX_GAIN, MIN_GAIN))
+    regions = 1 - at_top + at_bottom
+    for step, sample in model.sample.items():
+        for (local, region), chosen in sample.region.items():
+            chosen.value = int(region == REGIONS[regions[local, step]])
+        for (der, segment), chosen in sample.segment.items():
+            output, shape = problem.loading.der_share[der, step], controls.shapes[der]
+            passed = int(output >= shape.p1) + int(output > shape.p2)
+            chosen.value = int(segment == SEGMENTS[passed])
+    return True

@@ -1,0 +1,78 @@
+"""Ideal edges: the paper's section IV, and fixed off-nominal ratios."""
+
+import numpy as np
+from pyomo.environ import Binary, Block, ConcreteModel, Var, quicksum
+
+from dnr_core.model.feeder import MAX_TAP, TAP_STEP_PU
+from dnr_core.network.grid import EdgeKind, Grid
+from dnr_core.network.linear import MAX_GAIN, MIN_GAIN
+from dnr_core.optimize.full.linearize import (
+    PERCENT,
+    Expression,
+    at_most_zero_if,
+    product,
+    voltage,
+    zero_if,
+)
+from dnr_core.optimize.problem import Problem
+
+BITS = range(6)
+REGIONS = ("top tap", "regulating", "bottom tap")
+
+
+def tap(model: ConcreteModel, remote: int) -> Expression:
+    return quicksum(2**bit * model.tap_bit[remote, bit] for bit in BITS) - MAX_TAP
+
+
+def add_tap_ranges(model: ConcreteModel, problem: Problem) -> None:
+    """The 6-bit expansion of each remote tap. Six bits count to 63, so they need a cap."""
+    lowest, highest = problem.tap_range
+    model.tap_bit = Var(range(len(lowest)), BITS, domain=Binary)
+    for remote in range(len(lowest)):
+        model.rows.add((int(lowest[remote]), tap(model, remote), int(highest[remote])))
+
+
+def add_remote_regulators(model: ConcreteModel, sample: Block, grid: Grid) -> None:
+    """v_j = (1 + 0.00625 tap) v_i, with a product of each bit and v_i."""
+    for remote, edge in enumerate(grid.remote_edges):
+        primary, secondary = _voltages(sample, grid, edge)
+        rise_percent = sample.rise_percent[grid.edge_from[edge]]
+        bits = [model.tap_bit[remote, bit] for bit in BITS]
+        steps_times_primary = quicksum(
+            2**place * (bit + product(sample, bit, rise_percent) / PERCENT)
+            for place, bit in enumerate(bits)
+        )
+        regulated = MIN_GAIN * primary + TAP_STEP_PU * steps_times_primary
+        sample.rows.add(PERCENT * (secondary - regulated) == 0)
+
+
+def add_local_regulators(sample: Block, grid: Grid, margin: float) -> None:
+    """(17). Line-drop compensation moves the band by the drop that the regulator estimates."""
+    sample.region = Var(range(len(grid.local_edges)), REGIONS, domain=Binary)
+    for local, edge in enumerate(grid.local_edges):
+        primary, secondary = _voltages(sample, grid, edge)
+        top, regulating, bottom = (sample.region[local, region] for region in REGIONS)
+        compensator = complex(grid.local_compensator[local])
+        drop = compensator.real * sample.p[edge] + compensator.imag * sample.q[edge]
+        middle = float(grid.local_reference[local]) + drop
+        half_band = float(grid.local_half_band[local])
+        shortfall = middle - half_band - MAX_GAIN * primary
+        excess = MIN_GAIN * primary - middle - half_band
+        for at_end, beyond_band in ((top, shortfall), (bottom, excess)):  # (17a), (17b)
+            at_most_zero_if(sample, at_end, margin - beyond_band)
+            at_most_zero_if(sample, 1 - at_end, margin + beyond_band)
+        zero_if(sample, top, secondary - MAX_GAIN * primary)  # (17c)
+        zero_if(sample, regulating, secondary - middle)
+        zero_if(sample, bottom, secondary - MIN_GAIN * primary)
+        sample.rows.add(top + regulating + bottom == 1)  # (17d)
+
+
+def add_fixed_ratios(sample: Block, grid: Grid) -> None:
+    """Not in the paper: a transformer's off-nominal ratio, which may be fed from either side."""
+    for edge in np.flatnonzero(grid.kind == EdgeKind.RATIO):
+        primary, secondary = _voltages(sample, grid, edge)
+        sample.rows.add(PERCENT * (secondary - float(grid.ratio[edge]) * primary) == 0)
+
+
+def _voltages(sample: Block, grid: Grid, edge: int) -> tuple[Expression, Expression]:
+    return voltage(sample, grid.edge_from[edge]), voltage(sample, grid.edge_to[edge])

@@ -1,0 +1,54 @@
+"""Problems from random scenarios, and what any optimizer's answer to one must satisfy."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dnr_core.model.plan import OPTIMAL_GAP
+from dnr_core.network.controls import to_settings
+from dnr_core.network.grid import build_grid
+from dnr_core.network.loading import build_loading
+from dnr_core.optimize.problem import Problem
+from tests.optimize.enumeration import assess
+
+TOLERANCE = 1e-4  # a plan may pass a limit by 1e-6 pu, and gain a little by it
+
+
+def problem_of(scenario, **fields):
+    grid = build_grid(scenario.feeder)
+    groups = [der.group or der.id for der in scenario.feeder.ders]
+    der_group = np.unique(groups, return_inverse=True)[1]
+    return replace(Problem(grid, build_loading(grid, scenario), der_group), **fields)
+
+
+def in_kw(problem, outcome):
+    """(objective, bound); the objective is infinite if the plan breaks a limit."""
+    objective = outcome.objective if outcome.feasible else math.inf
+    return objective * problem.grid.base_kva, outcome.bound * problem.grid.base_kva
+
+
+def check_plan(scenario, problem, outcome):
+    """The plan is an allowed one, and the independent arithmetic confirms its loss and limits."""
+    settings = to_settings(problem.grid, outcome.controls)
+    loss_kw, violation = assess(scenario, settings)
+    assert violation <= 1.01e-6
+    assert in_kw(problem, outcome)[0] == pytest.approx(loss_kw, rel=1e-6, abs=1e-9)
+    shapes = outcome.controls.shapes
+    assert len(set(zip(problem.der_group, shapes, strict=True))) == len(set(problem.der_group))
+    if problem.fixed_curve:
+        assert set(settings.curves.values()) <= {problem.fixed_curve}
+    elif problem.depth is not None:
+        assert all(shape.depth == problem.depth for shape in shapes)
+    assert problem.fixed_taps in (None, outcome.controls.taps)
+
+
+def check_verdict(scenario, problem, outcome, known_kw):
+    """It is proven, and consistent with a known plan's loss (infinite if none is known)."""
+    objective_kw, bound_kw = in_kw(problem, outcome)
+    assert bound_kw <= known_kw * (1 + TOLERANCE) + 1e-6, "the bound is above a known plan"
+    assert bound_kw >= objective_kw * (1 - OPTIMAL_GAP) - 1e-6, "the verdict is not proven"
+    if outcome.feasible:
+        check_plan(scenario, problem, outcome)
+        assert bound_kw <= objective_kw * (1 + 1e-9)
