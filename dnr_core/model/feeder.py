@@ -87,6 +87,9 @@ class Load(Record):
     )
     min_share: float = Field(1.0, ge=0, le=1, description="Below 1 it is elastic, down to this")
     constant: bool = Field(False, description="It stays at nominal all day, as a generator does")
+    profile_scale: float = Field(
+        1.0, gt=0, description="Multiplies its column in a profile by element"
+    )
 
     @model_validator(mode="after")
     def _shares_add_up(self) -> Self:
@@ -103,6 +106,9 @@ class Der(Record):
     group: Id | None = Field(None, description="DERs of one group share one curve")
     snapshot_kw: float = Field(
         0.0, ge=0, description="Output in `dnr flow`, as in an imported case"
+    )
+    profile_scale: float = Field(
+        1.0, gt=0, description="Multiplies its column in a profile by element"
     )
 
 
