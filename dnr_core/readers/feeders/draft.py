@@ -1,0 +1,153 @@
+"""A feeder on its way in from another tool's format, and the steps that such imports share."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from dnr_core.errors import InputError
+from dnr_core.model.feeder import Feeder
+from dnr_core.readers.feeders.held_voltage import HeldVoltage, settle_reactive_output
+from dnr_core.simulation.replay import snapshot_flow
+from dnr_core.wording import counted, listed
+
+Element = dict[str, Any]
+
+
+@dataclass
+class Draft:
+    """The native file's lists, as plain data."""
+
+    name: str
+    voltage_limits_pu: tuple[float, float] = Feeder.model_fields["voltage_limits_pu"].default
+    sources: list[Element] = field(default_factory=list)
+    buses: list[Element] = field(default_factory=list)
+    lines: list[Element] = field(default_factory=list)
+    regulators: list[Element] = field(default_factory=list)
+    loads: list[Element] = field(default_factory=list)
+    ders: list[Element] = field(default_factory=list)
+    capacitors: list[Element] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    held_voltages: dict[str, HeldVoltage] = field(default_factory=dict)
+
+    def add_shunt(self, name: str, bus: str, kw: float, output_kvar: float) -> None:
+        if kw:
+            impedance = {"zip": (1, 0, 0), "constant": True}
+            self.loads.append({"id": name, "bus": bus, "kw": kw, "kvar": 0, **impedance})
+        if output_kvar:
+            self.capacitors.append({"id": name, "bus": bus, "kvar": output_kvar})
+
+    def add_generator(
+        self, name: str, bus: str, kw: float, kvar: float, held: HeldVoltage | None = None
+    ) -> None:
+        self.loads.append({"id": name, "bus": bus, "kw": -kw, "kvar": -kvar, "constant": True})
+        if held:
+            self.held_voltages[name] = held
+
+    def set_voltage_limits(self, bands_pu: Counter[tuple[float, float]]) -> None:
+        """A feeder has one band, so take the one that most buses have."""
+        usable = [band for band, _ in bands_pu.most_common() if 0.5 <= band[0] < band[1] <= 1.5]
+        self.voltage_limits_pu = usable[0] if usable else self.voltage_limits_pu
+        band = "{:g} to {:g} pu".format(*self.voltage_limits_pu)
+        if not usable:
+            self.notes.append(f"The file gives no usable voltage limits; {band} is assumed.")
+        elif others := bands_pu.total() - bands_pu[usable[0]]:
+            self.notes.append(
+                f"The file's commonest voltage limits, {band}, also stand in for the other "
+                f"limits of {counted(others, 'bus')}."
+            )
+        else:
+            self.notes.append(f"The voltage limits are the file's: {band}.")
+
+    def choose_switches(self, choice: str) -> None:
+        """`all`, `none` or some line ids. An open line that is not chosen is locked open."""
+        known = {line["id"] for line in self.lines}
+        named = set() if choice == "none" else set(re.split(r"\s*[,;]\s*", choice.strip()))
+        chosen = known if choice == "all" else named
+        if unknown := sorted(chosen - known):
+            raise InputError(
+                f"there is no line {unknown[0]!r}; give `all`, `none`, or line ids with commas",
+                place="switches",
+            )
+        for line in self.lines:
+            if line["id"] in chosen:
+                line["switch"] = line["switch"] or "closed"
+            elif line["switch"] == "open":
+                line["locked"] = True
+            else:
+                line["switch"] = None
+        self.notes.append(
+            "Every line is taken to be a switch; the `switches` choice narrows that."
+            if choice == "all"
+            else f"As chosen, {counted(len(chosen), 'line')} can be switched."
+        )
+
+    def finish(self) -> Feeder:
+        self._merge_parallel_lines()
+        feeder = Feeder.checked(
+            {key: value for key, value in vars(self).items() if key in Feeder.model_fields}
+        )
+        notes = self.notes + _generator_notes(feeder, list(self.held_voltages))
+        if self.held_voltages:
+            feeder = settle_reactive_output(feeder, self.held_voltages)
+        return feeder.model_copy(update={"notes": (*notes, *_starting_state_notes(feeder))})
+
+    def _merge_parallel_lines(self) -> None:
+        kv = {bus["id"]: bus["kv"] for bus in self.buses}
+        first: dict[tuple[Any, ...], Element] = {}
+        merged = {}
+        for line in self.lines:
+            ends, ratio = (line["from"], line["to"]), line.get("ratio", 1)
+            either_way = ratio == 1 and kv.get(ends[0]) == kv.get(ends[1])
+            key = (*(sorted(ends) if either_way else ends), round(ratio, 9))
+            if line["switch"] != "open" and (kept := first.setdefault(key, line)) is not line:
+                _absorb(kept, line)
+                merged[line["id"]] = kept["id"]
+        if merged:
+            self.lines = [line for line in self.lines if line["id"] not in merged]
+            pairs = listed(f"{gone} into {kept}" for gone, kept in merged.items())
+            self.notes.append(f"Parallel lines are merged: {pairs}.")
+
+
+def _absorb(kept: Element, other: Element) -> None:
+    one, two = (complex(line["r_ohm"], line["x_ohm"]) for line in (kept, other))
+    joint = one * two / (one + two) if one + two else 0j
+    # The pair is full when either line is; they share the flow by their admittances.
+    ratings_kva = [
+        line["rating_kva"] * (abs(own / joint) if joint else 1)
+        for line, own in ((kept, one), (other, two))
+        if line.get("rating_kva")
+    ]
+    kept.update(r_ohm=joint.real, x_ohm=joint.imag, rating_kva=min(ratings_kva, default=None))
+    kept["switch"] = kept["switch"] and other["switch"]
+    for shunt in ("charging_kvar", "no_load_kw"):
+        kept[shunt] = kept.get(shunt, 0) + other.get(shunt, 0)
+
+
+def _generator_notes(feeder: Feeder, holders: list[str]) -> list[str]:
+    notes = []
+    if fixed := [load.id for load in feeder.loads if load.constant and load.zip[2]]:
+        notes.append(f"Kept at a fixed output all day, among the loads: {listed(fixed)}.")
+    if holders:
+        notes.append(
+            f"The voltage control of {listed(holders)} is replaced by the fixed kvar that it "
+            "gives at nominal load."
+        )
+    return notes
+
+
+def _starting_state_notes(feeder: Feeder) -> list[str]:
+    try:
+        summary = snapshot_flow(feeder).summary
+    except InputError as error:
+        return [f"As given, {error.cause}."]
+    notes = []
+    if summary.buses_out_of_limits:
+        notes.append(
+            f"As given, the case is outside its voltage limits at "
+            f"{counted(len(summary.buses_out_of_limits), 'bus')}: its voltages run from "
+            f"{summary.v_min_pu:.4f} to {summary.v_max_pu:.4f} pu."
+        )
+    if summary.overloaded_lines:
+        notes.append(f"As given, these lines are overloaded: {listed(summary.overloaded_lines)}.")
+    return notes

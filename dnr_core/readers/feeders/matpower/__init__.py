@@ -1,0 +1,1 @@
+"""MATPOWER case files, read by a small interpreter and never run."""

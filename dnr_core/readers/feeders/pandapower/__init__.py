@@ -1,0 +1,1 @@
+"""pandapower JSON, read as plain data: nothing that the file names is imported or created."""

@@ -1,0 +1,80 @@
+"""The tables inside a pandapower JSON file."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from dnr_core.errors import InputError
+from dnr_core.readers.json_document import parse_json
+
+
+class Row:
+    """One element. Empty cells read as absent."""
+
+    def __init__(self, table: str, index: Any, cells: Mapping[str, Any]) -> None:
+        self.table, self.index = table, _key(index)
+        self._cells = {name: cell for name, cell in cells.items() if cell is not None}
+
+    @property
+    def place(self) -> str:
+        return f"{self.table} {self.index}"
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._cells
+
+    def get(self, column: str, default: Any = None) -> Any:
+        return self._cells.get(column, default)
+
+    def number(self, column: str, default: float | None = None) -> float:
+        cell = self._cells.get(column, default)
+        if isinstance(cell, int | float) and math.isfinite(cell):
+            return float(cell)
+        cause = "is missing" if cell is None else f"is not a number (found {cell!r:.40})"
+        raise InputError(f"{column} {cause}", place=self.place)
+
+    def positive(self, column: str, default: float | None = None) -> float:
+        if (number := self.number(column, default)) <= 0:
+            raise InputError(f"{column} must be above 0 (found {number:g})", place=self.place)
+        return number
+
+    def key(self, column: str) -> str:
+        """A cell that holds another table's index."""
+        return _key(self.number(column))
+
+
+class Frames:
+    def __init__(self, document: dict[str, Any]) -> None:
+        net = document.get("_object", document)
+        net = parse_json(net) if isinstance(net, str) else net
+        if not isinstance(net, dict) or "bus" not in net:
+            raise InputError("it has no table of buses, so it is not a pandapower network")
+        self._net = net
+        self.settings = Row("net", "", {key: _plain(net.get(key)) for key in ("name", "f_hz")})
+
+    def rows(self, table: str) -> list[Row]:
+        try:
+            return [Row(table, *entry) for entry in _entries(self._net.get(table))]
+        except (KeyError, TypeError, AttributeError, ValueError):
+            raise InputError(
+                "this table is not laid out as pandapower writes it", place=table
+            ) from None
+
+
+def _entries(frame: Any) -> list[tuple[Any, dict[str, Any]]]:
+    content = _plain(frame) or {}
+    content = parse_json(content) if isinstance(content, str) else content
+    if "features" in content:  # a GeoDataFrame
+        return [(each["id"], each["properties"]) for each in content["features"]]
+    if "columns" in content and "data" in content:
+        cells = (dict(zip(content["columns"], row, strict=True)) for row in content["data"])
+        return list(zip(content["index"], cells, strict=True))
+    indexes = dict.fromkeys(index for column in content.values() for index in column)
+    return [(i, {name: column.get(i) for name, column in content.items()}) for i in indexes]
+
+
+def _plain(value: Any) -> Any:
+    return value.get("_object", value) if isinstance(value, dict) else value
+
+
+def _key(index: Any) -> str:
+    return f"{index:.15g}" if isinstance(index, float) else str(index)

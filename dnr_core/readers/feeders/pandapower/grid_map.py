@@ -1,0 +1,88 @@
+"""Which of a pandapower network's elements are in service, and what they are called here."""
+
+from collections import Counter
+
+from dnr_core.errors import InputError
+from dnr_core.readers.feeders.pandapower.frames import Frames, Row
+
+
+class GridMap:
+    """Buses that closed bus-bus switches join are fused into the first of them."""
+
+    def __init__(self, frames: Frames) -> None:
+        self.frames = frames
+        self.left_out: Counter[str] = Counter()
+        self._taken: dict[str, set[str]] = {"buses": set(), "branches": set(), "elements": set()}
+        rows = frames.rows("bus")
+        self._known = {row.index for row in rows}
+        self._ids = self._ids_of(rows, "buses", prefix="")
+        self._rows = {row.index: row for row in rows if row.get("in_service", True)}
+        self.left_out["bus"] = len(rows) - len(self._rows)
+        self._fused_into = {index: index for index in self._rows}
+        for switch in frames.rows("switch"):
+            if is_bus_coupling(switch) and self._is_live(switch, ("bus", "element")):
+                kept, gone = sorted(
+                    (self._root(switch.key(end)) for end in ("bus", "element")),
+                    key=lambda index: (len(index), index),
+                )
+                self._fused_into[gone] = kept
+
+    @property
+    def buses(self) -> dict[str, Row]:
+        return {self._ids[i]: row for i, row in self._rows.items() if self._root(i) == i}
+
+    @property
+    def fused(self) -> list[str]:
+        pairs = ((index, self._root(index)) for index in self._rows)
+        return [f"{self._ids[gone]} into {self._ids[kept]}" for gone, kept in pairs if gone != kept]
+
+    def bus(self, row: Row, column: str = "bus") -> str:
+        return self._ids[self._root(row.key(column))]
+
+    def kv(self, row: Row, column: str = "bus") -> float:
+        return self._rows[row.key(column)].positive("vn_kv")
+
+    def elements(self, table: str) -> dict[str, Row]:
+        """The table's rows in service, by id."""
+        return self._live(table, "elements", f"{table}-", ("bus",))
+
+    def branches(self, table: str, ends: tuple[str, str]) -> dict[str, Row]:
+        """As `elements`, but a line that is out of service stays, as a tie."""
+        return self._live(table, "branches", "" if table == "line" else f"{table}-", ends)
+
+    def _live(self, table: str, family: str, prefix: str, ends: tuple[str, ...]) -> dict[str, Row]:
+        rows = [row for row in self.frames.rows(table) if table != "switch" or row.get("et") == "b"]
+        ids = self._ids_of(rows, family, prefix)
+        live = {
+            ids[row.index]: row
+            for row in rows
+            if self._is_live(row, ends) and (table == "line" or row.get("in_service", True))
+        }
+        self.left_out[table] += len(rows) - len(live)
+        return live
+
+    def _ids_of(self, rows: list[Row], family: str, prefix: str) -> dict[str, str]:
+        """The names if every row has its own, and else the indexes."""
+        ids = {row.index: str(row.get("name", "")).strip() for row in rows}
+        if len(ids) < len(rows):
+            raise InputError("an index is used more than once", place=rows[0].table)
+        if len(set(ids.values()) - {""} - self._taken[family]) < len(rows):
+            ids = {index: prefix + index for index in ids}
+        self._taken[family].update(ids.values())
+        return ids
+
+    def _is_live(self, row: Row, ends: tuple[str, ...]) -> bool:
+        for end in ends:
+            if row.key(end) not in self._known:
+                raise InputError(f"{end} {row.key(end)} is not among the buses", place=row.place)
+        return all(row.key(end) in self._rows for end in ends)
+
+    def _root(self, index: str) -> str:
+        while (parent := self._fused_into[index]) != index:
+            self._fused_into[index] = self._fused_into[parent]
+            index = parent
+        return index
+
+
+def is_bus_coupling(switch: Row) -> bool:
+    return switch.get("et") == "b" and switch.get("closed", True) and not switch.number("z_ohm", 0)

@@ -1,0 +1,114 @@
+"""From a pandapower network to a feeder."""
+
+import math
+from collections import Counter
+from typing import Any
+
+from dnr_core.errors import InputError
+from dnr_core.model.feeder import Feeder
+from dnr_core.readers.feeders.draft import Draft
+from dnr_core.readers.feeders.network_shape import refuse_transmission
+from dnr_core.readers.feeders.pandapower import injections
+from dnr_core.readers.feeders.pandapower.branches import add_branches
+from dnr_core.readers.feeders.pandapower.frames import Frames, Row
+from dnr_core.readers.feeders.pandapower.grid_map import GridMap
+from dnr_core.readers.json_document import parse_json
+from dnr_core.wording import counted, listed
+
+# Leaving one of these out would change the flows, so the file is refused.
+_UNSUPPORTED = {
+    "trafo3w": "a three-winding transformer",
+    "xward": "an extended ward equivalent",
+    "dcline": "a DC line",
+    "tcsc": "a series compensator",
+    "svc": "a static var compensator",
+    "ssc": "a static synchronous compensator",
+    "vsc": "a converter",
+    "vsc_stacked": "a converter",
+    "vsc_bipolar": "a converter",
+}
+
+
+def read_pandapower(document: dict[str, Any], name: str, switches: str | None) -> Feeder:
+    frames = Frames(document)
+    grid = GridMap(frames)
+    draft = Draft(str(frames.settings.get("name") or name))
+    _add_buses(draft, grid)
+    add_branches(draft, grid)
+    refuse_transmission(
+        bus_kv=[bus["kv"] for bus in draft.buses],
+        closed_branches=sum(line["switch"] != "open" for line in draft.lines),
+        voltage_holders=sum(bool(row.get("in_service", True)) for row in frames.rows("gen")),
+    )
+    _refuse_unsupported(frames)
+    injections.add_sources(draft, grid)
+    injections.add_loads(draft, grid)
+    injections.add_shunts(draft, grid)
+    injections.add_static_generators(draft, grid)
+    _set_voltage_limits(draft, grid)
+    _note_simplifications(draft, grid)
+    if switches or not any(row.get("et") == "l" for row in frames.rows("switch")):
+        draft.choose_switches(switches or "all")
+    else:
+        draft.notes.append(
+            "A line or transformer with a switch at either end is one switch here, under the "
+            "line's id. A line that is out of service is an open tie."
+        )
+    return draft.finish()
+
+
+def _refuse_unsupported(frames: Frames) -> None:
+    for table, what in _UNSUPPORTED.items():
+        for row in frames.rows(table):
+            if row.get("in_service", True):
+                raise InputError(
+                    f"{what} cannot be modelled here; replace it with two-winding transformers, "
+                    "lines or loads, or take it out of service",
+                    place=row.place,
+                )
+
+
+def _add_buses(draft: Draft, grid: GridMap) -> None:
+    positions = {row.index: (row.get("x"), row.get("y")) for row in grid.frames.rows("bus_geodata")}
+    for name, row in grid.buses.items():
+        x, y = _point(row) or positions.get(row.index, (None, None))
+        draft.buses.append({"id": name, "kv": row.positive("vn_kv"), "x": x, "y": y})
+
+
+def _point(bus: Row) -> list[Any] | None:
+    """A position only serves the drawing, so one that cannot be read is passed over."""
+    geo = bus.get("geo")
+    try:
+        x, y = (parse_json(geo) if isinstance(geo, str) else geo)["coordinates"][:2]
+        return [x, y] if math.isfinite(x) and math.isfinite(y) else None
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def _set_voltage_limits(draft: Draft, grid: GridMap) -> None:
+    sources = {source["bus"] for source in draft.sources}
+    draft.set_voltage_limits(
+        Counter(
+            (row.number("min_vm_pu"), row.number("max_vm_pu"))
+            for name, row in grid.buses.items()
+            if name not in sources and "min_vm_pu" in row and "max_vm_pu" in row
+        )
+    )
+
+
+def _note_simplifications(draft: Draft, grid: GridMap) -> None:
+    frames, notes = grid.frames, draft.notes
+    notes.append("Ids are the names where a table has distinct ones, and else the indexes.")
+    if fused := grid.fused:
+        notes.append(f"Closed bus-bus switches fuse their buses: {listed(fused)}.")
+    if left_out := [f"{count} in {table}" for table, count in (+grid.left_out).items()]:
+        notes.append(f"Left out, being out of service or on such a bus: {', '.join(left_out)}.")
+    if frames.rows("trafo"):
+        notes.append(
+            "Transformer taps stay as the file gives them. Phase shifts are left out: they "
+            "change no flow on a radial feeder."
+        )
+    if frames.rows("asymmetric_load") or frames.rows("asymmetric_sgen"):
+        notes.append("Asymmetric loads and generators are summed over their phases.")
+    if controllers := frames.rows("controller"):
+        notes.append(f"Left out: {counted(len(controllers), 'controller')}.")

@@ -1,0 +1,1 @@
+"""A workbook or a set of CSV tables with the native format's fields."""

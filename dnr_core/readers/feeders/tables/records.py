@@ -1,0 +1,93 @@
+"""From a grid of cells to one entry for each row, still as the cells were written."""
+
+import difflib
+import re
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from typing import Any
+
+from dnr_core.readers.feeders.tables.grids import Grid, column_name, find_header
+from dnr_core.readers.feeders.tables.layout import SPLIT_FIELDS, columns_of
+from dnr_core.wording import listed
+
+MISSPELLING_LIKENESS = 0.8
+
+
+@dataclass(frozen=True)
+class Records:
+    """`entries` maps a row's number, from 0, to its filled cells by column name."""
+
+    grid: Grid
+    entries: dict[int, dict[str, Any]]
+    notes: list[str]
+
+
+def read_records(grid: Grid) -> Records:
+    if all(cell is None for row in grid.rows for cell in row):
+        return Records(grid, {}, [])
+    grid = _upright(grid)
+    known_count, start = find_header(grid.table, grid.rows)
+    if not known_count:
+        raise grid.error(
+            f"no header was found; its columns are {', '.join(columns_of(grid.table))}"
+        )
+    header = [column_name(cell) for cell in grid.rows[start]]
+    unknown = _check_header(grid, header, start)
+    entries = {}
+    for number, row in enumerate(grid.rows[start + 1 :], start + 1):
+        if row == grid.rows[start] or _is_remark(row):
+            continue
+        if grid.separator and any(cell is not None for cell in row[_width(header) :]):
+            raise grid.error("this row has more cells than the header has columns", number)
+        cells = {n: c for n, c in zip(header, row, strict=False) if n and n not in unknown}
+        if filled := {name: cell for name, cell in cells.items() if cell is not None}:
+            entries[number] = _with_lists_split(grid, number, filled)
+    notes = [f"In {grid.table}, these columns are not known and left out: {listed(unknown)}."]
+    return Records(grid, entries, notes if unknown else [])
+
+
+def _upright(grid: Grid) -> Grid:
+    """The feeder's own few settings may run down a column instead of along a row."""
+    if grid.table != "feeder":
+        return grid
+    turned = [list(column) for column in zip_longest(*grid.rows)]
+    across, down = (find_header(grid.table, rows)[0] for rows in (grid.rows, turned))
+    return replace(grid, rows=turned, separator="") if down > across else grid
+
+
+def _check_header(grid: Grid, header: list[str], row: int) -> list[str]:
+    """The unknown columns. One that looks like a slip for a known one is an error instead."""
+    columns = columns_of(grid.table)
+    lists = {field for field, parts in SPLIT_FIELDS.items() if parts.keys() <= columns.keys()}
+    absent = [name for name in columns if name not in header]
+    unknown = [name for name in header if name and name not in columns.keys() | lists]
+    for name in header:
+        if name and name not in unknown and header.count(name) > 1:
+            raise grid.error("this column is given more than once", row, name)
+    for name in unknown:
+        if likely := difflib.get_close_matches(name, absent, 1, MISSPELLING_LIKENESS):
+            raise grid.error(f"no such column is known; is {likely[0]} meant?", row, name)
+    if missing := [name for name in absent if columns[name].required]:
+        raise grid.error(f"the header has no column named {missing[0]}", row)
+    return unknown
+
+
+def _width(header: list[str]) -> int:
+    return max(number for number, name in enumerate(header) if name) + 1
+
+
+def _is_remark(row: Any) -> bool:
+    filled = [cell for cell in row if cell is not None]
+    return len(filled) == 1 and str(filled[0]).startswith("# ")
+
+
+def _with_lists_split(grid: Grid, row: int, cells: dict[str, Any]) -> dict[str, Any]:
+    """A list may also be written as in JSON, in one cell: `[0, 0, 1]`."""
+    for field in SPLIT_FIELDS.keys() & cells.keys():
+        parts, text = SPLIT_FIELDS[field], str(cells.pop(field)).strip("[]() ")
+        splits = (re.split(between, text) for between in (r"\s*;\s*", r"\s*,\s*", r",?\s+"))
+        numbers = next((split for split in splits if len(split) == len(parts)), None)
+        if numbers is None:
+            raise grid.error(f"it must hold {len(parts)} numbers (found {text!r:.40})", row, field)
+        cells.update(zip(parts, numbers, strict=True))
+    return cells

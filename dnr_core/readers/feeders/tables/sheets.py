@@ -1,0 +1,134 @@
+"""A feeder from tables: one sheet or CSV file for each of the native format's lists."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from dnr_core.errors import ChoiceNeeded, InputError
+from dnr_core.model.feeder import Feeder
+from dnr_core.readers.feeders.file_kinds import table_name
+from dnr_core.readers.feeders.native import read_native
+from dnr_core.readers.feeders.tables import cells
+from dnr_core.readers.feeders.tables.grids import Grid, csv_grid, workbook_grids
+from dnr_core.readers.feeders.tables.layout import ELEMENTS, SPLIT_FIELDS, Column, columns_of
+from dnr_core.readers.feeders.tables.records import Records, read_records
+from dnr_core.wording import listed
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+_STATES = ("switch", "control")
+
+
+def read_workbook(path: Path, decimal: str | None) -> Feeder:
+    grids, other_sheets = workbook_grids(path)
+    if "bus" in (grid.sheet for grid in grids) and "ext_grid" in other_sheets:
+        raise InputError("this is pandapower's Excel layout; save the network with its to_json")
+    return _feeder(grids, path.stem, [each for each in other_sheets if each != "guide"], decimal)
+
+
+def read_csv_tables(files: Sequence[Path], name: str, decimal: str | None) -> Feeder:
+    grids = [csv_grid(file, table) for file in files if (table := table_name(file))]
+    others = [file.name for file in files if file.suffix.lower() == ".csv" and not table_name(file)]
+    return _feeder(grids, name, others, decimal)
+
+
+def _feeder(grids: list[Grid], name: str, unread: list[str], decimal: str | None) -> Feeder:
+    _check_tables(grids)
+    tables = {grid.table: read_records(grid) for grid in grids}
+    entries = {
+        table: _entries(records, _decimal_mark(records, list(tables.values()), decimal))
+        for table, records in tables.items()
+    }
+    settings = entries.pop("feeder", None) or [{}]
+    if len(settings) > 1:
+        raise tables["feeder"].grid.error("it must have one row under its header")
+    notes = [entry["note"] for entry in entries.pop("notes", [])]
+    notes.append("Read from tables as given; an empty cell takes its field's default.")
+    notes += [note for records in tables.values() for note in records.notes]
+    if unread:
+        notes.append(f"Not read, since they are named after no list of a feeder: {listed(unread)}.")
+    feeder = read_native({**settings[0], **entries}, name)
+    if "voltage_limits_pu" not in settings[0]:
+        band = "{:g} to {:g} pu".format(*feeder.voltage_limits_pu)
+        notes.append(f"No `feeder` table gives voltage limits; {band} is assumed.")
+    return feeder.model_copy(update={"notes": tuple(dict.fromkeys(notes))})
+
+
+def _check_tables(grids: list[Grid]) -> None:
+    seen: dict[str, Grid] = {}
+    for grid in grids:
+        if (first := seen.setdefault(grid.table, grid)) is not grid:
+            raise grid.error(f"{first.sheet or first.file!r} also holds the {grid.table}; keep one")
+    for table in ("buses", "sources"):
+        if table not in seen:
+            raise InputError(
+                f"there is no table named {table}. A feeder needs a sheet or CSV file each for "
+                "its sources, buses, lines and loads, given together; the template shows them"
+            )
+
+
+def _number_texts(records: Records) -> list[str]:
+    columns = columns_of(records.grid.table)
+    return [
+        cell
+        for entry in records.entries.values()
+        for name, cell in entry.items()
+        if isinstance(cell, str) and columns[name].kind is float
+    ]
+
+
+def _decimal_mark(records: Records, every: list[Records], decimal: str | None) -> str:
+    """It matters only for a number like 1,234. The other numbers usually tell."""
+    if decimal:
+        if decimal not in DECIMAL_MARKS:
+            raise InputError(f"it must be point or comma, not {decimal!r}", place="decimal")
+        return DECIMAL_MARKS[decimal]
+    own = _number_texts(records)
+    unclear = [text for text in own if cells.is_ambiguous(text)]
+    if not unclear:
+        return "."
+    marks = cells.evident_marks(own)
+    if not marks and records.grid.separator == "," and not any("," in text for text in own):
+        return "."
+    marks = marks or cells.evident_marks(text for each in every for text in _number_texts(each))
+    if len(marks) == 1:
+        return marks.pop()
+    cause = f"in {records.grid.table}, the mark in {unclear[0]} may be for decimals or thousands"
+    raise ChoiceNeeded(cause, records.grid.file, "decimal", tuple(DECIMAL_MARKS))
+
+
+def _entries(records: Records, decimal_mark: str) -> list[dict[str, Any]]:
+    grid, entries = records.grid, []
+    columns = columns_of(grid.table)
+    for row, written in records.entries.items():
+        entry = {}
+        for name, cell in written.items():
+            try:
+                entry[name] = _value(cell, name, columns[name], decimal_mark)
+            except ValueError as error:
+                raise grid.error(str(error), row, name) from None
+        entry = _with_lists_joined({n: v for n, v in entry.items() if v is not None}, columns)
+        try:
+            entries.append(ELEMENTS[grid.table].checked(entry) if grid.table in ELEMENTS else entry)
+        except InputError as error:
+            cause = error.cause.replace("this field is missing", "this cell is empty")
+            raise grid.error(cause, row, error.place) from None
+    return entries
+
+
+def _value(cell: Any, name: str, column: Column, decimal_mark: str) -> Any:
+    is_name = column.kind is str and name not in _STATES
+    if cells.is_nothing(cell) and not (column.required or (is_name and name != "group")):
+        return None
+    if column.kind is str:
+        return cells.as_text(cell) if is_name else cells.as_text(cell).lower()
+    return cells.as_flag(cell) if column.kind is bool else cells.as_number(cell, decimal_mark)
+
+
+def _with_lists_joined(entry: dict[str, Any], columns: dict[str, Column]) -> dict[str, Any]:
+    for field, parts in SPLIT_FIELDS.items():
+        if parts.keys() & entry.keys():
+            # Beside a share that is given, an empty one is zero.
+            entry[field] = [
+                entry.pop(p, 0 if field == "zip" else columns[p].default) for p in parts
+            ]
+    return entry
