@@ -1,0 +1,196 @@
+"""The feeders and profiles that a page refers to by id: bundled, uploaded, edited or restored."""
+
+import hashlib
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import IO, TYPE_CHECKING
+
+from dnr_core import bundled
+from dnr_core.errors import InputError
+from dnr_core.model.feeder import Feeder
+from dnr_core.model.options import Options
+from dnr_core.model.profile import Profile
+from dnr_core.model.record import Record
+from dnr_core.readers.profiles.stored import profile_to_json
+from dnr_core.runs.bundle import import_run
+from dnr_core.runs.disk import DAY_S, mark_used, read_record, saving, trim, write_document
+from dnr_core.runs.folder import read_profile_document
+from dnr_core.runs.recent import Recent
+from dnr_core.runs.uploads import Upload, UploadFolder, Uploads, is_upload_id
+from dnr_core.workers.jobs import Context
+from dnr_core.workers.slots import Slots
+
+if TYPE_CHECKING:
+    from dnr_core.readers.profiles import ProfileSource
+
+_KEPT_S, _KEPT_BYTES = 90 * DAY_S, 2 * 10**9
+
+
+class RunInputs(Record):
+    """With no profile, the plan is for nominal load; with no day, for the profile's default."""
+
+    feeder_id: str
+    profile_id: str | None = None
+    day: date | None = None
+    options: Options = Options()
+
+
+@dataclass(frozen=True)
+class ProfileDays:
+    name: str
+    days: tuple[date, ...]
+    default_day: date
+    peak_load_day: date | None
+    peak_export_day: date | None
+    notes: tuple[str, ...]
+
+
+def content_id(content: Feeder | Profile) -> str:
+    if isinstance(content, Profile):
+        prefix, text = "d", json.dumps(profile_to_json(content))
+    else:
+        prefix, text = "f", content.model_dump_json()
+    return prefix + hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+class Inputs:
+    def __init__(self, data_dir: Path, slots: Slots) -> None:
+        self._dir = data_dir / "inputs"
+        self._uploads = Uploads(data_dir, slots, _read_upload)
+        self._feeders: Recent[Feeder] = Recent(16)
+        self._sources: Recent[ProfileSource] = Recent(4)
+        self._profiles: Recent[Profile] = Recent(8)
+        self._content_ids: Recent[str] = Recent(1000)
+
+    def feeder(self, feeder_id: str) -> Feeder:
+        from dnr_core.readers.feeders import read_feeder
+
+        if isinstance(feeder_id, str) and feeder_id in bundled.FEEDERS:
+            return self._feeders.get(feeder_id, lambda: read_feeder(bundled.FEEDERS[feeder_id][1]))
+        path = self._kept(feeder_id, "f", "feeder")
+        return self._feeders.get(feeder_id, lambda: read_record(path, Feeder))
+
+    def add_feeder(self, feeder: Feeder) -> str:
+        feeder_id = _keep(feeder, self._dir)
+        self._feeders.get(feeder_id, lambda: feeder)
+        return feeder_id
+
+    def add_day(self, profile: Profile) -> str:
+        return _keep(profile, self._dir)
+
+    def profile_days(self, profile_id: str) -> ProfileDays:
+        if source := self._source(profile_id):
+            return ProfileDays(
+                name=self.profile(profile_id).name,
+                days=source.days,
+                default_day=source.default_day,
+                peak_load_day=source.peak_load_day,
+                peak_export_day=source.peak_export_day,
+                notes=source.notes,
+            )
+        only = self.profile(profile_id)
+        return ProfileDays(only.name, (only.day,), only.day, None, None, only.notes)
+
+    def profile(self, profile_id: str, day: date | None = None) -> Profile:
+        if source := self._source(profile_id):
+            chosen = day or source.default_day
+            return self._profiles.get((profile_id, chosen), lambda: source.read_day(chosen))
+        path = self._kept(profile_id, "d", "profile")
+        profile = self._profiles.get(profile_id, lambda: read_profile_document(path))
+        if day not in (None, profile.day):
+            raise InputError(f"only {profile.day} was kept with the run, not {day}", profile.name)
+        return profile
+
+    def content_ids(self, inputs: RunInputs) -> tuple[str, str | None]:
+        """Equal when the feeder and the day are, under whatever ids they go."""
+        feeder, remember = self.feeder(inputs.feeder_id), self._content_ids.get
+        of_feeder = remember(inputs.feeder_id, lambda: content_id(feeder))
+        if inputs.profile_id is None:
+            return of_feeder, None
+        profile = self.profile(inputs.profile_id, inputs.day)
+        return of_feeder, remember((inputs.profile_id, profile.day), lambda: content_id(profile))
+
+    def holds(self, kept_id: str | None, content: Feeder | Profile) -> bool:
+        """Whether this id still leads to this content."""
+        try:
+            if isinstance(content, Profile):
+                return content_id(self.profile(kept_id or "", content.day)) == content_id(content)
+            return self.feeder(kept_id or "") == content
+        except InputError:
+            return False
+
+    def add_upload(self, kind: str, files: Sequence[tuple[str, IO[bytes]]]) -> str:
+        return self._uploads.add(kind, files)
+
+    def upload(self, upload_id: str) -> Upload:
+        return self._uploads.get(upload_id)
+
+    def answer(self, upload_id: str, option: str, value: str) -> None:
+        self._uploads.answer(upload_id, option, value)
+
+    def clean_up(self) -> None:
+        trim(self._dir, _KEPT_S, _KEPT_BYTES)
+        self._uploads.clean_up()
+
+    def _source(self, profile_id: str) -> "ProfileSource | None":
+        """The file of many days behind this id, if it is not a single kept day."""
+        from dnr_core.readers.profiles import open_profile
+
+        if isinstance(profile_id, str) and profile_id in bundled.PROFILES:
+            path = bundled.PROFILES[profile_id][1]
+            return self._sources.get(profile_id, lambda: open_profile(path))
+        if not is_upload_id(profile_id):
+            return None
+        upload, folder = self.upload(profile_id), self._uploads.folder(profile_id)
+        if (upload.kind, upload.state) != ("profile", "ready"):
+            raise InputError("it has not been read as a profile", upload.name)
+        return self._sources.get(profile_id, lambda: _open_uploaded_profile(upload, folder))
+
+    def _kept(self, kept_id: str, prefix: str, what: str) -> Path:
+        valid = isinstance(kept_id, str) and re.fullmatch(prefix + "[0-9a-f]{24}", kept_id)
+        if not (valid and (path := self._dir / f"{kept_id}.json.gz").is_file()):
+            raise InputError(f"That {what} is no longer kept here; choose or upload it again.")
+        mark_used(path)
+        return path
+
+
+def _keep(content: Feeder | Profile, folder: Path) -> str:
+    kept_id = content_id(content)
+    with saving():
+        folder.mkdir(parents=True, exist_ok=True)
+    document = profile_to_json(content) if isinstance(content, Profile) else content
+    write_document(folder / f"{kept_id}.json.gz", document)
+    return kept_id
+
+
+def _open_uploaded_profile(
+    upload: Upload, folder: UploadFolder, context: Context | None = None
+) -> "ProfileSource":
+    from dnr_core.readers.profiles import open_profile
+
+    if not (files := folder.files()):
+        raise InputError("it is no longer kept here; upload it again", upload.name)
+    return open_profile(
+        files[0],
+        choices=upload.answers,
+        cache_dir=folder.cache_dir,
+        on_progress=context.on_progress if context else None,
+    )
+
+
+def _read_upload(work: tuple[Upload, UploadFolder, Path], context: Context) -> str:
+    from dnr_core.readers.feeders import read_feeder
+
+    upload, folder, data_dir = work
+    with saving():
+        if upload.kind == "run":
+            return import_run(folder.files()[0], data_dir / "runs")
+        if upload.kind == "feeder":
+            feeder = read_feeder(folder.files(), choices=upload.answers, confined=True)
+            return _keep(feeder, data_dir / "inputs")
+        _open_uploaded_profile(upload, folder, context).read_day()
+        return upload.id

@@ -1,0 +1,106 @@
+"""The AC replays behind a plan's views: made in a worker, kept as arrays, made again if lost."""
+
+import hashlib
+import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+
+from dnr_core.model.plan import Plan, ReplaySummary
+from dnr_core.model.profile import Profile
+from dnr_core.model.scenario import Scenario
+from dnr_core.progress import ShouldStop
+from dnr_core.readers.dealing import build_scenario
+from dnr_core.runs.disk import DAY_S, DiskError, mark_used, replacing, saving, trim
+from dnr_core.runs.records import product_version
+from dnr_core.simulation.replay import Replay, replay, replay_baseline
+from dnr_core.studies.solving import replay_allowance_s, scenario_digest, shared_for
+from dnr_core.workers.jobs import Context, Job
+from dnr_core.workers.slots import Slots
+
+_DISK_BYTES = 2 * 10**9
+_ARRAYS = tuple(each.name for each in fields(Replay) if each.name not in ("scenario", "summary"))
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    plan: Plan
+    profile: Profile | None
+    replay: Replay
+    baseline: Replay
+
+    @property
+    def bytes_held(self) -> int:
+        """Roughly."""
+        arrays = sum(getattr(self.replay, name).nbytes for name in _ARRAYS)
+        return 10**6 + 2 * (arrays + self.replay.scenario.load_kw.nbytes)
+
+
+class Replays:
+    def __init__(self, folder: Path, slots: Slots) -> None:
+        self._folder, self._slots = folder, slots
+
+    def result(
+        self, token: str, plan: Plan, profile: Profile | None, should_stop: ShouldStop
+    ) -> Result:
+        scenario = build_scenario(plan.feeder, profile, plan.options)
+        subject = product_version() + scenario_digest(scenario)
+        settings = "".join(period.model_dump_json() for period in plan.periods)
+        paths = {"plan": self._path(subject + settings), "baseline": self._path(subject)}
+        found = {which: _load(path, scenario) for which, path in paths.items()}
+        if missing := [which for which, each in found.items() if each is None]:
+            limit_s = 4 * replay_allowance_s(plan.feeder, profile)
+            job = Job(_replay_arrays, (token, plan, profile, missing), limit_s)
+            for which, arrays in zip(missing, self._slots.run(job, should_stop), strict=True):
+                found[which] = _from_arrays(arrays, scenario)
+                self._store(paths[which], arrays)
+        assert found["plan"] and found["baseline"]
+        return Result(plan, profile, found["plan"], found["baseline"])
+
+    def _path(self, subject: str) -> Path:
+        return self._folder / f"{hashlib.sha256(subject.encode()).hexdigest()[:32]}.npz"
+
+    def _store(self, path: Path, arrays: Arrays) -> None:
+        with suppress(DiskError):  # it is only a cache
+            with saving():
+                self._folder.mkdir(parents=True, exist_ok=True)
+            with replacing(path) as file:
+                np.savez(file, allow_pickle=False, **arrays)
+        trim(self._folder, 30 * DAY_S, _DISK_BYTES)
+
+
+def _replay_arrays(
+    work: tuple[str, Plan, Profile | None, Sequence[str]], context: Context
+) -> list[Arrays]:
+    token, plan, profile, wanted = work
+    scenario = shared_for(context, token, plan.feeder, profile, plan.options).scenario
+    return [
+        _to_arrays(replay(scenario, plan.periods) if which == "plan" else replay_baseline(scenario))
+        for which in wanted
+    ]
+
+
+def _to_arrays(result: Replay) -> Arrays:
+    arrays = {name: getattr(result, name) for name in _ARRAYS}
+    # Single precision is good to 1e-7 pu; the summary and the flags were made before rounding.
+    arrays["voltage_pu"] = result.voltage_pu.astype(np.float32)
+    return {**arrays, "summary": np.array(result.summary.model_dump_json())}
+
+
+def _from_arrays(arrays: Arrays, scenario: Scenario) -> Replay:
+    summary = ReplaySummary.model_validate_json(str(arrays["summary"]))
+    return Replay(scenario=scenario, summary=summary, **{name: arrays[name] for name in _ARRAYS})
+
+
+def _load(path: Path, scenario: Scenario) -> Replay | None:
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            result = _from_arrays(arrays, scenario)
+    except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
+        return None
+    mark_used(path)
+    return result

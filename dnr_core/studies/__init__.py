@@ -1,0 +1,28 @@
+"""What-if studies. A study is a list of cells, and each cell gives a plan and a row."""
+
+from dnr_core.studies.rows import Row, best_trade_offs, table_csv
+from dnr_core.studies.study import (
+    Cell,
+    Study,
+    controls_study,
+    days_study,
+    limits_study,
+    sweep_study,
+    tightening_bands,
+)
+from dnr_core.studies.unsaved import run_study, sweep
+
+__all__ = [
+    "Cell",
+    "Row",
+    "Study",
+    "best_trade_offs",
+    "controls_study",
+    "days_study",
+    "limits_study",
+    "run_study",
+    "sweep",
+    "sweep_study",
+    "table_csv",
+    "tightening_bands",
+]
