@@ -118,6 +118,14 @@ class Capacitor(Record):
     kvar: float = Field(description="Output at 1 pu, as a constant impedance; negative absorbs")
 
 
+class OpenDssModel(Record):
+    """The model that a feeder was imported from, for the script and the three-phase check."""
+
+    format: Literal[1] = 1
+    master: str = Field(description="The name of its master file")
+    packed: str = Field(repr=False, description="Its script and element names, compressed")
+
+
 class Feeder(Record):
     """Checked on creation: as it stands today, every bus is fed radially by exactly one source."""
 
@@ -132,6 +140,7 @@ class Feeder(Record):
     ders: tuple[Der, ...] = ()
     capacitors: tuple[Capacitor, ...] = ()
     notes: tuple[str, ...] = Field((), description="What an import merged, assumed or left out")
+    opendss: OpenDssModel | None = Field(None, description="Set by an import from OpenDSS")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -1,0 +1,22 @@
+"""OpenDSS models, read through the real engine.
+
+`vetting` flattens the user's scripts into one that can only describe a circuit. `process` runs the
+engine on it in a process of its own, where `reduction` makes the single-phase equivalent.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from dnr_core.model.feeder import Feeder
+
+__all__ = ["read_opendss"]
+
+
+def read_opendss(
+    paths: Sequence[Path], *, master: str | None = None, confined: bool = False
+) -> Feeder:
+    """From a master file, a folder, an archive or several files. `confined` reads only those."""
+    # The engine's process imports this package too, and needs none of the reading side.
+    from dnr_core.readers.feeders.opendss.reading import import_model
+
+    return import_model(paths, master, confined)

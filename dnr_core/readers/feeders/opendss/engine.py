@@ -1,0 +1,125 @@
+"""The engine's side of `process.run_task`. Only the task's own process loads OpenDSS."""
+
+import json
+import os
+import shutil
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dnr_core.errors import InputError
+from dnr_core.readers.feeders.opendss.process import ANSWER, PROGRESS, REQUEST
+
+MIN_ITERATIONS = 100
+CONTROLS_UNSETTLED = 485  # the engine's error number
+_EVERY_PROPERTY = 1  # a flag of the engine's JSON
+
+Properties = dict[str, Any]
+
+
+class Engine:
+    """A context of OpenDSS that cannot run programs, open windows or change folder."""
+
+    def __init__(self) -> None:
+        from opendssdirect import DSSException, dss
+
+        self.dss, self.error = dss.NewContext(), DSSException
+        basic = self.dss.Basic
+        for allow in (basic.AllowDOScmd, basic.AllowEditor, basic.AllowForms, basic.AllowChangeDir):
+            allow(False)
+
+    def load(self, statements: Iterable[Sequence[Any]]) -> None:
+        """Run vetted statements, each a text with its file and line."""
+        for text, file, line in statements:
+            try:
+                if text == "solve":
+                    self.solve()
+                else:
+                    self.dss.Text.Command(text)
+            except self.error as error:
+                raise InputError(_rejection(error), file, f"line {line}") from None
+
+    def solve(self) -> bool:
+        """Solve one step. False if the controls never settle, which leaves their last state."""
+        solution = self.dss.Solution
+        solution.MaxIterations(max(solution.MaxIterations(), MIN_ITERATIONS))
+        solution.MaxControlIterations(max(solution.MaxControlIterations(), MIN_ITERATIONS))
+        try:
+            solution.Solve()
+        except self.error as error:
+            if error.args[0] != CONTROLS_UNSETTLED:
+                raise
+            self.dss.Text.Command("set maxiterations=" + str(solution.MaxIterations()))
+            return False
+        return True
+
+    @property
+    def converged(self) -> bool:
+        # The engine calls a solution of NaNs converged.
+        return self.dss.Solution.Converged() and bool(np.isfinite(self.dss.Circuit.Losses()).all())
+
+    @property
+    def loss_kw(self) -> float:
+        return self.dss.Circuit.Losses()[0] / 1000
+
+    def names(self, kind: str) -> list[str]:
+        """Every element of a class, disabled ones too, as `class.name`."""
+        self.dss.Basic.SetActiveClass(kind)
+        names = self.dss.ActiveClass.AllNames() if self.dss.ActiveClass.Count() else []
+        return [f"{kind}.{name}" for name in names]
+
+    def properties(self, kind: str) -> dict[str, Properties]:
+        """The properties of each enabled element of a class, by `class.name`."""
+        self.dss.Basic.SetActiveClass(kind)
+        elements = json.loads(self.dss.ActiveClass.ToJSON(_EVERY_PROPERTY), strict=False)
+        return {
+            f"{kind}.{each['Name']}": {key.lower(): value for key, value in each.items()}
+            for each in elements
+            if each["Enabled"]
+        }
+
+    def element(self, name: str) -> Any:
+        """The engine's view of one element, which holds until another is asked for."""
+        self.dss.Circuit.SetActiveElement(name)
+        return self.dss.CktElement
+
+
+def serve(task: Callable[[Engine, dict[str, Any]], dict[str, Any]]) -> None:
+    """Answer the request in the current folder."""
+    # OpenDSSDirect would spend most of our start importing pandas, for tables that we never ask for.
+    sys.modules["pandas"] = None  # type: ignore[assignment]
+    try:
+        engine = Engine()
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+        try:
+            answer = task(engine, json.loads(Path(REQUEST).read_text(encoding="utf-8")))
+        except engine.error as error:
+            raise InputError(_rejection(error)) from None
+    except InputError as error:
+        answer = {"refusal": [error.cause, error.file, error.place]}
+    except Exception:
+        answer = {"fault": traceback.format_exc()}
+    Path(ANSWER).write_text(json.dumps(answer), encoding="utf-8")
+    os._exit(0)
+
+
+def report_fraction(fraction: float) -> None:
+    Path(PROGRESS).write_text(f"{fraction:.4f}")
+
+
+def _end_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    folder = Path.cwd()
+    if (folder / REQUEST).is_file():
+        os.chdir(folder.parent)
+        shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)
+
+
+def _rejection(error: Exception) -> str:
+    return "OpenDSS rejects it: " + " ".join(str(error.args[-1]).split())[:300].rstrip(".")

@@ -1,0 +1,98 @@
+"""The user's model as it travels inside a feeder, and what our ids are called in it."""
+
+import base64
+import json
+import zlib
+from collections.abc import Iterator
+from typing import Literal
+
+from pydantic import Field
+
+from dnr_core.errors import InputError
+from dnr_core.model.feeder import Feeder, OpenDssModel
+from dnr_core.model.record import Record
+
+MAX_UNPACKED_BYTES = 400 * 10**6
+
+
+class RegulatorUnit(Record):
+    """One transformer of a bank."""
+
+    transformer: str
+    control: str
+    tap_winding: int
+    tap_lowers: bool = Field(False, description="The tap is on the primary: a higher one lowers")
+    backward: bool = Field(False, description="It works by its reverse settings")
+    relay_volts_per_kv: float = 0.0
+
+
+class RegulatorLink(Record):
+    units: tuple[RegulatorUnit, ...]
+    control: Literal["local", "remote"]
+    band_pu: tuple[float | None, float | None] = Field((None, None), description="Centre and width")
+
+
+class LoadLink(Record):
+    element: str
+    scale: float = Field(1.0, gt=0, description="Our kW at 1 pu over its kW at its rated voltage")
+
+
+class DerLink(Record):
+    element: str
+    bus: str
+    kw: float = Field(gt=0)
+    kva: float = Field(gt=0)
+    pmpp_kw: float = Field(gt=0)
+
+
+class Links(Record):
+    """Elements are named as `class.name`. Like any stored input, none of this is trusted."""
+
+    script: str = ""
+    nodes: dict[str, tuple[int, ...]] = Field(default_factory=dict, description="Live phases")
+    delta_buses: frozenset[str] = Field(frozenset(), description="Measured line to line")
+    lines: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    stubs: dict[str, tuple[int, str]] = Field(
+        default_factory=dict, description="The terminal and the real bus of each `*_OPEN` tie"
+    )
+    switch_controls: dict[str, str] = Field(default_factory=dict)
+    regulators: dict[str, RegulatorLink] = Field(default_factory=dict)
+    loads: dict[str, LoadLink] = Field(default_factory=dict)
+    ders: dict[str, DerLink] = Field(default_factory=dict)
+    fingerprints: dict[str, int] = Field(default_factory=dict)
+
+
+def pack(links: Links, master: str) -> OpenDssModel:
+    # A set's order would differ from one import to the next.
+    ordered = links.model_dump(mode="json") | {"delta_buses": sorted(links.delta_buses)}
+    content = zlib.compress(json.dumps(ordered, separators=(",", ":")).encode())
+    return OpenDssModel(master=master, packed=base64.b64encode(content).decode())
+
+
+def unpack(model: OpenDssModel) -> Links:
+    try:
+        content = zlib.decompressobj().decompress(
+            base64.b64decode(model.packed), MAX_UNPACKED_BYTES
+        )
+        return Links.model_validate_json(content)
+    except (ValueError, zlib.error):
+        cause = "the OpenDSS model inside this feeder is damaged; import the model again"
+        raise InputError(cause, model.master) from None
+
+
+def fingerprints(feeder: Feeder) -> dict[str, int]:
+    """Checksums of the values that no script carries back, so that an edit of them is noticed."""
+    return {label: zlib.crc32(repr(values).encode()) for label, values in _fixed_values(feeder)}
+
+
+def _fixed_values(feeder: Feeder) -> Iterator[tuple[str, tuple[object, ...]]]:
+    for source in feeder.sources:
+        yield f"source {source.bus}", (source.voltage_pu,)
+    for line in feeder.lines:
+        yield f"line {line.id}", (line.from_bus, line.to_bus, line.r_ohm, line.x_ohm, line.ratio)
+    for each in feeder.regulators:
+        yield f"regulator {each.id}", (each.from_bus, each.to_bus)
+    for load in feeder.loads:
+        yield f"load {load.id}", (load.bus, load.zip, load.constant and (load.kw, load.kvar))
+    for capacitor in feeder.capacitors:
+        yield f"capacitor {capacitor.id}", (capacitor.bus, capacitor.kvar)
