@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import plotly.graph_objects as go
-from dash import dcc, html, set_props
+from dash import dcc, html, set_props, stringify_id
 from dash.development.base_component import Component
 
 from layouts import ids
@@ -33,7 +33,7 @@ def card(
 
 
 def field(label: str, control: Any, help: str = "") -> Component:
-    target = control.id if isinstance(getattr(control, "id", None), str) else None
+    target = stringify_id(control.id) if hasattr(control, "id") else None
     heading = html.Div([html.Label(label, htmlFor=target), hint(help)], className="field-label")
     return html.Div([heading, control], className="field")
 

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from dnr_core.model.plan import ScheduledSettings
+from dnr_core.model.plan import Plan, ScheduledSettings
 
 
 def amount(value: float, unit: str) -> str:
@@ -36,6 +36,14 @@ def clock(moment: datetime | np.datetime64) -> str:
 def span(period: ScheduledSettings) -> str:
     end = clock(period.end)
     return f"{clock(period.start)}–{'24:00' if end == '00:00' else end}"
+
+
+def when(plan: Plan, period: ScheduledSettings) -> str:
+    return span(period) if plan.profile_name else "Nominal load"
+
+
+def percent(share: float) -> str:
+    return f"{round(100 * share, 1):g} %"
 
 
 def tap(position: int) -> str:

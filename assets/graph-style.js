@@ -1,0 +1,73 @@
+// The graph's Cytoscape stylesheet. Sizes are in screen pixels, so symbols stay the same size
+// at any zoom, and shrink only where the buses crowd. The legend's marks are in network.css.
+window.graphStyle = (zoom, spacingPx, voltageColors) => {
+  const INK = "#1b2533", LINE = "#8f9aa8", MOVED = "#c0268c", LIMIT = "#d55e00";
+  const rem = parseFloat(getComputedStyle(document.documentElement).fontSize) / 16;
+  const room = (least) => Math.min(1, Math.max(least, spacingPx / 26));
+  const px = (size, least = 1) => (size * rem * room(least)) / zoom;
+  const sized = (size, least) => ({ width: px(size, least), height: px(size, least) });
+  const roomForLabels = spacingPx >= 26;
+  const label = { label: "data(name)" };
+  const symbol = (name, size, least) => [
+    `node[symbol = "${name}"]`,
+    {
+      ...sized(size, least),
+      shape: "rectangle",
+      "background-image": `assets/symbols/${name}.svg`,
+      "background-fit": "contain",
+      "background-opacity": 0,
+      "border-width": 0,
+      "z-index": 4,
+    },
+  ];
+  const halo = (color, size) => ({
+    "underlay-color": color,
+    "underlay-opacity": 0.28,
+    "underlay-padding": px(size),
+    "underlay-shape": "ellipse",
+  });
+  const outside = `node.v0, node.v${voltageColors.length - 1}`;
+  const rules = [
+    ["core", { "active-bg-opacity": 0 }],
+    ["node", {
+      ...sized(10, 0.4),
+      "background-color": "#fff",
+      "border-color": "#66727f",
+      "border-width": spacingPx < 10 ? 0 : px(0.8),
+      "overlay-opacity": 0,
+      "z-index": 1,
+      color: "#5b6778",
+      "font-family": getComputedStyle(document.body).fontFamily,
+      "font-size": px(10),
+      "text-halign": "right",
+      "text-valign": "top",
+      "text-margin-x": px(-0.5),
+      "text-margin-y": px(4),
+    }],
+    ['node[kind = "bus"]', roomForLabels ? label : {}],
+    ["edge", { width: px(1.5, 0.6), "line-color": LINE, "curve-style": "haystack", "haystack-radius": 0, "overlay-opacity": 0 }],
+    ...voltageColors.map((color, level) => [`node.v${level}`, { "background-color": color }]),
+    [outside, { ...sized(14, 0.4), shape: "diamond", "z-index": 2 }],
+    ...Array.from({ length: 8 }, (_, level) => [`edge.f${level}`, { width: px(1 + 0.75 * level, 0.6) }]),
+    symbol("source", 20, 0.9),
+    symbol("regulator", 17, 0.8),
+    symbol("der", 17, 0.55),
+    symbol("capacitor", 16, 0.7),
+    ['node[symbol = "switch"]', {
+      ...sized(9, 0.6),
+      shape: "rectangle",
+      "background-color": INK,
+      "border-color": INK,
+      "border-width": px(1.6, 0.6),
+      "z-index": 5,
+    }],
+    ["edge.open", { width: px(1.25), "curve-style": "straight", "line-style": "dashed", "line-dash-pattern": [px(4), px(4)] }],
+    ["edge.moved", { "line-color": MOVED }],
+    ["node.moved", { ...sized(11, 1), ...halo(MOVED, 5), "background-color": MOVED, "border-color": MOVED, "z-index": 6 }],
+    ['node[symbol = "switch"].open', { "background-color": "#fff" }],
+    ["edge.overloaded", { "line-color": LIMIT, ...halo(LIMIT, 5) }],
+    [".picked", { ...halo("#0068a3", 7), "z-index": 9 }],
+    ["node.picked", { ...label, color: INK, "font-weight": "bold", "font-size": px(12) }],
+  ];
+  return rules.map(([selector, style]) => ({ selector, style }));
+};

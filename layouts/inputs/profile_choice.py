@@ -1,0 +1,101 @@
+"""Choosing or uploading the load and solar, and picking a day of it."""
+
+from datetime import date
+from typing import Any
+
+from dash import Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
+from dash.development.base_component import Component
+
+from dnr_core.bundled import PROFILES
+from dnr_core.runs import Upload, Workspace
+from layouts import ids, uploads
+from layouts.actions import Data
+from layouts.inputs import menus
+from layouts.widgets import field
+
+CHOICE, DAY, KNOWN = "profile-choice", "day-choice", "known-profiles"
+DEMO = next(iter(PROFILES))
+NO_PROFILE = {"value": "none", "label": "None: one step at nominal load"}
+HELP = (
+    "Load and solar through the day. Upload a Pecan Street download, a meter or inverter export, "
+    "or a table with one column for each load and PV of the feeder: as CSV, gzip, zip, tar, Excel "
+    "or Parquet. Homes are dealt out to the feeder's loads."
+)
+DAY_HELP = (
+    "The day to plan. In a file of many days, those with the peak load and the peak export come "
+    "first: they are the likeliest to break the limits."
+)
+
+
+def layout() -> Component:
+    menu = dcc.Dropdown(_options([]), DEMO, id=CHOICE, clearable=False, searchable=False)
+    day = dcc.Dropdown(id=DAY, clearable=False, placeholder="No day")
+    return html.Div(
+        [
+            field("Load and solar profile", menu, HELP),
+            uploads.upload_button("profile", "Upload profile"),
+            uploads.upload_status("profile"),
+            field("Day", day, DAY_HELP),
+            dcc.Store(ids.PROFILE, data={"id": DEMO, "day": None}, storage_type="session"),
+            dcc.Store(KNOWN, data=[], storage_type="session"),
+        ],
+        className="stack tight",
+    )
+
+
+def register(app: Dash, workspace: Workspace) -> None:
+    def take(upload: Upload) -> None:
+        set_props(ids.PROFILE, {"data": {"id": upload.result_id, "day": None}})
+
+    uploads.register_upload(app, workspace, "profile", take)
+
+    @app.callback(
+        Output(ids.PROFILE, "data"),
+        Output(CHOICE, "value"),
+        Output(CHOICE, "options"),
+        Output(DAY, "value"),
+        Output(DAY, "options"),
+        Output(DAY, "disabled"),
+        Output(KNOWN, "data"),
+        Input(CHOICE, "value"),
+        Input(DAY, "value"),
+        Input(ids.PROFILE, "data"),
+        State(KNOWN, "data"),
+    )
+    def keep_menus_and_profile_alike(
+        chosen: str, day: str | None, working: Data, known: menus.Known
+    ) -> tuple[Any, ...]:
+        profile = working
+        if ctx.triggered_id == CHOICE:
+            profile = None if chosen == NO_PROFILE["value"] else {"id": chosen, "day": None}
+        elif ctx.triggered_id == DAY and working:
+            profile = {**working, "day": day}
+        if profile is None:
+            return None, NO_PROFILE["value"], _options(known), None, [], True, known
+        if not menus.is_available(profile["id"], workspace.inputs.profile_days):
+            known = [each for each in known if each[0] != profile["id"]]
+            profile = {"id": DEMO, "day": None}
+        id, source = profile["id"], workspace.inputs.profile_days(profile["id"])
+        if id not in PROFILES and id not in dict(known):  # type: ignore[arg-type]
+            known = menus.remembered(known, id, source.name, PROFILES)
+        day = profile["day"] or source.default_day.isoformat()
+        days = day_options(source.days, source.peak_load_day, source.peak_export_day)
+        stored = no_update if profile == working else profile
+        return stored, id, _options(known), day, days, False, known
+
+
+def day_options(
+    days: tuple[date, ...], peak_load: date | None, peak_export: date | None
+) -> list[dict[str, str]]:
+    peaks = {"peak load": peak_load, "peak export": peak_export} if len(days) > 1 else {}
+
+    def label(day: date) -> str:
+        marks = ", ".join(name for name, peak in peaks.items() if peak == day)
+        return f"{day:%Y-%m-%d %a}" + (f" · {marks}" if marks else "")
+
+    peaks_first = sorted(days, key=lambda day: (day not in peaks.values(), day))
+    return [{"value": day.isoformat(), "label": label(day)} for day in peaks_first]
+
+
+def _options(known: menus.Known) -> list[Any]:
+    return [*menus.menu_options(PROFILES, known), NO_PROFILE]

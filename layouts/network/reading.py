@@ -1,0 +1,65 @@
+"""What was read from the feeder and the profile, to look over before a run."""
+
+from datetime import date
+
+import numpy as np
+from dash import html
+from dash.development.base_component import Component
+
+from dnr_core.errors import InputError
+from dnr_core.model.feeder import Feeder
+from dnr_core.model.options import Options
+from dnr_core.model.profile import Profile
+from dnr_core.readers.dealing import build_scenario
+from dnr_core.runs import Workspace
+from dnr_core.wording import counted
+from layouts.actions import Data
+from layouts.widgets import callout, facts, note_list
+from layouts.wording import amount
+
+
+def feeder_reading(feeder: Feeder) -> list[Component | None]:
+    ties = sum(line.switch == "open" for line in feeder.switches)
+    pv_kw = sum(der.kw for der in feeder.ders)
+    rows = [
+        ("Buses", f"{len(feeder.buses):,}"),
+        ("Switches", f"{len(feeder.switches):,}, with {ties:,} open" if feeder.switches else "0"),
+        ("Regulators", f"{len(feeder.regulators):,}"),
+        *([("Capacitors", f"{len(feeder.capacitors):,}")] if feeder.capacitors else []),
+        ("PV", f"{len(feeder.ders):,}, of {pv_kw:,.0f} kW in all" if feeder.ders else "0"),
+        ("Nominal load", amount(feeder.load_kw, "kW")),
+    ]
+    return [html.H3(feeder.name or "Feeder"), facts(rows), note_list(feeder.notes)]
+
+
+def profile_reading(workspace: Workspace, feeder: Feeder, chosen: Data) -> list[Component | None]:
+    if not chosen:
+        note = "The plan will have one step, at nominal load and with no solar."
+        return [html.H3("No profile"), html.P(note, className="muted")]
+    day = date.fromisoformat(chosen["day"]) if chosen["day"] else None
+    try:
+        source = workspace.inputs.profile_days(chosen["id"])
+        profile = workspace.inputs.profile(chosen["id"], day)
+        # Homes fit any feeder, and what dealing them assumes depends on the options.
+        fit = build_scenario(feeder, profile, Options()).notes if profile.kind == "element" else ()
+    except InputError as error:
+        return [callout(str(error), "bad")]
+    notes = list(dict.fromkeys([*source.notes, *profile.notes, *fit]))
+    rows = _profile_facts(profile, len(source.days))
+    return [html.H3(profile.name), facts(rows), note_list(notes)]
+
+
+def _profile_facts(profile: Profile, day_count: int) -> list[tuple[str, str]]:
+    minutes = float(np.median(profile.step_minutes))
+    step = f"{minutes:g} min" if minutes >= 1 else f"{60 * minutes:.3g} s"
+    if profile.kind == "home":
+        columns = ("Homes", f"{len(profile.load_kw):,}, {len(profile.solar_kw):,} with solar")
+    else:
+        columns = ("By element", counted(len({*profile.load_kw, *profile.solar_kw}), "column"))
+    return [
+        ("Day", f"{profile.day}" + (f", of {day_count:,} days" if day_count > 1 else "")),
+        ("Steps", f"{len(profile.times):,} of {step}"),
+        columns,
+        ("Used, as read", amount(profile.load_kwh, "kWh")),
+        ("Solar, as read", amount(profile.solar_kwh, "kWh")),
+    ]

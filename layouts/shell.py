@@ -1,0 +1,112 @@
+"""The frame of the page: tabs above, inputs on the left, headline figures over the current view."""
+
+import logging
+from pathlib import Path
+
+from dash import Dash, Input, Output, dcc, html
+from dash.development.base_component import Component
+
+from dnr_core.errors import InputError
+from dnr_core.runs import Workspace
+from layouts import headline, ids, inputs, links, run_panel
+from layouts.views import VIEWS
+from layouts.widgets import aria, button, notify
+
+_INSTALLED_ASSETS = Path(__file__).parent / "_assets"
+ASSETS = _INSTALLED_ASSETS if _INSTALLED_ASSETS.is_dir() else Path(__file__).parents[1] / "assets"
+
+INDEX = """<!DOCTYPE html>
+<html lang="en">
+<head>
+{%metas%}<title>{%title%}</title><link rel="icon" href="assets/icon.svg">{%css%}
+</head>
+<body>{%app_entry%}<footer>{%config%}{%scripts%}{%renderer%}</footer></body>
+</html>"""
+
+
+def build_dashboard(workspace: Workspace) -> Dash:
+    app = Dash(
+        __name__,
+        title="DNR Planner",
+        update_title=None,
+        assets_folder=str(ASSETS),
+        index_string=INDEX,
+        suppress_callback_exceptions=True,
+        on_error=_tell_user,
+    )
+    app.layout = _layout()
+    for part in (inputs, run_panel, links, headline, *(view for _, view in VIEWS.values())):
+        part.register(app, workspace)
+    _register_frame(app)
+    return app
+
+
+def _layout() -> Component:
+    brand = html.H1([html.Img(src="assets/icon.svg", alt=""), "DNR Planner"])
+    tabs = [
+        html.Button(title, id=f"tab-{key}", role="tab", **aria(controls=f"view-{key}"))
+        for key, (title, _) in VIEWS.items()
+    ]
+    views = [
+        html.Div(
+            view.layout(),
+            id=f"view-{key}",
+            className="view",
+            role="tabpanel",
+            hidden=key != "network",
+            **aria(labelledby=f"tab-{key}"),
+        )
+        for key, (_, view) in VIEWS.items()
+    ]
+    return html.Div(
+        [
+            html.Header(
+                [brand, html.Nav(tabs, className="tabs", role="tablist")], className="top-bar"
+            ),
+            html.Aside([inputs.layout(), run_panel.layout()], className="sidebar"),
+            html.Main([headline.layout(), *views]),
+            html.Div(
+                [html.P(id=ids.NOTICE_TEXT), button("Dismiss", "notice-dismiss", "quiet", True)],
+                id=ids.NOTICE,
+                role="alert",
+                hidden=True,
+            ),
+            links.layout(),
+            dcc.Store(ids.VIEW, data="network", storage_type="session"),
+        ],
+        className="shell",
+    )
+
+
+def _register_frame(app: Dash) -> None:
+    app.clientside_callback(
+        "() => dash_clientside.callback_context.triggered_id.slice('tab-'.length)",
+        Output(ids.VIEW, "data"),
+        [Input(f"tab-{key}", "n_clicks") for key in VIEWS],
+        prevent_initial_call=True,
+    )
+    for key in VIEWS:
+        app.clientside_callback(
+            f"view => view === '{key}' ? [false, 'true', 0] : [true, 'false', -1]",
+            Output(f"view-{key}", "hidden"),
+            Output(f"tab-{key}", "aria-selected"),
+            Output(f"tab-{key}", "tabIndex"),
+            Input(ids.VIEW, "data"),
+        )
+    app.clientside_callback(
+        "() => true",
+        Output(ids.NOTICE, "hidden"),
+        Input("notice-dismiss", "n_clicks"),
+        prevent_initial_call=True,
+    )
+
+
+def _tell_user(error: Exception) -> None:
+    """A failed callback changes nothing on the page, and says why."""
+    if isinstance(error, InputError):
+        notify(str(error), "bad")
+    elif isinstance(error, OSError):
+        notify(f"A file could not be read or written: {error.strerror or error}", "bad")
+    else:
+        logging.getLogger(__name__).error("A callback failed", exc_info=error)
+        notify("That failed, through a fault in DNR Planner. Its terminal has the details.", "bad")

@@ -1,0 +1,89 @@
+"""The Switching view: what an operator does at the start of each period, in order."""
+
+from typing import Any
+
+from dash import Dash, html
+from dash.development.base_component import Component
+
+from dnr_core.model.plan import Plan, Settings, SwitchingStep, settings_today
+from dnr_core.runs import Result, Workspace
+from dnr_core.wording import counted, listed
+from layouts import plan_view
+from layouts.day.tables import describe
+from layouts.widgets import badge, callout, card, empty, table
+from layouts.wording import clock, sentence, tap
+
+KEY = "switching"
+NOTE = (
+    "Each switch is closed before its partner opens, so no customer is dropped. In between, the "
+    "feeder holds a loop: check it against your protection and switching rules. The first "
+    "steps start from the feeder as it is today."
+)
+
+
+def layout() -> Component:
+    return plan_view.layout(KEY)
+
+
+def register(app: Dash, workspace: Workspace) -> None:
+    plan_view.register(app, workspace, KEY, draw)
+
+
+def draw(result: Result) -> Any:
+    plan = result.plan
+    warned = sum(bool(step.warning) for step in plan.switching)
+    if plan.switching:
+        header = ["Step", "Time", "Action", "Switch", "Between", "Until the next step"]
+        order = table(header, _switch_rows(plan), id="switching-order")
+    else:
+        order = empty("This plan has no switching step.")
+    warning = callout(f"A limit is broken after {counted(warned, 'step')}.", "warn")
+    cards = [card("Switching order", warning if warned else None, order, note=NOTE)]
+    if rows := _setting_rows(plan):
+        changes = table(["Time", "Device", "New setting"], rows, id="setting-changes")
+        cards.append(card("Taps and curves to send", changes))
+    return cards
+
+
+def _time(plan: Plan, moment: Any) -> str:
+    return clock(moment) if plan.profile_name else "–"
+
+
+def _switch_rows(plan: Plan) -> list[list[Any]]:
+    ends = {line.id: f"{line.from_bus} and {line.to_bus}" for line in plan.feeder.switches}
+    return [
+        [
+            number,
+            _time(plan, step.time),
+            html.Strong(step.action.capitalize()),
+            step.switch,
+            ends[step.switch],
+            _check(step),
+        ]
+        for number, step in enumerate(plan.switching, start=1)
+    ]
+
+
+def _check(step: SwitchingStep) -> Any:
+    if step.warning:
+        return [badge("Check", "warn"), " ", sentence(step.warning)]
+    return html.Span("No limit flagged", className="muted")
+
+
+def _setting_rows(plan: Plan) -> list[list[Any]]:
+    rows: list[list[Any]] = []
+    before: Settings = settings_today(plan.feeder)
+    for period in plan.periods:
+        time = _time(plan, period.start)
+        rows += [
+            [time, name, f"Tap {tap(position)}, from {tap(before.taps[name])}"]
+            for name, position in period.taps.items()
+            if position != before.taps[name]
+        ]
+        ders: dict[str, list[str]] = {}
+        for der, curve in period.curves.items():
+            if describe(curve) != describe(before.curves[der]):
+                ders.setdefault(describe(curve), []).append(der)
+        rows += [[time, listed(names), f"Curve: {text}"] for text, names in ders.items()]
+        before = period
+    return rows
