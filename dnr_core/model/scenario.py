@@ -21,6 +21,7 @@ class Scenario:
     load_kvar: Floats
     der_kw: Floats
     notes: tuple[str, ...] = ()
+    profile_name: str | None = None  # None at nominal load
 
     @property
     def step_count(self) -> int:

@@ -29,7 +29,7 @@ class Problem:
     fixed_curve: Curve | None = None
     fixed_taps: tuple[int, ...] | None = None
     elastic_loads: Loading | None = None
-    """The part of `loading` that may be shed, in any share, separately for P and Q."""
+    """By load, not by bus: the part that may be shed, in any share, separately for P and Q."""
 
     @property
     def tap_range(self) -> tuple[Ints, Ints]:
@@ -68,3 +68,8 @@ class Outcome:
     @property
     def feasible(self) -> bool:
         return self.controls is not None and self.violation <= FEASIBILITY_TOLERANCE_PU
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better: within the limits first, then by loss."""
+        return (0.0 if self.feasible else self.violation + FEASIBILITY_TOLERANCE_PU), self.objective

@@ -1,0 +1,1 @@
+"""Decisions that span the periods of a day."""

@@ -1,0 +1,89 @@
+"""From a relaxed mix to real settings, and to the smaller nodes that rule the mix out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dnr_core.model.arrays import Floats
+from dnr_core.network.controls import Controls
+from dnr_core.network.tree import Topology
+from dnr_core.optimize.design.boxes import Box, CurveBox, TapBox, per_der
+from dnr_core.optimize.design.relaxation import NO_VIOLATION, Node, Relaxed
+
+WHOLE_TAP = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Rounded:
+    """Real settings near a mix, with what the response expects of them."""
+
+    controls: Controls
+    loss: float
+    violation: float
+    children: list[Node]  # the likeliest first; none if the settings are the mix itself
+
+
+def round_and_branch(relaxed: Relaxed, topology: Topology) -> Rounded:
+    node, response = relaxed.node, relaxed.node.response
+    mixes = zip(node.boxes, node.points, relaxed.weights, strict=True)
+    points = [box.blend(some, weights) for box, some, weights in mixes]
+    change = np.empty_like(relaxed.change)
+    for box, point in zip(node.boxes, points, strict=True):
+        change[:, box.inputs] = box.values(point) - response.reference[:, box.inputs]  # type: ignore[arg-type]
+    violation, cuts = response.violation_at(change)
+    taps = tuple(point for point in points if isinstance(point, int))
+    controls = Controls(topology, taps, per_der(node.boxes, points))
+
+    children = _split_fractional_tap(relaxed)
+    if not children:
+        importance = np.abs(relaxed.price) + 0.1 * np.abs(response.gradient_at(change))
+        if violation > NO_VIOLATION:
+            broken = np.abs(cuts[0].coefficients).reshape(change.shape)
+            importance += broken * importance.max() / max(broken.max(), 1e-12)
+        children = _split_curve(relaxed, (importance + 1e-12) * np.abs(change - relaxed.change))
+    return Rounded(controls, response.loss_at(change), violation, children)
+
+
+def split_widest_tap(boxes: tuple[Box, ...], taps: tuple[int, ...]) -> list[tuple[Box, ...]]:
+    """Single out the given tap of the regulator with the most left to choose from."""
+    tap_boxes = [(number, box) for number, box in enumerate(boxes) if isinstance(box, TapBox)]
+    wide = [
+        (box.high - box.low, number, box.split_at(tap))
+        for (number, box), tap in zip(tap_boxes, taps, strict=True)
+        if box.high > box.low
+    ]
+    return _with_each(boxes, *max(wide)[1:]) if wide else []
+
+
+def _split_fractional_tap(relaxed: Relaxed) -> list[Node]:
+    node, fractional = relaxed.node, []
+    for number, box in enumerate(node.boxes):
+        if isinstance(box, TapBox):
+            tap = float(relaxed.weights[number] @ node.points[number])
+            if abs(tap - round(tap)) > WHOLE_TAP:
+                halves = box.split_at(tap)
+                fractional.append(
+                    (abs(tap - round(tap)), number, halves[:: 1 if round(tap) < tap else -1])
+                )
+    return _children(node, *max(fractional)[1:]) if fractional else []
+
+
+def _split_curve(relaxed: Relaxed, harm: Floats) -> list[Node]:
+    node, splits = relaxed.node, []
+    for number, box in enumerate(node.boxes):
+        if isinstance(box, CurveBox) and len(node.points[number]) > 1:
+            total, halves = box.split(node.points[number], harm[:, box.inputs])
+            if halves:
+                middle = box.blend(node.points[number], relaxed.weights[number])
+                halves.sort(key=lambda half: half.nearest(middle) != middle)
+                splits.append((total, number, halves))
+    return _children(node, *max(splits)[1:]) if splits else []
+
+
+def _children(node: Node, number: int, parts: Sequence[Box]) -> list[Node]:
+    return [replace(node, boxes=boxes) for boxes in _with_each(node.boxes, number, parts)]
+
+
+def _with_each(boxes: tuple[Box, ...], number: int, parts: Sequence[Box]) -> list[tuple[Box, ...]]:
+    return [(*boxes[:number], part, *boxes[number + 1 :]) for part in parts]

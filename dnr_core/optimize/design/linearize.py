@@ -1,0 +1,180 @@
+"""Building a tree's response: exactly for the linear model, or around a trial of any model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnr_core.model.arrays import Bools, Complexes, Floats
+from dnr_core.model.feeder import TAP_STEP_PU
+from dnr_core.network.controls import absorbed
+from dnr_core.network.linear import MAX_GAIN, MAX_SWEEPS, MIN_GAIN, TOLERANCE_PU, mean_loss
+from dnr_core.network.loading import Loading
+from dnr_core.network.tree import Tree
+from dnr_core.optimize.design.ranges import ROUNDING, Ranges
+from dnr_core.optimize.design.response import Limits, Response
+from dnr_core.optimize.judges import Judge, Trial
+
+EXACT_VALUES = 3_000_000  # nodes times steps times inputs; beyond it a response is only local
+PER_STEP_VALUES = 20_000  # up to here, a local response has its own sensitivities for each step
+WATCHED_LINES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class _Network:
+    """The linear model with every regulator's region known; arrays are [node or zone, column]."""
+
+    tree: Tree
+    slope: Complexes
+    gain: Floats
+    regulating: Bools
+
+    def solve(self, demand: Complexes, boost: Floats) -> tuple[Floats, Complexes] | None:
+        """Voltages and flows, when `boost` is added at each zone's head. None if they diverge."""
+        tree = self.tree
+
+        def head_voltage(zone: int, primary: Floats) -> Floats:
+            voltage = self.gain[zone] * primary + boost[zone]
+            if zone in tree.local_of_zone:
+                compensator = tree.grid.local_compensator[tree.local_of_zone[zone]].conjugate()
+                voltage += self.regulating[zone] * (compensator * flow[tree.heads[zone]]).real
+            return voltage
+
+        voltage = np.zeros(demand.shape)
+        for _ in range(MAX_SWEEPS):
+            flow = tree.subtree_sums(demand + self.slope * voltage)
+            previous, voltage = voltage, tree.descend(tree.drop(flow), head_voltage)
+            if not self.slope.any() or np.abs(voltage - previous).max() < TOLERANCE_PU:
+                return voltage, flow
+        return None
+
+    def sensitivities(self, primary: Floats, each_step: bool) -> tuple[Floats, Complexes] | None:
+        """Of voltages and flows, [step, node, input]. `primary` feeds each remote regulator."""
+        tree, arrays = self.tree, [self.slope, self.gain, self.regulating, primary]
+        if not each_step or all(np.allclose(array, array[:, :1], 0, ROUNDING) for array in arrays):
+            arrays = [array.mean(axis=1, keepdims=True) for array in arrays]
+        ders, remotes = np.arange(len(tree.der_nodes)), np.arange(len(tree.remote_nodes))
+        steps, inputs = arrays[0].shape[1], len(ders) + len(remotes)
+        demand = np.zeros((len(tree.bus), steps, inputs), dtype=complex)
+        demand[tree.der_nodes, :, ders] = 1j
+        boost = np.zeros((len(tree.heads), steps, inputs))
+        boost[tree.zone[tree.remote_nodes], :, len(ders) + remotes] = TAP_STEP_PU * arrays[3]
+        wide = _Network(tree, *(np.repeat(array, inputs, axis=1) for array in arrays[:3]))
+        solved = wide.solve(demand.reshape(len(demand), -1), boost.reshape(len(boost), -1))
+        if solved is None:
+            return None
+        voltage, flow = (part.reshape(demand.shape).transpose(1, 0, 2).copy() for part in solved)
+        return voltage, flow
+
+
+def exact_response(tree: Tree, loading: Loading, ranges: Ranges) -> Response | None:
+    """A relaxation that is valid for every feasible plan within `ranges`, or None if out of reach.
+
+    A tap multiplies its primary voltage. That product is linearized at the middle of both ranges,
+    and the limits and the loss are loosened by all that the remainder can do. The remainder is
+    zero for a regulator at a source, and for one whose tap is fixed.
+    """
+    steps, ders = loading.step_count, len(tree.der_nodes)
+    if not ranges.regions_known or _size(tree, steps) > EXACT_VALUES:
+        return None
+    taps = (ranges.tap_low + ranges.tap_high) / 2
+    top, regulating, bottom = ranges.regions
+    network = _network(tree, loading, taps, MAX_GAIN * top + MIN_GAIN * bottom, regulating)
+    boost = np.zeros(network.gain.shape)
+    boost[tree.zone[tree.local_nodes]] = regulating * tree.grid.local_reference[:, None]
+    boost[tree.parent[tree.heads] < 0] = tree.fixed_gains[tree.parent[tree.heads] < 0, None]
+    feeding = tree.parent[tree.remote_nodes]
+    primary = (ranges.v_low[feeding] + ranges.v_high[feeding]) / 2
+    base = network.solve(loading.linear_constant[tree.bus], boost)
+    moved = network.sensitivities(primary, each_step=True)
+    if base is None or moved is None:
+        return None
+    (voltage, flow), (d_voltage, d_flow) = base, moved
+
+    # The remainder, as an unknown extra tap of at most this size: [step, input].
+    remainder = np.zeros((steps, ders + len(taps)))
+    doubt = np.maximum(ranges.v_high[feeding] - primary - 2 * ROUNDING, 0) / primary
+    remainder[:, ders:] = doubt.T * (ranges.tap_high - taps)
+    rated = tree.rated_nodes
+    rating = tree.rating[rated, None]
+    quantities = [(d_voltage, voltage, tree.v_min, tree.v_max)] + [
+        (part(d_flow[:, rated]) / rating, part(flow[rated]) / rating, -1.0, 1.0)
+        for part in (np.real, np.imag)
+        if len(rated)
+    ]
+    limits = []
+    for sensitivity, value, low, high in quantities:
+        slack = (np.abs(sensitivity) @ remainder[:, :, None])[:, :, 0] if remainder.any() else 0
+        limits.append(Limits(sensitivity, (low - value).T - slack, (high - value).T + slack))
+    resistance = tree.impedance.real[:, None]
+    curvature = _curvature(tree, d_flow) / steps
+    own_curvature = np.diagonal(curvature, axis1=1, axis2=2)
+    return Response(
+        reference=np.tile(np.r_[np.zeros(ders), taps], (steps, 1)),
+        loss=mean_loss(tree, np.abs(flow) ** 2),
+        gradient=_pull_back(2 * resistance * flow.conj() / steps, d_flow),
+        curvature=curvature,
+        limits=tuple(limits),
+        exact=not remainder.any(),
+        root_loss_error=float(np.sqrt((own_curvature * remainder**2).sum(axis=0)).sum()),
+    )
+
+
+def local_response(judge: Judge, trial: Trial, margin: float, frozen: bool) -> Response | None:
+    """The trial's own voltages, flows and loss, moved by the linear model's sensitivities.
+
+    Local regulators hold their voltage, unless at an end tap or taken as `frozen` where they are.
+    """
+    tree, loading = trial.tree, judge.problem.loading
+    steps, taps = loading.step_count, np.array(trial.controls.taps)
+    at_end = (trial.local_gain > MAX_GAIN - 1e-9) | (trial.local_gain < MIN_GAIN + 1e-9)
+    regulating = ~at_end & (not frozen)
+    network = _network(tree, loading, taps, trial.local_gain * ~regulating, regulating)
+    primary = trial.voltage[tree.parent[tree.remote_nodes]]
+    moved = network.sensitivities(primary, each_step=_size(tree, steps) <= PER_STEP_VALUES)
+    if moved is None:
+        return None
+    d_voltage, d_flow = moved
+    low, high = tree.v_min + margin - trial.voltage, tree.v_max - margin - trial.voltage
+    limits = [Limits(d_voltage, low.T, high.T)]
+    size, direction = trial.loading_share, trial.loading_direction
+    if len(watched := np.argsort(-size.max(axis=1))[:WATCHED_LINES]):
+        nodes = tree.rated_nodes[watched]
+        along = direction[watched].T.conj()[:, :, None] / tree.rating[nodes, None]
+        size = size[watched].T
+        limits.append(Limits((along * d_flow[:, nodes]).real, -1 - size, 1 - margin - size))
+    by_flow, by_voltage = judge.loss_gradients(trial)
+    absorbed_q = absorbed(tree.grid, trial.controls.shapes, loading.der_share)
+    return Response(
+        reference=np.c_[absorbed_q.T, np.tile(taps, (steps, 1))],
+        loss=trial.loss,
+        gradient=_pull_back(by_flow, d_flow) + _pull_back(by_voltage, d_voltage),
+        curvature=_curvature(tree, d_flow) / steps,
+        limits=tuple(limits),
+    )
+
+
+def _size(tree: Tree, steps: int) -> int:
+    return len(tree.bus) * steps * (len(tree.der_nodes) + len(tree.remote_nodes))
+
+
+def _network(
+    tree: Tree, loading: Loading, taps: Floats, local_gain: Floats, local_regulating: Bools
+) -> _Network:
+    gain = np.repeat(tree.gains(taps)[:, None], loading.step_count, axis=1)
+    gain[tree.parent[tree.heads] < 0] = 0
+    gain[tree.zone[tree.local_nodes]] = local_gain
+    regulating = np.zeros(gain.shape, dtype=bool)
+    regulating[tree.zone[tree.local_nodes]] = local_regulating
+    return _Network(tree, loading.linear_slope[tree.bus], gain, regulating)
+
+
+def _pull_back(by_node: Complexes | Floats, sensitivity: Complexes | Floats) -> Floats:
+    """A gradient [node, step] turned into one by input, [step, input]."""
+    if len(sensitivity) == 1:
+        return (by_node.T @ sensitivity[0]).real
+    return (by_node.T[:, None, :] @ sensitivity)[:, 0].real
+
+
+def _curvature(tree: Tree, d_flow: Complexes) -> Floats:
+    weighted = d_flow.conj() * tree.impedance.real[:, None]
+    return np.ascontiguousarray((weighted.transpose(0, 2, 1) @ d_flow).real)
