@@ -9,8 +9,8 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{ending}"
 
 
-def listed(names: Iterable[object], most: int = 6) -> str:
+def listed(names: Iterable[object], most: int = 6, separator: str = ", ") -> str:
     """The first few names, and a count of the rest."""
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+    return separator.join(texts[:most]) + rest

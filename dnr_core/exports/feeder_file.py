@@ -71,9 +71,13 @@ def feeder_workbook(feeder: Feeder) -> bytes:
     return workbook_bytes([*tables, _guide()])
 
 
-def template_workbook() -> bytes:
+def template_feeder() -> Feeder:
     """A five-bus example to type over."""
-    return feeder_workbook(Feeder.checked(_EXAMPLE))
+    return Feeder.checked(_EXAMPLE)
+
+
+def template_workbook() -> bytes:
+    return feeder_workbook(template_feeder())
 
 
 def _restored(lean: dict[str, Any], whole: dict[str, Any]) -> dict[str, Any]:

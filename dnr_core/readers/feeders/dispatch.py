@@ -17,7 +17,7 @@ from dnr_core.readers.text import MAX_TEXT_BYTES, check_file, read_text
 FEEDER_CHOICES = {
     "master": "the file to start from, when a folder or an archive has several",
     "switches": "MATPOWER and pandapower: the lines that can be switched: all, none, or their ids",
-    "decimal": "the decimal mark, where a number like 1,234 leaves it open: point or comma",
+    "feeder_decimal_mark": "how to read a number such as 1,234 in feeder tables: point or comma",
 }
 MAX_FILES = 20_000
 
@@ -146,7 +146,7 @@ def _read_self_contained(path: Path, kind: FileKind, choices: Choices) -> Feeder
         from dnr_core.readers.feeders.tables.sheets import read_workbook
 
         _refuse_switches(choices)
-        return read_workbook(path, choices.get("decimal"))
+        return read_workbook(path, choices.get("feeder_decimal_mark"))
     raise InputError(
         "this is not a feeder in a known format. Give an OpenDSS model (.dss, its folder or a "
         "zip), a MATPOWER case (.m), pandapower or native JSON, a workbook (.xlsx), or CSV tables "
@@ -158,7 +158,7 @@ def _read_tables(files: list[Path], name: str, choices: Choices) -> Feeder:
     from dnr_core.readers.feeders.tables.sheets import read_csv_tables
 
     _refuse_switches(choices)
-    return read_csv_tables(files, name, choices.get("decimal"))
+    return read_csv_tables(files, name, choices.get("feeder_decimal_mark"))
 
 
 def _read_opendss(paths: list[Path], choices: Choices, confined: bool) -> Feeder:

@@ -1,55 +1,48 @@
 """Numbers, ids and flags as people and spreadsheets spell them. Faults raise `ValueError`."""
 
+import math
 import re
 from collections.abc import Iterable
 from datetime import date, time, timedelta
 from typing import Any
 
 from dnr_core.readers.feeders.tables.grids import UncomputedFormula
+from dnr_core.readers.profiles.numbers import is_number, read_number
 
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "falso"), False),
 }
-_NOTHING = {"na", "n/a", "#n/a", "nan", "none", "null", "-", "–", "—"}
-_SPELLINGS = {
-    mark: re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{group} ']\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eE][-+]?\d+)?"
-    )
-    for mark, group in ((".", ","), (",", "."))
-}
-_PLAIN_SIGNS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
+_FORMULA_ERROR = re.compile(r"#(?!N/A).*|Err:\d+")
 
 
 def is_nothing(cell: Any) -> bool:
-    """A word that stands for an empty cell, where a number or a state is optional."""
-    return isinstance(cell, str) and cell.lower() in _NOTHING
-
-
-def possible_marks(text: str) -> set[str]:
-    """The decimal marks under which this text is a number: both for `12` and for `1,234`."""
-    plain = text.translate(_PLAIN_SIGNS)
-    return {mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(plain)}
-
-
-def evident_marks(texts: Iterable[str]) -> set[str]:
-    return {marks.pop() for marks in map(possible_marks, texts) if len(marks) == 1}
+    """A word that stands for an empty cell, such as `n/a`; a formula's error is not one."""
+    number = read_number(cell) if isinstance(cell, str) else None
+    return number is not None and math.isnan(number[0]) and not _FORMULA_ERROR.fullmatch(cell)
 
 
 def is_ambiguous(text: str) -> bool:
-    return len(possible_marks(text)) == 2 and ("," in text or "." in text)
+    return is_number(text) and read_number(text, ".") != read_number(text, ",")
+
+
+def evident_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that numbers such as `0,25` and `1,234,567` prove."""
+    proven = (
+        re.findall("[.,]", text) for text in texts if is_number(text) and not is_ambiguous(text)
+    )
+    other = {".": ",", ",": "."}
+    return {m[-1] if m.count(m[-1]) == 1 else other[m[-1]] for m in proven if m}
 
 
 def as_number(cell: Any, decimal_mark: str) -> float:
     _check_usable(cell)
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return cell
-    marks = possible_marks(str(cell))
-    if not marks:
-        raise ValueError(f"{cell!r:.40} is not a number")
-    mark = decimal_mark if decimal_mark in marks else marks.pop()
-    digits = re.sub(rf"[^-+\deE{mark}]", "", cell.translate(_PLAIN_SIGNS))
-    return float(digits.replace(",", "."))
+    value, unit = read_number(str(cell), decimal_mark) or (math.nan, None)
+    if unit or math.isnan(value):
+        raise ValueError(f"{cell!r:.40} is not a plain number")
+    return value
 
 
 def as_text(cell: Any) -> str:

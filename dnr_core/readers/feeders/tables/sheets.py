@@ -80,7 +80,9 @@ def _decimal_mark(records: Records, every: list[Records], decimal: str | None) -
     """It matters only for a number like 1,234. The other numbers usually tell."""
     if decimal:
         if decimal not in DECIMAL_MARKS:
-            raise InputError(f"it must be point or comma, not {decimal!r}", place="decimal")
+            raise InputError(
+                f"it must be point or comma, not {decimal!r}", place="feeder_decimal_mark"
+            )
         return DECIMAL_MARKS[decimal]
     own = _number_texts(records)
     unclear = [text for text in own if cells.is_ambiguous(text)]
@@ -93,7 +95,7 @@ def _decimal_mark(records: Records, every: list[Records], decimal: str | None) -
     if len(marks) == 1:
         return marks.pop()
     cause = f"in {records.grid.table}, the mark in {unclear[0]} may be for decimals or thousands"
-    raise ChoiceNeeded(cause, records.grid.file, "decimal", tuple(DECIMAL_MARKS))
+    raise ChoiceNeeded(cause, records.grid.file, "feeder_decimal_mark", tuple(DECIMAL_MARKS))
 
 
 def _entries(records: Records, decimal_mark: str) -> list[dict[str, Any]]:

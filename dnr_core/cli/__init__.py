@@ -1,0 +1,62 @@
+"""The `dnr` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from dnr_core.cli import convert, export, flow, inspect, solve, sweep
+from dnr_core.cli.console import ExitStatus, complain, emit, stdout_reserved
+from dnr_core.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    try:
+        args = build_parser().parse_args(argv)
+        with stdout_reserved():
+            outcome = args.run(args)
+        emit(outcome, as_json=args.json)
+    except InputError as error:
+        complain(str(error))
+        return ExitStatus.BAD_INPUT
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return ExitStatus.INTERRUPTED
+    return outcome.status
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="dnr",
+        description="Plan switch positions, regulator taps and watt-var curves for a feeder.",
+        epilog="Try `dnr solve ieee37 summer-day`. Exit status: 0 done, 2 bad input, "
+        "3 some period has no plan within the limits.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (solve, sweep, flow, inspect, export, convert):
+        summary = (module.__doc__ or "").strip()
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(name, help=summary, description=summary)
+        command.add_argument("--json", action="store_true", help="print one JSON document")
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+class _Version(argparse.Action):
+    def __call__(self, *_: Any, **__: Any) -> NoReturn:
+        from importlib.metadata import version
+
+        print(f"DNR Planner {version('dnr-planner')}")
+        sys.exit()

@@ -1,0 +1,138 @@
+"""Standard output carries the result and nothing else; the rest goes to standard error."""
+
+import os
+import re
+import shutil
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, TextIO
+
+from dnr_core.errors import InputError
+from dnr_core.exports.plan_file import document_json
+from dnr_core.progress import OnProgress, Progress, ShouldStop
+
+_TERMINAL_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LOG_EVERY_S, _REDRAW_EVERY_S = 2.0, 0.1
+
+
+class ExitStatus(IntEnum):
+    DONE = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    OUT_OF_LIMITS = 3
+    INTERRUPTED = 130
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A command's result, as data for `--json` and as lines for a person."""
+
+    document: dict[str, Any]
+    lines: Sequence[str]
+    status: ExitStatus = ExitStatus.DONE
+
+
+def emit(outcome: Outcome, as_json: bool) -> None:
+    try:
+        _say(document_json(outcome.document) if as_json else "\n".join(outcome.lines), sys.stdout)
+    except BrokenPipeError:  # as under `| head`; Python would complain again when it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def complain(message: str) -> None:
+    _say(f"dnr: {message}", sys.stderr)
+
+
+def save(path: Path, content: bytes) -> None:
+    """Write the whole file or nothing, so that a full disk leaves an older one as it was."""
+    partial = path.parent / f".{path.name}.{os.getpid()}.part"
+    try:
+        if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
+            path.write_bytes(content)
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"it cannot be written ({error.strerror})", str(path)) from None
+
+
+@contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send what solvers and worker processes print to standard error."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(original, 1)
+        os.close(original)
+
+
+@contextmanager
+def progress_shown(after_s: float = 0.0) -> Iterator[OnProgress]:
+    """One line that is redrawn on a terminal; a line now and then in a log."""
+    on_terminal = sys.stderr.isatty()
+    width = shutil.get_terminal_size().columns - 1
+    due_s = time.monotonic() + after_s
+
+    def show(progress: Progress) -> None:
+        nonlocal due_s
+        if time.monotonic() < due_s:
+            return
+        due_s = time.monotonic() + (_REDRAW_EVERY_S if on_terminal else _LOG_EVERY_S)
+        line = f"{progress.fraction:4.0%} {progress.message}"
+        line += "" if progress.loss_kwh is None else f"; best {progress.loss_kwh:,.2f} kWh"
+        line += "" if progress.gap is None else f", gap {progress.gap:.2%}"
+        _say(
+            line[:width].ljust(width) if on_terminal else line,
+            sys.stderr,
+            "\r" if on_terminal else "\n",
+        )
+
+    try:
+        yield show
+    finally:
+        if on_terminal:
+            _say(" " * width, sys.stderr, "\r")
+
+
+@contextmanager
+def stopped_by_ctrl_c() -> Iterator[ShouldStop]:
+    """The first Ctrl-C asks the work to stop and keep its best result; the second ends it."""
+    asked = threading.Event()
+
+    def on_signal(*_: object) -> None:
+        if asked.is_set():
+            raise KeyboardInterrupt
+        asked.set()
+        os.write(2, b"\nStopping with the best so far; press Ctrl-C again to give up.\n")
+
+    if threading.current_thread() is not threading.main_thread():
+        yield asked.is_set
+        return
+    previous = signal.signal(signal.SIGINT, on_signal)
+    try:
+        yield asked.is_set
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _say(text: str, stream: TextIO, end: str = "\n") -> None:
+    """A name from a file must neither drive the terminal nor fail in its code page."""
+    text = _TERMINAL_CONTROLS.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
+    encoding = stream.encoding or "utf-8"
+    stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + end)
+    stream.flush()

@@ -1,0 +1,55 @@
+"""Write settings and reports from a saved plan."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from dnr_core import exports
+from dnr_core.cli.console import Outcome, save
+from dnr_core.errors import InputError
+from dnr_core.exports.plan_file import read_plan
+
+PLAN_HELP = "a plan from `dnr solve --json` or from the dashboard"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    kinds = "; ".join(f"{kind}: {title}" for kind, title in exports.KINDS.items())
+    parser.add_argument("plan", metavar="PLAN", type=Path, help=PLAN_HELP)
+    parser.add_argument(
+        "kinds", metavar="KIND", nargs="*", help=f"{kinds}. Default: all that apply"
+    )
+    parser.add_argument(
+        "--period", type=int, metavar="N", help="for epri and opendss: only this period, from 1"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="PATH",
+        default=".",
+        help="a folder; or, for one kind, a file name with its ending. Default: this folder",
+    )
+
+
+def run(args: Namespace) -> Outcome:
+    plan, profile = read_plan(args.plan)
+    kinds = list(dict.fromkeys(args.kinds)) or exports.kinds_for(plan)
+    if args.period is not None and not set(kinds) & set(exports.BY_PERIOD):
+        raise InputError(f"it applies to {' and '.join(exports.BY_PERIOD)}", place="--period")
+    period = None if args.period is None else args.period - 1
+    files = [exports.export(kind, plan, profile, period=period) for kind in kinds]
+    targets = _targets(args.output, files)
+    for target, file in zip(targets, files, strict=True):
+        save(target, file.content)
+    names = [str(target) for target in targets]
+    return Outcome({"files": dict(zip(kinds, names, strict=True))}, names)
+
+
+def _targets(output: str, files: list[exports.ExportFile]) -> list[Path]:
+    path = Path(output)
+    if path.is_dir() or not path.suffix or output.endswith(("/", "\\")):
+        return [path / file.name for file in files]
+    if len(files) > 1:
+        raise InputError("several kinds need a folder; name one kind for a file", place="--output")
+    # The ending also keeps a slip from writing a report over the plan, or a zip as a script.
+    if path.suffix.lower() != (ending := Path(files[0].name).suffix):
+        raise InputError(f"this export is a {ending} file, so name it so", place="--output")
+    return [path]

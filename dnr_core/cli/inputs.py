@@ -1,0 +1,87 @@
+"""The arguments that name a feeder and a profile, and reading them."""
+
+import os
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dnr_core import bundled
+from dnr_core.cli.console import progress_shown
+from dnr_core.errors import InputError
+from dnr_core.model.feeder import Feeder
+from dnr_core.model.profile import Profile
+from dnr_core.readers.feeders import FEEDER_CHOICES, read_feeder
+from dnr_core.readers.profiles import PROFILE_CHOICES
+
+if TYPE_CHECKING:
+    from dnr_core.readers.profiles.source import ProfileSource
+
+FEEDER_HELP = f"a feeder's file, folder or zip, or a bundled one: {', '.join(bundled.FEEDERS)}"
+PROFILE_HELP = f"a file of load and solar, or a bundled one: {', '.join(bundled.PROFILES)}"
+QUICK_READ_S = 1.0
+
+
+def add_feeder_flags(parser: ArgumentParser) -> None:
+    _add_choices(parser.add_argument_group("reading the feeder").add_argument, FEEDER_CHOICES)
+
+
+def add_profile_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the profile")
+    group.add_argument("--day", type=day, metavar="YYYY-MM-DD", help="the day, of a file of many")
+    _add_choices(group.add_argument, PROFILE_CHOICES)
+
+
+def day(text: str) -> date:
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a date such as 2018-06-14") from None
+
+
+def locate(name: str, catalogue: Mapping[str, tuple[str, Path]]) -> Path:
+    """A file of that name comes before a bundled one."""
+    if not name.strip():
+        raise InputError("a file's name is empty")
+    path = Path(name)
+    return catalogue[name][1] if name in catalogue and not os.path.lexists(path) else path
+
+
+def load_feeder(args: Namespace, name: str) -> Feeder:
+    return read_feeder(locate(name, bundled.FEEDERS), choices=_choices(args, FEEDER_CHOICES))
+
+
+def open_source(args: Namespace, name: str, feeder: Feeder | None = None) -> "ProfileSource":
+    from dnr_core.readers.profiles import open_profile
+
+    path, choices = locate(name, bundled.PROFILES), _choices(args, PROFILE_CHOICES)
+    with progress_shown(after_s=QUICK_READ_S) as on_progress:
+        return open_profile(path, choices=choices, on_progress=on_progress, feeder=feeder)
+
+
+def load_profile(args: Namespace, feeder: Feeder) -> Profile | None:
+    if args.profile is not None:
+        return open_source(args, args.profile, feeder).read_day(args.day)
+    refuse_flags(args, ["day", *PROFILE_CHOICES], "it applies to a profile, and none is given")
+    return None
+
+
+def refuse_flags(args: Namespace, options: Iterable[str], cause: str) -> None:
+    """A flag that would have no effect is more likely a slip than a wish."""
+    for option in options:
+        if getattr(args, option) is not None:
+            raise InputError(cause, place=_flag(option))
+
+
+def _add_choices(add_argument: Callable[..., object], choices: Mapping[str, str]) -> None:
+    for option, meaning in choices.items():
+        add_argument(_flag(option), metavar="VALUE", help=meaning.replace("%", "%%"))
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def _choices(args: Namespace, known: Mapping[str, str]) -> dict[str, str]:
+    return {option: value for option in known if (value := getattr(args, option)) is not None}

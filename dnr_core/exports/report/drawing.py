@@ -1,0 +1,79 @@
+"""The feeder as a one-line drawing, with the switches that the plan moves picked out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnr_core.model.feeder import Feeder, Line, Regulator
+from dnr_core.model.plan import Plan
+from dnr_core.model.positions import bus_positions
+
+WIDTH, TALLEST, MARGIN = 900, 480, 30
+NAMED_UP_TO_BUSES = 60
+NAMED_UP_TO_SWITCHES = 30
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """`paths` and `marks` are keyed by their class in the style sheet."""
+
+    width: float
+    height: float
+    paths: dict[str, str]
+    marks: dict[str, list[Point]]
+    labels: list[tuple[str, str, Point]]
+    mark_size: float
+
+
+def draw_feeder(plan: Plan) -> Drawing:
+    feeder = plan.feeder
+    at, height = _fitted(feeder)
+    open_sets = [set(period.open_switches) for period in plan.periods]
+    today = {line.id for line in feeder.switches if line.switch == "open"}
+    moved_ids = today.union(*open_sets) - today.intersection(*open_sets)
+
+    def style(line: Line) -> str:
+        return "moved" if line.id in moved_ids else "tie" if line.id in today else "line"
+
+    def middle(branch: Line | Regulator) -> Point:
+        (x1, y1), (x2, y2) = at[branch.from_bus], at[branch.to_bus]
+        return round((x1 + x2) / 2, 1), round((y1 + y2) / 2, 1)
+
+    styled = [(style(line), line) for line in feeder.lines] + [
+        ("line", r) for r in feeder.regulators
+    ]
+    segments: dict[str, list[str]] = {"line": [], "tie": [], "moved": []}
+    for name, branch in styled:
+        segments[name].append(
+            "M{:g},{:g} {:g},{:g}".format(*at[branch.from_bus], *at[branch.to_bus])
+        )
+    moved = [line for line in feeder.lines if line.id in moved_ids]
+    small = len(feeder.buses) <= NAMED_UP_TO_BUSES
+    labels = [("bus", bus, point) for bus, point in at.items() if small]
+    if len(moved) <= NAMED_UP_TO_SWITCHES:
+        labels += [("switch", line.id, middle(line)) for line in moved]
+    marks = {
+        "bus": list(at.values()) if small else [],
+        "der": [at[der.bus] for der in feeder.ders],
+        "regulator": [middle(regulator) for regulator in feeder.regulators],
+        "source": [at[source.bus] for source in feeder.sources],
+        "switch": [middle(line) for line in moved],
+    }
+    paths = {name: "".join(parts) for name, parts in segments.items() if parts}
+    return Drawing(WIDTH, height, paths, marks, labels, mark_size=1 if small else 0.6)
+
+
+def _fitted(feeder: Feeder) -> tuple[dict[str, Point], float]:
+    """Each bus's place, and the height. A long, thin feeder is widened, up to twofold."""
+    points = bus_positions(feeder)
+    points = points - points.min(axis=0)
+    extent = points.max(axis=0)
+    room = np.array([WIDTH, TALLEST]) - 2 * MARGIN
+    fit = room / np.maximum(extent, 1e-9 * (extent.max() or 1))
+    scale = np.minimum(fit, 2 * fit.min())
+    offset = (WIDTH - extent[0] * scale[0]) / 2, MARGIN
+    placed = np.round(points * scale + offset, 1).tolist()
+    height = round(extent[1] * scale[1]) + 2 * MARGIN
+    return {bus.id: (x, y) for bus, (x, y) in zip(feeder.buses, placed, strict=True)}, height
