@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -105,23 +106,18 @@ class Inputs:
             raise InputError(f"only {profile.day} was kept with the run, not {day}", profile.name)
         return profile
 
-    def content_ids(self, inputs: RunInputs) -> tuple[str, str | None]:
-        """Equal when the feeder and the day are, under whatever ids they go."""
-        feeder, remember = self.feeder(inputs.feeder_id), self._content_ids.get
-        of_feeder = remember(inputs.feeder_id, lambda: content_id(feeder))
-        if inputs.profile_id is None:
-            return of_feeder, None
-        profile = self.profile(inputs.profile_id, inputs.day)
-        return of_feeder, remember((inputs.profile_id, profile.day), lambda: content_id(profile))
+    def feeder_content(self, feeder_id: str | None) -> str | None:
+        """The id that its content would have, or None if there is no such feeder."""
+        with suppress(InputError):
+            feeder = self.feeder(feeder_id or "")
+            return self._content_ids.get(feeder_id, lambda: content_id(feeder))
+        return None
 
-    def holds(self, kept_id: str | None, content: Feeder | Profile) -> bool:
-        """Whether this id still leads to this content."""
-        try:
-            if isinstance(content, Profile):
-                return content_id(self.profile(kept_id or "", content.day)) == content_id(content)
-            return self.feeder(kept_id or "") == content
-        except InputError:
-            return False
+    def day_content(self, profile_id: str | None, day: date | None) -> str | None:
+        with suppress(InputError):
+            profile = self.profile(profile_id or "", day)
+            return self._content_ids.get((profile_id, profile.day), lambda: content_id(profile))
+        return None
 
     def add_upload(self, kind: str, files: Sequence[tuple[str, IO[bytes]]]) -> str:
         return self._uploads.add(kind, files)

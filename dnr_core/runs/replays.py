@@ -77,11 +77,16 @@ def _replay_arrays(
     work: tuple[str, Plan, Profile | None, Sequence[str]], context: Context
 ) -> list[Arrays]:
     token, plan, profile, wanted = work
-    scenario = shared_for(context, token, plan.feeder, profile, plan.options).scenario
-    return [
-        _to_arrays(replay(scenario, plan.periods) if which == "plan" else replay_baseline(scenario))
-        for which in wanted
-    ]
+    shared = shared_for(context, token, plan.feeder, profile, plan.options)
+
+    def played(which: str) -> Replay:
+        if which == "baseline":
+            return shared.cache.get("baseline") or replay_baseline(shared.scenario)
+        if shared.replayed == plan.periods:  # this worker has just made the plan
+            return shared.cache["replay"]
+        return replay(shared.scenario, plan.periods)
+
+    return [_to_arrays(played(which)) for which in wanted]
 
 
 def _to_arrays(result: Replay) -> Arrays:

@@ -60,7 +60,9 @@ class Runs:
         folder = self._check_folder(run_id, cell)
         if not folder.path.exists():
             name = f"Three-phase check of {self._folder(run_id).name()}"
-            folder.create_around(self.plan(run_id, cell), self.profile(run_id, cell), "check", name)
+            folder.create_around(
+                self.plan(run_id, cell), self.profile(run_id, cell or 0), "check", name
+            )
         if self.get(folder.id).state in ("failed", "cancelled"):
             self.resume(folder.id)
         return folder.id
@@ -113,7 +115,7 @@ class Runs:
     def profile(self, run_id: str, cell: int | None = None) -> Profile | None:
         folder = self._folder(run_id)
         request = folder.request()
-        return folder.profile(request, None if cell is None else _cell(request, cell).day)
+        return folder.profile(request, _cell(request, cell).day)
 
     def result(self, run_id: str, cell: int | None = None) -> Result:
         def load() -> Result:
@@ -133,32 +135,32 @@ class Runs:
 
     def inputs_of(self, run_id: str, cell: int | None = None) -> RunInputs:
         """Under their first ids if those still lead to the same content, else restored."""
-        folder = self._folder(run_id)
-        request, profile = folder.request(), self.profile(run_id, cell)
-        feeder, feeder_id, profile_id = folder.feeder(), request.feeder_id, request.profile_id
-        if not self._inputs.holds(feeder_id, feeder):
-            feeder_id = self._inputs.add_feeder(feeder)
-        if profile and not self._inputs.holds(profile_id, profile):
-            profile_id = self._inputs.add_day(profile)
+        folder, stores = self._folder(run_id), self._inputs
+        request, (of_feeder, of_day) = folder.request(), self._content_ids(run_id, cell)
+        chosen = _cell(request, cell)
+        day, feeder_id, profile_id = (
+            chosen.day or request.day,
+            request.feeder_id,
+            request.profile_id,
+        )
+        if stores.feeder_content(feeder_id) != of_feeder:
+            feeder_id = stores.feeder_content(of_feeder) or stores.add_feeder(folder.feeder())
+        if of_day is None or stores.day_content(profile_id, day) != of_day:
+            profile_id = stores.day_content(of_day, day)
+        if of_day and not profile_id and (profile := self.profile(run_id, cell)):
+            profile_id = stores.add_day(profile)
         return RunInputs(
-            feeder_id=feeder_id or "",
-            profile_id=profile_id if profile else None,
-            day=profile.day if profile else None,
-            options=request.options if cell is None else _cell(request, cell).options,
+            feeder_id=feeder_id or of_feeder, profile_id=profile_id, day=day, options=chosen.options
         )
 
     def matches(self, run_id: str, inputs: RunInputs, cell: int | None = None) -> bool:
         """Whether these are the inputs of that run, in content."""
-        folder = self._folder(run_id)
-        request = folder.request()
-
-        def load() -> tuple[str, str | None]:
-            profile = self.profile(run_id, cell)
-            return content_id(folder.feeder()), content_id(profile) if profile else None
-
-        options = request.options if cell is None else _cell(request, cell).options
-        return options == inputs.options and (
-            self._contents.get((run_id, cell), load) == self._inputs.content_ids(inputs)
+        stores, (of_feeder, of_day) = self._inputs, self._content_ids(run_id, cell)
+        return (
+            _cell(self._folder(run_id).request(), cell).options == inputs.options
+            and stores.feeder_content(inputs.feeder_id) == of_feeder
+            and (inputs.profile_id is None) == (of_day is None)
+            and stores.day_content(inputs.profile_id, inputs.day) == of_day
         )
 
     def compare(
@@ -179,6 +181,13 @@ class Runs:
         ):
             raise InputError("There is no such run here; it may have been deleted.")
         return RunFolder(self._dir / run_id)
+
+    def _content_ids(self, run_id: str, cell: int | None) -> tuple[str, str | None]:
+        def load() -> tuple[str, str | None]:
+            feeder, profile = self._folder(run_id).feeder(), self.profile(run_id, cell)
+            return content_id(feeder), content_id(profile) if profile else None
+
+        return self._contents.get((run_id, cell), load)
 
     def _check_folder(self, run_id: str, cell: int | None) -> RunFolder:
         """A check's id comes from its plan, so that no plan is checked twice."""
@@ -241,7 +250,10 @@ class Runs:
         )
 
 
-def _cell(request: Request, index: int) -> Cell:
+def _cell(request: Request, index: int | None) -> Cell:
+    """With no index, the run's own options and day."""
+    if index is None:
+        return Cell(options=request.options)
     if not (isinstance(index, int) and 0 <= index < len(request.study.cells)):
         raise InputError("The run has no such cell.")
     return request.study.cells[index]

@@ -1,5 +1,7 @@
 """A data directory together with the workers that serve it."""
 
+import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -7,6 +9,8 @@ from dnr_core.errors import InputError
 from dnr_core.runs.disk import remove_leftovers
 from dnr_core.runs.inputs import Inputs
 from dnr_core.runs.runs import Runs
+from dnr_core.studies.solving import warm_up
+from dnr_core.workers.jobs import Job, JobFailed
 from dnr_core.workers.local import LocalWorkers
 from dnr_core.workers.slots import Slots, open_workers
 
@@ -40,6 +44,15 @@ class Workspace:
             if folder.name in ("runs", "uploads", "inputs", "replays"):
                 remove_leftovers(folder)
         self.runs.list()
+
+    def warm_up(self) -> None:
+        """Start a worker in the background, so that the first click does not wait for one."""
+
+        def start() -> None:
+            with suppress(JobFailed):
+                self._local.run(Job(warm_up, None, limit_s=120), lambda _: None, lambda: False)
+
+        threading.Thread(target=start, daemon=True).start()
 
     def close(self) -> None:
         """End all workers. Unfinished runs stay as they are, for the next start to take up."""

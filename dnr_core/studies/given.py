@@ -2,15 +2,21 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from dnr_core.model.arrays import Ints
 from dnr_core.model.curve import Curve
 from dnr_core.model.options import Options
 from dnr_core.model.periods import span_times
 from dnr_core.model.plan import Period, Plan, ScheduledSettings, settings_today
 from dnr_core.model.scenario import Scenario
-from dnr_core.simulation.replay import VIOLATION_TOLERANCE, Replay, replay, replay_baseline
+from dnr_core.network.grid import Grid, build_grid
+from dnr_core.simulation.breach import find_breaches
+from dnr_core.simulation.replay import Replay, replay, replay_baseline
+from dnr_core.simulation.switching import switching_order
 
 GIVEN_NOTE = (
     "These settings were given, not optimized for this day. Every figure is from the AC replay, "
@@ -27,33 +33,42 @@ def schedule_with_only(scenario: Scenario, curve: Curve) -> tuple[ScheduledSetti
 
 
 def plan_of_schedule(
-    scenario: Scenario, schedule: Sequence[ScheduledSettings], options: Options, started_s: float
+    scenario: Scenario,
+    schedule: Sequence[ScheduledSettings],
+    options: Options,
+    cache: dict[Any, Any],
 ) -> Plan:
+    """Like `plan_day`, it leaves its replays in `cache`."""
+    started_s = time.monotonic()
     result = replay(scenario, schedule)
     # A short day may have no step in one of the periods.
-    used = np.unique(result.period_of_step)
-    periods = [_period(result, number, schedule[number]) for number in used]
+    used, period_of_step = np.unique(result.period_of_step, return_inverse=True)
+    cache["replay"] = result = replace(result, period_of_step=period_of_step)
+    grid = build_grid(scenario.feeder)
+    periods = [_period(grid, result, index, schedule[given]) for index, given in enumerate(used)]
     broken = any(period.status == "infeasible" for period in periods)
     return Plan(
         status="infeasible" if broken else "feasible",
         periods=tuple(periods),
         replay=result.summary,
-        baseline=replay_baseline(scenario).summary,
+        baseline=(cache.get("baseline") or replay_baseline(scenario)).summary,
+        switching=tuple(switching_order(result, periods)),
         seconds=time.monotonic() - started_s,
         notes=(GIVEN_NOTE, *scenario.notes),
+        profile_name=scenario.profile_name,
         options=options,
         feeder=scenario.feeder,
     )
 
 
-def _period(result: Replay, number: int, settings: ScheduledSettings) -> Period:
+def _period(grid: Grid, result: Replay, number: int, settings: ScheduledSettings) -> Period:
     scenario, today = result.scenario, settings_today(result.scenario.feeder)
     steps = np.flatnonzero(result.period_of_step == number)
     span = range(steps[0], steps[-1] + 1)
     minutes = scenario.step_minutes[steps]
     loss_kw = float(np.average(result.loss_kw[steps], weights=minutes))
     start, end = span_times(scenario, span)
-    message = _worst_voltage(result, span) or _worst_overload(result, span)
+    message = _worst_breach(grid, result, steps)
     return Period(
         open_switches=tuple(sorted(settings.open_switches)),
         taps=today.taps | settings.taps,
@@ -70,34 +85,12 @@ def _period(result: Replay, number: int, settings: ScheduledSettings) -> Period:
     )
 
 
-def _worst_voltage(result: Replay, span: range) -> str:
-    if not result.out_of_limits[span.start : span.stop].any():
+def _worst_breach(grid: Grid, result: Replay, steps: Ints) -> str:
+    rating_kva = grid.base_kva * grid.rating[: len(result.flow_kva), None]
+    loading_share = result.flow_kva[:, steps] / rating_kva
+    if not (breaches := find_breaches(grid, result.voltage_pu[:, steps], loading_share)):
         return ""
-    feeder = result.scenario.feeder
-    low_pu, high_pu = feeder.voltage_limits_pu
-    voltage_pu = result.voltage_pu[:, span.start : span.stop]
-    excess_pu = np.maximum(low_pu - voltage_pu, voltage_pu - high_pu) * result.limited[:, None]
-    bus, step = np.unravel_index(excess_pu.argmax(), excess_pu.shape)
-    side = "below" if voltage_pu[bus, step] < low_pu else "above"
-    return (
-        f"With these settings bus {feeder.buses[bus].id} is at {voltage_pu[bus, step]:.4f} pu"
-        f"{_when(result, span[step])}, {excess_pu[bus, step]:.4f} pu {side} its limit."
-    )
-
-
-def _worst_overload(result: Replay, span: range) -> str:
-    lines = result.scenario.feeder.lines
-    rating_kva = np.array([line.rating_kva or np.inf for line in lines])
-    share = result.flow_kva[:, span.start : span.stop] / rating_kva[:, None]
-    if share.max(initial=0) <= 1 + VIOLATION_TOLERANCE:
-        return ""
-    line, step = np.unravel_index(share.argmax(), share.shape)
-    return (
-        f"With these settings line {lines[line].id} carries {share[line, step]:.1%} of its rating"
-        f"{_when(result, span[step])}."
-    )
-
-
-def _when(result: Replay, step: int) -> str:
-    scenario = result.scenario
-    return f" at {scenario.times[step].item():%H:%M}" if scenario.step_count > 1 else ""
+    scenario, worst = result.scenario, breaches[0]
+    moment = scenario.times[steps[worst.column]].item()
+    when = f"at {moment:%H:%M} " if scenario.step_count > 1 else ""
+    return f"With these settings, {when}{worst.sentence}."

@@ -1,7 +1,7 @@
 """What a worker does for one cell."""
 
 import hashlib
-import time
+import importlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
-from dnr_core.model.plan import Plan
+from dnr_core.model.plan import Period, Plan
 from dnr_core.model.profile import Profile
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import Progress
@@ -30,12 +30,13 @@ class CellWork:
     cell: Cell
 
 
-@dataclass(frozen=True)
+@dataclass
 class Shared:
     """What the cells of one run share when they have the same scenario."""
 
     scenario: Scenario
     cache: dict[Any, Any] = field(default_factory=dict)
+    replayed: tuple[Period, ...] = ()  # the plan whose replay `cache` holds
 
 
 def cell_job(token: str, feeder: Feeder, profile: Profile | None, cell: Cell) -> Job[Plan]:
@@ -63,29 +64,30 @@ def shared_for(
 
 def scenario_digest(scenario: Scenario) -> str:
     digest = hashlib.sha256(scenario.feeder.model_dump_json().encode())
-    digest.update(repr(scenario.notes).encode())
+    digest.update(repr((scenario.notes, scenario.profile_name)).encode())
     series = scenario.step_minutes, scenario.load_kw, scenario.load_kvar, scenario.der_kw
     for values in (scenario.times.astype("int64"), *series):
         digest.update(np.ascontiguousarray(values))
     return digest.hexdigest()
 
 
+def warm_up(_: None, context: Context) -> None:
+    """A job that loads the solvers, so that the first real one need not."""
+    importlib.import_module("dnr_core.optimize.planner")
+
+
 def _plan_cell(work: CellWork, context: Context) -> Plan:
     # Here, so that only workers load the solvers.
     from dnr_core.optimize.planner import plan_day
 
-    started_s, cell = time.monotonic(), work.cell
-    shared = shared_for(context, work.token, work.feeder, work.profile, cell.options)
-    scenario = shared.scenario
-    if (
-        schedule := schedule_with_only(scenario, cell.only_curve)
-        if cell.only_curve
-        else cell.schedule
-    ):
+    cell, options = work.cell, work.cell.options
+    shared = shared_for(context, work.token, work.feeder, work.profile, options)
+    scenario, cache, shared.replayed = shared.scenario, shared.cache, ()
+    schedule = schedule_with_only(scenario, cell.only_curve) if cell.only_curve else cell.schedule
+    if schedule:
         context.on_progress(Progress(0.1, "Replaying the settings in AC"))
-        plan = plan_of_schedule(scenario, schedule, cell.options, started_s)
+        plan = plan_of_schedule(scenario, schedule, options, cache)
     else:
-        plan = plan_day(
-            scenario, cell.options, context.on_progress, context.should_stop, shared.cache
-        )
-    return plan.model_copy(update={"profile_name": work.profile.name if work.profile else None})
+        plan = plan_day(scenario, options, context.on_progress, context.should_stop, cache)
+    shared.replayed = plan.periods
+    return plan

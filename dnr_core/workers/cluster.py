@@ -6,6 +6,7 @@ hands its job to a worker process beside the Dask worker, and relays progress an
 
 import pickle
 import secrets
+import threading
 import time
 from contextlib import suppress
 from dataclasses import astuple
@@ -31,25 +32,28 @@ _WAITING = Progress(0.0, "Waiting for a worker on the cluster")
 
 class DaskWorkers:
     def __init__(self, scheduler: str, connect_s: float = _CONNECT_S) -> None:
-        self._address = scheduler
-        try:
-            self._client = distributed.Client(scheduler, timeout=connect_s, set_as_default=False)
-        except (OSError, ValueError, RuntimeError) as error:
-            raise InputError(f"no Dask scheduler answers there ({error})", scheduler) from None
+        self._address, self._connect_s = scheduler, connect_s
+        self._connecting, self._closed = threading.Lock(), False
         self._progress: dict[str, Progress] = {}
-        self._client.subscribe_topic(_PROGRESS_TOPIC, self._note_progress)
         self._capacity, self._counted_at_s = 1, -float("inf")
+        self._client = self._connect()
 
     @property
     def capacity(self) -> int:
         """Workers come and go, so they are counted again now and then."""
         if time.monotonic() - self._counted_at_s > 2 and self._client.status == "running":
             self._counted_at_s = time.monotonic()
-            with suppress(OSError):
+            with suppress(OSError, RuntimeError):
                 self._capacity = max(1, sum(self._client.nthreads().values()))
         return self._capacity
 
     def run(self, job: Job[T], on_progress: OnProgress, should_stop: ShouldStop) -> T:
+        with self._connecting:
+            if self._closed:
+                raise JobCancelled
+            if self._client.status != "running":  # the scheduler may be back
+                self._disconnect()
+                self._client = self._connect()
         key = f"dnr-{secrets.token_hex(8)}"
         self._progress[key] = _WAITING
         try:
@@ -66,10 +70,25 @@ class DaskWorkers:
             del self._progress[key]
 
     def close(self) -> None:
+        self._closed = True
         with suppress(Exception):
             for key in list(self._progress):
                 distributed.Event(key, self._client).set()
-            self._client.close(timeout=_CONNECT_S)
+        self._disconnect()
+
+    def _connect(self) -> "distributed.Client":
+        try:
+            client = distributed.Client(
+                self._address, timeout=self._connect_s, set_as_default=False
+            )
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"no Dask scheduler answers there ({error})", self._address) from None
+        client.subscribe_topic(_PROGRESS_TOPIC, self._note_progress)
+        return client
+
+    def _disconnect(self) -> None:
+        with suppress(Exception):
+            self._client.close(timeout=self._connect_s)
 
     def _wait(
         self, future: Any, grace_s: float, on_progress: OnProgress, should_stop: ShouldStop
@@ -79,7 +98,7 @@ class DaskWorkers:
             if (progress := self._progress[future.key]) is not shown:
                 on_progress(shown := progress)
             if give_up_at_s is None and should_stop():
-                distributed.Event(future.key, self._client).set()
+                distributed.Event(future.key, future.client).set()
                 give_up_at_s = time.monotonic() + (0 if shown is _WAITING else grace_s + 5)
             if give_up_at_s is not None and time.monotonic() >= give_up_at_s:
                 future.cancel()
@@ -110,7 +129,7 @@ def _relay(key: str, job: bytes) -> Any:
         if time.monotonic() - asked_at_s < _RELAY_S:
             return False
         asked_at_s = time.monotonic()
-        return key not in worker.active_keys or stop.is_set()
+        return stop.is_set()
 
     report(Progress(0.0, "Starting"))
     return local.run(pickle.loads(job), report, should_stop)

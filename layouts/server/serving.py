@@ -44,6 +44,7 @@ def serve(create_app: Callable[[Workspace], Dash], argv: Sequence[str] | None = 
             _listen(flags.host, flags.port) as listener,
             Workspace(flags.data_dir, flags.scheduler) as workspace,
         ):
+            workspace.warm_up()
             server = create_app(workspace).server
             attach(server, workspace, [flags.host, *flags.allow_host])
             workspace.recover()

@@ -1,0 +1,43 @@
+"""Driving a workspace, and striking its workers at a known moment."""
+
+import io
+import threading
+
+import psutil
+
+from dnr_core.workers.process import WorkerProcess
+from tests.workers.waiting import wait_until
+
+
+def ended(workspace, run_id):
+    return wait_until(lambda: (run := workspace.runs.get(run_id)).active is False and run)
+
+
+def settled(workspace, upload_id):
+    return wait_until(lambda: (up := workspace.inputs.upload(upload_id)).state != "reading" and up)
+
+
+def uploaded(workspace, kind, name, content):
+    return settled(workspace, workspace.inputs.add_upload(kind, [(name, io.BytesIO(content))]))
+
+
+class Freezer:
+    """Freezes the worker just as it is handed one of these jobs, counted from 1."""
+
+    def __init__(self, monkeypatch, *numbers):
+        self._frozen, self._count, lock = [], 0, threading.Lock()
+        real_run = WorkerProcess.run
+
+        def run(worker, *arguments):
+            with lock:
+                self._count += 1
+                if self._count in numbers:
+                    process = psutil.Process(worker._process.pid)
+                    process.suspend()
+                    self._frozen.append(process)
+            return real_run(worker, *arguments)
+
+        monkeypatch.setattr(WorkerProcess, "run", run)
+
+    def next_frozen(self):
+        return wait_until(lambda: self._frozen).pop(0)

@@ -1,0 +1,112 @@
+from dataclasses import replace
+from datetime import time, timedelta
+
+import numpy as np
+import pytest
+
+from dnr_core.api import solve
+from dnr_core.errors import InputError
+from dnr_core.model.curve import STANDARD_DEFAULT
+from dnr_core.model.options import Options
+from dnr_core.model.plan import settings_today
+from dnr_core.readers.dealing import build_scenario
+from dnr_core.simulation.replay import replay, replay_baseline, replay_settings
+from dnr_core.studies import (
+    controls_study,
+    days_study,
+    limits_study,
+    run_study,
+    sweep,
+    sweep_study,
+    tightening_bands,
+)
+from tests.studies.case import FEEDER, FIRST_DAY, PAPER, small_day
+from tests.workers.waiting import workers_of
+
+
+@pytest.mark.parametrize("method", ["paper", "verified"])
+def test_each_cell_of_a_sweep_equals_the_same_solve(method):
+    day, options, seen = small_day(steps=192), Options(method=method), []
+    before = workers_of()
+    rows = sweep(FEEDER, day, [1, 3], [1, 2], [0, 5], options, on_progress=seen.append)
+    assert workers_of() == before
+    assert len({(row.periods, row.samples, row.seed) for row in rows}) == 8
+    assert seen[-1].fraction == 1
+    for row in rows:
+        chosen = options.changed(periods=row.periods, samples=row.samples, seed=row.seed)
+        plan = solve(FEEDER, day, chosen)
+        assert row.status == plan.status
+        for name in ("loss_kwh", "violation_minutes", "switch_operations", "curve_changes"):
+            assert getattr(row, name) == pytest.approx(getattr(plan.replay, name), rel=1e-9)
+
+
+def test_a_sweep_overrides_boundaries_and_drops_repeats():
+    study = sweep_study(Options(boundaries=(time(8),), seed=4), [2, 2, 3], [1])
+    assert [(cell.options.periods, cell.options.seed) for cell in study.cells] == [(2, 4), (3, 4)]
+    assert not any(cell.options.boundaries for cell in study.cells)
+
+
+@pytest.mark.parametrize(
+    ("periods", "samples", "words"),
+    [([], [1], "at least one"), ([0], [1], "periods"), (range(1, 97), range(1, 99), "the most")],
+)
+def test_a_sweep_that_makes_no_sense_is_refused(periods, samples, words):
+    with pytest.raises(InputError, match=words):
+        sweep_study(PAPER, periods, samples)
+
+
+def test_input_that_no_cell_can_use_is_one_error():
+    day = small_day()
+    crushing = replace(day, load_kw={name: 500 * kw for name, kw in day.load_kw.items()})
+    with pytest.raises(InputError, match="more than the feeder can carry"):
+        sweep(FEEDER, crushing, [1], [1], options=PAPER)
+
+
+def test_each_control_is_tried_alone():
+    day, options = small_day(), Options(periods=2, voltage_limits_pu=(0.85, 1.15))
+    rows = {row.label: row for row in run_study(controls_study(options), FEEDER, day)}
+    scenario, today = build_scenario(FEEDER, day, options), settings_today(FEEDER)
+    standard = today.changed(curves=dict.fromkeys(today.curves, STANDARD_DEFAULT))
+    assert rows["As it is"].loss_kwh == pytest.approx(replay_baseline(scenario).summary.loss_kwh)
+    assert rows["Standard's default curve"].loss_kwh == pytest.approx(
+        replay_settings(scenario, standard).summary.loss_kwh
+    )
+    switches, taps, curves = (rows[f"{name} alone"] for name in ("Switches", "Taps", "Curves"))
+    assert switches.tap_changes == switches.curve_changes == 0
+    assert taps.switch_operations == taps.curve_changes == 0
+    assert curves.switch_operations == curves.tap_changes == 0
+    assert taps.loss_kwh < rows["As it is"].loss_kwh
+    for alone in (switches, taps, curves):
+        assert rows["All together"].loss_kwh <= alone.loss_kwh * 1.001
+
+
+def test_a_tighter_band_never_loses_less():
+    bands = tightening_bands((0.92, 1.08), count=3)
+    assert bands == [(0.92, 1.08), (0.94, 1.06), (0.96, 1.04)]
+    rows = run_study(limits_study(Options(periods=1), bands), FEEDER, small_day())
+    assert [(row.v_low_pu, row.v_high_pu) for row in rows] == bands
+    assert rows[0].loss_kwh < rows[1].loss_kwh < rows[2].loss_kwh
+
+
+def test_one_days_plan_is_replayed_on_the_others():
+    days = [small_day(number) for number in range(3)]
+    study = days_study(PAPER, [day.day for day in days], plan_day=days[1].day)
+    rows, plan = run_study(study, FEEDER, days), solve(FEEDER, days[1], PAPER)
+    assert [row.replayed for row in rows] == [True, False, True]
+    for row, day in zip(rows, days, strict=True):
+        expected = replay(build_scenario(FEEDER, day, PAPER), plan.periods).summary
+        assert (row.day, row.violation_minutes) == (day.day, expected.violation_minutes)
+        assert row.loss_kwh == pytest.approx(expected.loss_kwh)
+
+
+def test_days_of_homes_keep_their_sizes_relative_to_each_other():
+    day = small_day()
+    homes = replace(day, kind="home", solar_kw={})
+    half = replace(
+        homes,
+        times=day.times + np.timedelta64(1, "D"),
+        load_kw={name: kw / 2 for name, kw in day.load_kw.items()},
+    )
+    study = days_study(PAPER, [FIRST_DAY, FIRST_DAY + timedelta(days=1)])
+    whole_row, half_row = run_study(study, FEEDER.changed(capacitors=()), [homes, half])
+    assert half_row.baseline_loss_kwh == pytest.approx(whole_row.baseline_loss_kwh / 4, rel=0.1)
