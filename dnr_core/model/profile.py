@@ -16,6 +16,9 @@ class Profile:
     hour repeats or is missing when the clocks change. By `"home"`, `load_kw` has every home and
     `solar_kw` those with solar. By `"element"`, the keys are ids of loads and DERs; which is which
     is known for sure only beside a feeder, so look an id up in both.
+
+    `reference` is another day of the same file. Homes are then dealt, loads scaled and DERs sized
+    as for that day, so that a light day stays lighter than a heavy one.
     """
 
     name: str
@@ -25,6 +28,7 @@ class Profile:
     load_kw: Mapping[str, Floats]
     solar_kw: Mapping[str, Floats] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    reference: "Profile | None" = None
 
     @property
     def day(self) -> date:

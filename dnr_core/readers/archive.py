@@ -82,7 +82,7 @@ def _zip_members(archive: IO[bytes], file: str, max_bytes: int) -> Iterator[Memb
         # zipfile never returns more than an entry declares, so the declared sizes bind.
         _check_totals(len(entries), sum(entry.file_size for entry in entries), max_bytes, file)
         for entry in entries:
-            name = _safe_name(entry.filename, file)
+            name = safe_name(entry.filename, file)
             if stat.S_ISLNK(entry.external_attr >> 16):
                 raise InputError("links are not allowed in an archive", file, entry.filename)
             if entry.flag_bits & 1:
@@ -104,7 +104,7 @@ def _tar_members(archive: IO[bytes], file: str, max_bytes: int) -> Iterator[Memb
         for count, entry in enumerate(opened, start=1):
             total_bytes += entry.size
             _check_totals(count, total_bytes, max_bytes, file)
-            name = _safe_name(entry.name, file)
+            name = safe_name(entry.name, file)
             if not (entry.isfile() or entry.isdir()):
                 cause = "links and devices are not allowed in an archive"
                 raise InputError(cause, file, entry.name)
@@ -119,7 +119,8 @@ def _check_totals(count: int, total_bytes: int, max_bytes: int, file: str) -> No
         raise InputError(f"it unpacks to more than the limit of {max_bytes / 1e9:g} GB", file)
 
 
-def _safe_name(stored: str, file: str) -> PurePosixPath:
+def safe_name(stored: str, file: str) -> PurePosixPath:
+    """The relative path that a stored name stands for, unless it could leave its folder."""
     name = PurePosixPath(stored.replace("\\", "/"))
     # Windows reads a colon as a drive or a stream, and ".. " as "..".
     if name.is_absolute() or any(":" in part or not part.strip(". ") for part in name.parts):

@@ -1,0 +1,36 @@
+"""Moving between Arrow and NumPy by their buffers. Arrow's own converters import pandas."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import DTypeLike, NDArray
+
+from dnr_core.model.arrays import Bools, Floats, Ints
+
+
+def values(array: pa.Array, dtype: DTypeLike) -> NDArray:
+    """A view of a numeric array; what it holds at the nulls is undefined."""
+    if len(array) == 0:
+        return np.empty(0, dtype)
+    return np.frombuffer(array.buffers()[1], dtype, len(array) + array.offset)[array.offset :]
+
+
+def floats(texts: pa.Array) -> Floats:
+    """Plain numbers, with NaN for the nulls. Raises `ArrowInvalid` on any other text."""
+    numbers = pc.cast(texts, pa.float64())
+    is_null = values(pc.cast(pc.is_null(numbers), pa.uint8()), np.bool_)
+    return np.where(is_null, np.nan, values(numbers, np.float64))
+
+
+def distinct(texts: pa.Array) -> tuple[list[str], Ints]:
+    """The different texts, trimmed and with "" for null, and each cell's place among them."""
+    encoded = pc.dictionary_encode(texts, null_encoding="encode")
+    found = [(text or "").strip() for text in encoded.dictionary.to_pylist()]
+    return found, values(encoded.indices, np.int32)
+
+
+def kept(array: pa.Array, keep: Bools) -> pa.Array:
+    if keep.all():
+        return array
+    bits = pa.py_buffer(np.packbits(keep, bitorder="little"))
+    return array.filter(pa.Array.from_buffers(pa.bool_(), len(keep), [None, bits]))

@@ -1,0 +1,77 @@
+"""A day with a column for each load or DER, whose values are used as they are."""
+
+import numpy as np
+
+from dnr_core.errors import InputError
+from dnr_core.model.arrays import Floats, Ints
+from dnr_core.readers.profiles.catalog import Catalog
+from dnr_core.readers.profiles.gaps import SHORT_GAP_S, dark_as_zero, filled
+from dnr_core.readers.profiles.homes import LONG_GAP, DaySeries
+from dnr_core.readers.profiles.readings import DayReadings
+from dnr_core.readers.profiles.steps import beat_s, even_steps
+from dnr_core.readers.profiles.store import HOUR_S
+from dnr_core.readers.wording import counted, listed
+
+MOST_MISSING_ROWS_SHARE = 0.1  # with more, the rows were picked rather than lost
+
+
+def element_series(readings: DayReadings, catalog: Catalog, notes: list[str]) -> DaySeries:
+    edges_s, kw = _even_rows(readings, catalog) or _row_for_row(readings, catalog, notes)
+    names = np.array([quantity.name for quantity in catalog.quantities], dtype=object)
+    is_solar = np.array([quantity.role == "solar" for quantity in catalog.quantities])
+    nightly = is_solar & ~np.isnan(kw).all(axis=1)
+    kw[nightly] = dark_as_zero(kw[nightly], edges_s)
+    gaps = np.isnan(kw)
+    kw = filled(kw, edges_s)
+    keep = ~np.isnan(kw).any(axis=1)
+    if not keep.any():
+        raise InputError(f"on {readings.day} every column has {LONG_GAP}")
+    notes.append("Each column is read as the load or DER whose id heads it.")
+    if not keep.all():
+        notes.append(f"Left out, for {LONG_GAP}: {listed(names[~keep])}.")
+    if count := int(gaps[keep].sum()):
+        notes.append(f"Filled {counted(count, 'missing reading')} from those on each side.")
+    load_kw, solar_kw = (
+        dict(zip(names[chosen], kw[chosen], strict=True))
+        for chosen in (keep & ~is_solar, keep & is_solar)
+    )
+    return DaySeries(edges_s, load_kw, solar_kw)
+
+
+def _even_rows(readings: DayReadings, catalog: Catalog) -> tuple[Ints, Floats] | None:
+    """The rows on even steps, if they lie on them and few are missing."""
+    step_s = readings.step_s
+    if step_s is None or step_s > HOUR_S:
+        return None
+    late_s = beat_s(readings.lived_s, step_s)
+    if late_s is None or abs(late_s) > step_s / 10:
+        return None
+    off_beat_s = np.abs((readings.lived_s + step_s / 2) % step_s - step_s / 2)
+    if off_beat_s.max() >= 60:
+        return None
+    whole = even_steps(readings, step_s, catalog, [])
+    for steps in (whole, whole.trimmed()):
+        rows = np.where(np.isnan(steps.kw[:, 0]).all(axis=0, keepdims=True), np.nan, 0)
+        few_missing = np.isnan(rows).mean() <= MOST_MISSING_ROWS_SHARE
+        if few_missing and not np.isnan(filled(rows, steps.edges_s)).any():
+            return steps.edges_s, steps.kw[:, 0]
+    return None
+
+
+def _row_for_row(readings: DayReadings, catalog: Catalog, notes: list[str]) -> tuple[Ints, Floats]:
+    """Each row lasts until the next."""
+    at_s, step_s, day_s = readings.lived_s, readings.step_s or HOUR_S, readings.clock.day_s
+    is_uneven = len(set(np.diff(at_s))) > 1
+    if catalog.stamps_mark_end:
+        edges_s = np.append(max(at_s[0] - step_s, 0), at_s)
+    else:
+        ends_the_day = is_uneven and day_s - at_s[-1] <= SHORT_GAP_S
+        edges_s = np.append(at_s, day_s if ends_the_day else min(at_s[-1] + step_s, day_s))
+    spans_s = np.diff(edges_s)
+    if is_uneven:
+        notes.append(
+            "The rows are unevenly spaced. Each one holds until the next, for "
+            f"{spans_s.min() / 60:.4g} to {spans_s.max() / 60:.4g} min."
+        )
+    is_energy = np.array([quantity.is_energy for quantity in catalog.quantities])
+    return edges_s, readings.values.T * np.where(is_energy[:, None], HOUR_S / spans_s, 1)

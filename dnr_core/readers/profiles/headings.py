@@ -1,0 +1,110 @@
+"""Finding a table's headings below its title, its export details and its group names."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dnr_core.readers.profiles.names import is_only_unit, is_time_heading
+from dnr_core.readers.profiles.numbers import is_number
+from dnr_core.readers.profiles.stamps import read_number_stamp, read_stamp
+from dnr_core.readers.profiles.table import NotATable
+
+Rows = Sequence[Sequence[str]]
+_PROBED_ROWS = 12
+
+
+class Headings(NamedTuple):
+    names: list[str]
+    first_row: int  # of the readings
+    time_column: int
+
+
+def find_headings(rows: Rows, file: str) -> Headings:
+    time_column, start = _stamped_rows(rows) or _numbered_rows(rows, file)
+    above = [index for index in range(start) if _may_be_headings(rows[index], time_column)]
+    if not above:
+        raise NotATable("it needs a row of column headings above its readings", file)
+    # The nearest wins a tie, but a row that recurs (joined downloads) counts where it first stands.
+    best = max(reversed(above), key=lambda index: _likeness(rows[index], time_column))
+    place = rows.index(rows[best])
+    names = [" ".join(name.split()) for name in rows[place]]
+    names += [""] * (len(rows[start]) - len(names) if not any(rows[start][len(names) :]) else 0)
+    if place and _is_units_row(names, time_column):
+        names = _joined(rows[place - 1], names)
+    elif place + 1 < start and _is_units_row(rows[place + 1], time_column):
+        place += 1
+        names = _joined(names, rows[place])
+    names += [""] * (time_column + 1 - len(names))
+    return Headings(names, place + 1, time_column)
+
+
+def _stamped_rows(rows: Rows) -> tuple[int, int] | None:
+    """The column with most time stamps, and where its longest run of them starts."""
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    probed = filled[:: max(1, len(filled) // _PROBED_ROWS)] + filled[-2:]
+    counts = Counter(
+        column for index in probed for column, cell in enumerate(rows[index]) if _is_stamp(cell)
+    )
+    if not counts or max(counts.values()) < len(probed) / 4:
+        return None
+    column = counts.most_common(1)[0][0]
+    runs = itertools.groupby(filled, key=lambda index: _is_stamp(_cell(rows[index], column)))
+    return column, max((list(run) for stamped, run in runs if stamped), key=len)[0]
+
+
+def _numbered_rows(rows: Rows, file: str) -> tuple[int, int]:
+    """The same for times that are bare numbers, which only a heading can vouch for."""
+    for index, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            if is_number(cell) or not is_time_heading(cell) or sum(map(bool, row)) < 2:
+                continue
+            if not any(any(below) for below in rows[index + 1 :]):
+                raise NotATable("it has headings but no readings", file)
+            for start in range(index + 1, min(index + 4, len(rows))):
+                if read_number_stamp(_cell(rows[start], column), 60):
+                    return column, start
+    raise NotATable("no column holds times, such as 2018-06-14 13:15", file)
+
+
+def _is_stamp(cell: str) -> bool:
+    return not re.fullmatch(r"-?\d{0,7}([.,]\d*)?", cell) and read_stamp(cell) is not None
+
+
+def _cell(row: Sequence[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _may_be_headings(row: Sequence[str], time_column: int) -> bool:
+    time_cell = _cell(row, time_column)
+    others = [cell for column, cell in enumerate(row) if cell and column != time_column]
+    return bool(others) and not _is_stamp(time_cell) and not is_number(time_cell)
+
+
+def _likeness(row: Sequence[str], time_column: int) -> tuple[bool, int, bool]:
+    has_words = any(cell and not is_number(cell) for cell in row[:time_column])
+    has_words |= any(cell and not is_number(cell) for cell in row[time_column + 1 :])
+    names_time = is_time_heading(_cell(row, time_column))
+    filled = sum(bool(cell) for column, cell in enumerate(row) if column != time_column)
+    return names_time or has_words, filled, names_time
+
+
+def _is_units_row(row: Sequence[str], time_column: int) -> bool:
+    others = [cell for column, cell in enumerate(row) if cell and column != time_column]
+    units = sum(map(is_only_unit, others))
+    return (
+        units > 0
+        and all(
+            is_only_unit(cell) or len(cell.strip("[]()")) <= 4 or cell[0] in "[(" for cell in others
+        )
+        and not any(map(is_number, others))
+    )
+
+
+def _joined(names: Sequence[str], units: Sequence[str]) -> list[str]:
+    pairs = itertools.zip_longest(names, units, fillvalue="")
+    return [
+        f"{name} ({unit.strip('[]()')})" if name and unit and unit not in name else name or unit
+        for name, unit in pairs
+    ]

@@ -1,0 +1,177 @@
+"""Each home's use and solar, from whatever its meters measure."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dnr_core.errors import InputError
+from dnr_core.model.arrays import Bools, Floats, Ints
+from dnr_core.readers.profiles.catalog import Catalog
+from dnr_core.readers.profiles.gaps import dark_as_zero, filled
+from dnr_core.readers.profiles.names import Role
+from dnr_core.readers.profiles.readings import DayReadings
+from dnr_core.readers.profiles.steps import Steps, even_steps
+from dnr_core.readers.profiles.store import HOUR_S
+from dnr_core.readers.wording import counted, listed
+
+STANDBY_KW = 0.1  # an idle inverter, or a meter's error, stays within this
+LONG_GAP = "a gap of more than an hour, or over a quarter of the readings missing"
+
+
+class DaySeries(NamedTuple):
+    """Mean kW between the edges, which are in seconds lived since midnight."""
+
+    edges_s: Ints
+    load_kw: dict[str, Floats]
+    solar_kw: dict[str, Floats]
+
+
+def home_series(readings: DayReadings, catalog: Catalog, notes: list[str]) -> DaySeries:
+    """The whole day if any home has it; else the part of it that the file covers."""
+    step_s = readings.step_s
+    if step_s is None or step_s > HOUR_S:
+        found = f"one every {step_s / HOUR_S:.3g} hours" if step_s else "only one"
+        raise InputError(f"it needs a reading at least every hour, and {readings.day} has {found}")
+    whole = even_steps(readings, step_s, catalog, notes)
+    for steps in (whole, whole.trimmed()):
+        tried_notes: list[str] = []
+        series = _Homes(readings.homes, steps, catalog, tried_notes).series()
+        if series.load_kw or series.solar_kw:
+            notes += tried_notes
+            return series
+    raise InputError(f"on {readings.day} every home ({listed(readings.homes)}) has {LONG_GAP}")
+
+
+class _Homes:
+    """Arrays are [home, step]."""
+
+    def __init__(self, names: list[str], steps: Steps, catalog: Catalog, notes: list[str]) -> None:
+        self._names, self._edges_s, self._notes = names, steps.edges_s, notes
+        self._is_dataport = catalog.is_dataport
+        self._blank = np.full(steps.kw.shape[1:], np.nan)
+        self._columns: dict[Role, list[Floats]] = {}
+        for quantity, kw in zip(catalog.quantities, steps.kw, strict=True):
+            if not np.isnan(kw).all():
+                self._columns.setdefault(quantity.role, []).append(self._upright(kw, quantity.role))
+            elif not self._is_dataport and quantity.name != quantity.role:
+                notes.append(f"The column {quantity.name!r} is empty on this day.")
+
+    def series(self) -> DaySeries:
+        solar_kw, solar_gaps = self._solar()
+        has_solar = ~np.isnan(self._of("solar") or [self._blank]).all(axis=(0, 2))
+        if not self._columns.keys() & {"load", "grid", "import"}:
+            use_kw, use_gaps = None, np.zeros_like(solar_gaps)
+            keep = has_solar & ~np.isnan(solar_kw).any(axis=1)
+            self._notes.append("The file has solar but no load.")
+        else:
+            use_kw = self._use(solar_kw)
+            use_gaps = np.isnan(use_kw)
+            use_kw = filled(use_kw, self._edges_s)
+            is_array_only = use_gaps.all(axis=1) & has_solar & (not self._is_dataport)
+            use_gaps[is_array_only] = False
+            keep = ~np.isnan(solar_kw).any(axis=1) & (~np.isnan(use_kw).any(axis=1) | is_array_only)
+            if not (self._is_dataport or "solar" in self._columns):
+                use_kw, solar_kw, has_solar = self._surplus_as_solar(use_kw)
+            self._note(keep & (use_kw < -STANDBY_KW).any(axis=1), "Use falls below zero at times")
+        self._note(~keep, f"Left out, for {LONG_GAP}")
+        if count := int((use_gaps | solar_gaps)[keep].sum()):
+            self._notes.append(
+                f"Filled {counted(count, 'missing reading')} from those on each side."
+            )
+        self._note_batteries(keep)
+        return DaySeries(
+            self._edges_s,
+            {} if use_kw is None else self._by_name(use_kw, keep & ~np.isnan(use_kw[:, 0])),
+            self._by_name(np.maximum(solar_kw, 0), keep & has_solar),
+        )
+
+    def _solar(self) -> tuple[Floats, Bools]:
+        """With its standby draw, which the grid's meter also sees; and where it was filled."""
+        arrays = [dark_as_zero(kw, self._edges_s) for kw in self._of("solar") or [self._blank]]
+        for kw, read in zip(self._of("solar"), arrays, strict=False):
+            zeroed = (np.isnan(kw) & (read == 0)).any(axis=1) & ~np.isnan(kw).all(axis=1)
+            self._note(zeroed, "Solar with no reading before or after daylight is read as zero")
+        total_kw = np.sum([filled(kw, self._edges_s) for kw in arrays], axis=0)
+        return total_kw, np.isnan(arrays).any(axis=0)
+
+    def _use(self, solar_kw: Floats) -> Floats:
+        """As metered; where it is not, the flow from the grid plus solar."""
+        exported = [-kw for kw in self._of("export")]
+        if "solar" not in self._columns and "import" not in self._columns:
+            # With no solar beside it, a utility's "usage" is what it delivered.
+            metered = self._total([*self._of("load"), *exported] if self._of("load") else [])
+        else:
+            metered = self._total(self._of("load"))
+        net_kw = self._total(self._of("grid"))
+        if not self._is_dataport:
+            is_dark = (solar_kw <= 0) & ~np.isnan(net_kw)
+            exports_at_night = (net_kw < 0).sum(axis=1, where=is_dark) > 0.8 * is_dark.sum(axis=1)
+            self._note(exports_at_night, "The grid column is read as negative for import")
+            net_kw[exports_at_night] *= -1
+        if "import" in self._columns:
+            net_kw = self._total([*self._of("import"), *exported])
+            if "solar" in self._columns and not exported and "load" not in self._columns:
+                self._notes.append("No column gives the export, so all solar counts as used.")
+        return np.where(np.isnan(metered), net_kw + solar_kw, metered)
+
+    def _surplus_as_solar(self, net_kw: Floats) -> tuple[Floats, Floats, Bools]:
+        """For a meter that sees only the grid's side: its import, its export, and who exports."""
+        exported = self._total(self._of("export"))
+        surplus_kw = np.fmax(np.fmax(-net_kw, exported), 0)
+        if self._columns.keys() >= {"load", "import"}:
+            surplus_kw = np.fmax(-net_kw, 0)
+        exports = surplus_kw.max(axis=1) > 0
+        self._note(
+            exports,
+            "No column gives the solar itself, so export is read as solar and import as load; "
+            "solar used on site is in neither",
+        )
+        return net_kw + surplus_kw, surplus_kw, exports
+
+    def _total(self, parts: Sequence[Floats]) -> Floats:
+        """Their sum. Some meters leave a tariff or a direction blank while another one runs."""
+        if len(parts) < 2:
+            return (parts[0] if parts else self._blank).copy()
+        stack = np.array(parts)
+        blank = np.isnan(stack)
+        writes_no_zero = ~(stack == 0).any(axis=2) & (blank.mean(axis=2) > 0.1)
+        stack[blank & writes_no_zero[..., None] & ~blank.all(axis=0)] = 0
+        return stack.sum(axis=0)
+
+    def _upright(self, kw: Floats, role: Role) -> Floats:
+        """Some meters give solar, export or load as negative numbers."""
+        if role in ("grid", "battery"):
+            return kw
+        known = np.nan_to_num(kw)
+        highest, lowest = known.max(axis=1), known.min(axis=1)
+        if role == "solar":
+            is_reversed = -lowest > np.maximum(10 * highest, STANDBY_KW)
+        else:
+            is_reversed = (highest <= 0) & (lowest < 0)
+        self._note(is_reversed, f"The {role} column is negative, and is read without its sign")
+        return np.where(is_reversed[:, None], -kw, kw)
+
+    def _note_batteries(self, keep: Bools) -> None:
+        if "battery" not in self._columns:
+            return
+        has_battery = keep & np.nan_to_num(self._of("battery")).any(axis=(0, 2))
+        is_metered = ~np.isnan(self._total(self._of("load"))).all(axis=1)
+        self._note(has_battery & is_metered, "The battery is left out; use is as metered")
+        self._note(
+            has_battery & ~is_metered,
+            "The battery's column is not used, so its charging and discharging count in the "
+            "home's use, as the feeder sees them",
+        )
+
+    def _of(self, role: Role) -> list[Floats]:
+        return self._columns.get(role, [])
+
+    def _by_name(self, kw: Floats, chosen: Bools) -> dict[str, Floats]:
+        return dict(sorted((self._names[home], kw[home]) for home in np.flatnonzero(chosen)))
+
+    def _note(self, chosen: Bools, sentence: str) -> None:
+        if chosen.any():
+            names = sorted(self._names[home] for home in np.flatnonzero(chosen))
+            whom = f": {'home' if len(names) == 1 else 'homes'} {listed(names)}"
+            self._notes.append(f"{sentence}{whom if len(self._names) > 1 else ''}.")

@@ -1,0 +1,123 @@
+"""Readings as mean kW over even steps."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dnr_core.errors import InputError
+from dnr_core.model.arrays import Floats, Ints
+from dnr_core.readers.profiles.catalog import Catalog, Quantity
+from dnr_core.readers.profiles.gaps import SHORT_GAP_S
+from dnr_core.readers.profiles.readings import ROUND_STEPS_S, DayReadings, merged
+from dnr_core.readers.profiles.store import HOUR_S
+
+MAX_DAY_VALUES = 60_000_000
+_EVEN_SHARE = 0.9  # of the readings, within a fifth of a step of the beat
+
+
+class Steps(NamedTuple):
+    """`kw` is [quantity, home, step], with NaN where there is no reading."""
+
+    edges_s: Ints
+    kw: Floats
+
+    def trimmed(self) -> "Steps":
+        """From the first reading to the last."""
+        read = np.flatnonzero(~np.isnan(self.kw).all(axis=(0, 1)))
+        first, last = (read[0], read[-1]) if len(read) else (0, 0)
+        return Steps(self.edges_s[first : last + 2], self.kw[..., first : last + 1])
+
+
+def beat_s(lived_s: Ints, step_s: int) -> float | None:
+    """How long after each step's start its reading is stamped; None if they keep no beat."""
+    turn = np.exp(2j * np.pi * (lived_s % step_s) / step_s).mean()
+    late_s = (np.angle(turn) / (2 * np.pi) + 0.25) % 1 * step_s - 0.25 * step_s
+    off_beat_s = np.abs((lived_s - late_s + step_s / 2) % step_s - step_s / 2)
+    return float(late_s) if np.mean(off_beat_s <= step_s / 5) >= _EVEN_SHARE else None
+
+
+def even_steps(readings: DayReadings, step_s: int, catalog: Catalog, notes: list[str]) -> Steps:
+    late_s = beat_s(readings.lived_s, step_s)
+    if late_s is None:
+        step_s = next(step for step in ROUND_STEPS_S if step >= max(step_s, 60))
+        notes.append(f"The readings come at uneven times; they are averaged to {step_s // 60} min.")
+    elif abs(late_s) > max(step_s / 10, 30):
+        notes.append(f"Time stamps are moved by {-late_s / 60:+.1f} min, onto even steps.")
+    edges_s = np.append(np.arange(0, readings.clock.day_s, step_s), readings.clock.day_s)
+    shape = (len(catalog.quantities), readings.home[-1] + 1, len(edges_s) - 1)
+    if np.prod(shape) > MAX_DAY_VALUES:
+        raise InputError(f"{readings.day} has more than the limit of {MAX_DAY_VALUES:,} values")
+    kw = np.full(shape, np.nan)
+    if late_s is not None:
+        step = np.rint((readings.lived_s - late_s) / step_s).astype(int) - catalog.stamps_mark_end
+        _place(kw, readings, step, catalog.quantities, step_s)
+    for index, quantity in enumerate(catalog.quantities):
+        if late_s is None or quantity.is_cumulative:
+            kw[index] = _spread(readings, index, quantity, edges_s, catalog.stamps_mark_end)
+    return Steps(edges_s, kw)
+
+
+def to_minutes(edges_s: Ints, kw: Floats, notes: list[str]) -> tuple[Ints, Floats]:
+    """Steps of less than a minute, averaged with their energy kept. `kw` is [series, step]."""
+    spans_s = np.diff(edges_s)
+    if np.median(spans_s) >= 60 or edges_s[-1] - edges_s[0] < 60:
+        return edges_s, kw
+    notes.append(f"Readings every {np.median(spans_s):g} s are averaged to minutes.")
+    whole_s = np.arange(-(-edges_s[0] // 60) * 60, edges_s[-1], 60)
+    minute_edges_s = np.union1d(whole_s, edges_s[[0, -1]])
+    energy = np.pad(np.cumsum(kw * spans_s, axis=1), ((0, 0), (1, 0)))
+    at_edges = np.array([np.interp(minute_edges_s, edges_s, series) for series in energy])
+    return minute_edges_s, np.diff(at_edges) / np.diff(minute_edges_s)
+
+
+def _place(
+    kw: Floats, readings: DayReadings, step: Ints, quantities: Sequence[Quantity], step_s: int
+) -> None:
+    step_count = kw.shape[2]
+    inside = (step >= 0) & (step < step_count)
+    if inside.any():
+        keys = readings.home[inside] * step_count + step[inside]
+        keys, values, _, _ = merged(keys, readings.values[inside])
+        per_hour = [HOUR_S / step_s if quantity.is_energy else 1 for quantity in quantities]
+        kw[:, keys // step_count, keys % step_count] = (values * per_hour).T
+
+
+def _spread(
+    readings: DayReadings, index: int, quantity: Quantity, edges_s: Ints, marks_end: bool
+) -> Floats:
+    """Mean kW in each step, [home, step], from the energy between one reading and the next."""
+    kw = np.full((readings.home[-1] + 1, len(edges_s) - 1), np.nan)
+    rows = np.flatnonzero(~np.isnan(readings.values[:, index]))
+    for own in np.split(rows, np.flatnonzero(np.diff(readings.home[rows])) + 1):
+        if len(own) < 2:
+            continue
+        at_s, values = readings.lived_s[own], readings.values[own, index]
+        if quantity.is_cumulative:
+            kwh = _register_steps(values, at_s)
+        else:
+            kwh = values[1:] if marks_end else values[:-1]
+            kwh = kwh if quantity.is_energy else kwh * np.diff(at_s) / HOUR_S
+        # A register that stood still tells all about a gap, however long.
+        is_idle = (kwh == 0) & quantity.is_cumulative
+        known = ~np.isnan(kwh) & ((np.diff(at_s) <= SHORT_GAP_S + edges_s[1]) | is_idle)
+        step_kwh, known_s = (
+            np.diff(np.interp(edges_s, at_s, np.append(0, np.cumsum(np.where(known, part, 0)))))
+            for part in (kwh, np.diff(at_s))
+        )
+        is_read = known_s >= np.diff(edges_s) / 2
+        kw[readings.home[own[0]], is_read] = step_kwh[is_read] / known_s[is_read] * HOUR_S
+    return kw
+
+
+def _register_steps(totals_kwh: Floats, at_s: Ints) -> Floats:
+    """What a running total gained; NaN around a fall, unless it starts afresh with the day."""
+    gains = np.diff(totals_kwh)
+    falls = np.flatnonzero(gains < 0)
+    gains[falls] = np.nan
+    for fall in falls:
+        if fall == 0 and at_s[0] == 0 and totals_kwh[1] < totals_kwh[0] / 2:
+            gains[0] = totals_kwh[1]
+        elif (back := np.flatnonzero(totals_kwh[fall + 1 :] >= totals_kwh[fall])).size:
+            gains[fall : fall + 1 + back[0]] = np.nan  # a dropout, and the leap back from it
+    return gains

@@ -1,0 +1,62 @@
+"""A file's readings on disk, sorted by date, so that a day is read without the others."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from dnr_core.model.arrays import Ints
+
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
+NO_OFFSET = 9999  # in place of the minutes from UTC, for a stamp that gives none
+_PENDING_BYTES = 32 * 2**20
+
+Rows = NDArray[np.void]
+Extent = tuple[int, int, int]  # a compressed run of rows: its place, its bytes, its rows
+
+
+def row_type(value_count: int) -> np.dtype[np.void]:
+    fields = [("home", "<i4"), ("second", "<i4"), ("offset_minutes", "<i2")]
+    return np.dtype([*fields, ("values", "<f8", (value_count,))])
+
+
+class RowWriter:
+    """Rows of one date keep the order that they had in the file."""
+
+    def __init__(self, out: IO[bytes]) -> None:
+        self.extents: dict[int, list[Extent]] = defaultdict(list)
+        self._out = out
+        self._pending: list[tuple[Ints, Rows]] = []
+
+    def add(self, dates: Ints, rows: Rows) -> None:
+        self._pending.append((dates, rows))
+        if sum(rows.nbytes for _, rows in self._pending) > _PENDING_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._pending:
+            return
+        dates, rows = (np.concatenate(parts) for parts in zip(*self._pending, strict=True))
+        self._pending = []
+        order = np.argsort(dates, kind="stable")
+        for run in np.split(order, np.flatnonzero(np.diff(dates[order])) + 1):
+            packed = pa.compress(rows.take(run).tobytes(), "zstd", asbytes=True)
+            self.extents[int(dates[run[0]])].append((self._out.tell(), len(packed), len(run)))
+            self._out.write(packed)
+
+
+def read_rows(path: Path, extents: Sequence[Extent], value_count: int) -> Rows:
+    dtype = row_type(value_count)
+    content = bytearray()
+    with path.open("rb") as stored:
+        for place, size, count in sorted(extents):
+            stored.seek(place)
+            content += pa.decompress(
+                stored.read(size), count * dtype.itemsize, "zstd", asbytes=True
+            )
+    return np.frombuffer(content, dtype)

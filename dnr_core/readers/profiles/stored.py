@@ -1,0 +1,63 @@
+"""A profile as plain data, for plan files and saved runs. Every number comes back exactly."""
+
+from datetime import datetime
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, model_validator
+
+from dnr_core.model.profile import Profile
+from dnr_core.model.record import Record
+
+
+class _StoredProfile(Record):
+    format: Literal[1]
+    name: str
+    kind: Literal["element", "home"]
+    times: list[datetime] = Field(min_length=1)
+    step_minutes: list[PositiveFloat]
+    load_kw: dict[str, list[float]]
+    solar_kw: dict[str, list[float]]
+    notes: tuple[str, ...] = ()
+    reference: "_StoredProfile | None" = None
+
+    @model_validator(mode="after")
+    def _fits_the_times(self) -> Self:
+        series = (self.step_minutes, *self.load_kw.values(), *self.solar_kw.values())
+        if any(len(values) != len(self.times) for values in series):
+            raise ValueError("every series of the profile needs one value for each time")
+        if any(moment.tzinfo for moment in self.times):
+            raise ValueError("the profile's times must be local clock times")
+        return self
+
+
+def profile_to_json(profile: Profile) -> dict[str, Any]:
+    return {
+        "format": 1,
+        "name": profile.name,
+        "kind": profile.kind,
+        "times": np.datetime_as_string(profile.times, unit="s").tolist(),
+        "step_minutes": profile.step_minutes.tolist(),
+        "load_kw": {name: kw.tolist() for name, kw in profile.load_kw.items()},
+        "solar_kw": {name: kw.tolist() for name, kw in profile.solar_kw.items()},
+        "notes": list(profile.notes),
+        "reference": profile.reference and profile_to_json(profile.reference),
+    }
+
+
+def profile_from_json(data: Any, file: str = "") -> Profile:
+    """Raises `InputError` if the data is damaged or of a later format."""
+    return _profile(_StoredProfile.checked(data, file))
+
+
+def _profile(stored: _StoredProfile) -> Profile:
+    return Profile(
+        name=stored.name,
+        kind=stored.kind,
+        times=np.array(stored.times, dtype="datetime64[s]"),
+        step_minutes=np.array(stored.step_minutes),
+        load_kw={name: np.array(kw) for name, kw in stored.load_kw.items()},
+        solar_kw={name: np.array(kw) for name, kw in stored.solar_kw.items()},
+        notes=stored.notes,
+        reference=_profile(stored.reference) if stored.reference else None,
+    )
