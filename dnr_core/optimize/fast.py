@@ -20,7 +20,6 @@ from dnr_core.optimize.design.boxes import (
 )
 from dnr_core.optimize.design.branching import round_and_branch, split_widest_tap
 from dnr_core.optimize.design.linearize import exact_response
-from dnr_core.optimize.design.master import Master
 from dnr_core.optimize.design.ranges import bound_tree
 from dnr_core.optimize.design.relaxation import Node, relax
 from dnr_core.optimize.judges import LinearJudge, Trial
@@ -58,7 +57,7 @@ class FastSearch:
     ) -> None:
         self.problem, self.deadline, self.gap, self.on_news = problem, deadline, gap, on_news
         self.visits: dict[Topology, Outcome] = {}
-        self._judge, self._master = LinearJudge(problem), Master()
+        self._judge = LinearJudge(problem)
         self._boxes = whole_boxes(problem)
         self._best = Outcome(None, math.inf, 0.0)
         self._open: list[tuple[float, int, _Branch]] = []
@@ -120,7 +119,7 @@ class FastSearch:
             return self._prepare(branch)
         if branch.bound >= self.cutoff:
             return self._close(branch.bound)
-        relaxed = relax(self._master, branch.node, self.cutoff)
+        relaxed = relax(branch.node, self.cutoff)
         node = relaxed.node
         if node.bound >= self.cutoff:
             return self._close(node.bound)

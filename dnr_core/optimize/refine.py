@@ -8,7 +8,6 @@ from dnr_core.network.tree import Topology
 from dnr_core.optimize.design.boxes import Box
 from dnr_core.optimize.design.branching import Rounded, round_and_branch
 from dnr_core.optimize.design.linearize import local_response
-from dnr_core.optimize.design.master import Master
 from dnr_core.optimize.design.relaxation import Node, penalty, relax
 from dnr_core.optimize.judges import COLLAPSE_PU, Judge, Trial
 from dnr_core.progress import Deadline
@@ -34,7 +33,7 @@ def refine(
     Each round starts from the true voltages of the last, which takes the response's error out. A
     round that ends just outside the limits makes the next one aim a little further inside.
     """
-    best, margin, master = trial, FIRST_MARGIN_PU, Master()
+    best, margin = trial, FIRST_MARGIN_PU
     tried = {trial.controls}
     for number in range(ROUNDS):
         if not boxes or deadline.passed or trial.violation >= COLLAPSE_PU:
@@ -47,9 +46,7 @@ def refine(
         )
         if number == 0 and math.isfinite(cutoff) and not trial.clean:
             response = local_response(judge, trial, -3e-4, frozen) or response
-        design = _design(
-            master, Node(response, boxes), trial.tree.topology, cutoff, nodes, deadline
-        )
+        design = _design(Node(response, boxes), trial.tree.topology, cutoff, nodes, deadline)
         if design is None or design.controls in tried:
             break
         tried.add(design.controls)
@@ -71,7 +68,7 @@ def refine(
 
 
 def _design(
-    master: Master, root: Node, topology: Topology, cutoff: float, nodes: int, deadline: Deadline
+    root: Node, topology: Topology, cutoff: float, nodes: int, deadline: Deadline
 ) -> Rounded | None:
     """Branch and bound on loss plus a penalty for violations, for a limited number of nodes."""
     best, numbers = None, itertools.count()
@@ -80,7 +77,7 @@ def _design(
         node = heapq.heappop(waiting)[2]
         while not deadline.passed:
             nodes -= 1
-            relaxed = relax(master, node, cutoff * (1 - GAP), soft=True)
+            relaxed = relax(node, cutoff * (1 - GAP), soft=True)
             if relaxed.node.bound >= cutoff * (1 - GAP):
                 break
             rounded = round_and_branch(relaxed, topology)

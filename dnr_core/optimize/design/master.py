@@ -1,14 +1,21 @@
-"""The small convex problem at the heart of the relaxation, on HiGHS."""
+"""The small dense quadratic program at the heart of the relaxation.
+
+It goes to DAQP: HiGHS's active-set solver gives up on many of these degenerate problems, and takes
+far longer over the rest.
+"""
 
 from typing import NamedTuple
 
-import highspy
+import daqp
 import numpy as np
 
 from dnr_core.model.arrays import Floats, Ints
 
 ROW_SCALE = 100.0  # voltages in per cent
 PENALTY = 2e4  # shares of the loss, for each pu beyond a limit
+RIDGE = 1e-6  # columns can depend on each other, which leaves the Hessian singular
+UNBOUNDED = 1e30
+EQUALITY = 5
 
 
 class Mix(NamedTuple):
@@ -16,55 +23,31 @@ class Mix(NamedTuple):
     prices: Floats  # [row], never negative
 
 
-class Master:
-    def __init__(self) -> None:
-        self._highs = highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "qp_iteration_limit": 2000}
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+def solve_master(cost: Floats, hessian: Floats, rows: Floats, upper: Floats, box: Ints) -> Mix:
+    """Least `cost w + w hessian w / 2 + PENALTY s`, with `rows w - s <= upper` and w, s >= 0.
 
-    def solve(
-        self, cost: Floats, hessian: Floats, rows: Floats, upper: Floats, box: Ints
-    ) -> Mix | None:
-        """Least `cost w + w hessian w / 2 + PENALTY s`, with `rows w - s <= upper`.
-
-        The weights of each box's columns add up to 1. None if HiGHS gives up.
-        """
-        count, boxes = len(cost), int(box.max()) + 1
-        matrix = np.zeros((count + 1, boxes + len(upper)))
-        matrix[np.arange(count), box] = 1
-        matrix[:count, boxes:] = ROW_SCALE * rows.T
-        matrix[count, boxes:] = -1
-        padded = np.zeros((count + 1, count + 1))
-        padded[:count, :count] = np.triu(hessian)
-        self._highs.passModel(
-            count + 1,
-            matrix.shape[1],
-            np.count_nonzero(matrix),
-            np.count_nonzero(padded),
-            int(highspy.MatrixFormat.kColwise),
-            int(highspy.HessianFormat.kTriangular),
-            int(highspy.ObjSense.kMinimize),
-            0.0,
-            np.append(cost, PENALTY / ROW_SCALE),
-            np.zeros(count + 1),
-            np.full(count + 1, np.inf),
-            np.concatenate([np.ones(boxes), np.full(len(upper), -np.inf)]),
-            np.concatenate([np.ones(boxes), ROW_SCALE * upper]),
-            *_by_column(matrix),
-            *_by_column(padded),
-            np.zeros(count + 1, dtype=np.int32),
+    The weights of each box's columns add up to 1. If the solver fails they are simply equal, which
+    makes for a weak bound but still a true one.
+    """
+    count, boxes = len(cost), int(box.max()) + 1
+    matrix = np.zeros((boxes + len(upper), count + 1))
+    matrix[box, np.arange(count)] = 1
+    matrix[boxes:, :count] = ROW_SCALE * rows
+    matrix[boxes:, count] = -1
+    # The variables' own bounds come first, then the boxes' sums, then the rows.
+    sizes = [count + 1, boxes, len(upper)]
+    highest = np.concatenate([np.repeat([UNBOUNDED, 1.0], sizes[:2]), ROW_SCALE * upper])
+    lowest = np.repeat([0.0, 1.0, -UNBOUNDED], sizes)
+    sense = np.repeat(np.array([0, EQUALITY, 0], dtype=np.int32), sizes)
+    linear = np.append(cost, PENALTY / ROW_SCALE)
+    for ridge in (RIDGE, 100 * RIDGE, 10_000 * RIDGE):
+        quadratic = np.diag(np.append(np.full(count, ridge), 1.0))
+        quadratic[:count, :count] += hessian
+        solution, _, status, details = daqp.solve(
+            quadratic, linear, matrix, highest, lowest, sense.copy(), primal_tol=1e-8
         )
-        self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return None
-        solution = self._highs.getSolution()
-        weights = np.maximum(solution.col_value[:count], 0)
-        prices = ROW_SCALE * np.maximum(-np.array(solution.row_dual[boxes:]), 0)
-        return Mix(weights / np.bincount(box, weights)[box], prices)
-
-
-def _by_column(columns: Floats) -> tuple[Ints, Ints, Floats]:
-    column, row = np.nonzero(columns)
-    starts = np.searchsorted(column, np.arange(len(columns)))
-    return starts.astype(np.int32), row.astype(np.int32), columns[column, row]
+        if status > 0:
+            weights = np.maximum(solution[:count], 0)
+            prices = ROW_SCALE * np.maximum(details["lam"][count + 1 + boxes :], 0)
+            return Mix(weights / np.bincount(box, weights)[box], prices)
+    return Mix(1 / np.bincount(box)[box], np.zeros(len(upper)))

@@ -13,7 +13,7 @@ import numpy as np
 
 from dnr_core.model.arrays import Floats
 from dnr_core.optimize.design.boxes import Box
-from dnr_core.optimize.design.master import PENALTY, Master
+from dnr_core.optimize.design.master import PENALTY, solve_master
 from dnr_core.optimize.design.response import Response, Row
 
 MAX_ROUNDS = 40
@@ -45,7 +45,7 @@ def penalty(response: Response) -> float:
     return PENALTY * _scale(response)
 
 
-def relax(master: Master, node: Node, cutoff: float, soft: bool = False) -> Relaxed:
+def relax(node: Node, cutoff: float, soft: bool = False) -> Relaxed:
     """`soft` bounds loss plus penalty; otherwise the bound is infinite if the limits cannot hold."""
     response, boxes, bound = node.response, node.boxes, node.bound
     inherited = node.points or [[] for _ in boxes]
@@ -59,7 +59,7 @@ def relax(master: Master, node: Node, cutoff: float, soft: bool = False) -> Rela
             len(rows), response.reference.size
         )
         constants = np.array([row.constant for row in rows])
-        weights, prices, change = columns.mix(master, coefficients, constants)
+        weights, prices, change = columns.mix(coefficients, constants)
         loss, row_values = response.loss_at(change), coefficients @ change.ravel() + constants
         slack = row_values.max(initial=0)
         row_price = (prices @ coefficients).reshape(change.shape)
@@ -132,13 +132,10 @@ class _Columns:
         self.curved.append((response.gradient_at(change) - response.gradient).ravel())
         return True
 
-    def mix(
-        self, master: Master, coefficients: Floats, constants: Floats
-    ) -> tuple[Floats, Floats, Floats]:
+    def mix(self, coefficients: Floats, constants: Floats) -> tuple[Floats, Floats, Floats]:
         changes, box, scale = np.array(self.changes), np.array(self.box), _scale(self.response)
         cost = changes @ self.response.gradient.ravel() / scale
         hessian = changes @ np.array(self.curved).T / scale
-        solved = master.solve(cost, hessian, coefficients @ changes.T, -constants, box)
-        weights, prices = solved or (1 / np.bincount(box)[box], np.zeros(len(constants)))
+        weights, prices = solve_master(cost, hessian, coefficients @ changes.T, -constants, box)
         prices = prices * scale * PENALTY / max(PENALTY, prices.sum())
         return weights, prices, (weights @ changes).reshape(self.response.reference.shape)
