@@ -77,24 +77,24 @@ class Assembly:
                 )
             self._add_line(self._id("branch", branch.elements[0]), branch)
 
-    def add_load(self, load: Injection, multiplier: float) -> None:
+    def add_load(self, load: Injection, load_multiplier: float) -> None:
         properties, bus = load.properties, self.network.bus(load.bus)
-        shares = zip_shares(properties)
-        follows = properties["status"].lower() == "variable"
-        nominal_kva = complex(properties["kw"], properties["kvar"])
-        scale = float(np.polyval(shares, self.kv[bus] / load.rated_kv))
-        if abs(self.kv[bus] / load.rated_kv - 1) > NEAR and nominal_kva and load.drawn_kva:
+        status, shares = properties["status"].lower(), zip_shares(properties)
+        multiplier = load_multiplier if status == "variable" else 1.0
+        kva = complex(properties["kw"], properties["kvar"]) * multiplier
+        bus_pu = self.kv[bus] / (load.rated_kv or self.kv[bus])
+        scale = float(np.polyval(shares, bus_pu))
+        if abs(bus_pu - 1) > NEAR and kva and load.drawn_kva:
             # So far from its rated voltage, the engine treats any load as an impedance.
             self.misrated.append(load.name)
-            shares = (1.0, 0.0, 0.0)
-            drawn_kva = abs(load.drawn_kva) * (self.kv[bus] / self.voltages.level_kv(load.bus)) ** 2
-            scale = drawn_kva / abs(nominal_kva) / (multiplier if follows else 1)
-        kva = nominal_kva * scale * (multiplier if follows else 1)
-        name = self._id("injection", load.name)
-        self.links["loads"][name] = LoadLink(element=load.name, scale=scale)
+            shares, scale = (1.0, 0.0, 0.0), abs(self._at_nominal_voltage(load) / kva)
+        name, power = self._id("injection", load.name), _power(kva * scale)
+        self.links["loads"][name] = LoadLink(
+            element=load.name, scale=scale, multiplier=multiplier, **power
+        )
         self.lists["loads"].append(
-            {"id": name, "bus": bus, **_power(kva), "zip": tuple(map(_short, shares))}
-            | {"constant": properties["status"].lower() == "fixed"}
+            {"id": name, "bus": bus, "zip": tuple(map(_short, shares)), **power}
+            | {"constant": status == "fixed"}
         )
 
     def add_fixed(self, unit: Injection) -> None:
@@ -115,11 +115,13 @@ class Assembly:
         )
 
     def add_shunt(self, shunt: Injection) -> None:
-        bus = self.network.bus(shunt.bus)
-        kvar = -shunt.drawn_kva.imag * (self.kv[bus] / self.voltages.level_kv(shunt.bus)) ** 2
-        self.lists["capacitors"].append(
-            {"id": self._id("shunt", shunt.name), "bus": bus, "kvar": round(kvar, 2)}
-        )
+        name, bus = self._id("shunt", shunt.name), self.network.bus(shunt.bus)
+        kvar = round(-self._at_nominal_voltage(shunt).imag, 2)
+        self.lists["capacitors"].append({"id": name, "bus": bus, "kvar": kvar})
+
+    def _at_nominal_voltage(self, impedance: Injection) -> complex:
+        kv = self.kv[self.network.bus(impedance.bus)]
+        return impedance.drawn_kva * (kv / impedance.solved_kv) ** 2
 
     def _id(self, family: str, element: str, full: bool = False) -> str:
         """The element's name, with its class only where that tells two apart."""
@@ -214,7 +216,7 @@ class Assembly:
         self.lists["regulators"].append(regulator)
         self.links["regulators"][name] = RegulatorLink(
             units=tuple(each.unit for each in changers),
-            control=regulator["control"],
+            partial=regulated_share < 1,
             band_pu=(regulator.get("reference_pu"), regulator.get("bandwidth_pu")),
         )
 

@@ -16,6 +16,7 @@ from dnr_core.errors import InputError
 from dnr_core.readers.feeders.opendss.process import ANSWER, PROGRESS, REQUEST
 
 MIN_ITERATIONS = 100
+CONTROLS_OFF = -1
 CONTROLS_UNSETTLED = 485  # the engine's error number
 _EVERY_PROPERTY = 1  # a flag of the engine's JSON
 
@@ -50,11 +51,12 @@ class Engine:
         solution.MaxIterations(max(solution.MaxIterations(), MIN_ITERATIONS))
         solution.MaxControlIterations(max(solution.MaxControlIterations(), MIN_ITERATIONS))
         try:
-            solution.Solve()
+            solution.SolveSnap()
         except self.error as error:
             if error.args[0] != CONTROLS_UNSETTLED:
                 raise
-            self.dss.Text.Command("set maxiterations=" + str(solution.MaxIterations()))
+            # Any command clears the engine's flag that would abort every later solution.
+            self.dss.Text.Command(f"set maxiterations={solution.MaxIterations()}")
             return False
         return True
 
@@ -62,6 +64,10 @@ class Engine:
     def converged(self) -> bool:
         # The engine calls a solution of NaNs converged.
         return self.dss.Solution.Converged() and bool(np.isfinite(self.dss.Circuit.Losses()).all())
+
+    @property
+    def controls_off(self) -> bool:
+        return self.dss.Solution.ControlMode() == CONTROLS_OFF
 
     @property
     def loss_kw(self) -> float:
@@ -91,7 +97,7 @@ class Engine:
 
 def serve(task: Callable[[Engine, dict[str, Any]], dict[str, Any]]) -> None:
     """Answer the request in the current folder."""
-    # OpenDSSDirect would spend most of our start importing pandas, for tables that we never ask for.
+    # OpenDSSDirect would spend most of our start on pandas, for tables that we never ask for.
     sys.modules["pandas"] = None  # type: ignore[assignment]
     try:
         engine = Engine()

@@ -1,7 +1,7 @@
 """What stands at a bus: sources, loads, PV systems, generators, storage and capacitors."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,13 +20,15 @@ _EXPONENTIAL, _ZIP = 4, 8
 
 @dataclass(frozen=True)
 class Injection:
-    """`drawn_kva` is as solved; `rated_kv` is line to line."""
+    """`drawn_kva` is as solved. Voltages are line to line, as if it had three phases."""
 
     name: str
     bus: str
     drawn_kva: complex
-    rated_kv: float = 0.0
-    properties: Properties = field(default_factory=dict)
+    rated_kv: float
+    solved_kv: float
+    nodes: frozenset[int]
+    properties: Properties
 
 
 def injections(engine: Engine, kind: str, voltages: Voltages) -> list[Injection]:
@@ -43,8 +45,10 @@ def injections(engine: Engine, kind: str, voltages: Voltages) -> list[Injection]
             continue
         kv = properties.get("kv") or properties.get("basekv") or 0.0
         rated_kv = kv * ROOT_3 / voltages.span(end, properties["phases"])
-        properties["nodes"] = voltages.phases(end)
-        found.append(Injection(name, end.bus, _drawn_kva(element), rated_kv, properties))
+        nodes = voltages.phases(end)
+        solved_kv = voltages.level_kv(end.bus, nodes)
+        drawn_kva = _drawn_kva(element)
+        found.append(Injection(name, end.bus, drawn_kva, rated_kv, solved_kv, nodes, properties))
     return found
 
 

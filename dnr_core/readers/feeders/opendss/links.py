@@ -3,8 +3,7 @@
 import base64
 import json
 import zlib
-from collections.abc import Iterator
-from typing import Literal
+from collections.abc import Collection, Iterator
 
 from pydantic import Field
 
@@ -19,7 +18,7 @@ class RegulatorUnit(Record):
     """One transformer of a bank."""
 
     transformer: str
-    control: str
+    control: str = ""
     tap_winding: int
     tap_lowers: bool = Field(False, description="The tap is on the primary: a higher one lowers")
     backward: bool = Field(False, description="It works by its reverse settings")
@@ -28,13 +27,16 @@ class RegulatorUnit(Record):
 
 class RegulatorLink(Record):
     units: tuple[RegulatorUnit, ...]
-    control: Literal["local", "remote"]
+    partial: bool = Field(False, description="Some phases of its line pass it by")
     band_pu: tuple[float | None, float | None] = Field((None, None), description="Centre and width")
 
 
 class LoadLink(Record):
     element: str
+    kw: float
+    kvar: float
     scale: float = Field(1.0, gt=0, description="Our kW at 1 pu over its kW at its rated voltage")
+    multiplier: float = Field(1.0, gt=0, description="The model's LoadMult, if it applies")
 
 
 class DerLink(Record):
@@ -49,6 +51,7 @@ class Links(Record):
     """Elements are named as `class.name`. Like any stored input, none of this is trusted."""
 
     script: str = ""
+    controls_off: bool = False
     nodes: dict[str, tuple[int, ...]] = Field(default_factory=dict, description="Live phases")
     delta_buses: frozenset[str] = Field(frozenset(), description="Measured line to line")
     lines: dict[str, tuple[str, ...]] = Field(default_factory=dict)
@@ -80,12 +83,15 @@ def unpack(model: OpenDssModel) -> Links:
         raise InputError(cause, model.master) from None
 
 
-def fingerprints(feeder: Feeder) -> dict[str, int]:
+def fingerprints(feeder: Feeder, linked_loads: Collection[str]) -> dict[str, int]:
     """Checksums of the values that no script carries back, so that an edit of them is noticed."""
-    return {label: zlib.crc32(repr(values).encode()) for label, values in _fixed_values(feeder)}
+    labelled = _fixed_values(feeder, linked_loads)
+    return {label: zlib.crc32(repr(values).encode()) for label, values in labelled}
 
 
-def _fixed_values(feeder: Feeder) -> Iterator[tuple[str, tuple[object, ...]]]:
+def _fixed_values(
+    feeder: Feeder, linked_loads: Collection[str]
+) -> Iterator[tuple[str, tuple[object, ...]]]:
     for source in feeder.sources:
         yield f"source {source.bus}", (source.voltage_pu,)
     for line in feeder.lines:
@@ -93,6 +99,9 @@ def _fixed_values(feeder: Feeder) -> Iterator[tuple[str, tuple[object, ...]]]:
     for each in feeder.regulators:
         yield f"regulator {each.id}", (each.from_bus, each.to_bus)
     for load in feeder.loads:
-        yield f"load {load.id}", (load.bus, load.zip, load.constant and (load.kw, load.kvar))
+        yield (
+            f"load {load.id}",
+            (load.bus, load.zip, load.id in linked_loads or (load.kw, load.kvar)),
+        )
     for capacitor in feeder.capacitors:
         yield f"capacitor {capacitor.id}", (capacitor.bus, capacitor.kvar)

@@ -6,11 +6,12 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 import dnr_core
@@ -19,7 +20,7 @@ from dnr_core.progress import Deadline
 
 MAX_MEMORY_BYTES = 6 * 10**9
 POLL_SECONDS = 0.1
-REQUEST, ANSWER, PROGRESS = "request.json", "answer.json", "progress"
+REQUEST, ARRAYS, ANSWER, PROGRESS = "request.json", "arrays.npz", "answer.json", "progress"
 
 
 def run_task(
@@ -27,6 +28,7 @@ def run_task(
     request: dict[str, Any],
     deadline: Deadline,
     on_fraction: Callable[[float], None] | None = None,
+    arrays: Mapping[str, Any] | None = None,
 ) -> dict[str, Any] | None:
     """The answer of the module's task (see `engine.serve`), or None if the user cancels."""
     if importlib.util.find_spec("opendssdirect") is None:
@@ -34,6 +36,8 @@ def run_task(
     with tempfile.TemporaryDirectory(prefix="dnr-opendss-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / REQUEST).write_text(json.dumps(request), encoding="utf-8")
+        if arrays:
+            np.savez(folder / ARRAYS, **arrays)
         with _start(module, folder) as process:
             try:
                 finished = _wait(process, folder, deadline, on_fraction)
@@ -47,6 +51,7 @@ def _start(module: str, folder: Path) -> subprocess.Popen[bytes]:
     paths = [str(Path(dnr_core.__file__).parents[1]), *filter(os.path.isabs, sys.path)]
     environment = {key: value for key, value in os.environ.items() if not key.startswith("DSS_")}
     environment |= {"PYTHONPATH": os.pathsep.join(paths), "OMP_NUM_THREADS": "1"}
+    environment["OPENDSSDIRECT_PY_USE_NUMPY"] = "1"
     return subprocess.Popen(
         [sys.executable, "-m", module],
         cwd=folder,

@@ -39,7 +39,7 @@ def with_usable_ratings(
         )
     if raised:
         notes.append(
-            f"Already overloaded, so rated at {HEADROOM:.0%} of their flow as given: {listed(raised)}."
+            f"Already overloaded, so rated at {HEADROOM:g} times their flow: {listed(raised)}."
         )
     if dropped:
         notes.append(

@@ -43,7 +43,8 @@ def _imported(script: Script, master: str) -> Feeder:
     lines, rating_notes = with_usable_ratings(flow, set(answer["looped"]))
     notes = [*_comparison(flow, answer), *feeder.notes, *rating_notes, *_script_notes(script)]
     text = "\n".join(each.text for each in script.statements)
-    links = Links(**answer["links"] | {"script": text, "fingerprints": fingerprints(feeder)})
+    checksums = fingerprints(feeder, answer["links"]["loads"])
+    links = Links(**answer["links"] | {"script": text, "fingerprints": checksums})
     return feeder.model_copy(
         update={"lines": lines, "notes": tuple(notes), "opendss": pack(links, master)}
     )

@@ -53,6 +53,7 @@ def reduce_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
         nodes={bus: tuple(sorted(network.nodes[bus])) for bus in real_buses},
         delta_buses=frozenset(assembly.delta_buses),
         stubs=stubs,
+        controls_off=engine.controls_off,
         switch_controls={line: control for line, (control, _) in controls.items()},
         **assembly.links,
     )
@@ -125,7 +126,7 @@ def _trace(
         raise InputError("the model has no enabled voltage source")
     phases: dict[str, frozenset[int]] = defaultdict(frozenset)
     for source in sources:
-        phases[source.bus] |= source.properties["nodes"]
+        phases[source.bus] |= source.nodes
     try:
         return trace(branches, dict(phases), loaded, notes)
     except MeshedError:

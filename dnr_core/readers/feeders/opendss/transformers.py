@@ -16,8 +16,6 @@ from dnr_core.readers.feeders.opendss.lines import terminals
 from dnr_core.readers.feeders.opendss.links import RegulatorUnit
 from dnr_core.readers.feeders.opendss.voltages import ROOT_3, Terminal, Voltages
 
-CONTROLS_OFF = -1
-
 
 @dataclass(frozen=True)
 class _Winding:
@@ -37,7 +35,7 @@ def transformer_branches(engine: Engine, voltages: Voltages) -> list[Branch]:
         re.sub(r"^(transformer|autotrans)\.", "", settings["transformer"].lower()): (name, settings)
         for name, settings in engine.properties("regcontrol").items()
     }
-    switched_on = engine.dss.Solution.ControlMode() != CONTROLS_OFF
+    switched_on = not engine.controls_off
     branches = []
     for name, unit in (engine.properties("transformer") | engine.properties("autotrans")).items():
         element = engine.element(name)

@@ -172,11 +172,13 @@ class _Vetter:
                 self._change_folder(word.value)
             elif option == "cktmodel" and word.value.lower().startswith("p"):
                 raise InputError("this is a one-phase copy of a model; import the original")
+            elif option == "controlmode":  # its timed modes belong to a time series
+                written.append(f"set {option}={'off' if word.value[:1] in 'oO' else 'static'}")
             elif not mark:
                 written.append(f"set {option}={quoted(word.value, word.opener)}")
                 if option == "allowduplicates":
                     self.elements.allow_duplicates = is_yes(word.value)
-            elif at is None or option in ("mode", "hour", "time"):
+            elif at is None or option in ("mode", "hour", "time", "year"):
                 self._skip(f"set {option or word.value}"[:40])
         return written
 

@@ -25,9 +25,9 @@ COMMANDS = """
     clearall -comhelp !newactor -wait -solveall -abort !clone
 """
 OPTIONS = """
-    -type -element -hour -sec year -frequency -stepsize -mode -random -number -time -class -object
+    -type -element -hour -sec -year -frequency -stepsize -mode -random -number -time -class -object
     -circuit -editor tolerance maxiterations -h loadmodel loadmult normvminpu normvmaxpu
-    emergvminpu emergvmaxpu -%mean -%stddev -ldcurve %growth -genkw -genpf -capkvar -addtype
+    emergvminpu emergvmaxpu -%mean -%stddev -ldcurve -%growth -genkw -genpf -capkvar -addtype
     allowduplicates -zonelock -ueweight -lossweight -ueregs -lossregs voltagebases algorithm
     -trapezoidal -autobuslist controlmode -tracecontrol genmult -defaultdaily -defaultyearly
     allocationfactors cktmodel -pricesignal -pricecurve -terminal basefrequency -harmonics
@@ -60,7 +60,7 @@ def entries(table: str) -> tuple[tuple[str, str], ...]:
 
 
 def position(table: str, word: str) -> int | None:
-    """The entry that the engine takes a word for: its exact match, else the first that it starts."""
+    """What the engine takes a word for: its exact match, else the first entry that it starts."""
     return _positions(table).get(word.lower())
 
 

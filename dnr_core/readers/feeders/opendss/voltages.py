@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -76,9 +76,10 @@ class Voltages:
         first, second = [*self.pattern(end._replace(nodes=end.nodes[:2])), 0][:2]
         return float(abs(first - second)) or 1.0
 
-    def level_kv(self, bus: str) -> float:
-        """The bus's mean voltage, as kV line to line."""
-        live = [volts for node, volts in self.volts.get(bus, {}).items() if self.phasor(bus, node)]
+    def level_kv(self, bus: str, nodes: Collection[int] = ()) -> float:
+        """The mean voltage of these nodes, or of the whole bus, as kV line to line."""
+        at_bus = self.volts.get(bus, {})
+        live = [at_bus.get(node, 0j) for node in nodes or at_bus if self.phasor(bus, node)]
         if len(live) == len(PHASES):
             return sum(abs(a - b) for a, b in combinations(live, 2)) / 3000
         return ROOT_3 * sum(map(abs, live)) / max(len(live), 1) / 1000
