@@ -1,9 +1,8 @@
 """The address bar says which run is on show, so that a reload or a link finds it again."""
 
-from typing import Any
 from urllib.parse import parse_qs
 
-from dash import Dash, Input, Output, State, dcc, html, no_update, set_props
+from dash import Dash, Input, Output, dcc, html, set_props
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
@@ -28,21 +27,18 @@ def layout() -> Component:
 def register(app: Dash, workspace: Workspace) -> None:
     @app.callback(
         Output(ids.RUN, "data"),
+        Output(ids.RUN_OPENED, "data"),
         Input(ids.URL, "search"),
         Input(ids.RUN_OPENED, "data"),
-        State(ids.RUN, "data"),
         running=[(Output("opening", "hidden"), False, True)],
     )
-    def follow_link(search: str | None, opened: str | None, shown: Data) -> Any:
+    def follow_link(search: str | None, opened: str | None) -> tuple[Data, str | None]:
         try:
-            target = _follow(workspace, search or "", is_new=search != opened)
+            return _follow(workspace, search or "", is_new=search != opened), search
         except InputError as error:
             notify(str(error), "bad")
             actions.close_run()
-            return None
-        if (search or None) != opened:
-            set_props(ids.RUN_OPENED, {"data": search or None})
-        return no_update if target == shown else target
+            return None, None
 
 
 def _follow(workspace: Workspace, search: str, is_new: bool) -> Data:

@@ -14,7 +14,7 @@ LIMIT = "#d55e00"
 SOLAR = "#e69f00"
 LOAD = "#34435a"
 SERIES = (PLAN, SOLAR, "#009e73", "#cc79a7", "#56b4e9", LIMIT, LOAD, "#8c7a1e")
-FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif'
+FONT = '-apple-system, BlinkMacSystemFont, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif'
 
 
 def series_color(index: int) -> str:

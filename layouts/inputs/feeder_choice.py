@@ -82,4 +82,5 @@ def register(app: Dash, workspace: Workspace) -> None:
         newly_loaded = no_update if feeder_id == working else feeder_id
         options = menus.menu_options(FEEDERS, known)
         link = f"downloads/feeders/{feeder_id}/json"
-        return newly_loaded, newly_loaded, feeder_id, options, known, last_edit, link
+        # Even unchanged, the feeder is put out: else Dash drops the callbacks that wait for it.
+        return feeder_id, newly_loaded, feeder_id, options, known, last_edit, link

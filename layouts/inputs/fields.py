@@ -43,10 +43,10 @@ MAIN: tuple[Row, ...] = (
               "given, they take the place of the number of periods.", "e.g. 08:00, 12:00, 16:00"),
     ),
     (
-        Field("voltage_low_pu", "Lowest voltage (pu)", "number",
+        Field("voltage_low_pu", "Min voltage (pu)", "number",
               "No bus may fall below this. Leave it empty to use the feeder's own limit, shown in "
               "grey."),
-        Field("voltage_high_pu", "Highest (pu)", "number",
+        Field("voltage_high_pu", "Max voltage (pu)", "number",
               "No bus may rise above this voltage. Leave it empty to use the feeder's own limit, "
               "shown in grey."),
     ),

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Any
 
-from dash import Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
+from dash import Dash, Input, Output, State, ctx, dcc, html, set_props
 from dash.development.base_component import Component
 
 from dnr_core.bundled import PROFILES
@@ -80,8 +80,7 @@ def register(app: Dash, workspace: Workspace) -> None:
             known = menus.remembered(known, id, source.name, PROFILES)
         day = profile["day"] or source.default_day.isoformat()
         days = day_options(source.days, source.peak_load_day, source.peak_export_day)
-        stored = no_update if profile == working else profile
-        return stored, id, _options(known), day, days, False, known
+        return profile, id, _options(known), day, days, False, known
 
 
 def day_options(

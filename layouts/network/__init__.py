@@ -25,6 +25,7 @@ def layout() -> Component:
         className="graph",
         style={},
         elements=[],
+        stylesheet=[],  # It depends on the zoom, so the browser makes it: assets/graph-style.js.
         layout={"name": "preset", "fit": False},
         autoRefreshLayout=False,
         autoungrabify=True,
