@@ -33,7 +33,7 @@ class Features:
     elastic: int = 0  # loads that may be shed
     unloaded_share: float = 0.15
     ratings: int = 0  # lines rated near what they carry today
-    island: bool = False  # a switched loop whose DER is as large as its load
+    island: bool = False  # a switched loop whose DER meets its load
     drop_pu: float = 0.03  # the worst drop at nominal load, as the feeder stands
     limits: tuple[float, float] = (0.95, 1.05)
 
@@ -91,6 +91,10 @@ def random_scenario(feeder, seed=0, steps=4):
     share = rng.uniform(0.3, 0.9, steps) * rng.uniform(0.7, 1.3, (len(feeder.loads), steps))
     share[[load.constant for load in feeder.loads]] = 1
     sun = rng.uniform(0.2, 1.0, steps) * rng.uniform(0.85, 1.1, (len(feeder.ders), steps))
+    load_ids = [load.id for load in feeder.loads]
+    for number, der in enumerate(feeder.ders):
+        if der.id == "pv-i2" and "load-i1" in load_ids:  # the island balances at every step
+            sun[number] = share[load_ids.index("load-i1")] * 200 / der.kw
     step_s = 86400 // steps
     return Scenario(
         feeder=feeder,
@@ -240,7 +244,7 @@ class _Builder:
         last = self.extend(self.extend(first, "i1"), "i2")
         self.line(last, first, switch="open")
         self.loads.append({"id": "load-i1", "bus": "i1", "kw": 200, "kvar": 0, "zip": (1, 0, 0)})
-        self.ders.append({"id": "pv-i2", "bus": last, "kw": 200, "kvar": 0})
+        self.ders.append({"id": "pv-i2", "bus": last, "kw": 240, "kvar": 0})
 
     def scale_and_rate(self):
         carried = dict.fromkeys(self.buses, 0j)

@@ -25,7 +25,7 @@ def add_elastic_loads(sample: Block, problem: Problem, step: int) -> None:
 
 
 def shed_shares(sample: Block, problem: Problem, step: int) -> Complexes:
-    """In a solved model, the share of each load's elastic part that is shed: P real, Q imaginary."""
+    """The share of each load's elastic part that a solution sheds: P real, Q imaginary."""
     shares = np.zeros(len(problem.grid.load_bus), dtype=complex)
     for shed, unit in ((sample.shed_p, 1), (sample.shed_q, 1j)):
         for load, amount in shed.items():

@@ -1,7 +1,11 @@
 """What is known about a problem so far. No plan gets in without being evaluated here."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
 
 from dnr_core.network.controls import Controls, absorbed
 from dnr_core.network.linear import LinearState, evaluate
@@ -33,9 +37,30 @@ class Search:
             self.best, self.best_state = Outcome(controls, state.loss, 0.0, state.violation), state
         return state
 
+    def offer_neighbours(self) -> None:
+        """Try every plan that is one tap step or one exchange of switches from the best."""
+        if (best := self.best.controls) is None:
+            return
+        for controls in _neighbours(self.problem, best):
+            if self.deadline.passed:
+                return
+            self.offer(controls, self.problem.loading)
+
     def is_closed_by(self, bound: float) -> bool:
         return bound >= (1 - self.gap) * self.best.objective - LEAST_LOSS_PU
 
     def refutes(self, bound: float) -> bool:
         """A plan in hand is below this bound, by more than tolerances can explain."""
         return bound > (1 + 1e-4) * self.best.objective + LEAST_LOSS_PU
+
+
+def _neighbours(problem: Problem, controls: Controls) -> Iterator[Controls]:
+    lowest, highest = problem.tap_range
+    for remote, step in product(range(len(controls.taps)), (-1, 1)):
+        taps = list(controls.taps)
+        taps[remote] += step
+        if lowest[remote] <= taps[remote] <= highest[remote]:
+            yield controls._replace(taps=tuple(taps))
+    operable = set(np.flatnonzero(problem.grid.operable).tolist())
+    for pair in product(operable & controls.topology, operable - controls.topology):
+        yield controls._replace(topology=controls.topology ^ set(pair))

@@ -7,13 +7,14 @@ import numpy as np
 
 from dnr_core.model.plan import OPTIMAL_GAP
 from dnr_core.network.controls import Controls
+from dnr_core.optimize.full.scaling import flow_unit, rebased
 from dnr_core.optimize.full.search import Search
 from dnr_core.optimize.problem import Outcome, Problem
 from dnr_core.progress import Deadline
 
 MARGINS_PU = (1e-6, 3e-5, 1e-3)
 BUILD_SHARE = 0.5  # of the time left: handing a model over takes about as long as building it
-LEAST_TYPICAL_LOSS_PU = 1e-7
+USUAL_LOSS_PU, LEAST_LOSS_SCALE_PU = 1e-2, 1e-7
 
 
 def solve_full(
@@ -23,62 +24,68 @@ def solve_full(
     gap: float = OPTIMAL_GAP,
     start: Controls | None = None,
 ) -> Outcome:
-    """The best plan found by the deadline, and a proven bound. `start` is any allowed plan.
-
-    Solvers have been seen to call this model infeasible, or a poor plan optimal. So a verdict of
-    infeasible, or one that a plan in hand refutes, counts only if a run without presolve agrees.
-    """
-    search = Search(problem, deadline, gap)
-    runner = _Runner(search, solver, _typical_loss(search, start))
-    bound = runner.run()
-    if bound == math.inf or search.refutes(bound):
-        bound = runner.run(presolve=False)
-    if search.refutes(bound):
-        bound = 0.0
-    # A solution on the very edge of a limit, or of a local regulator's region, may fall on the
-    # wrong side when it is evaluated. A narrowed model gives a plan that holds, but no bound.
-    for margin in MARGINS_PU:
-        if search.is_closed_by(bound) or search.is_closed_by(runner.run(margin=margin)):
-            break
-    if search.refutes(bound):
-        bound = 0.0
-    return replace(search.best, bound=min(bound, search.best.objective))
-
-
-def _typical_loss(search: Search, start: Controls | None) -> float:
-    """The loss of `start`, or else of today's settings. Both are offered as first plans."""
-    problem, grid = search.problem, search.problem.grid
-    today = Controls(
-        topology=grid.open_today,
-        taps=tuple(np.clip(grid.remote_taps_today, *problem.tap_range).tolist()),
-        shapes=(problem.extreme_shapes[0],) * len(problem.der_group),
-    )
-    states = [search.offer(controls, problem.loading) for controls in (start, today) if controls]
-    losses = [state.loss for state in states if state and state.settled]
-    return max(min(losses, default=1e-2), LEAST_TYPICAL_LOSS_PU)
+    """The best plan found by the deadline, and a proven bound. `start` is any allowed plan."""
+    unit = flow_unit(problem)
+    search = Search(rebased(problem, unit), deadline, gap)
+    bound = _Runner(search, solver, start).checked_bound()
+    best = search.best
+    return replace(best, objective=unit * best.objective, bound=unit * min(bound, best.objective))
 
 
 class _Runner:
     """Builds the model and hands it to one solver. Pyomo is imported only here, as it is slow."""
 
-    def __init__(self, search: Search, solver: str, typical_loss: float) -> None:
+    def __init__(self, search: Search, solver: str, start: Controls | None) -> None:
         from dnr_core.optimize.full.quadratic import quadratic_solver
         from dnr_core.optimize.full.tangents import solve_by_tangents
 
         self.search = search
         self.solve = solve_by_tangents if solver == "highs" else quadratic_solver(solver)
-        # The objective's squares are then about 1 each, well above the solvers' tolerances.
-        square_count = 2 * max(1, search.problem.grid.edge_count)
-        self.loss_unit = typical_loss / (square_count * search.problem.loading.step_count)
+        plans = [plan for plan in (start, _today(search.problem)) if plan]
+        states = [search.offer(plan, search.problem.loading) for plan in plans]
+        self.first_loss = min(
+            (state.loss for state in states if state and state.settled), default=USUAL_LOSS_PU
+        )
+
+    def checked_bound(self) -> float:
+        """Solvers have been seen to call this model infeasible, or a poor plan optimal.
+
+        So "optimal" is tried against the plan's neighbours, and "infeasible", or a bound that a
+        plan in hand refutes, is put to a second run without presolve.
+        """
+        search = self.search
+        bound = self.run()
+        search.offer_neighbours()
+        if bound == math.inf or search.refutes(bound):
+            bound = self.run(presolve=False)
+        if not search.is_closed_by(bound) and search.best.objective < self.first_loss / 3:
+            bound = max(bound, self.run())  # at the scale that the loss turned out to have
+        # A solution on the very edge of a limit, or of a local regulator's region, may fall on the
+        # wrong side when it is evaluated. A narrowed model gives a plan that holds, but no bound.
+        for margin in MARGINS_PU:
+            if search.is_closed_by(bound) or search.is_closed_by(self.run(margin=margin)):
+                break
+        return 0.0 if search.refutes(bound) else bound
 
     def run(self, presolve: bool = True, margin: float = 0.0) -> float:
         """Offers the plans found to the search, and returns the solver's bound."""
         from dnr_core.optimize.full.model import build_model
 
-        search = self.search
+        search, problem = self.search, self.search.problem
+        # In this unit the objective's squares are about 1 each, well above a solver's tolerance.
+        loss = max(min(self.first_loss, search.best.objective), LEAST_LOSS_SCALE_PU)
+        loss_unit = loss / (2 * max(1, problem.grid.edge_count) * problem.loading.step_count)
         try:
-            deadline = search.deadline.share(BUILD_SHARE)
-            model = build_model(search.problem, self.loss_unit, deadline, margin)
-            return max(0.0, self.solve(model, search, presolve) * self.loss_unit)
+            model = build_model(problem, loss_unit, search.deadline.share(BUILD_SHARE), margin)
+            return max(0.0, self.solve(model, search, presolve) * loss_unit)
         except TimeoutError:
             return 0.0
+
+
+def _today(problem: Problem) -> Controls:
+    """The allowed settings nearest to the feeder as it stands."""
+    return Controls(
+        topology=problem.grid.open_today,
+        taps=tuple(np.clip(problem.grid.remote_taps_today, *problem.tap_range).tolist()),
+        shapes=(problem.extreme_shapes[0],) * len(problem.der_group),
+    )

@@ -42,8 +42,11 @@ class _OuterApproximation:
         highs.addVars(len(terms), np.zeros(len(terms)), np.full(len(terms), np.inf))
         highs.changeColsCost(len(terms), self.squares, np.ones(len(terms)))
         highs.setOptionValue("presolve", "choose" if presolve else "off")
+        # With a warm start, HiGHS 1.16 has cut off the optimum on restarting at its root.
+        highs.setOptionValue("mip_allow_restart", False)
+        highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
         for interrupt in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-            interrupt.subscribe(lambda event: event.interrupt(search.deadline.passed))
+            interrupt.subscribe(self.stop_if_cancelled)
         highs.cbMipImprovingSolution.subscribe(self._take_incumbent)
         self.incumbents: list[Floats] = []
         self.least_loss = math.inf  # of the model's solutions, whether or not they hold outside it
@@ -100,6 +103,9 @@ class _OuterApproximation:
         self.highs.setOptionValue("time_limit", self.search.deadline.remaining_s)
         self.highs.run()
         return self.highs.getModelStatus()
+
+    def stop_if_cancelled(self, event: HighsCallbackEvent) -> None:
+        event.interrupt(self.search.deadline.passed)
 
     def _take_incumbent(self, event: HighsCallbackEvent) -> None:
         self._take(np.array(event.data_out.mip_solution))
