@@ -2,7 +2,7 @@
 
 from types import ModuleType
 
-from layouts import curves, day, network, switching, voltage
+from layouts import curves, day, edit, export, manual, network, runs, study, switching, voltage
 
 VIEWS: dict[str, tuple[str, ModuleType]] = {
     "network": ("Network", network),
@@ -10,4 +10,9 @@ VIEWS: dict[str, tuple[str, ModuleType]] = {
     "curves": ("Curves", curves),
     "voltage": ("Voltage & taps", voltage),
     "switching": ("Switching", switching),
+    "edit": ("Edit", edit),
+    "manual": ("By hand", manual),
+    "study": ("Study", study),
+    "runs": ("Saved runs", runs),
+    "export": ("Export", export),
 }

@@ -1,0 +1,26 @@
+// The sheet of settings by hand (layouts/manual).
+window.dashAgGridFunctions = {
+  ...window.dashAgGridFunctions,
+  settingText: (value) => (typeof value === "number" ? String(+value.toFixed(1)) : value ?? ""),
+};
+
+window.dash_clientside = {
+  ...window.dash_clientside,
+  manual: {
+    // A value typed under "Set all day" goes to every period; one beside "Every PV", to every PV.
+    spread(changes, rows) {
+      const result = rows.map((row) => ({ ...row }));
+      for (const { rowId, colId, value } of changes) {
+        const typed = result.find((row) => row.id === rowId);
+        const fields = colId === "all" ? typed.was.map((_, number) => `period${number}`) : [colId];
+        const targets = typed.every ? result.filter((row) => row.kind === typed.kind) : [typed];
+        if (value == null && (typed.every || colId === "all")) continue;
+        for (const row of targets) {
+          for (const field of fields) row[field] = row.every ? null : value;
+          row.all = null;
+        }
+      }
+      return result;
+    },
+  },
+};

@@ -1,0 +1,72 @@
+"""Undo and redo. Every version of a feeder has an id, so the history is a list of ids."""
+
+from typing import Any
+
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, set_props
+from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
+
+from dnr_core.model.edits import edits_made
+from dnr_core.model.feeder import Feeder
+from dnr_core.runs import Workspace
+from layouts import ids
+from layouts.widgets import button, notify
+
+TIMELINE = "edit-timeline"
+STEPS = {"Undo": -1, "Redo": 1}
+
+
+def store() -> Component:
+    return dcc.Store(id=TIMELINE, storage_type="session", data=[])
+
+
+def buttons(place: str) -> list[Component]:
+    return [
+        button(name, {"type": "edit-step", "place": place, "name": name}, small=True, disabled=True)
+        for name in STEPS
+    ]
+
+
+def commit(workspace: Workspace, edited: Feeder, feeder_id: str, timeline: list[str]) -> None:
+    """Make `edited` the working feeder, one step after `feeder_id`."""
+    past = timeline[: timeline.index(feeder_id)] if feeder_id in timeline else []
+    edited_id = workspace.inputs.add_feeder(edited)
+    set_props(TIMELINE, {"data": [*past, feeder_id, edited_id]})
+    set_props(ids.FEEDER, {"data": edited_id})
+    notify(edits_made(edited)[-1] + ".", tone="good")
+
+
+def register(app: Dash) -> None:
+    every_button = {"type": "edit-step", "place": ALL, "name": ALL}
+
+    @app.callback(Output(ids.GRAPH_ACTIONS, "children"), Input(ids.GRAPH_ACTIONS, "id"))
+    def offer_on_graph(_: str) -> list[Component]:
+        return buttons("graph")
+
+    @app.callback(
+        Output(every_button, "disabled"),
+        Input(every_button, "id"),
+        Input(ids.FEEDER, "data"),
+        Input(TIMELINE, "data"),
+    )
+    def enable(shown: list[dict[str, str]], feeder_id: str, timeline: list[str]) -> list[bool]:
+        return [_neighbour(timeline, feeder_id, each["name"]) is None for each in shown]
+
+    @app.callback(
+        Input(every_button, "n_clicks"),
+        State(ids.FEEDER, "data"),
+        State(TIMELINE, "data"),
+        prevent_initial_call=True,
+    )
+    def step(_clicks: Any, feeder_id: str, timeline: list[str]) -> None:
+        if not ctx.triggered[0]["value"]:
+            raise PreventUpdate
+        if target := _neighbour(timeline, feeder_id, ctx.triggered_id["name"]):
+            set_props(ids.FEEDER, {"data": target})
+
+
+def _neighbour(timeline: list[str], feeder_id: str, step_name: str) -> str | None:
+    if feeder_id not in timeline:
+        return None
+    position = timeline.index(feeder_id) + STEPS[step_name]
+    return timeline[position] if 0 <= position < len(timeline) else None

@@ -1,0 +1,85 @@
+"""Following a run from inside a view: its progress, Cancel, and what became of it."""
+
+from typing import Any
+
+from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash.development.base_component import Component
+
+from dnr_core.errors import InputError
+from dnr_core.runs import Run, Workspace
+from layouts import polling
+from layouts.widgets import aria, button
+
+
+def status_bar(key: str) -> Component:
+    """The store `<key>-seen` changes whenever the run's state or its finished cells do."""
+    return html.Div(
+        [
+            html.Progress(id=f"{key}-progress", max="1", hidden=True, **aria(label="Progress")),
+            html.Span(id=f"{key}-message", role="status"),
+            button("Cancel", f"{key}-stop", small=True, hidden=True),
+            button("Resume", f"{key}-resume", small=True, hidden=True),
+            polling.timer(f"{key}-timer"),
+            dcc.Store(id=f"{key}-seen"),
+        ],
+        id=f"{key}-status",
+        className="follow",
+        **{"data-state": "idle"},  # type: ignore[arg-type]
+    )
+
+
+def register_status_bar(app: Dash, workspace: Workspace, key: str, run_store: str) -> None:
+    @app.callback(
+        output={
+            "state": Output(f"{key}-status", "data-state"),
+            "message": Output(f"{key}-message", "children"),
+            "fraction": Output(f"{key}-progress", "value"),
+            "no_progress": Output(f"{key}-progress", "hidden"),
+            "no_stop": Output(f"{key}-stop", "hidden"),
+            "no_resume": Output(f"{key}-resume", "hidden"),
+            "seen": Output(f"{key}-seen", "data"),
+        },
+        inputs={
+            "run_id": Input(run_store, "data"),
+            "_ticks": Input(f"{key}-timer", "n_intervals"),
+            "_clicks": [Input(f"{key}-stop", "n_clicks"), Input(f"{key}-resume", "n_clicks")],
+            "seen": State(f"{key}-seen", "data"),
+        },
+        running=polling.paused_while_asking(f"{key}-timer"),
+    )
+    def follow(run_id: str | None, _ticks: int, _clicks: Any, seen: Any) -> dict[str, Any]:
+        if run_id and ctx.triggered_id == f"{key}-stop":
+            workspace.runs.cancel(run_id)
+        elif run_id and ctx.triggered_id == f"{key}-resume":
+            workspace.runs.resume(run_id)
+        run = find_run(workspace, run_id)
+        active = run is not None and run.active
+        polling.keep_asking(f"{key}-timer", active)
+        now = run and {"id": run.id, "state": run.state, "cells": len(run.rows)}
+        return {
+            "state": run.state if run else "idle",
+            "message": _sentence(run) if run else "",
+            "fraction": str(run.progress.fraction) if run else "0",
+            "no_progress": not active,
+            "no_stop": not active,
+            "no_resume": run is None or run.state not in ("cancelled", "failed"),
+            "seen": no_update if now == seen else now,
+        }
+
+
+def find_run(workspace: Workspace, run_id: str | None) -> Run | None:
+    """None for a run that was deleted since the browser noted its id."""
+    try:
+        return workspace.runs.get(run_id) if run_id else None
+    except InputError:
+        return None
+
+
+def _sentence(run: Run) -> str:
+    if run.state == "queued":
+        return "Waiting for a free worker…"
+    if run.state == "running":
+        return run.progress.message
+    if run.state == "cancelled":
+        return "Cancelled. What had finished is kept."
+    return run.message

@@ -1,0 +1,145 @@
+"""Studies: many plans at once, drawn as they finish."""
+
+from typing import Any
+
+from dash import ALL, Dash, Input, Output, State, ctx, html
+from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
+
+from dnr_core.errors import InputError
+from dnr_core.runs import Run, Workspace
+from layouts import actions, ids
+from layouts.follow import find_run, register_status_bar, status_bar
+from layouts.grid import deferred, register_deferred
+from layouts.study import form, results, table
+from layouts.widgets import chart, empty, link_button
+
+NO_STUDY = (
+    "A study makes many plans from the inputs on the left, and sets them side by side. "
+    "Choose a question above and press Run study. Earlier studies are under Saved runs."
+)
+
+
+def layout() -> Component:
+    return deferred("study")
+
+
+def _body() -> list[Component]:
+    # The charts stay mounted, so that a new cell does not make them blink.
+    slots = [
+        html.Figure(
+            [html.H3(id=_slot("title", slot)), chart(id=_slot("chart", slot), height=215)],
+            id=_slot("frame", slot),
+            hidden=True,
+        )
+        for slot in range(results.MOST_CHARTS)
+    ]
+    heading = html.Div(
+        [html.H2(id="study-title"), html.P(id="study-about", className="muted small")]
+    )
+    charts = html.Section(
+        [
+            html.Header([heading, html.Div(id="study-download", className="row")]),
+            html.P(id="study-finding"),
+            html.Div(id="study-keys", className="keys"),
+            html.Div(slots, id="study-charts"),
+        ],
+        className="card",
+    )
+    return [
+        form.layout(status_bar("study")),
+        html.Div(empty(NO_STUDY), id="study-empty"),
+        html.Div([charts, table.layout()], id="study-results", className="stack", hidden=True),
+    ]
+
+
+def _slot(part: str, slot: Any) -> dict[str, Any]:
+    return {"type": f"study-{part}", "slot": slot}
+
+
+def register(app: Dash, workspace: Workspace) -> None:
+    register_deferred(app, "study", _body)
+    register_status_bar(app, workspace, "study", ids.STUDY)
+    form.register(app, workspace)
+
+    @app.callback(
+        output={
+            "no_results": Output("study-results", "hidden"),
+            "no_hint": Output("study-empty", "hidden"),
+            "title": Output("study-title", "children"),
+            "about": Output("study-about", "children"),
+            "download": Output("study-download", "children"),
+        },
+        inputs={"seen": Input("study-seen", "data")},
+    )
+    def introduce(seen: dict[str, Any] | None) -> dict[str, Any]:
+        run = _study(workspace, seen)
+        return {
+            "no_results": not (run and run.rows),
+            "no_hint": run is not None,
+            "title": run and run.name,
+            "about": run and results.about(run),
+            "download": run
+            and link_button("Download CSV", f"downloads/runs/{run.id}/table", small=True),
+        }
+
+    @app.callback(
+        output={
+            "figures": Output(_slot("chart", ALL), "figure"),
+            "titles": Output(_slot("title", ALL), "children"),
+            "unused": Output(_slot("frame", ALL), "hidden"),
+            "arrangement": Output("study-charts", "className"),
+            "keys": Output("study-keys", "children"),
+            "finding": Output("study-finding", "children"),
+            "columns": Output(table.GRID, "columnDefs"),
+            "rows": Output(table.GRID, "rowData"),
+        },
+        inputs={"seen": Input("study-seen", "data")},
+    )
+    def draw(seen: dict[str, Any] | None) -> dict[str, Any]:
+        run = _study(workspace, seen)
+        if not (run and run.study and run.rows):
+            raise PreventUpdate
+        shown = results.of(run.study, run.rows)
+        spare = results.MOST_CHARTS - len(shown.charts)
+        return {
+            "figures": [*shown.charts.values(), *[{}] * spare],
+            "titles": [*shown.charts, *[""] * spare],
+            "unused": [False] * len(shown.charts) + [True] * spare,
+            "arrangement": f"study-charts {run.study.kind}",
+            "keys": shown.keys,
+            "finding": shown.finding,
+            "columns": table.columns(run.study),
+            "rows": table.rows(run.study, run.rows),
+        }
+
+    @app.callback(
+        Output(_slot("chart", ALL), "clickData"),
+        Input(_slot("chart", ALL), "clickData"),
+        State(ids.STUDY, "data"),
+        prevent_initial_call=True,
+    )
+    def open_point(clicks: list[Any], run_id: str) -> list[None]:
+        click = ctx.triggered[0]["value"]
+        if not click or click["points"][0].get("customdata") is None:
+            raise PreventUpdate
+        actions.open_run(run_id, click["points"][0]["customdata"])
+        return [None] * len(clicks)  # or a second click on the same point would not count
+
+    @app.callback(
+        Input(table.OPEN, "n_clicks"),
+        State(table.GRID, "selectedRows"),
+        State(ids.STUDY, "data"),
+        prevent_initial_call=True,
+    )
+    def open_row(_clicks: int, selected: list[dict[str, Any]] | None, run_id: str) -> None:
+        if not selected:
+            raise InputError("Choose a row of the table first.")
+        if selected[0]["status"] == "failed":
+            raise InputError(f"That cell has no plan: {selected[0]['message']}")
+        actions.open_run(run_id, selected[0]["cell"])
+
+
+def _study(workspace: Workspace, seen: dict[str, Any] | None) -> Run | None:
+    run = find_run(workspace, seen and seen["id"])
+    return run if run and run.study else None

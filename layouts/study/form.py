@@ -1,0 +1,172 @@
+"""Choosing a study's question, and starting it."""
+
+import re
+from datetime import date
+from typing import Any
+
+from dash import Dash, Input, Output, State, dcc, html, set_props
+from dash.development.base_component import Component
+
+from dnr_core import studies
+from dnr_core.errors import InputError
+from dnr_core.runs import RunInputs, Workspace
+from layouts import actions, ids
+from layouts.widgets import button, field
+
+QUESTIONS = {
+    "sweep": (
+        "Periods and samples",
+        "More periods follow the day more closely but need more operations. "
+        "More samples see more of its swings.",
+    ),
+    "controls": (
+        "What each control buys",
+        "The feeder as it is, the standard's default curve, then switches, taps and curves, "
+        "alone and together.",
+    ),
+    "limits": ("Voltage limits", "What it costs in loss to hold the voltage in a tighter band."),
+    "days": ("Many days", "Savings and violations day by day, from a profile of several days."),
+}
+FIELDS = ("kind", "periods", "samples", "seeds", "bands", "first", "last", "plans")
+
+
+def layout(status: Component) -> Component:
+    kinds: Any = [{"label": title, "value": kind} for kind, (title, _) in QUESTIONS.items()]
+    groups = [
+        html.Div(_fields(kind), id=f"study-{kind}-fields", className="contents", hidden=True)
+        for kind in QUESTIONS
+    ]
+    choice = dcc.RadioItems(kinds, "sweep", id="study-kind", className="choices")
+    return html.Section(
+        [
+            html.Div(
+                [choice, html.P(id="study-purpose", className="muted small")], className="ask"
+            ),
+            html.Div(
+                [*groups, button("Run study", "study-start", "primary"), status], className="row"
+            ),
+        ],
+        className="card study-form",
+    )
+
+
+def _fields(kind: str) -> list[Component]:
+    def text(name: str, label: str, hint: str, **props: Any) -> Component:
+        return field(label, dcc.Input(id=f"study-{name}", type="text", **props), hint)
+
+    def menu(name: str, label: str, hint: str = "", **props: Any) -> Component:
+        return field(label, dcc.Dropdown(id=f"study-{name}", clearable=False, **props), hint)
+
+    if kind == "sweep":
+        seeds = "Each seed draws other samples and deals other homes. Several show the spread."
+        return [
+            text("periods", "Numbers of periods", "Each is tried with each S.", value="1, 2, 4, 6"),
+            text("samples", "Values of S", "Steps drawn from each quarter hour.", value="1, 2, 4"),
+            text("seeds", "Seeds", seeds, placeholder="e.g. 0, 1, 2"),
+        ]
+    if kind == "limits":
+        hint = (
+            "Such as 0.95-1.05, 0.97-1.03. If empty: five, from the present limits to half as wide."
+        )
+        return [text("bands", "Bands (pu)", hint, placeholder="five, ever tighter")]
+    if kind == "days":
+        plans = {"each": "One for each day", "one": "One day's, on all days"}
+        hint = "One day's: the day chosen on the left is planned, and its settings meet the others."
+        return [
+            menu("first", "From"),
+            menu("last", "To"),
+            menu("plans", "Plans", hint, options=plans, value="each", searchable=False),
+        ]
+    return []
+
+
+def whole_numbers(text: str | None, place: str) -> list[int]:
+    """Such as "1, 2, 4" or "0-4"."""
+    numbers: list[int] = []
+    for word in re.findall(r"[^\s,;]+", re.sub(r"\s*[-–]\s*", "-", text or "")):
+        if not (match := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,3}))?", word)):
+            raise InputError(
+                f"{word!r} is not a whole number; write a list like 1, 2, 4", place=place
+            )
+        first, last = sorted((int(match[1]), int(match[2] or match[1])))
+        if last - first > 1000:
+            raise InputError(f"the range {word} is too long", place=place)
+        numbers += range(first, last + 1)
+    return numbers
+
+
+def voltage_bands(text: str) -> list[tuple[float, float]]:
+    """Such as "0.95-1.05, 0.97 to 1.03", with decimal points or commas."""
+    number = r"[0-9]?[.,]?[0-9]+"
+    band = rf"({number})\s*(?:-|–|to)\s*({number})[\s,;]*"
+    if not re.fullmatch(f"(?:{band})+", text.strip()):
+        raise InputError("write each as low-high, like 0.95-1.05, 0.97-1.03", place="Bands")
+    pairs = re.findall(band, text)
+    return [(float(low.replace(",", ".")), float(high.replace(",", "."))) for low, high in pairs]
+
+
+def build_study(workspace: Workspace, inputs: RunInputs, form: dict[str, Any]) -> studies.Study:
+    options = inputs.options
+    if form["kind"] == "controls":
+        return studies.controls_study(options)
+    if form["kind"] == "limits":
+        if (form["bands"] or "").strip():
+            return studies.limits_study(options, voltage_bands(form["bands"]))
+        feeder = workspace.inputs.feeder(inputs.feeder_id)
+        limits_pu = options.voltage_limits_pu or feeder.voltage_limits_pu
+        return studies.limits_study(options, studies.tightening_bands(limits_pu))
+    if inputs.profile_id is None:
+        raise InputError("This study needs a day of load and solar. Choose a profile on the left.")
+    if form["kind"] == "sweep":
+        periods = whole_numbers(form["periods"], "Numbers of periods")
+        samples = whole_numbers(form["samples"], "Values of S")
+        return studies.sweep_study(options, periods, samples, whole_numbers(form["seeds"], "Seeds"))
+    source = workspace.inputs.profile_days(inputs.profile_id)
+    if len(source.days) < 2:
+        raise InputError("This profile has only one day. Upload one of several days on the left.")
+    first, last = sorted(date.fromisoformat(form[end]) for end in ("first", "last"))
+    days = [day for day in source.days if first <= day <= last]
+    plan_day = (inputs.day or source.default_day) if form["plans"] == "one" else None
+    return studies.days_study(options, days, plan_day)
+
+
+def register(app: Dash, workspace: Workspace) -> None:
+    @app.callback(
+        Output("study-purpose", "children"),
+        *(Output(f"study-{kind}-fields", "hidden") for kind in QUESTIONS),
+        Input("study-kind", "value"),
+    )
+    def ask(chosen: str) -> tuple[Any, ...]:
+        return QUESTIONS[chosen][1], *(kind != chosen for kind in QUESTIONS)
+
+    @app.callback(
+        *(
+            Output(f"study-{end}", prop)
+            for end in ("first", "last")
+            for prop in ("options", "value")
+        ),
+        Input(ids.PROFILE, "data"),
+    )
+    def offer_days(profile: dict[str, Any] | None) -> tuple[Any, ...]:
+        """A week from the chosen day, or up to the last one."""
+        if not profile:
+            return [], None, [], None
+        days = [day.isoformat() for day in workspace.inputs.profile_days(profile["id"]).days]
+        chosen = days.index(profile["day"]) if profile["day"] in days else 0
+        week = days[: chosen + 7][-7:]
+        return days, week[0], days, week[-1]
+
+    @app.callback(
+        Input("study-start", "n_clicks"),
+        State(ids.INPUTS, "data"),
+        *(State(f"study-{name}", "value") for name in FIELDS),
+        running=[(Output("study-start", "disabled"), True, False)],
+        prevent_initial_call=True,
+    )
+    def start(_clicks: int, data: actions.Data, *values: Any) -> None:
+        inputs, form = actions.run_inputs(data), dict(zip(FIELDS, values, strict=True))
+        study = build_study(workspace, inputs, form)
+        name = (
+            "One day's plan on other days" if study.kind == "holdout" else QUESTIONS[study.kind][0]
+        )
+        set_props(ids.STUDY, {"data": workspace.runs.start_study(inputs, study, name)})
