@@ -15,7 +15,7 @@ from pydantic import Field
 from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.model.record import Record
 from dnr_core.progress import Progress
-from dnr_core.readers import archive
+from dnr_core.readers.archive import MAX_MEMBERS, safe_name
 from dnr_core.runs.claims import Claim
 from dnr_core.runs.disk import (
     DAY_S,
@@ -30,8 +30,7 @@ from dnr_core.workers.jobs import Context, Job, JobCancelled, JobFailed
 from dnr_core.workers.slots import Slots
 
 MAX_UPLOAD_BYTES = 2 * 10**9
-MAX_UPLOAD_FILES = archive.MAX_MEMBERS
-safe_name = getattr(archive, "safe_name", None) or archive._safe_name
+MAX_UPLOAD_FILES = MAX_MEMBERS
 _KEPT_S, _KEPT_BYTES = 30 * DAY_S, 20 * 10**9
 _READ_LIMIT_S = 3600
 _ID = re.compile(r"u[0-9a-f]{16}")
