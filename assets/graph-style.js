@@ -64,6 +64,7 @@ window.graphStyle = (zoom, spacingPx, voltageColors) => {
     ["edge.open", { width: px(1.25), "curve-style": "straight", "line-style": "dashed", "line-dash-pattern": [px(4), px(4)] }],
     ["edge.moved", { "line-color": MOVED }],
     ["node.moved", { ...sized(11, 1), ...halo(MOVED, 5), "background-color": MOVED, "border-color": MOVED, "z-index": 6 }],
+    ["node.returned", { ...sized(9, 1), ...halo(MOVED, 4), "z-index": 6 }],
     ['node[symbol = "switch"].open', { "background-color": "#fff" }],
     ["edge.overloaded", { "line-color": LIMIT, ...halo(LIMIT, 5) }],
     [".picked", { ...halo("#0068a3", 7), "z-index": 9 }],

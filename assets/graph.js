@@ -1,7 +1,8 @@
 // Colours, zooms and selects on the feeder graph. The server sends the elements once for each
 // feeder; a move of the slider brings only a frame (layouts/network/frames.py).
 (() => {
-  const MARGIN_PX = 26;
+  const MARGIN_PX = 30;
+  const STATES = ["open", "moved", "returned", "overloaded"];
   const container = () => document.getElementById("feeder-graph");
   const select = (data) => window.dash_clientside.set_props("selected-element", { data });
   let cy, sheet, frame, selected, styledZoom, fitted;
@@ -65,7 +66,7 @@
 
   function colour() {
     if (!frame || frame.feeder !== sheet?.feeder) return;
-    const states = ["open", "moved", "overloaded"].map((state) => [state, new Set(frame[state])]);
+    const states = STATES.map((state) => [state, new Set(frame[state])]);
     cy.batch(() =>
       cy.elements().forEach((element) => {
         const { kind, name, index } = element.data();

@@ -8,20 +8,22 @@ from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.model.curve import MIN_RAMP, P1_MIN, UNITY_POWER_FACTOR
+from dnr_core.model.plan import Plan
 from dnr_core.runs import Result, Workspace
 from layouts import actions, ids, plan_view, theme
 from layouts.actions import Data
-from layouts.widgets import card, chart, empty, field
-from layouts.wording import when
+from layouts.day.dictionary import Dictionary, periods_by_number
+from layouts.widgets import card, chart, color_keys, empty, field
+from layouts.wording import stretches, when
 
 KEY = "curves"
 SHOWN_AT_FIRST = 6
-MOST_POINTS = 400  # for one PV in one period
-REGION_COLOR = "#eef1f5"
+MOST_POINTS = 400  # for one PV in one curve set
+REGION_COLOR = "#e9edf2"
 DASHES = ("solid", "dash", "dot", "dashdot")
 NOTE = (
-    "Each line is a period's curve, inside the shaded region that IEEE 1547 allows. The dots are "
-    "where the PV worked in the AC replay. A flat curve absorbs nothing."
+    "Each line is the curve of one or more periods, inside the shaded region that IEEE 1547 "
+    "allows. The dots are where the PV worked in the AC replay. A flat curve absorbs nothing."
 )
 
 
@@ -66,28 +68,31 @@ def _charts(result: Result, ders: list[int] | None, period: int | None) -> list[
     if not ders:
         absorbed = result.replay.der_kvar.sum(axis=1)
         ders = sorted(np.argsort(-absorbed, kind="stable")[:SHOWN_AT_FIRST].tolist())
-    periods = list(range(len(plan.periods))) if period is None else [period]
-    keys = [_key(theme.series_color(index), when(plan, plan.periods[index])) for index in periods]
+    dictionary = Dictionary.of(plan)
+    sets = {
+        number: periods if period is None else [period]
+        for number, periods in enumerate(periods_by_number(dictionary.curve_set))
+        if period is None or period in periods
+    }
+    keys = [(theme.series_color(number), _name(plan, number, sets[number])) for number in sets]
     charts = [
         html.Div(
-            [
-                html.H3(plan.feeder.ders[der].id),
-                chart(curve_figure(result, der, periods), height=195),
-            ]
+            [html.H3(plan.feeder.ders[der].id), chart(curve_figure(result, der, sets), height=195)]
         )
         for der in ders
     ]
     return [
-        html.Div([*keys, _key("#d5dbe4", "Allowed region")], className="keys"),
+        color_keys([*keys, (REGION_COLOR, "Allowed region")]),
         html.Div(charts, className="multiples"),
     ]
 
 
-def _key(color: str, label: str) -> Component:
-    return html.Span([html.I(className="swatch", style={"background": color}), label])
+def _name(plan: Plan, number: int, periods: list[int]) -> str:
+    return f"C{number + 1}: {', '.join(stretches(plan, periods))}"
 
 
-def curve_figure(result: Result, der_index: int, periods: list[int]) -> go.Figure:
+def curve_figure(result: Result, der_index: int, sets: dict[int, list[int]]) -> go.Figure:
+    """`sets` has the periods to show of each curve set."""
     plan, replay = result.plan, result.replay
     der = plan.feeder.ders[der_index]
     figure = theme.figure("Output (kW)", "Absorbed (kvar)", showlegend=False, margin_t=8)
@@ -100,11 +105,14 @@ def curve_figure(result: Result, der_index: int, periods: list[int]) -> go.Figur
         fillcolor=REGION_COLOR,
         hoverinfo="skip",
     )
-    for index in periods:
-        period, color = plan.periods[index], theme.series_color(index)
+    for index, periods in sets.items():
+        period, color = plan.periods[periods[0]], theme.series_color(index)
         curve = period.curves.get(der.id, UNITY_POWER_FACTOR)
         corners = np.array([0, curve.p1, curve.p2, 1])
-        shared = {"name": when(plan, period), "hovertemplate": "%{x:,.1f} kW, %{y:,.1f} kvar"}
+        shared = {
+            "name": _name(plan, index, periods),
+            "hovertemplate": "%{x:,.1f} kW, %{y:,.1f} kvar",
+        }
         figure.add_scatter(
             x=(der.kw * corners).tolist(),
             y=(der.kvar * curve.absorption(corners)).tolist(),
@@ -112,7 +120,7 @@ def curve_figure(result: Result, der_index: int, periods: list[int]) -> go.Figur
             line={"color": color, "width": 1.75, "dash": DASHES[index // len(theme.SERIES) % 4]},
             **shared,
         )
-        steps = np.flatnonzero(replay.period_of_step == index)
+        steps = np.flatnonzero(np.isin(replay.period_of_step, periods))
         steps = steps[np.argsort(replay.scenario.der_kw[der_index, steps])]
         steps = steps[np.unique(np.linspace(0, len(steps) - 1, MOST_POINTS).round().astype(int))]
         figure.add_scatter(

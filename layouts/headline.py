@@ -1,12 +1,13 @@
 """The verdict on a plan and its main figures, each beside the feeder as it is."""
 
+import math
 from typing import Any
 
 from dash import Dash, Input, Output, html
 from dash.development.base_component import Component
 
 from dnr_core.model.plan import Plan, ReplaySummary
-from dnr_core.runs import RunInputs, Workspace
+from dnr_core.runs import Workspace
 from dnr_core.wording import counted
 from layouts import actions, ids
 from layouts.actions import Data
@@ -39,7 +40,8 @@ def register(app: Dash, workspace: Workspace) -> None:
             return _before_any_run()
         plan = workspace.runs.plan(run["id"], run["cell"])
         title, tone, text = verdict(plan)
-        figures = tiles(plan.replay, plan.baseline, nominal=plan.profile_name is None)
+        rated = any(line.rating_kva for line in plan.feeder.lines)
+        figures = tiles(plan.replay, plan.baseline, plan.profile_name is None, rated)
         return _headline(badge(title, tone), text, figures)
 
     @app.callback(
@@ -48,8 +50,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     def is_up_to_date(run: Data, data: Data) -> bool:
         if not run or not data:
             return not run
-        inputs: RunInputs = actions.run_inputs(data)
-        return workspace.runs.matches(run["id"], inputs, run["cell"])
+        return workspace.runs.matches(run["id"], actions.run_inputs(data), run["cell"])
 
 
 def verdict(plan: Plan) -> tuple[str, str, str]:
@@ -70,19 +71,21 @@ def verdict(plan: Plan) -> tuple[str, str, str]:
     if broken:
         return "Breaks limits in AC", "warn", "These settings were replayed, not optimized."
     text = "Checked in AC " + ("at nominal load." if nominal else "at every step of this profile.")
-    if optimized:
-        gap = max(period.gap for period in plan.periods)
-        text += f" Its linear-model loss on the samples is within {_gap(gap)} of the proven bound."
-    else:
-        text += " These settings were replayed, not optimized."
-    return "Within limits", "good", text + stopped
+    proof = _proof(plan) if optimized else "These settings were replayed, not optimized."
+    return "Within limits", "good", f"{text} {proof}{stopped}"
 
 
-def _gap(gap: float) -> str:
-    return f"{max(100 * gap, 0.01):.2f} %"
+def _proof(plan: Plan) -> str:
+    gap = max(period.gap for period in plan.periods)
+    if gap >= 1:
+        return "No bound on its loss is proven for some period."
+    percent = max(math.ceil(1e4 * gap), 1) / 100
+    return f"In the linear model on the samples, each period is within {percent:g} % of its bound."
 
 
-def tiles(summary: ReplaySummary, baseline: ReplaySummary, nominal: bool) -> list[Component]:
+def tiles(
+    summary: ReplaySummary, baseline: ReplaySummary, nominal: bool, rated: bool = True
+) -> list[Component]:
     """A plan at nominal load has one step of an hour, so its kWh read as kW."""
     lost, out, overloaded, served = NOMINAL_TITLES if nominal else DAY_TITLES
     unit = "kW" if nominal else "kWh"
@@ -101,7 +104,9 @@ def tiles(summary: ReplaySummary, baseline: ReplaySummary, nominal: bool) -> lis
         ),
         _limit_tile(
             overloaded, None if nominal else [each.overload_minutes for each in both], lines, "line"
-        ),
+        )
+        if rated
+        else _tile(overloaded, "–", "No line has a rating"),
         _energy_tile(served, summary.served_kwh, baseline.served_kwh, unit, judged=False),
         _changes_tile(summary, nominal),
     ]
@@ -141,7 +146,8 @@ def _changes_tile(summary: ReplaySummary, nominal: bool) -> Component:
         (summary.curve_changes, "curve"),
     )
     value = [part for number, noun in changes for part in (str(number), html.Small(f" {noun} "))]
-    against = f"Plus {counted(summary.setup_switch_operations, 'switch')} to set up"
+    setup = counted(summary.setup_switch_operations, "switch")
+    against = f"Plus {setup} at the start" if summary.setup_switch_operations else "Between periods"
     return _tile("Changes in the day", value, against)
 
 

@@ -142,7 +142,7 @@ def _show_outcome(workspace: Workspace, run: Run) -> None:
     elif plan.stopped == "time limit":
         _end("done", "Stopped at the time limit, with the best plan so far.")
     else:
-        _end("done", f"Done in {plan.seconds:.1f} s, and saved under Runs.")
+        _end("done", f"Done in {plan.seconds:.1f} s, and saved.")
 
 
 def _end(state: str, message: str) -> None:

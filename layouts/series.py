@@ -16,7 +16,7 @@ MOST_POINTS = 3000
 
 
 def day_figure(scenario: Scenario, y_title: str, **layout: Any) -> go.Figure:
-    figure = theme.figure("Time of day (h)", y_title, hovermode="x unified")
+    figure = theme.figure("Time of day (hh:mm)", y_title, hovermode="x unified", yaxis_nticks=7)
     span = [str(scenario.times[0]), str(day_end(scenario))]
     figure.update_xaxes(type="date", tickformat="%H:%M", hoverformat="%H:%M", range=span)
     return figure.update_layout(**layout)

@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from dash import Dash, Input, Output, dcc, html
+from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
@@ -93,6 +93,13 @@ def _register_frame(app: Dash) -> None:
             Output(f"tab-{key}", "tabIndex"),
             Input(ids.VIEW, "data"),
         )
+    app.clientside_callback(
+        ClientsideFunction("shell", "fadeGoodNews"),
+        Input(ids.NOTICE, "className"),
+        Input(ids.NOTICE, "hidden"),
+        Input(ids.NOTICE_TEXT, "children"),
+        prevent_initial_call=True,
+    )
     app.clientside_callback(
         "() => true",
         Output(ids.NOTICE, "hidden"),

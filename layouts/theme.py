@@ -39,7 +39,7 @@ def figure(x_title: str, y_title: str, **layout: Any) -> go.Figure:
             "colorway": SERIES,
             "paper_bgcolor": "white",
             "plot_bgcolor": "white",
-            "margin": {"l": 56, "r": 16, "t": 30, "b": 44},
+            "margin": {"l": 56, "r": 16, "t": 26, "b": 40},
             "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
             "hoverlabel": {"bgcolor": "white", "font": {"color": INK}, "namelength": -1},
             "modebar": {"bgcolor": "white", "color": BASELINE, "activecolor": PLAN},
@@ -56,5 +56,7 @@ def _axis(title: str) -> dict[str, Any]:
         "gridcolor": GRID,
         "zerolinecolor": "#cfd6df",
         "automargin": True,
+        "ticklabelstandoff": 4,
+        "separatethousands": True,
         "exponentformat": "none",
     }

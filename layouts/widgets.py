@@ -82,6 +82,22 @@ def facts(pairs: Iterable[tuple[str, Any]]) -> Component:
     )
 
 
+def names(ids: Sequence[str], most: int = 8) -> Component:
+    """A list that breaks between names, and never at a hyphen inside one."""
+    shown = [part for name in ids[:most] for part in (", ", html.Span(name, className="name"))]
+    rest = [f" and {len(ids) - most:,} more"] if len(ids) > most else []
+    return html.Span(shown[1:] + rest or "none")
+
+
+def swatch(color: str) -> Component:
+    return html.I(className="swatch", style={"background": color})
+
+
+def color_keys(keys: Iterable[tuple[str, str]]) -> Component:
+    """A legend outside any chart, from pairs of colour and label."""
+    return html.Div([html.Span([swatch(color), label]) for color, label in keys], className="keys")
+
+
 def note_list(notes: Sequence[str]) -> Component | None:
     return html.Ul([html.Li(note) for note in notes], className="notes") if notes else None
 

@@ -18,15 +18,6 @@ def minutes(value: float) -> str:
     return f"{value:,.0f} min" if value == round(value) else f"{value:,.2f} min"
 
 
-def count(number: int, singular: str, plural: str = "") -> str:
-    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
-
-
-def listed(names: Sequence[str], most: int = 12) -> str:
-    shown = ", ".join(names[:most]) or "none"
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
-
-
 def clock(moment: datetime | np.datetime64) -> str:
     if isinstance(moment, np.datetime64):
         moment = moment.astype("datetime64[s]").item()
@@ -40,6 +31,14 @@ def span(period: ScheduledSettings) -> str:
 
 def when(plan: Plan, period: ScheduledSettings) -> str:
     return span(period) if plan.profile_name else "Nominal load"
+
+
+def stretches(plan: Plan, periods: Sequence[int]) -> list[str]:
+    """Periods that follow one another are told as one."""
+    firsts = [plan.periods[index] for index in periods if index - 1 not in periods]
+    ends = [plan.periods[index].end for index in periods if index + 1 not in periods]
+    joined = zip(firsts, ends, strict=True)
+    return [when(plan, first.model_copy(update={"end": end})) for first, end in joined]
 
 
 def percent(share: float) -> str:

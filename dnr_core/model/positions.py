@@ -9,6 +9,8 @@ from dnr_core.model.arrays import Floats
 from dnr_core.model.feeder import Feeder
 
 CANVAS = np.array([1000.0, 620.0])
+UP = np.array([0.0, -1.0])
+SOURCE_CLEARANCE = 75.0
 MOST_STRETCH = 4.0
 MOST_BUSES_STRETCHED = 300  # A larger feeder's coordinates are a map, and keep their shape.
 
@@ -21,7 +23,9 @@ def bus_positions(feeder: Feeder) -> Floats:
     if known.mean() < 0.5 or not np.ptp(given[known], axis=0).any():
         return _on_canvas(_tidy(forest), MOST_STRETCH)
     points = _filled(given * (1, -1), known, forest)
-    return _on_canvas(points, MOST_STRETCH if len(points) <= MOST_BUSES_STRETCHED else 1.0)
+    if len(points) > MOST_BUSES_STRETCHED:
+        return _on_canvas(points, 1.0)
+    return _on_canvas(_with_sources_clear(_on_canvas(points, MOST_STRETCH), forest), 1.0)
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,18 @@ def _filled(points: Floats, known: np.ndarray, forest: _Forest) -> Floats:
             points[bus] = points[near] + reach * np.array([np.cos(angle), np.sin(angle)])
             placed[bus] = True
     points[~placed] = points[known].min(axis=0)
+    return points
+
+
+def _with_sources_clear(points: Floats, forest: _Forest) -> Floats:
+    """A substation's regulator often has next to no length, and would hide the source."""
+    for root in forest.roots:
+        if len(forest.children[root]) == 1:
+            first = points[forest.children[root][0]]
+            away = points[root] - first
+            length = np.hypot(*away)
+            if length < SOURCE_CLEARANCE:
+                points[root] = first + SOURCE_CLEARANCE * (away / length if length else UP)
     return points
 
 

@@ -65,7 +65,7 @@ def draw(result: Result) -> list[Any]:
     cards += [tables.curve_set_card(plan, dictionary)] if dictionary.has_curves else []
     parts = [html.Div(cards, className="columns"), tables.period_card(plan, dictionary)]
     if result.profile:
-        figure = chart(figures.day_in_periods(result), id="day-chart", height=300)
+        figure = chart(figures.day_in_periods(result), id="day-chart", height=270)
         note = f"{plan.profile_name}, {result.profile.day}. Each period is labelled with its "
         note += "topology (T) and its set of curves (C)." if dictionary.has_curves else "topology."
         parts.insert(0, card("Load and solar", figure, note=note))

@@ -21,9 +21,8 @@ def load_and_solar(scenario: Scenario) -> go.Figure:
             )
         )
     figure.add_trace(series.line(scenario, scenario.load_kw.sum(axis=0), "Load", theme.LOAD, "kW"))
-    return figure.update_layout(
-        showlegend=True, legend={"y": 0, "yanchor": "bottom", "yref": "container"}, margin_t=12
-    )
+    inside = {"x": 0.005, "y": 0.98, "yanchor": "top", "bgcolor": "rgba(0,0,0,0)"}
+    return figure.update_layout(showlegend=True, legend=inside, margin_t=8)
 
 
 def day_in_periods(result: Result) -> go.Figure:
@@ -37,7 +36,7 @@ def day_in_periods(result: Result) -> go.Figure:
         names = [f"<b>{dictionary.topology_name(index)}</b>"]
         names += [dictionary.curve_set_name(index)] if dictionary.has_curves else []
         band = {"type": "rect", "x0": str(start), "x1": str(end), "yref": "paper", "layer": "below"}
-        for y0, y1, opacity in ((0, 1, 0.05), (1, 1.13, 0.16)):
+        for y0, y1, opacity in ((0, 1, 0.05), (1, 1.12, 0.16)):
             fill = theme.faded(dictionary.color(index), opacity)
             bands.append(
                 {**band, "y0": y0, "y1": y1, "fillcolor": fill, "line": {"color": "white"}}
@@ -46,12 +45,12 @@ def day_in_periods(result: Result) -> go.Figure:
             {
                 "text": (" · " if count <= MOST_LABELS_ACROSS else "<br>").join(names),
                 "x": str(start + (end - start) // 2),
-                "y": 1.065,
+                "y": 1.06,
                 "yref": "paper",
                 "yanchor": "middle",
                 "showarrow": False,
                 "font": {"color": theme.INK, "size": 12 if count <= MOST_LABELS_ACROSS else 9},
             }
         )
-    figure = load_and_solar(scenario).update_layout(shapes=bands, annotations=labels, margin_t=56)
+    figure = load_and_solar(scenario).update_layout(shapes=bands, annotations=labels, margin_t=28)
     return series.with_period_rules(figure, result.replay)

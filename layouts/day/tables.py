@@ -8,8 +8,8 @@ from dnr_core.model.plan import Period, Plan, settings_today
 from dnr_core.wording import listed
 from layouts import theme
 from layouts.day.dictionary import Dictionary, periods_by_number
-from layouts.widgets import badge, callout, card, table
-from layouts.wording import percent, sentence, span, tap, when
+from layouts.widgets import badge, callout, card, names, swatch, table
+from layouts.wording import percent, sentence, span, stretches, tap, when
 
 STATUS_NOTE = (
     "AC loss is the mean over every step. The objective and its proven bound are for the linear "
@@ -24,12 +24,10 @@ def topology_card(plan: Plan, dictionary: Dictionary) -> Component:
     for periods in periods_by_number(dictionary.topology):
         first = periods[0]
         opened = plan.periods[first].open_switches
-        swatch = html.I(
-            className="swatch", style={"background": theme.faded(dictionary.color(first), 0.45)}
-        )
-        name = html.Strong([swatch, dictionary.topology_name(first)], className="nowrap")
+        color = swatch(theme.faded(dictionary.color(first), 0.45))
+        name = html.Strong([color, dictionary.topology_name(first)], className="nowrap")
         mark = [" ", badge("as today")] if set(opened) == today else []
-        rows.append([name, [", ".join(opened) or "none", *mark], _used(plan, periods)])
+        rows.append([name, [names(opened, most=len(opened)), *mark], _used(plan, periods)])
     return card("Topologies", table(["Name", "Open switches", "Used"], rows, id="topologies"))
 
 
@@ -61,14 +59,7 @@ def _ders_by_curve(period: Period) -> dict[Curve, list[str]]:
 
 
 def _used(plan: Plan, periods: list[int]) -> Component:
-    """Periods that follow one another are told as one stretch."""
-    firsts = [plan.periods[index] for index in periods if index - 1 not in periods]
-    lasts = [plan.periods[index] for index in periods if index + 1 not in periods]
-    stretches = [
-        html.Div(when(plan, first.model_copy(update={"end": last.end})))
-        for first, last in zip(firsts, lasts, strict=True)
-    ]
-    return html.Div(stretches, className="nowrap")
+    return html.Div([html.Div(text) for text in stretches(plan, periods)], className="nowrap")
 
 
 def period_card(plan: Plan, dictionary: Dictionary) -> Component:

@@ -93,7 +93,8 @@ def register(app: Dash, workspace: Workspace) -> None:
         }
         scene = Scene.load(workspace, data)
         data["full_flow_kva"] = scene.full_flow_kva
-        return data, legend(scene.feeder, data["full_flow_kva"]), not scene.result, "plan"
+        key = legend(scene.feeder, data["full_flow_kva"], planned=bool(scene.result))
+        return data, key, not scene.result, "plan"
 
     @app.callback(
         Output(FRAME, "data"),

@@ -132,12 +132,8 @@ def through_the_day(selected: Selected, result: Result) -> go.Figure:
         figure.add_trace(series.line(scenario, scenario.der_kw[index], "Output", theme.SOLAR, "kW"))
         absorbed = result.replay.der_kvar[index]
         figure.add_trace(series.line(scenario, absorbed, "Absorbed", theme.PLAN, "kvar"))
-    return figure.update_layout(
-        margin={"l": 0, "r": 4, "t": 24, "b": 0},
-        font_size=11,
-        legend={"xref": "container", "itemwidth": 30, "font_size": 10},
-        xaxis_nticks=5,
-    )
+    margin = {"l": 0, "r": 4, "t": 4, "b": 0}
+    return figure.update_layout(margin=margin, font_size=11, showlegend=False, xaxis_nticks=5)
 
 
 def _capacitor_kvar(selected: Selected, replay: Replay) -> Any:

@@ -11,13 +11,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from dnr_core.model.arrays import Floats
 from dnr_core.model.feeder import Feeder, Line, Regulator
 from dnr_core.model.positions import bus_positions
 
 Element = dict[str, Any]
-HANGING_PX = 19
+# Above right is left to the bus's label.
+SIDES_PX = np.array([(-19, 0), (0, 19), (-14, 14), (14, 14), (-14, -14), (19, 3), (-3, -19)])
 
 
 @dataclass(frozen=True)
@@ -90,14 +92,19 @@ def _middle(start: Floats, end: Floats, points: Floats, is_tie: bool) -> Floats:
 
 
 def _hanging(feeder: Feeder, at: dict[str, Floats]) -> list[Element]:
+    """Each on the side of its bus that has the most room."""
     devices = [("der", der.id, der.bus) for der in feeder.ders]
     devices += [("capacitor", each.id, each.bus) for each in feeder.capacitors]
+    ends = [(at[line.from_bus], at[line.to_bus]) for line in feeder.lines] if devices else []
+    along = np.linspace(*np.reshape(ends, (-1, 2, 2)).swapaxes(0, 1), 9).reshape(-1, 2)
+    ink = KDTree(np.vstack([along, list(at.values())]))
     taken: Counter[str] = Counter()
     elements = []
     for kind, name, bus in devices:
-        angle = math.radians(135 + 65 * taken[bus])  # below left first: labels are above right
+        room, _ = ink.query(at[bus] + 1.5 * SIDES_PX)
+        sides = np.argsort(-room.round(1), kind="stable")
+        offset = SIDES_PX[sides[taken[bus] % len(sides)]].tolist()
         taken[bus] += 1
-        offset = [round(HANGING_PX * math.cos(angle)), round(HANGING_PX * math.sin(angle))]
         node = _node(kind, name, at[bus], kind, bus=f"bus:{bus}", offset=offset)
         elements += [node, _edge(kind, name, f"bus:{bus}", node["data"]["id"])]
     return elements

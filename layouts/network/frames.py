@@ -41,10 +41,15 @@ def moment_of(result: Result, step: int, as_it_is: bool) -> Moment:
 
 
 def moved_switches(moment: Moment) -> set[str]:
-    """Those that are not as they are today, and those operated as the period began."""
-    now = set(moment.settings.open_switches)
+    """Those that are not as they are today."""
     today = settings_today(moment.replay.scenario.feeder).open_switches
-    return now.symmetric_difference(today) | now.symmetric_difference(moment.earlier.open_switches)
+    return set(moment.settings.open_switches).symmetric_difference(today)
+
+
+def returned_switches(moment: Moment) -> set[str]:
+    """Those that went back to today's state as the period began."""
+    operated = set(moment.settings.open_switches) ^ set(moment.earlier.open_switches)
+    return operated - moved_switches(moment)
 
 
 def frame(moment: Moment, full_flow_kva: float) -> dict[str, Any]:
@@ -60,6 +65,7 @@ def frame(moment: Moment, full_flow_kva: float) -> dict[str, Any]:
         "flow": _digits(np.minimum(share * FLOW_LEVELS, FLOW_LEVELS - 1).astype(int)),
         "open": list(moment.settings.open_switches),
         "moved": sorted(moved_switches(moment)),
+        "returned": sorted(returned_switches(moment)),
         "overloaded": [feeder.lines[index].id for index in np.flatnonzero(overloaded)],
     }
 
@@ -70,8 +76,6 @@ def blank_frame(feeder: Feeder) -> dict[str, Any]:
         "voltage": UNKNOWN * len(feeder.buses),
         "flow": "1" * len(feeder.lines),
         "open": list(settings_today(feeder).open_switches),
-        "moved": [],
-        "overloaded": [],
     }
 
 

@@ -5,12 +5,9 @@ from dash.development.base_component import Component
 
 from dnr_core.model.feeder import Feeder
 from layouts.network.frames import VOLTAGE_COLORS
-from layouts.wording import amount
-
-MOVED = "Not as it is today, or operated at the start of this period"
 
 
-def legend(feeder: Feeder, full_flow_kva: float) -> list[Component]:
+def legend(feeder: Feeder, full_flow_kva: float, planned: bool) -> list[Component]:
     low_pu, high_pu = feeder.voltage_limits_pu
     below, *within, above = (html.I(style={"background": color}) for color in VOLTAGE_COLORS)
     keys = [_symbol("source", "Source")]
@@ -18,13 +15,16 @@ def legend(feeder: Feeder, full_flow_kva: float) -> list[Component]:
     keys += [_symbol("der", "PV")] if feeder.ders else []
     keys += [_symbol("capacitor", "Capacitor")] if feeder.capacitors else []
     if feeder.switches:
-        keys += [_mark("closed", "Closed"), _mark("open", "Open"), _mark("moved", "Moved", MOVED)]
+        keys += [_mark("closed", "Closed"), _mark("open", "Open")]
+    if feeder.switches and planned:
+        keys.append(_mark("moved", "Moved", "Not as it is today"))
+        keys.append(_mark("returned", "Back", "Moved back to today's state as this period began"))
     if any(line.rating_kva for line in feeder.lines):
         keys.append(_mark("overloaded", "Overloaded"))
     scales = [
         html.Span([f"{low_pu:g}", html.Span(within, className="ramp"), f"{high_pu:g} pu"]),
         html.Span([html.Span([below, above], className="outside"), "Out of limits"]),
-        _mark("flow", f"0–{amount(full_flow_kva, 'kVA')}", "A line's width shows its flow"),
+        _mark("flow", f"0–{full_flow_kva:,.0f} kVA", "A line's width shows its flow"),
     ]
     return [html.Div(keys, className="keys"), html.Div(scales, className="keys")]
 

@@ -7,14 +7,13 @@ from dash.development.base_component import Component
 
 from dnr_core.model.plan import Period
 from dnr_core.runs import Workspace
-from dnr_core.wording import listed
 from layouts import ids
 from layouts.actions import Data
 from layouts.day.dictionary import Dictionary
 from layouts.network import details, reading
 from layouts.network.frames import Moment, moved_switches
 from layouts.network.scene import SCENE, Scene
-from layouts.widgets import aria, button, callout, chart, facts
+from layouts.widgets import aria, button, callout, chart, color_keys, facts, names
 from layouts.wording import amount, clock, sentence, span, tap
 
 NO_SOLUTION = "At nominal load the power flow has no solution. Check the units, or scale the load."
@@ -60,7 +59,9 @@ def register(app: Dash, workspace: Workspace) -> None:
             return True, False, None, None
         body = [facts(details.own_facts(selected))]
         if scene.result and scene.has_day:
-            body.insert(0, chart(details.through_the_day(selected, scene.result), height=210))
+            figure = details.through_the_day(selected, scene.result)
+            keys = color_keys((trace.line.color, trace.name) for trace in figure.data)
+            body = [keys, chart(figure, height=190), *body]
         return False, True, selected.title, body
 
     @app.callback(
@@ -101,20 +102,20 @@ def overview_now(scene: Scene, moment: Moment | None) -> list[Component | None]:
         return []
     settings, replay = moment.settings, moment.replay
     title, fault = "As it is", None
-    rows = [("Open", listed(settings.open_switches) or "none")]
+    rows = [("Open", names(settings.open_switches))]
     if isinstance(settings, Period):
         index = int(replay.period_of_step[moment.step])
         title = f"Period {index + 1}, {span(settings)}" if scene.has_day else "The plan"
         if scene.has_day:
             rows.insert(0, ("Settings", Dictionary.of(scene.result.plan).label(index)))
-        rows.append(("Moved", listed(sorted(moved_switches(moment))) or "none"))
-        fault = callout(sentence(settings.message), "bad") if settings.message else None
+        rows.append(("Moved", names(sorted(moved_switches(moment)))))
+        fault = callout(sentence(settings.message), "bad small") if settings.message else None
     return [
         html.H2(title),
-        fault,
         facts(rows),
         html.H3(caption(scene, moment)),
         facts(_state(scene, moment)),
+        fault,
         html.Hr(),
     ]
 

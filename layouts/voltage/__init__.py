@@ -52,7 +52,7 @@ def _tap_charts(result: Result) -> list[Component]:
     cards = []
     for index, regulator in enumerate(result.plan.feeder.regulators):
         if regulator.control == "remote":
-            note = "Remote: set by the plan for each period."
+            note = "Remote: set by the plan for each period. One step is 0.625 %."
         else:
             planned, before = (
                 int(np.abs(np.diff(each.taps[index], prepend=regulator.tap)).sum())

@@ -40,14 +40,16 @@ def loss_figure(replay: Replay, baseline: Replay, names: Sequence[str] = NAMES) 
         return figure.add_bar(y=loss_kw, marker_color=COLORS, texttemplate="%{y:,.2f} kW")
     losses = (replay.loss_kw, baseline.loss_kw)
     figure = series.beside_baseline((replay, baseline), losses, "Loss (kW)", "kW", names)
-    return figure.update_yaxes(rangemode="tozero")
+    figure.data[0].update(fill="tozeroy", fillcolor=theme.faded(theme.BASELINE, 0.25))
+    figure.data[1].update(line_width=1)
+    return figure.update_yaxes(rangemode="tozero").update_layout(legend_traceorder="normal")
 
 
 def tap_figure(replay: Replay, baseline: Replay, regulator: int) -> go.Figure:
     taps = (replay.taps[regulator], baseline.taps[regulator])
-    figure = series.beside_baseline((replay, baseline), taps, "Tap (steps of 0.625 %)", "")
+    figure = series.beside_baseline((replay, baseline), taps, "Tap (steps)", "")
     low, high = int(np.min(taps)), int(np.max(taps))
-    return figure.update_yaxes(range=[low - 1.2, high + 1.2], dtick=1 + (high - low) // 7)
+    return figure.update_yaxes(range=[low - 1.2, high + 1.2], dtick=1 + (high - low) // 5)
 
 
 def _limited_voltages(replay: Replay) -> Floats:

@@ -10,3 +10,16 @@ document.addEventListener("keydown", (event) => {
   tab.focus();
   tab.click();
 });
+
+(() => {
+  let timer;
+  const shell = {
+    // A warning or an error stays until it is dismissed.
+    fadeGoodNews(className, hidden) {
+      clearTimeout(timer);
+      if (hidden || !className?.includes("good")) return;
+      timer = setTimeout(() => window.dash_clientside.set_props("notice", { hidden: true }), 6000);
+    },
+  };
+  window.dash_clientside = { ...window.dash_clientside, shell };
+})();
