@@ -14,6 +14,7 @@ import numpy as np
 
 from dnr_core.model.arrays import Floats
 
+DEMO_SEED = 3  # chosen for a day on which the demo feeder needs both its switches and its curves
 DAY = "2018-06-14"
 MINUTES = 1440
 LATITUDE_DEG, DECLINATION_DEG, SOLAR_NOON_H = 30.3, 23.3, 13.5  # central Texas in mid-June
@@ -44,7 +45,7 @@ APPLIANCES = {
 }
 
 
-def summer_day_csv(seed: int = 0, homes: int = 60, solar_homes: int = 20) -> str:
+def summer_day_csv(seed: int = DEMO_SEED, homes: int = 60, solar_homes: int = 20) -> str:
     """One-minute `grid` and `solar` in kW. Its generator gives the same draws in every Python."""
     random = Random(seed)
     sunlight = _cloud_transmission(random)
@@ -64,7 +65,7 @@ def _always_on_kw(random: Random) -> Floats:
     """Standby, and a refrigerator that cycles."""
     cycle_minutes, phase = random.uniform(35, 70), random.random()
     is_cooling = (np.arange(MINUTES) / cycle_minutes + phase) % 1 < 0.4
-    return random.uniform(0.12, 0.35) + random.uniform(0.1, 0.18) * is_cooling
+    return random.uniform(0.25, 0.6) + random.uniform(0.1, 0.18) * is_cooling
 
 
 def _cooling_kw(random: Random) -> Floats:
@@ -76,7 +77,7 @@ def _cooling_kw(random: Random) -> Floats:
     power_kw = np.zeros(MINUTES)
     for minute in range(MINUTES):
         hour = minute / 60
-        outdoor_c = 30 + 5.5 * math.cos(2 * math.pi * (hour - 17) / 24)
+        outdoor_c = 31.5 + 5 * math.cos(2 * math.pi * (hour - 17) / 24)
         target_c = home_c + 4 * (away_h[0] <= hour < away_h[1])
         is_on = indoor_c > target_c + (-0.4 if is_on else 0.4)
         indoor_c += (outdoor_c - indoor_c) / lag_minutes - cooling_c_per_minute * is_on

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dnr_core.readers.profiles.choices import PROFILE_CHOICES, Choices
+from dnr_core.readers.profiles.names import is_doubtful_id
 
 if TYPE_CHECKING:
     from dnr_core.model.feeder import Feeder
@@ -34,7 +35,7 @@ def open_profile(
 
     path = Path(path)
     ids = [element.id for element in (*feeder.loads, *feeder.ders)] if feeder else []
-    answers = Choices(path.name, choices or {}, frozenset(ids))
+    answers = Choices(path.name, choices or {}, frozenset(filter(is_doubtful_id, ids)))
     if cache_dir:
         return cached_source(path, answers, cache_dir, on_progress)
     return scanned_source(path, answers, on_progress)

@@ -12,7 +12,7 @@ from dnr_core.model.arrays import Floats
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
-from dnr_core.readers.wording import counted, listed
+from dnr_core.wording import counted, listed
 
 HOMES_PER_LOAD = 25
 # An array that stays below this share of the best one is off; its noise is no solar shape.

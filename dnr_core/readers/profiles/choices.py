@@ -25,11 +25,11 @@ PROFILE_CHOICES = {
 
 @dataclass(frozen=True)
 class Choices:
-    """The user's answers for one file, and the ids of the feeder that it is meant for, if known."""
+    """The user's answers for one file; `doubtful_ids` are a feeder's ids that read like a meter's headings."""
 
     file: str
     answers: Mapping[str, str]
-    element_ids: frozenset[str] = frozenset()
+    doubtful_ids: frozenset[str] = frozenset()
 
     def given(self, option: str, values: Collection[str]) -> str | None:
         """The answer as `values` spells it, if there is one."""

@@ -22,7 +22,7 @@ from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, NotATable, Table
 MAX_WORKBOOK_BYTES = 2 * 10**9  # unpacked; a sheet of a million rows is well below it
 _DECOMPRESSORS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".xlsx", ".xlsm", ".parquet", "")
@@ -74,7 +74,7 @@ def _delimited(blocks: Iterator[str], name: str, file: str) -> Table | NotATable
 
 def _is_workbook(stream: IO[bytes]) -> bool:
     try:
-        if stream.read(2) != b"PK":
+        if stream.read(4) != b"PK\x03\x04":
             return False
         with zipfile.ZipFile(stream) as opened:
             return "xl/workbook.xml" in opened.namelist()

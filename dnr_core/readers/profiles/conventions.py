@@ -12,8 +12,8 @@ from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.choices import Choices
 from dnr_core.readers.profiles.clock import zone_named
 from dnr_core.readers.profiles.readings import day_readings, stored_rows
-from dnr_core.readers.profiles.store import DAY_S, HOUR_S, NO_OFFSET, Rows, read_rows
-from dnr_core.readers.wording import listed
+from dnr_core.readers.profiles.store import DAY_S, HOUR_S, NO_OFFSET, Rows, read_rows, row_count
+from dnr_core.wording import listed
 
 _COMMON_ZONES = (
     "UTC", "America/New_York", "America/Chicago", "America/Denver", "America/Phoenix",
@@ -45,7 +45,7 @@ def _rows_as_stamped(catalog: Catalog, path: Path, day: date) -> Rows:
 
 def _probed_days(catalog: Catalog) -> list[date]:
     """A few of the fuller days, from all over the file."""
-    rows = {day: sum(count for *_, count in extents) for day, extents in catalog.extents.items()}
+    rows = {day: row_count(extents) for day, extents in catalog.extents.items()}
     most = max(rows.values())
     full = [day for day, count in rows.items() if count >= most / 3]
     return full[:: len(full) // _PROBED_DAYS + 1]

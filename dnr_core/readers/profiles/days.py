@@ -16,7 +16,8 @@ from dnr_core.readers.profiles.elements import element_series
 from dnr_core.readers.profiles.homes import home_series
 from dnr_core.readers.profiles.readings import day_readings
 from dnr_core.readers.profiles.steps import to_minutes
-from dnr_core.readers.wording import counted, listed
+from dnr_core.readers.profiles.store import row_count
+from dnr_core.wording import counted, listed
 
 WHOLE_DAY_MINUTES = 22 * 60
 MOST_KW = 1e8  # beyond any feeder: a meter's error code, not a reading
@@ -58,7 +59,7 @@ def read_stored_day(catalog: Catalog, path: Path, day: date, file: str) -> Profi
 
 
 def survey_days(catalog: Catalog, path: Path, file: str, on_day: Callable[[float], None]) -> Survey:
-    """Parts of days are offered only by a file that has no whole one."""
+    """Parts of days, and days with no load, are offered only by a file that has no better."""
     candidates = candidate_days(catalog)
     figures: list[_DayFigures] = []
     errors: dict[date, InputError] = {}
@@ -69,8 +70,9 @@ def survey_days(catalog: Catalog, path: Path, file: str, on_day: Callable[[float
         except InputError as error:
             errors[day] = error
     if not figures:
-        fullest = max(catalog.extents, key=lambda day: _row_count(catalog, day))
+        fullest = max(catalog.extents, key=lambda day: row_count(catalog.extents[day]))
         raise errors[fullest]
+    figures = [day for day in figures if day.peak_load_kw > 0] or figures
     longest = max(day.minutes for day in figures)
     least_minutes = WHOLE_DAY_MINUTES if longest >= WHOLE_DAY_MINUTES else longest / 2
     figures = [day for day in figures if day.minutes >= least_minutes]
@@ -81,7 +83,7 @@ def survey_days(catalog: Catalog, path: Path, file: str, on_day: Callable[[float
     lacking = [
         str(day)
         for day in catalog.extents
-        if day not in days and _row_count(catalog, day) > max(len(catalog.homes), 1)
+        if day not in days and row_count(catalog.extents[day]) > max(len(catalog.homes), 1)
     ]
     note = f"Not offered, for want of readings: {counted(len(lacking), 'day')} ({listed(lacking)})."
     return Survey(
@@ -90,10 +92,6 @@ def survey_days(catalog: Catalog, path: Path, file: str, on_day: Callable[[float
         peak_export_day=peak_export.day if peak_export.peak_export_kw > 0 else None,
         notes=(note,) if lacking and not catalog.time_zone else (),
     )
-
-
-def _row_count(catalog: Catalog, day: date) -> int:
-    return sum(count for *_, count in catalog.extents[day])
 
 
 def _figures(profile: Profile) -> _DayFigures:

@@ -23,6 +23,7 @@ MAX_COLUMNS = 50_000
 SEPARATORS = ("\t", ";", ",", "|")
 _SAMPLE_CHARACTERS = 200_000
 _LEAST_SAMPLE_ROWS = 60
+_MOST_BLANK_CELLS = 20_000_000
 
 
 def text_blocks(stream: IO[bytes], file: str) -> Iterator[str]:
@@ -104,6 +105,10 @@ def _sample(rows: Sequence[list[str]], found: Headings) -> list[list[str]]:
 def _parse(
     text: str, separator: str, width: int, columns: Sequence[int], file: str, first_line: int
 ) -> list[pa.Array]:
+    if text.count("\n") * width > _MOST_BLANK_CELLS + 4 * len(text):
+        raise InputError(
+            "most of its lines are blank or cut short", file, f"line {first_line:,} on"
+        )
     try:
         if f'{separator} "' not in text[:10_000]:  # Arrow takes such a quotation mark literally
             return _parse_even(text, separator, width, columns)

@@ -5,12 +5,12 @@ import numpy as np
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.readers.profiles.catalog import Catalog
-from dnr_core.readers.profiles.gaps import SHORT_GAP_S, dark_as_zero, filled
-from dnr_core.readers.profiles.homes import LONG_GAP, DaySeries
+from dnr_core.readers.profiles.gaps import LONG_GAP, SHORT_GAP_S, dark_as_zero, filled, note_filled
+from dnr_core.readers.profiles.homes import DaySeries
 from dnr_core.readers.profiles.readings import DayReadings
 from dnr_core.readers.profiles.steps import beat_s, even_steps
 from dnr_core.readers.profiles.store import HOUR_S
-from dnr_core.readers.wording import counted, listed
+from dnr_core.wording import listed
 
 MOST_MISSING_ROWS_SHARE = 0.1  # with more, the rows were picked rather than lost
 
@@ -29,8 +29,7 @@ def element_series(readings: DayReadings, catalog: Catalog, notes: list[str]) ->
     notes.append("Each column is read as the load or DER whose id heads it.")
     if not keep.all():
         notes.append(f"Left out, for {LONG_GAP}: {listed(names[~keep])}.")
-    if count := int(gaps[keep].sum()):
-        notes.append(f"Filled {counted(count, 'missing reading')} from those on each side.")
+    note_filled(gaps[keep], notes)
     load_kw, solar_kw = (
         dict(zip(names[chosen], kw[chosen], strict=True))
         for chosen in (keep & ~is_solar, keep & is_solar)

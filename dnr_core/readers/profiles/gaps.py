@@ -3,9 +3,12 @@
 import numpy as np
 
 from dnr_core.model.arrays import Bools, Floats, Ints
+from dnr_core.wording import counted
 
 SHORT_GAP_S = 3600
 MOST_FILLED_SHARE = 0.25
+LONG_GAP = "a gap of more than an hour, or over a quarter of the readings missing"
+STANDBY_KW = 0.1  # an idle inverter, or a meter's error, stays within this
 DIM_SHARE = 0.35  # of its peak: an array that is silent between readings below this saw night
 
 
@@ -32,10 +35,17 @@ def dark_as_zero(solar_kw: Floats, edges_s: Ints) -> Floats:
     for series in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)):
         gap, padded = missing[series], np.append(np.abs(solar_kw[series]), 0)
         before, after = _neighbours(gap)
-        dim = np.maximum(padded[before], padded[after]) <= DIM_SHARE * np.nanmax(padded)
+        dim = np.maximum(padded[before], padded[after]) <= max(
+            DIM_SHARE * np.nanmax(padded), STANDBY_KW / 2
+        )
         is_long = edges_s[after] - edges_s[before + 1] > SHORT_GAP_S
         solar_kw[series, gap & dim & is_long] = 0
     return solar_kw
+
+
+def note_filled(gaps: Bools, notes: list[str]) -> None:
+    if gaps.any():
+        notes.append(f"Filled {counted(gaps.sum(), 'missing reading')} from those on each side.")
 
 
 def _neighbours(gap: Bools) -> tuple[Ints, Ints]:

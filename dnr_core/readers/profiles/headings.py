@@ -26,8 +26,9 @@ def find_headings(rows: Rows, file: str) -> Headings:
     above = [index for index in range(start) if _may_be_headings(rows[index], time_column)]
     if not above:
         raise NotATable("it needs a row of column headings above its readings", file)
+    width = max(map(len, rows[start : start + _PROBED_ROWS]))
     # The nearest wins a tie, but a row that recurs (joined downloads) counts where it first stands.
-    best = max(reversed(above), key=lambda index: _likeness(rows[index], time_column))
+    best = max(reversed(above), key=lambda index: _likeness(rows[index], time_column, width))
     place = rows.index(rows[best])
     names = [" ".join(name.split()) for name in rows[place]]
     names += [""] * (len(rows[start]) - len(names) if not any(rows[start][len(names) :]) else 0)
@@ -82,12 +83,13 @@ def _may_be_headings(row: Sequence[str], time_column: int) -> bool:
     return bool(others) and not _is_stamp(time_cell) and not is_number(time_cell)
 
 
-def _likeness(row: Sequence[str], time_column: int) -> tuple[bool, int, bool]:
-    has_words = any(cell and not is_number(cell) for cell in row[:time_column])
-    has_words |= any(cell and not is_number(cell) for cell in row[time_column + 1 :])
-    names_time = is_time_heading(_cell(row, time_column))
-    filled = sum(bool(cell) for column, cell in enumerate(row) if column != time_column)
-    return names_time or has_words, filled, names_time
+def _likeness(row: Sequence[str], time_column: int, width: int) -> tuple[bool, int, bool]:
+    """How much a row looks like the headings of readings that are `width` cells wide."""
+    others = [cell for column, cell in enumerate(row[:width]) if cell and column != time_column]
+    is_detail = len(others) < 4 and any(map(_is_stamp, others))  # "Start date, 2018-06-14"
+    names_time = is_time_heading(_cell(row, time_column)) and not is_detail
+    has_words = names_time or not all(map(is_number, others))
+    return has_words, len(others) - any(row[width:]), names_time
 
 
 def _is_units_row(row: Sequence[str], time_column: int) -> bool:

@@ -8,15 +8,12 @@ import numpy as np
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.readers.profiles.catalog import Catalog
-from dnr_core.readers.profiles.gaps import dark_as_zero, filled
+from dnr_core.readers.profiles.gaps import LONG_GAP, STANDBY_KW, dark_as_zero, filled, note_filled
 from dnr_core.readers.profiles.names import Role
 from dnr_core.readers.profiles.readings import DayReadings
 from dnr_core.readers.profiles.steps import Steps, even_steps
 from dnr_core.readers.profiles.store import HOUR_S
-from dnr_core.readers.wording import counted, listed
-
-STANDBY_KW = 0.1  # an idle inverter, or a meter's error, stays within this
-LONG_GAP = "a gap of more than an hour, or over a quarter of the readings missing"
+from dnr_core.wording import listed
 
 
 class DaySeries(NamedTuple):
@@ -33,6 +30,8 @@ def home_series(readings: DayReadings, catalog: Catalog, notes: list[str]) -> Da
     if step_s is None or step_s > HOUR_S:
         found = f"one every {step_s / HOUR_S:.3g} hours" if step_s else "only one"
         raise InputError(f"it needs a reading at least every hour, and {readings.day} has {found}")
+    if catalog.is_dataport and (absent := sorted({*catalog.homes} - {*readings.homes})):
+        notes.append(f"Homes with no readings on this day: {listed(absent)}.")
     whole = even_steps(readings, step_s, catalog, notes)
     for steps in (whole, whole.trimmed()):
         tried_notes: list[str] = []
@@ -56,33 +55,33 @@ class _Homes:
                 self._columns.setdefault(quantity.role, []).append(self._upright(kw, quantity.role))
             elif not self._is_dataport and quantity.name != quantity.role:
                 notes.append(f"The column {quantity.name!r} is empty on this day.")
+        if {quantity.role for quantity in catalog.quantities} == {"export"}:
+            self._columns["solar"] = self._columns.pop("export", [])
 
     def series(self) -> DaySeries:
         solar_kw, solar_gaps = self._solar()
         has_solar = ~np.isnan(self._of("solar") or [self._blank]).all(axis=(0, 2))
-        if not self._columns.keys() & {"load", "grid", "import"}:
-            use_kw, use_gaps = None, np.zeros_like(solar_gaps)
-            keep = has_solar & ~np.isnan(solar_kw).any(axis=1)
-            self._notes.append("The file has solar but no load.")
-        else:
-            use_kw = self._use(solar_kw)
-            use_gaps = np.isnan(use_kw)
-            use_kw = filled(use_kw, self._edges_s)
-            is_array_only = use_gaps.all(axis=1) & has_solar & (not self._is_dataport)
-            use_gaps[is_array_only] = False
-            keep = ~np.isnan(solar_kw).any(axis=1) & (~np.isnan(use_kw).any(axis=1) | is_array_only)
-            if not (self._is_dataport or "solar" in self._columns):
-                use_kw, solar_kw, has_solar = self._surplus_as_solar(use_kw)
-            self._note(keep & (use_kw < -STANDBY_KW).any(axis=1), "Use falls below zero at times")
+        use_kw = self._use(solar_kw)
+        use_gaps = np.isnan(use_kw)
+        # An inverter's export has no use in it; but a Pecan Street home without one is broken.
+        is_array_only = use_gaps.all(axis=1) & has_solar & (not self._is_dataport)
+        use_gaps[is_array_only] = False
+        use_kw = filled(use_kw, self._edges_s)
+        keep = ~np.isnan(solar_kw).any(axis=1) & (is_array_only | ~np.isnan(use_kw).any(axis=1))
+        if not (self._is_dataport or "solar" in self._columns):
+            use_kw, solar_kw = self._unmetered_solar(use_kw)
+            has_solar = solar_kw.max(axis=1) > 0
+        self._note(keep & is_array_only, "There is solar but no load")
+        self._note(
+            keep & (use_kw < -STANDBY_KW).any(axis=1),
+            "Use falls below zero at times, as it does when some solar is not metered",
+        )
         self._note(~keep, f"Left out, for {LONG_GAP}")
-        if count := int((use_gaps | solar_gaps)[keep].sum()):
-            self._notes.append(
-                f"Filled {counted(count, 'missing reading')} from those on each side."
-            )
+        note_filled((use_gaps | solar_gaps)[keep], self._notes)
         self._note_batteries(keep)
         return DaySeries(
             self._edges_s,
-            {} if use_kw is None else self._by_name(use_kw, keep & ~np.isnan(use_kw[:, 0])),
+            self._by_name(use_kw, keep & ~is_array_only),
             self._by_name(np.maximum(solar_kw, 0), keep & has_solar),
         )
 
@@ -97,37 +96,42 @@ class _Homes:
 
     def _use(self, solar_kw: Floats) -> Floats:
         """As metered; where it is not, the flow from the grid plus solar."""
-        exported = [-kw for kw in self._of("export")]
-        if "solar" not in self._columns and "import" not in self._columns:
-            # With no solar beside it, a utility's "usage" is what it delivered.
-            metered = self._total([*self._of("load"), *exported] if self._of("load") else [])
-        else:
-            metered = self._total(self._of("load"))
+        metered_kw = self._total(self._of("load"))
+        if "solar" in self._columns and self._columns.keys().isdisjoint({"load", "export"}):
+            self._note(
+                ~np.isnan(self._total(self._of("import"))).all(axis=1),
+                "No column gives the export, so all solar counts as used on site",
+            )
+        return np.where(np.isnan(metered_kw), self._net_kw() + solar_kw, metered_kw)
+
+    def _net_kw(self) -> Floats:
+        """The flow from the grid."""
+        if "import" in self._columns:
+            return self._total([*self._of("import"), *(-kw for kw in self._of("export"))])
         net_kw = self._total(self._of("grid"))
         if not self._is_dataport:
-            is_dark = (solar_kw <= 0) & ~np.isnan(net_kw)
-            exports_at_night = (net_kw < 0).sum(axis=1, where=is_dark) > 0.8 * is_dark.sum(axis=1)
-            self._note(exports_at_night, "The grid column is read as negative for import")
-            net_kw[exports_at_night] *= -1
-        if "import" in self._columns:
-            net_kw = self._total([*self._of("import"), *exported])
-            if "solar" in self._columns and not exported and "load" not in self._columns:
-                self._notes.append("No column gives the export, so all solar counts as used.")
-        return np.where(np.isnan(metered), net_kw + solar_kw, metered)
+            is_night = (self._edges_s[:-1] < 4 * HOUR_S) & ~np.isnan(net_kw)
+            is_reversed = (net_kw < 0).sum(axis=1, where=is_night) > 0.8 * is_night.sum(axis=1)
+            self._note(is_reversed, "The grid column is negative at night, so that means import")
+            net_kw[is_reversed] *= -1
+        return net_kw
 
-    def _surplus_as_solar(self, net_kw: Floats) -> tuple[Floats, Floats, Bools]:
-        """For a meter that sees only the grid's side: its import, its export, and who exports."""
-        exported = self._total(self._of("export"))
-        surplus_kw = np.fmax(np.fmax(-net_kw, exported), 0)
-        if self._columns.keys() >= {"load", "import"}:
-            surplus_kw = np.fmax(-net_kw, 0)
-        exports = surplus_kw.max(axis=1) > 0
+    def _unmetered_solar(self, use_kw: Floats) -> tuple[Floats, Floats]:
+        """Use and solar where no column gives the solar itself."""
+        if "load" in self._columns and "import" in self._columns:
+            solar_kw = np.fmax(filled(use_kw - self._net_kw(), self._edges_s), 0)
+            self._note(solar_kw.any(axis=1), "Solar is read as use, less import, plus export")
+            return use_kw, solar_kw
+        exported_kw = np.nan_to_num(filled(self._total(self._of("export")), self._edges_s))
+        if "load" in self._columns:  # with no solar beside it, "usage" is what was delivered
+            use_kw = use_kw - exported_kw
+        surplus_kw = np.fmax(-use_kw, exported_kw)
         self._note(
-            exports,
+            surplus_kw.any(axis=1),
             "No column gives the solar itself, so export is read as solar and import as load; "
             "solar used on site is in neither",
         )
-        return net_kw + surplus_kw, surplus_kw, exports
+        return use_kw + surplus_kw, surplus_kw
 
     def _total(self, parts: Sequence[Floats]) -> Floats:
         """Their sum. Some meters leave a tariff or a direction blank while another one runs."""
@@ -173,5 +177,5 @@ class _Homes:
     def _note(self, chosen: Bools, sentence: str) -> None:
         if chosen.any():
             names = sorted(self._names[home] for home in np.flatnonzero(chosen))
-            whom = f": {'home' if len(names) == 1 else 'homes'} {listed(names)}"
+            whom = f": {'home' if len(names) == 1 else 'homes'} {listed(names, most=25)}"
             self._notes.append(f"{sentence}{whom if len(self._names) > 1 else ''}.")

@@ -1,5 +1,6 @@
 """What a table's columns are: by element or by home, and each one's role and unit."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,11 +10,11 @@ from dnr_core.errors import InputError
 from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.choices import Choices
 from dnr_core.readers.profiles.names import Role
-from dnr_core.readers.profiles.numbers import is_number, read_number
+from dnr_core.readers.profiles.numbers import read_number
 from dnr_core.readers.profiles.roles import assign_roles, dataport_roles
 from dnr_core.readers.profiles.table import NotATable, Table
 from dnr_core.readers.profiles.time_columns import TimeColumns, find_time_columns
-from dnr_core.readers.wording import listed
+from dnr_core.wording import listed
 
 _PROBED_CELLS = 20
 
@@ -53,7 +54,7 @@ def find_layout(table: Table, choices: Choices, notes: list[str]) -> Layout:
             return Layout("home", time, values, home, is_dataport=True)
 
     numeric = [column for column in others if _holds_numbers(table, column)]
-    if not numeric:
+    if not any(table.cells(column) or names.role_of(table.headings[column]) for column in numeric):
         raise NotATable("it has times, but no column of readings", table.file)
     channel = _channel_column(table, others) if chosen != "element" else None
     if home is None and channel is None:
@@ -62,22 +63,29 @@ def find_layout(table: Table, choices: Choices, notes: list[str]) -> Layout:
             _note_unused(table, set(others) - set(numeric), notes)
             return Layout(kind, time, _own_columns(table, numeric, kind, choices))
     measured = [c for c in numeric if not names.measures_something_else(table.headings[c])]
-    if channel is not None and len(measured) == 1:
+    roles: dict[int, Role]
+    is_one_series = len(measured) == 1 and names.role_of(table.headings[measured[0]]) in (
+        None,
+        "load",
+    )
+    if channel is not None and is_one_series:
         roles = {measured[0]: "load"}
     else:
         channel, roles = None, assign_roles(table, numeric, choices)
     units = _units_column(table, others)
     values = _with_units(table, roles, choices, None if units is None else _unit_in(table, units))
     _note_unused(table, set(numeric) - set(roles), notes)
-    if channel is None:
-        read = (f"{value.name!r} as {value.role} in {value.unit}" for value in values)
-        notes.append(f"Read {listed(read)}.")
+    by_label = None if channel is None else f"what {table.headings[channel]!r} says,"
+    read = (f"{value.name!r} as {by_label or value.role} in {value.unit}" for value in values)
+    notes.append(f"Read {listed(read)}.")
     return Layout("home", time, values, home, channel, units)
 
 
 def _names_the_feeder(table: Table, columns: Sequence[int], choices: Choices) -> bool:
-    named = sum(table.headings[column] in choices.element_ids for column in columns)
-    return named > len(columns) / 2
+    if not choices.doubtful_ids:
+        return False
+    doubtful = set(filter(names.is_doubtful_id, (table.headings[column] for column in columns)))
+    return bool(doubtful) and doubtful <= choices.doubtful_ids
 
 
 def _is_dataport(table: Table, home: int | None, time: TimeColumns) -> bool:
@@ -100,10 +108,10 @@ def _home_column(table: Table, columns: Sequence[int], time: TimeColumns) -> int
         if any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", text) for text in texts):
             return False
         # "Home" over whole numbers may be watts, and "id" may number the rows.
-        few = 1 if names.role_of(heading) and is_number(texts[0]) else len(texts) / 4
-        runs = 1 + sum(a != b for a, b in zip(texts, texts[1:], strict=False))
-        is_flat_reading = names.role_of(heading) and runs == 1 and len(columns) < 3
-        return times_repeat or (runs <= max(few, len(texts) / 20) and not is_flat_reading)
+        runs = sum(1 for _ in itertools.groupby(texts))
+        beside = (table.headings[other] for other in columns if other != column)
+        is_sorted = runs <= max(len(texts) / 20, 1) and any(map(names.is_meter_heading, beside))
+        return times_repeat or is_sorted
 
     found = [column for column in columns if tells_homes(column)]
     return max(found, key=lambda column: len(set(table.cells(column))), default=None)
@@ -131,14 +139,13 @@ def _channel_column(table: Table, columns: Sequence[int]) -> int | None:
 
 def _units_column(table: Table, columns: Sequence[int]) -> int | None:
     for column in columns:
-        texts = table.cells(column)
-        if texts and names.is_only_unit(texts[0]):
+        if any(map(names.is_only_unit, table.cells(column)[:_PROBED_CELLS])):
             return column
     return None
 
 
 def _unit_in(table: Table, column: int) -> str | None:
-    return names.unit_of(table.cells(column)[0])
+    return names.unit_of(next(filter(names.is_only_unit, table.cells(column))))
 
 
 def _kind(
@@ -149,6 +156,8 @@ def _kind(
     ids = [h for h in headings if h not in meters and not names.measures_something_else(h)]
     if any(choices.answers.get(f"{role}_column") for role in ("load", "solar", "grid")):
         return "home"
+    if chosen is None and not (meters or ids):
+        raise NotATable(f"none of its columns ({listed(headings)}) is power or energy", table.file)
     if chosen is None:
         chosen = _evident_layout(meters, ids) or choices.ask(
             f"its columns ({listed(headings)}) may be homes' readings, or may each name one of "
@@ -166,7 +175,7 @@ def _evident_layout(meters: Sequence[str], ids: Sequence[str]) -> str | None:
         return "home"
     if meters and any(map(names.unit_of, meters)) and not any(map(names.unit_of, ids)):
         return "home"
-    like_homes = ids and all(names.says(name, "home|house|household|meter") for name in ids)
+    like_homes = ids and all(map(names.is_like_a_home, ids))
     return None if has_energy or like_homes or len(meters) >= max(len(ids), 1) else "element"
 
 

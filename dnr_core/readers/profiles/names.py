@@ -21,8 +21,9 @@ UNITS = {
     "MWh": Unit(1e3, True),
 }
 _UNIT_WORDS = {
-    "kW": "kw|kilowatts?", "W": "w|watts?", "MW": "mw|megawatts?",
-    "kWh": "kw ?h|kilowatt ?hours?", "Wh": "w ?h|watt ?hours?", "MWh": "mw ?h|megawatt ?hours?",
+    "kWh": "k ?w ?h|kilo ?watt ?hours?", "MWh": "m ?w ?h|mega ?watt ?hours?",
+    "Wh": "w ?h|watt ?hours?", "kW": "k ?w|kilo ?watts?", "MW": "m ?w|mega ?watts?",
+    "W": "w|watts?",
 }  # fmt: skip
 
 # The first that fits decides, so "self-consumption" is no load and "solar export" is no solar.
@@ -45,6 +46,7 @@ _ROLE_WORDS: tuple[tuple[Role, str], ...] = (
              r"\w*verbrauch|verbruik"),
     ("grid", r"grid|mains"),
 )  # fmt: skip
+_EITHER_SOLAR_OR_GRID = r"net (energy |power )?(generat|produc|export)\w*"
 _METER_WORDS = r"consum\w*|usage|import\w*|export\w*|produc\w*|generation|yield|energy|power"
 _VAGUE_WORDS = (
     r"value|reading|energy|power|active|real|total|average|avg|mean|quantity|amount|channel|ch|"
@@ -74,7 +76,7 @@ def says(heading: str, pattern: str) -> bool:
 def unit_of(heading: str) -> str | None:
     if re.search(r"/ ?(m|kw)", heading.lower()):  # irradiance, a price or a specific yield
         return None
-    return next((unit for unit in reversed(UNITS) if says(heading, _UNIT_WORDS[unit])), None)
+    return next((unit for unit, pattern in _UNIT_WORDS.items() if says(heading, pattern)), None)
 
 
 def is_only_unit(text: str) -> bool:
@@ -98,7 +100,8 @@ def measures_something_else(heading: str) -> bool:
 
 
 def role_of(heading: str) -> Role | None:
-    if measures_something_else(heading):
+    # "Net generation" may be the array's output or the flow to the grid.
+    if measures_something_else(heading) or says(heading, _EITHER_SOLAR_OR_GRID):
         return None
     return next((role for role, pattern in _ROLE_WORDS if says(heading, pattern)), None)
 
@@ -115,12 +118,22 @@ def is_meter_heading(heading: str) -> bool:
     if is_vague(heading):
         return True
     if role_of(heading) is None:
-        return False
+        is_ours = says(heading, _METER_WORDS) and not measures_something_else(heading)
+        return is_ours and not re.search(r"\d", heading)
     if says(heading, _METER_WORDS):
         return True
     known = "|".join((*(pattern for _, pattern in _ROLE_WORDS), _VAGUE_WORDS, "to|from|the|site"))
     rest = re.sub(rf"\b({'|'.join(_UNIT_WORDS.values())}|{known})\b", "", words(heading))
     return not rest.strip() and not re.search(r"\d", heading)
+
+
+def is_like_a_home(heading: str) -> bool:
+    return says(heading, "home|house|household|meter")
+
+
+def is_doubtful_id(name: str) -> bool:
+    """An element's id that, as a heading, would not be taken for one."""
+    return is_meter_heading(name) or is_like_a_home(name) or measures_something_else(name)
 
 
 def is_time_heading(heading: str) -> bool:

@@ -11,7 +11,7 @@ from dnr_core.model.arrays import Floats, Ints
 from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.clock import ClockChange, lived_seconds, move_to_zone, zone_named
 from dnr_core.readers.profiles.store import DAY_S, Rows, read_rows
-from dnr_core.readers.wording import counted
+from dnr_core.wording import counted
 
 ROUND_STEPS_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600)
 MOST_CONFLICTS_SHARE = 0.3

@@ -8,7 +8,7 @@ from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.choices import Choices
 from dnr_core.readers.profiles.names import Role
 from dnr_core.readers.profiles.table import Table
-from dnr_core.readers.wording import listed
+from dnr_core.wording import listed
 
 _ASKED: tuple[Role, ...] = ("load", "solar", "grid")
 _MEANING = {"load": "the energy used", "solar": "the solar output", "grid": "the grid's flow"}
@@ -60,6 +60,7 @@ def _ask_about(unknown: Sequence[int], found: set[Role], table: Table, choices: 
         if unknown and role not in found and not choices.answers.get(f"{role}_column"):
             options = [table.headings[column] for column in unknown]
             cause = f"the headings do not say which column, if any, holds {_MEANING[role]}"
+            cause += " (choose none if it is solar or grid flow)" if role == "load" else ""
             raise choices.question(cause, f"{role}_column", [*options, "none"])
 
 

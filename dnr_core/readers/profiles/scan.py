@@ -17,15 +17,17 @@ from dnr_core.readers.profiles.catalog import Catalog, Quantity
 from dnr_core.readers.profiles.choices import Choices
 from dnr_core.readers.profiles.containers import Found
 from dnr_core.readers.profiles.dates import settle_dates
+from dnr_core.readers.profiles.day_rows import with_row_for_each_time
 from dnr_core.readers.profiles.layout import Layout, ValueColumn, find_layout
 from dnr_core.readers.profiles.names import UNITS, Role
 from dnr_core.readers.profiles.numbers import BadCell, NumberReader, is_number
 from dnr_core.readers.profiles.stamps import UNREADABLE, StampColumn, StampReader
-from dnr_core.readers.profiles.store import NO_OFFSET, Extent, RowWriter, row_type
+from dnr_core.readers.profiles.store import MAX_DAY_VALUES, NO_OFFSET, Extent, RowWriter, row_type
 from dnr_core.readers.profiles.table import NotATable, Table
-from dnr_core.readers.wording import counted, listed
+from dnr_core.wording import counted, listed
 
 _CHANNELS: tuple[Role, ...] = ("load", "solar", "grid", "import", "export")
+_MISSING_CODES = (-999, -9999, -99999)
 
 Columns = dict[int, pa.Array]
 
@@ -44,6 +46,7 @@ def scan(found: Found, out: IO[bytes], choices: Choices, on_rows: Callable[[int]
         table_names.append(table.name)
         if wanted and wanted not in (table.name, PurePosixPath(table.name).name):
             continue
+        table = with_row_for_each_time(table)
         try:
             scanner = scanner or _Scanner(table, RowWriter(out), choices, on_rows)
         except NotATable as why:
@@ -100,7 +103,10 @@ class _Scanner:
             except BadCell as bad:
                 place = f"line {lines[bad.row]:,}, column {table.headings[bad.column]!r}"
                 raise InputError(bad.cause, table.file, place) from None
-            self._row_count += len(lines)
+            if self._writer.most_rows_on_a_date * len(self._quantities) > MAX_DAY_VALUES:
+                cause = f"one day has more than the limit of {MAX_DAY_VALUES:,} values"
+                raise InputError(cause, table.file)
+            self._row_count += len(timed)
             self._on_rows(self._row_count)
 
     def catalog(self) -> Catalog:
@@ -173,7 +179,7 @@ class _Scanner:
         if layout.home is not None:
             rows["home"] = _read_labels(columns, layout.home, self._home_code)
         elif layout.kind == "home":
-            rows["home"] = self._home_code(PurePosixPath(table.name).name.split(".")[0] or "home")
+            rows["home"] = self._home_code(re.sub(r"(\.[a-zA-Z]{2,7})+$", "", table.name) or "home")
         self._writer.add(stamps.date, rows)
 
     def _read_values(self, columns: Columns, value: ValueColumn) -> Floats:
@@ -185,6 +191,8 @@ class _Scanner:
         if self._layout.units is not None and not names.unit_of(value.name):
             _read_labels(columns, self._layout.units, same_unit)
         numbers = self._numbers.read(columns[value.column], value.column, value.unit)
+        if (value.role, value.unit) not in (("grid", "W"), ("grid", "Wh")):
+            numbers[np.isin(numbers, _MISSING_CODES)] = np.nan
         return numbers * UNITS[value.unit].in_kilo
 
     def _home_code(self, name: str) -> int:

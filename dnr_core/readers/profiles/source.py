@@ -25,6 +25,8 @@ from dnr_core.readers.profiles.scan import scan
 from dnr_core.readers.text import check_file
 
 MAX_FILE_BYTES = 8 * 10**9
+MAX_ROWS = 400_000_000
+_ROWS_TO_JUDGE_BY = 2_000_000
 _SCAN_SHARE = 0.85  # of the progress bar; the survey of the days takes the rest
 _ROWS, _CATALOG = "rows.bin", "catalog.json"
 
@@ -137,8 +139,11 @@ def _scan_into_folder(
     path: Path, parent: Path | None, choices: Choices, on_progress: OnProgress | None
 ) -> tuple[Path, Catalog]:
     def on_rows(count: int) -> None:
+        share = stream.tell() / path.stat().st_size
+        # Judged from the part read so far, so that the refusal comes early.
+        if count > _ROWS_TO_JUDGE_BY and count > share * MAX_ROWS:
+            raise InputError(f"it unpacks to more than the limit of {MAX_ROWS:,} rows", path.name)
         if on_progress:
-            share = stream.tell() / path.stat().st_size
             on_progress(Progress(_SCAN_SHARE * share, f"Read {count:,} rows"))
 
     folder = None
@@ -184,6 +189,6 @@ def _cache_key(path: Path, choices: Choices) -> str:
     status = path.stat()
     answers = sorted((option, answer) for option, answer in choices.answers.items() if answer)
     identity = [str(path.resolve()), status.st_size, status.st_mtime_ns, answers, release]
-    identity.append(sorted(choices.element_ids))
+    identity.append(sorted(choices.doubtful_ids))
     with path.open("rb") as stream:
         return hashlib.sha256(json.dumps(identity).encode() + stream.read(2**20)).hexdigest()[:32]

@@ -10,9 +10,8 @@ from dnr_core.model.arrays import Floats, Ints
 from dnr_core.readers.profiles.catalog import Catalog, Quantity
 from dnr_core.readers.profiles.gaps import SHORT_GAP_S
 from dnr_core.readers.profiles.readings import ROUND_STEPS_S, DayReadings, merged
-from dnr_core.readers.profiles.store import HOUR_S
+from dnr_core.readers.profiles.store import HOUR_S, MAX_DAY_VALUES
 
-MAX_DAY_VALUES = 60_000_000
 _EVEN_SHARE = 0.9  # of the readings, within a fifth of a step of the beat
 
 

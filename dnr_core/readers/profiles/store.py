@@ -14,6 +14,7 @@ from dnr_core.model.arrays import Ints
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
 NO_OFFSET = 9999  # in place of the minutes from UTC, for a stamp that gives none
+MAX_DAY_VALUES = 40_000_000
 _PENDING_BYTES = 32 * 2**20
 
 Rows = NDArray[np.void]
@@ -23,6 +24,10 @@ Extent = tuple[int, int, int]  # a compressed run of rows: its place, its bytes,
 def row_type(value_count: int) -> np.dtype[np.void]:
     fields = [("home", "<i4"), ("second", "<i4"), ("offset_minutes", "<i2")]
     return np.dtype([*fields, ("values", "<f8", (value_count,))])
+
+
+def row_count(extents: Sequence[Extent]) -> int:
+    return sum(count for _, _, count in extents)
 
 
 class RowWriter:
@@ -37,6 +42,10 @@ class RowWriter:
         self._pending.append((dates, rows))
         if sum(rows.nbytes for _, rows in self._pending) > _PENDING_BYTES:
             self.flush()
+
+    @property
+    def most_rows_on_a_date(self) -> int:
+        return max(map(row_count, self.extents.values()), default=0)
 
     def flush(self) -> None:
         if not self._pending:

@@ -53,6 +53,9 @@ def find_time_columns(table: Table) -> TimeColumns:
     ways = ways or [[day] for day in dates] or [sum_ for sum_ in clock_sums if sum_]
     if not ways:
         raise NotATable("no column holds times, such as 2018-06-14 13:15", table.file)
+    # A column such as "Date of revision" tells few rows apart.
+    variety = [len({tuple(row[p.column] for p in way) for row in table.sample}) for way in ways]
+    ways = [way for way, count in zip(ways, variety, strict=True) if count > max(variety) / 2]
     parts = min(ways, key=lambda way: (worded(way, "utc|gmt"), worded(way, _END_WORDS)))
     if not (full or dates) and any(says(heading, "^(day|month)$") for heading in table.headings):
         raise NotATable("join its year, month and day into one column of dates", table.file)
