@@ -79,6 +79,7 @@ class _Runner:
             model = build_model(problem, loss_unit, search.deadline.share(BUILD_SHARE), margin)
             return max(0.0, self.solve(model, search, presolve) * loss_unit)
         except TimeoutError:
+            search.deadline = Deadline(at_s=0)  # a second try would have even less time
             return 0.0
 
 

@@ -1,0 +1,88 @@
+"""Time the optimizer beside the paper's full model on SCIP and on HiGHS. Prints Markdown.
+
+Each row is a process of its own, and they run one after another, so use a quiet machine.
+The exit status is 1 if a target is missed or a run of ours fails.
+"""
+
+import argparse
+import os
+import platform
+import sys
+import tempfile
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+from benchmarks.bench import PEERS, Bench, Skipped
+from benchmarks.cases import CASES
+from benchmarks.process import ROOT, Failed
+from dnr_core.model.plan import OPTIMAL_GAP
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = _parse(argv)
+    print(_method(arguments.peer_limit), flush=True)
+    missed = False
+    for name in arguments.cases or CASES:
+        title, case = CASES[name]
+        print(f"\n## {title} (`{name}`)\n", flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            bench = Bench(arguments.shared, Path(scratch), arguments.peers, arguments.peer_limit)
+            try:
+                case(bench)
+            except Skipped as reason:
+                print(f"Skipped: {reason}.")
+                continue
+            except Failed as reason:
+                bench.target("It runs", str(reason), met=False)
+        print(bench.markdown(), flush=True)
+        missed |= bench.missed
+    return int(missed)
+
+
+def _parse(argv: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=__doc__,
+        epilog="cases:\n" + "\n".join(f"  {name:12} {title}" for name, (title, _) in CASES.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("cases", nargs="*", metavar="CASE", help="those to run (all)")
+    add("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="those to run, maybe none")
+    add("--peer-limit", type=float, default=120, metavar="SECONDS", help="for each period (120)")
+    add("--shared", type=Path, default=ROOT.parent / "shared", metavar="DIR", help="outside data")
+    arguments = parser.parse_args(argv)
+    if unknown := [name for name in arguments.cases if name not in CASES]:
+        parser.error(f"no case is named {unknown[0]!r}; choose from {', '.join(CASES)}")
+    if not arguments.peer_limit > 0:
+        parser.error("--peer-limit must be above 0")
+    arguments.shared = arguments.shared.resolve()
+    return arguments
+
+
+def _method(peer_limit_s: float) -> str:
+    libraries = ", ".join(_versions("highspy", "pyscipopt", "pyomo"))
+    return (
+        f"# Benchmarks\n\n{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, "
+        f"Python {platform.python_version()}, {libraries}.\n\n"
+        "Every row of a table has the same samples and cores, and stops at a gap of "
+        f"{100 * OPTIMAL_GAP:g} %. A peer has {peer_limit_s:g} s for each period. "
+        "*Process* is wall time from start to exit. *Solving* leaves out start-up and reading, and "
+        "includes building a model. *Peak* is the resident memory of the process and its workers. "
+        "*Objective* is the linear model's loss on the samples, as a mean of the periods; *gap* is "
+        "the widest of theirs. A `dnr` row also replays its plan and the baseline in AC."
+    )
+
+
+def _versions(*packages: str) -> list[str]:
+    found = []
+    for package in packages:
+        try:
+            found.append(f"{package} {version(package)}")
+        except PackageNotFoundError:
+            found.append(f"no {package}")
+    return found
+
+
+if __name__ == "__main__":
+    sys.exit(main())

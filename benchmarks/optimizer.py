@@ -1,0 +1,61 @@
+"""One optimizer alone on each period's samples, with no AC replay. Prints JSON.
+
+It takes the arguments of `dnr solve`, but its time limit is for each period.
+"""
+
+import argparse
+import json
+import time
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import psutil
+
+from dnr_core.cli import inputs, solve
+from dnr_core.cli.option_flags import read_options
+from dnr_core.model.periods import cut_day
+from dnr_core.optimize.fast import solve_fast
+from dnr_core.optimize.full import solve_full
+from dnr_core.optimize.full.solve import BUILD_SHARE
+from dnr_core.optimize.setting import Setting
+from dnr_core.progress import Deadline
+from dnr_core.readers.dealing import build_scenario
+
+
+def solve_periods(setting: Setting) -> list[dict[str, Any]]:
+    options, periods = setting.options, []
+    full = partial(solve_full, solver=options.solver)
+    optimizer: Any = solve_fast if options.optimizer == "fast" else full
+    for span in cut_day(setting.scenario, options):
+        problem, deadline = setting.sampled_problem(span), Deadline.after(options.time_limit_s)
+        outcome, base_kva = optimizer(problem, deadline), problem.grid.base_kva
+        periods.append(
+            {
+                "objective_kw": base_kva * outcome.objective if outcome.feasible else None,
+                "bound_kw": base_kva * outcome.bound,
+                # A model that takes half of the time to build is given up.
+                "timed_out": deadline.remaining_s <= options.time_limit_s * (1 - BUILD_SHARE),
+            }
+        )
+    return periods
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    solve.add_arguments(parser)
+    arguments = parser.parse_args()
+    idle_mb = psutil.Process().memory_info().rss / 1e6
+    options = read_options(arguments)
+    feeder = inputs.load_feeder(arguments, arguments.feeder)
+    scenario = build_scenario(feeder, inputs.load_profile(arguments, feeder), options)
+    if options.optimizer == "full":
+        import_module("pyomo.environ")  # start-up, not solving
+    started_s = time.perf_counter()
+    periods = solve_periods(Setting(scenario, options))
+    seconds = time.perf_counter() - started_s
+    print(json.dumps({"periods": periods, "seconds": seconds, "idle_mb": idle_mb}))
+
+
+if __name__ == "__main__":
+    main()
