@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from dnr_core.cli import convert, export, flow, inspect, solve, sweep
+from dnr_core.cli import check, convert, export, flow, inspect, solve, sweep
 from dnr_core.cli.console import ExitStatus, complain, emit, stdout_reserved
 from dnr_core.errors import InputError
 
@@ -35,7 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (solve, sweep, flow, inspect, export, convert):
+    for module in (solve, sweep, flow, inspect, export, check, convert):
         summary = (module.__doc__ or "").strip()
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=summary, description=summary)
@@ -56,7 +56,7 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, *_: Any, **__: Any) -> NoReturn:
-        from importlib.metadata import version
+        from dnr_core.runs.records import product_version
 
-        print(f"DNR Planner {version('dnr-planner')}")
+        print(f"DNR Planner {product_version()}")
         sys.exit()

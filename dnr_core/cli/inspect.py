@@ -9,6 +9,7 @@ from dnr_core.cli.text import bullets, facts
 from dnr_core.exports.narrative import feeder_facts
 from dnr_core.readers.feeders import FEEDER_CHOICES, is_feeder
 from dnr_core.readers.profiles import PROFILE_CHOICES
+from dnr_core.wording import counted
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -49,13 +50,14 @@ def _profile(args: Namespace) -> Outcome:
     profile = source.read_day(args.day)
     notes = profile.notes
     peaks = {"peak_load_day": source.peak_load_day, "peak_export_day": source.peak_export_day}
+    homes = len({*profile.load_kw, *profile.solar_kw}) if profile.kind == "home" else 0
     document = {
         "kind": "profile",
         "name": profile.name,
         "layout": profile.kind,
         "day": str(profile.day),
         "steps": len(profile.times),
-        "homes": len(profile.load_kw) if profile.kind == "home" else 0,
+        "homes": homes,
         "load_series": len(profile.load_kw),
         "solar_series": len(profile.solar_kw),
         "load_kwh": profile.load_kwh,
@@ -64,11 +66,11 @@ def _profile(args: Namespace) -> Outcome:
         **{name: day and str(day) for name, day in peaks.items()},
         "notes": notes,
     }
-    series = "Homes" if profile.kind == "home" else "Load columns"
     shown = {
         "Day": profile.day,
         "Steps": f"{len(profile.times):,}",
-        series: f"{len(profile.load_kw):,}",
+        "Layout": counted(homes, "home") if homes else "a column for each load or DER",
+        "Load series": f"{len(profile.load_kw):,}",
         "Solar series": f"{len(profile.solar_kw):,}",
         "Energy used": f"{profile.load_kwh:,.2f} kWh",
         "Solar energy": f"{profile.solar_kwh:,.2f} kWh",

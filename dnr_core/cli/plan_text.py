@@ -3,23 +3,24 @@
 from dnr_core.cli.text import bullets, table, wrapped
 from dnr_core.exports import narrative
 from dnr_core.model.plan import Period, Plan
+from dnr_core.model.profile import Profile
 from dnr_core.wording import listed
 
 MOST_LISTED = 12
 
 
-def plan_lines(plan: Plan) -> list[str]:
+def plan_lines(plan: Plan, profile: Profile | None) -> list[str]:
     lines = [narrative.title(plan), "", *wrapped(" ".join(narrative.verdict(plan)))]
     lines += ["", *table([("", "Plan", "As it is"), *narrative.comparison(plan)])]
     for period in plan.periods:
         lines += ["", *_period_lines(plan, period)]
     steps = [
-        f"{narrative.step_time(plan, step)} {step.action} {step.switch}"
+        f"{narrative.step_time(plan, step)} {step.action} {step.switch}".lstrip()
         + (f" (warning: {step.warning})" if step.warning else "")
         for step in plan.switching
     ]
     lines += ["", "Switching order", *(f"  {step}" for step in steps)] if steps else []
-    return lines + bullets("Notes", narrative.notes(plan))
+    return lines + bullets("Notes", narrative.notes(plan, profile))
 
 
 def _period_lines(plan: Plan, period: Period) -> list[str]:

@@ -32,4 +32,4 @@ def run(args: Namespace) -> Outcome:
     with told_by_flag(), progress_shown() as on_progress, stopped_by_ctrl_c() as should_stop:
         plan = solve(feeder, profile, options, on_progress, should_stop)
     status = ExitStatus.OUT_OF_LIMITS if plan.status == "infeasible" else ExitStatus.DONE
-    return Outcome(plan_document(plan, profile) if args.json else {}, plan_lines(plan), status)
+    return Outcome(plan_document(plan, profile), plan_lines(plan, profile), status)

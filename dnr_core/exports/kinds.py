@@ -57,10 +57,8 @@ def export(
 def _obstacle(kind: str, plan: Plan) -> str:
     if kind not in KINDS:
         return f"there is no export named {kind!r}; choose among {', '.join(KINDS)}"
-    if kind == "epri" and not plan.feeder.ders:
-        return "this feeder has no DERs, so there are no curves to export"
-    if kind == "opendss" and plan.feeder.opendss is None:
-        return "this feeder did not come from OpenDSS, so there is no model for a script to set"
+    if kind == "epri" and not any(der.kvar for der in plan.feeder.ders):
+        return "this feeder has no DERs that can absorb, so there are no curves to export"
     return ""
 
 
@@ -73,8 +71,8 @@ def _whole_day(kind: str, plan: Plan, profile: Profile | None) -> tuple[str, byt
         return "html", report_html(plan, profile).encode()
     makers = {"settings": settings.settings_table, "switching": settings.switching_table}
     if kind == "workbook":
-        sheets = (settings.summary_table, settings.periods_table, *makers.values())
-        return "xlsx", workbook_bytes(make(plan) for make in sheets)
+        tables = [make(plan) for make in (settings.periods_table, *makers.values())]
+        return "xlsx", workbook_bytes([settings.summary_table(plan, profile), *tables])
     table = makers[kind](plan)
     return "csv", csv_bytes(table.header, table.rows)
 
@@ -87,10 +85,11 @@ def _period_stem(plan: Plan, index: int) -> str:
 def _curve_files(plan: Plan, indexes: Iterable[int]) -> dict[str, bytes]:
     feeder, files = plan.feeder, {}
     kv = {bus.id: bus.kv for bus in feeder.buses}
-    stems = distinct_stems((der.id for der in feeder.ders), "der")
+    ders = [der for der in feeder.ders if der.kvar]  # the format allows no rating of zero
+    stems = distinct_stems((der.id for der in ders), "der")
     for index in indexes:
         period = plan.periods[index]
-        for der, stem in zip(feeder.ders, stems, strict=True):
+        for der, stem in zip(ders, stems, strict=True):
             comment = f"DER {der.id} at bus {der.bus}; {narrative.period_span(plan, period)}"
             curve = period.curves.get(der.id, UNITY_POWER_FACTOR)
             name = f"{_period_stem(plan, index)}/{stem}.csv"

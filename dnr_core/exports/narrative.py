@@ -1,12 +1,17 @@
 """A plan in words and figures, the same for the terminal, the workbook and the report."""
 
 from collections import defaultdict
+from typing import TYPE_CHECKING
 
 from dnr_core.model.curve import Curve
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import Period, Plan, ReplaySummary, SwitchingStep
+from dnr_core.model.profile import Profile
 from dnr_core.wording import counted
+
+if TYPE_CHECKING:
+    from dnr_core.simulation.three_phase import DayFigures
 
 Fact = tuple[str, str]
 SAME_LOSS_SHARE = 5e-4
@@ -15,6 +20,10 @@ SAME_LOSS_SHARE = 5e-4
 def is_nominal(plan: Plan) -> bool:
     """Planned with no profile: one step of an hour, so that its kWh read as kW."""
     return plan.profile_name is None
+
+
+def energy_unit(plan: Plan) -> str:
+    return "kW" if is_nominal(plan) else "kWh"
 
 
 def title(plan: Plan) -> str:
@@ -78,8 +87,24 @@ def comparison(plan: Plan) -> list[tuple[str, str, str]]:
     return [(name, ours[name], theirs[name]) for name in ours]
 
 
-def notes(plan: Plan) -> list[str]:
-    return list(dict.fromkeys((*plan.notes, *plan.feeder.notes)))
+def limit_figures(plan: Plan, day: "ReplaySummary | DayFigures") -> dict[str, str]:
+    figures = {
+        f"Loss, {energy_unit(plan)}": f"{day.loss_kwh:,.2f}",
+        "Lowest voltage, pu": f"{day.v_min_pu:.4f}",
+        "Highest voltage, pu": f"{day.v_max_pu:.4f}",
+        "Buses out of limits": f"{len(day.buses_out_of_limits):,}",
+        "Overloaded lines": f"{len(day.overloaded_lines):,}",
+    }
+    if not is_nominal(plan):
+        figures["Minutes out of voltage limits"] = f"{day.violation_minutes:,.4g}"
+        figures["Minutes overloaded"] = f"{day.overload_minutes:,.4g}"
+    return figures
+
+
+def notes(plan: Plan, profile: Profile | None) -> list[str]:
+    return list(
+        dict.fromkeys((*plan.notes, *(profile.notes if profile else ()), *plan.feeder.notes))
+    )
 
 
 def feeder_facts(feeder: Feeder) -> list[Fact]:
@@ -124,7 +149,7 @@ def _option_fact(name: str, value: object) -> Fact:
 
 def _loss_sentence(plan: Plan) -> str:
     ours, theirs = plan.replay.loss_kwh, plan.baseline.loss_kwh
-    lost = f"The plan loses {ours:,.2f} {'kW' if is_nominal(plan) else 'kWh'}"
+    lost = f"The plan loses {ours:,.2f} {energy_unit(plan)}"
     if abs(ours - theirs) <= SAME_LOSS_SHARE * theirs:
         return f"{lost}, the same as the feeder as it is."
     share = f"{abs(ours / theirs - 1):.1%} " if theirs else ""
@@ -155,23 +180,16 @@ def _minutes(minutes: float) -> str:
 
 
 def _figures(plan: Plan, summary: ReplaySummary) -> dict[str, str]:
-    unit = "kW" if is_nominal(plan) else "kWh"
-    figures = {
-        f"Loss, {unit}": f"{summary.loss_kwh:,.2f}",
-        f"Load served, {unit}": f"{summary.served_kwh:,.2f}",
-        "Lowest voltage, pu": f"{summary.v_min_pu:.4f}",
-        "Highest voltage, pu": f"{summary.v_max_pu:.4f}",
-        "Buses out of limits": f"{len(summary.buses_out_of_limits):,}",
-        "Overloaded lines": f"{len(summary.overloaded_lines):,}",
-        "Switch operations to set up": f"{summary.setup_switch_operations:,}",
-    }
-    if is_nominal(plan):
-        return figures
-    return figures | {
-        "Switch operations in the day": f"{summary.switch_operations:,}",
-        "Remote tap steps": f"{summary.tap_changes:,}",
-        "Local tap steps": f"{summary.local_tap_changes:,}",
-        "Curve changes": f"{summary.curve_changes:,}",
-        "Minutes out of voltage limits": f"{summary.violation_minutes:,.4g}",
-        "Minutes overloaded": f"{summary.overload_minutes:,.4g}",
+    counts = {"Switch operations to set up": summary.setup_switch_operations}
+    if not is_nominal(plan):
+        counts |= {
+            "Switch operations in the day": summary.switch_operations,
+            "Remote tap steps": summary.tap_changes,
+            "Local tap steps": summary.local_tap_changes,
+            "Curve changes": summary.curve_changes,
+        }
+    return {
+        f"Load served, {energy_unit(plan)}": f"{summary.served_kwh:,.2f}",
+        **limit_figures(plan, summary),
+        **{name: f"{count:,}" for name, count in counts.items()},
     }

@@ -60,6 +60,9 @@ def _check_settings(plan: Plan, file: str) -> None:
     from dnr_core.network.controls import to_controls
     from dnr_core.network.grid import build_grid
 
+    switches = {line.id for line in plan.feeder.switches}
+    if unknown := [step.switch for step in plan.switching if step.switch not in switches]:
+        raise InputError(f"the feeder has no switch named {unknown[0]!r}", file, "switching")
     grid = build_grid(plan.feeder)
     for number, period in enumerate(plan.periods, start=1):
         try:

@@ -7,6 +7,7 @@ from dnr_core.exports import narrative
 from dnr_core.exports.tables import Table
 from dnr_core.model.curve import UNITY_POWER_FACTOR
 from dnr_core.model.plan import Period, Plan, Settings, settings_today
+from dnr_core.model.profile import Profile
 
 _WHEN = ("period", "start", "end")
 
@@ -52,7 +53,7 @@ def periods_table(plan: Plan) -> Table:
     return Table("periods", [*_WHEN, "status", *figures, "open_switches", "message"], rows)
 
 
-def summary_table(plan: Plan) -> Table:
+def summary_table(plan: Plan, profile: Profile | None) -> Table:
     gap: list[list[Any]] = [[None, None, None]]
     rows = [[sentence, None, None] for sentence in narrative.verdict(plan)] + gap
     rows += [
@@ -61,7 +62,7 @@ def summary_table(plan: Plan) -> Table:
     ]
     facts = narrative.study_facts(plan) + narrative.feeder_facts(plan.feeder)
     rows += gap + [[f"{name}: {value}", None, None] for name, value in facts]
-    rows += gap + [[note, None, None] for note in narrative.notes(plan)]
+    rows += gap + [[note, None, None] for note in narrative.notes(plan, profile)]
     return Table("summary", [narrative.title(plan), "plan", "as it is"], rows)
 
 

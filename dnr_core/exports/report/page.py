@@ -13,7 +13,7 @@ from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.readers.dealing import build_scenario
 from dnr_core.simulation.replay import replay, replay_baseline
-from dnr_core.wording import counted, listed
+from dnr_core.wording import counted
 
 
 def report_html(plan: Plan, profile: Profile | None) -> str:
@@ -26,9 +26,9 @@ def report_html(plan: Plan, profile: Profile | None) -> str:
     )
     return environment.get_template("report.html").render(
         plan=plan,
+        profile=profile,
         words=narrative,
         counted=counted,
-        listed=listed,
         drawing=draw_feeder(plan),
         charts=_replay_charts(plan, profile),
         curve_charts=plots.curve_charts(plan),
@@ -36,7 +36,7 @@ def report_html(plan: Plan, profile: Profile | None) -> str:
 
 
 def _replay_charts(plan: Plan, profile: Profile | None) -> list[Chart]:
-    """None unless the replay gives the plan's own figure: plots must not tell another story."""
+    """No plots unless the replay gives the plan's own figure: they must not tell another story."""
     if profile is None and not narrative.is_nominal(plan):
         return []
     scenario = build_scenario(plan.feeder, profile, plan.options)

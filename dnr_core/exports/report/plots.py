@@ -59,13 +59,15 @@ def voltage_by_bus_chart(planned: Replay, baseline: Replay) -> Chart:
 def curve_charts(plan: Plan) -> list[Chart]:
     """One for each period in which some DER absorbs."""
     charts = []
+    few = plan.feeder.ders if len(plan.feeder.ders) <= COLOURS else ()
+    own_colour = {der.id: number for number, der in enumerate(few)}
     shares = [(share / 100, f"{share}") for share in range(0, 101, 20)]
     for number, period in enumerate(plan.periods, start=1):
         active = [pair for pair in narrative.ders_by_curve(period).items() if pair[0].depth]
         series = [
             Series(
                 listed(ders, 3) if index < COLOURS else "",
-                f"c{index}" if index < COLOURS else "baseline",
+                f"c{own_colour.get(ders[0], index)}" if index < COLOURS else "baseline",
                 np.array([0, curve.p1, curve.p2, 1]),
                 np.array([0, 0, curve.depth, curve.depth]),
             )

@@ -59,7 +59,7 @@ def _label(paths: list[Path]) -> str:
 
 def _read(paths: list[Path], choices: Choices, confined: bool) -> Feeder:
     if len(paths) > 1 or paths[0].is_dir():
-        return _read_several(paths, choices, confined)
+        return _read_several(paths, _label(paths), choices, confined)
     path = paths[0]
     check_file(path, MAX_TEXT_BYTES)
     kind = kind_of(path)
@@ -68,7 +68,7 @@ def _read(paths: list[Path], choices: Choices, confined: bool) -> Feeder:
             folder = Path(scratch, re.split(r"\.(?:tar\b.*|\w+)$", path.name)[0].strip(". ") or "_")
             folder.mkdir()
             unpack(path, folder)
-            return _read_several([folder], choices, confined=True)
+            return _read_several([folder], path.name, choices, confined=True)
     if kind is FileKind.OPENDSS:
         return _read_opendss(paths, choices, confined)
     if kind is FileKind.TABLE:
@@ -77,7 +77,7 @@ def _read(paths: list[Path], choices: Choices, confined: bool) -> Feeder:
     return _read_self_contained(path, kind, choices)
 
 
-def _read_several(paths: list[Path], choices: Choices, confined: bool) -> Feeder:
+def _read_several(paths: list[Path], label: str, choices: Choices, confined: bool) -> Feeder:
     files = _files_in(paths)
     master = choices.get("master", "")
     candidates = {name: file for name, file in files.items() if _may_be_feeder(file)}
@@ -90,7 +90,7 @@ def _read_several(paths: list[Path], choices: Choices, confined: bool) -> Feeder
         return _read_tables(list(files.values()), name, choices)
     if len(candidates) > 1:
         cause = "there is more than one feeder file here"
-        raise ChoiceNeeded(cause, _label(paths), "master", sorted(candidates))
+        raise ChoiceNeeded(cause, label, "master", sorted(candidates))
     if candidates:
         return _read_member(*candidates.values(), choices)
     raise InputError(

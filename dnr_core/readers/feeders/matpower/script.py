@@ -18,7 +18,7 @@ _HEADER = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=)?")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*([({].*?[)}])?\s*=(?!=)\s*(.*)", re.DOTALL)
 _INDEX_NAMES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)\s*(?:\(\s*\))?")
 _TEXT_OR_CELLS = re.compile(r"""'[^']*'|"[^"]*"|\{.*\}""", re.DOTALL)
-_HARMLESS = re.compile(r"(clc|close all|format|disp|fprintf|warning|end|endif|endfunction)\b[^=]*|")
+_HARMLESS = re.compile(r"clc|close all|format [\w ]*|(disp|fprintf|warning)\s*\([^()]*\)|end\w*")
 _OPENS_BLOCK = re.compile(r"(if|for|while|switch|try)\b")
 
 

@@ -1,0 +1,183 @@
+import copy
+import json
+import sys
+
+import pytest
+
+from dnr_core.errors import InputError
+from dnr_core.readers.feeders import read_feeder
+from dnr_core.simulation.replay import snapshot_flow
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+CABLE = "NA2XS2Y 1x185 RM/25 12/20 kV"
+
+
+@pytest.fixture(scope="module")
+def pp():
+    return pytest.importorskip("pandapower")
+
+
+@pytest.fixture(scope="module")
+def ring(pp):
+    """Every kind of element that is read, on a ring that is open at line 2."""
+    net = pp.create_empty_network(name="ring")
+    pp.create_bus(net, 110, geodata=(1, 2))
+    pp.create_buses(net, 5, 20, min_vm_pu=0.92, max_vm_pu=1.08)
+    pp.create_bus(net, 20, in_service=False)
+    pp.create_ext_grid(net, 0, vm_pu=1.01)
+    for _ in range(2):
+        pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV", tap_pos=-2)
+    net.trafo[["pfe_kw", "i0_percent"]] = 0.0  # pandapower puts the core midway; we, at one end
+    pp.create_switch(net, 1, 2, "b")
+    for start, end in [(2, 3), (3, 4), (4, 5), (5, 1), (5, 6)]:
+        pp.create_line(net, start, end, 2.0, CABLE, parallel=1 + (start == 2))
+    net.line.loc[4, "c_nf_per_km"] = 0.0  # a stub to a dead bus, which pandapower still charges
+    pp.create_switch(net, 4, 2, "l", closed=False)
+    pp.create_switch(net, 3, 1, "l")
+    pp.create_switch(net, 5, 2, "l", closed=False)
+    pp.create_load(net, 3, 4, 1, scaling=0.5)
+    pp.create_load(net, 4, 3, 1)
+    pp.create_load(net, 4, 9, 9, in_service=False)
+    pp.create_sgen(net, 4, 1.0, scaling=0.25, name="roof")
+    pp.create_sgen(net, 3, 0.4, q_mvar=0.1, type="WP", name="hill")
+    pp.create_gen(net, 5, 0.5, vm_pu=1.03)
+    pp.create_storage(net, 3, 0.2, 1)
+    pp.create_shunt(net, 4, q_mvar=-0.3, p_mw=0.001, step=2, max_step=2)
+    pp.create_motor(net, 3, 0.1, 0.8, efficiency_percent=90, loading_percent=80)
+    pp.create_ward(net, 3, 0.1, 0.05, 0.02, 0.01)
+    return net
+
+
+@pytest.fixture
+def net(ring):
+    return copy.deepcopy(ring)
+
+
+@pytest.fixture
+def read(pp, tmp_path):
+    def read_net(net, edit=None, **choices):
+        document = json.loads(pp.to_json(net))
+        if edit:
+            edit(document["_object"])
+        (tmp_path / "net.json").write_text(json.dumps(document))
+        return read_feeder(tmp_path / "net.json", choices=choices)
+
+    return read_net
+
+
+def assert_same_flow(pp, net, feeder, loss_share, voltage_pu):
+    pp.runpp(net, numba=False)
+    flow = snapshot_flow(feeder)
+    loss_kw = 1e3 * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum())
+    names = {str(name): index for index, name in net.bus.name.items()}
+    indexes = [names[bus.id] if bus.id in names else int(bus.id) for bus in feeder.buses]
+    assert flow.loss_kw[0] == pytest.approx(loss_kw, rel=loss_share)
+    assert flow.voltage_pu[:, 0] == pytest.approx(net.res_bus.vm_pu[indexes].values, abs=voltage_pu)
+
+
+def test_case33bw(pp, read):
+    net = pytest.importorskip("pandapower.networks").case33bw()
+    feeder = read(net)
+    assert_same_flow(pp, net, feeder, 1e-5, 1e-6)
+    assert [line.switch for line in feeder.lines] == ["closed"] * 32 + ["open"] * 5
+    assert {line.rating_kva for line in feeder.lines} == {None}
+
+
+def test_mv_oberrhein(pp, read):
+    net = pytest.importorskip("pandapower.networks").mv_oberrhein()
+    feeder = read(net)
+    assert_same_flow(pp, net, feeder, 0.002, 1e-3)
+    assert (len(feeder.sources), len(feeder.ders)) == (2, 153)
+    assert sum(line.switch == "open" for line in feeder.lines) == 6
+    assert feeder.load_kw == pytest.approx(1e3 * net.res_load.p_mw.sum())
+
+
+def test_every_kind_of_element(pp, net, read):
+    feeder = read(net)
+    assert_same_flow(pp, net, feeder, 1e-5, 1e-6)
+    assert (feeder.name, feeder.voltage_limits_pu) == ("ring", (0.92, 1.08))
+    assert (feeder.buses[0].x, feeder.buses[0].y) == (1, 2)
+    assert {line.id: line.switch for line in feeder.switches} == {"1": "closed", "2": "open"}
+    assert [(d.id, d.kw, d.kvar, d.snapshot_kw) for d in feeder.ders] == [("roof", 1000, 440, 250)]
+    notes = " ".join(feeder.notes)
+    for told in ("2 into 1", "trafo-1 into trafo-0", "1 in bus, 1 in line, 1 in load", "hill"):
+        assert told in notes
+
+
+def test_voltage_dependent_loads(net, read):
+    net.load.loc[1, ["const_z_p_percent", "const_i_p_percent"]] = 30, 20
+    feeder = read(net)
+    assert feeder.loads[2].zip == pytest.approx((0.3, 0.2, 0.5))
+    assert "serves for its kvar too" in " ".join(feeder.notes)
+
+
+def test_a_tap_on_the_low_side_and_an_open_bus_tie(pp, net, read):
+    net.trafo["tap_side"], net.trafo["tap_pos"] = "lv", 2
+    pp.create_switch(net, 3, 5, "b", closed=False)
+    feeder = read(net)
+    assert_same_flow(pp, net, feeder, 1e-5, 1e-6)
+    assert (feeder.lines[-1].id, feeder.lines[-1].switch) == ("switch-4", "open")
+
+
+def test_the_user_may_make_every_line_a_switch(net, read):
+    assert all(line.switch for line in read(net, switches="all").lines)
+
+
+def test_the_columns_of_older_releases(net, read):
+    def as_version_2(tables):
+        trafo = json.loads(tables["trafo"]["_object"])
+        column = trafo["columns"].index("tap_changer_type")
+        trafo["columns"][column] = "tap_phase_shifter"
+        for row in trafo["data"]:
+            row[column] = False
+        tables["trafo"]["_object"] = json.dumps(trafo)
+        tables["bus_geodata"] = {"_object": json.dumps({"x": {"3": 7}, "y": {"3": 8}})}
+
+    feeder = read(net, as_version_2)
+    assert feeder.lines == read(net).lines
+    assert [(bus.x, bus.y) for bus in feeder.buses if bus.id == "3"] == [(7, 8)]
+
+
+def test_nothing_that_the_file_names_is_imported(net, read, tmp_path, monkeypatch):
+    (tmp_path / "named_by_the_file.py").write_text("class Thing: pass")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def name_a_class(tables):
+        tables["extra"] = {"_module": "named_by_the_file", "_class": "Thing", "_object": "{}"}
+        tables["bus"]["_module"] = "named_by_the_file"
+
+    assert len(read(net, name_a_class).buses) == 5
+    assert "named_by_the_file" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "column", "value", "told"),
+    [
+        ("switch", [1, 3], "closed", True, "meshed"),
+        ("switch", 2, "closed", False, "islanded"),
+        ("ext_grid", 0, "in_service", False, "no external grid"),
+        ("line", 1, "length_km", float("nan"), "line 1: length_km is missing"),
+        ("load", 0, "bus", 77, "load 0: bus 77 is not among the buses"),
+    ],
+)
+def test_bad_networks(net, read, table, row, column, value, told):
+    net[table].loc[row, column] = value
+    with pytest.raises(InputError, match=f"^net.json: .*{told}"):
+        read(net)
+
+
+def test_a_transmission_case(net, read):
+    net.bus["vn_kv"], net.switch["closed"] = 220.0, True
+    with pytest.raises(InputError, match="transmission case"):
+        read(net)
+
+
+def test_an_element_that_cannot_be_modelled_is_not_dropped(pp, net, read):
+    pp.create_xward(net, 3, 1, 1, 0, 0, 1, 1, 1.0)
+    with pytest.raises(InputError, match="xward 0: an extended ward equivalent cannot"):
+        read(net)
+
+
+def test_a_damaged_table(net, read):
+    with pytest.raises(InputError, match="line: this table is not laid out"):
+        read(net, lambda tables: tables["line"].update(_object="[1, 2]"))

@@ -1,0 +1,161 @@
+import io
+from datetime import date
+
+import pytest
+from openpyxl import load_workbook
+
+from dnr_core.errors import ChoiceNeeded, InputError
+from dnr_core.exports.feeder_file import feeder_workbook, template_feeder, template_workbook
+from dnr_core.readers.feeders import read_feeder
+from dnr_core.simulation.replay import snapshot_flow
+from tests.feeders import KINDS, random_feeder
+
+TABLES = {
+    "sources": "bus,voltage_pu\n007,1\n",
+    "buses": "id,kv\n007,11\nNA,11\n",
+    "lines": "id,from,to,r_ohm,x_ohm,switch\n1-2,007,NA,2,1,closed\n",
+    "loads": "id,bus,kw,kvar\nCafé,NA,1250,40.5\n",
+}
+
+
+@pytest.fixture
+def read_csv(tmp_path):
+    def read(encoding="utf-8", choices=None, **replaced):
+        for table, text in (TABLES | replaced).items():
+            if text is not None:
+                (tmp_path / f"{table}.csv").write_bytes(text.encode(encoding))
+        return read_feeder(tmp_path, choices=choices)
+
+    return read
+
+
+@pytest.fixture
+def read_edited(tmp_path):
+    def read(edit):
+        workbook = load_workbook(io.BytesIO(template_workbook()))
+        edit(workbook)
+        workbook.save(tmp_path / "mine.xlsx")
+        return read_feeder(tmp_path / "mine.xlsx")
+
+    return read
+
+
+def to_15_digits(value):
+    return pytest.approx(value, rel=1e-14) if isinstance(value, float | tuple) else value
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_workbook_reads_back_the_same(tmp_path, kind):
+    feeder = random_feeder(5, kind, elastic=1).changed(name="N", notes=("kept",))
+    (tmp_path / "f.xlsx").write_bytes(feeder_workbook(feeder))
+    again = read_feeder(tmp_path / "f.xlsx")
+    for table in ("sources", "buses", "lines", "regulators", "loads", "ders", "capacitors"):
+        for ours, theirs in zip(getattr(again, table), getattr(feeder, table), strict=True):
+            assert dict(ours) == {name: to_15_digits(value) for name, value in theirs}
+    assert (again.voltage_limits_pu, again.notes[0]) == (feeder.voltage_limits_pu, "kept")
+
+
+def test_the_template_is_a_feeder_that_works(read_edited):
+    feeder = read_edited(lambda _: None)
+    assert feeder.changed(notes=()) == template_feeder()
+    assert 0 < snapshot_flow(feeder).loss_kw[0] < 0.05 * feeder.load_kw
+
+
+def test_a_workbook_as_people_keep_it(read_edited):
+    def edit(workbook):
+        workbook["loads"].insert_rows(1, 2)
+        workbook["loads"]["A1"], workbook["loads"]["C4"] = "Loads of 2024", " 1,200.0 "
+        workbook["lines"]["Z1"], workbook["lines"]["Z2"] = "Remark", "old"
+        workbook["lines"]["D1"], workbook["lines"]["F5"] = "R (ohm)", "Open"
+        workbook["buses"].title = "Bus"
+        workbook.create_sheet("Costs")
+
+    feeder = read_edited(edit)
+    assert feeder.changed(notes=()) == template_feeder()
+    assert "remark" in feeder.notes[1]
+    assert "Costs" in feeder.notes[2]
+
+
+@pytest.mark.parametrize(
+    ("cell", "value", "told"),
+    [
+        ("A2", date(2024, 1, 2), "row 2, column id: the spreadsheet has made this a date"),
+        ("D3", None, "row 3, column r_ohm: this cell is empty"),
+        ("D3", -1, "row 3, column r_ohm: input should be greater"),
+        ("H2", "=2*3", "row 2, column rating_kva: this formula has no result"),
+        ("H2", "#DIV/0!", "row 2, column rating_kva: '#DIV/0!' is not a plain number"),
+        ("H1", "rating_kv", "row 1, column rating_kv: no such column is known; is rating_kva"),
+        ("E1", "r_ohm", "row 1, column r_ohm: this column is given more than once"),
+    ],
+)
+def test_a_bad_cell_is_named(read_edited, cell, value, told):
+    with pytest.raises(InputError) as caught:
+        read_edited(lambda workbook: workbook["lines"].__setitem__(cell, value))
+    assert str(caught.value).startswith(f"mine.xlsx: sheet 'lines', {told}")
+
+
+def test_a_damaged_workbook(tmp_path):
+    (tmp_path / "f.xlsx").write_bytes(template_workbook()[:2000])
+    with pytest.raises(InputError, match=r"f\.xlsx: this workbook is damaged"):
+        read_feeder(tmp_path / "f.xlsx")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_csv_ids_stay_text(read_csv, encoding):
+    feeder = read_csv(encoding)
+    assert [bus.id for bus in feeder.buses] == ["007", "NA"]
+    assert (feeder.lines[0].id, feeder.loads[0].id) == ("1-2", "Café")
+    assert "0.95 to 1.05 pu is assumed" in feeder.notes[-1]
+
+
+@pytest.mark.parametrize(
+    "loads",
+    [
+        "id;bus;kw;kvar\r\nCafé;NA;1250;40,5\r\n",
+        "sep=;\nid;bus;kw;kvar\nCafé;NA;1.250;40,5\n;;;\n",
+        'id,bus,kw,kvar\nCafé,NA,"1,250",40.5\n',
+        'Loads, 2024\n\nKVAR\tkW\t Bus\tID\n40.5\t1 250\tNA\t="Café"\n',
+        'id, bus, kw, kvar, zip, min_share,\nCafé, NA, 1.25E+3, 40.5, "[0, 0, 1]", n/a,\n',
+        "id,bus,kw,kvar,zip_p\n# a remark\nCafé,NA,1250,40.5,1\nid,bus,kw,kvar,zip_p\n",
+    ],
+)
+def test_csv_however_it_is_saved(read_csv, loads):
+    assert read_csv(loads=loads).loads == read_csv().loads
+
+
+def test_an_ambiguous_number_is_asked_about(read_csv):
+    loads = "id;bus;kw;kvar\nCafé;NA;1,250;40\n"
+    with pytest.raises(ChoiceNeeded, match=r"loads\.csv: .*1,250.*--feeder-decimal-mark"):
+        read_csv(loads=loads)
+    assert read_csv(loads=loads, choices={"feeder_decimal_mark": "comma"}).loads[0].kw == 1.25
+    assert read_csv(loads=loads, choices={"feeder_decimal_mark": "point"}).loads[0].kw == 1250
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "name,v_min_pu,v_max_pu\nNorth,0.9,1.1\n",
+        "name,North\nv_min_pu,0.9\nv_max_pu,1.1\n",
+        'field,value\nname,North\nvoltage_limits_pu,"[0.9, 1.1]"\n',
+    ],
+)
+def test_the_feeders_own_settings_across_or_down(read_csv, settings):
+    feeder = read_csv(feeder=settings)
+    assert (feeder.name, feeder.voltage_limits_pu) == ("North", (0.9, 1.1))
+
+
+@pytest.mark.parametrize(
+    ("tables", "told"),
+    [
+        ({"sources": None}, "no table named sources"),
+        ({"loads": "id,bus,kw,kvar\na,NA,1,5,2,5\n"}, "loads.csv: row 2: this row has more cells"),
+        ({"loads": "id,bus,kw,kvar\na,NA,2 MW,0\n"}, "row 2, column kw: '2 MW' is not a plain"),
+        ({"loads": "id,bus,kw\na,NA,1\n"}, "loads.csv: row 1: the header has no column named kvar"),
+        ({"loads": "a,NA,1,2\n"}, "loads.csv: no header was found"),
+        ({"old loads": TABLES["loads"]}, "also holds the loads"),
+        ({"feeder": "format,name\n2,x\n"}, "from a newer DNR Planner"),
+    ],
+)
+def test_bad_tables(read_csv, tables, told):
+    with pytest.raises(InputError, match=told):
+        read_csv(**tables)
