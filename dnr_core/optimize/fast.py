@@ -18,7 +18,7 @@ from dnr_core.optimize.design.boxes import (
     whole_boxes,
     with_tap_range,
 )
-from dnr_core.optimize.design.branching import round_and_branch, split_widest_tap
+from dnr_core.optimize.design.branching import round_and_branch, split_upstream_tap
 from dnr_core.optimize.design.linearize import exact_response
 from dnr_core.optimize.design.ranges import bound_tree
 from dnr_core.optimize.design.relaxation import Node, relax
@@ -133,10 +133,10 @@ class FastSearch:
         if node.bound >= self.cutoff:
             return self._close(node.bound)
         blurred = node.response.certain(rounded.loss) < rounded.loss * (1 - self.gap / 4)
-        children = rounded.children
-        if misled or blurred or not children:
-            narrower = split_widest_tap(node.boxes, rounded.controls.taps)
-            children = [replace(node, boxes=boxes) for boxes in narrower] or children
+        doubtful = misled or blurred or not rounded.children
+        taps = rounded.controls.taps
+        narrower = split_upstream_tap(branch.tree, node.boxes, taps, feeding_only=not doubtful)
+        children = [replace(node, boxes=boxes) for boxes in narrower] or rounded.children
         if not children:
             self._needs_full_model = True
             return self._close(node.bound)
@@ -172,7 +172,7 @@ class FastSearch:
         if response := exact_response(tree, loading, ranges):
             return [_Branch(tree, boxes, bound, Node(response, boxes, bound))]
         small = grid.bus_count * loading.step_count <= FULL_MODEL_VALUES
-        if small and (narrower := split_widest_tap(boxes, taps)):
+        if small and (narrower := split_upstream_tap(tree, boxes, taps)):
             return [_Branch(tree, part, bound) for part in narrower]
         self._offer(refine(self._judge, trial, boxes, self._best.objective, self.deadline))
         self._needs_full_model = True

@@ -13,7 +13,7 @@ from dnr_core.network.tree import Tree, radial_tree
 from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU, Problem
 from dnr_core.simulation.stepping import Taps, simulate
 
-STEP_PENALTY_PU = 0.002  # being out of limits at all counts like being this much further out
+STEP_PENALTY_PU = 0.01  # being out of limits at all counts like being this much further out
 COLLAPSE_PU = 1.0
 
 

@@ -26,7 +26,7 @@ OnNews = Callable[[float, float | None], None]
 
 @dataclass(frozen=True)
 class PeriodResult:
-    """`verdict` is that of the method's own judge; `bound` is the linear model's, on the samples."""
+    """`verdict` is the method's own judge's; `bound` is the linear model's, on the samples."""
 
     span: range
     verdict: Verdict

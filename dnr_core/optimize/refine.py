@@ -4,19 +4,25 @@ import heapq
 import itertools
 import math
 
+import numpy as np
+
+from dnr_core.model.arrays import Floats
 from dnr_core.network.tree import Topology
 from dnr_core.optimize.design.boxes import Box
 from dnr_core.optimize.design.branching import Rounded, round_and_branch
 from dnr_core.optimize.design.linearize import local_response
 from dnr_core.optimize.design.relaxation import Node, penalty, relax
 from dnr_core.optimize.judges import COLLAPSE_PU, Judge, Trial
+from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU
 from dnr_core.progress import Deadline
 
-ROUNDS = 7
+ROUNDS = 8
 NODES = 60
 GAP = 3e-4
+AT_THE_LIMIT_PU = -FEASIBILITY_TOLERANCE_PU / 2
 FIRST_MARGIN_PU = 4e-6
-RESPONSE_ERROR = 0.02  # a response is trusted to this share of the change that it was built from
+# The first response is built far from where it is used, so it gets the benefit of the doubt.
+DOUBT_PU, DOUBT_IN_LOSS = 3e-4, 0.01
 
 
 def refine(
@@ -30,41 +36,44 @@ def refine(
 ) -> Trial:
     """The best trial met from `trial` on. `loss_to_beat` is that of a clean plan, or infinite.
 
-    Each round starts from the true voltages of the last, which takes the response's error out. A
-    round that ends just outside the limits makes the next one aim a little further inside.
+    Each round starts from the true voltages of the last, which takes the response's error out.
     """
-    best, margin = trial, FIRST_MARGIN_PU
-    tried = {trial.controls}
+    best, tried = trial, {trial.controls}
+    margin = np.full((len(trial.voltage), 1), AT_THE_LIMIT_PU)
     for number in range(ROUNDS):
         if not boxes or deadline.passed or trial.violation >= COLLAPSE_PU:
             break
-        if (response := local_response(judge, trial, margin, frozen)) is None:
+        doubtful = number == 0 and math.isfinite(loss_to_beat) and not trial.clean
+        response = local_response(judge, trial, margin - DOUBT_PU * doubtful, frozen)
+        if response is None:
             break
-        # The first response is built far from where it is used, so it gets the benefit of doubt.
-        cutoff = min(
-            best.loss if best.clean else math.inf, loss_to_beat * (1 + 0.01 * (number == 0))
-        )
-        if number == 0 and math.isfinite(cutoff) and not trial.clean:
-            response = local_response(judge, trial, -3e-4, frozen) or response
+        cutoff = loss_to_beat * (1 + DOUBT_IN_LOSS * (number == 0))
+        cutoff = min(cutoff, best.loss) if best.clean else cutoff
         design = _design(Node(response, boxes), trial.tree.topology, cutoff, nodes, deadline)
-        if design is None or design.controls in tried:
+        if design is None or (design.controls in tried and not doubtful):
             break
         tried.add(design.controls)
         previous, trial = trial, judge.trial(design.controls, trial.tree)
-        hopeless = design.violation > 1e-5 and trial.violation > 0.98 * previous.violation
         best = min(best, trial, key=lambda each: each.rank)
-        if hopeless or (
-            trial.clean
-            and margin < 2e-5
-            and abs(trial.loss / max(design.loss, 1e-12) - 1) < GAP
-            and number
-        ):
+        if design.violation > 1e-5 and trial.violation > 0.98 * previous.violation:
             break
-        if not trial.clean and number:
-            margin = min(3 * margin, 5e-4) + 0.2 * min(float(trial.step_excess.max()), 1e-3) * (
-                number > 1
-            )
+        if number and trial.clean and abs(trial.loss - design.loss) < GAP * trial.loss:
+            break
+        if design.violation <= 1e-5 and not doubtful:
+            margin = _widened(margin, trial, stubborn=number > 1)
     return best
+
+
+def _widened(margin: Floats, trial: Trial, stubborn: bool) -> Floats:
+    """Aim further inside the limits wherever a design that should have kept them did not."""
+    tree, excess = (
+        trial.tree,
+        np.maximum(trial.tree.v_min - trial.voltage, trial.voltage - trial.tree.v_max),
+    )
+    excess[tree.rated_nodes] = np.maximum(excess[tree.rated_nodes], trial.loading_share - 1)
+    worst = excess.max(axis=1, keepdims=True)
+    wider = np.clip(3 * margin, FIRST_MARGIN_PU, 5e-4) + stubborn * 0.3 * np.minimum(worst, 1e-3)
+    return np.where(worst > FEASIBILITY_TOLERANCE_PU, wider, margin)
 
 
 def _design(

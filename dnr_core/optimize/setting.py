@@ -48,7 +48,7 @@ class Setting:
         """The whole feeder, with the margin taken off its voltage limits."""
         feeder, margin_pu = self.scenario.feeder, self.options.voltage_margin_pu
         low_pu, high_pu = feeder.voltage_limits_pu
-        if 2 * margin_pu >= high_pu - low_pu:
+        if 2 * margin_pu > high_pu - low_pu - 1e-9:
             cause = f"{margin_pu:g} pu on each side leaves nothing of {low_pu:g} to {high_pu:g} pu"
             raise InputError(cause, place="voltage margin")
         limits_pu = (low_pu + margin_pu, high_pu - margin_pu)

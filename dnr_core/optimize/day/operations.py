@@ -35,8 +35,8 @@ def limit_operations(
 ) -> list[PeriodResult]:
     """Choose each period's tree and taps from a pool. A cap always holds, even if a limit cannot.
 
-    Every choice starts at a floor: the period's own optimum, then that of its tree. Only the choices
-    on the cheapest chain are solved, until that chain holds solved choices alone.
+    Every choice starts at a floor: the period's own optimum, then that of its tree. Only those on
+    the cheapest chain are solved, until that chain holds solved choices alone.
     """
     table = _Table(setting, results)
     while not deadline.passed:
@@ -136,7 +136,7 @@ class _Table:
 
 
 def _tree_pool(setting: Setting, own: list[Controls]) -> list[Topology]:
-    """Every tree if they are few; else the periods' own, today's, and those one exchange between."""
+    """Every tree if they are few; else the periods' own, today's, and some that lie between."""
     grid = setting.grid
     if every := all_topologies(grid, MOST_TREES):
         return every

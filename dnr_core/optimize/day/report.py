@@ -1,4 +1,4 @@
-"""What may be said of each period: its figures, its status, and why it has no plan if it has none."""
+"""What may be said of each period: its figures, its status, and why it has no plan."""
 
 import math
 from collections.abc import Sequence
@@ -43,7 +43,8 @@ def report_period(setting: Setting, result: PeriodResult, replay: Replay) -> Per
         breaches, columns = tree_breaches(trial.tree, trial.voltage, trial.loading_share), samples
 
     proven = math.isinf(result.bound)
-    bound = 0.0 if proven else min(result.bound, objective)
+    # A plan below the bound lies outside the problem that was bounded, so nothing is proven of it.
+    bound = min(result.bound, objective) if result.bound <= objective * (1 + 1e-4) else 0.0
     status: Status = "optimal" if bound >= objective * (1 - OPTIMAL_GAP) else "feasible"
     minutes = scenario.step_minutes[steps]
     return Period(
@@ -100,4 +101,5 @@ def _explain(
         ]
         if applies
     ]
-    return f"{opening} In the closest plan, {when}{worst.sentence}. What might help: {'; '.join(remedies)}."
+    closest = f"In the closest plan, {when}{worst.sentence}."
+    return f"{opening} {closest} What might help: {'; '.join(remedies)}."

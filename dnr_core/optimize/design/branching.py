@@ -7,8 +7,8 @@ import numpy as np
 
 from dnr_core.model.arrays import Floats
 from dnr_core.network.controls import Controls
-from dnr_core.network.tree import Topology
-from dnr_core.optimize.design.boxes import Box, CurveBox, TapBox, per_der
+from dnr_core.network.tree import Topology, Tree
+from dnr_core.optimize.design.boxes import Box, CurveBox, TapBox, per_der, tap_range
 from dnr_core.optimize.design.relaxation import NO_VIOLATION, Node, Relaxed
 
 WHOLE_TAP = 1e-5
@@ -45,15 +45,23 @@ def round_and_branch(relaxed: Relaxed, topology: Topology) -> Rounded:
     return Rounded(controls, response.loss_at(change), violation, children)
 
 
-def split_widest_tap(boxes: tuple[Box, ...], taps: tuple[int, ...]) -> list[tuple[Box, ...]]:
-    """Single out the given tap of the regulator with the most left to choose from."""
-    tap_boxes = [(number, box) for number, box in enumerate(boxes) if isinstance(box, TapBox)]
-    wide = [
-        (box.high - box.low, number, box.split_at(tap))
-        for (number, box), tap in zip(tap_boxes, taps, strict=True)
-        if box.high > box.low
-    ]
-    return _with_each(boxes, *max(wide)[1:]) if wide else []
+def split_upstream_tap(
+    tree: Tree, boxes: tuple[Box, ...], taps: tuple[int, ...], feeding_only: bool = False
+) -> list[tuple[Box, ...]]:
+    """Single out the given tap of the undecided regulator that feeds the most undecided others.
+
+    That pins down their primary voltages, which is what a response needs in order to be sharp.
+    """
+    numbers = [number for number, box in enumerate(boxes) if isinstance(box, TapBox)]
+    low, high = tap_range(boxes)
+    nodes = tree.remote_nodes
+    feeds = (nodes[:, None] < nodes) & (nodes < tree.end[nodes, None]) & (low < high)
+    choices = [(feeds[k].sum(), high[k] - low[k], k) for k in np.flatnonzero(low < high)]
+    if not choices or max(choices)[0] < feeding_only:
+        return []
+    k = max(choices)[2]
+    box = TapBox(boxes[numbers[k]].inputs, int(low[k]), int(high[k]))
+    return _with_each(boxes, numbers[k], box.split_at(taps[k]))
 
 
 def _split_fractional_tap(relaxed: Relaxed) -> list[Node]:

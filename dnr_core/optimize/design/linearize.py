@@ -119,10 +119,11 @@ def exact_response(tree: Tree, loading: Loading, ranges: Ranges) -> Response | N
     )
 
 
-def local_response(judge: Judge, trial: Trial, margin: float, frozen: bool) -> Response | None:
+def local_response(judge: Judge, trial: Trial, margin: Floats, frozen: bool) -> Response | None:
     """The trial's own voltages, flows and loss, moved by the linear model's sensitivities.
 
     Local regulators hold their voltage, unless at an end tap or taken as `frozen` where they are.
+    The limits at each node are drawn in by its `margin`.
     """
     tree, loading = trial.tree, judge.problem.loading
     steps, taps = loading.step_count, np.array(trial.controls.taps)
@@ -141,7 +142,9 @@ def local_response(judge: Judge, trial: Trial, margin: float, frozen: bool) -> R
         nodes = tree.rated_nodes[watched]
         along = direction[watched].T.conj()[:, :, None] / tree.rating[nodes, None]
         size = size[watched].T
-        limits.append(Limits((along * d_flow[:, nodes]).real, -1 - size, 1 - margin - size))
+        limits.append(
+            Limits((along * d_flow[:, nodes]).real, -1 - size, 1 - margin[nodes].T - size)
+        )
     by_flow, by_voltage = judge.loss_gradients(trial)
     absorbed_q = absorbed(tree.grid, trial.controls.shapes, loading.der_share)
     return Response(

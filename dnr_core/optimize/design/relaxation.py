@@ -46,7 +46,7 @@ def penalty(response: Response) -> float:
 
 
 def relax(node: Node, cutoff: float, soft: bool = False) -> Relaxed:
-    """`soft` bounds loss plus penalty; otherwise the bound is infinite if the limits cannot hold."""
+    """`soft` bounds loss plus penalty; otherwise limits that cannot hold make it infinite."""
     response, boxes, bound = node.response, node.boxes, node.bound
     inherited = node.points or [[] for _ in boxes]
     columns = _Columns(response, boxes)
