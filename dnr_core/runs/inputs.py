@@ -86,7 +86,7 @@ class Inputs:
     def profile_days(self, profile_id: str) -> ProfileDays:
         if source := self._source(profile_id):
             return ProfileDays(
-                name=self.profile(profile_id).name,
+                name=source.name,
                 days=source.days,
                 default_day=source.default_day,
                 peak_load_day=source.peak_load_day,
@@ -119,8 +119,11 @@ class Inputs:
             return self._content_ids.get((profile_id, profile.day), lambda: content_id(profile))
         return None
 
-    def add_upload(self, kind: str, files: Sequence[tuple[str, IO[bytes]]]) -> str:
-        return self._uploads.add(kind, files)
+    def add_upload(
+        self, kind: str, files: Sequence[tuple[str, IO[bytes]]], feeder_id: str | None = None
+    ) -> str:
+        feeder = self.feeder(feeder_id) if feeder_id and kind == "profile" else None
+        return self._uploads.add(kind, files, feeder)
 
     def upload(self, upload_id: str) -> Upload:
         return self._uploads.get(upload_id)
@@ -175,6 +178,7 @@ def _open_uploaded_profile(
         choices=upload.answers,
         cache_dir=folder.cache_dir,
         on_progress=context.on_progress if context else None,
+        feeder=read_record(folder.feeder, Feeder) if folder.feeder.exists() else None,
     )
 
 

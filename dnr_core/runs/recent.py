@@ -24,7 +24,8 @@ class Recent(Generic[T]):
 
     def get(self, key: Hashable, load: Callable[[], T]) -> T:
         with self._lock:
-            entry = self._entries[key] = self._entries.pop(key, None) or _Entry()
+            entry = self._entries.pop(key, _Entry())
+            self._entries[key] = entry
         with entry.loading:
             if entry.value is None:
                 try:

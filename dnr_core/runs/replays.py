@@ -1,6 +1,7 @@
 """The AC replays behind a plan's views: made in a worker, kept as arrays, made again if lost."""
 
 import hashlib
+import math
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -59,7 +60,7 @@ class Replays:
                 found[which] = _from_arrays(arrays, scenario)
                 self._store(paths[which], arrays)
         assert found["plan"] and found["baseline"]
-        return Result(plan, profile, found["plan"], found["baseline"])
+        return Result(_with_doubts(plan, found["plan"]), profile, found["plan"], found["baseline"])
 
     def _path(self, subject: str) -> Path:
         return self._folder / f"{hashlib.sha256(subject.encode()).hexdigest()[:32]}.npz"
@@ -71,6 +72,19 @@ class Replays:
             with replacing(path) as file:
                 np.savez(file, allow_pickle=False, **arrays)
         trim(self._folder, 30 * DAY_S, _DISK_BYTES)
+
+
+def _with_doubts(plan: Plan, again: Replay) -> Plan:
+    """A plan from a file, or from another release, may not replay as it says."""
+    saved, now = plan.replay, again.summary
+    same_loss = math.isclose(saved.loss_kwh, now.loss_kwh, rel_tol=1e-5, abs_tol=1e-6)
+    if same_loss and math.isclose(saved.violation_minutes, now.violation_minutes):
+        return plan
+    note = (
+        f"The saved figures do not match a new replay, which loses {now.loss_kwh:,.2f} kWh and is "
+        f"out of limits for {now.violation_minutes:g} minutes. Optimize again before you use it."
+    )
+    return plan.model_copy(update={"notes": (note, *plan.notes)})
 
 
 def _replay_arrays(

@@ -1,14 +1,13 @@
 """Turning what was asked for into a study and a name."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import ScheduledSettings, Settings
-from dnr_core.model.scenario import NOMINAL_START
 from dnr_core.network.controls import to_controls
 from dnr_core.network.grid import build_grid
 from dnr_core.runs.records import Request
@@ -28,7 +27,7 @@ def manual_study(
 ) -> Study:
     """Settings that cannot be applied are refused here, before a run is saved for them."""
     if isinstance(schedule, Settings):
-        midnight = NOMINAL_START.item()  # only the clock time counts
+        midnight = datetime(2000, 1, 1)  # only the clock time counts
         times = {"start": midnight, "end": midnight + timedelta(days=1)}
         schedule = [ScheduledSettings(**_settings_of(schedule), **times)]
     if not schedule:

@@ -15,7 +15,7 @@ from dnr_core.model.profile import Profile
 from dnr_core.progress import Progress
 from dnr_core.runs.bundle import write_bundle
 from dnr_core.runs.comparison import Comparison, Side, compare
-from dnr_core.runs.disk import remove, saving
+from dnr_core.runs.disk import DiskError, remove, saving
 from dnr_core.runs.folder import ID_LENGTH, DamagedRun, RunFolder, days_of, new_id
 from dnr_core.runs.inputs import Inputs, RunInputs, content_id
 from dnr_core.runs.queue import Queue
@@ -60,9 +60,12 @@ class Runs:
         folder = self._check_folder(run_id, cell)
         if not folder.path.exists():
             name = f"Three-phase check of {self._folder(run_id).name()}"
-            folder.create_around(
-                self.plan(run_id, cell), self.profile(run_id, cell or 0), "check", name
-            )
+            plan, profile = self.plan(run_id, cell), self.profile(run_id, cell or 0)
+            try:
+                folder.create_around(plan, profile, "check", name)
+            except DiskError:
+                if not folder.path.exists():  # else someone asked for the same at the same moment
+                    raise
         if self.get(folder.id).state in ("failed", "cancelled"):
             self.resume(folder.id)
         return folder.id
@@ -229,9 +232,12 @@ class Runs:
         outcome = driver.outcome if driver else folder.outcome()
         total = len(request.study.cells)
         progress = Progress(len(outcome.rows) / total, outcome.message)
-        state = outcome.ending or ("queued" if driver and not driver.progress else "running")
         if not outcome.ending and not driver:
-            self.queue.take_up(folder)
+            try:
+                self.queue.take_up(folder)
+            except DiskError as error:
+                outcome = outcome.changed(ending="failed", message=str(error))
+        state = outcome.ending or ("queued" if driver and not driver.progress else "running")
         if not outcome.ending:
             waiting = "Waiting for a free worker" if driver else "Under way"
             progress = (driver and driver.progress) or replace(progress, message=waiting)

@@ -13,6 +13,7 @@ from typing import IO, Literal, get_args
 from pydantic import Field
 
 from dnr_core.errors import ChoiceNeeded, InputError
+from dnr_core.model.feeder import Feeder
 from dnr_core.model.record import Record
 from dnr_core.progress import Progress
 from dnr_core.readers.archive import MAX_MEMBERS, safe_name
@@ -60,6 +61,11 @@ class UploadFolder:
         return self.path / "upload.json"
 
     @property
+    def feeder(self) -> Path:
+        """The one that a profile was uploaded for: its ids help to tell what the columns are."""
+        return self.path / "feeder.json.gz"
+
+    @property
     def files_dir(self) -> Path:
         return self.path / "files"
 
@@ -82,7 +88,7 @@ class Uploads:
         self._dir = data_dir / "uploads"
         self._unsaved: dict[str, Upload] = {}  # being read here, or the disk was full
 
-    def add(self, kind: str, files: Sequence[tuple[str, IO[bytes]]]) -> str:
+    def add(self, kind: str, files: Sequence[tuple[str, IO[bytes]]], feeder: Feeder | None) -> str:
         """Save these named streams and start reading them."""
         _check_selection(kind, len(files))
         self.clean_up()
@@ -98,6 +104,8 @@ class Uploads:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 with target.open("wb") as out:
                     shutil.copyfileobj(stream, out, 2**20)
+            if feeder:
+                write_document(folder.feeder, feeder)
             write_document(folder.record, upload)
         return self.get(upload.id).id
 

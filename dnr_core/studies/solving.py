@@ -56,7 +56,7 @@ def shared_for(
     scenario = build_scenario(feeder, profile, options)
     kept: dict[tuple[str, str], Shared] = context.memory.setdefault("scenarios", {})
     key = token, scenario_digest(scenario)
-    kept[key] = kept.pop(key, None) or Shared(scenario)
+    kept[key] = kept.pop(key, Shared(scenario))
     for oldest in list(kept)[:-_SCENARIOS_KEPT]:
         del kept[oldest]
     return kept[key]
@@ -67,7 +67,7 @@ def scenario_digest(scenario: Scenario) -> str:
     digest.update(repr((scenario.notes, scenario.profile_name)).encode())
     series = scenario.step_minutes, scenario.load_kw, scenario.load_kvar, scenario.der_kw
     for values in (scenario.times.astype("int64"), *series):
-        digest.update(np.ascontiguousarray(values))
+        digest.update(np.ascontiguousarray(values).data)
     return digest.hexdigest()
 
 

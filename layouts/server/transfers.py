@@ -30,7 +30,7 @@ def upload_routes(workspace: Workspace) -> Blueprint:
                 files = [
                     (part.filename or "", part.stream) for part in request.files.getlist("files")
                 ]
-            return jsonify(id=workspace.inputs.add_upload(kind, files))
+            return jsonify(id=workspace.inputs.add_upload(kind, files, request.args.get("feeder")))
         except RequestEntityTooLarge:
             limits = f"{MAX_UPLOAD_BYTES / 1e9:g} GB and {MAX_UPLOAD_FILES:,} files"
             return jsonify(error=f"The upload is past the limits of {limits}."), 413

@@ -77,3 +77,13 @@ def test_a_damaged_file_is_refused_whole(workspace, run, name, data, words):
     assert upload.message.startswith("a.dnrrun")
     assert words in upload.message
     assert len(workspace.runs.list()) == count
+
+
+def test_figures_that_do_not_replay_are_pointed_out(workspace, run):
+    plan = workspace.runs.plan(run.id)
+    flattering = plan.changed(replay=plan.replay.changed(loss_kwh=plan.replay.loss_kwh * 0.99))
+    forged = {"plan-0.json.gz": gzip.compress(flattering.model_dump_json().encode())}
+    upload = uploaded(workspace, "run", "a.dnrrun", downloaded(workspace, run.id, **forged))
+    assert (
+        f"{plan.replay.loss_kwh:,.2f} kWh" in workspace.runs.result(upload.result_id).plan.notes[0]
+    )

@@ -85,3 +85,13 @@ def test_the_memory_keeps_what_was_last_asked_for():
     for key in "abcadab":
         assert recent.get(key, lambda key=key: loaded.append(key) or key.upper()) == key.upper()
     assert loaded == list("abcdb")
+
+
+def test_a_profile_is_read_for_the_feeder_that_it_is_uploaded_for(workspace):
+    feeder = FEEDER.changed(
+        loads=[FEEDER.loads[0].changed(id="load")], ders=[FEEDER.ders[0].changed(id="pv")]
+    )
+    rows = (f"2024-06-01 {hour:02}:00,20,5" for hour in range(24))
+    file = "day.csv", io.BytesIO("\n".join(["time,load,pv", *rows]).encode())
+    upload_id = workspace.inputs.add_upload("profile", [file], workspace.inputs.add_feeder(feeder))
+    assert workspace.inputs.profile(settled(workspace, upload_id).result_id).kind == "element"

@@ -7,7 +7,7 @@ from dnr_core.api import solve
 from dnr_core.errors import InputError
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.readers.dealing import build_scenario
-from dnr_core.runs import Workspace
+from dnr_core.runs import RunInputs, Workspace
 from dnr_core.simulation.replay import replay
 from dnr_core.studies import days_study, sweep_study
 from tests.runs.driving import ended, uploaded
@@ -145,3 +145,16 @@ def test_a_comparison_lists_what_differs_and_when(workspace, inputs):
     loss = next(each for each in comparison.figures if each.subject == "Energy lost, kWh")
     assert loss.second == f"{runs.plan(second).replay.loss_kwh:,.2f}" != loss.first
     assert runs.compare(first, first).settings == ()
+
+
+def test_a_three_phase_check_is_made_once_for_each_plan(workspace):
+    pytest.importorskip("opendssdirect")
+    from tests.readers.feeders.opendss.models import PLAIN
+
+    runs, upload = workspace.runs, uploaded(workspace, "feeder", "plain.dss", PLAIN.encode())
+    run = ended(workspace, runs.start_solve(RunInputs(feeder_id=upload.result_id)))
+    assert runs.find_check(run.id) is None
+    check_id = ended(workspace, runs.start_check(run.id)).id
+    assert runs.find_check(run.id) == runs.start_check(run.id) == check_id
+    loss_kwh = runs.check(check_id).three_phase.loss_kwh
+    assert loss_kwh == pytest.approx(run.rows[0].loss_kwh, rel=0.02)
