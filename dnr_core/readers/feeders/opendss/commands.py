@@ -13,6 +13,9 @@ from dnr_core.readers.feeders.opendss.syntax import one_word
 from dnr_core.readers.feeders.opendss.voltages import ROOT_3
 from dnr_core.wording import listed
 
+# At exactly its kvar limit, OpenDSS holds an inverter's kW at the curve's last corner.
+MAX_DEPTH = 0.99999
+
 
 class Commands:
     """`warnings` name what could not be carried into the model."""
@@ -66,7 +69,7 @@ class Commands:
         if self.pv_systems:
             yield from ("BatchEdit InvControl..* enabled=no", "BatchEdit ExpControl..* enabled=no")
         for number, (curve, elements) in enumerate(sharing.items(), start=1):
-            name, y = f"dnr_{label}_{number}", f"{-curve.depth:.8g}"
+            name, y = f"dnr_{label}_{number}", f"{-min(curve.depth, MAX_DEPTH):.8g}"
             yield (
                 f"New XYcurve.{name} npts=4 xarray=(0 {curve.p1:.8g} {curve.p2:.8g} 2) "
                 f"yarray=(0 0 {y} {y})"
