@@ -1,12 +1,13 @@
 // The graph's Cytoscape stylesheet. Sizes are in screen pixels, so symbols stay the same size
 // at any zoom, and shrink only where the buses crowd. The legend's marks are in network.css.
+window.graphScale = () => parseFloat(getComputedStyle(document.documentElement).fontSize) / 16;
+
 window.graphStyle = (zoom, spacingPx, voltageColors) => {
   const INK = "#1b2533", LINE = "#8f9aa8", MOVED = "#c0268c", LIMIT = "#d55e00";
-  const rem = parseFloat(getComputedStyle(document.documentElement).fontSize) / 16;
+  const rem = window.graphScale();
   const room = (least) => Math.min(1, Math.max(least, spacingPx / 26));
   const px = (size, least = 1) => (size * rem * room(least)) / zoom;
   const sized = (size, least) => ({ width: px(size, least), height: px(size, least) });
-  const roomForLabels = spacingPx >= 26;
   const label = { label: "data(name)" };
   const symbol = (name, size, least) => [
     `node[symbol = "${name}"]`,
@@ -42,9 +43,9 @@ window.graphStyle = (zoom, spacingPx, voltageColors) => {
       "text-halign": "right",
       "text-valign": "top",
       "text-margin-x": px(-0.5),
-      "text-margin-y": px(4),
+      "text-margin-y": px(2.5),
     }],
-    ['node[kind = "bus"]', roomForLabels ? label : {}],
+    ["node.named", label],
     ["edge", { width: px(1.5, 0.6), "line-color": LINE, "curve-style": "haystack", "haystack-radius": 0, "overlay-opacity": 0 }],
     ...voltageColors.map((color, level) => [`node.v${level}`, { "background-color": color }]),
     [outside, { ...sized(14, 0.4), shape: "diamond", "z-index": 2 }],
@@ -61,6 +62,8 @@ window.graphStyle = (zoom, spacingPx, voltageColors) => {
       "border-width": px(1.6, 0.6),
       "z-index": 5,
     }],
+    ["node[?common]", { ...sized(4, 0.6), "background-color": "#566273", "border-color": "#566273" }],
+    ["node[?common].open", { ...sized(9, 0.6), "border-color": INK }],
     ["edge.open", { width: px(1.25), "curve-style": "straight", "line-style": "dashed", "line-dash-pattern": [px(4), px(4)] }],
     ["edge.moved", { "line-color": MOVED }],
     ["node.moved", { ...sized(11, 1), ...halo(MOVED, 5), "background-color": MOVED, "border-color": MOVED, "z-index": 6 }],

@@ -1,11 +1,13 @@
-// Colours, zooms and selects on the feeder graph. The server sends the elements once for each
-// feeder; a move of the slider brings only a frame (layouts/network/frames.py).
+// Colours, zooms and selects on the feeder graph. The server sends a sheet of elements once for
+// each feeder; a move of the slider brings only a frame (layouts/network/frames.py).
 (() => {
-  const MARGIN_PX = 30;
+  const MARGIN_PX = [44, 30];
   const STATES = ["open", "moved", "returned", "overloaded"];
+  const MANY_ELEMENTS = 2000;
   const container = () => document.getElementById("feeder-graph");
   const select = (data) => window.dash_clientside.set_props("selected-element", { data });
   let cy, sheet, frame, selected, styledZoom, fitted;
+  let named = new Set();
 
   function debounced(action, delayMs) {
     let timer;
@@ -16,8 +18,10 @@
   }
 
   function connect() {
-    if (cy || !(cy = container()?._cyreg?.cy)) return;
-    cy.style(window.graphStyle(1, 0, ["#fff"]));
+    cy = container()._cyreg.cy;
+    // Elements are added here, styled in one pass. Through the component's own property they
+    // take several, and these listeners would copy them all back into it.
+    cy.off("add remove");
     cy.on("tap", ({ target }) =>
       select(target === cy ? null : { kind: target.data("kind"), id: target.data("name") }));
     cy.on("mouseover mouseout", "node, edge", ({ type, target }) => {
@@ -25,38 +29,49 @@
       container().title = type === "mouseover" ? target.data("name") : "";
     });
     cy.on("scrollzoom pinchzoom dragpan", () => (fitted = false));
-    cy.on("zoom", debounced(() => cy.zoom() !== styledZoom && restyle(), 120));
-    // Dash may hand over the elements before or after the frame that colours them.
-    cy.on("add remove data", debounced(() => (hangDevices(), colour()), 0));
-    new ResizeObserver(debounced(resize, 30)).observe(container());
+    cy.on("viewport resize", debounced(refresh, 120));
+    new ResizeObserver(() => {
+      if (!container().clientWidth) return;
+      cy.resize();
+      if (fitted) fit();
+    }).observe(container());
   }
 
-  function resize() {
-    if (!container().clientWidth) return;
-    cy.resize();
-    if (fitted) fit();
+  function load(newSheet) {
+    // An edit keeps the drawing's size, and the user's place in it.
+    const moved = String(newSheet.size) !== String(sheet?.size);
+    sheet = newSheet;
+    styledZoom = null;
+    cy.renderer().textureOnViewport = sheet.elements.length > MANY_ELEMENTS;
+    cy.elements().remove();
+    if (moved) fit();
+    cy.add(structuredClone(sheet.elements));
+    container().dataset.drawn = sheet.feeder;
   }
 
   function fit() {
     fitted = true;
-    const [width, height] = sheet.size;
     const room = [container().clientWidth, container().clientHeight];
     if (!room[0]) return;
-    const zoom = Math.min(...room.map((px, axis) => (px - 2 * MARGIN_PX) / (sheet.size[axis] || 1)), 3);
-    cy.viewport({ zoom, pan: { x: (room[0] - zoom * width) / 2, y: (room[1] - zoom * height) / 2 } });
-    if (zoom !== styledZoom) restyle();
+    const zooms = room.map((px, axis) => (px - 2 * MARGIN_PX[axis]) / (sheet.size[axis] || 1));
+    const zoom = Math.max(0.05, Math.min(...zooms, 3));
+    const [x, y] = room.map((px, axis) => (px - zoom * sheet.size[axis]) / 2);
+    cy.viewport({ zoom, pan: { x, y } });
+  }
+
+  function refresh() {
+    cy.batch(() => {
+      if (Math.abs(Math.log(cy.zoom() / styledZoom)) > 0.12) restyle();
+      nameBuses();
+      colour();
+    });
   }
 
   function restyle() {
-    if (!sheet) return;
     styledZoom = cy.zoom();
-    cy.style(window.graphStyle(styledZoom, styledZoom * sheet.spacing, sheet.colors));
-    hangDevices();
-  }
-
-  function hangDevices() {
-    if (!sheet) return;
-    const reach = Math.min(1.2, Math.max(0.4, (cy.zoom() * sheet.spacing) / 26)) / cy.zoom();
+    const spacingPx = styledZoom * sheet.spacing;
+    cy.style(window.graphStyle(styledZoom, spacingPx, sheet.colors));
+    const reach = Math.min(1.1, Math.max(0.4, spacingPx / 26)) / styledZoom;
     cy.nodes("[offset]").positions((node) => {
       const { x, y } = cy.getElementById(node.data("bus")).position();
       const [right, down] = node.data("offset");
@@ -64,55 +79,72 @@
     });
   }
 
+  // Labels go to the buses in sight, once they are far enough apart, and never over one another.
+  function nameBuses() {
+    named = new Set();
+    if (cy.zoom() * sheet.spacing < 20) return;
+    const boxes = [];
+    const scale = window.graphScale();
+    cy.nodes('[kind = "bus"]').forEach((bus) => {
+      const { x, y } = bus.renderedPosition();
+      const right = x + scale * (3 + 6 * bus.data("name").length);
+      if (right < 0 || x > cy.width() || y < 0 || y > cy.height()) return;
+      const covers = (box) => Math.abs(box.y - y) < 8.5 * scale && box.x < right && x < box.right;
+      if (boxes.some(covers)) return;
+      boxes.push({ x, y, right });
+      named.add(bus.data("name"));
+    });
+  }
+
   function colour() {
-    if (!frame || frame.feeder !== sheet?.feeder) return;
     const states = STATES.map((state) => [state, new Set(frame[state])]);
-    cy.batch(() =>
-      cy.elements().forEach((element) => {
-        const { kind, name, index } = element.data();
-        let classes = kind === "bus" ? `v${frame.voltage[index]}` : "";
-        if (kind === "line") {
-          classes = `f${frame.flow[index]}`;
-          for (const [state, names] of states) if (names.has(name)) classes += ` ${state}`;
-        }
-        if (kind === selected?.kind && name === selected.id) classes += " picked";
-        if (element.scratch("classes") !== classes) element.scratch("classes", classes).classes(classes);
-      }));
-    container().dataset.drawn = frame.feeder;
+    cy.elements().forEach((element) => {
+      const { kind, name, index } = element.data();
+      let classes = "";
+      if (kind === "bus") classes = `v${frame.voltage[index]}${named.has(name) ? " named" : ""}`;
+      if (kind === "line") {
+        classes = `f${frame.flow[index]}`;
+        for (const [state, names] of states) if (names.has(name)) classes += ` ${state}`;
+      }
+      if (kind === selected?.kind && name === selected.id) classes += " picked";
+      if (element.scratch().classes === classes) return;
+      element.scratch().classes = classes;
+      element.classes(classes);
+    });
   }
 
   const graph = {
     paint(newSheet, newFrame, newSelected) {
-      connect();
-      const before = sheet;
-      [sheet, frame, selected] = [newSheet, newFrame, newSelected];
-      if (!cy || !sheet) return;
-      if (sheet.feeder !== before?.feeder) {
-        styledZoom = null;
-        // An edit keeps the drawing's size, and the user's place in it.
-        if (String(sheet.size) !== String(before?.size) || fitted) fit();
-        else restyle();
-      }
-      colour();
+      if (!newSheet || newSheet.feeder !== newFrame?.feeder) return;
+      [frame, selected] = [newFrame, newSelected];
+      if (!cy) connect();
+      cy.batch(() => {
+        if (newSheet.feeder !== sheet?.feeder) load(newSheet);
+        refresh();
+      });
     },
 
     zoom() {
-      const factor = { "zoom-in": 1.6, "zoom-out": 1 / 1.6 }[window.dash_clientside.callback_context.triggered_id];
-      if (!factor) return fit();
+      const { triggered_id: button } = window.dash_clientside.callback_context;
+      if (!cy) return;
+      if (button === "zoom-fit") return fit();
       fitted = false;
-      cy.zoom({ level: factor * cy.zoom(), renderedPosition: { x: cy.width() / 2, y: cy.height() / 2 } });
+      const level = cy.zoom() * (button === "zoom-in" ? 1.6 : 1 / 1.6);
+      cy.zoom({ level, renderedPosition: { x: cy.width() / 2, y: cy.height() / 2 } });
     },
 
     // Selects what the search found, and comes closer where the buses crowd.
     goTo(found) {
-      if (!found) return window.dash_clientside.no_update;
+      if (!found || !cy) return window.dash_clientside.no_update;
       const [, kind, id] = found.match(/^(\w+):(.*)$/s);
-      const closeUp = 30 / sheet.spacing;
+      const closeUp = 24 / sheet.spacing;
       if (!fitted || cy.zoom() < 0.8 * closeUp) {
+        const parts = cy.filter((each) => each.data("kind") === kind && each.data("name") === id);
+        const anchor = cy.getElementById(parts.data("bus") ?? parts.nodes().id() ?? parts.data("source"));
+        const { x, y } = anchor.position();
+        const zoom = Math.max(cy.zoom(), closeUp);
         fitted = false;
-        cy.zoom(Math.max(cy.zoom(), closeUp));
-        restyle();
-        cy.center(cy.filter((each) => each.data("kind") === kind && each.data("name") === id));
+        cy.viewport({ zoom, pan: { x: cy.width() / 2 - zoom * x, y: cy.height() / 2 - zoom * y } });
       }
       select({ kind, id });
       return null;

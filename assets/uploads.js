@@ -31,7 +31,9 @@
     request.onerror = fail;
     request.onload = () =>
       request.response?.id ? set(`upload-${kind}-id`, { data: request.response.id }) : fail();
-    request.open("POST", `uploads/${kind}`);
+    // The working feeder's ids help to tell what a profile's columns are.
+    const feeder = window.dash_component_api.getLayout("working-feeder").props.data;
+    request.open("POST", `uploads/${kind}?${new URLSearchParams({ feeder })}`);
     say(kind, "reading", `${name}: sending ${megabytes(size)}`);
     request.send(form);
   }

@@ -38,7 +38,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     def show(run: Data) -> list[Component]:
         if not run:
             return _before_any_run()
-        plan = workspace.runs.plan(run["id"], run["cell"])
+        plan = workspace.runs.result(run["id"], run["cell"]).plan
         title, tone, text = verdict(plan)
         rated = any(line.rating_kva for line in plan.feeder.lines)
         figures = tiles(plan.replay, plan.baseline, plan.profile_name is None, rated)
@@ -80,6 +80,8 @@ def _proof(plan: Plan) -> str:
     if gap >= 1:
         return "No bound on its loss is proven for some period."
     percent = max(math.ceil(1e4 * gap), 1) / 100
+    if plan.profile_name is None:
+        return f"In the linear model, its loss is within {percent:g} % of the proven bound."
     return f"In the linear model on the samples, each period is within {percent:g} % of its bound."
 
 

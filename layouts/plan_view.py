@@ -15,7 +15,9 @@ NO_PLAN = "There is no plan yet. Press Optimize, or open a saved run."
 
 
 def layout(key: str) -> Component:
-    return html.Div([html.Div(id=f"{key}-content", className="stack"), dcc.Store(f"{key}-wanted")])
+    return html.Div(
+        [html.Div(id=f"{key}-content", className="stack plan-view"), dcc.Store(f"{key}-wanted")]
+    )
 
 
 def register(app: Dash, workspace: Workspace, key: str, draw: Callable[[Result], Any]) -> None:

@@ -84,6 +84,7 @@ def facts(pairs: Iterable[tuple[str, Any]]) -> Component:
 
 def names(ids: Sequence[str], most: int = 8) -> Component:
     """A list that breaks between names, and never at a hyphen inside one."""
+    ids = sorted(ids, key=lambda name: (len(name), name) if name.isdecimal() else (0, name))
     shown = [part for name in ids[:most] for part in (", ", html.Span(name, className="name"))]
     rest = [f" and {len(ids) - most:,} more"] if len(ids) > most else []
     return html.Span(shown[1:] + rest or "none")
@@ -117,8 +118,8 @@ def empty(text: str) -> Component:
 def chart(figure: go.Figure | None = None, id: Any = None, height: int = 280) -> Component:
     """`height` is in pixels on a laptop, and grows with the type on a large screen."""
     props = {name: value for name, value in (("figure", figure), ("id", id)) if value is not None}
-    style = {"height": f"{height / 16}rem"}
-    return dcc.Graph(config=CHART_CONFIG, responsive=True, style=style, **props)
+    graph = dcc.Graph(config=CHART_CONFIG, responsive=True, style={"height": "100%"}, **props)
+    return html.Div(graph, className="chart", style={"height": f"{height / 16}rem"})
 
 
 def notify(text: str, tone: str = "good") -> None:

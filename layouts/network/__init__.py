@@ -24,8 +24,8 @@ def layout() -> Component:
         id=GRAPH,
         className="graph",
         style={},
-        elements=[],
-        stylesheet=[],  # It depends on the zoom, so the browser makes it: assets/graph-style.js.
+        elements=[],  # assets/graph.js fills these two, from the sheet
+        stylesheet=[],
         layout={"name": "preset", "fit": False},
         autoRefreshLayout=False,
         autoungrabify=True,
@@ -72,11 +72,10 @@ def register(app: Dash, workspace: Workspace) -> None:
     _register_search(app, workspace)
     _register_painting(app)
 
-    @app.callback(Output(GRAPH, "elements"), Output(SHEET, "data"), Input(ids.FEEDER, "data"))
-    def draw_feeder(feeder_id: str) -> tuple[Any, ...]:
+    @app.callback(Output(SHEET, "data"), Input(ids.FEEDER, "data"))
+    def draw_feeder(feeder_id: str) -> dict[str, Any]:
         drawing = draw(workspace.inputs.feeder(feeder_id))
-        sheet = {"feeder": feeder_id, "size": drawing.size, "spacing": drawing.spacing}
-        return drawing.elements, {**sheet, "colors": frames.VOLTAGE_COLORS}
+        return {**vars(drawing), "feeder": feeder_id, "colors": frames.VOLTAGE_COLORS}
 
     @app.callback(
         Output(SCENE, "data"),
@@ -93,8 +92,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         }
         scene = Scene.load(workspace, data)
         data["full_flow_kva"] = scene.full_flow_kva
-        key = legend(scene.feeder, data["full_flow_kva"], planned=bool(scene.result))
-        return data, key, not scene.result, "plan"
+        return data, legend(scene, data["full_flow_kva"]), not scene.result, "plan"
 
     @app.callback(
         Output(FRAME, "data"),

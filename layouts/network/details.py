@@ -65,7 +65,7 @@ def own_facts(selected: Selected) -> Facts:
         if element.control == "local":
             facts.append(("Band", f"{element.reference_pu:g} ± {element.bandwidth_pu / 2:g} pu"))
         return facts
-    facts.append(("R, X", f"{element.r_ohm:.4g}, {element.x_ohm:.4g} Ω"))
+    facts.append(("R, X", f"{element.r_ohm:.4f}, {element.x_ohm:.4f} Ω"))
     if element.rating_kva:
         facts.append(("Rating", amount(element.rating_kva, "kVA")))
     if element.switch:

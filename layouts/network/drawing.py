@@ -4,7 +4,6 @@ Switches and regulators are symbols halfway along their line. PVs and capacitors
 bus, at an `offset` in screen pixels that assets/graph.js keeps as the zoom changes.
 """
 
-import json
 import math
 from collections import Counter
 from dataclasses import dataclass
@@ -39,10 +38,11 @@ def draw(feeder: Feeder) -> Drawing:
     ]
     lengths = [math.dist(at[line.from_bus], at[line.to_bus]) for line in feeder.lines]
     spacing = float(np.median([length for length in lengths if length] or [100]))
+    common = len(feeder.switches) > len(feeder.lines) / 2  # Then closed ones are drawn small.
     for index, line in enumerate(feeder.lines):
         if line.switch:
             middle = _middle(at[line.from_bus], at[line.to_bus], points, line.switch == "open")
-            elements += _through_symbol("line", line, middle, index=index, locked=line.locked)
+            elements += _through_symbol("line", line, middle, index=index, common=common)
         else:
             elements.append(_edge("line", line.id, *_ends(line), index=index))
     for regulator in feeder.regulators:
@@ -62,9 +62,7 @@ def _node(kind: str, name: str, point: Floats, symbol: str, **data: Any) -> Elem
 
 
 def _edge(kind: str, name: str, source: str, target: str, **data: Any) -> Element:
-    # With its ends in its id, an edge that changes ends in another feeder is drawn anew.
-    ends = {"id": json.dumps([name, source, target]), "source": source, "target": target}
-    return {"data": {**ends, "kind": kind, "name": name, **data}}
+    return {"data": {"source": source, "target": target, "kind": kind, "name": name, **data}}
 
 
 def _ends(branch: Line | Regulator) -> tuple[str, str]:

@@ -3,11 +3,12 @@
 from dash import html
 from dash.development.base_component import Component
 
-from dnr_core.model.feeder import Feeder
 from layouts.network.frames import VOLTAGE_COLORS
+from layouts.network.scene import Scene
 
 
-def legend(feeder: Feeder, full_flow_kva: float, planned: bool) -> list[Component]:
+def legend(scene: Scene, full_flow_kva: float) -> list[Component]:
+    feeder = scene.feeder
     low_pu, high_pu = feeder.voltage_limits_pu
     below, *within, above = (html.I(style={"background": color}) for color in VOLTAGE_COLORS)
     keys = [_symbol("source", "Source")]
@@ -16,8 +17,9 @@ def legend(feeder: Feeder, full_flow_kva: float, planned: bool) -> list[Componen
     keys += [_symbol("capacitor", "Capacitor")] if feeder.capacitors else []
     if feeder.switches:
         keys += [_mark("closed", "Closed"), _mark("open", "Open")]
-    if feeder.switches and planned:
+    if feeder.switches and scene.result:
         keys.append(_mark("moved", "Moved", "Not as it is today"))
+    if feeder.switches and scene.has_day:
         keys.append(_mark("returned", "Back", "Moved back to today's state as this period began"))
     if any(line.rating_kva for line in feeder.lines):
         keys.append(_mark("overloaded", "Overloaded"))

@@ -108,7 +108,7 @@ def overview_now(scene: Scene, moment: Moment | None) -> list[Component | None]:
         title = f"Period {index + 1}, {span(settings)}" if scene.has_day else "The plan"
         if scene.has_day:
             rows.insert(0, ("Settings", Dictionary.of(scene.result.plan).label(index)))
-        rows.append(("Moved", names(sorted(moved_switches(moment)))))
+        rows.append(("Moved", names(list(moved_switches(moment)))))
         fault = callout(sentence(settings.message), "bad small") if settings.message else None
     return [
         html.H2(title),

@@ -56,7 +56,7 @@ def open_view(page, key):
 
 def upload(page, kind, *paths):
     """Send files, and wait until they are read, refused or asked about."""
-    with page.expect_response(f"**/uploads/{kind}"):
+    with page.expect_response(re.compile(f"/uploads/{kind}")):
         page.set_input_files(f"#upload-{kind} input[type=file]", paths)
     expect(page.locator(f"#upload-{kind}-status")).not_to_have_class(re.compile("reading"))
     settle(page)
