@@ -13,7 +13,7 @@ from dnr_core.errors import InputError
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     try:
-        args = build_parser().parse_args(argv)
+        args = parse_arguments(sys.argv[1:] if argv is None else argv)
         with stdout_reserved():
             outcome = args.run(args)
         emit(outcome, as_json=args.json)
@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return outcome.status
 
 
-def build_parser() -> argparse.ArgumentParser:
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="dnr",
         description="Plan switch positions, regulator taps and watt-var curves for a feeder.",
@@ -42,7 +42,10 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("--json", action="store_true", help="print one JSON document")
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    return parser
+    # Only a command's own parser lets flags stand between its files.
+    if argv and argv[0] in commands.choices:
+        return commands.choices[argv[0]].parse_intermixed_args(argv[1:])
+    return parser.parse_args(argv)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -30,6 +30,11 @@ def _clock_time(text: str) -> time:
     return time(hour, minute, second)
 
 
+def _boundaries(text: str) -> list[time]:
+    """The day's end may be written too, though it starts no period."""
+    return list_of(_clock_time, "08:00,12:00")(re.sub(r",\s*24(:00)*\s*$", "", text))
+
+
 _SWITCH = {"action": "store_true", "default": None}
 _COUNT = {"type": int, "metavar": "N"}
 _SHARE = {"type": float, "metavar": "SHARE"}
@@ -39,7 +44,7 @@ FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "periods": ("--periods", _COUNT),
     "boundaries": (
         "--boundaries",
-        {"type": list_of(_clock_time, "08:00,12:00"), "metavar": "HH:MM,..."},
+        {"type": _boundaries, "metavar": "HH:MM,..."},
     ),
     "best_boundaries": ("--best-boundaries", _SWITCH),
     "boundary_grid_minutes": ("--boundary-grid", {"type": int, "metavar": "MINUTES"}),

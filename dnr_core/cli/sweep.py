@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dnr_core.cli import inputs
 from dnr_core.cli.console import ExitStatus, Outcome, progress_shown, save
@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("feeder", metavar="FEEDER", help=inputs.FEEDER_HELP)
     parser.add_argument("profile", metavar="PROFILE", help=inputs.PROFILE_HELP)
     add = parser.add_argument_group("the study").add_argument
-    counts = {"type": list_of(int, "1,2,4"), "metavar": "N,..."}
+    counts: dict[str, Any] = {"type": list_of(int, "1,2,4"), "metavar": "N,..."}
     add("--study", choices=list(_OWN_FLAGS), default="periods", help="what to vary (periods)")
     add("--periods", **counts, help="period counts (1,2,4,6); one value for the other studies")
     add("--samples", **counts, help="values of S (1,2,4); one value for the other studies")
@@ -66,7 +66,8 @@ def run(args: Namespace) -> Outcome:
     with told_by_flag(), progress_shown() as on_progress:
         study = _study(args, options, feeder, days)
         rows = run_study(study, feeder, profiles, scheduler=args.scheduler, on_progress=on_progress)
-    statuses = {row.status for row in rows}
+    # Given settings that break the limits are a finding, not a period without a plan.
+    statuses = {row.status for row in rows if not row.replayed or row.status == "failed"}
     status = ExitStatus.OUT_OF_LIMITS if "infeasible" in statuses else ExitStatus.DONE
     if args.csv:
         save(args.csv, table_csv(rows))

@@ -11,10 +11,8 @@ def parse_json(text: str, file: str = "") -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        cut_short = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
-        cause = "it ends too soon" if cut_short else error.msg[0].lower() + error.msg[1:]
         place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"this is not valid JSON: {cause}", file, place) from None
+        raise InputError(f"this is not valid JSON: {_fault(error)}", file, place) from None
     except InputError as error:
         raise InputError(error.cause, file, error.place) from None
     except (RecursionError, ValueError):
@@ -30,6 +28,17 @@ def check_format(document: dict[str, Any], newest: int, file: str = "") -> None:
             f"{newest}. Update DNR Planner to open it",
             file,
         )
+
+
+def _fault(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
+    if not after or error.msg.startswith("Unterminated"):
+        return "it ends too soon"
+    if before.endswith(",") and after[0] in "]}":
+        return "a comma stands before this closing bracket"
+    if after.startswith(("//", "/*", "#")):
+        return "comments are not allowed"
+    return error.msg[0].lower() + error.msg[1:]
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

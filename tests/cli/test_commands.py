@@ -1,10 +1,12 @@
 import csv
+import json
 from pathlib import Path
 
 import pytest
 
 from dnr_core import read_feeder
 from dnr_core.cli import main
+from dnr_core.exports.plan_file import read_plan
 from tests.readers.feeders.test_dispatch import DSS_FILES, written
 
 
@@ -62,6 +64,20 @@ def test_every_export_works_from_the_saved_plan_alone(dnr, inputs):
     assert "Voltage, pu" in Path(files["report"]).read_text(encoding="utf-8")
     assert dnr(f"export {files['plan']} settings -o again.csv").out == "again.csv\n"
     assert Path("again.csv").read_bytes() == Path(files["settings"]).read_bytes()
+
+
+@pytest.mark.parametrize("kept", [{"lines", "loads"}, set()], ids=["no controls", "one bus"])
+def test_a_feeder_with_nothing_to_set_still_works(dnr, kept):
+    lists = {
+        "lines": [{"id": "l", "from": "a", "to": "b", "r_ohm": 1, "x_ohm": 1}],
+        "loads": [{"id": "load-B", "bus": "b", "kw": 100, "kvar": 0}],
+    }
+    buses = [{"id": bus, "kv": 10} for bus in ("ab" if kept else "a")]
+    bare = {"sources": [{"bus": "a"}], "buses": buses} | {name: lists[name] for name in kept}
+    Path("bare.json").write_text(json.dumps(bare))
+    Path("plan.json").write_text(dnr("solve bare.json --json").out)
+    assert read_plan("plan.json")[0].replay.loss_kwh == pytest.approx(0.1 * bool(kept), rel=0.01)
+    assert "epri" not in dnr("export plan.json -o out --json").json["files"]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from dnr_core import api, read_feeder, read_profile
-from dnr_core.cli import build_parser
+from dnr_core.cli import parse_arguments
 from dnr_core.cli.option_flags import FLAGS, read_options
 from dnr_core.exports.plan_file import read_plan
 from dnr_core.model.options import Options
@@ -16,7 +16,9 @@ CHECKOUT = Path(__file__).resolve().parents[2]
 
 
 def test_the_json_keeps_the_contract(dnr):
-    result = dnr("solve feeder.json days.csv --day 2021-06-14 --boundaries 8:00,16:00 --json")
+    result = dnr(
+        "solve --json feeder.json --boundaries 0:00,8,16:00,24:00 days.csv --day 2021-06-14"
+    )
     plan = result.json
     assert result.status == 0
     assert [(period["start"], period["end"]) for period in plan["periods"]] == [
@@ -64,7 +66,7 @@ def test_every_option_has_a_flag():
         "--fixed-curve 0.5 0.9 0.3 --share-curves all --hold-taps --switch-cost 2 "
         "--max-tap-changes 0 --time-limit 9 --sample-times 2021-06-14T08:00"
     )
-    assert read_options(build_parser().parse_args(line.split())) == Options(
+    assert read_options(parse_arguments(line.split())) == Options(
         periods=3,
         best_boundaries=True,
         boundary_grid_minutes=60,

@@ -11,6 +11,7 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.readers.archive import unpack
 from dnr_core.readers.feeders.file_kinds import FileKind, holds_feeder, kind_of, table_name
 from dnr_core.readers.feeders.native import read_native
+from dnr_core.readers.feeders.spelling import code_page_notes
 from dnr_core.readers.json_document import parse_json
 from dnr_core.readers.text import MAX_TEXT_BYTES, check_file, read_text
 
@@ -92,7 +93,7 @@ def _read_several(paths: list[Path], label: str, choices: Choices, confined: boo
         cause = "there is more than one feeder file here"
         raise ChoiceNeeded(cause, label, "master", sorted(candidates))
     if candidates:
-        return _read_member(*candidates.values(), choices)
+        return _read_member(candidates.popitem()[1], choices)
     raise InputError(
         "no feeder was found here: no .dss, .json, .m or .xlsx file, and no table named buses.csv"
     )
@@ -141,7 +142,8 @@ def _read_self_contained(path: Path, kind: FileKind, choices: Choices) -> Feeder
 
             return read_pandapower(document, path.stem, switches)
         _refuse_switches(choices)
-        return read_native(document, path.stem)
+        feeder = read_native(document, path.stem)
+        return feeder.model_copy(update={"notes": (*feeder.notes, *code_page_notes([path]))})
     if kind is FileKind.WORKBOOK:
         from dnr_core.readers.feeders.tables.sheets import read_workbook
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
+from dnr_core.readers.feeders.spelling import tidy_text
 from dnr_core.readers.json_document import check_format
 
 FEEDER_FORMAT = Feeder.model_fields["format"].default
@@ -21,15 +22,22 @@ def read_native(document: Any, name: str) -> Feeder:
             "this JSON is neither a native feeder, with `sources` and `buses`, "
             "nor a pandapower network"
         )
-    fields = {
-        key: [_without_nulls(each) for each in value] if isinstance(value, list) else value
-        for key, value in _without_nulls(document).items()
-    }
+    try:
+        fields = _tidied(document)
+    except RecursionError:
+        raise InputError("this JSON is nested too deeply") from None
+    for needed in ("buses", "sources"):
+        if fields.get(needed) == []:
+            raise InputError("there must be at least one", place=needed)
+    if fields.get("format") == str(FEEDER_FORMAT):
+        fields["format"] = FEEDER_FORMAT
     return Feeder.checked({**fields, "name": fields.get("name") or name})
 
 
-def _without_nulls(entry: Any) -> Any:
-    """Programs write null for a field that they leave out."""
-    if not isinstance(entry, dict):
-        return entry
-    return {key: value for key, value in entry.items() if value is not None}
+def _tidied(value: Any) -> Any:
+    """With tidy names, and without the nulls that programs write for a field left out."""
+    if isinstance(value, dict):
+        return {key: _tidied(each) for key, each in value.items() if each is not None}
+    if isinstance(value, list):
+        return [_tidied(each) for each in value]
+    return tidy_text(value) if isinstance(value, str) else value

@@ -39,7 +39,16 @@ def test_a_saved_feeder_omits_defaults_but_not_the_contracts_fields():
 @pytest.mark.parametrize("name", ["f.json", "F.JSON", "f.json.txt", "f"])
 def test_any_encoding_and_name(tmp_path, encoding, name):
     (tmp_path / name).write_bytes(feeder_json(EXAMPLE).replace("\n", "\r\n").encode(encoding))
-    assert read_feeder(tmp_path / name) == EXAMPLE
+    feeder = read_feeder(tmp_path / name)
+    assert feeder.changed(notes=()) == EXAMPLE
+    assert any("Not in UTF-8" in note for note in feeder.notes) == (encoding == "cp1252")
+
+
+def test_names_that_look_the_same_are_the_same(tmp_path):
+    text = feeder_json(EXAMPLE).replace('"id": "D"', '"id": "Su\u0308d\u00a01 "')
+    text = text.replace('"D"', '"Süd 1"').replace('"format": 1', '"format": "1"')
+    (tmp_path / "f.json").write_text(text, encoding="utf-8")
+    assert read_feeder(tmp_path / "f.json").buses[-1].id == "Süd 1"
 
 
 def test_nulls_and_numeric_ids_as_programs_write_them(tmp_path):
@@ -63,7 +72,9 @@ def test_a_newer_format_is_named_before_its_new_fields(tmp_path):
 @pytest.mark.parametrize(
     ("text", "told"),
     [
-        ('{"buses": [\n{"id": "a",}]}', "line 2, column 12: this is not valid JSON"),
+        ('{"buses": [\n{"id": "a",}]}', "comma"),
+        ("{\n // north", "line 2, column 2: this is not valid JSON: comments are not allowed"),
+        ('{"buses": []}', "buses: there must be at least one"),
         ('{"buses": [{"id": "a"', "it ends too soon"),
         ('{"loads": [], "loads": []}', "the key 'loads' is given more than once"),
         ("[1, 2]", "one JSON object"),
@@ -71,7 +82,7 @@ def test_a_newer_format_is_named_before_its_new_fields(tmp_path):
         ("[" * 100_000, "nested too deeply"),
         ("", "the file is empty"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_bad_json(tmp_path, text, told):
     message = refusal(tmp_path, text)

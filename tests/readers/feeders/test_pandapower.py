@@ -68,11 +68,19 @@ def read(pp, tmp_path):
 def assert_same_flow(pp, net, feeder, loss_share, voltage_pu):
     pp.runpp(net, numba=False)
     flow = snapshot_flow(feeder)
-    loss_kw = 1e3 * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum())
+    loss_kw = 1e3 * (
+        net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum() + net.res_trafo3w.pl_mw.sum()
+    )
     names = {str(name): index for index, name in net.bus.name.items()}
-    indexes = [names[bus.id] if bus.id in names else int(bus.id) for bus in feeder.buses]
+    indexes = [
+        names[bus.id] if bus.id in names else int(bus.id)
+        for bus in feeder.buses
+        if bus.check_voltage
+    ]
     assert flow.loss_kw[0] == pytest.approx(loss_kw, rel=loss_share)
-    assert flow.voltage_pu[:, 0] == pytest.approx(net.res_bus.vm_pu[indexes].values, abs=voltage_pu)
+    assert flow.voltage_pu[: len(indexes), 0] == pytest.approx(
+        net.res_bus.vm_pu[indexes].values, abs=voltage_pu
+    )
 
 
 def test_case33bw(pp, read):
@@ -117,6 +125,16 @@ def test_a_tap_on_the_low_side_and_an_open_bus_tie(pp, net, read):
     feeder = read(net)
     assert_same_flow(pp, net, feeder, 1e-5, 1e-6)
     assert (feeder.lines[-1].id, feeder.lines[-1].switch) == ("switch-4", "open")
+
+
+@pytest.mark.parametrize("tap_side", ["hv", "lv"])
+def test_a_three_winding_transformer(pp, net, read, tap_side):
+    net.trafo["in_service"], net.gen["in_service"] = False, False
+    tertiary = pp.create_bus(net, 10.5)
+    pp.create_load(net, tertiary, 5, 2)
+    pp.create_transformer3w(net, 0, 1, tertiary, "63/25/38 MVA 110/20/10 kV", tap_pos=-2)
+    net.trafo3w[["pfe_kw", "i0_percent", "tap_side"]] = 0.0, 0.0, tap_side
+    assert_same_flow(pp, net, read(net), 1e-5, 1e-6)
 
 
 def test_the_user_may_make_every_line_a_switch(net, read):

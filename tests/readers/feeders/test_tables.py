@@ -105,6 +105,7 @@ def test_csv_ids_stay_text(read_csv, encoding):
     feeder = read_csv(encoding)
     assert [bus.id for bus in feeder.buses] == ["007", "NA"]
     assert (feeder.lines[0].id, feeder.loads[0].id) == ("1-2", "Café")
+    assert any("Not in UTF-8" in note for note in feeder.notes) == (encoding == "cp1252")
     assert "0.95 to 1.05 pu is assumed" in feeder.notes[-1]
 
 
@@ -116,6 +117,7 @@ def test_csv_ids_stay_text(read_csv, encoding):
         'id,bus,kw,kvar\nCafé,NA,"1,250",40.5\n',
         'Loads, 2024\n\nKVAR\tkW\t Bus\tID\n40.5\t1 250\tNA\t="Café"\n',
         'id, bus, kw, kvar, zip, min_share,\nCafé, NA, 1.25E+3, 40.5, "[0, 0, 1]", n/a,\n',
+        "id,bus,kw,kvar\nCafe\u0301,NA,1250,40.5\nTotal,,1250,40.5\n",
         "id,bus,kw,kvar,zip_p\n# a remark\nCafé,NA,1250,40.5,1\nid,bus,kw,kvar,zip_p\n",
     ],
 )
@@ -152,6 +154,7 @@ def test_the_feeders_own_settings_across_or_down(read_csv, settings):
         ({"loads": "id,bus,kw,kvar\na,NA,2 MW,0\n"}, "row 2, column kw: '2 MW' is not a plain"),
         ({"loads": "id,bus,kw\na,NA,1\n"}, "loads.csv: row 1: the header has no column named kvar"),
         ({"loads": "a,NA,1,2\n"}, "loads.csv: no header was found"),
+        ({"loads": ""}, "loads.csv: the file is empty"),
         ({"old loads": TABLES["loads"]}, "also holds the loads"),
         ({"feeder": "format,name\n2,x\n"}, "from a newer DNR Planner"),
     ],

@@ -30,7 +30,12 @@ def add_branches(draft: Draft, grid: GridMap) -> None:
             from_bus, to_bus = (grid.bus(row, end) for end in ends)
             closed = switches_closed[table, row.index]
             if from_bus != to_bus:
-                line = {"id": name, "from": from_bus, "to": to_bus, "switch": _state(row, closed)}
+                line = {
+                    "id": name,
+                    "from": from_bus,
+                    "to": to_bus,
+                    "switch": switch_state(row, closed),
+                }
                 line |= convert(row, grid)
                 # With one end closed, an open cable still charges.
                 if line["switch"] == "open" and (closed.count(False) != 1 or not _serves(row)):
@@ -46,7 +51,7 @@ def _serves(row: Row) -> bool:
     return bool(row.get("in_service", True) and row.get("closed", True))
 
 
-def _state(row: Row, switches_closed: list[bool]) -> str | None:
+def switch_state(row: Row, switches_closed: list[bool]) -> str | None:
     if not (_serves(row) and all(switches_closed)):
         return "open"
     return "closed" if switches_closed or row.table == "switch" else None
@@ -71,7 +76,7 @@ def _transformer(row: Row, grid: GridMap) -> Element:
     winding_kv = {"hv": row.positive("vn_hv_kv"), "lv": row.positive("vn_lv_kv")}
     for tap in ("tap", "tap2"):
         if (side := str(row.get(f"{tap}_side"))) in winding_kv:
-            gain = step.positive("voltage_ratio") if step and tap == "tap" else _gain(row, tap)
+            gain = step.positive("voltage_ratio") if step and tap == "tap" else tap_gain(row, tap)
             winding_kv[side] *= gain
     size_mva = row.positive("sn_mva") * _parallel(row)
     base_ohm = winding_kv["hv"] ** 2 / size_mva
@@ -97,7 +102,7 @@ def _tabulated_step(row: Row, grid: GridMap) -> Row | None:
     return next((s for s in steps if (s.get("id_characteristic"), s.get("step")) == wanted), None)
 
 
-def _gain(row: Row, tap: str) -> float:
+def tap_gain(row: Row, tap: str) -> float:
     """Files before pandapower 3 mark a pure phase shifter; later ones name the changer's type."""
     old_style = f"{tap}_phase_shifter" in row and not row.get(f"{tap}_phase_shifter")
     changer = row.get(f"{tap}_changer_type", "Ratio" if old_style else None)

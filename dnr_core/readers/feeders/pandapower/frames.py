@@ -17,7 +17,7 @@ class Row:
 
     @property
     def place(self) -> str:
-        return f"{self.table} {self.index}"
+        return f"{self.table} {self.index}".strip()
 
     def __contains__(self, column: str) -> bool:
         return column in self._cells

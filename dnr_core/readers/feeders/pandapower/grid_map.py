@@ -46,7 +46,7 @@ class GridMap:
         """The table's rows in service, by id."""
         return self._live(table, "elements", f"{table}-", ("bus",))
 
-    def branches(self, table: str, ends: tuple[str, str]) -> dict[str, Row]:
+    def branches(self, table: str, ends: tuple[str, ...]) -> dict[str, Row]:
         """As `elements`, but a line that is out of service stays, as a tie."""
         return self._live(table, "branches", "" if table == "line" else f"{table}-", ends)
 

@@ -12,12 +12,12 @@ from dnr_core.readers.feeders.pandapower import injections
 from dnr_core.readers.feeders.pandapower.branches import add_branches
 from dnr_core.readers.feeders.pandapower.frames import Frames, Row
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap
+from dnr_core.readers.feeders.pandapower.three_winding import add_three_winding_transformers
 from dnr_core.readers.json_document import parse_json
 from dnr_core.wording import counted, listed
 
 # Leaving one of these out would change the flows, so the file is refused.
 _UNSUPPORTED = {
-    "trafo3w": "a three-winding transformer",
     "xward": "an extended ward equivalent",
     "dcline": "a DC line",
     "tcsc": "a series compensator",
@@ -35,6 +35,7 @@ def read_pandapower(document: dict[str, Any], name: str, switches: str | None) -
     draft = Draft(str(frames.settings.get("name") or name))
     _add_buses(draft, grid)
     add_branches(draft, grid)
+    add_three_winding_transformers(draft, grid)
     refuse_transmission(
         bus_kv=[bus["kv"] for bus in draft.buses],
         closed_branches=sum(line["switch"] != "open" for line in draft.lines),
@@ -62,8 +63,8 @@ def _refuse_unsupported(frames: Frames) -> None:
         for row in frames.rows(table):
             if row.get("in_service", True):
                 raise InputError(
-                    f"{what} cannot be modelled here; replace it with two-winding transformers, "
-                    "lines or loads, or take it out of service",
+                    f"{what} cannot be modelled here; replace it with lines or loads, or take it "
+                    "out of service",
                     place=row.place,
                 )
 
@@ -103,7 +104,7 @@ def _note_simplifications(draft: Draft, grid: GridMap) -> None:
         notes.append(f"Closed bus-bus switches fuse their buses: {listed(fused)}.")
     if left_out := [f"{count} in {table}" for table, count in (+grid.left_out).items()]:
         notes.append(f"Left out, being out of service or on such a bus: {', '.join(left_out)}.")
-    if frames.rows("trafo"):
+    if frames.rows("trafo") or frames.rows("trafo3w"):
         notes.append(
             "Transformer taps stay as the file gives them. Phase shifts are left out: they "
             "change no flow on a radial feeder."

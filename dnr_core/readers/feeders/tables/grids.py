@@ -13,8 +13,9 @@ from typing import Any
 
 from dnr_core.errors import InputError
 from dnr_core.readers.feeders.file_kinds import table_titled
+from dnr_core.readers.feeders.spelling import tidy_text
 from dnr_core.readers.feeders.tables.layout import SPLIT_FIELDS, columns_of
-from dnr_core.readers.text import MAX_TEXT_BYTES, read_text
+from dnr_core.readers.text import MAX_TEXT_BYTES, check_file, read_text
 
 HEADER_WITHIN_ROWS = 30
 MAX_COLUMNS = 200
@@ -59,6 +60,7 @@ def find_header(table: str, rows: Iterable[Sequence[Any]]) -> tuple[int, int]:
 
 
 def csv_grid(path: Path, table: str) -> Grid:
+    check_file(path, MAX_TEXT_BYTES)  # an empty file is a failed export, not an empty list
     text = read_text(path)
 
     def rows(separator: str) -> Any:
@@ -122,6 +124,6 @@ def _sheet_row(values: list[tuple[Any, str]], formulas: list[tuple[Any, str]]) -
 def _trimmed(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
-    text = cell.strip().strip("\u200b\ufeff")
+    text = tidy_text(cell)
     # `="007"` is how programs keep Excel from reading an id as a number.
     return (re.fullmatch(r'="(.*)"', text) or (None, text))[1] or None

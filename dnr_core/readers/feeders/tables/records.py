@@ -42,8 +42,13 @@ def read_records(grid: Grid) -> Records:
         cells = {n: c for n, c in zip(header, row, strict=False) if n and n not in unknown}
         if filled := {name: cell for name, cell in cells.items() if cell is not None}:
             entries[number] = _with_lists_split(grid, number, filled)
-    notes = [f"In {grid.table}, these columns are not known and left out: {listed(unknown)}."]
-    return Records(grid, entries, notes if unknown else [])
+    notes = []
+    if unknown:
+        notes.append(f"In {grid.table}, these columns are unknown and left out: {listed(unknown)}.")
+    if len(entries) > 1 and _is_total(grid.table, entries[last := max(entries)]):
+        del entries[last]
+        notes.append(f"In {grid.table}, row {last + 1} is taken for a total and left out.")
+    return Records(grid, entries, notes)
 
 
 def _upright(grid: Grid) -> Grid:
@@ -74,6 +79,13 @@ def _check_header(grid: Grid, header: list[str], row: int) -> list[str]:
 
 def _width(header: list[str]) -> int:
     return max(number for number, name in enumerate(header) if name) + 1
+
+
+def _is_total(table: str, cells: dict[str, Any]) -> bool:
+    """Its one name is "Total". A load of that name would also name its bus."""
+    columns = columns_of(table)
+    names = [str(cell) for name, cell in cells.items() if columns[name].kind is str]
+    return len(names) == 1 and re.fullmatch(r"(grand )?(totals?|sum):?", names[0], re.I) is not None
 
 
 def _is_remark(row: Any) -> bool:

@@ -8,6 +8,7 @@ from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders.file_kinds import table_name
 from dnr_core.readers.feeders.native import read_native
+from dnr_core.readers.feeders.spelling import code_page_notes
 from dnr_core.readers.feeders.tables import cells
 from dnr_core.readers.feeders.tables.grids import Grid, csv_grid, workbook_grids
 from dnr_core.readers.feeders.tables.layout import ELEMENTS, SPLIT_FIELDS, Column, columns_of
@@ -22,16 +23,23 @@ def read_workbook(path: Path, decimal: str | None) -> Feeder:
     grids, other_sheets = workbook_grids(path)
     if "bus" in (grid.sheet for grid in grids) and "ext_grid" in other_sheets:
         raise InputError("this is pandapower's Excel layout; save the network with its to_json")
-    return _feeder(grids, path.stem, [each for each in other_sheets if each != "guide"], decimal)
+    notes = _unread_notes([each for each in other_sheets if each != "guide"])
+    return _feeder(grids, path.stem, notes, decimal)
 
 
 def read_csv_tables(files: Sequence[Path], name: str, decimal: str | None) -> Feeder:
     grids = [csv_grid(file, table) for file in files if (table := table_name(file))]
     others = [file.name for file in files if file.suffix.lower() == ".csv" and not table_name(file)]
-    return _feeder(grids, name, others, decimal)
+    notes = code_page_notes(filter(table_name, files)) + _unread_notes(others)
+    return _feeder(grids, name, notes, decimal)
 
 
-def _feeder(grids: list[Grid], name: str, unread: list[str], decimal: str | None) -> Feeder:
+def _unread_notes(names: list[str]) -> list[str]:
+    note = f"Not read, since they are named after no list of a feeder: {listed(names)}."
+    return [note] if names else []
+
+
+def _feeder(grids: list[Grid], name: str, file_notes: list[str], decimal: str | None) -> Feeder:
     _check_tables(grids)
     tables = {grid.table: read_records(grid) for grid in grids}
     entries = {
@@ -44,8 +52,9 @@ def _feeder(grids: list[Grid], name: str, unread: list[str], decimal: str | None
     notes = [entry["note"] for entry in entries.pop("notes", [])]
     notes.append("Read from tables as given; an empty cell takes its field's default.")
     notes += [note for records in tables.values() for note in records.notes]
-    if unread:
-        notes.append(f"Not read, since they are named after no list of a feeder: {listed(unread)}.")
+    notes += file_notes
+    if not entries.get("loads"):
+        notes.append("There are no loads: no table named loads has a row.")
     feeder = read_native({**settings[0], **entries}, name)
     if "voltage_limits_pu" not in settings[0]:
         band = "{:g} to {:g} pu".format(*feeder.voltage_limits_pu)
@@ -98,7 +107,8 @@ def _decimal_mark(records: Records, every: list[Records], decimal: str | None) -
     raise ChoiceNeeded(cause, records.grid.file, "feeder_decimal_mark", tuple(DECIMAL_MARKS))
 
 
-def _entries(records: Records, decimal_mark: str) -> list[dict[str, Any]]:
+def _entries(records: Records, decimal_mark: str) -> list[Any]:
+    """Checked elements, or plain data for the feeder's own settings and its notes."""
     grid, entries = records.grid, []
     columns = columns_of(grid.table)
     for row, written in records.entries.items():
