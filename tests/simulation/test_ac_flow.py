@@ -1,4 +1,4 @@
-"""The AC flow against pandapower, and the regulators' stepping against a plain step-by-step loop."""
+"""The AC flow against pandapower, and the regulators' stepping against a plain loop."""
 
 import numpy as np
 import pandapower as pp

@@ -41,7 +41,7 @@ class PeriodSolver:
             for index, span in enumerate(spans):
                 waiting = sum(not later.finished for later in results[index:])
                 if not results[index].finished and not deadline.passed:
-                    share = deadline.share(min(1, (1 if attempt else 1.5) / waiting))
+                    share = deadline.share(min(1, (1 if attempt else 1.2) / waiting))
                     results[index] = self.solve(
                         results[index], local_taps, share, tally.listener(index)
                     )

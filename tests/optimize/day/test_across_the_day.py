@@ -107,7 +107,7 @@ def test_caps_and_costs_match_brute_force(swinging, limits):
 
 @pytest.mark.parametrize("method", ["verified", "paper"])
 def test_best_boundaries_match_brute_force(swinging, method):
-    scenario, cache = swinging[0], {}
+    scenario, cache = random_scenario(swinging[0].feeder, seed=1, steps=6), {}
     options = Options(method=method, periods=3, best_boundaries=True, boundary_grid_minutes=240)
     plans = [
         plan_day(scenario, Options(method=method, boundaries=[time(a), time(b)]), cache=cache)
