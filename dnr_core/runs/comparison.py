@@ -159,7 +159,10 @@ def _set_at(plan: Plan, moment: time) -> dict[str, str]:
 def _figure_texts(plan: Plan) -> dict[str, str]:
     texts = {title: format(getattr(plan.replay, name), form) for name, title, form in _FIGURES}
     texts["Energy lost as it is, kWh"] = f"{plan.baseline.loss_kwh:,.2f}"
-    return {"Status": plan.status, **texts, "Solve time, s": f"{plan.seconds:.1f}"}
+    status: str = plan.status
+    if not any(period.samples for period in plan.periods):  # given settings: nothing was sought
+        status = "breaks the limits" if status == "infeasible" else "within the limits"
+    return {"Status": status, **texts, "Solve time, s": f"{plan.seconds:.1f}"}
 
 
 def _text(value: Any) -> str:

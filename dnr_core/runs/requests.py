@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from dnr_core.errors import InputError
+from dnr_core.model.edits import edits_made
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import ScheduledSettings, Settings
@@ -41,7 +42,7 @@ def manual_study(
     return Study(kind="single", cells=(Cell(options=options, schedule=tuple(plain)),))
 
 
-def default_name(request: Request) -> str:
+def default_name(request: Request, feeder: Feeder) -> str:
     options = request.options
     count = len(options.boundaries) + 1 if options.boundaries is not None else options.periods
     if request.kind == "manual":
@@ -52,7 +53,9 @@ def default_name(request: Request) -> str:
         subject = "nominal load"
     else:
         subject = f"{count} period{'s' * (count != 1)}, S = {options.samples}, {options.method}"
-    return f"{request.feeder_name[:100] or 'Feeder'}: {subject}"
+    edits = len(edits_made(feeder))
+    edited = f" with {edits} edit{'s' * (edits != 1)}" if edits else ""
+    return f"{feeder.name[:100] or 'Feeder'}{edited}: {subject}"
 
 
 def _settings_of(settings: Settings) -> dict[str, Any]:

@@ -223,7 +223,7 @@ class Runs:
         )
         folder = RunFolder(self._dir / new_id())
         days = (self._inputs.profile(profile_id or "", day) for day in days_of(request))
-        folder.create(request, name.strip() or default_name(request), feeder, days)
+        folder.create(request, name.strip() or default_name(request, feeder), feeder, days)
         self.queue.take_up(folder)
         return folder.id
 

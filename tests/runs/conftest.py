@@ -10,7 +10,7 @@ def workspace(tmp_path_factory):
         yield workspace
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def inputs(workspace):
     return RunInputs(
         feeder_id=workspace.inputs.add_feeder(FEEDER),

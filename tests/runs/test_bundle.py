@@ -12,7 +12,7 @@ from tests.runs.driving import ended, uploaded
 from tests.studies.case import FEEDER, PAPER
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def run(workspace, inputs):
     return ended(workspace, workspace.runs.start_study(inputs, sweep_study(PAPER, [1, 2], [1])))
 

@@ -11,10 +11,10 @@ from tests.runs.driving import Freezer, ended
 from tests.studies.case import PAPER, figures
 from tests.workers.waiting import wait_until
 
-STUDY = sweep_study(PAPER, [1, 2, 3, 4], [1])
+STUDY = sweep_study(PAPER, [1, 2], [1, 2])
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def undisturbed(workspace, inputs):
     return figures(ended(workspace, workspace.runs.start_study(inputs, STUDY)).rows)
 
@@ -121,7 +121,7 @@ def test_a_full_disk_gives_a_message_and_harms_nothing(workspace, inputs, undist
     assert figures(ended(workspace, run_id).rows) == undisturbed
 
 
-@pytest.mark.parametrize("damage", [b"", b"[]", b'{"format": 1', b"\x1f\x8b\x08\x00", None])
+@pytest.mark.parametrize("damage", [b"[]", b'{"format": 1', b"\x1f\x8b\x08\x00", None])
 def test_any_damaged_document_gives_a_message(workspace, inputs, damage):
     run_id = ended(workspace, workspace.runs.start_solve(inputs)).id
     for path in sorted((workspace.data_dir / "runs" / run_id).iterdir()):

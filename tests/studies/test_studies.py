@@ -1,5 +1,8 @@
+from contextlib import closing
 from dataclasses import replace
 from datetime import time, timedelta
+from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -20,17 +23,28 @@ from dnr_core.studies import (
     sweep_study,
     tightening_bands,
 )
+from dnr_core.workers.local import LocalWorkers
 from tests.studies.case import FEEDER, FIRST_DAY, PAPER, small_day
-from tests.workers.waiting import workers_of
 
 
-@pytest.mark.parametrize("method", ["paper", "verified"])
-def test_each_cell_of_a_sweep_equals_the_same_solve(method):
+@pytest.fixture(scope="module", autouse=True)
+def warm_workers():
+    """The same two processes for all these studies, since starting them is most of the work."""
+    with closing(LocalWorkers(2)) as workers, pytest.MonkeyPatch.context() as patch:
+        lent = SimpleNamespace(capacity=2, run=workers.run, close=lambda: None)
+        patch.setattr("dnr_core.studies.unsaved.open_workers", lambda _: lent)
+        yield
+
+
+@pytest.mark.parametrize(
+    ("method", "periods", "seeds"), [("paper", [1, 3], [0, 5]), ("verified", [2], [0])]
+)
+def test_each_cell_of_a_sweep_equals_the_same_solve(method, periods, seeds):
     day, options, seen = small_day(steps=192), Options(method=method), []
-    before = workers_of()
-    rows = sweep(FEEDER, day, [1, 3], [1, 2], [0, 5], options, on_progress=seen.append)
-    assert workers_of() == before
-    assert len({(row.periods, row.samples, row.seed) for row in rows}) == 8
+    rows = sweep(FEEDER, day, periods, [1, 2], seeds, options, on_progress=seen.append)
+    assert [(row.seed, row.periods, row.samples) for row in rows] == list(
+        product(seeds, periods, [1, 2])
+    )
     assert seen[-1].fraction == 1
     for row in rows:
         chosen = options.changed(periods=row.periods, samples=row.samples, seed=row.seed)

@@ -67,14 +67,16 @@ def test_a_cluster_works_as_local_workers_do_even_when_one_is_killed(cluster):
             victim.wait()
             solver.kill()
 
-    arguments = FEEDER, small_day(), [1, 2, 3], [1, 2], (), PAPER
+    arguments = FEEDER, small_day(), [1, 2], [1, 2], (), PAPER
     try:
         rows = sweep(*arguments, scheduler=cluster.address, on_progress=strike)
     finally:
         if not is_gone(solver.pid):
             solver.kill()
     assert victim.poll() is not None
+    before = workers_of()
     assert figures(rows) == figures(sweep(*arguments))
+    assert workers_of() == before
 
     with closing(DaskWorkers(cluster.address)) as workers, pytest.raises(WorkerLost, match="lost"):
         workers.run(job, lambda _: cluster.scheduler.kill(), lambda: False)

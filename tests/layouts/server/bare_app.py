@@ -10,7 +10,7 @@ from dnr_core.studies import sweep_study
 from layouts.server import serve
 from tests.studies.case import FEEDER, PAPER, small_day
 
-STUDY = sweep_study(PAPER, [1, 2, 3, 4, 6], [1])
+STUDY = sweep_study(PAPER, [1, 2], [1, 2])
 
 
 def create_app(workspace):

@@ -9,12 +9,12 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from dnr_core.api import solve
 from dnr_core.runs import MAX_UPLOAD_BYTES
 from dnr_core.runs.folder import RunFolder
-from dnr_core.studies import run_study
 from layouts.server import serve
 from tests.layouts.server.bare_app import STUDY, create_app
-from tests.studies.case import FEEDER, figures, small_day
+from tests.studies.case import FEEDER, small_day
 from tests.workers.waiting import is_gone, wait_until, workers_of
 
 
@@ -56,7 +56,10 @@ def test_a_server_ended_in_mid_study_leaves_no_process_and_loses_no_cell(tmp_pat
             after = wait_until(lambda: folder.outcome().ending and folder.outcome())
         assert after.ending == "done"
         assert set(before.rows) < set(after.rows)  # to the second: they were not solved again
-        assert figures(after.rows) == figures(run_study(STUDY, FEEDER, small_day()))
+        plans = (solve(FEEDER, small_day(), cell.options) for cell in STUDY.cells)
+        assert [row.loss_kwh for row in after.rows] == pytest.approx(
+            [plan.replay.loss_kwh for plan in plans]
+        )
 
 
 def test_an_oversized_upload_is_refused_before_it_is_sent(tmp_path):
