@@ -9,7 +9,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -32,10 +32,12 @@ def unpack(path: Path, folder: Path) -> list[Path]:
     try:
         with path.open("rb") as archive, reporting_damage(path.name):
             for name, content in members(archive, path.name, MAX_UNPACKED_BYTES):
-                written.append(_write(content, folder, name, path.name))
+                written.append(_place(folder, name, path.name))
+                _write(content, written[-1], path.name)
     except InputError:
         for target in written:
-            target.unlink(missing_ok=True)
+            with suppress(OSError):
+                target.unlink()
         raise
     return list(dict.fromkeys(written))
 
@@ -139,14 +141,17 @@ def _is_litter(name: PurePosixPath) -> bool:
     )
 
 
-def _write(content: IO[bytes], folder: Path, name: PurePosixPath, file: str) -> Path:
+def _place(folder: Path, name: PurePosixPath, file: str) -> Path:
     target = folder.joinpath(*name.parts)
     if not target.resolve().is_relative_to(folder.resolve()):
         raise InputError("this name reaches outside the archive's folder", file, str(name))
+    return target
+
+
+def _write(content: IO[bytes], target: Path, file: str) -> None:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with reporting_damage(file), target.open("wb") as out:
             shutil.copyfileobj(content, out)
     except OSError as error:
-        raise InputError(f"it cannot be unpacked ({error.strerror})", file, str(name)) from None
-    return target
+        raise InputError(f"it cannot be unpacked ({error.strerror})", file, target.name) from None

@@ -34,7 +34,7 @@ def open_profile(
     from dnr_core.readers.profiles.source import cached_source, scanned_source
 
     path = Path(path)
-    ids = [element.id for element in (*feeder.loads, *feeder.ders)] if feeder else []
+    ids = [load.id for load in feeder.loads] + [der.id for der in feeder.ders] if feeder else []
     answers = Choices(path.name, choices or {}, frozenset(filter(is_doubtful_id, ids)))
     if cache_dir:
         return cached_source(path, answers, cache_dir, on_progress)

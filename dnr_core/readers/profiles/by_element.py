@@ -25,9 +25,10 @@ class MatchedColumns:
     ) -> None:
         self.feeder, self.profile, self.options, self.notes = feeder, profile, options, notes
         columns = {**profile.load_kw, **profile.solar_kw}
-        ids = [load.id for load in feeder.loads] + [der.id for der in feeder.ders]
+        scale = {load.id: load.profile_scale for load in feeder.loads}
+        scale |= {der.id: der.profile_scale for der in feeder.ders}
+        ids = list(scale)
         column_of = _match(ids, list(columns))
-        scale = {element.id: element.profile_scale for element in (*feeder.loads, *feeder.ders)}
         self.given_kw = {id_: columns[name] * scale[id_] for id_, name in column_of.items()}
         used = set(column_of.values())
         strays = [name for name in columns if name not in used]

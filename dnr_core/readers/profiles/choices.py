@@ -25,7 +25,7 @@ PROFILE_CHOICES = {
 
 @dataclass(frozen=True)
 class Choices:
-    """The user's answers for one file; `doubtful_ids` are a feeder's ids that read like a meter's headings."""
+    """The user's answers for one file, and the feeder's ids that read like a meter's headings."""
 
     file: str
     answers: Mapping[str, str]

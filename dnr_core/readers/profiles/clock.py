@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
+from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Ints, Times
 from dnr_core.readers.profiles.store import DAY_S, HOUR_S, NO_OFFSET, Rows
 
@@ -82,6 +83,8 @@ def _marked_change(rows: Rows) -> tuple[ClockChange, Bools] | None:
         return None
     first_after = order[1:][jumps != 0]
     jump_s = 60 * int(jumps[jumps != 0][0])
+    if abs(jump_s) > HOUR_S or len(np.unique(home[first_after])) < len(first_after):
+        raise InputError("its time stamps mix offsets from UTC; choose one with --time-zone")
     change = ClockChange(int(clock_s[first_after].min()) // HOUR_S * HOUR_S - jump_s, jump_s)
     new_offset = np.full(home.max() + 1, NO_OFFSET)
     new_offset[home[first_after]] = offset[first_after]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dnr_core.errors import InputError
-from dnr_core.model.arrays import Floats
+from dnr_core.model.arrays import Floats, Ints
 from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.choices import Choices
@@ -23,6 +23,7 @@ _COMMON_ZONES = (
 )  # fmt: skip
 _REGISTER_WORDS = "total|cumulative|register|reading|index|lifetime|counter|today|daily|z\\w+stand"
 _PROBED_DAYS = 5
+_LEAST_RISES = 6
 
 
 def settle_conventions(catalog: Catalog, path: Path, choices: Choices) -> Catalog:
@@ -90,25 +91,21 @@ def _stamps_mark_end(catalog: Catalog, path: Path, choices: Choices) -> bool:
         return chosen == "end"
     if catalog.stamps_mark_end or catalog.is_dataport:
         return catalog.stamps_mark_end
-    as_ending = catalog.changed(stamps_mark_end=True)
     days = candidate_days(catalog)
-    first_s = next(
-        (
-            np.unique(rows["second"])
-            for day in days[:3]
-            if len(rows := stored_rows(catalog, path, day))
-        ),
-        np.zeros(0),
-    )
-    last_s = next(
-        (
-            rows["second"].max()
-            for day in days[::-1][:4]
-            if len(rows := stored_rows(as_ending, path, day))
-        ),
-        0,
-    )
-    return len(first_s) > 2 and first_s[1] == 2 * first_s[0] and last_s == DAY_S
+    first_s = _first_clock_times(catalog, path, days)
+    last_s = _first_clock_times(catalog.changed(stamps_mark_end=True), path, days[::-1], 3)
+    if len(first_s) < 3 or len(last_s) < 3:
+        return False
+    step_s = np.median(np.diff(first_s))
+    return bool(max(abs(first_s[0] - step_s), abs(last_s[-1] - DAY_S)) < step_s / 4)
+
+
+def _first_clock_times(catalog: Catalog, path: Path, days: list[date], least: int = 1) -> Ints:
+    """The different clock times on the first of these days that has at least so many."""
+    for day in days:
+        if len(clock_s := np.unique(stored_rows(catalog, path, day)["second"])) >= least:
+            break
+    return clock_s
 
 
 def candidate_days(catalog: Catalog) -> list[date]:
@@ -128,21 +125,24 @@ def _running_totals(catalog: Catalog, path: Path, choices: Choices, notes: list[
         return []
     gains, levels = _gains_and_levels(catalog, path)
     rises, falls = (gains > 0).sum(axis=0), (gains < 0).sum(axis=0)
-    rising = [index for index in energy if rises[index] >= 6 and falls[index] <= rises[index] / 10]
+    only_rises = falls <= rises / 10
+    # A register stands far above what it gains in one step.
+    is_high = [
+        rises[index] > 0
+        and np.nanmedian(levels[:, index]) > 200 * np.median(gains[gains[:, index] > 0, index])
+        for index in range(len(quantities))
+    ]
+    rising = [i for i in energy if only_rises[i] and (rises[i] >= _LEAST_RISES or is_high[i])]
     if not (rising or chosen):
         return []
-    evident = all(
-        names.says(quantities[index].name, _REGISTER_WORDS)
-        or np.nanmin(levels[:, index]) > 50 * np.nanmedian(gains[gains[:, index] > 0, index])
-        for index in rising
-    )
+    evident = any(is_high[i] or names.says(quantities[i].name, _REGISTER_WORDS) for i in rising)
     if not (evident or chosen):
         cause = (
             f"the column {quantities[rising[0]].name!r} only rises through the day, so it may be "
             "a meter's running total"
         )
         raise choices.question(cause, "readings", ("interval", "cumulative"))
-    totals = [index for index in energy if not rising or falls[index] <= rises[index] / 10]
+    totals = [index for index in energy if not rising or only_rises[index]]
     read = [quantities[index].name for index in totals if not np.isnan(levels[:, index]).all()]
     notes.append(f"Read as a meter's running total: {listed(read)}.")
     return totals
@@ -150,7 +150,8 @@ def _running_totals(catalog: Catalog, path: Path, choices: Choices, notes: list[
 
 def _gains_and_levels(catalog: Catalog, path: Path) -> tuple[Floats, Floats]:
     """The change from each reading to the next, and the readings, [row, quantity]."""
-    gains, levels = ([np.empty((0, len(catalog.quantities)))] for _ in range(2))
+    gains: list[Floats] = [np.empty((0, len(catalog.quantities)))]
+    levels = gains.copy()
     for day in _probed_days(catalog):
         try:
             readings = day_readings(catalog, path, day, [])

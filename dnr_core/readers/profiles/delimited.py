@@ -71,6 +71,9 @@ def delimited_table(blocks: Iterator[str], name: str, file: str) -> Table:
         line = skipped_lines + 1
         for text in filter(None, itertools.chain([body], blocks)):
             arrays = _parse(text, separator, width, columns, file, line)
+            if len(arrays[0]) < text.count("\n") and text.count('"') % 2:
+                place = f"line {line + len(arrays[0]) - 1:,} or before"
+                raise InputError("a quotation mark is never closed", file, place)
             yield Block(arrays, line)
             line += len(arrays[0])
 

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -30,7 +31,7 @@ def find_headings(rows: Rows, file: str) -> Headings:
     # The nearest wins a tie, but a row that recurs (joined downloads) counts where it first stands.
     best = max(reversed(above), key=lambda index: _likeness(rows[index], time_column, width))
     place = rows.index(rows[best])
-    names = [" ".join(name.split()) for name in rows[place]]
+    names = [" ".join(unicodedata.normalize("NFC", name).split()) for name in rows[place]]
     names += [""] * (len(rows[start]) - len(names) if not any(rows[start][len(names) :]) else 0)
     if place and _is_units_row(names, time_column):
         names = _joined(rows[place - 1], names)

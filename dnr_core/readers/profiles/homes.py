@@ -42,6 +42,14 @@ def home_series(readings: DayReadings, catalog: Catalog, notes: list[str]) -> Da
     raise InputError(f"on {readings.day} every home ({listed(readings.homes)}) has {LONG_GAP}")
 
 
+def _is_whole(kw: Floats) -> Bools:
+    return np.isnan(kw).sum(axis=1) == 0
+
+
+def _is_read(kw: Floats) -> Bools:
+    return np.isnan(kw).sum(axis=1) < kw.shape[1]
+
+
 class _Homes:
     """Arrays are [home, step]."""
 
@@ -67,7 +75,7 @@ class _Homes:
         is_array_only = use_gaps.all(axis=1) & has_solar & (not self._is_dataport)
         use_gaps[is_array_only] = False
         use_kw = filled(use_kw, self._edges_s)
-        keep = ~np.isnan(solar_kw).any(axis=1) & (is_array_only | ~np.isnan(use_kw).any(axis=1))
+        keep = _is_whole(solar_kw) & (is_array_only | _is_whole(use_kw))
         if not (self._is_dataport or "solar" in self._columns):
             use_kw, solar_kw = self._unmetered_solar(use_kw)
             has_solar = solar_kw.max(axis=1) > 0
@@ -89,17 +97,17 @@ class _Homes:
         """With its standby draw, which the grid's meter also sees; and where it was filled."""
         arrays = [dark_as_zero(kw, self._edges_s) for kw in self._of("solar") or [self._blank]]
         for kw, read in zip(self._of("solar"), arrays, strict=False):
-            zeroed = (np.isnan(kw) & (read == 0)).any(axis=1) & ~np.isnan(kw).all(axis=1)
+            zeroed = (np.isnan(kw) & (read == 0)).any(axis=1) & _is_read(kw)
             self._note(zeroed, "Solar with no reading before or after daylight is read as zero")
         total_kw = np.sum([filled(kw, self._edges_s) for kw in arrays], axis=0)
-        return total_kw, np.isnan(arrays).any(axis=0)
+        return total_kw, np.isnan(np.sum(arrays, axis=0))
 
     def _use(self, solar_kw: Floats) -> Floats:
         """As metered; where it is not, the flow from the grid plus solar."""
         metered_kw = self._total(self._of("load"))
         if "solar" in self._columns and self._columns.keys().isdisjoint({"load", "export"}):
             self._note(
-                ~np.isnan(self._total(self._of("import"))).all(axis=1),
+                _is_read(self._total(self._of("import"))),
                 "No column gives the export, so all solar counts as used on site",
             )
         return np.where(np.isnan(metered_kw), self._net_kw() + solar_kw, metered_kw)
@@ -120,14 +128,14 @@ class _Homes:
         """Use and solar where no column gives the solar itself."""
         if "load" in self._columns and "import" in self._columns:
             solar_kw = np.fmax(filled(use_kw - self._net_kw(), self._edges_s), 0)
-            self._note(solar_kw.any(axis=1), "Solar is read as use, less import, plus export")
+            self._note(solar_kw.max(axis=1) > 0, "Solar is read as use, less import, plus export")
             return use_kw, solar_kw
         exported_kw = np.nan_to_num(filled(self._total(self._of("export")), self._edges_s))
         if "load" in self._columns:  # with no solar beside it, "usage" is what was delivered
             use_kw = use_kw - exported_kw
         surplus_kw = np.fmax(-use_kw, exported_kw)
         self._note(
-            surplus_kw.any(axis=1),
+            surplus_kw.max(axis=1) > 0,
             "No column gives the solar itself, so export is read as solar and import as load; "
             "solar used on site is in neither",
         )
@@ -160,7 +168,7 @@ class _Homes:
         if "battery" not in self._columns:
             return
         has_battery = keep & np.nan_to_num(self._of("battery")).any(axis=(0, 2))
-        is_metered = ~np.isnan(self._total(self._of("load"))).all(axis=1)
+        is_metered = _is_read(self._total(self._of("load")))
         self._note(has_battery & is_metered, "The battery is left out; use is as metered")
         self._note(
             has_battery & ~is_metered,

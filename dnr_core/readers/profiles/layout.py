@@ -47,37 +47,33 @@ def find_layout(table: Table, choices: Choices, notes: list[str]) -> Layout:
         chosen = "element"
     home = None if chosen == "element" else _home_column(table, others, time)
     others = [column for column in others if column != home]
-    if chosen != "element" and _is_dataport(table, home, time):
-        roles = dataport_roles(table, others, choices)
-        if roles:
-            values = _with_units(table, roles, choices, choices.given("unit", names.UNITS) or "kW")
-            return Layout("home", time, values, home, is_dataport=True)
+    is_dataport = chosen != "element" and _is_dataport(table, home, time)
+    if is_dataport and (roles := dataport_roles(table, others, choices)):
+        values = _with_units(table, roles, choices, choices.given("unit", names.UNITS) or "kW")
+        return Layout("home", time, values, home, is_dataport=True)
 
     numeric = [column for column in others if _holds_numbers(table, column)]
     if not any(table.cells(column) or names.role_of(table.headings[column]) for column in numeric):
         raise NotATable("it has times, but no column of readings", table.file)
-    channel = _channel_column(table, others) if chosen != "element" else None
+    channel = _channel_column(table, others, numeric) if chosen != "element" else None
     if home is None and channel is None:
         kind = _kind(table, numeric, chosen, choices)
         if kind != "home":
-            _note_unused(table, set(others) - set(numeric), notes)
-            return Layout(kind, time, _own_columns(table, numeric, kind, choices))
-    measured = [c for c in numeric if not names.measures_something_else(table.headings[c])]
-    roles: dict[int, Role]
-    is_one_series = len(measured) == 1 and names.role_of(table.headings[measured[0]]) in (
-        None,
-        "load",
-    )
-    if channel is not None and is_one_series:
-        roles = {measured[0]: "load"}
-    else:
-        channel, roles = None, assign_roles(table, numeric, choices)
+            values = _own_columns(table, numeric, kind, choices)
+            _note_unused(table, set(others) - {value.column for value in values}, notes)
+            return Layout(kind, time, values)
+
     units = _units_column(table, others)
-    values = _with_units(table, roles, choices, None if units is None else _unit_in(table, units))
-    _note_unused(table, set(numeric) - set(roles), notes)
-    by_label = None if channel is None else f"what {table.headings[channel]!r} says,"
-    read = (f"{value.name!r} as {by_label or value.role} in {value.unit}" for value in values)
-    notes.append(f"Read {listed(read)}.")
+    unit = None if units is None else _unit_in(table, units)
+    if channel is None:
+        values = _with_units(table, assign_roles(table, numeric, choices), choices, unit)
+        read = (f"{value.name!r} as {value.role} in {value.unit}" for value in values)
+        notes.append(f"Read {listed(read)}.")
+    else:
+        values = _with_units(table, {_measured(table, numeric)[0]: "load"}, choices, unit)
+        labels = table.headings[channel]
+        notes.append(f"Read {values[0].name!r} in {values[0].unit}; {labels!r} gives its role.")
+    _note_unused(table, set(numeric) - {value.column for value in values}, notes)
     return Layout("home", time, values, home, channel, units)
 
 
@@ -126,8 +122,16 @@ def _holds_numbers(table: Table, column: int) -> bool:
     return sum(read_number(text) is not None for text in texts) >= len(texts) / 2
 
 
-def _channel_column(table: Table, columns: Sequence[int]) -> int | None:
-    """A column of labels such as "Delivered" and "Received"."""
+def _measured(table: Table, columns: Sequence[int]) -> list[int]:
+    filled = (column for column in columns if table.cells(column))
+    return [c for c in filled if not names.measures_something_else(table.headings[c])]
+
+
+def _channel_column(table: Table, columns: Sequence[int], numeric: Sequence[int]) -> int | None:
+    """A column of labels such as "Delivered" and "Received", beside a single one of readings."""
+    measured = _measured(table, numeric)
+    if len(measured) != 1 or names.role_of(table.headings[measured[0]]) not in (None, "load"):
+        return None
     for column in columns:
         labels = set(table.cells(column))
         if 0 < len(labels) <= 4 and all(

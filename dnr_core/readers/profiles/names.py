@@ -74,7 +74,7 @@ def says(heading: str, pattern: str) -> bool:
 
 
 def unit_of(heading: str) -> str | None:
-    if re.search(r"/ ?(m|kw)", heading.lower()):  # irradiance, a price or a specific yield
+    if re.search(r"/ ?(m|k[wW])|\bmW", heading):  # irradiance, a price, a yield, or milliwatts
         return None
     return next((unit for unit, pattern in _UNIT_WORDS.items() if says(heading, pattern)), None)
 
@@ -138,6 +138,14 @@ def is_doubtful_id(name: str) -> bool:
 
 def is_time_heading(heading: str) -> bool:
     return says(heading, _TIME_WORDS) and unit_of(heading) is None
+
+
+def is_only_about_time(heading: str) -> bool:
+    """True of "Hour ending" and "local_15min", but not of a load called "day-care"."""
+    asides = r"local|end|ending|stamp|of|and|unix|epoch|serial|excel|usage|read(ing)?|s|ms"
+    plain = words(re.sub(r"[(\[].*[)\]]", "", heading))
+    rest = re.sub(rf"\b({_TIME_WORDS}|{asides})\b", "", plain)
+    return is_time_heading(heading) and not rest.strip()
 
 
 def is_id_heading(heading: str) -> bool:

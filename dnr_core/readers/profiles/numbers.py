@@ -18,6 +18,7 @@ _MARKS = {"point": ".", "comma": ","}
 _MISSING = re.compile(
     r"|[-–—?.*]+|[-+]?(nan|inf|infinity|∞)|n[/.]?a\.?|null|none|nil|missing|no data|\\n|#.*|err:\d+"
 )
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _NUMBER = re.compile(
     r"(?P<before>[-+(]?) ?(?P<digits>[.,]?\d[\d.,' ]*?)(?P<exponent>e[-+]?\d+)?"
     r"(?P<after>[-)]?) ?(?P<unit>[km]?wh?)?"
@@ -36,6 +37,8 @@ class BadCell(ValueError):
 
 def read_number(text: str, decimal_mark: str = ".") -> tuple[float, str | None] | None:
     """The value (NaN if the cell marks a missing one) and any unit typed beside it."""
+    if decimal_mark == "." and _PLAIN.fullmatch(text):
+        return float(text), None
     text = unicodedata.normalize("NFKC", text).lower().strip("=\"' \t")
     text = text.replace("\N{MINUS SIGN}", "-").replace("’", "'")
     if _MISSING.fullmatch(text):
@@ -117,7 +120,7 @@ class NumberReader:
             if mark == "." and self._separator == ",":
                 return mark
             # Beside whole numbers such as 542, the mark in 1,226 can only group thousands.
-            if _any(column, r"^\D*[1-9]\d\d\D*$"):
+            if len(doubtful) > 2 and _any(column, r"^\D*[1-9]\d\d\D*$"):
                 self._notes.append(f"In numbers such as {example}, the mark groups thousands.")
                 return other
             cause = f"in numbers such as {example}, the {mark!r} may mark decimals or thousands"

@@ -15,6 +15,7 @@ from dnr_core.wording import counted
 
 ROUND_STEPS_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600)
 MOST_CONFLICTS_SHARE = 0.3
+_LATE_STAMP_S = 20  # a logger may stamp its midnight reading a little after
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def stored_rows(catalog: Catalog, path: Path, day: date) -> Rows:
     if catalog.time_zone:
         move_to_zone(rows, day, zone_named(catalog.time_zone))
     first_s = 1 if catalog.stamps_mark_end and not is_cumulative else 0
-    last_s = DAY_S if reaches_over else DAY_S - 1
+    last_s = DAY_S + _LATE_STAMP_S if reaches_over else DAY_S - 1
     inside = (rows["second"] >= first_s) & (rows["second"] <= last_s)
     return rows if inside.all() else rows[inside]
 

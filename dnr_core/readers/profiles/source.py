@@ -4,7 +4,9 @@ import hashlib
 import json
 import shutil
 import tempfile
+import time
 import weakref
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from importlib.metadata import PackageNotFoundError, version
@@ -22,12 +24,14 @@ from dnr_core.readers.profiles.containers import tables_in
 from dnr_core.readers.profiles.conventions import settle_conventions
 from dnr_core.readers.profiles.days import read_stored_day, survey_days
 from dnr_core.readers.profiles.scan import scan
+from dnr_core.readers.profiles.store import DAY_S
 from dnr_core.readers.text import check_file
 
 MAX_FILE_BYTES = 8 * 10**9
 MAX_ROWS = 400_000_000
 _ROWS_TO_JUDGE_BY = 2_000_000
 _SCAN_SHARE = 0.85  # of the progress bar; the survey of the days takes the rest
+_DRAFT_PREFIX = "dnr-profile-"
 _ROWS, _CATALOG = "rows.bin", "catalog.json"
 
 
@@ -120,6 +124,7 @@ def cached_source(
     folder = cache_dir / _cache_key(path, choices)
     if catalog := _stored_catalog(folder):
         return ProfileSource(path.name, folder, catalog)
+    _remove_old_drafts(cache_dir)
     draft, catalog = _scan_into_folder(path, cache_dir, choices, on_progress)
     try:
         survey = ProfileSource(path.name, draft, catalog).survey(on_progress)
@@ -150,7 +155,7 @@ def _scan_into_folder(
     try:
         if parent:
             parent.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="dnr-profile-", dir=parent))
+        folder = Path(tempfile.mkdtemp(prefix=_DRAFT_PREFIX, dir=parent))
         with (
             path.open("rb") as stream,
             (folder / _ROWS).open("wb") as out,
@@ -164,6 +169,14 @@ def _scan_into_folder(
         if isinstance(error, OSError):
             raise _no_room(path, error) from None
         raise
+
+
+def _remove_old_drafts(cache_dir: Path) -> None:
+    """Those that a killed process left behind."""
+    for draft in cache_dir.glob(f"{_DRAFT_PREFIX}*"):
+        with suppress(OSError):
+            if draft.stat().st_mtime < time.time() - DAY_S:
+                shutil.rmtree(draft)
 
 
 def _no_room(path: Path, error: OSError) -> InputError:

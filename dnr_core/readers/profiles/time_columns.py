@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from dnr_core.readers.profiles.names import is_time_heading, says
+from dnr_core.readers.profiles.names import is_only_about_time, says
 from dnr_core.readers.profiles.stamps import Stamp, read_number_stamp, read_stamp
 from dnr_core.readers.profiles.store import DAY_S, HOUR_S
 from dnr_core.readers.profiles.table import NotATable, Table
 
 _PROBED_CELLS = 40
+_NO_TIME_OF_DAY = "duration|length|^(utc )?offset$|^(time )?zone$"
 _END_WORDS = "end|ending|ended|to|until|he|ende|bis"
 
 
@@ -26,43 +27,54 @@ class TimeColumns(NamedTuple):
 
 
 def find_time_columns(table: Table) -> TimeColumns:
-    full: list[TimePart] = []
-    dates: list[TimePart] = []
-    clocks: list[TimePart] = []
+    full, dates, clocks = _stamp_columns(table)
+    clock_sums = [[clock] for clock in clocks]
+    hours, minutes = ([c for c in clocks if c.clock_unit_s == unit_s] for unit_s in (HOUR_S, 60))
+    if hours and minutes:
+        clock_sums.insert(0, [hours[0], minutes[0]])
+    ways = [[part] for part in full] + [[day, *clock] for day in dates for clock in clock_sums]
+    ways = ways or [[day] for day in dates] or clock_sums
+    if not ways:
+        raise NotATable("no column holds times, such as 2018-06-14 13:15", table.file)
+    if not (full or dates) and any(says(heading, "^(day|month)$") for heading in table.headings):
+        raise NotATable("join its year, month and day into one column of dates", table.file)
+
+    def heading(way: list[TimePart]) -> str:
+        return " ".join(table.headings[part.column] for part in way)
+
+    # A column such as "Date of revision" tells few rows apart.
+    variety = [
+        len({tuple(row[part.column] for part in way) for row in table.sample}) for way in ways
+    ]
+    ways = [way for way, count in zip(ways, variety, strict=True) if count > max(variety) / 2]
+    parts = min(ways, key=lambda way: (_is_utc(heading(way)), says(heading(way), _END_WORDS)))
+    every = {part.column for part in full + dates + clocks}
+    marks_end = any(_marks_end(table.headings[part.column]) for part in parts[1:] or parts)
+    return TimeColumns(parts, every, marks_end, _is_utc(heading(parts)))
+
+
+def _stamp_columns(table: Table) -> tuple[list[TimePart], list[TimePart], list[TimePart]]:
+    """Those with date and time, with a date alone, and with a clock time alone."""
+    full, dates, clocks = [], [], []
     for column, heading in enumerate(table.headings):
         texts = table.cells(column)
         texts = texts[:: len(texts) // _PROBED_CELLS + 1] + texts[1:4]
-        unit_s = _clock_unit_s(heading)
-        stamps = [stamp for text in texts if (stamp := _read(text, heading, unit_s))]
-        if len(stamps) <= len(texts) / 2 or says(heading, "duration|length|offset|zone|tz"):
+        numbers_are_times = is_only_about_time(heading)
+        unit_s = _clock_unit_s(heading) if numbers_are_times else DAY_S
+        stamps = [stamp for text in texts if (stamp := _read(text, unit_s, numbers_are_times))]
+        if len(stamps) <= len(texts) / 2 or says(heading, _NO_TIME_OF_DAY):
             continue
         if not any(stamp.date for stamp in stamps):
             clocks.append(TimePart(column, unit_s))
+        elif any(stamp.second for stamp in stamps):
+            full.append(TimePart(column))
         else:
-            (full if any(stamp.second for stamp in stamps) else dates).append(TimePart(column))
+            dates.append(TimePart(column))
+    return full, dates, clocks
 
-    def worded(parts: list[TimePart], pattern: str) -> bool:
-        return any(says(table.headings[part.column], pattern) for part in parts)
 
-    clock_sums = [[clock] for clock in clocks]
-    if len(counts := [clock for clock in clocks if clock.clock_unit_s < DAY_S]) == 2:
-        clock_sums.insert(0, counts if counts[0].clock_unit_s != counts[1].clock_unit_s else [])
-    ways = [[part] for part in full] + [
-        [day, *sum_] for day in dates for sum_ in clock_sums if sum_
-    ]
-    ways = ways or [[day] for day in dates] or [sum_ for sum_ in clock_sums if sum_]
-    if not ways:
-        raise NotATable("no column holds times, such as 2018-06-14 13:15", table.file)
-    # A column such as "Date of revision" tells few rows apart.
-    variety = [len({tuple(row[p.column] for p in way) for row in table.sample}) for way in ways]
-    ways = [way for way, count in zip(ways, variety, strict=True) if count > max(variety) / 2]
-    parts = min(ways, key=lambda way: (worded(way, "utc|gmt"), worded(way, _END_WORDS)))
-    if not (full or dates) and any(says(heading, "^(day|month)$") for heading in table.headings):
-        raise NotATable("join its year, month and day into one column of dates", table.file)
-    every = {part.column for part in full + dates + clocks}
-    # "Time (GMT-05:00)" names the local zone.
-    is_utc = worded(parts, r"(utc|gmt)(?! \d)")
-    return TimeColumns(parts, every, worded(parts, _END_WORDS), is_utc)
+def _is_utc(heading: str) -> bool:
+    return says(heading, r"(utc|gmt)(?! \d)")  # "Time (GMT-05:00)" names the local zone
 
 
 def _clock_unit_s(heading: str) -> int:
@@ -71,10 +83,11 @@ def _clock_unit_s(heading: str) -> int:
     return 60 if says(heading, "minutes?|min") else DAY_S
 
 
-def _read(text: str, heading: str, unit_s: int) -> Stamp | None:
+def _read(text: str, unit_s: int, numbers_are_times: bool) -> Stamp | None:
     if not text.replace(",", ".").lstrip("-").replace(".", "", 1).isdecimal():
         return read_stamp(text)
-    # A bare number is a time only under a heading that says so.
-    if is_time_heading(heading) and not says(heading, "load|pv|solar|use|usage|value|energy"):
-        return read_number_stamp(text, unit_s) or read_stamp(text)
-    return None
+    return (read_number_stamp(text, unit_s) or read_stamp(text)) if numbers_are_times else None
+
+
+def _marks_end(heading: str) -> bool:
+    return says(heading, _END_WORDS) and not says(heading, "from|start|begin|von")
