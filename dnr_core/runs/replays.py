@@ -3,8 +3,6 @@
 import hashlib
 import math
 import zipfile
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -19,7 +17,7 @@ from dnr_core.runs.disk import DAY_S, DiskError, mark_used, replacing, saving, t
 from dnr_core.runs.records import product_version
 from dnr_core.simulation.replay import Replay, replay, replay_baseline
 from dnr_core.studies.solving import replay_allowance_s, scenario_digest, shared_for
-from dnr_core.workers.jobs import Context, Job
+from dnr_core.workers.jobs import Context, Job, JobFailed
 from dnr_core.workers.slots import Slots
 
 _DISK_BYTES = 2 * 10**9
@@ -53,25 +51,20 @@ class Replays:
         settings = "".join(period.model_dump_json() for period in plan.periods)
         paths = {"plan": self._path(subject + settings), "baseline": self._path(subject)}
         found = {which: _load(path, scenario) for which, path in paths.items()}
-        if missing := [which for which, each in found.items() if each is None]:
+        if missing := {which: paths[which] for which, each in found.items() if each is None}:
             limit_s = 4 * replay_allowance_s(plan.feeder, profile)
-            job = Job(_replay_arrays, (token, plan, profile, missing), limit_s)
-            for which, arrays in zip(missing, self._slots.run(job, should_stop), strict=True):
-                found[which] = _from_arrays(arrays, scenario)
-                self._store(paths[which], arrays)
-        assert found["plan"] and found["baseline"]
-        return Result(_with_doubts(plan, found["plan"]), profile, found["plan"], found["baseline"])
+            job = Job(_make_replays, (token, plan, profile, missing), limit_s)
+            for which, unsaved in self._slots.run(job, should_stop).items():
+                path = paths[which]
+                found[which] = _from_arrays(unsaved, scenario) if unsaved else _load(path, scenario)
+            trim(self._folder, 30 * DAY_S, _DISK_BYTES)
+        played, baseline = found["plan"], found["baseline"]
+        if played is None or baseline is None:
+            raise JobFailed("Its arrays cannot be read back from the data directory.")
+        return Result(_with_doubts(plan, played), profile, played, baseline)
 
     def _path(self, subject: str) -> Path:
         return self._folder / f"{hashlib.sha256(subject.encode()).hexdigest()[:32]}.npz"
-
-    def _store(self, path: Path, arrays: Arrays) -> None:
-        with suppress(DiskError):  # it is only a cache
-            with saving():
-                self._folder.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as file:
-                np.savez(file, allow_pickle=False, **arrays)
-        trim(self._folder, 30 * DAY_S, _DISK_BYTES)
 
 
 def _with_doubts(plan: Plan, again: Replay) -> Plan:
@@ -87,9 +80,9 @@ def _with_doubts(plan: Plan, again: Replay) -> Plan:
     return plan.model_copy(update={"notes": (note, *plan.notes)})
 
 
-def _replay_arrays(
-    work: tuple[str, Plan, Profile | None, Sequence[str]], context: Context
-) -> list[Arrays]:
+def _make_replays(
+    work: tuple[str, Plan, Profile | None, dict[str, Path]], context: Context
+) -> dict[str, Arrays | None]:
     token, plan, profile, wanted = work
     shared = shared_for(context, token, plan.feeder, profile, plan.options)
 
@@ -100,7 +93,19 @@ def _replay_arrays(
             return shared.cache["replay"]
         return replay(shared.scenario, plan.periods)
 
-    return [_to_arrays(played(which)) for which in wanted]
+    return {which: _store(_to_arrays(played(which)), path) for which, path in wanted.items()}
+
+
+def _store(arrays: Arrays, path: Path) -> Arrays | None:
+    """Gives the arrays back if the disk will not take them, so that a run opens even then."""
+    try:
+        with saving():
+            path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as file:
+            np.savez(file, allow_pickle=False, **arrays)
+    except DiskError:
+        return arrays
+    return None
 
 
 def _to_arrays(result: Replay) -> Arrays:

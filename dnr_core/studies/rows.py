@@ -65,6 +65,7 @@ def cell_row(index: int, cell: Cell, outcome: Plan | Exception) -> Row:
     if isinstance(outcome, Exception):
         return empty.changed(message=str(outcome))
     plan, replay = outcome, outcome.replay
+    bounded = not cell.replayed and plan.status != "infeasible"
     return empty.changed(
         periods=len(plan.periods),
         day=plan.periods[0].start.date() if plan.profile_name is not None else None,
@@ -80,7 +81,7 @@ def cell_row(index: int, cell: Cell, outcome: Plan | Exception) -> Row:
         baseline_loss_kwh=plan.baseline.loss_kwh,
         baseline_violation_minutes=plan.baseline.violation_minutes,
         seconds=plan.seconds,
-        gap=None if cell.replayed else max(period.gap for period in plan.periods),
+        gap=max(period.gap for period in plan.periods) if bounded else None,
         stopped=plan.stopped,
         message=next((period.message for period in plan.periods if period.message), ""),
     )

@@ -18,7 +18,7 @@ from dnr_core.studies.given import plan_of_schedule, schedule_with_only
 from dnr_core.studies.study import Cell
 from dnr_core.workers.jobs import Context, Job
 
-_SCENARIOS_KEPT = 2
+_LARGE_BUS_STEPS = 10**6  # a worker remembers two scenarios, or one that is larger than this
 _BUS_STEPS_PER_S = 50_000  # several times slower than a replay on a laptop
 
 
@@ -47,7 +47,7 @@ def cell_job(token: str, feeder: Feeder, profile: Profile | None, cell: Cell) ->
 
 def replay_allowance_s(feeder: Feeder, profile: Profile | None) -> float:
     """Ample time to replay a plan and the baseline, which even a cancelled solve must do."""
-    return 15 + len(feeder.buses) * (len(profile.times) if profile else 1) / _BUS_STEPS_PER_S
+    return 20 + len(feeder.buses) * (len(profile.times) if profile else 1) / _BUS_STEPS_PER_S
 
 
 def shared_for(
@@ -57,7 +57,8 @@ def shared_for(
     kept: dict[tuple[str, str], Shared] = context.memory.setdefault("scenarios", {})
     key = token, scenario_digest(scenario)
     kept[key] = kept.pop(key, Shared(scenario))
-    for oldest in list(kept)[:-_SCENARIOS_KEPT]:
+    large = len(feeder.buses) * scenario.step_count > _LARGE_BUS_STEPS
+    for oldest in list(kept)[: -1 if large else -2]:
         del kept[oldest]
     return kept[key]
 

@@ -5,13 +5,15 @@ import pickle
 import sys
 import threading
 import traceback
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import IO, Any
 
 from dnr_core.errors import InputError
 from dnr_core.workers import pipes
 from dnr_core.workers.jobs import Context, JobFailed
 from dnr_core.workers.process import kill_descendants
+
+_FORGET_AFTER_S = 120  # of idleness; a large feeder's replays take hundreds of MB
 
 
 def main() -> None:
@@ -30,7 +32,10 @@ def main() -> None:
 
     context = Context(lambda progress: send("progress", progress), stop.is_set, {})
     while True:
-        send(*_outcome(jobs.get(), context))
+        try:
+            send(*_outcome(jobs.get(timeout=_FORGET_AFTER_S), context))
+        except Empty:
+            context.memory.clear()
 
 
 def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:

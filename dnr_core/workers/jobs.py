@@ -24,7 +24,7 @@ class JobCancelled(JobFailed):
 
 @dataclass(frozen=True)
 class Context:
-    """What a job gets from its worker. `memory` lasts as long as the worker's process."""
+    """What a job gets from its worker. `memory` lasts from job to job while it is busy."""
 
     on_progress: OnProgress
     should_stop: ShouldStop

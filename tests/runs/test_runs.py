@@ -158,3 +158,11 @@ def test_a_three_phase_check_is_made_once_for_each_plan(workspace):
     assert runs.find_check(run.id) == runs.start_check(run.id) == check_id
     loss_kwh = runs.check(check_id).three_phase.loss_kwh
     assert loss_kwh == pytest.approx(run.rows[0].loss_kwh, rel=0.02)
+
+
+def test_a_run_opens_even_where_its_replays_cannot_be_kept(tmp_path):
+    (tmp_path / "replays").write_text("a file in the way")
+    with Workspace(tmp_path) as cramped:
+        nominal = RunInputs(feeder_id=cramped.inputs.add_feeder(FEEDER))
+        run = ended(cramped, cramped.runs.start_solve(nominal))
+        assert cramped.runs.result(run.id).replay.summary.loss_kwh == run.rows[0].loss_kwh
