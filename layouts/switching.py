@@ -16,8 +16,8 @@ from layouts.wording import clock, sentence, tap
 KEY = "switching"
 NOTE = (
     "Each switch is closed before its partner opens, so no customer is dropped. In between, the "
-    "feeder holds a loop: check it against your protection and switching rules. The first "
-    "steps start from the feeder as it is today."
+    "feeder holds a loop: check it against your protection and switching rules. Each step is "
+    "checked at the period's first moment, with its taps and curves already set."
 )
 
 
@@ -33,11 +33,11 @@ def draw(result: Result) -> Any:
     plan = result.plan
     warned = sum(bool(step.warning) for step in plan.switching)
     if plan.switching:
-        header = ["Step", "Time", "Action", "Switch", "Between", "Until the next step"]
+        header = ["Step", "Time", "Action", "Switch", "Between", "Check in AC"]
         order = table(header, _switch_rows(plan), id="switching-order")
     else:
         order = empty("This plan has no switching step.")
-    warning = callout(f"A limit is broken after {counted(warned, 'step')}.", "warn")
+    warning = callout(f"Warnings on {counted(warned, 'step')}: see the last column.", "warn")
     cards = [card("Switching order", warning if warned else None, order, note=NOTE)]
     if rows := _setting_rows(plan):
         changes = table(["Time", "Device", "New setting"], rows, id="setting-changes")
@@ -66,8 +66,8 @@ def _switch_rows(plan: Plan) -> list[list[Any]]:
 
 def _check(step: SwitchingStep) -> Any:
     if step.warning:
-        return [badge("Check", "warn"), " ", sentence(step.warning)]
-    return html.Span("No limit flagged", className="muted")
+        return [badge("Warning", "warn"), " ", sentence(step.warning)]
+    return html.Span("Within limits", className="muted")
 
 
 def _setting_rows(plan: Plan) -> list[list[Any]]:

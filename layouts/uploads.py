@@ -14,6 +14,12 @@ from dnr_core.runs import MAX_UPLOAD_BYTES, Upload, Workspace
 from layouts import polling
 from layouts.widgets import aria, button
 
+# The questions whose answers cannot all be listed.
+OTHER_ANSWERS = {
+    "time_zone": "Or another, such as Europe/Oslo",
+    **{f"{role}_column": "Or several, joined by +" for role in ("load", "solar", "grid")},
+}
+
 
 def upload_box(kind: str, label: str) -> Component:
     return html.Div([upload_button(kind, label), upload_status(kind)], className="stack tight")
@@ -37,6 +43,7 @@ def upload_status(kind: str) -> Component:
     name = f"upload-{kind}"
     question = [
         dcc.RadioItems(id=f"{name}-answer", className="answers"),
+        html.Div(dcc.Input("", id=f"{name}-typed"), id=f"{name}-other", hidden=True),
         button("Read it this way", f"{name}-confirm", "primary", small=True),
     ]
     status = html.Div(
@@ -80,10 +87,12 @@ def register_upload(
     @app.callback(
         Input(f"{name}-confirm", "n_clicks"),
         State(f"{name}-answer", "value"),
+        State(f"{name}-typed", "value"),
         State(f"{name}-id", "data"),
         prevent_initial_call=True,
     )
-    def answer(_clicks: int, value: str | None, upload_id: str) -> None:
+    def answer(_clicks: int, chosen: str | None, typed: str | None, upload_id: str) -> None:
+        value = (typed or "").strip() or chosen
         if value is None:
             raise InputError("Choose one of the answers first.")
         workspace.inputs.answer(upload_id, workspace.inputs.upload(upload_id).option, value)
@@ -107,6 +116,9 @@ def _show(name: str, upload: Upload) -> None:
     elif upload.state == "question":
         _say(name, "asking", upload.message)
         set_props(f"{name}-answer", {"options": list(upload.choices), "value": None})
+        other = OTHER_ANSWERS.get(upload.option, "")
+        set_props(f"{name}-typed", {"value": "", "placeholder": other})
+        set_props(f"{name}-other", {"hidden": not other})
     elif upload.state == "failed":
         _finish(name, "failed", upload.message)
     else:

@@ -107,8 +107,8 @@ def _in_words_of_the_form(error: InputError) -> InputError:
 
 
 def _decimal(text: str) -> Decimal:
-    """A decimal comma is taken, but for `1,000`, which could be read in two ways."""
-    ambiguous = re.fullmatch(r"[1-9]\d{0,2},000", text)
+    """A decimal comma is taken, but for the likes of `1,200`, which read in two ways."""
+    ambiguous = re.fullmatch(r"[1-9]\d{0,2},\d{3}", text)
     if ambiguous or not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)", text):
         raise ValueError(text)
     return Decimal(text.replace(",", "."))
@@ -140,7 +140,7 @@ def _number_text(value: float, scale: int = 1) -> str:
 
 _READERS: Mapping[str, tuple[Callable[[str], Any], str]] = {
     "whole": (int, "a whole number"),
-    "number": (lambda text: float(_decimal(text)), "a number"),
+    "number": (lambda text: float(_decimal(text)), "a number such as 1.025 or 1200"),
     "percent": (_share, "a percentage"),
     "times": (_times, "clock times such as 08:00, 16:30"),
     "moments": (

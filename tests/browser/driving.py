@@ -72,7 +72,8 @@ def select_element(page, kind, id):
     """A real click on the graph."""
     x, y = page.evaluate(
         f"""([kind, id]) => {{
-            const found = {GRAPH}.filter(each => each.data('kind') === kind && each.data('name') === id);
+            const isIt = each => each.data('kind') === kind && each.data('name') === id;
+            const found = {GRAPH}.filter(isIt);
             const at = found.nodes().renderedPosition() ?? found.renderedMidpoint();
             const box = {GRAPH}.container().getBoundingClientRect();
             return [box.x + at.x, box.y + at.y];

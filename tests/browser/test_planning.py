@@ -1,0 +1,205 @@
+"""From the inputs to a plan, and what each view then shows."""
+
+import json
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from dnr_core import bundled
+from tests.browser.driving import (
+    GRAPH,
+    choose,
+    drawn,
+    open_view,
+    optimize,
+    select_element,
+    settle,
+    traces,
+    upload,
+)
+from tests.browser.workbench import write_days
+
+
+def saved_plan(page, server, run_id):
+    return page.request.get(f"{server.url}downloads/runs/{run_id}/exports/plan").json()
+
+
+def rows(page, table):
+    return [row.locator("td").all_inner_texts() for row in page.locator(f"{table} tbody tr").all()]
+
+
+def energy_kwh(trace):
+    """Of one-minute steps; the last point only closes the last step."""
+    return sum(trace["y"][:-1]) / 60
+
+
+def check_headline(page, plan):
+    lost, out = (page.locator("#headline .tile").nth(index) for index in (0, 1))
+    expect(lost.locator(".value")).to_have_text(f"{plan['replay']['loss_kwh']:,.1f} kWh")
+    expect(lost).to_contain_text(f"As it is {plan['baseline']['loss_kwh']:,.1f}")
+    expect(out).to_contain_text(f"As it is {plan['baseline']['violation_minutes']:.0f} min")
+
+
+def check_network(page, plan):
+    today = {line["id"] for line in plan["feeder"]["lines"] if line.get("switch") == "open"}
+    for button, period in zip(page.locator("#periods button").all(), plan["periods"], strict=True):
+        button.click()
+        expect(page.locator("#overview-now h2")).to_contain_text(f", {period['start'][11:16]}–")
+        settle(page)
+        assert drawn(page, ".open") == set(period["open_switches"])
+        assert drawn(page, ".moved") == today ^ set(period["open_switches"])
+    select_element(page, "bus", "738")
+    before, planned, limits = traces(page, "#details")
+    assert [each["name"] for each in (before, planned, limits)] == ["As it is", "Plan", "Limits"]
+    assert max(planned["y"]) <= plan["replay"]["v_max_pu"] + 1e-5
+
+
+def check_day(page, plan):
+    open_view(page, "day")
+    assert [each["name"] for each in traces(page, "#day-chart")] == ["Solar", "Load"]
+    expect(page.locator("#day-chart .annotation")).to_have_count(len(plan["periods"]))
+    topologies = {tuple(period["open_switches"]) for period in plan["periods"]}
+    assert len(rows(page, "#topologies")) == len(topologies)
+    for row, period in zip(rows(page, "#period-table"), plan["periods"], strict=True):
+        assert row[3].startswith(period["status"])
+        assert float(row[4]) == pytest.approx(period["ac_loss_kw"], abs=0.006)
+
+
+def check_curves(page, plan):
+    open_view(page, "curves")
+    ders = plan["feeder"]["ders"]
+    expect(page.locator("#curve-charts h3")).to_have_text([der["id"] for der in ders])
+    lines = [each for each in traces(page, "#curve-charts") if each["mode"] == "lines"]
+    depths = {period["curves"][ders[0]["id"]]["depth"] for period in plan["periods"]}
+    assert {round(each["y"][-1] / ders[0]["kvar"], 6) for each in lines} == {
+        round(depth, 6) for depth in depths
+    }
+
+
+def check_voltage(page, plan):
+    open_view(page, "voltage")
+    *_, lowest, highest, limits = traces(page, "#envelope-chart")
+    assert min(lowest["y"]) == pytest.approx(plan["replay"]["v_min_pu"], abs=1e-5)
+    assert max(highest["y"]) == pytest.approx(plan["replay"]["v_max_pu"], abs=1e-5)
+    assert set(limits["y"]) == {*plan["feeder"]["voltage_limits_pu"], None}
+    before, planned = traces(page, "#loss-chart")
+    assert energy_kwh(planned) == pytest.approx(plan["replay"]["loss_kwh"], rel=1e-5)
+    assert energy_kwh(before) == pytest.approx(plan["baseline"]["loss_kwh"], rel=1e-5)
+    remote = traces(page, ".card:has(h2:text-is('Tap of reg-799'))")[1]
+    assert set(remote["y"]) == {period["taps"]["reg-799"] for period in plan["periods"]}
+    expect(page.get_by_role("heading", name="Tap of reg-704")).to_be_attached()
+
+
+def check_switching(page, plan):
+    open_view(page, "switching")
+    shown = [(row[1], row[2].lower(), row[3]) for row in rows(page, "#switching-order")]
+    assert shown == [(at["time"][11:16], at["action"], at["switch"]) for at in plan["switching"]]
+
+
+def check_every_view(page, plan):
+    for check in (check_headline, check_network, check_day, check_curves, check_voltage):
+        check(page, plan)
+    check_switching(page, plan)
+
+
+def test_the_first_click_gives_a_clean_plan_that_uses_switches_and_curves(page, server):
+    expect(page.locator("#run-status")).to_have_attribute("data-run-state", "idle")
+    assert len(drawn(page, "node[kind = 'bus']")) == 39
+
+    plan = saved_plan(page, server, optimize(page))
+
+    expect(page.locator("#headline .badge")).to_have_text("Within limits")
+    assert plan["replay"]["violation_minutes"] == 0 < plan["baseline"]["violation_minutes"]
+    assert plan["replay"]["switch_operations"] > 0
+    for part in ("#feeder-choice", "#option-solar_share", "#optimize", "#headline", ".drawing"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
+    check_every_view(page, plan)
+    open_view(page, "curves")
+    dots = "plots => plots.flatMap(plot => plot.data).filter(trace => trace.mode === 'markers')"
+    absorbed = page.locator("#curve-charts .js-plotly-plot").evaluate_all(dots)
+    assert max(max(trace["y"]) for trace in absorbed) > 50
+
+
+def test_uploaded_reference_files_are_planned_and_shown(page, server, shared):
+    upload(page, "feeder", shared / "reference" / "ieee37.json")
+    upload(page, "profile", shared / "profiles" / "dataport-layout-1min.csv.gz")
+    for read in ("100, 25 with solar", "1,440 of 1 min", "842.4 kWh", "888.7 kWh", "2,457.0 kW"):
+        expect(page.locator("#reading")).to_contain_text(read)
+    page.fill("#option-boundaries", "08:00, 12:00, 16:00, 20:00")
+
+    plan = saved_plan(page, server, optimize(page))
+
+    assert plan["profile_name"] == "dataport-layout-1min.csv.gz"
+    assert [period["start"][11:13] for period in plan["periods"]] == ["00", "08", "12", "16", "20"]
+    check_every_view(page, plan)
+
+
+def test_by_keyboard_alone_and_the_slider_does_not_resend_the_graph(page):
+    def tab_to(selector):
+        for _ in range(80):
+            if page.locator(f"{selector}:focus").count():
+                return
+            page.keyboard.press("Tab")
+        pytest.fail(f"Tab does not reach {selector}")
+
+    tab_to("#option-periods")
+    page.keyboard.type("2")
+    tab_to("#optimize")
+    page.keyboard.press("Enter")
+    expect(page.locator("#periods button")).to_have_count(2)
+    tab_to("#graph-search")
+    page.keyboard.press("Enter")
+    page.keyboard.type("bus 738")
+    expect(page.get_by_role("option").first).to_have_text("Bus 738")
+    page.keyboard.press("Enter")
+    expect(page.locator("#details-title")).to_have_text("Bus 738")
+
+    answers = []
+    page.on("response", lambda response: answers.append(response))
+    page.evaluate(f"() => {{ window.firstBus = {GRAPH}.nodes()[0]; }}")
+    tab_to("#time-slider [role=slider]")
+    page.keyboard.press("Home")
+    expect(page.locator("#graph-caption")).to_have_text("At 00:00")
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#graph-caption")).to_have_text("At 00:01")
+    assert page.evaluate("window.firstBus.inside()")
+    assert not any('"position"' in each.text() for each in answers if "update" in each.url)
+
+    tab_to("#tab-network")
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#day-chart")).to_be_visible()
+
+
+def test_names_stay_text_in_every_view(page, tmp_path):
+    def marked(value, key=""):
+        if isinstance(value, dict):
+            return {key: marked(each, key) for key, each in value.items()}
+        if isinstance(value, list):
+            return [marked(each) for each in value]
+        return f"<b>x</b>{value}" if key in ("id", "bus", "from", "to", "name") else value
+
+    feeder = tmp_path / "marked.json"
+    feeder.write_text(json.dumps(marked(json.loads(bundled.FEEDERS["ieee37"][1].read_text()))))
+    columns = {"use (kW)": lambda load, sun: load, "solar (kW)": lambda load, sun: sun}
+    upload(page, "feeder", feeder)
+    upload(page, "profile", write_days(tmp_path / "days.csv", columns))
+    page.fill("#option-periods", "3")
+    optimize(page)
+    select_element(page, "bus", "<b>x</b>738")
+
+    def check_views(*views):
+        for view in views:
+            open_view(page, view)
+            expect(page.locator(f"#view-{view}")).to_contain_text("<b>x</b>")
+            assert page.locator("b, tspan:text-is('x')").count() == 0
+
+    check_views("network", "day", "curves", "voltage", "switching")
+
+    choose(page, "#profile-choice", "nominal load")
+    optimize(page)
+    expect(page.locator("#headline .value").first).to_have_text(re.compile(r"^[\d.]+ kW$"))
+    open_view(page, "voltage")
+    traces(page, "#envelope-chart")
+    page.locator("#envelope-chart .point").first.hover(force=True)
+    expect(page.locator("#envelope-chart .hovertext")).to_contain_text("Bus <b>x</b>")
