@@ -69,11 +69,12 @@ def survey_days(catalog: Catalog, path: Path, file: str, on_day: Callable[[float
             figures.append(_figures(read_stored_day(catalog, path, day, file)))
         except InputError as error:
             errors[day] = error
-    if not figures:
-        fullest = max(catalog.extents, key=lambda day: row_count(catalog.extents[day]))
-        raise errors[fullest]
     figures = [day for day in figures if day.peak_load_kw > 0] or figures
-    longest = max(day.minutes for day in figures)
+    longest = max((day.minutes for day in figures), default=0)
+    fullest = max(catalog.extents, key=lambda day: row_count(catalog.extents[day]))
+    # A scrap of another day must not hide why the main one failed.
+    if longest < WHOLE_DAY_MINUTES and fullest in errors and not (figures and catalog.time_zone):
+        raise errors[fullest]
     least_minutes = WHOLE_DAY_MINUTES if longest >= WHOLE_DAY_MINUTES else longest / 2
     figures = [day for day in figures if day.minutes >= least_minutes]
     most_homes = max(day.homes for day in figures)

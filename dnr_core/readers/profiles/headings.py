@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dnr_core.readers.profiles.names import is_only_unit, is_time_heading
+from dnr_core.readers.profiles.names import is_meter_heading, is_only_unit, is_time_heading
 from dnr_core.readers.profiles.numbers import is_number
 from dnr_core.readers.profiles.stamps import read_number_stamp, read_stamp
 from dnr_core.readers.profiles.table import NotATable
@@ -34,7 +34,8 @@ def find_headings(rows: Rows, file: str) -> Headings:
     names = [" ".join(unicodedata.normalize("NFC", name).split()) for name in rows[place]]
     names += [""] * (len(rows[start]) - len(names) if not any(rows[start][len(names) :]) else 0)
     if place and _is_units_row(names, time_column):
-        names = _joined(rows[place - 1], names)
+        nearest = reversed(rows[max(place - 3, 0) : place])
+        names = _joined(max(nearest, key=lambda row: sum(map(is_meter_heading, row[1:]))), names)
     elif place + 1 < start and _is_units_row(rows[place + 1], time_column):
         place += 1
         names = _joined(names, rows[place])

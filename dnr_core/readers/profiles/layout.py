@@ -80,7 +80,8 @@ def find_layout(table: Table, choices: Choices, notes: list[str]) -> Layout:
 def _names_the_feeder(table: Table, columns: Sequence[int], choices: Choices) -> bool:
     if not choices.doubtful_ids:
         return False
-    doubtful = set(filter(names.is_doubtful_id, (table.headings[column] for column in columns)))
+    ids = (names.split_bracketed_unit(table.headings[column])[0] for column in columns)
+    doubtful = set(filter(names.is_doubtful_id, ids))
     return bool(doubtful) and doubtful <= choices.doubtful_ids
 
 

@@ -40,7 +40,7 @@ _ROLE_WORDS: tuple[tuple[Role, str], ...] = (
                r"\w*einspeis\w*|teruglevering|inje[ck]\w*"),
     ("import", r"import\w*|from (the )?grid|delivered|purchased?|bought|grid (consumption|use)|"
                r"\w*bezug|levering"),
-    ("solar", r"solar|pv|photovolta\w*|produc\w*|produktion|generat\w*|gen|yield|inverter|"
+    ("solar", r"solar|pv|photovolta\w*|produc\w*|produktion|generat\w*|gen|yield|inv(erter)?|"
               r"\w*erzeugung|ertrag|opwek\w*|der"),
     ("load", r"consum\w*|consommation|usage|used?|load|demand|home|house|household|"
              r"\w*verbrauch|verbruik"),
@@ -52,13 +52,14 @@ _VAGUE_WORDS = (
     r"value|reading|energy|power|active|real|total|average|avg|mean|quantity|amount|channel|ch|"
     r"register|meter|interval|ac|p|data|hh|per|half|hour|electricity|electric|in|\d+"
 )
+_ASIDES = "to|from|the|site|output|rooftop|roof|array|system|feeder|substation|head|gross"
 _TIME_WORDS = (
     r"\w*time\w*|date\w*|local ?(minute|hour|15 min)|day|hours?|hr|he|minutes?|interval|period|"
     r"start|begin|from|ts|utc|datum|\w*zeit\w*|tijd\w*|fecha|hora|heure|data"
 )
 _ID_HEADING = (
     r"data ?id|id|(home|house|household|meter|site|customer|premises?|account|system|building|"
-    r"service|lcl|esi|device|station)( ?(id|no|number|name|serial|code))?|nmi|mpan|icp|serial"
+    r"service|lcl|esi|device|station)( ?(id|no|number|name|serial|code))?|nmi|mpan|icp|serial|name"
 )
 
 
@@ -119,10 +120,10 @@ def is_meter_heading(heading: str) -> bool:
         return True
     if role_of(heading) is None:
         is_ours = says(heading, _METER_WORDS) and not measures_something_else(heading)
-        return is_ours and not re.search(r"\d", heading)
+        return is_ours and (unit_of(heading) is not None or not re.search(r"\d", heading))
     if says(heading, _METER_WORDS):
         return True
-    known = "|".join((*(pattern for _, pattern in _ROLE_WORDS), _VAGUE_WORDS, "to|from|the|site"))
+    known = "|".join((*(pattern for _, pattern in _ROLE_WORDS), _VAGUE_WORDS, _ASIDES))
     rest = re.sub(rf"\b({'|'.join(_UNIT_WORDS.values())}|{known})\b", "", words(heading))
     return not rest.strip() and not re.search(r"\d", heading)
 

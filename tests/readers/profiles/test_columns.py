@@ -76,6 +76,9 @@ def table(headings, *columns):
         + meter_text()
         + "\nTotal,1,2\nEnd of report, page 1 of 1, a, b\n",
         meter_text() + meter_text(),
+        table("Time,Feeder load (MW),PV output (kW)", USE / 1000, SUN),
+        table(",Usage,Total yield\n,Analog,Analog\ndd.MM.yyyy HH:mm,kW,kW", USE, SUN),
+        table("Time,Consumption (kW),Inv1 AC Power (kW),Inv2 AC Power (kW)", USE, SUN / 2, SUN / 2),
     ],
     ids=lambda text: text[:50],
 )

@@ -199,3 +199,9 @@ def test_reading_imports_no_more_than_it_needs(write):
     )
     command = [sys.executable, "-c", script, str(write(dataport_text()))]
     subprocess.run(command, check=True, cwd=Path(__file__).parents[3])
+
+
+def test_a_scrap_of_a_day_does_not_hide_a_broken_one(read):
+    rows = meter_text(days=1.125).splitlines(True)
+    with pytest.raises(InputError, match="on 2018-06-14 every home"):
+        read("".join(rows[:30] + rows[50:]))
