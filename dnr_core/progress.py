@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class Progress:
-    """`loss_kwh` and `gap` describe the best plan so far, once there is one."""
+    """`loss_kwh` and `gap` describe the best plan so far; the loss is an estimate of its AC one."""
 
     fraction: float
     message: str

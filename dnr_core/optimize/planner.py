@@ -49,7 +49,7 @@ def plan_day(
     deadline = Deadline(started_s + options.time_limit_s - reserve_s, should_stop)
 
     tell(Progress(0.05, "Drafting a first plan"))
-    results, played = _best_day(PeriodSolver(setting, cache, tell), cache["baseline"], deadline)
+    results, played = _best_day(PeriodSolver(setting, cache["baseline"], cache, tell), deadline)
     cache["replay"] = played
     periods = tuple(report_period(setting, result, played) for result in results)
     finished = all(result.finished for result in results)
@@ -58,7 +58,7 @@ def plan_day(
         periods=periods,
         replay=played.summary,
         baseline=cache["baseline"].summary,
-        switching=tuple(switching_order(played, periods, hurry=deadline.passed)),
+        switching=tuple(switching_order(played, periods)),
         stopped=None if finished else "cancelled" if deadline.cancelled else "time limit",
         seconds=time.monotonic() - started_s,
         notes=(*scenario.notes, *_notes(setting, len(periods))),
@@ -68,15 +68,13 @@ def plan_day(
     )
 
 
-def _best_day(
-    solver: PeriodSolver, baseline: Replay, deadline: Deadline
-) -> tuple[list[PeriodResult], Replay]:
-    setting, options = solver.setting, solver.setting.options
+def _best_day(solver: PeriodSolver, deadline: Deadline) -> tuple[list[PeriodResult], Replay]:
+    setting, options, baseline = solver.setting, solver.setting.options, solver.baseline
     spans = cut_day(setting.scenario, options)
     days = [_solve_day(solver, spans, deadline.share(0.25 if options.best_boundaries else 1))]
     if options.best_boundaries:
         searching = deadline.share(0.75)
-        placed = best_spans(solver, baseline, searching)
+        placed = best_spans(solver, searching)
         cut_short = searching.passed
         if placed and placed != spans:
             days.append(_solve_day(solver, placed, deadline))

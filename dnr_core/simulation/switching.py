@@ -1,9 +1,11 @@
 """The order in which to move from one topology to the next without dropping a customer."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,12 +20,27 @@ from dnr_core.simulation.breach import tree_breaches
 from dnr_core.simulation.replay import Replay
 from dnr_core.simulation.stepping import Taps, simulate
 
-ORDERS_TRIED = 4
+MOST_TRIES, TRIED_BUSES = 12, 2_500  # exchanges compared at each step; fewer on a large feeder
 
 
-def switching_order(
-    replay: Replay, periods: Sequence[Period], hurry: bool = False
-) -> list[SwitchingStep]:
+class _Warning(NamedTuple):
+    excess: float
+    text: str
+
+
+class _Exchange(NamedTuple):
+    close: int
+    after: Tree
+    looped: _Warning
+    radial: _Warning
+    local_taps: Taps
+
+    @property
+    def excess(self) -> float:
+        return self.looped.excess + self.radial.excess
+
+
+def switching_order(replay: Replay, periods: Sequence[Period]) -> list[SwitchingStep]:
     """From today's state into each period, at its first step and with its taps and curves set."""
     grid, steps = build_grid(replay.scenario.feeder), []
     topology = grid.open_today
@@ -36,7 +53,7 @@ def switching_order(
             rows = grid.local_edges - len(grid.feeder.lines)
             local_taps = replay.taps[rows, step - 1] if step else grid.local_taps_today
             loading = build_loading(grid, replay.scenario, slice(step, step + 1))
-            change = _Change(grid, loading, controls, period.start, 1 if hurry else ORDERS_TRIED)
+            change = _Change(grid, loading, controls, period.start)
             steps += change.steps_from(topology, tuple(local_taps.tolist()))
         topology = controls.topology
     return steps
@@ -48,31 +65,31 @@ class _Change:
     loading: Loading
     target: Controls
     time: datetime
-    orders_tried: int
 
     def steps_from(self, topology: Topology, local_taps: Taps) -> Iterator[SwitchingStep]:
-        """Close one switch, open one on the loop that it made, and so on; clean pairs first."""
+        """Close one switch, open one on the loop that it made, and so on."""
         tree = radial_tree(self.grid, topology)
         local_taps = self._radial(tree, local_taps)[1]
         while tree.topology != self.target.topology:
-            tried = []
-            for close, after in islice(self._exchanges(tree), self.orders_tried):
-                warning, taps_after = self._radial(after, local_taps)
-                tried.append(
-                    (self._looped(tree, close, local_taps), warning, close, after, taps_after)
-                )
-                if not any(tried[-1][:2]):
-                    break
-            if not tried:
+            if (exchange := self._mildest_exchange(tree, local_taps)) is None:
                 yield from self._all_at_once(tree.topology)
                 return
-            looped, radial, close, after, local_taps = min(
-                tried, key=lambda t: bool(t[0]) + bool(t[1])
-            )
-            (opened,) = after.topology - tree.topology
-            yield self._step("close", close, looped)
-            yield self._step("open", opened, radial)
-            tree = after
+            (opened,) = exchange.after.topology - tree.topology
+            yield self._step("close", exchange.close, exchange.looped.text)
+            yield self._step("open", opened, exchange.radial.text)
+            tree, local_taps = exchange.after, exchange.local_taps
+
+    def _mildest_exchange(self, tree: Tree, local_taps: Taps) -> _Exchange | None:
+        tried: list[_Exchange] = []
+        loops: dict[int, _Warning] = {}
+        most = max(2, min(MOST_TRIES, TRIED_BUSES // self.grid.bus_count))
+        for close, after in islice(self._exchanges(tree), most):
+            if close not in loops:
+                loops[close] = self._looped(tree, close, local_taps)
+            tried.append(_Exchange(close, after, loops[close], *self._radial(after, local_taps)))
+            if tried[-1].excess == 0:
+                break
+        return min(tried, key=lambda exchange: exchange.excess, default=None)
 
     def _exchanges(self, tree: Tree) -> Iterator[tuple[int, Tree]]:
         to_close, to_open = (
@@ -99,15 +116,16 @@ class _Change:
             {"time": self.time, "action": action, "switch": switch, "warning": warning}
         )
 
-    def _radial(self, tree: Tree, local_taps: Taps) -> tuple[str, Taps]:
+    def _radial(self, tree: Tree, local_taps: Taps) -> tuple[_Warning, Taps]:
         (stretch,) = simulate(tree, self.loading, self.target, local_taps)
         return _warning(stretch.ac), tuple(stretch.local_taps[:, 0].tolist())
 
-    def _looped(self, tree: Tree, close: int, local_taps: Taps) -> str:
+    def _looped(self, tree: Tree, close: int, local_taps: Taps) -> _Warning:
         ac, tie_kva = looped_flow(tree, self.loading, self.target, local_taps, close)
         line = self.grid.feeder.lines[close]
         if ac.solved.all() and line.rating_kva and tie_kva > line.rating_kva:
-            return f"After this step, line {line.id} carries {tie_kva:,.0f} kVA, above its rating."
+            text = f"After this step, line {line.id} carries {tie_kva:,.0f} kVA, above its rating."
+            return _Warning(tie_kva / line.rating_kva - 1, text)
         return _warning(ac)
 
 
@@ -147,10 +165,11 @@ def _loop_nodes(tree: Tree, tie: int) -> Ints:
     return np.flatnonzero(above[0] ^ above[1])
 
 
-def _warning(ac: AcFlow) -> str:
+def _warning(ac: AcFlow) -> _Warning:
     if not ac.solved.all():
-        return "After this step, the power flow has no solution."
+        return _Warning(math.inf, "After this step, the power flow has no solution.")
     tree = ac.tree
     share = ac.apparent_power(tree.rated_nodes) / tree.rating[tree.rated_nodes, None]
-    breaches = tree_breaches(tree, np.abs(ac.voltage), share)
-    return f"After this step, {breaches[0].sentence}." if breaches else ""
+    if breaches := tree_breaches(tree, np.abs(ac.voltage), share):
+        return _Warning(breaches[0].excess, f"After this step, {breaches[0].sentence}.")
+    return _Warning(0.0, "")

@@ -11,19 +11,18 @@ from dnr_core.optimize.day.sequence import PeriodSolver
 from dnr_core.optimize.period import PeriodResult
 from dnr_core.optimize.setting import Setting
 from dnr_core.progress import Deadline, Progress
-from dnr_core.simulation.replay import Replay
 
 Piece = tuple[int, int]  # from one point of the grid to a later one
 
 
-def best_spans(solver: PeriodSolver, baseline: Replay, deadline: Deadline) -> list[range] | None:
+def best_spans(solver: PeriodSolver, deadline: Deadline) -> list[range] | None:
     """The shortest path over the grid of boundaries; None if time ran out before any was priced.
 
     A verified period costs no less than its parts would apart. So the parts give a floor, and only
     the periods on the cheapest path so far need solving. The paper's plans are judged by an AC loss
     that they do not minimize, which gives no floor: there every period is solved.
     """
-    setting = solver.setting
+    setting, baseline = solver.setting, solver.baseline
     points = _grid_points(setting)
     count, last = setting.options.periods, len(points) - 1
     if count >= last or count == 1:

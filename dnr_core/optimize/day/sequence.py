@@ -1,15 +1,17 @@
 """Solving a day's periods in turn, with an answer at hand from the first moments."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from dnr_core.optimize.day.tally import Tally
 from dnr_core.optimize.day.ties import keep_switches_and_taps
 from dnr_core.optimize.improve import draft, starting_controls
 from dnr_core.optimize.judges import LinearJudge
-from dnr_core.optimize.period import PeriodResult, solve_period
+from dnr_core.optimize.period import OnNews, PeriodResult, solve_period
 from dnr_core.optimize.setting import Setting
-from dnr_core.progress import Deadline, Progress
+from dnr_core.progress import Deadline, OnProgress
+from dnr_core.simulation.replay import Replay
 from dnr_core.simulation.stepping import Taps
 
 # Options that cannot change one period's result, given its steps and samples.
@@ -25,15 +27,16 @@ class PeriodSolver:
     """`cache` keeps finished periods, for any later day on the same scenario."""
 
     setting: Setting
+    baseline: Replay
     cache: dict[Any, Any]
-    on_progress: Callable[[Progress], None]
+    on_progress: OnProgress
 
     def solve_all(self, spans: Sequence[range], deadline: Deadline) -> list[PeriodResult]:
         drafting = deadline.share(0.3)
         results = [
             self._draft(span, drafting.share(1 / (len(spans) - i))) for i, span in enumerate(spans)
         ]
-        tally = _Tally(self.setting, results, self.on_progress)
+        tally = Tally(self.setting, self.baseline, results, self.on_progress)
         # A period that overran its share of the time gets what the others did not use.
         for attempt in range(2):
             local_taps = tuple(self.setting.grid.local_taps_today.tolist())
@@ -67,7 +70,7 @@ class PeriodSolver:
         known: PeriodResult,
         local_taps_before: Taps,
         deadline: Deadline,
-        on_news: Callable[[float, float | None], None],
+        on_news: OnNews,
     ) -> PeriodResult:
         setting, span = self.setting, known.span
         key = (
@@ -87,35 +90,3 @@ class PeriodSolver:
 
     def _draft(self, span: range, deadline: Deadline) -> PeriodResult:
         return PeriodResult(span, draft(LinearJudge(self.setting.sampled_problem(span)), deadline))
-
-
-class _Tally:
-    """The day's loss and gap so far. The gap covers the periods that have been begun."""
-
-    def __init__(
-        self, setting: Setting, drafts: list[PeriodResult], on_progress: Callable[[Progress], None]
-    ) -> None:
-        self.on_progress = on_progress
-        self.kwh_per_unit = [setting.grid.base_kva * setting.hours(each.span) for each in drafts]
-        self.loss_kwh = [
-            kwh * each.verdict.loss for kwh, each in zip(self.kwh_per_unit, drafts, strict=True)
-        ]
-        self.gaps: dict[int, float] = {}
-
-    def listener(self, index: int) -> Callable[[float, float | None], None]:
-        def on_news(loss: float, gap: float | None) -> None:
-            self.loss_kwh[index] = self.kwh_per_unit[index] * loss
-            if gap is not None:
-                self.gaps[index] = gap
-            self._report(index)
-
-        self._report(index)
-        return on_news
-
-    def _report(self, index: int) -> None:
-        count = len(self.loss_kwh)
-        begun_kwh = sum(self.loss_kwh[i] for i in self.gaps)
-        doubt_kwh = sum(self.loss_kwh[i] * gap for i, gap in self.gaps.items())
-        gap = doubt_kwh / begun_kwh if begun_kwh else None
-        message = f"Optimizing period {index + 1} of {count}"
-        self.on_progress(Progress(0.1 + 0.8 * index / count, message, sum(self.loss_kwh), gap))
