@@ -27,7 +27,7 @@ def _period_lines(plan: Plan, period: Period) -> list[str]:
     details = {
         "loss": f"{period.ac_loss_kw:,.2f} kW in AC; linear model {period.objective_kw:,.2f} kW, "
         f"bound {period.bound_kw:,.2f} kW",
-        "open": ", ".join(period.open_switches),
+        "open": narrative.open_switches(plan, period),
         "taps": ", ".join(f"{name} {tap:+d}" for name, tap in period.taps.items()),
         "curves": listed(
             (

@@ -47,6 +47,12 @@ def step_time(plan: Plan, step: SwitchingStep) -> str:
     return "" if is_nominal(plan) else f"{step.time:%H:%M}"
 
 
+def open_switches(plan: Plan, period: Period) -> str:
+    """In the feeder's order, so that row numbers rise."""
+    opened = set(period.open_switches)
+    return ", ".join(line.id for line in plan.feeder.lines if line.id in opened)
+
+
 def status_words(period: Period) -> str:
     if period.status == "infeasible":
         return "infeasible, proven" if period.infeasibility_proven else "infeasible, not proven"
@@ -75,6 +81,8 @@ def verdict(plan: Plan) -> list[str]:
             f"No settings within the limits were found for {counted(failed, 'period')}; "
             "the closest are given."
         )
+    if warned := sum(bool(step.warning) for step in plan.switching):
+        sentences.append(f"The switching order has a warning at {counted(warned, 'step')}.")
     if plan.stopped:
         why = "was cancelled" if plan.stopped == "cancelled" else "reached its time limit"
         sentences.append(f"The search {why}, and this is the best plan that it had found.")
@@ -157,18 +165,20 @@ def _loss_sentence(plan: Plan) -> str:
 
 
 def _limits_sentence(plan: Plan) -> str:
-    def breaches(summary: ReplaySummary) -> str:
-        found = {
-            "voltages are out of limits": summary.violation_minutes,
-            "lines are overloaded": summary.overload_minutes,
-        }
-        return " and ".join(
-            what + ("" if is_nominal(plan) else f" for {_minutes(minutes)}")
-            for what, minutes in found.items()
-            if minutes
-        )
+    nominal = is_nominal(plan)
 
-    held = "every limit holds" + ("" if is_nominal(plan) else " all day")
+    def breaches(summary: ReplaySummary) -> str:
+        found = []
+        if summary.violation_minutes:
+            buses = counted(len(summary.buses_out_of_limits), "bus")
+            extent = f"at {buses}" if nominal else f"for {_minutes(summary.violation_minutes)}"
+            found.append(f"voltages are out of limits {extent}")
+        if summary.overload_minutes:
+            extent = "" if nominal else f" for {_minutes(summary.overload_minutes)}"
+            found.append(f"lines are overloaded{extent}")
+        return " and ".join(found)
+
+    held = "every limit holds" + ("" if nominal else " all day")
     ours, theirs = breaches(plan.replay), breaches(plan.baseline)
     if not ours and not theirs:
         return f"With or without it, {held}."

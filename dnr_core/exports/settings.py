@@ -45,7 +45,7 @@ def periods_table(plan: Plan) -> Table:
             *_times(plan, period),
             narrative.status_words(period),
             *(round(getattr(period, name), 4) for name in figures),
-            ", ".join(period.open_switches),
+            narrative.open_switches(plan, period),
             period.message,
         ]
         for number, period in enumerate(plan.periods, start=1)

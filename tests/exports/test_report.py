@@ -98,11 +98,13 @@ def test_the_verdict_is_honest_about_a_worse_plan(planned):
     worse = plan.changed(
         replay=plan.replay.changed(loss_kwh=110, violation_minutes=16, overload_minutes=0.5),
         baseline=plan.baseline.changed(loss_kwh=100, violation_minutes=0, overload_minutes=0),
+        switching=[step.changed(warning="Too low.") for step in plan.switching],
         stopped="time limit",
     )
     assert narrative.verdict(worse) == [
         "The plan loses 110.00 kWh, 10.0% more than the feeder as it is.",
         "With it, voltages are out of limits for 16 minutes and lines are overloaded for "
         "30 seconds; without it, every limit holds all day.",
+        "The switching order has a warning at 2 steps.",
         "The search reached its time limit, and this is the best plan that it had found.",
     ]

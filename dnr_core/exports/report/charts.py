@@ -8,7 +8,7 @@ import numpy as np
 
 from dnr_core.model.arrays import Floats
 
-LEFT, RIGHT, TOP, BOTTOM = 58, 18, 20, 40
+LEFT, RIGHT, TOP, BOTTOM = 66, 18, 20, 40
 MOST_POINTS = 3000
 
 Tick = tuple[float, str]

@@ -6,7 +6,7 @@ import numpy as np
 
 from dnr_core.model.feeder import Feeder, Line, Regulator
 from dnr_core.model.plan import Plan
-from dnr_core.model.positions import bus_positions
+from dnr_core.model.positions import MOST_BUSES_STRETCHED, bus_positions
 
 WIDTH, TALLEST, MARGIN = 900, 480, 30
 NAMED_UP_TO_BUSES = 60
@@ -66,13 +66,14 @@ def draw_feeder(plan: Plan) -> Drawing:
 
 
 def _fitted(feeder: Feeder) -> tuple[dict[str, Point], float]:
-    """Each bus's place, and the height. A long, thin feeder is widened, up to twofold."""
+    """Each bus's place, and the height. A diagram may be stretched to fit; a map may not."""
     points = bus_positions(feeder)
     points = points - points.min(axis=0)
     extent = points.max(axis=0)
     room = np.array([WIDTH, TALLEST]) - 2 * MARGIN
     fit = room / np.maximum(extent, 1e-9 * (extent.max() or 1))
-    scale = np.minimum(fit, 2 * fit.min())
+    stretch = 2 if len(points) <= MOST_BUSES_STRETCHED else 1
+    scale = np.minimum(fit, stretch * fit.min())
     offset = (WIDTH - extent[0] * scale[0]) / 2, MARGIN
     placed = np.round(points * scale + offset, 1).tolist()
     height = round(extent[1] * scale[1]) + 2 * MARGIN

@@ -69,6 +69,7 @@ def test_a_workbook_as_people_keep_it(read_edited):
         workbook["lines"]["D1"], workbook["lines"]["F5"] = "R (ohm)", "Open"
         workbook["buses"].title = "Bus"
         workbook.create_sheet("Costs")
+        workbook.create_sheet("Notes").append(["Ask about the tie"])
 
     feeder = read_edited(edit)
     assert feeder.changed(notes=()) == template_feeder()

@@ -30,7 +30,7 @@ def add_branches(draft: Draft, grid: GridMap) -> None:
             from_bus, to_bus = (grid.bus(row, end) for end in ends)
             closed = switches_closed[table, row.index]
             if from_bus != to_bus:
-                line = {
+                line: Element = {
                     "id": name,
                     "from": from_bus,
                     "to": to_bus,

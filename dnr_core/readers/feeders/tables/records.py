@@ -27,6 +27,8 @@ def read_records(grid: Grid) -> Records:
         return Records(grid, {}, [])
     grid = _upright(grid)
     known_count, start = find_header(grid.table, grid.rows)
+    if not known_count and grid.table == "notes":  # a person's own notes, not an import's
+        return Records(grid, {}, [])
     if not known_count:
         raise grid.error(
             f"no header was found; its columns are {', '.join(columns_of(grid.table))}"
