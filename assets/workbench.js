@@ -2,6 +2,13 @@
 window.dashAgGridFunctions = {
   ...window.dashAgGridFunctions,
   settingText: (value) => (typeof value === "number" ? String(+value.toFixed(1)) : value ?? ""),
+  flipSwitch({ event, node, data, column, value }) {
+    const field = column.getColId();
+    const meant = event.type === "click" || ["Enter", " "].includes(event.key);
+    if (!meant || data.kind !== "switch" || data.locked || column.isPinned()) return;
+    const now = field === "all" ? data.period0 : value;
+    node.setDataValue(field, now === "open" ? "closed" : "open");
+  },
 };
 
 window.dash_clientside = {

@@ -30,6 +30,7 @@ def grid(
     *,
     empty: str,
     select: str | None = None,
+    listeners: dict[str, list[str]] | None = None,
     **options: Any,
 ) -> AgGrid:
     """Each row needs a unique "id". `select` is "singleRow" or "multiRow"."""
@@ -45,12 +46,20 @@ def grid(
         columnDefs=list(columns),
         rowData=[],
         getRowId="params.data.id",
-        defaultColDef={"minWidth": 70, "cellDataType": False, "suppressMovable": True},
+        eventListeners=listeners or {},
+        defaultColDef={
+            "minWidth": 70,
+            "cellDataType": False,
+            "suppressMovable": True,
+            "wrapHeaderText": True,
+            "autoHeaderHeight": True,
+        },
         style={"height": None},
         dashGridOptions={
             "rowHeight": ROW_HEIGHT_PX,
             "headerHeight": ROW_HEIGHT_PX + 4,
             "animateRows": False,
+            "tooltipShowDelay": 300,
             "localeText": {"noRowsToShow": empty, "noMatchingRows": "Nothing matches."},
             # Arrow keys move inside the table, so Tab can leave it at once.
             "tabToNextCell": {"function": "false"},

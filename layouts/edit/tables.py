@@ -5,9 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from dash import Dash, Input, Output, State, dcc, html, set_props
+from dash import Dash, Input, Output, dcc, html, no_update, set_props
 from dash.development.base_component import Component
-from dash.exceptions import PreventUpdate
 
 from dnr_core.model.feeder import Feeder, Line
 from dnr_core.runs import Workspace
@@ -43,7 +42,7 @@ def _bus_rows(feeder: Feeder) -> Rows:
 
 
 _LINE_FIELDS = {"id", "from_bus", "to_bus", "r_ohm", "x_ohm", "rating_kva"}
-_NAME = text_column("id", "Name", 1.5)
+_NAME = text_column("name", "Name", 1.5)
 _ENDS = (_NAME, text_column("from", "From"), text_column("to", "To"))
 _LINE_COLUMNS = (
     *_ENDS,
@@ -110,14 +109,18 @@ def register(app: Dash, workspace: Workspace) -> None:
         Input(ids.FEEDER, "data"),
         Input(ids.VIEW, "data"),
     )
-    def fill(name: str, feeder_id: str, view: str) -> tuple[tuple[Column, ...], Rows]:
+    def fill(name: str, feeder_id: str, view: str) -> tuple[Any, Any]:
         if view != "edit":
-            raise PreventUpdate
-        return TABLES[name].columns, TABLES[name].rows(workspace.inputs.feeder(feeder_id))
+            set_props("edit-grid", {"selectedRows": []})  # the graph may select another
+            return no_update, no_update
+        table = TABLES[name]
+        return table.columns, [
+            {**row, "id": f"{table.kind}:{row['id']}", "name": row["id"]}
+            for row in table.rows(workspace.inputs.feeder(feeder_id))
+        ]
 
-    @app.callback(
-        Input("edit-grid", "selectedRows"), State("edit-table", "value"), prevent_initial_call=True
-    )
-    def select(rows: Rows | None, name: str) -> None:
+    @app.callback(Input("edit-grid", "selectedRows"), prevent_initial_call=True)
+    def select(rows: Rows | None) -> None:
         if rows:
-            set_props(ids.SELECTED, {"data": {"kind": TABLES[name].kind, "id": rows[0]["id"]}})
+            kind, _, name = rows[0]["id"].partition(":")
+            set_props(ids.SELECTED, {"data": {"kind": kind, "id": name}})

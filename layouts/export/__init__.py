@@ -25,7 +25,7 @@ PURPOSES = {
     "opendss": "Run it after your own master file.",
     "plan": "With its feeder and day, for scripts or for this page.",
 }
-NEEDS = {"epri": "Needs a feeder with PVs.", "opendss": "Needs a feeder from OpenDSS."}
+NEEDS = {"epri": "Needs a feeder with PVs."}
 
 
 def layout() -> Component:

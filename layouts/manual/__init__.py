@@ -1,5 +1,6 @@
 """Setting switches, taps and curves by hand, to see why the optimizer chose otherwise."""
 
+from contextlib import suppress
 from typing import Any
 
 from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, set_props
@@ -7,16 +8,22 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from dnr_core.errors import InputError
+from dnr_core.model.plan import ScheduledSettings
 from dnr_core.runs import Workspace
 from dnr_core.wording import counted
 from layouts import actions, ids
-from layouts.follow import register_status_bar, status_bar
+from layouts.follow import find_run, register_status_bar, status_bar
 from layouts.grid import Column, deferred, grid, register_deferred, register_search, search_box
 from layouts.manual import draft, outcome, sheet
 from layouts.widgets import button, callout, card
 
 GRID, DRAFT = "manual-grid", "manual-draft"
 RUN, RIVAL = "manual-run", "manual-rival"
+
+
+OUTDATED = (
+    "Out of date. The result below is for other settings or inputs; replay these to see theirs."
+)
 
 
 def layout() -> Component:
@@ -28,6 +35,7 @@ def _body() -> list[Component]:
     settings = grid(
         GRID,
         empty="This feeder has no switch, remote regulator or PV to set.",
+        listeners={event: ["flipSwitch(params)"] for event in ("cellClicked", "cellKeyDown")},
         singleClickEdit=True,
         stopEditingWhenCellsLoseFocus=True,
     )
@@ -48,7 +56,8 @@ def _body() -> list[Component]:
             button("Start from today's", "manual-from-today", small=True),
         ],
     )
-    return [form, html.Div(id="manual-outcome", className="stack")]
+    outdated = html.P(OUTDATED, id="manual-outdated", className="callout warn", hidden=True)
+    return [form, outdated, html.Div(id="manual-outcome", className="stack")]
 
 
 def register(app: Dash, workspace: Workspace) -> None:
@@ -157,12 +166,32 @@ def _register_replay(app: Dash, workspace: Workspace) -> None:
         done = seen is not None and seen["state"] == "done"
         return outcome.describe(workspace, seen["id"], rival) if seen and done else []
 
+    @app.callback(
+        Output("manual-outdated", "hidden"),
+        Input("manual-seen", "data"),
+        Input(GRID, "rowData"),
+        Input(DRAFT, "data"),
+    )
+    def is_current(seen: actions.Data, rows: sheet.Rows, data: actions.Data) -> bool:
+        run = find_run(workspace, seen["id"] if seen else None)
+        if not (run and run.study and run.state == "done" and data):
+            return True
+        started = draft.Draft.checked(data)
+        with suppress(InputError):
+            same_settings = (
+                tuple(_schedule(workspace, started, rows)) == run.study.cells[0].schedule
+            )
+            return same_settings and workspace.runs.matches(run.id, started.inputs)
+        return False
+
     @app.callback(Input(outcome.SHOW, "n_clicks"), State(RUN, "data"), prevent_initial_call=True)
     def open_on_graph(clicks: int | None, run_id: str) -> None:
         if clicks:
             actions.open_run(run_id)
 
 
-def _schedule(workspace: Workspace, started: draft.Draft, rows: sheet.Rows) -> list[Any]:
+def _schedule(
+    workspace: Workspace, started: draft.Draft, rows: sheet.Rows
+) -> list[ScheduledSettings]:
     feeder = workspace.inputs.feeder(started.inputs.feeder_id)
-    return sheet.to_schedule(feeder, rows, started.schedule(workspace))
+    return sheet.to_schedule(feeder, rows, started.today(workspace))

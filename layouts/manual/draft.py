@@ -1,5 +1,6 @@
 """What a sheet of settings starts from: a plan's settings, or today's."""
 
+from datetime import datetime
 from typing import Any
 
 from dnr_core.model.periods import cut_day, span_times
@@ -8,47 +9,53 @@ from dnr_core.model.record import Record
 from dnr_core.readers.dealing import build_scenario
 from dnr_core.runs import RunInputs, Workspace
 
+Times = list[tuple[datetime, datetime]]
+
 
 class Draft(Record):
     """`plan` is the one to set the result beside, as `ids.RUN` names it."""
 
     inputs: RunInputs
+    times: Times
     plan: dict[str, Any] | None
     from_plan: bool
 
+    def today(self, workspace: Workspace) -> list[ScheduledSettings]:
+        settings = dict(settings_today(workspace.inputs.feeder(self.inputs.feeder_id)))
+        return [ScheduledSettings(start=start, end=end, **settings) for start, end in self.times]
+
     def schedule(self, workspace: Workspace) -> list[ScheduledSettings]:
-        feeder = workspace.inputs.feeder(self.inputs.feeder_id)
-        today = dict(settings_today(feeder))
-        if self.plan is None:
-            return [
-                ScheduledSettings(start=start, end=end, **today)
-                for start, end in self._period_times(workspace)
-            ]
+        if not (self.plan and self.from_plan):
+            return self.today(workspace)
         periods = workspace.runs.plan(self.plan["id"], self.plan["cell"]).periods
         return [
-            ScheduledSettings(
-                start=period.start,
-                end=period.end,
-                open_switches=(period.open_switches if self.from_plan else today["open_switches"]),
-                taps=today["taps"] | (period.taps if self.from_plan else {}),
-                curves=today["curves"] | (period.curves if self.from_plan else {}),
+            today.changed(
+                open_switches=period.open_switches,
+                taps=today.taps | period.taps,
+                curves=today.curves | period.curves,
             )
-            for period in periods
+            for today, period in zip(self.today(workspace), periods, strict=True)
         ]
-
-    def _period_times(self, workspace: Workspace) -> list[tuple[Any, Any]]:
-        inputs, stored = self.inputs, workspace.inputs
-        profile = stored.profile(inputs.profile_id, inputs.day) if inputs.profile_id else None
-        scenario = build_scenario(stored.feeder(inputs.feeder_id), profile, inputs.options)
-        return [span_times(scenario, span) for span in cut_day(scenario, inputs.options)]
 
 
 def from_plan(workspace: Workspace, shown: dict[str, Any]) -> Draft:
     inputs = workspace.runs.inputs_of(shown["id"], shown["cell"])
-    return Draft(inputs=inputs, plan=shown, from_plan=True)
+    return Draft(inputs=inputs, times=_plan_times(workspace, shown), plan=shown, from_plan=True)
 
 
 def from_today(workspace: Workspace, inputs: RunInputs, shown: dict[str, Any] | None) -> Draft:
     """Within the shown plan's periods, unless that plan is out of date."""
-    current = shown is not None and workspace.runs.matches(shown["id"], inputs, shown["cell"])
-    return Draft(inputs=inputs, plan=shown if current else None, from_plan=False)
+    if shown and workspace.runs.matches(shown["id"], inputs, shown["cell"]):
+        return Draft(
+            inputs=inputs, times=_plan_times(workspace, shown), plan=shown, from_plan=False
+        )
+    stored = workspace.inputs
+    profile = stored.profile(inputs.profile_id, inputs.day) if inputs.profile_id else None
+    scenario = build_scenario(stored.feeder(inputs.feeder_id), profile, inputs.options)
+    times = [span_times(scenario, span) for span in cut_day(scenario, inputs.options)]
+    return Draft(inputs=inputs, times=times, plan=None, from_plan=False)
+
+
+def _plan_times(workspace: Workspace, shown: dict[str, Any]) -> Times:
+    periods = workspace.runs.plan(shown["id"], shown["cell"]).periods
+    return [(period.start, period.end) for period in periods]

@@ -36,8 +36,8 @@ def describe(workspace: Workspace, run_id: str, plan: dict[str, Any] | None) -> 
     show = button("Show these settings on the graph", SHOW, small=True)
     return [
         html.Div([_verdict(mine.replay, theirs, name, nominal), show], className="row spread"),
-        html.Div([figures, _by_period(mine, theirs, name)], className="columns"),
         plot_cards(mine.replay, theirs, (BY_HAND, name)),
+        html.Div([figures, _by_period(mine, theirs, name)], className="columns"),
     ]
 
 

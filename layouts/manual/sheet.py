@@ -17,16 +17,14 @@ CURVE_SETTINGS = {
     "p2": "Curve ends at (% of kW)",
     "depth": "Curve depth (% of kvar)",
 }
-_STATE_EDITOR = {"component": "agSelectCellEditor", "params": {"values": ["closed", "open"]}}
-_NUMBER_EDITOR = {"component": "agNumberCellEditor", "params": {"preventStepping": True}}
 
 
 def columns(schedule: Sequence[ScheduledSettings]) -> list[Column]:
     def editable(field: str, title: str, **options: Any) -> Column:
         column = number_column(field, title, minWidth=104, sortable=False, **options)
         return column | {
-            "editable": {"function": "!params.data.locked"},
-            "cellEditorSelector": {"function": "params.data.editor"},
+            "editable": {"function": "params.data.kind != 'switch'"},  # a switch is flipped
+            "cellEditor": "agNumberCellEditor",
             "valueFormatter": {"function": "settingText(params.value)"},
             "getQuickFilterText": {"function": "''"},
         }
@@ -54,9 +52,9 @@ def to_rows(feeder: Feeder, schedule: Sequence[ScheduledSettings]) -> Rows:
         kind: str, element: str, setting: str, values: list[Any], **more: Any
     ) -> dict[str, Any]:
         cells = {f"period{number}": value for number, value in enumerate(values)}
-        editor = _STATE_EDITOR if kind == "switch" else _NUMBER_EDITOR
+
         names = {"id": f"{kind}:{element}", "kind": kind, "element": element, "setting": setting}
-        return {**names, "editor": editor, "was": values, **cells, **more}
+        return {**names, "was": values, **cells, **more}
 
     rows = []
     for line in feeder.switches:

@@ -10,7 +10,7 @@ from dnr_core.runs import Comparison, Difference, Run, Workspace
 from dnr_core.simulation.replay import Replay
 from dnr_core.wording import counted
 from layouts.voltage.figures import envelope_figure, loss_figure
-from layouts.widgets import card, chart, table
+from layouts.widgets import badge, card, chart, table
 
 MOST_DIFFERENCES = 200
 PLOTS = {"Highest and lowest voltage": envelope_figure, "Loss": loss_figure}
@@ -31,7 +31,13 @@ def describe(workspace: Workspace, first: Run, second: Run) -> list[Component]:
     inputs = card("Inputs that differ", _differences(comparison.inputs, names, "inputs"))
     settings = card("Settings that differ", _differences(comparison.settings, names, "settings"))
     return [
-        html.H2(f"A: {first.name}  ·  B: {second.name}"),
+        html.Div(
+            [
+                html.H2([badge(name), " ", run.name])
+                for name, run in zip(names, (first, second), strict=True)
+            ],
+            className="columns",
+        ),
         html.Div(
             [figures_card(comparison, names), html.Div([inputs, settings], className="stack")],
             className="columns",

@@ -19,10 +19,9 @@ KINDS = {"solve": "Plan", "study": "Study", "manual": "By hand", "check": "Three
 
 def layout() -> Component:
     columns = [
-        text_column("name", "Name", 2.4),
+        text_column("name", "Name", 4.4, tooltipField="about"),
         text_column("kind", "Kind", 0.8),
         text_column("started", "Started", 1.3),
-        text_column("feeder", "Feeder", 1.8),
         text_column("day", "Day", 1),
         text_column("result", "Result", 2.6),
     ]
@@ -36,7 +35,7 @@ def row(run: Run) -> dict[str, Any]:
         "name": run.name,
         "kind": KINDS.get(run.kind or "", ""),
         "started": f"{run.created.astimezone():%Y-%m-%d %H:%M}" if run.created else "",
-        "feeder": run.feeder_name,
+        "about": f"{run.feeder_name}, on {run.profile_name or 'nominal load'}" if run.kind else "",
         "day": str(run.day or ("nominal" if run.kind else "")),
         "result": _result(run),
     }

@@ -20,6 +20,9 @@ NO_STUDY = (
 )
 
 
+OUTDATED = "Out of date. The inputs have changed since this study was run."
+
+
 def layout() -> Component:
     return deferred("study")
 
@@ -40,6 +43,7 @@ def _body() -> list[Component]:
     charts = html.Section(
         [
             html.Header([heading, html.Div(id="study-download", className="row")]),
+            html.P(OUTDATED, id="study-outdated", className="callout warn", hidden=True),
             html.P(id="study-finding"),
             html.Div(id="study-keys", className="keys"),
             html.Div(slots, id="study-charts"),
@@ -61,6 +65,26 @@ def register(app: Dash, workspace: Workspace) -> None:
     register_deferred(app, "study", _body)
     register_status_bar(app, workspace, "study", ids.STUDY)
     form.register(app, workspace)
+    _register_drawing(app, workspace)
+    _register_opening(app)
+
+
+def _register_drawing(app: Dash, workspace: Workspace) -> None:
+    @app.callback(
+        Output("study-outdated", "hidden"), Input(ids.STUDY, "data"), Input(ids.INPUTS, "data")
+    )
+    def is_current(run_id: str | None, data: actions.Data) -> bool:
+        """Opening a point puts that cell's options into the sidebar, which is no change."""
+        run = find_run(workspace, run_id)
+        if not (run and run.study and data):
+            return True
+        inputs = actions.run_inputs(data)
+        alike = [
+            index
+            for index, cell in enumerate(run.study.cells)
+            if cell.options == inputs.options and cell.day in (None, inputs.day)
+        ]
+        return any(workspace.runs.matches(run.id, inputs, cell) for cell in (None, *alike[:1]))
 
     @app.callback(
         output={
@@ -113,6 +137,8 @@ def register(app: Dash, workspace: Workspace) -> None:
             "rows": table.rows(run.study, run.rows),
         }
 
+
+def _register_opening(app: Dash) -> None:
     @app.callback(
         Output(_slot("chart", ALL), "clickData"),
         Input(_slot("chart", ALL), "clickData"),

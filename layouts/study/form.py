@@ -60,7 +60,9 @@ def _fields(kind: str) -> list[Component]:
     if kind == "sweep":
         seeds = "Each seed draws other samples and deals other homes. Several show the spread."
         return [
-            text("periods", "Numbers of periods", "Each is tried with each S.", value="1, 2, 4, 6"),
+            text(
+                "periods", "Numbers of periods", "Each is tried with each S.", value="2, 4, 6, 12"
+            ),
             text("samples", "Values of S", "Steps drawn from each quarter hour.", value="1, 2, 4"),
             text("seeds", "Seeds", seeds, placeholder="e.g. 0, 1, 2"),
         ]
@@ -97,7 +99,7 @@ def whole_numbers(text: str | None, place: str) -> list[int]:
 
 def voltage_bands(text: str) -> list[tuple[float, float]]:
     """Such as "0.95-1.05, 0.97 to 1.03", with decimal points or commas."""
-    number = r"[0-9]?[.,]?[0-9]+"
+    number = r"(?:[01]?[.,][0-9]+|1)(?![0-9.])"
     band = rf"({number})\s*(?:-|–|to)\s*({number})[\s,;]*"
     if not re.fullmatch(f"(?:{band})+", text.strip()):
         raise InputError("write each as low-high, like 0.95-1.05, 0.97-1.03", place="Bands")
@@ -166,7 +168,5 @@ def register(app: Dash, workspace: Workspace) -> None:
     def start(_clicks: int, data: actions.Data, *values: Any) -> None:
         inputs, form = actions.run_inputs(data), dict(zip(FIELDS, values, strict=True))
         study = build_study(workspace, inputs, form)
-        name = (
-            "One day's plan on other days" if study.kind == "holdout" else QUESTIONS[study.kind][0]
-        )
-        set_props(ids.STUDY, {"data": workspace.runs.start_study(inputs, study, name)})
+
+        set_props(ids.STUDY, {"data": workspace.runs.start_study(inputs, study)})

@@ -16,12 +16,18 @@ LOSS, VIOLATIONS = "Loss (kWh)", "Out of limits (min)"
 CROSS = "✕"
 
 
+def is_clean(row: Row) -> bool:
+    return not (row.violation_minutes or row.overload_minutes)
+
+
 def verdict(row: Row) -> str:
     if row.status == "failed":
         return f"failed: {row.message}"
     if row.replayed:
         return "breaks the limits" if row.status == "infeasible" else "within limits"
-    return row.status + (f" ({row.stopped})" if row.stopped else "")
+    broken = row.status != "infeasible" and not is_clean(row)
+    stopped = f" ({row.stopped})" if row.stopped else ""
+    return row.status + ", breaks limits in AC" * broken + stopped
 
 
 def hover(row: Row) -> str:

@@ -14,7 +14,7 @@ from dnr_core.wording import counted
 from layouts import theme
 from layouts.study import marks
 from layouts.study.sweep import SweepCharts
-from layouts.wording import amount, minutes
+from layouts.wording import amount, minutes, sentence
 
 MOST_CHARTS = 8
 
@@ -30,7 +30,7 @@ def about(run: Run) -> str:
     profile = run.profile_name or "nominal load for one hour, so kWh read as kW"
     method = f"{run.options.method} method" if run.options else ""
     return (
-        f"{run.feeder_name} · {profile} · {method}. "
+        f"{sentence(method)}, on {profile}. "
         "Every figure is from the AC replay of every step. Click a point to open its plan."
     )
 
@@ -61,10 +61,6 @@ _PLAN_KEYS = [
 ]
 
 
-def _is_clean(row: Row) -> bool:
-    return not (row.violation_minutes or row.overload_minutes)
-
-
 def _loss_words(row: Row) -> str:
     saved_kwh = row.saved_kwh or 0.0
     change = f"{amount(abs(saved_kwh), 'kWh')} {'less' if saved_kwh >= 0 else 'more'}"
@@ -72,7 +68,7 @@ def _loss_words(row: Row) -> str:
 
 
 def _least_loss(rows: Sequence[Row]) -> str:
-    if clean := [row for row in rows if _is_clean(row)]:
+    if clean := [row for row in rows if marks.is_clean(row)]:
         # Seeds may deal other loads, so each plan is ranked against its own baseline.
         best = max(clean, key=lambda row: (round(row.saved_kwh or 0, 6), -(row.operations or 0)))
         return f"Best within limits: “{best.label}” loses {_loss_words(best)}."
@@ -89,7 +85,7 @@ def _width_pu(row: Row) -> float:
 
 
 def _tightest(rows: Sequence[Row]) -> str:
-    if not (clean := [row for row in rows if _is_clean(row)]):
+    if not (clean := [row for row in rows if marks.is_clean(row)]):
         return _least_loss(rows)
     best = min(clean, key=_width_pu)
     return f"The tightest band that is kept at every step is {best.label}, at {_loss_words(best)}."
@@ -99,8 +95,8 @@ def _controls_chart(rows: Sequence[Row]) -> go.Figure:
     figure = make_subplots(1, 2, shared_yaxes=True, figure=marks.blank(marks.LOSS, ""))
     labels = [theme.plain(row.label) for row in rows]
     look = {
-        "color": [theme.PLAN if _is_clean(row) else theme.LIMIT for row in rows],
-        "pattern": {"shape": ["" if _is_clean(row) else "/" for row in rows], "solidity": 0.6},
+        "color": [theme.PLAN if marks.is_clean(row) else theme.LIMIT for row in rows],
+        "pattern": {"shape": ["" if marks.is_clean(row) else "/" for row in rows], "solidity": 0.6},
     }
     for column, (name, spec) in enumerate((("loss_kwh", ",.1f"), ("violation_minutes", ",.0f")), 1):
         values = [getattr(row, name) for row in rows]
@@ -182,7 +178,7 @@ def _day_finding(rows: Sequence[Row]) -> str:
     after = sum(row.violation_minutes or 0 for row in rows)
     before = sum(row.baseline_violation_minutes or 0 for row in rows)
     return (
-        f"{subject} the limits on {sum(map(_is_clean, rows))} of "
+        f"{subject} the limits on {sum(map(marks.is_clean, rows))} of "
         f"{counted(len(rows), 'other day' if day else 'day')}. In all: {minutes(after)} out of "
         f"limits against {minutes(before)} as it is, and {amount(abs(saved_kwh), 'kWh')} "
         f"{'less' if saved_kwh >= 0 else 'more'} lost."

@@ -16,16 +16,16 @@ GRID, OPEN = "study-grid", "study-open"
 def layout() -> Component:
     return card(
         "Every plan of the study",
-        grid(GRID, empty="No cell has finished yet.", select="singleRow", tooltipShowDelay=300),
+        grid(GRID, empty="No cell has finished yet.", select="singleRow"),
         actions=button("Open the chosen plan", OPEN, small=True),
     )
 
 
 def columns(study: Study) -> list[Column]:
-    marked = [text_column("best", "Best trade-off", 1.6)] if study.kind == "sweep" else []
+    marked = [text_column("best", "Best trade-off against", 2)] if study.kind == "sweep" else []
     return [
-        text_column("label", "Plan", 2.2),
-        text_column("verdict", "Result", 1.8, tooltipField="message"),
+        text_column("label", "Plan", 2.4),
+        text_column("verdict", "Result", 2.4, tooltipField="message"),
         number_column("loss_kwh", "Loss (kWh)", ",.2f"),
         number_column("saved_kwh", "Saved (kWh)", ",.2f"),
         number_column("violation_minutes", "Out of limits (min)", ",.2~f", flex=1.2),

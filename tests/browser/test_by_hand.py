@@ -1,0 +1,69 @@
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.driving import open_view, optimize, settle
+from tests.browser.workbench import (
+    FORMULA,
+    MARKUP,
+    assert_no_markup,
+    cell,
+    download,
+    load_small_case,
+    number,
+    press,
+    table_rows,
+)
+
+
+def type_in(page, row, column, text):
+    cell(page, "manual-grid", row, column).click()
+    page.locator("#manual-grid .ag-cell-inline-editing input").fill(text)
+    page.keyboard.press("Enter")
+    settle(page)
+
+
+def replayed_figures(page, verdict):
+    press(page, "Replay these settings")
+    expect(page.locator("#manual-outcome .callout")).to_contain_text(verdict)
+    expect(page.locator("#manual-outdated")).to_be_hidden()
+    return table_rows(page.locator("#manual-outcome .card", has_text="From the AC replay"))
+
+
+def test_settings_by_hand_beside_the_optimizers(page, tmp_path):
+    load_small_case(page, tmp_path)
+    optimize(page)
+    open_view(page, "manual")
+    expect(cell(page, "manual-grid", "switch:tie", "period0")).to_have_text("closed")
+    figures = replayed_figures(page, "keep every limit. They lose the same as the optimizer's")
+    assert len(set(figures["Energy lost, kWh"])) == 1
+
+    press(page, "Start from today's")
+    expect(page.locator("#manual-outdated")).to_be_visible()
+    figures = replayed_figures(page, "more than the optimizer's")
+    by_hand, as_it_is = figures["Energy lost, kWh"][0], figures["Energy lost as it is, kWh"][0]
+    assert number(by_hand) == pytest.approx(number(as_it_is))
+
+    cell(page, "manual-grid", "switch:tie", "period1").click()
+    expect(page.locator("#manual-state")).to_contain_text(
+        "12:00–24:00: these switch states make a loop"
+    )
+    page.keyboard.press("ArrowUp")
+    page.keyboard.press("Enter")
+    expect(cell(page, "manual-grid", f"switch:{MARKUP}", "period1")).to_have_text("open")
+    type_in(page, "tap:reg", "all", "12")
+    type_in(page, f"depth:{FORMULA}", "period0", "40")
+    expect(page.locator("#manual-state")).to_contain_text("5 changes from today's settings")
+    replayed_figures(page, "break the voltage limits for 1,440 min")
+    assert_no_markup(page)
+
+    press(page, "Show these settings on the graph")
+    expect(page.locator("#headline")).to_contain_text("1,440")
+    open_view(page, "export")
+    morning, evening = json.loads(
+        download(page, page.locator("#export-plan")).path().read_text("utf-8")
+    )["periods"]
+    assert (morning["open_switches"], evening["open_switches"]) == (["tie"], [MARKUP])
+    assert morning["taps"] == evening["taps"] == {"reg": 12}
+    assert [each["curves"][FORMULA]["depth"] for each in (morning, evening)] == [0.4, 0]
