@@ -56,6 +56,7 @@
   }).observe(document.body, { childList: true, subtree: true });
 
   document.addEventListener("click", ({ target }) => {
+    sending[target.id.match(/^upload-(\w+)-dismiss$/)?.[1]]?.abort();
     if (!target.matches(".folder-button")) return;
     const input = fileInput(target.dataset);
     input.webkitdirectory = true;

@@ -19,7 +19,7 @@ NOMINAL_TITLES = ("Loss", "Out of voltage limits", "Overloaded", "Load served")
 
 
 def layout() -> Component:
-    out_of_date = [
+    out_of_date: list[Any] = [
         html.Strong("Out of date. "),
         "The inputs have changed since this plan was made. Press Optimize to plan for them.",
     ]
@@ -163,7 +163,7 @@ def _with_unit(text: str) -> list[Any]:
 
 
 def _tile(title: str, value: Any, against: str, change: str = "", tone: str = "") -> Component:
-    marker = [" · ", html.Span(change, className=f"change {tone}")] if change else []
+    marker: list[Any] = [" · ", html.Span(change, className=f"change {tone}")] if change else []
     return html.Div(
         [
             html.H3(title),

@@ -91,13 +91,15 @@ def _register_in_browser(app: Dash) -> None:
         Input("optimize", "n_clicks"),
         prevent_initial_call=True,
     )
+    # Optimize waits for a file that is being read, or it would plan for the one before.
     # After a reload between the click and the server's answer, no run is known to wait for.
     app.clientside_callback(
-        """({state, message, fraction = 0, best = ''}, clicked) => {
+        """({state, message, fraction = 0, best = ''}, feederFile, profileFile, clicked) => {
             if (state === 'starting' && !clicked) [state, message] = ['idle', 'Ready.'];
             const busy = state === 'starting' || state === 'running';
             const shown = busy ? 'running' : state;
-            return [shown, message, String(fraction), best, busy, state !== 'running'];
+            const waiting = busy || `${feederFile} ${profileFile}`.includes('reading');
+            return [shown, message, String(fraction), best, waiting, state !== 'running'];
         }""",
         Output("run-status", "data-run-state"),
         Output("run-message", "children"),
@@ -106,6 +108,8 @@ def _register_in_browser(app: Dash) -> None:
         Output("optimize", "disabled"),
         Output("cancel", "hidden"),
         Input(STATUS, "data"),
+        Input("upload-feeder-status", "className"),
+        Input("upload-profile-status", "className"),
         State("optimize", "n_clicks"),
     )
 

@@ -46,7 +46,7 @@ def layout() -> Component:
 
 def register(app: Dash, workspace: Workspace) -> None:
     uploads.register_upload(
-        app, workspace, "feeder", lambda upload: actions.load_feeder(upload.result_id)
+        app, workspace, "feeder", lambda upload: actions.load_feeder(str(upload.result_id))
     )
 
     @app.callback(
@@ -70,7 +70,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         if not menus.is_available(feeder_id, workspace.inputs.feeder):
             known, feeder_id = [each for each in known if each[0] != feeder_id], DEMO
         edited = feeder_id == working != loaded
-        if feeder_id not in FEEDERS and feeder_id not in dict(known):  # type: ignore[arg-type]
+        if feeder_id not in FEEDERS and feeder_id not in dict(known):
             # A run of edits takes one place in the menu: that of its latest.
             known = [each for each in known if not (edited and each[0] == last_edit)]
             name = workspace.inputs.feeder(feeder_id).name or "Unnamed feeder"

@@ -76,7 +76,7 @@ def register(app: Dash, workspace: Workspace) -> None:
             known = [each for each in known if each[0] != profile["id"]]
             profile = {"id": DEMO, "day": None}
         id, source = profile["id"], workspace.inputs.profile_days(profile["id"])
-        if id not in PROFILES and id not in dict(known):  # type: ignore[arg-type]
+        if id not in PROFILES and id not in dict(known):
             known = menus.remembered(known, id, source.name, PROFILES)
         day = profile["day"] or source.default_day.isoformat()
         days = day_options(source.days, source.peak_load_day, source.peak_export_day)

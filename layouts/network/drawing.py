@@ -94,7 +94,8 @@ def _hanging(feeder: Feeder, at: dict[str, Floats]) -> list[Element]:
     devices = [("der", der.id, der.bus) for der in feeder.ders]
     devices += [("capacitor", each.id, each.bus) for each in feeder.capacitors]
     ends = [(at[line.from_bus], at[line.to_bus]) for line in feeder.lines] if devices else []
-    along = np.linspace(*np.reshape(ends, (-1, 2, 2)).swapaxes(0, 1), 9).reshape(-1, 2)
+    starts, stops = np.reshape(ends, (-1, 2, 2)).swapaxes(0, 1)
+    along = np.linspace(starts, stops, 9).reshape(-1, 2)
     ink = KDTree(np.vstack([along, list(at.values())]))
     taken: Counter[str] = Counter()
     elements = []

@@ -68,9 +68,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output("reading", "children"), Input(ids.FEEDER, "data"), Input(ids.PROFILE, "data")
     )
     def show_reading(feeder_id: str, profile: Data) -> list[Component | None]:
-        feeder = workspace.inputs.feeder(feeder_id)
-        day = reading.profile_reading(workspace, feeder, profile)
-        return [*reading.feeder_reading(feeder), *day]
+        return reading.what_was_read(workspace, workspace.inputs.feeder(feeder_id), profile)
 
     app.clientside_callback(
         "() => null",
@@ -102,7 +100,7 @@ def overview_now(scene: Scene, moment: Moment | None) -> list[Component | None]:
         return []
     settings, replay = moment.settings, moment.replay
     title, fault = "As it is", None
-    rows = [("Open", names(settings.open_switches))]
+    rows: list[tuple[str, Any]] = [("Open", names(settings.open_switches))]
     if isinstance(settings, Period):
         index = int(replay.period_of_step[moment.step])
         title = f"Period {index + 1}, {span(settings)}" if scene.has_day else "The plan"

@@ -18,7 +18,16 @@ from layouts.widgets import callout, facts, note_list
 from layouts.wording import amount
 
 
-def feeder_reading(feeder: Feeder) -> list[Component | None]:
+def what_was_read(workspace: Workspace, feeder: Feeder, profile: Data) -> list[Component | None]:
+    """The figures of both come before the notes, which may be long."""
+    day, day_notes = _profile_reading(workspace, feeder, profile)
+    parts: list[Component | None] = [*_feeder_reading(feeder), *day]
+    for subject, notes in (("profile", day_notes), ("feeder", feeder.notes)):
+        parts += [html.H3(f"Notes on the {subject}"), note_list(notes)] if notes else []
+    return parts
+
+
+def _feeder_reading(feeder: Feeder) -> list[Component]:
     ties = sum(line.switch == "open" for line in feeder.switches)
     pv_kw = sum(der.kw for der in feeder.ders)
     rows = [
@@ -29,13 +38,15 @@ def feeder_reading(feeder: Feeder) -> list[Component | None]:
         ("PV", f"{len(feeder.ders):,}, of {pv_kw:,.0f} kW in all" if feeder.ders else "0"),
         ("Nominal load", amount(feeder.load_kw, "kW")),
     ]
-    return [html.H3(feeder.name or "Feeder"), facts(rows), note_list(feeder.notes)]
+    return [html.H3(feeder.name or "Feeder"), facts(rows)]
 
 
-def profile_reading(workspace: Workspace, feeder: Feeder, chosen: Data) -> list[Component | None]:
+def _profile_reading(
+    workspace: Workspace, feeder: Feeder, chosen: Data
+) -> tuple[list[Component], list[str]]:
     if not chosen:
         note = "The plan will have one step, at nominal load and with no solar."
-        return [html.H3("No profile"), html.P(note, className="muted")]
+        return [html.H3("No profile"), html.P(note, className="muted")], []
     day = date.fromisoformat(chosen["day"]) if chosen["day"] else None
     try:
         source = workspace.inputs.profile_days(chosen["id"])
@@ -43,23 +54,24 @@ def profile_reading(workspace: Workspace, feeder: Feeder, chosen: Data) -> list[
         # Homes fit any feeder, and what dealing them assumes depends on the options.
         fit = build_scenario(feeder, profile, Options()).notes if profile.kind == "element" else ()
     except InputError as error:
-        return [callout(str(error), "bad")]
+        return [callout(str(error), "bad")], []
     notes = list(dict.fromkeys([*source.notes, *profile.notes, *fit]))
     rows = _profile_facts(profile, len(source.days))
-    return [html.H3(profile.name), facts(rows), note_list(notes)]
+    return [html.H3(profile.name), facts(rows)], notes
 
 
 def _profile_facts(profile: Profile, day_count: int) -> list[tuple[str, str]]:
     minutes = float(np.median(profile.step_minutes))
     step = f"{minutes:g} min" if minutes >= 1 else f"{60 * minutes:.3g} s"
+    columns = len({*profile.load_kw, *profile.solar_kw})
     if profile.kind == "home":
-        columns = ("Homes", f"{len(profile.load_kw):,}, {len(profile.solar_kw):,} with solar")
+        layout = ("Homes", f"{columns:,}, {len(profile.solar_kw):,} with solar")
     else:
-        columns = ("By element", counted(len({*profile.load_kw, *profile.solar_kw}), "column"))
+        layout = ("By element", counted(columns, "column"))
     return [
         ("Day", f"{profile.day}" + (f", of {day_count:,} days" if day_count > 1 else "")),
         ("Steps", f"{len(profile.times):,} of {step}"),
-        columns,
+        layout,
         ("Used, as read", amount(profile.load_kwh, "kWh")),
         ("Solar, as read", amount(profile.solar_kwh, "kWh")),
     ]

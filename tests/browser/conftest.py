@@ -1,22 +1,12 @@
-"""A real server and a real browser. Any console error or request to another host fails a test."""
+"""Any console error, or request to another host, fails a browser test."""
 
-import os
-import re
-import shutil
-import subprocess
-import sys
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.driving import PATIENCE_MS, wait_until_drawn
-
-APP = Path(__file__).resolve().parents[2] / "app.py"
-LAPTOP = {"width": 1366, "height": 768}
+from tests.browser.serving import LAPTOP, chromium, dashboard
 
 
 @dataclass(frozen=True)
@@ -28,30 +18,14 @@ class Server:
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     data_dir = tmp_path_factory.mktemp("dashboard")
-    command = [sys.executable, APP, "--port", "0", "--no-browser", "--data-dir", data_dir]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            address = re.search(r"http://\S+", process.stdout.readline())
-            assert address, "the dashboard did not start"
-            yield Server(address.group(), data_dir)
-        finally:
-            _stop(process)
-
-
-def _stop(process):
-    with suppress(psutil.NoSuchProcess):
-        for each in [*psutil.Process(process.pid).children(recursive=True), process]:
-            with suppress(psutil.NoSuchProcess):
-                each.kill()
+    with dashboard(data_dir) as url:
+        yield Server(url, data_dir)
 
 
 @pytest.fixture(scope="session")
 def browser():
-    """The one that DNR_TEST_BROWSER names, else a Chromium on PATH, else Playwright's own."""
-    path = os.environ.get("DNR_TEST_BROWSER") or shutil.which("chromium")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture

@@ -143,6 +143,10 @@ def test_by_keyboard_alone_and_the_slider_does_not_resend_the_graph(page):
             page.keyboard.press("Tab")
         pytest.fail(f"Tab does not reach {selector}")
 
+    tab_to("#tab-network")
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#view-day")).to_be_visible()
+    page.keyboard.press("Home")
     tab_to("#option-periods")
     page.keyboard.type("2")
     tab_to("#optimize")
@@ -150,7 +154,8 @@ def test_by_keyboard_alone_and_the_slider_does_not_resend_the_graph(page):
     expect(page.locator("#periods button")).to_have_count(2)
     tab_to("#graph-search")
     page.keyboard.press("Enter")
-    page.keyboard.type("bus 738")
+    expect(page.get_by_role("searchbox")).to_be_focused()
+    page.keyboard.insert_text("bus 738")
     expect(page.get_by_role("option").first).to_have_text("Bus 738")
     page.keyboard.press("Enter")
     expect(page.locator("#details-title")).to_have_text("Bus 738")
@@ -165,10 +170,6 @@ def test_by_keyboard_alone_and_the_slider_does_not_resend_the_graph(page):
     expect(page.locator("#graph-caption")).to_have_text("At 00:01")
     assert page.evaluate("window.firstBus.inside()")
     assert not any('"position"' in each.text() for each in answers if "update" in each.url)
-
-    tab_to("#tab-network")
-    page.keyboard.press("ArrowRight")
-    expect(page.locator("#day-chart")).to_be_visible()
 
 
 def test_names_stay_text_in_every_view(page, tmp_path):
