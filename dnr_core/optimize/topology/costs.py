@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dnr_core.model.arrays import Floats, Ints
+from dnr_core.optimize.topology.core import Core
 from dnr_core.optimize.topology.forest import Forest
 from dnr_core.optimize.topology.intervals import least_square, nearest_zero, projected
-from dnr_core.optimize.topology.skeleton import Skeleton, parent_buses
+from dnr_core.optimize.topology.skeleton import Skeleton
 
 NEGLIGIBLE_SHARE = 2e-4  # of the squared flows, left out of the principal components
 
@@ -63,24 +64,24 @@ class Costs:
         return draw.swapaxes(0, 1)
 
 
-def build_costs(skeleton: Skeleton, draw: Floats) -> Costs:
-    """`draw` is the range of what each bus draws, [bus, 2, column]."""
-    grid = skeleton.grid
-    resistance = np.append(grid.impedance.real, 0) / (draw.shape[-1] // 2)
-    draw = Forest(parent_buses(grid, skeleton.dead_end_edge)).subtree_sums(draw)
+def build_costs(skeleton: Skeleton, core: Core) -> Costs:
+    resistance = np.append(skeleton.grid.impedance.real, 0) / core.step_count
+    draw = skeleton.with_dead_ends(core.draw(core.reach))
+    dead_end_loss = resistance[skeleton.dead_end_edge[skeleton.core_buses]] @ least_square(draw)
     count = len(skeleton.chain)
     costs = Costs(
         skeleton=skeleton,
-        dead_end_loss=float(resistance[skeleton.dead_end_edge] @ least_square(draw)),
+        dead_end_loss=float(dead_end_loss + core.dead_end_loss(core.reach) / core.step_count),
         constant=np.zeros(count),
         resistance=np.zeros(count),
-        junction_draw=draw[skeleton.junction_bus],
+        junction_draw=draw[skeleton.nodes(skeleton.junction_bus)],
         end_draw=np.zeros((count, 2, *draw.shape[1:])),
         mean_offset=np.zeros((count, *draw.shape[1:])),
     )
     for number, chain in enumerate(skeleton.chains):
         options = np.flatnonzero(skeleton.chain == number)
-        _fill_chain(costs, options, resistance[chain.edges], draw[chain.buses[1:-1]])
+        inner = skeleton.nodes(chain.buses[1:-1])
+        _fill_chain(costs, options, resistance[chain.edges], draw[inner])
     return costs
 
 

@@ -103,15 +103,11 @@ def _blocks(skeleton: Skeleton) -> _Blocks:
     count, block = connected_components(graph, directed=False)
     size = np.bincount(block)
 
-    leaving: list[list[int]] = [[] for _ in block]
-    for arc in skeleton.arcs[switch_count[skeleton.chain[skeleton.arcs]] == 0]:
-        leaving[skeleton.tail[arc]].append(arc)
-
     def spread(junctions: list[int]) -> list[int]:
         options, seen = [], set(junctions)
         for junction in junctions:
-            for arc in leaving[junction]:
-                if skeleton.head[arc] not in seen:
+            for arc in skeleton.leaving[junction]:
+                if not switch_count[skeleton.chain[arc]] and skeleton.head[arc] not in seen:
                     seen.add(skeleton.head[arc])
                     junctions.append(skeleton.head[arc])
                     options.append(arc)

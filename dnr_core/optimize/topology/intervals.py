@@ -2,35 +2,16 @@
 
 import numpy as np
 
-from dnr_core.model.arrays import Floats
-from dnr_core.network.loading import onto_buses
-from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU, Problem
-
-
-def voltage_limits(problem: Problem) -> Floats:
-    """[bus, low or high]: where the voltages of a plan that counts as feasible lie."""
-    grid = problem.grid
-    limits = np.c_[grid.v_min - FEASIBILITY_TOLERANCE_PU, grid.v_max + FEASIBILITY_TOLERANCE_PU]
-    limits[grid.source_bus] = grid.source_v[:, None]
-    return limits
-
-
-def draw_terms(problem: Problem) -> tuple[Floats, Floats]:
-    """A bus draws `constant + slope v`: a range [bus, 2, column], and [bus, column]."""
-    grid, loading = problem.grid, problem.loading
-    at_buses = onto_buses(grid, grid.der_bus, np.ones(len(grid.der_bus)))
-    constant, slope = loading.linear_constant, loading.linear_slope
-    ends = [np.c_[constant.real, constant.imag + at_buses @ q] for q in problem.absorption_range]
-    return np.stack(ends, axis=1), np.c_[slope.real, slope.imag]
-
-
-def draw_range(constant: Floats, slope: Floats, voltage: Floats) -> Floats:
-    """What each bus can draw while its voltage stays in a range [..., 2, column or 1]."""
-    return constant + scaled(voltage, slope[..., None, :])
+from dnr_core.model.arrays import Complexes, Floats, Ints
+from dnr_core.network.grid import Grid
+from dnr_core.network.linear import MAX_GAIN, MIN_GAIN, local_secondary
+from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU
 
 
 def scaled(ranges: Floats, factor: Floats) -> Floats:
-    return factor * np.where(factor < 0, ranges[..., ::-1, :], ranges)
+    if factor.min() >= 0:
+        return factor * ranges
+    return np.maximum(factor, 0) * ranges + np.minimum(factor, 0) * ranges[..., ::-1, :]
 
 
 def nearest_zero(ranges: Floats) -> Floats:
@@ -46,3 +27,30 @@ def least_square(ranges: Floats) -> Floats:
 def projected(ranges: Floats, basis: Floats) -> Floats:
     """The ranges of the components along `basis` [column, component]."""
     return ranges @ np.maximum(basis, 0) + ranges[..., ::-1, :] @ np.minimum(basis, 0)
+
+
+def overload(flow: Floats, rating: Floats) -> Floats:
+    """[edge, step]: the least share by which P or Q passes the rating and its tolerance."""
+    least = np.maximum(*np.split(np.abs(nearest_zero(flow)), 2, axis=-1))
+    return least / rating[:, None] - 1 - FEASIBILITY_TOLERANCE_PU
+
+
+def drop_range(impedance: Complexes, flow: Floats) -> Floats:
+    """r P + x Q, [edge, 2, step]."""
+    active, reactive = np.split(flow, 2, axis=-1)
+    per_edge = impedance[:, None, None]
+    return scaled(active, per_edge.real) + scaled(reactive, per_edge.imag)
+
+
+def secondary_range(grid: Grid, edges: Ints, primary: Floats, flow: Floats) -> Floats:
+    """The voltage after each of the local regulators `edges`, [edge, 2, step]."""
+    local = np.searchsorted(grid.local_edges, edges)
+    half_band = grid.local_half_band[local, None, None]
+    target = grid.local_reference[local, None, None]
+    target = target + drop_range(grid.local_compensator[local], flow)
+    # It rises with the primary. With the target it rises too, but for a step at each end tap.
+    low, high = target[:, :1], target[:, 1:]
+    reached = [local_secondary(primary, end, half_band) for end in (low, high)]
+    for step in (MIN_GAIN * primary - half_band, MAX_GAIN * primary + half_band):
+        reached.append(np.where((low <= step) & (step <= high), step, reached[0]))
+    return np.stack([np.min(reached, axis=0)[:, 0], np.max(reached, axis=0)[:, 1]], axis=1)

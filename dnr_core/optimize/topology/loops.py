@@ -51,6 +51,11 @@ class Loops:
     def topology(self) -> Topology:
         return self.locked_open.union(self.edges[self.ties].tolist())
 
+    @property
+    def loss(self) -> float:
+        """On the rows; what the other edges lose is the same in every tree."""
+        return float(self.resistance @ np.einsum("rc,rc->r", self.flow, self.flow))
+
     def topology_after(self, loop: int, row: int) -> Topology:
         return self.topology - {int(self.edges[self.ties[loop]])} | {int(self.edges[row])}
 

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from dnr_core.model.arrays import Bools, Ints
+from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.network.grid import EdgeKind, Grid
 from dnr_core.network.tree import Topology
+from dnr_core.optimize.topology.forest import Forest
 
 Links = list[dict[int, int]]  # [bus]: edge -> the bus beyond
 
@@ -55,6 +56,16 @@ class Skeleton:
         return np.flatnonzero(self.head >= 0)
 
     @cached_property
+    def leaving(self) -> list[list[int]]:
+        """[junction]: the closed options that it feeds."""
+        return [np.flatnonzero(self.tail == each).tolist() for each in range(self.junction_count)]
+
+    @cached_property
+    def first_option(self) -> Ints:
+        """[chain]."""
+        return np.searchsorted(self.chain, np.arange(len(self.chains)))
+
+    @cached_property
     def chain_ends(self) -> Ints:
         """[start or end, chain] junctions."""
         return np.array([chain[:2] for chain in self.chains], dtype=int).reshape(-1, 2).T
@@ -67,19 +78,56 @@ class Skeleton:
         edges = self.open_edge[choice]
         return self._locked_open.union(edges[edges >= 0].tolist())
 
+    def choice(self, topology: Topology) -> Ints:
+        """The options that make up a radial topology."""
+        chain, head, option_of_switch = self._lists
+        choice = [-1] * len(self.chains)
+        for edge in topology - self._locked_open:
+            choice[chain[option_of_switch[edge]]] = option_of_switch[edge]
+        fed = list(range(self.source_count))
+        for junction in fed:
+            for arc in self.leaving[junction]:
+                if choice[chain[arc]] < 0:
+                    choice[chain[arc]] = arc
+                    fed.append(head[arc])
+        return np.array(choice, dtype=int)
+
+    @cached_property
+    def _lists(self) -> tuple[list[int], list[int], dict[int, int]]:
+        by_switch = {edge: option for option, edge in enumerate(self.open_edge.tolist())}
+        return self.chain.tolist(), self.head.tolist(), by_switch
+
     def feeding_options(self, choices: Ints) -> Ints:
         """[tree, junction]: the option that feeds it, or -1 at a source."""
         feeding = np.full((len(choices), self.junction_count + 1), -1)
         np.put_along_axis(feeding, self.head[choices], choices, axis=1)
         return feeding[:, :-1]
 
+    @cached_property
+    def core_buses(self) -> Ints:
+        """All but the dead ends of plain lines. A bus's place among these is its *node*."""
+        edge, buses = self.dead_end_edge, np.arange(self.grid.bus_count)
+        needed = np.append(self.grid.kind != EdgeKind.LINE, True)[edge]
+        return np.flatnonzero(Forest(self.parent_buses(edge, buses)).subtree_sums(needed))
+
+    def nodes(self, buses: Ints) -> Ints:
+        return np.searchsorted(self.core_buses, buses)
+
     def feeding_edges(self, choices: Ints) -> Ints:
-        """[tree, bus]: the edge that feeds it, or -1 at a source."""
+        """[tree, node]: the edge that feeds it, or -1 at a source."""
         buses, chain, place, before, after = self._inner_buses
-        edges = np.tile(self.dead_end_edge, (len(choices), 1))
-        edges[:, buses] = np.where(self.cut[choices][:, chain] >= place, before, after)
-        edges[:, self.junction_bus] = self._last_edges[self.feeding_options(choices)]
+        edges = np.tile(self.dead_end_edge[self.core_buses], (len(choices), 1))
+        edges[:, self.nodes(buses)] = np.where(self.cut[choices][:, chain] >= place, before, after)
+        edges[:, self.nodes(self.junction_bus)] = self._last_edges[self.feeding_options(choices)]
         return edges
+
+    def parent_nodes(self, feeding_edges: Ints) -> Ints:
+        parents = self.parent_buses(feeding_edges, self.core_buses)
+        return np.where(parents < 0, -1, self.nodes(parents))
+
+    def with_dead_ends(self, draw: Floats) -> Floats:
+        """Each node's `draw`, with that of the nodes that it feeds in every topology."""
+        return Forest(self.parent_nodes(self.dead_end_edge[self.core_buses])).subtree_sums(draw)
 
     @cached_property
     def _inner_buses(self) -> Ints:
@@ -95,11 +143,10 @@ class Skeleton:
         pairs = zip(self.chain, self.cut, strict=True)
         return np.array([self.chains[c].edges[0 if cut < 0 else -1] for c, cut in pairs] + [-1])
 
-
-def parent_buses(grid: Grid, feeding_edges: Ints) -> Ints:
-    """The bus at the other end of each bus's feeding edge, or -1 where it has none."""
-    both_ends = np.append(grid.edge_from + grid.edge_to, 0)[feeding_edges]
-    return np.where(feeding_edges < 0, -1, both_ends - np.arange(grid.bus_count))
+    def parent_buses(self, feeding_edges: Ints, buses: Ints) -> Ints:
+        """The bus at the other end of each feeding edge, or -1 where there is none."""
+        both_ends = np.append(self.grid.edge_from + self.grid.edge_to, 0)[feeding_edges]
+        return np.where(feeding_edges < 0, -1, both_ends - buses)
 
 
 @lru_cache(maxsize=4)

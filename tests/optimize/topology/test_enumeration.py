@@ -25,7 +25,7 @@ def test_choices_feed_each_bus_as_the_tree_does(seed):
     choices = all_choices(skeleton)
     for choice, edges in zip(choices, skeleton.feeding_edges(choices), strict=True):
         tree = build_tree(grid, skeleton.topology(choice))
-        assert np.array_equal(edges, tree.edge[tree.node_of_bus])
+        assert np.array_equal(edges, tree.edge[tree.node_of_bus[skeleton.core_buses]])
 
 
 @pytest.mark.parametrize("seed", range(30))

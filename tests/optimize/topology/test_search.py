@@ -3,7 +3,7 @@ from functools import cache, partial
 
 import pytest
 
-from dnr_core.optimize.topology import search_topologies
+from dnr_core.optimize.topology import search, search_topologies
 from dnr_core.progress import Deadline
 from tests.optimize.topology.cases import (
     GridReferee,
@@ -13,8 +13,14 @@ from tests.optimize.topology.cases import (
 )
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_no_bound_is_above_a_plan(seed):
+@pytest.fixture(params=["listing", "branching"])
+def route(request, monkeypatch):
+    if request.param == "branching":
+        monkeypatch.setattr(search, "MAX_LISTED", 1)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_bound_is_above_a_plan(seed, route):
     problem = random_problem(seed)
     solve = cache(partial(best_of_a_few_plans, problem))
     referee = GridReferee(solve)
