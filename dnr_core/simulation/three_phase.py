@@ -103,8 +103,13 @@ def three_phase_check(
         baseline_three_phase=DayFigures(**baseline["figures"]),
         warnings=(),
     )
-    warnings = (*_voltage_warnings(check, planned), *_other_warnings(check, planned))
-    return check.model_copy(update={"warnings": (*warnings, *commands.warnings)})
+    warnings = (
+        *_voltage_warnings(check, planned),
+        *_loss_warnings(check, scenario.step_minutes),
+        *_other_warnings(check, planned),
+        *commands.warnings,
+    )
+    return check.model_copy(update={"warnings": warnings})
 
 
 def _request(
@@ -125,7 +130,7 @@ def _request(
             {"settings": list(map(applying, periods)), "of_step": ours.period_of_step.tolist()},
             {"settings": [applying(settings_today(feeder))], "of_step": [0] * len(ours.loss_kw)},
         ],
-        "links": links.model_dump(mode="json", include={"nodes", "delta_buses"}),
+        "links": links.model_dump(mode="json", include={"nodes", "delta_buses", "floating_buses"}),
         "loads": [links.loads[load.id].element for load in feeder.loads if load.id in links.loads],
         "pv_systems": list(commands.pv_systems.values()),
         "rated": {
@@ -189,20 +194,30 @@ def _voltage_warnings(check: ThreePhaseCheck, day: dict[str, Any]) -> Iterator[s
         )
 
 
+def _loss_warnings(check: ThreePhaseCheck, step_minutes: Floats) -> Iterator[str]:
+    days = (
+        check.equivalent,
+        check.three_phase,
+        check.baseline_equivalent,
+        check.baseline_three_phase,
+    )
+    loss_kw = np.array([day.loss_kw for day in days], dtype=float)
+    solved = np.isfinite(loss_kw).all(axis=0)
+    ours, theirs, our_baseline, their_baseline = loss_kw[:, solved] @ step_minutes[solved] / 60
+    if abs(ours - theirs) > LOSS_TOLERANCE * theirs:
+        yield (
+            f"The losses differ by more than {100 * LOSS_TOLERANCE:.0f} %: {theirs:,.1f} kWh in "
+            f"OpenDSS, {ours:,.1f} kWh in our equivalent."
+        )
+    if ours <= our_baseline and theirs > (1 + SAVING_TOLERANCE) * their_baseline:
+        yield (
+            f"In our equivalent the plan saves {our_baseline - ours:,.1f} kWh, but in OpenDSS it "
+            f"loses {theirs - their_baseline:,.1f} kWh more than the feeder as it is."
+        )
+
+
 def _other_warnings(check: ThreePhaseCheck, day: dict[str, Any]) -> Iterator[str]:
     ours, theirs, baseline = check.equivalent, check.three_phase, check.baseline_three_phase
-    if abs(ours.loss_kwh - theirs.loss_kwh) > LOSS_TOLERANCE * theirs.loss_kwh:
-        yield (
-            f"The losses differ by more than {100 * LOSS_TOLERANCE:.0f} %: {theirs.loss_kwh:,.1f} "
-            f"kWh in OpenDSS, {ours.loss_kwh:,.1f} kWh in our equivalent."
-        )
-    saving_kwh = check.baseline_equivalent.loss_kwh - ours.loss_kwh
-    extra_kwh = theirs.loss_kwh - baseline.loss_kwh
-    if saving_kwh >= 0 and extra_kwh > SAVING_TOLERANCE * baseline.loss_kwh:
-        yield (
-            f"In our equivalent the plan saves {saving_kwh:,.1f} kWh, but in OpenDSS it loses "
-            f"{extra_kwh:,.1f} kWh more than the feeder as it is."
-        )
     if theirs.overload_minutes > ours.overload_minutes:
         yield (
             f"In OpenDSS some phase is above its normal rating for "

@@ -43,7 +43,10 @@ def test_periods_in_turn_give_their_switches_taps_and_kvar():
         {"open_switches": ["cut"], "taps": {"reg1": -3}, "curves": {"roof": RAMP}},
         {"open_switches": ["tie"], "taps": {"reg1": 4}, "curves": {"roof": Curve(p1=0.4, p2=0.7)}},
     )
-    engine = solved(TOWN)
+    volt_var = (
+        "New XYcurve.vv npts=2 xarray=[.9 1.1] yarray=[1 -1]\nNew InvControl.own vvc_curve1=vv"
+    )
+    engine = solved(TOWN + volt_var + " mode=voltvar")
     for index, period in enumerate(plan.periods):
         engine(opendss_script(plan, index) + "Solve")
         assert [line for line in ("cut", "tie") if is_open(engine, line)] == [*period.open_switches]

@@ -88,6 +88,13 @@ def test_an_added_tie_that_drops_phases_is_warned_of():
     assert "tie-c-n3 has only the 1 phase" in warnings[-1]
 
 
+def test_a_generator_that_holds_its_voltage_too_eagerly_still_solves():
+    held = "New Generator.g bus1=a kv=12.47 kw=500 model=3 vpu=1.015 maxkvar=3000 minkvar=-3000"
+    feeder = imported(f"{PLAIN}{held} pvfactor=30")
+    check = three_phase_check(plan_of(feeder, {"open_switches": []}), day_of(feeder))
+    assert check.three_phase.lowest_pu == pytest.approx([1.015] * 24, abs=0.002)
+
+
 def test_cancel():
     feeder, calls = imported(TOWN), iter(range(10**6))
     with pytest.raises(CheckCancelled):

@@ -8,12 +8,11 @@ import numpy as np
 
 from dnr_core.model.feeder import MAX_TAP, TAP_STEP_PU
 from dnr_core.readers.feeders.opendss.branches import Branch
-from dnr_core.readers.feeders.opendss.injections import Injection, pv_ratings, zip_shares
+from dnr_core.readers.feeders.opendss.injections import NEAR, Injection, pv_ratings, zip_shares
 from dnr_core.readers.feeders.opendss.links import DerLink, LoadLink, RegulatorLink
 from dnr_core.readers.feeders.opendss.network import Network
 from dnr_core.readers.feeders.opendss.voltages import Voltages
 
-NEAR = 0.12  # the furthest that a bus's voltage base may be from what its transformer gives
 NEGLIGIBLE_DROP_PU = 1e-4
 Element = dict[str, Any]
 

@@ -2,16 +2,61 @@
 
 import math
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from dnr_core.errors import InputError
+from dnr_core.readers.feeders.opendss.syntax import Parameter, parameters, quoted
+from dnr_core.readers.feeders.opendss.vocabulary import entries, position
 from dnr_core.readers.text import MAX_TEXT_BYTES, check_file, read_text
 
 Point = tuple[float, float]
 
+_FILE_WORDS = "file sngfile dblfile"
 _BINARY_TYPES = {"sngfile": "<f4", "dblfile": "<f8"}
+
+
+@dataclass(frozen=True)
+class DataFiles:
+    """`find` gives the file that a name means; `count` adds bytes to the model's limited total."""
+
+    find: Callable[[str], Path | None]
+    count: Callable[[int], None]
+
+    def needed(self, name: str) -> Path:
+        if path := self.find(name):
+            return path
+        raise InputError(f"the file {name!r} is missing; give it together with the master")
+
+    def columns(self, name: str, kind: str, width: int) -> list[list[str]]:
+        path = self.needed(name)
+        self.count(path.stat().st_size)
+        return _read_columns(path, kind, width)
+
+    def value(self, word: Parameter) -> str:
+        """A property's value, with the numbers of any file that it names written out."""
+        if source := file_source(word):
+            kind, name, column = source
+            return f"({' '.join(self.columns(name, kind, column)[-1])})"
+        return quoted(word.value, word.opener)
+
+    def numbers(self, word: Parameter) -> list[str]:
+        return re.findall(r"[^\s,|()\[\]{}\"'=@]+", self.value(word))
+
+
+def file_source(word: Parameter) -> tuple[str, str, int] | None:
+    """(kind, file name, column) of an array that is given as `(file=name, column=2)`."""
+    inner = parameters(word.value) if "=" in word.value else []
+    at = position(_FILE_WORDS, inner[0].name) if inner else None
+    if at is None:
+        return None
+    columns = [each.value for each in inner[1:] if each.name and "column".startswith(each.name)]
+    if columns and not re.fullmatch(r"[1-9][0-9]{0,3}", columns[0]):
+        raise InputError(f"{columns[0]!r:.20} is not a column's number")
+    return entries(_FILE_WORDS)[at][1], inner[0].value, int(columns[0]) if columns else 1
 
 
 def read_coordinates(path: Path) -> dict[str, Point]:
@@ -20,7 +65,7 @@ def read_coordinates(path: Path) -> dict[str, Point]:
     return {row[0].lower().split(".")[0]: (float(row[1]), float(row[2])) for row in rows}
 
 
-def read_columns(path: Path, kind: str, width: int = 1) -> list[list[str]]:
+def _read_columns(path: Path, kind: str, width: int) -> list[list[str]]:
     """The first `width` columns of numbers. `kind` is the word that named the file."""
     if kind in _BINARY_TYPES:
         check_file(path, MAX_TEXT_BYTES)

@@ -13,9 +13,12 @@ from typing import Any
 import numpy as np
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.opendss.process import ANSWER, PROGRESS, REQUEST
+from dnr_core.readers.feeders.opendss.process import ANSWER, FOLDER_PREFIX, PLACE, PROGRESS, REQUEST
+from dnr_core.readers.feeders.opendss.syntax import one_word
 
 MIN_ITERATIONS = 100
+MIN_PV_FACTOR = 0.015
+HOLDS_VOLTAGE = 3  # a generator model
 CONTROLS_OFF = -1
 CONTROLS_UNSETTLED = 485  # the engine's error number
 _EVERY_PROPERTY = 1  # a flag of the engine's JSON
@@ -36,17 +39,41 @@ class Engine:
 
     def load(self, statements: Iterable[Sequence[Any]]) -> None:
         """Run vetted statements, each a text with its file and line."""
-        for text, file, line in statements:
-            try:
-                if text == "solve":
-                    self.solve()
-                else:
-                    self.dss.Text.Command(text)
-            except self.error as error:
-                raise InputError(_rejection(error), file, f"line {line}") from None
+        with Path(PLACE).open("wb", buffering=0) as place:
+            for text, file, line in statements:
+                place.seek(0)
+                place.write(f"{file}\nline {line}\n".encode())
+                self._run(text, file, line)
+            place.truncate(0)
+
+    def _run(self, text: str, file: str, line: int) -> None:
+        try:
+            if text == "solve":
+                self.solve()
+            else:
+                self.dss.Text.Command(text)
+        except self.error as error:
+            raise InputError(_rejection(error), file, f"line {line}") from None
 
     def solve(self) -> bool:
         """Solve one step. False if the controls never settle, which leaves their last state."""
+        settled = self._solve_once()
+        while not self.dss.Solution.Converged() and self._damp_generators():
+            settled = self._solve_once()
+        return settled
+
+    def _damp_generators(self) -> bool:
+        """One that holds its voltage can swing for ever; smaller steps reach the same point."""
+        swinging = {
+            name: generator["pvfactor"]
+            for name, generator in self.properties("generator").items()
+            if generator["model"] == HOLDS_VOLTAGE and generator["pvfactor"] > MIN_PV_FACTOR
+        }
+        for name, factor in swinging.items():
+            self.dss.Text.Command(f"edit {one_word(name)} pvfactor={factor / 3}")
+        return bool(swinging)
+
+    def _solve_once(self) -> bool:
         solution = self.dss.Solution
         solution.MaxIterations(max(solution.MaxIterations(), MIN_ITERATIONS))
         solution.MaxControlIterations(max(solution.MaxControlIterations(), MIN_ITERATIONS))
@@ -121,7 +148,7 @@ def report_fraction(fraction: float) -> None:
 def _end_with_parent() -> None:
     os.read(sys.stdin.fileno(), 1)
     folder = Path.cwd()
-    if (folder / REQUEST).is_file():
+    if folder.name.startswith(FOLDER_PREFIX):
         os.chdir(folder.parent)
         shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)

@@ -11,6 +11,7 @@ from dnr_core.readers.feeders.opendss.lines import terminals
 from dnr_core.readers.feeders.opendss.voltages import ROOT_3, Voltages
 
 FIXED_KINDS = ("generator", "storage", "indmach012", "isource")
+NEAR = 0.12  # the furthest apart that two voltages of the same level may be
 IDLE_KVA = 1e-3
 STANDARD_KVAR_SHARE = 0.44  # of nameplate kVA: IEEE 1547 category B
 # The power of the voltage that kW follows, by OpenDSS's load model. Others are constant power.
@@ -20,7 +21,10 @@ _EXPONENTIAL, _ZIP = 4, 8
 
 @dataclass(frozen=True)
 class Injection:
-    """`drawn_kva` is as solved. Voltages are line to line, as if it had three phases."""
+    """`drawn_kva` is as solved. Voltages are line to line, as if it had three phases.
+
+    A `rated_kv` of 0 stands for that of its bus.
+    """
 
     name: str
     bus: str
@@ -45,6 +49,11 @@ def injections(engine: Engine, kind: str, voltages: Voltages) -> list[Injection]
             continue
         kv = properties.get("kv") or properties.get("basekv") or 0.0
         rated_kv = kv * ROOT_3 / voltages.span(end, properties["phases"])
+        if kind == "load" and properties["phases"] == 1 and kv:
+            # On a high-leg delta, a load can be at its rated voltage whatever its bus's level is.
+            suits_bus = abs(rated_kv / (voltages.level_kv(end.bus) or rated_kv) - 1) < NEAR
+            if not suits_bus and abs(voltages.across_kv(end) / kv - 1) < NEAR:
+                rated_kv = 0.0
         nodes = voltages.phases(end)
         solved_kv = voltages.level_kv(end.bus, nodes)
         drawn_kva = _drawn_kva(element)

@@ -54,6 +54,7 @@ class Links(Record):
     controls_off: bool = False
     nodes: dict[str, tuple[int, ...]] = Field(default_factory=dict, description="Live phases")
     delta_buses: frozenset[str] = Field(frozenset(), description="Measured line to line")
+    floating_buses: frozenset[str] = Field(frozenset(), description="Two wires, with no ground")
     lines: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     stubs: dict[str, tuple[int, str]] = Field(
         default_factory=dict, description="The terminal and the real bus of each `*_OPEN` tie"
@@ -67,7 +68,9 @@ class Links(Record):
 
 def pack(links: Links, master: str) -> OpenDssModel:
     # A set's order would differ from one import to the next.
-    ordered = links.model_dump(mode="json") | {"delta_buses": sorted(links.delta_buses)}
+    ordered = links.model_dump(mode="json") | {
+        name: sorted(value) for name, value in links if isinstance(value, frozenset)
+    }
     content = zlib.compress(json.dumps(ordered, separators=(",", ":")).encode())
     return OpenDssModel(master=master, packed=base64.b64encode(content).decode())
 

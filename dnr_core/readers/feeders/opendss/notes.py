@@ -61,6 +61,12 @@ def branch_notes(
         )
 
 
+def transformer_notes(engine: Engine, branches: list[Branch]) -> list[str]:
+    used = {each.elements[0] for each in branches}
+    unused = [name for name in engine.names("transformer") if name not in used]
+    return _named("Left out, as they are disabled, open or on one bus", unused)
+
+
 def injection_notes(
     engine: Engine, standing: dict[str, list[Injection]], assembly: Assembly
 ) -> Iterator[str]:

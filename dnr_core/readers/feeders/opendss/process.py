@@ -19,8 +19,10 @@ from dnr_core.errors import InputError
 from dnr_core.progress import Deadline
 
 MAX_MEMORY_BYTES = 6 * 10**9
+FOLDER_PREFIX = "dnr-opendss-"
 POLL_SECONDS = 0.1
 REQUEST, ARRAYS, ANSWER, PROGRESS = "request.json", "arrays.npz", "answer.json", "progress"
+PLACE = "place"  # the file and the line that the engine is working on
 
 
 def run_task(
@@ -33,7 +35,7 @@ def run_task(
     """The answer of the module's task (see `engine.serve`), or None if the user cancels."""
     if importlib.util.find_spec("opendssdirect") is None:
         raise InputError('OpenDSS models need an extra: pip install "dnr-planner[opendss]"')
-    with tempfile.TemporaryDirectory(prefix="dnr-opendss-", ignore_cleanup_errors=True) as name:
+    with tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX, ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / REQUEST).write_text(json.dumps(request), encoding="utf-8")
         if arrays:
@@ -103,7 +105,11 @@ def _answer(folder: Path, status: int) -> dict[str, Any]:
     try:
         answer = json.loads((folder / ANSWER).read_text(encoding="utf-8"))
     except (OSError, ValueError):
-        raise InputError(f"OpenDSS crashed on this model (exit status {status})") from None
+        place = ""
+        with suppress(OSError):
+            place = (folder / PLACE).read_text(encoding="utf-8", errors="replace")
+        cause = f"OpenDSS crashed on this model (exit status {status})"
+        raise InputError(cause, *place.split("\n")[:2]) from None
     if "refusal" in answer:
         raise InputError(*answer["refusal"])
     if "fault" in answer:

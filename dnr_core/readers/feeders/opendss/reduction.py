@@ -14,7 +14,7 @@ from dnr_core.readers.feeders.opendss.injections import FIXED_KINDS, IDLE_KVA, I
 from dnr_core.readers.feeders.opendss.lines import line_branches, series_elements
 from dnr_core.readers.feeders.opendss.links import Links
 from dnr_core.readers.feeders.opendss.network import MeshedError, Network, trace
-from dnr_core.readers.feeders.opendss.notes import branch_notes, injection_notes
+from dnr_core.readers.feeders.opendss.notes import branch_notes, injection_notes, transformer_notes
 from dnr_core.readers.feeders.opendss.ties import lock_unsafe, open_stubs
 from dnr_core.readers.feeders.opendss.transformers import transformer_branches
 from dnr_core.readers.feeders.opendss.voltages import ROOT_3, Gauge, Voltages
@@ -47,11 +47,13 @@ def reduce_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     assembly = Assembly(network, voltages, base_kv, load_kva)
     _assemble(assembly, standing, engine.dss.Solution.LoadMult())
     notes += branch_notes(branches, network, assembly, stubs)
+    notes += transformer_notes(engine, branches)
     notes += injection_notes(engine, standing, assembly)
     real_buses = [bus for bus in network.nodes if "." not in bus]
     links = Links(
         nodes={bus: tuple(sorted(network.nodes[bus])) for bus in real_buses},
         delta_buses=frozenset(assembly.delta_buses),
+        floating_buses=frozenset(b for b in real_buses if voltages.floats(b, network.nodes[b])),
         stubs=stubs,
         controls_off=engine.controls_off,
         switch_controls={line: control for line, (control, _) in controls.items()},
@@ -59,6 +61,8 @@ def reduce_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     )
     buses = _buses(assembly, {network.bus(bus) for bus in loaded}, request["coordinates"])
     checked_kv = {bus["id"]: bus["kv"] for bus in buses if bus["check_voltage"]}
+    for source in assembly.lists["sources"]:
+        checked_kv.pop(source["bus"], None)
     phases_pu = Gauge(voltages.names, checked_kv, links).read_pu(voltages.solved)
     limits_pu = (engine.dss.Settings.NormVminpu(), engine.dss.Settings.NormVmaxpu())
     return {

@@ -72,3 +72,7 @@ def _unquoted(word: str) -> tuple[str, str]:
     if word[:1] in _CLOSERS:
         return word[1:].removesuffix(_CLOSERS[word[0]]), word[0]
     return word, ""
+
+
+def is_yes(value: str) -> bool:
+    return value.lower().startswith(("y", "t"))

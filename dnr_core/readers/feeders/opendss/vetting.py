@@ -10,10 +10,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.opendss.data_files import Point, read_coordinates
-from dnr_core.readers.feeders.opendss.elements import ElementWriter, is_yes
+from dnr_core.readers.feeders.opendss.data_files import DataFiles, Point, read_coordinates
+from dnr_core.readers.feeders.opendss.elements import ElementWriter
 from dnr_core.readers.feeders.opendss.files import ModelFiles, join, on_another_computer
-from dnr_core.readers.feeders.opendss.syntax import Parameter, parameters, quoted, script_lines
+from dnr_core.readers.feeders.opendss.syntax import (
+    Parameter,
+    is_yes,
+    parameters,
+    quoted,
+    script_lines,
+)
 from dnr_core.readers.feeders.opendss.vocabulary import (
     COMMANDS,
     DROPPED,
@@ -67,7 +73,8 @@ class _Vetter:
         self.script = Script()
         self.reading: list[Path] = []
         self.variables: dict[str, Parameter] = {}
-        self.elements = ElementWriter(self._find, self.script.remarks)
+        self.data = DataFiles(self._find, self._count)
+        self.elements = ElementWriter(self.data, self.script.remarks)
         self.files_read = self.characters = 0
 
     def read_file(self, path: Path) -> None:
@@ -188,7 +195,7 @@ class _Vetter:
             self.script.remarks[:] = ["The script builds several circuits; the last one was read."]
         # This one option outlives its circuit.
         statements[:] = [each for each in statements if "set defaultbasefreq" in each.text]
-        self.elements = ElementWriter(self._find, self.script.remarks)
+        self.elements = ElementWriter(self.data, self.script.remarks)
 
     def _find(self, name: str) -> Path | None:
         found = self.files.find(name, self.folder, self.reading)
@@ -197,9 +204,9 @@ class _Vetter:
         return found
 
     def _include(self, name: str, stay: bool) -> None:
-        path, folder = self._find(name), self.folder
-        if path is None:
-            raise InputError(f"the file {name!r} is missing; give it together with the master")
+        path, folder = self.data.needed(name), self.folder
+        if not str(path).lower().startswith(str(join(folder, name)).lower()):
+            self.script.remarks.append(f"{self.files.label(path)} was read in place of {name!r}.")
         self.read_file(path)
         self.folder = path.parent if stay else folder
 

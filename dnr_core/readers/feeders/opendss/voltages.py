@@ -15,6 +15,7 @@ from dnr_core.readers.feeders.opendss.links import Links
 ROOT_3 = math.sqrt(3)
 PHASES = (1, 2, 3)
 DEAD_VOLTS = 1.0
+FLOATING_SHARE = 0.8
 NEUTRAL_SHARE = 0.3  # of the highest voltage at its bus, below which a node is a neutral
 
 
@@ -76,6 +77,18 @@ class Voltages:
         first, second = [*self.pattern(end._replace(nodes=end.nodes[:2])), 0][:2]
         return float(abs(first - second)) or 1.0
 
+    def across_kv(self, end: Terminal) -> float:
+        """The voltage between a terminal's first two conductors."""
+        first, second = (self.volts.get(end.bus, {}).get(node, 0j) for node in [*end.nodes, 0][:2])
+        return abs(first - second) / 1000
+
+    def floats(self, bus: str, nodes: Collection[int]) -> bool:
+        """Whether two opposed wires have no grounded centre, and so differ widely to ground."""
+        if len(nodes) != 2 or self.span(Terminal(bus, tuple(nodes)), phases=1) < 1.9:
+            return False
+        low, high = sorted(abs(self.volts[bus][node]) for node in nodes)
+        return low < FLOATING_SHARE * high
+
     def level_kv(self, bus: str, nodes: Collection[int] = ()) -> float:
         """The mean voltage of these nodes, or of the whole bus, as kV line to line."""
         at_bus = self.volts.get(bus, {})
@@ -97,6 +110,8 @@ class Gauge:
             nodes = [index[name] for name in names if name in index]
             if bus in links.delta_buses:
                 found = [(a, b, 1000 * kv) for a, b in combinations(nodes, 2)]
+            elif bus in links.floating_buses:
+                found = [(a, b, 2000 * kv / ROOT_3) for a, b in combinations(nodes, 2)]
             else:
                 found = [(node, len(index), 1000 * kv / ROOT_3) for node in nodes]
             probes += found

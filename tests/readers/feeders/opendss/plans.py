@@ -11,7 +11,7 @@ MIDNIGHT = datetime(2024, 6, 1)
 
 
 def plan_of(feeder, *settings):
-    """Equal periods with these settings. Neither the script nor the check reads a plan's figures."""
+    """Equal periods with these settings. The script and the check read none of its figures."""
     length = timedelta(days=1) / len(settings)
     figures = dict.fromkeys(("objective_kw", "bound_kw", "ac_loss_kw", "violation_minutes"), 0)
     periods = tuple(

@@ -39,7 +39,9 @@ def test_a_folder_a_zip_and_loose_files(tmp_path):
             archive.writestr(name, text)
     loose = write(tmp_path / "loose", {name.split("/")[-1]: text for name, text in SPLIT.items()})
     for paths in ([tmp_path / "folder"], [tmp_path / "model.zip"], loose):
-        assert_is_plain(read_feeder(paths, confined=True))
+        feeder = read_feeder(paths, confined=True)
+        assert_is_plain(feeder)
+        assert ("Loads.dss was read in place of" in notes(feeder)) == (paths is loose)
 
 
 def test_several_masters_are_asked_about(tmp_path):
@@ -72,11 +74,15 @@ New Loadshape.unused npts=8760 mult=(file=not-uploaded.csv)
 New Loadshape.metered npts=3 mult=(file=kw.csv, col=2, header=yes)
 ~ useactual=yes
 New XYcurve.efficiency npts=2 csvfile=curve.csv
+New Loadshape.relative npts=2 mult=(3 9) useactual=yes
+New XYcurve.flat npts=2 points=[0,0.5 100,0.5]
 New Load.metered bus1=a kv=12.47 kw=1 pf=1 yearly=metered daily=unused
-New PVSystem.roof bus1=a kv=12.47 kva=110 pmpp=100 effcurve=efficiency""",
+BatchEdit Loadshape..* useactual=no
+New Load.relative bus1=a kv=12.47 kw=5 yearly=relative
+New PVSystem.roof bus1=a kv=12.47 kva=110 pmpp=100 effcurve=efficiency p-tcurve=flat""",
         "kw.csv": "hour,kw\n0,40\n1,70\n2,50",
         "curve.csv": "0,0.9\n2,0.9",
     }
     feeder = read_opendss(write(tmp_path, files), confined=True)
-    assert by_id(feeder.loads)["metered"].kw == 70
-    assert feeder.ders[0].snapshot_kw == pytest.approx(90, rel=1e-3)
+    assert [load.kw for load in feeder.loads] == [900, 70, 5]
+    assert feeder.ders[0].snapshot_kw == pytest.approx(100 * 0.9 * 0.5, rel=1e-3)

@@ -18,7 +18,8 @@ from dnr_core.readers.feeders.opendss.engine import report_fraction, serve
 
 def task(engine, request):
     if request.get("crash"):
-        os._exit(3)
+        engine._run = lambda *statement: os._exit(3)
+        engine.load([("clear", "master.dss", 7)])
     pathlib.Path(request["mark"] + ".new").write_text(f"{os.getpid()} {os.getcwd()}")
     os.replace(request["mark"] + ".new", request["mark"])
     time.sleep(600)
@@ -59,7 +60,7 @@ def test_cancel_ends_the_process(mark):
 def test_the_time_limit_and_a_crash_give_messages(mark):
     with pytest.raises(InputError, match="time limit"):
         run_task("endless_task", {"mark": str(mark)}, Deadline.after(0))
-    with pytest.raises(InputError, match=r"crashed on this model \(exit status 3\)"):
+    with pytest.raises(InputError, match=r"master.dss: line 7: OpenDSS crashed .*status 3"):
         run_task("endless_task", {"crash": True}, Deadline.after(60))
 
 

@@ -1,6 +1,7 @@
 """The equivalent against the engine's own solution of the same script."""
 
 import random
+import re
 
 import pytest
 
@@ -193,6 +194,24 @@ def test_a_regulator_that_may_not_move_is_remote():
     text = TOWN + "BatchEdit RegControl..* tapnum=5\nSet ControlMode=off\n"
     (regulator,) = assert_agrees(text, ["n3"]).regulators
     assert (regulator.control, regulator.tap) == ("remote", 5)
+
+
+def test_high_leg_and_ungrounded_services_are_at_their_own_voltage():
+    text = f"""{HEAD}
+New Transformer.light phases=1 windings=3 buses=[a.1 s.1.0 s.0.2] kvs=[7.2 .12 .12] kvas=[75 75 75]
+~ %rs=[.6 1.2 1.2] xhl=2 xht=2 xlt=1.3
+New Transformer.power phases=1 buses=[a.2 s.2.3] kvs=[7.2 .24] kvas=[50 50] %loadloss=1.2 xhl=2
+New Load.motor bus1=s conn=delta kv=.24 kw=45
+New Load.lamps phases=1 bus1=s.1 kv=.12 kw=5
+New Transformer.floating phases=1 buses=[a.3 f.1.2] kvs=[7.2 .24] kvas=[75 75] xhl=2
+New Load.house phases=1 bus1=f.1.2 kv=.24 kw=20
+New Transformer.spare buses=[a z] enabled=no"""
+    feeder = imported(text)
+    assert [load.kw for load in feeder.loads] == [45, 5, 20]
+    assert by_id(feeder.buses)["s"].kv == 0.24
+    engine_pu = re.findall(r"([\d.]+) to ([\d.]+) pu over the single phases", notes(feeder))[0]
+    assert 0.98 < float(engine_pu[0]) < float(engine_pu[1]) < 1.03
+    assert "disabled, open or on one bus: transformer.spare" in notes(feeder)
 
 
 def test_voltage_levels_need_no_bases():

@@ -1,6 +1,7 @@
 """A script may describe a circuit and do nothing else."""
 
 import zipfile
+from contextlib import suppress
 
 import pytest
 from hypothesis import given
@@ -158,10 +159,8 @@ def test_the_allow_list_is_in_the_engines_order():
         ours = [name for _, name in entries(table)]
         assert ours == [name for name in names if name in ours]
     for kind, table in PROPERTIES.items():
-        try:
+        with suppress(engine.DSSException):  # a control without its element is made all the same
             engine(f"New {kind}.listed")
-        except engine.DSSException:
-            pass  # a control without its element is made all the same
         engine.Basic.SetActiveClass(kind)
         engine.ActiveClass.Name("listed")
         ours = [name for _, name in entries(table)]
