@@ -12,7 +12,7 @@ from dnr_core.model.options import Options
 from dnr_core.model.plan import Settings
 from dnr_core.optimize.planner import plan_day
 from dnr_core.simulation.replay import replay_settings
-from tests.feeders import random_feeder, random_scenario
+from tests.feeders import random_feeder, random_scenario, varied_feeder
 from tests.optimize.enumeration import (
     CORNERS,
     curve_choices,
@@ -57,3 +57,11 @@ def test_verified_is_no_worse_than_a_grid_search(kind, seed):
     assert grid_kwh < math.inf, "this case would prove nothing"
     plan = plan_day(scenario, Options(periods=1, samples=1))
     assert clean_loss_kwh(plan.replay) <= 1.001 * grid_kwh
+
+
+def test_a_tap_that_puts_a_bus_exactly_on_its_limit_is_used():
+    scenario = random_scenario(varied_feeder(94), 94, 10)
+    plan = plan_day(scenario, Options(periods=1, samples=1))
+    assert plan.periods[0].taps == {"reg0": 8}
+    assert plan.replay.v_max_pu == pytest.approx(1.05)
+    assert clean_loss_kwh(plan.replay) <= 1.001 * grid_search_kwh(scenario, [], range(6, 10))

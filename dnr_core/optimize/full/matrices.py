@@ -5,6 +5,7 @@ Pyomo's own interface has no callbacks, so it can neither be cancelled nor repor
 
 import highspy
 import numpy as np
+from numpy.typing import ArrayLike
 from pyomo.environ import ConcreteModel, Constraint, Var
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
@@ -28,7 +29,8 @@ class LinearModel:
     def column(self, variable: Var) -> int:
         return self._columns[id(variable)]
 
-    def add_rows(self, matrix: csr_array, lower: Floats, upper: Floats) -> None:
+    def add_rows(self, matrix: csr_array, lower: ArrayLike, upper: ArrayLike) -> None:
+        lower, upper = np.asarray(lower, dtype=np.float64), np.asarray(upper, dtype=np.float64)
         self.highs.addRows(
             len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
         )

@@ -109,6 +109,17 @@ class _StoppableScip(ScipDirect):
             raise TimeoutError
         super()._add_constraint(con)
 
+    def _set_objective(self, obj: Any) -> None:
+        """Pyomo's own translation takes time in the square of the number of terms."""
+        from pyscipopt import quicksum
+
+        scip, columns = self._solver_model, self._pyomo_var_to_solver_var_map
+        squares = (weight * columns[flow] ** 2 for weight, flow, _ in obj.model().loss_terms)
+        loss = scip.addVar(lb=0)
+        scip.addCons(loss >= quicksum(squares))
+        scip.setObjective(loss)
+        self._objective = obj
+
     def _create_solver_model(self, model: ConcreteModel, config: Any) -> Any:
         from pyscipopt import SCIP_EVENTTYPE
 

@@ -69,7 +69,7 @@ def add_local_regulators(sample: Block, grid: Grid, margin: float) -> None:
 
 def add_fixed_ratios(sample: Block, grid: Grid) -> None:
     """Not in the paper: a transformer's off-nominal ratio, which may be fed from either side."""
-    for edge in np.flatnonzero(grid.kind == EdgeKind.RATIO):
+    for edge in np.flatnonzero(grid.kind == EdgeKind.RATIO).tolist():
         primary, secondary = _voltages(sample, grid, edge)
         sample.rows.add(PERCENT * (secondary - float(grid.ratio[edge]) * primary) == 0)
 
