@@ -1,8 +1,10 @@
 """What is stored about a run, and how a run is shown."""
 
+import tomllib
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from importlib import metadata
+from pathlib import Path
 from typing import Literal
 
 from pydantic import AwareDatetime, Field
@@ -22,8 +24,11 @@ Ending = Literal["done", "failed", "cancelled"]
 def product_version() -> str:
     try:
         return metadata.version("dnr-planner")
-    except metadata.PackageNotFoundError:
-        return "unreleased"
+    except metadata.PackageNotFoundError:  # a checkout that is not installed
+        project = Path(__file__).parents[2] / "pyproject.toml"
+        if not project.is_file():
+            return "unknown"
+        return tomllib.loads(project.read_text("utf-8"))["project"]["version"]
 
 
 class Request(Record):

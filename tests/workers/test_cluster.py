@@ -11,8 +11,10 @@ from types import SimpleNamespace
 import pytest
 
 from dnr_core.errors import ChoiceNeeded, InputError
+from dnr_core.runs import RunInputs, Workspace
 from dnr_core.studies import sweep
 from dnr_core.workers.jobs import Job, WorkerLost
+from tests.runs.driving import ended
 from tests.studies.case import FEEDER, PAPER, figures, small_day
 from tests.workers import jobs
 from tests.workers.waiting import is_gone, wait_until, workers_of
@@ -47,7 +49,7 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_a_cluster_works_as_local_workers_do_even_when_one_is_killed(cluster):
+def test_a_cluster_works_as_local_workers_do_even_when_one_is_killed(cluster, tmp_path):
     with closing(DaskWorkers(cluster.address)) as workers:
         assert workers.capacity == 2
         seen = []
@@ -77,6 +79,12 @@ def test_a_cluster_works_as_local_workers_do_even_when_one_is_killed(cluster):
     before = workers_of()
     assert figures(rows) == figures(sweep(*arguments))
     assert workers_of() == before
+
+    with Workspace(tmp_path / "data", cluster.address) as workspace:
+        stores = workspace.inputs
+        ids = {"feeder_id": stores.add_feeder(FEEDER), "profile_id": stores.add_day(small_day())}
+        run = ended(workspace, workspace.runs.start_solve(RunInputs(**ids, options=PAPER)))
+        assert workspace.runs.result(run.id).replay.summary.loss_kwh == rows[2].loss_kwh
 
     with closing(DaskWorkers(cluster.address)) as workers, pytest.raises(WorkerLost, match="lost"):
         workers.run(job, lambda _: cluster.scheduler.kill(), lambda: False)
