@@ -84,7 +84,7 @@ class _Ranking:
         self.queue = self.queue[np.argsort(self.bounds[self.queue], kind="stable")]
 
     def _narrow(self) -> None:
-        """Once a plan has thinned the queue, bound the rest on every sample and tighter voltages."""
+        """Once a plan has thinned the queue, bound the rest anew: all samples, tighter voltages."""
         scout, self.narrowed = self.scout, True
         hopeful = self.bounds[self.queue] < self.referee.cutoff
         self.set_aside = float(self.bounds[self.queue[~hopeful]].min(initial=math.inf))

@@ -51,13 +51,14 @@ def best_of_a_few_plans(problem, topology):
     grid, outcomes = problem.grid, []
     tree = build_tree(grid, topology)
     tap_grid = (-2, 0, 1, 3) if len(grid.remote_edges) < 2 else (0, 2)
-    for taps in itertools.product(tap_grid, repeat=len(grid.remote_edges)):
+    all_taps = itertools.product(tap_grid, repeat=len(grid.remote_edges))
+    for taps in [problem.fixed_taps] if problem.fixed_taps else all_taps:
         for shapes in {(shape,) * len(grid.der_bus) for shape in problem.extreme_shapes}:
             absorption = absorbed(grid, shapes, problem.loading.der_share)
             state = evaluate(tree, problem.loading, taps, absorption)
             controls = Controls(topology, taps, shapes)
             outcomes.append(Outcome(controls, state.loss, 0.0, state.violation))
-    return min(outcomes, key=lambda each: (0 if each.feasible else each.violation, each.objective))
+    return min(outcomes, key=lambda each: each.rank)
 
 
 class GridReferee:
