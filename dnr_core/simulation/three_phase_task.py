@@ -1,6 +1,6 @@
 """The engine's side of the three-phase check: step the model through a day."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,9 +26,8 @@ def check_days(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     for number, day in enumerate(request["days"]):
         _prepare(engine, request, arrays)
         recorder = _Recorder(engine, request, arrays["minutes"])
-        _step_through(
-            engine, day, recorder, lambda done, at=number: report_fraction((at + done) / 2)
-        )
+        for done in _step_through(engine, day, recorder):
+            report_fraction((number + done) / len(request["days"]))
         days.append(recorder.finish())
         arrays["pv_kvar"] = np.zeros_like(arrays["pv_kvar"])
     return {"days": days}
@@ -76,9 +75,8 @@ def _stand_in_for_pv(engine: Engine, elements: list[str]) -> list[str]:
     return stand_ins
 
 
-def _step_through(
-    engine: Engine, day: dict[str, Any], recorder: "_Recorder", report: Callable[[float], None]
-) -> None:
+def _step_through(engine: Engine, day: dict[str, Any], recorder: "_Recorder") -> Iterator[float]:
+    """Now and then, yields the share of the day that is done."""
     periods, applied = day["of_step"], None
     for step, period in enumerate(periods):
         if period != applied:
@@ -92,7 +90,7 @@ def _step_through(
         else:
             engine.dss.YMatrix.SolutionInitialized(False)
         if step % max(1, len(periods) // REPORTS_A_DAY) == 0:
-            report(step / len(periods))
+            yield step / len(periods)
 
 
 class _Recorder:

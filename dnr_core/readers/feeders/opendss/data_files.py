@@ -15,6 +15,7 @@ from dnr_core.readers.text import MAX_TEXT_BYTES, check_file, read_text
 
 Point = tuple[float, float]
 
+_CELL = re.compile(r"""'[^']*'|"[^"]*"|[^\s,]+""")
 _FILE_WORDS = "file sngfile dblfile"
 _BINARY_TYPES = {"sngfile": "<f4", "dblfile": "<f8"}
 
@@ -80,10 +81,10 @@ def _read_columns(path: Path, kind: str, width: int) -> list[list[str]]:
 def _rows(path: Path) -> list[list[str]]:
     rows = []
     for line in read_text(path).split("\n"):
-        line = re.split(r"!|//", line, maxsplit=1)[0].strip()
-        # Spreadsheets that separate by semicolons write decimal commas.
-        cells = line.replace(",", ".").split(";") if ";" in line else re.split(r"[\s,]+", line)
-        rows.append([cell.strip(" \t\"'") for cell in cells])
+        line = re.split(r"!|//", line, maxsplit=1)[0]
+        if ";" in line:  # spreadsheets that separate by semicolons write decimal commas
+            line = line.replace(",", ".").replace(";", ",")
+        rows.append([cell.strip(" \t\"'") for cell in _CELL.findall(line)])
     return rows
 
 

@@ -20,7 +20,9 @@ def with_usable_ratings(
     feeder = flow.scenario.feeder
     kv = {bus.id: bus.kv for bus in feeder.buses}
     highest_kv = max(kv.values())
-    lines, services, raised, dropped = [], 0, [], []
+    lines, services = [], 0
+    raised: list[str] = []
+    dropped: list[str] = []
     for line, flow_kva in zip(feeder.lines, flow.flow_kva[:, 0].tolist(), strict=True):
         rating_kva = line.rating_kva
         on_loop = line.to_bus in looped or line.switch == "open"

@@ -22,9 +22,10 @@ LOSS_TOLERANCE = 0.1
 
 
 def import_model(paths: Sequence[Path], master: str | None, confined: bool) -> Feeder:
+    title = paths[0].name if len(paths) == 1 else counted(len(paths), "file")
     with tempfile.TemporaryDirectory(prefix="dnr-") as scratch:
         files = gather(paths, Path(scratch), confined)
-        path = find_master(files, master, Path(paths[0]).name)
+        path = find_master(files, master, title)
         script, label = vet_files(path, files), files.label(path)
     try:
         return _imported(script, label)
@@ -42,6 +43,7 @@ def _imported(script: Script, master: str) -> Feeder:
     flow = snapshot_flow(feeder)
     lines, rating_notes = with_usable_ratings(flow, set(answer["looped"]))
     notes = [*_comparison(flow, answer), *feeder.notes, *rating_notes, *_script_notes(script)]
+    notes += _coordinate_notes(feeder, script)
     text = "\n".join(each.text for each in script.statements)
     checksums = fingerprints(feeder, answer["links"]["loads"])
     links = Links(**answer["links"] | {"script": text, "fingerprints": checksums})
@@ -86,6 +88,12 @@ def _comparison(flow: Replay, engine: dict[str, Any]) -> Iterator[str]:
         )
     if not feeder.switches:
         yield "The model has no switches, so its topology is fixed."
+
+
+def _coordinate_notes(feeder: Feeder, script: Script) -> Iterator[str]:
+    unplaced = [bus.id for bus in feeder.buses if bus.x is None and "." not in bus.id]
+    if script.places_buses and unplaced:
+        yield f"No coordinates were found for {counted(len(unplaced), 'bus')}: {listed(unplaced)}."
 
 
 def _script_notes(script: Script) -> Iterator[str]:

@@ -141,7 +141,7 @@ def _trace(
 
 def _without_islands(standing: Standing, network: Network, notes: list[str]) -> Standing:
     fed: Standing = defaultdict(list)
-    cut_off = []
+    cut_off: list[Injection] = []
     for kind, units in standing.items():
         for unit in units:
             (fed[kind] if network.bus(unit.bus) in network.nodes else cut_off).append(unit)

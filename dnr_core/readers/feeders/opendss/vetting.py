@@ -49,6 +49,7 @@ class Script:
 
     statements: list[Statement] = field(default_factory=list)
     coordinates: dict[str, Point] = field(default_factory=dict)
+    places_buses: bool = False
     skipped: set[str] = field(default_factory=set)
     remarks: list[str] = field(default_factory=list)
 
@@ -223,6 +224,7 @@ class _Vetter:
             self.script.remarks.append(f"The coordinates file {name!r} is missing.")
             return
         self._count(path.stat().st_size)
+        self.script.places_buses = True
         for bus, (first, second) in read_coordinates(path).items():
             self.script.coordinates[bus] = (second, first) if latitude_first else (first, second)
 

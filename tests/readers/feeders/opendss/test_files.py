@@ -16,7 +16,7 @@ SPLIT = {
     + "BusCoords xy.csv\nLatLongCoords nowhere.csv",
     "common/head.dss": HEAD.replace("Clear", ""),
     "model/parts/Loads.dss": "New Load.shop bus1=a kv=12.47 kw=900 kvar=300",
-    "model/XY.csv": "bus,x,y\nSUB, 0, 0\nA, 3.5, -2\n",
+    "model/XY.csv": 'bus,x,y\nSUBSTATION 0 0\n"A"," 3.5"," -2"\n',
 }
 
 
@@ -29,6 +29,7 @@ def test_a_master_finds_its_files_as_windows_would(tmp_path):
     assert_is_plain(feeder)
     assert (by_id(feeder.buses)["a"].x, by_id(feeder.buses)["a"].y) == (3.5, -2)
     assert "'nowhere.csv' is missing" in notes(feeder)
+    assert "No coordinates were found for 1 bus: sub." in notes(feeder)
     assert Feeder.model_validate_json(feeder.model_dump_json()) == feeder
 
 
