@@ -5,7 +5,7 @@ window.graphScale = () => parseFloat(getComputedStyle(document.documentElement).
 window.graphStyle = (zoom, spacingPx, voltageColors) => {
   const INK = "#1b2533", LINE = "#8f9aa8", MOVED = "#c0268c", LIMIT = "#d55e00";
   const rem = window.graphScale();
-  const room = (least) => Math.min(1, Math.max(least, spacingPx / 26));
+  const room = (least) => Math.min(1, Math.max(least, spacingPx / 36));
   const px = (size, least = 1) => (size * rem * room(least)) / zoom;
   const sized = (size, least) => ({ width: px(size, least), height: px(size, least) });
   const label = { label: "data(name)" };

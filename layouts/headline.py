@@ -80,9 +80,8 @@ def _proof(plan: Plan) -> str:
     if gap >= 1:
         return "No bound on its loss is proven for some period."
     percent = max(math.ceil(1e4 * gap), 1) / 100
-    if plan.profile_name is None:
-        return f"In the linear model, its loss is within {percent:g} % of the proven bound."
-    return f"In the linear model on the samples, each period is within {percent:g} % of its bound."
+    model = "the linear model" + (" on the samples" if plan.profile_name else "")
+    return f"In {model}, the gap to the proven bound is at most {percent:g} %."
 
 
 def tiles(

@@ -117,7 +117,9 @@ def _register_in_browser(app: Dash) -> None:
 def _show_progress(run: Run) -> None:
     progress, best = run.progress, []
     if progress.loss_kwh is not None:
-        best.append(f"Best so far {amount(progress.loss_kwh, 'kWh' if run.profile_name else 'kW')}")
+        best.append(
+            f"Best so far ≈ {amount(progress.loss_kwh, 'kWh' if run.profile_name else 'kW')}"
+        )
     if progress.gap is not None:
         best.append(f"gap {100 * progress.gap:.2f} %")
     status = {

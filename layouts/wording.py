@@ -46,7 +46,7 @@ def percent(share: float) -> str:
 
 
 def tap(position: int) -> str:
-    return f"{position:+d}" if position else "0"
+    return f"{position:+d}".replace("-", "−") if position else "0"
 
 
 def sentence(text: str) -> str:

@@ -61,7 +61,7 @@ def _tap_charts(result: Result) -> list[Component]:
             moves = counted(planned, "step")
             note = f"Local: follows its own voltage, and moves {moves} ({before} as it is)."
         figure = figures.tap_figure(result.replay, result.baseline, index)
-        cards.append(card(f"Tap of {regulator.id}", chart(figure, height=175), note=note))
+        cards.append(card(f"Tap of {regulator.id}", chart(figure, height=165), note=note))
     return cards
 
 

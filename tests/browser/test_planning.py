@@ -156,7 +156,7 @@ def test_by_keyboard_alone_and_the_slider_does_not_resend_the_graph(page):
     page.keyboard.press("Enter")
     expect(page.get_by_role("searchbox")).to_be_focused()
     page.keyboard.insert_text("bus 738")
-    expect(page.get_by_role("option").first).to_have_text("Bus 738")
+    expect(page.locator(".dash-dropdown-option").first).to_have_text("Bus 738")
     page.keyboard.press("Enter")
     expect(page.locator("#details-title")).to_have_text("Bus 738")
 

@@ -40,7 +40,7 @@ def test_the_ac_replay_overrules_the_solver(plan, fault):
     assert verdict(broken)[:2] == ("Breaks limits in AC", "warn")
 
 
-@pytest.mark.parametrize(("bound_kw", "words"), [(98.996, "within 1.01 %"), (0, "No bound")])
+@pytest.mark.parametrize(("bound_kw", "words"), [(98.996, "at most 1.01 %"), (0, "No bound")])
 def test_the_gap_is_never_understated(plan, bound_kw, words):
     period = plan.periods[0].changed(objective_kw=100, bound_kw=bound_kw, status="feasible")
     assert words in verdict(plan.changed(periods=(period,)))[2]

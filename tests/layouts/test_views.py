@@ -1,0 +1,66 @@
+"""Every view of a plan, on the feeders and days that are easy to forget."""
+
+import numpy as np
+import pytest
+from plotly.io.json import to_json_plotly
+
+from dnr_core.api import solve
+from dnr_core.model.options import Options
+from dnr_core.model.profile import Profile
+from dnr_core.readers.dealing import build_scenario
+from dnr_core.runs import Result
+from dnr_core.simulation.replay import replay, replay_baseline
+from layouts import curves, day, switching, voltage
+from layouts.network import details, frames, panel
+from layouts.network.scene import Scene
+from tests.feeders import random_feeder
+
+HOURS = {"ordinary": range(24), "clocks back": [0, 1, *range(1, 24)], "part": range(9, 14)}
+FEEDERS = {
+    "everything": {"local": 1, "ratings": 2},
+    "nothing to set": {"ders": 0, "ties": 0, "switched_share": 0, "remote": 0, "capacitors": 0},
+    "infeasible": {"limits": (0.999, 1.001)},
+}
+
+
+def planned(features, hours):
+    profile = None
+    if hours:
+        times = np.datetime64("2021-11-07T00:00:00") + np.array(hours) * np.timedelta64(1, "h")
+        sun = np.clip(np.sin((np.array(hours) - 6) * np.pi / 12), 0, None)
+        minutes = np.full(len(times), 60.0)
+        profile = Profile("day", "home", times, minutes, {"a": 2 - sun}, {"a": sun})
+    plan = solve(random_feeder(1, **features), profile, Options(periods=2, method="paper"))
+    scenario = build_scenario(plan.feeder, profile, plan.options)
+    return Result(plan, profile, replay(scenario, plan.periods), replay_baseline(scenario))
+
+
+@pytest.mark.parametrize(
+    ("feeder", "hours"),
+    [
+        ("everything", "clocks back"),
+        ("everything", None),
+        ("nothing to set", "part"),
+        ("infeasible", "ordinary"),
+    ],
+)
+def test_each_view_shows_the_plan(feeder, hours):
+    result = planned(FEEDERS[feeder], HOURS.get(hours))
+    plan, scene = result.plan, Scene(result.plan.feeder, result)
+
+    assert f"{plan.periods[-1].ac_loss_kw:,.2f}" in to_json_plotly(day.draw(result))
+    assert ("no PV" in to_json_plotly(curves.draw(result))) == (not plan.feeder.ders)
+    assert ("no switching" in to_json_plotly(switching.draw(result))) == (not plan.switching)
+    warned = "Buses out of limits" in to_json_plotly(voltage.draw(result))
+    assert warned == bool(plan.replay.violation_minutes)
+
+    steps = range(result.replay.scenario.step_count)
+    shown = [frames.frame(scene.moment(step), scene.full_flow_kva)["voltage"] for step in steps]
+    assert [bool({"0", "8"} & set(each)) for each in shown] == result.replay.out_of_limits.tolist()
+    last = scene.moment(steps[-1])
+    assert f"{result.replay.loss_kw[-1]:.2f} kW" in to_json_plotly(panel.overview_now(scene, last))
+    for kind, field in details.LISTS.items():
+        for element in getattr(plan.feeder, field)[-1:]:
+            selected = details.find(plan.feeder, {"kind": kind, "id": element.id})
+            assert details.own_facts(selected) and details.facts_now(selected, last)
+            assert len(details.through_the_day(selected, result).data[0].y) == len(steps) + 1
