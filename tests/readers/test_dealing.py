@@ -169,10 +169,10 @@ def test_elements_with_no_column_follow_the_others():
     assert noted(scenario, "shape: c.") and noted(scenario, "solar: new.")
 
 
-def test_output_stays_between_zero_and_the_rating():
+def test_output_beyond_zero_or_the_rating_is_kept_and_noted():
     scenario = build_scenario(feeder(), columns(**{"pv-2": 80 * SUN - 0.1}), Options())
-    assert (scenario.der_kw[1].min(), scenario.der_kw[1].max()) == (0, 50)
-    assert noted(scenario, "cut to that rating: pv-2") and noted(scenario, "as zero: pv-2")
+    assert (scenario.der_kw[1].min(), scenario.der_kw[1].max()) == pytest.approx((-0.1, 79.9))
+    assert noted(scenario, "rating is used as given: pv-2") and noted(scenario, "a draw: pv-2")
     with pytest.raises(InputError, match="must be positive"):
         build_scenario(feeder(), columns(**{"pv-2": -20 * SUN}), Options())
 

@@ -14,7 +14,7 @@ from dnr_core.model.profile import Profile
 from dnr_core.readers.profiles.by_home import solar_shapes
 from dnr_core.wording import listed
 
-ROUNDING_SHARE = 1e-3  # of a DER's rating: trimming less than this is not worth a note
+ROUNDING_SHARE = 1e-3  # of a DER's rating: passing it by less than this is not worth a note
 
 
 class MatchedColumns:
@@ -61,7 +61,7 @@ class MatchedColumns:
         return load_kw, load_kvar
 
     def der_kw(self) -> Floats:
-        """kW as given, between zero and the rating."""
+        """kW as given."""
         ders = self.feeder.ders
         rated_kw = np.array([der.kw for der in ders])[:, None]
         given = np.array([der.id in self.given_kw for der in ders], dtype=bool)
@@ -74,8 +74,7 @@ class MatchedColumns:
         above = (der_kw > rated_kw * (1 + ROUNDING_SHARE)).any(axis=1)
         if above.any():
             names = listed(ders[row].id for row in np.flatnonzero(above))
-            self.notes.append(f"Output above the DER's rating is cut to that rating: {names}.")
-        der_kw = np.minimum(der_kw, rated_kw)
+            self.notes.append(f"Output above the DER's rating is used as given: {names}.")
         if not given.all():
             lacking = [ders[row].id for row in np.flatnonzero(~given)]
             shape = self._shape_of_other_ders(der_kw[given] / rated_kw[given], lacking)
@@ -95,8 +94,8 @@ class MatchedColumns:
             cause = "a DER's output must be positive, and this column is mostly negative"
             raise InputError(cause, self.profile.name, f"column {der!r}")
         if given_kw.min() < 0:
-            self.notes.append(f"Output below zero is read as zero: {der}.")
-        return np.maximum(given_kw, 0)
+            self.notes.append(f"Output below zero is used as given, as a draw: {der}.")
+        return given_kw
 
     def _shape_of_other_loads(self) -> Floats:
         """The multiple of nominal for loads that have no column."""
