@@ -38,6 +38,7 @@ def opendss_script(plan: Plan, period_index: int) -> str:
         "Watt-var curves, in place of the model's own inverter controls": commands.curves(
             period, label=f"period{period_index + 1}"
         ),
+        "Room for the solution to settle": commands.solver_options(),
     }
     lines = [line for text in header for line in _comment(text)]
     for title, section in sections.items():

@@ -23,6 +23,7 @@ from dnr_core.wording import counted, listed
 TIME_LIMIT_S = 3600.0
 LOSS_TOLERANCE = 0.1
 SAVING_TOLERANCE = 1e-3  # of the baseline's loss
+VOLTAGE_TOLERANCE_PU = 0.005
 DEAD_PU = 0.3
 _OUR_SHARE = 0.1  # of the progress bar
 
@@ -174,6 +175,10 @@ def _our_figures(ours: Replay) -> DayFigures:
 def _voltage_warnings(check: ThreePhaseCheck, day: dict[str, Any]) -> Iterator[str]:
     ours, theirs = check.equivalent, check.three_phase
     low_pu, high_pu = check.voltage_limits_pu
+
+    def beyond_pu(figures: DayFigures) -> float:
+        return max(0.0, low_pu - figures.v_min_pu, figures.v_max_pu - high_pu)
+
     side = "lowest" if low_pu - theirs.v_min_pu > theirs.v_max_pu - high_pu else "highest"
     worst_pu, step, bus = day[side]
     where = f"bus {bus} at {check.times[step]:%H:%M}"
@@ -186,6 +191,11 @@ def _voltage_warnings(check: ThreePhaseCheck, day: dict[str, Any]) -> Iterator[s
             f"in our equivalent ({check.baseline_three_phase.violation_minutes:,.0f} in OpenDSS "
             f"for the feeder as it is). The worst is {worst_pu:.4f} pu, at {where}. "
             "Planning with a voltage margin leaves room for unbalance."
+        )
+    elif beyond_pu(theirs) > beyond_pu(ours) + VOLTAGE_TOLERANCE_PU:
+        yield (
+            f"In OpenDSS some phase goes further outside the voltage limits than our equivalent "
+            f"does: to {worst_pu:.4f} pu, at {where}."
         )
     elif ours.violation_minutes and not theirs.violation_minutes:
         yield (

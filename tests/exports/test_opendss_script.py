@@ -7,7 +7,7 @@ from dnr_core.exports.opendss_script import opendss_script
 from dnr_core.model import edits
 from dnr_core.model.curve import Curve
 from dnr_core.readers.feeders import read_feeder
-from tests.readers.feeders.opendss.models import TOWN, drawn_kva, imported, solved
+from tests.readers.feeders.opendss.models import PLAIN, TOWN, bus_pu, drawn_kva, imported, solved
 from tests.readers.feeders.opendss.plans import edited_town, plan_of, with_remote_taps
 from tests.readers.feeders.opendss.test_ties import TIE_FORMS
 
@@ -82,6 +82,13 @@ def test_what_cannot_be_applied_is_named_and_text_stays_in_comments():
     script = opendss_script(plan_of(feeder, {"open_switches": ["tie"]}), 0)
     assert "capacitor bank" in script
     assert solved(TOWN, script).Circuit.Name() == "town"
+
+
+def test_the_script_lets_an_eager_generator_settle():
+    model = PLAIN + "New Generator.g bus1=a kv=12.47 model=3 vpu=1.015 maxkvar=3000 minkvar=-3000"
+    model += " kw=500 pvfactor=30\n"
+    script = opendss_script(plan_of(imported(model), {"open_switches": []}), 0)
+    assert bus_pu(solved(model + script), "a") == pytest.approx(1.015, abs=1e-4)
 
 
 def test_a_feeder_from_elsewhere_is_addressed_by_its_ids():

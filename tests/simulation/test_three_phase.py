@@ -79,6 +79,13 @@ def test_unbalance_is_warned_of():
     assert "losses differ" in loss and "on trunk" in overload
 
 
+def test_a_deeper_violation_of_the_same_length_is_warned_of():
+    feeder = imported(LOPSIDED).changed(voltage_limits_pu=(1.01, 1.05))
+    check = three_phase_check(plan_of(feeder, {"open_switches": []}), nominal_scenario(feeder))
+    assert check.equivalent.violation_minutes == check.three_phase.violation_minutes
+    assert "further outside the voltage limits" in check.warnings[0]
+
+
 def test_an_added_tie_that_drops_phases_is_warned_of():
     feeder = imported(TOWN + "New Line.spur phases=1 bus1=s1.1 bus2=c.1")
     feeder = edits.add_tie(feeder, "c", "n3", r_ohm=0.1, x_ohm=0.1)

@@ -79,8 +79,12 @@ class Commands:
                 f"New InvControl.{name} mode=WATTVAR wattvar_curve={name} RefReactivePower=VARMAX "
                 f"deltaQ_factor=1 VarChangeTolerance=0.0001 DERList={members}"
             )
-        if sharing:
-            yield "Set MaxControlIter=100"
+
+    def solver_options(self) -> Iterator[str]:
+        """These change how OpenDSS reaches a solution, and not the solution."""
+        yield f"Set MaxIterations={self.links.iterations} MaxControlIter={self.links.iterations}"
+        for generator, factor in self.links.pv_factors.items():
+            yield f"Edit {one_word(generator)} PVFactor={factor / 3:.4g}"
 
     def _new_element(self, kind: str, name: str) -> str:
         self._new_count += 1

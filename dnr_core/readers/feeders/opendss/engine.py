@@ -62,13 +62,14 @@ class Engine:
             settled = self._solve_once()
         return settled
 
+    def pv_factors(self) -> dict[str, float]:
+        """How eagerly each generator that holds its voltage corrects its kvar."""
+        generators = self.properties("generator").items()
+        return {name: g["pvfactor"] for name, g in generators if g["model"] == HOLDS_VOLTAGE}
+
     def _damp_generators(self) -> bool:
         """One that holds its voltage can swing for ever; smaller steps reach the same point."""
-        swinging = {
-            name: generator["pvfactor"]
-            for name, generator in self.properties("generator").items()
-            if generator["model"] == HOLDS_VOLTAGE and generator["pvfactor"] > MIN_PV_FACTOR
-        }
+        swinging = {name: pv for name, pv in self.pv_factors().items() if pv > MIN_PV_FACTOR}
         for name, factor in swinging.items():
             self.dss.Text.Command(f"edit {one_word(name)} pvfactor={factor / 3}")
         return bool(swinging)

@@ -52,6 +52,10 @@ class Links(Record):
 
     script: str = ""
     controls_off: bool = False
+    iterations: int = Field(100, description="The higher of the model's own two limits")
+    pv_factors: dict[str, float] = Field(
+        default_factory=dict, description="Of the generators that hold their voltage"
+    )
     nodes: dict[str, tuple[int, ...]] = Field(default_factory=dict, description="Live phases")
     delta_buses: frozenset[str] = Field(frozenset(), description="Measured line to line")
     floating_buses: frozenset[str] = Field(frozenset(), description="Two wires, with no ground")

@@ -49,12 +49,15 @@ def reduce_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     notes += branch_notes(branches, network, assembly, stubs)
     notes += transformer_notes(engine, branches)
     notes += injection_notes(engine, standing, assembly)
+    solution = engine.dss.Solution
     real_buses = [bus for bus in network.nodes if "." not in bus]
     links = Links(
         nodes={bus: tuple(sorted(network.nodes[bus])) for bus in real_buses},
         delta_buses=frozenset(assembly.delta_buses),
         floating_buses=frozenset(b for b in real_buses if voltages.floats(b, network.nodes[b])),
         stubs=stubs,
+        iterations=max(solution.MaxIterations(), solution.MaxControlIterations()),
+        pv_factors=engine.pv_factors(),
         controls_off=engine.controls_off,
         switch_controls={line: control for line, (control, _) in controls.items()},
         **assembly.links,

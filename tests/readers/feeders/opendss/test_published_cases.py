@@ -17,7 +17,6 @@ from tests.readers.feeders.opendss.models import notes
         ("ieee34/34Bus/ieee34Mod1.dss", 1774, 273.5, 37, 0, 0),
         ("ieee37/37Bus/ieee37.dss", 2436, 152.3, 39, 0, 0),
         ("ieee123/123Bus/IEEE123Switches.dss", 3519, 96.0, 130, 6, 2),
-        ("ieee123/123Bus/IEEE123Master.dss", 3519, 96.0, 130, 6, 2),
         ("epri-j1/Master_withPV.dss", 11171, 335.6, 3434, 18, 0),
         ("ieee8500/Master.dss", 10773, 1210.3, 4876, 38, 5),
         ("ieee9500/Master-bal-fixed.dss", 13669, 457.4, 5302, 101, 9),

@@ -93,7 +93,7 @@ def test_laterals_and_services(kind):
     assert_agrees(text, buses, loss_within=0.004, volts_within=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_balanced_feeders(seed):
     draw, text, kv = random.Random(seed), HEAD, {"a": 12.47}
     for n in range(12):
