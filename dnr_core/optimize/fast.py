@@ -29,6 +29,7 @@ from dnr_core.optimize.topology import search_topologies
 from dnr_core.progress import Deadline
 
 FULL_MODEL_VALUES = 20_000  # buses times samples; the full model is hopeless beyond this
+MOST_TREES_WITH_RESPONSES = 20  # to save memory, other trees' waiting branches rebuild theirs
 
 
 def solve_fast(problem: Problem, deadline: Deadline, gap: float = OPTIMAL_GAP) -> Outcome:
@@ -62,6 +63,7 @@ class FastSearch:
         self._best = Outcome(None, math.inf, 0.0)
         self._open: list[tuple[float, int, _Branch]] = []
         self._numbers = itertools.count()
+        self._trees_with_responses: set[Topology] = set()
         self._unvisited_bound = 0.0
         self._closed_bound = math.inf
         self._needs_full_model = False
@@ -110,9 +112,17 @@ class FastSearch:
         while children := self._expand(branch):
             branch, *waiting = children
             for other in [*waiting, branch] if self.deadline.passed else waiting:
-                heapq.heappush(self._open, (other.bound, next(self._numbers), other))
+                self._put_aside(other)
             if self.deadline.passed:
                 return
+
+    def _put_aside(self, branch: _Branch) -> None:
+        topology = branch.tree.topology
+        if len(self._trees_with_responses) < MOST_TREES_WITH_RESPONSES:
+            self._trees_with_responses.add(topology)
+        if topology not in self._trees_with_responses:
+            branch = replace(branch, node=None)
+        heapq.heappush(self._open, (branch.bound, next(self._numbers), branch))
 
     def _expand(self, branch: _Branch) -> list[_Branch]:
         if branch.node is None:
