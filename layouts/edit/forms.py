@@ -183,18 +183,21 @@ TITLES = {"bus": "Bus", "line": "Line", "der": "PV", "regulator": "Regulator"}
 def register(app: Dash, workspace: Workspace) -> None:
     selection = (Input(ids.SELECTED, "data"), Input(ids.FEEDER, "data"))
 
+    def panel(place: str, selected: dict[str, str] | None, feeder_id: str) -> Component | None:
+        forms = Forms(workspace.inputs.feeder(feeder_id), place).of(selected)
+        # A new key makes new boxes. A reused one would show its old text while holding no value.
+        key = f"{feeder_id} {selected}"
+        return html.Div(forms, key=key, className="edit-forms") if forms else None
+
     @app.callback(Output(ids.DETAILS_ACTIONS, "children"), *selection)
-    def beside_graph(selected: dict[str, str] | None, feeder_id: str) -> Component:
-        forms = Forms(workspace.inputs.feeder(feeder_id), "graph").of(selected)
-        return html.Div(forms, className="edit-forms")
+    def beside_graph(selected: dict[str, str] | None, feeder_id: str) -> Component | None:
+        return panel("graph", selected, feeder_id)
 
     @app.callback(Output(TABLE_PANEL, "children"), *selection)
     def beside_tables(selected: dict[str, str] | None, feeder_id: str) -> Component:
-        forms = Forms(workspace.inputs.feeder(feeder_id), "table").of(selected)
-        if not (selected and forms):
+        if not (selected and (forms := panel("table", selected, feeder_id))):
             return card("Nothing chosen", empty("Choose a row to see what can be changed."))
-        title = f"{TITLES[selected['kind']]} {selected['id']}"
-        return card(title, html.Div(forms, className="edit-forms"))
+        return card(f"{TITLES[selected['kind']]} {selected['id']}", forms)
 
     @app.callback(
         Input({"type": "edit-action", "place": ALL, "name": ALL}, "n_clicks"),

@@ -70,7 +70,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         plan = workspace.runs.plan(shown["id"], shown["cell"])
         numbers = range(len(plan.periods))
         period = period if period in numbers else WHOLE_DAY
-        options = [{"label": "Every period", "value": WHOLE_DAY}]
+        options: list[Any] = [{"label": "Every period", "value": WHOLE_DAY}]
         options += [
             {"label": when(plan, plan.periods[number]), "value": number} for number in numbers
         ]

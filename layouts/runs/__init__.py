@@ -48,7 +48,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     register_deferred(app, "runs", _body)
     register_search(app, GRID)
     uploads.register_upload(
-        app, workspace, "run", lambda upload: _open(workspace.runs.get(upload.result_id))
+        app, workspace, "run", lambda upload: _open(workspace.runs.get(upload.result_id or ""))
     )
     _register_list(app, workspace)
     _register_actions(app, workspace)
@@ -132,8 +132,7 @@ def _chosen(workspace: Workspace, selected: Rows) -> list[Run]:
 
 def _open(run: Run) -> None:
     if run.kind == "study":
-        set_props(ids.STUDY, {"data": run.id})
-        actions.show_view("study")
+        actions.open_run(run.id, view="study")
     elif run.active:
         actions.watch_run(run.id)
     elif run.has_plan:

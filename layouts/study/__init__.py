@@ -12,7 +12,7 @@ from layouts import actions, ids
 from layouts.follow import find_run, register_status_bar, status_bar
 from layouts.grid import deferred, register_deferred
 from layouts.study import form, results, table
-from layouts.widgets import chart, empty, link_button
+from layouts.widgets import badge, chart, empty, link_button
 
 NO_STUDY = (
     "A study makes many plans from the inputs on the left, and sets them side by side. "
@@ -20,7 +20,7 @@ NO_STUDY = (
 )
 
 
-OUTDATED = "Out of date. The inputs have changed since this study was run."
+OUTDATED = "Out of date. This study was run with other inputs than those now on the left."
 
 
 def layout() -> Component:
@@ -132,7 +132,7 @@ def _register_drawing(app: Dash, workspace: Workspace) -> None:
             "unused": [False] * len(shown.charts) + [True] * spare,
             "arrangement": f"study-charts {run.study.kind}",
             "keys": shown.keys,
-            "finding": shown.finding,
+            "finding": [_so_far(run), shown.finding],
             "columns": table.columns(run.study),
             "rows": table.rows(run.study, run.rows),
         }
@@ -166,6 +166,11 @@ def _register_opening(app: Dash) -> None:
         actions.open_run(run_id, selected[0]["cell"])
 
 
+def _so_far(run: Run) -> Component | None:
+    total = len(run.study.cells) if run.study else 0
+    return badge(f"{len(run.rows)} of {total} so far") if len(run.rows) < total else None
+
+
 def _study(workspace: Workspace, seen: dict[str, Any] | None) -> Run | None:
-    run = find_run(workspace, seen and seen["id"])
+    run = find_run(workspace, seen["id"] if seen else None)
     return run if run and run.study else None

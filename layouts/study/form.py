@@ -72,7 +72,7 @@ def _fields(kind: str) -> list[Component]:
         )
         return [text("bands", "Bands (pu)", hint, placeholder="five, ever tighter")]
     if kind == "days":
-        plans = {"each": "One for each day", "one": "One day's, on all days"}
+        plans = {"each": "One for each day", "one": "One day's for all"}
         hint = "One day's: the day chosen on the left is planned, and its settings meet the others."
         return [
             menu("first", "From"),

@@ -136,7 +136,7 @@ def _limit_charts(rows: Sequence[Row]) -> dict[str, go.Figure]:
 
 def _day_charts(rows: Sequence[Row]) -> dict[str, go.Figure]:
     days = [row.day for row in rows]
-    savings = marks.blank("Day", "Loss saved (kWh)")
+    savings = marks.blank("Day", "Loss saved (kWh)", bargap=0.4)
     savings.add_bar(x=days, y=[row.saved_kwh for row in rows], **marks.clickable(rows))
     charts = {
         "Saved against the feeder as it is": savings,
@@ -145,9 +145,7 @@ def _day_charts(rows: Sequence[Row]) -> dict[str, go.Figure]:
     for figure in charts.values():
         figure.update_xaxes(tickformat="%d %b", tickvals=days if len(days) <= 10 else None)
         if day := _planned_day(rows):
-            figure.add_vline(
-                day.isoformat(), line={"color": theme.SOLAR, "width": 2}, layer="below"
-            )
+            figure.add_vline(day.isoformat(), line={"color": theme.SOLAR, "width": 2}, opacity=1)
     return charts
 
 

@@ -19,11 +19,16 @@ def run_study(page, kind, charts):
     settle(page)
     page.click("#study-start")
     expect(page.locator("#study-charts")).to_have_class(f"study-charts {charts}")
-    return finished_rows(page)
+    return rows_when(page, "done")
 
 
-def finished_rows(page):
-    wait_for_state(page, "study", "done")
+def cancelled_rows(page):
+    page.click("#study-stop")
+    return rows_when(page, "cancelled")
+
+
+def rows_when(page, state):
+    wait_for_state(page, "study", state)
     settle(page)
     text = (
         download(page, page.get_by_role("link", name="Download CSV")).path().read_text("utf-8-sig")
@@ -84,15 +89,18 @@ def test_the_other_questions_and_resuming(page, tmp_path):
 
     page.check("#study-kind input[value=days]")
     page.click("#study-plans")
-    page.get_by_role("option", name="One day's, on all days").click()
+    page.get_by_role("option", name="One day's for all").click()
     assert len(run_study(page, "days", "holdout")) == 3
     expect(page.locator("#study-finding")).to_contain_text("of 2 other days")
 
     page.check("#study-kind input[value=sweep]")
-    page.fill("#study-periods", "1-12")
+    page.fill("#study-seeds", "0-99")  # far more cells than can finish before Cancel
     page.click("#study-start")
-    page.click("#study-stop")
-    wait_for_state(page, "study", "cancelled")
+    expect(page.locator("#study-charts")).to_have_class("study-charts sweep")
+    kept = cancelled_rows(page)
     page.reload()
     page.click("#study-resume")
-    assert len(finished_rows(page)) == 36
+    expect(page.locator("#study-message")).to_contain_text("cells finished")
+    resumed = cancelled_rows(page)
+    whole = [row for row in kept if not row["stopped"]]
+    assert whole and all(row in resumed for row in whole)

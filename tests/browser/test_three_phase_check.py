@@ -41,6 +41,7 @@ def plan_and_check(page, folder, pv_buses):
         page.fill("#edit-grid-search", bus)
         choose_row(page, "Buses", bus)
         fill_in(page, "#edit-panel", "Add a PV", {"Rating (kW)": "400"}, "Add PV")
+        expect(page.locator("#edit-list")).to_contain_text(f"Added pv-{bus} at bus {bus}: 400 kW")
     page.fill("#option-periods", "2")
     settle(page)
     optimize(page)
@@ -75,4 +76,4 @@ def test_ieee123_with_added_pvs(page, shared, tmp_path):
     expect(page.locator("#feeder-choice")).to_contain_text("123")
     figures = plan_and_check(page, tmp_path, ["76", "108"])
     ours, three_phase = map(number, figures["Energy lost (kWh)"][:2])
-    assert ours == pytest.approx(three_phase, rel=0.15)
+    assert ours == pytest.approx(three_phase, rel=0.1)

@@ -86,7 +86,11 @@ def fill_in(page, panel, fold, values, action):
     form.evaluate("form => form.open = false")
     form.locator("summary").click()
     for label, value in values.items():
-        control = form.locator(".field", has_text=label).locator("input, .dash-dropdown").first
+        control = (
+            form.locator(".field", has_text=label)
+            .locator("input:not([readonly]), .dash-dropdown")
+            .first
+        )
         if control.evaluate("control => control.tagName") == "INPUT":
             control.fill(value)
         else:

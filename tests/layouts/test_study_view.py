@@ -39,7 +39,7 @@ def test_a_sweep_shows_spread_baseline_infeasible_cells_and_best_points():
     study = studies.sweep_study(Options(), [1, 4], [2], seeds=[0, 1])
     rows = rows_of(
         study,
-        (80, 20, 0, "infeasible"),
+        (80, 10, 0, "infeasible"),
         (90, 0, 3, "optimal"),
         (84, 25, 0, "infeasible"),
         (96, 0, 5, "optimal"),
@@ -48,8 +48,10 @@ def test_a_sweep_shows_spread_baseline_infeasible_cells_and_best_points():
     baseline, means, points = shown.charts["Energy lost"].data
     assert (baseline.y, means.y, means.error_y.array) == ((100, 100), (82, 93), (2, 3))
     assert points.marker.symbol == ("x", "circle", "x", "circle")
-    best = shown.charts["Loss against violations"].data[0]
-    assert list(zip(best.x, best.y, strict=True)) == [(0, 90), (20, 80)]
+    trade_off = shown.charts["Loss against violations"]
+    best, axis = trade_off.data[0], trade_off.layout.xaxis
+    tick = dict(zip(map(int, axis.ticktext), axis.tickvals, strict=True))
+    assert list(zip(best.x, best.y, strict=True)) == [(tick[0], 90), (tick[10], 80)]
     assert "“4 periods, S = 2, seed 0” loses 90.00 kWh, 10.00 kWh less" in shown.finding
 
 
