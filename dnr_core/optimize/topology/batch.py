@@ -105,4 +105,5 @@ class Batch:
             useful[:, :1] <= useful[:, 1:], useful, np.rint((low + high) / 2)[:, None]
         )
         number = np.searchsorted(self.problem.grid.remote_edges, edges)
-        return np.clip(useful, *(end[number, None] for end in self.problem.tap_range))
+        lowest, highest = np.array(self.problem.tap_range, dtype=float)[:, number, None]
+        return np.clip(useful, lowest, highest)

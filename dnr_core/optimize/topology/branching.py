@@ -21,7 +21,7 @@ COMPONENTS = 6
 ROOT_ROUNDS, NODE_ROUNDS = 40, 4  # of tangents
 NODES_PER_HEURISTIC = 25
 PRESSES_PER_HEURISTIC = 5
-LAST_ROUNDS_PER_LOOP = 6
+EXACT_NODES = 150  # a search this short is taken to a gap of zero
 FAILURES_BEFORE_LIMITS = 2
 MAX_LIMITED_STEPS = 4
 
@@ -43,9 +43,7 @@ def branch_and_bound(scout: Scout, costs: Costs) -> float:
     if scout.deadline.passed:
         return costs.dead_end_loss
     bound = _Search(scout, costs, local).run()
-    # The bound is met, but a tree within the gap's tolerance may still be a little better.
-    local.wander(LAST_ROUNDS_PER_LOOP * len(local.lowest.ties))
-    local.polish()
+    local.finish()
     return bound
 
 
@@ -71,8 +69,13 @@ class _Search:
     def bound(self) -> float:
         return min(self.closed_bound, self.open[0].bound if self.open else math.inf)
 
+    @property
+    def cutoff(self) -> float:
+        exact = self.scout.loss_to_beat * (1 - 1e-5) if self.node_count < EXACT_NODES else 0
+        return max(exact, self.referee.cutoff)
+
     def run(self) -> float:
-        while self.open and self.open[0].bound < self.referee.cutoff and not self.deadline.passed:
+        while self.open and self.open[0].bound < self.cutoff and not self.deadline.passed:
             if (steps := self._steps_to_limit()) != self.limited_steps:
                 self.limited_steps = steps
                 self.relaxation, self.rounds = self._relax(), ROOT_ROUNDS
@@ -101,21 +104,21 @@ class _Search:
             for other in others:
                 heapq.heappush(self.open, other)
             self.referee.report(min(self.bound, node.bound))
-            promising = patient or node.bound <= least + (self.referee.cutoff - least) / 2
+            promising = patient or node.bound <= least + (self.cutoff - least) / 2
             if self.deadline.passed or not promising:
                 heapq.heappush(self.open, node)
                 return
 
     def _expand(self, node: _Node) -> list[_Node]:
-        allowed, cutoff = node.allowed & self.relaxation.program.possible, self.referee.cutoff
+        allowed, cutoff = node.allowed & self.relaxation.program.possible, self.cutoff
         if node.bound >= cutoff:
             return self._close(node.bound)
         relaxed = self.relaxation.solve(allowed, cutoff, self.rounds, self.deadline)
         self.rounds, self.node_count = NODE_ROUNDS, self.node_count + 1
         bound = max(node.bound, relaxed.bound)
         if node.origin:
-            *origin, before = node.origin
-            self.splitter.record(*origin, min(bound, before + self._room(before)) - before)
+            split, side, removed, before = node.origin
+            self.splitter.record(split, side, removed, min(bound - before, self._room(before)))
         if bound >= cutoff:
             return self._close(bound)
         ruled_out = allowed & (relaxed.option_bounds >= cutoff)
@@ -136,12 +139,12 @@ class _Search:
         return []
 
     def _room(self, bound: float) -> float:
-        return max(min(self.referee.cutoff - bound, 0.2 * self.typical_loss), 1e-300)
+        return max(min(self.cutoff - bound, 0.2 * self.typical_loss), 1e-300)
 
     def _look_for_plans(self, shares: Floats) -> None:
         if (topology := nearest_tree(self.skeleton, shares)) is not None:
             self.local.descend_from(topology)
-        self.local.wander(1)
+        self.local.wander(1, self.deadline)
         if self.limited_steps:
             self.local.press(PRESSES_PER_HEURISTIC, self.deadline)
         self.local.polish()
@@ -150,7 +153,7 @@ class _Search:
         tried: dict[int, Floats] = {}
 
         def try_out(split: int) -> Floats:
-            sides, cutoff = self.splitter.sides(node.allowed, split), self.referee.cutoff
+            sides, cutoff = self.splitter.sides(node.allowed, split), self.cutoff
             bounds = [self.relaxation.solve(side, cutoff, 1, self.deadline).bound for side in sides]
             tried[split] = np.maximum(bounds, node.bound)
             return tried[split] - node.bound
@@ -178,10 +181,8 @@ class _Search:
         skeleton = self.skeleton
         if groups := unfed_groups(skeleton, choice):
             self.relaxation.require_feeding(groups)
-        fed = np.sort(skeleton.head[choice])
-        if groups or not np.array_equal(
-            fed[fed >= 0], np.arange(skeleton.source_count, skeleton.junction_count)
-        ):
+        ways_in = np.bincount(skeleton.head[choice] + 1, minlength=skeleton.junction_count + 1)
+        if groups or (ways_in[1:] > 1).any():
             decisive = choice
         else:
             self._close(self.scout.offer(skeleton.topology(choice)))

@@ -25,7 +25,7 @@ class _Entry(NamedTuple):
 
 
 class _Blocks(NamedTuple):
-    count: int  # block 0 holds the sources
+    block_count: int  # block 0 holds the sources
     from_sources: list[int]  # the options within block 0
     entries: list[_Entry]
     switch_count: Ints  # [chain]
@@ -43,7 +43,7 @@ def all_topologies(grid: Grid, limit: int) -> list[Topology] | None:
 def count_topologies(skeleton: Skeleton) -> float:
     """By the matrix-tree theorem for directed graphs; infinite when beyond counting exactly."""
     blocks = _blocks(skeleton)
-    laplacian = np.zeros((blocks.count, blocks.count))
+    laplacian = np.zeros((blocks.block_count, blocks.block_count))
     for entry in blocks.entries:
         # Closing a chain takes its number of switches out of the product over all chains.
         weight = 1 / blocks.switch_count[skeleton.chain[entry.options[0]]]
@@ -72,7 +72,9 @@ def _closed_chains(skeleton: Skeleton, blocks: _Blocks) -> Ints:
     """[tree of blocks, chain] options, with -1 for an open chain."""
     choices = np.full((1, len(skeleton.chains)), -1, dtype=np.int32)
     choices[0, skeleton.chain[blocks.from_sources]] = blocks.from_sources
-    top = np.arange(blocks.count, dtype=np.int32)[None]  # the furthest block known to be above
+    top = np.arange(blocks.block_count, dtype=np.int32)[
+        None
+    ]  # the furthest block known to be above
     for block in _leaves_first(blocks):
         new_choices, new_top = [], []
         for entry in (each for each in blocks.entries if each.to_block == block):

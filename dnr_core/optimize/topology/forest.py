@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csc_array
 
-from dnr_core.model.arrays import Floats, Ints
+from dnr_core.model.arrays import Bools, Floats, Ints
 
 
 class Forest:
@@ -38,16 +38,16 @@ class Forest:
             above = further
         return above
 
-    def subtree_sums(self, values: Floats) -> Floats:
+    def subtree_sums(self, values: Floats | Bools) -> Floats:
         """For each node, the sum of `values` [node, ...] over it and all below it."""
         return _sums(values, self._jumps)
 
-    def path_sums(self, values: Floats) -> Floats:
+    def path_sums(self, values: Floats | Bools) -> Floats:
         """For each node, the sum of `values` [node, ...] over it and all above it."""
         return _sums(values, [jump.T for jump in self._jumps])
 
 
-def _sums(values: Floats, jumps: list[csc_array]) -> Floats:
+def _sums(values: Floats | Bools, jumps: list[csc_array]) -> Floats:
     sums = values.reshape(len(values), -1).astype(float)
     for jump in jumps:
         sums += jump @ sums

@@ -50,7 +50,7 @@ def secondary_range(grid: Grid, edges: Ints, primary: Floats, flow: Floats) -> F
     target = target + drop_range(grid.local_compensator[local], flow)
     # It rises with the primary. With the target it rises too, but for a step at each end tap.
     low, high = target[:, :1], target[:, 1:]
-    reached = [local_secondary(primary, end, half_band) for end in (low, high)]
+    reached = [local_secondary(primary, end, half_band) for end in (low, high)]  # type: ignore[arg-type]
     for step in (MIN_GAIN * primary - half_band, MAX_GAIN * primary + half_band):
         reached.append(np.where((low <= step) & (step <= high), step, reached[0]))
     return np.stack([np.min(reached, axis=0)[:, 0], np.max(reached, axis=0)[:, 1]], axis=1)

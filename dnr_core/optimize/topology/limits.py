@@ -135,5 +135,5 @@ class _Limits:
             for gain_end, primary_end in np.ndindex(2, 2):
                 at_gain, at_primary = gains[gain_end], primaries[primary_end]
                 sign = 1 if gain_end == primary_end else -1
-                terms = (both, [-sign * at_gain, sign]), (gain, -sign * at_primary)
-                self.program.add_row(*terms, low=-sign * at_gain * at_primary)
+                row = np.r_[both, gain], sign * np.array([-at_gain, 1, -at_primary])
+                self.program.add_row(row, low=-sign * at_gain * at_primary)

@@ -12,10 +12,14 @@ from dnr_core.progress import Deadline
 
 COMPONENTS = 6
 KICKS = (2, 6)  # the fewest and the most random exchanges that leave a local optimum
-ROUNDS_PER_LOOP = 2
+ROUNDS_PER_LOOP, LAST_ROUNDS_PER_LOOP = 2, 12
 NEIGHBOURS = 200  # the most that are screened in one step
+NEAR, RUNNERS_UP = 0.003, 12  # how much more these may lose than the best, and how many
 PATIENCE = 3  # visits in a row that gain nothing
-TIME_FOR_LIMITS = 0.4  # of what is left; the exact search may do better with the rest
+TIME_FOR_LOSS, TIME_FOR_LIMITS = (
+    0.2,
+    0.4,
+)  # of what is left; the exact search may do better with the rest
 PRESSURE_STEP = 0.02  # of the feeder's load
 PRESSURE_KEPT, PRESSURE_KEPT_WITHIN_LIMITS = 0.97, 0.7
 
@@ -28,6 +32,7 @@ class LocalSearch:
         self.random = np.random.default_rng(0)
         self.draw, self.virtual_draw = _main_components(scout)
         self.lowest = self._descend(self._loops(self.grid.open_today))  # limits aside
+        self.optima: dict[Topology, float] = {}
         self.pressure = np.zeros(self.grid.bus_count)
         self._pressed: Topology | None = None
         self._closest: tuple[float, Topology | None] = (math.inf, None)
@@ -36,7 +41,8 @@ class LocalSearch:
     def start(self) -> None:
         """Offer the best trees that can be found with the limits set aside."""
         self.scout.offer(self.lowest.topology)
-        self.wander(ROUNDS_PER_LOOP * len(self.lowest.ties))
+        rounds = ROUNDS_PER_LOOP * len(self.lowest.ties)
+        self.wander(rounds, self.scout.deadline.share(TIME_FOR_LOSS))
 
     def reach_limits(self) -> None:
         """Find a first plan, or else visit the trees that come closest to the limits."""
@@ -48,11 +54,11 @@ class LocalSearch:
                 self._repair(topology, deadline)
         self.polish()
 
-    def wander(self, rounds: int) -> None:
+    def wander(self, rounds: int, deadline: Deadline) -> None:
         """Kick the best tree and descend again, so many times."""
         for _ in range(rounds):
-            if self.scout.deadline.passed:
-                return
+            if deadline.passed:
+                break
             self._keep(self._descend(self._kicked(self.lowest)))
         self.scout.offer(self.lowest.topology)
 
@@ -97,6 +103,18 @@ class LocalSearch:
                 if scout.best == start and not scout.deadline.passed:
                     scout.offer(trees[place])
 
+    def finish(self) -> None:
+        """Show the referee the runners-up, one of which may well be the best in AC."""
+        scout = self.scout
+        self.wander(LAST_ROUNDS_PER_LOOP * len(self.lowest.ties), scout.deadline)
+        self.polish()
+        near = [key for key, loss in self.optima.items() if loss <= self.lowest.loss * (1 + NEAR)]
+        for topology in sorted(near, key=self.optima.__getitem__)[:RUNNERS_UP]:
+            if scout.deadline.passed:
+                return
+            if math.isfinite(bound := scout.judge([topology], math.inf).bound[0]):
+                scout.visit(topology, bound)
+
     def _repair(self, topology: Topology, deadline: Deadline) -> None:
         """Exchange towards the limits until a plan keeps them or no exchange comes closer."""
         scout, walked = self.scout, {topology}
@@ -122,6 +140,8 @@ class LocalSearch:
         return Loops.of(tree, tree.subtree_sums(draw[tree.bus]))
 
     def _keep(self, loops: Loops) -> None:
+        if loops.loss <= self.lowest.loss * (1 + NEAR):
+            self.optima[loops.topology] = loops.loss
         if loops.loss < self.lowest.loss * (1 - 1e-9):
             self.lowest = loops
 
@@ -142,8 +162,8 @@ class LocalSearch:
             if not len(near := np.flatnonzero(touched[opened])):
                 break
             move = self.random.choice(near)
-            touched = loops.incidence[closed[move]] != 0
-            touched = loops.incidence[loops.incidence[:, touched].any(axis=1)].any(axis=0)
+            touching = loops.incidence[:, loops.incidence[closed[move]] != 0].any(axis=1)
+            touched = np.abs(loops.incidence[touching]).sum(axis=0) > 0
             loops = loops.exchanged(closed[move], opened[move])
         return loops
 

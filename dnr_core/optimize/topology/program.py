@@ -67,7 +67,7 @@ def build_program(costs: Costs) -> Program:
 
 def _add_power_balance(program: Program, junction: int) -> None:
     costs, skeleton = program.costs, program.costs.skeleton
-    options, sides = np.nonzero(junction == skeleton.chain_ends[:, skeleton.chain].T)
+    options, sides = np.argwhere(skeleton.chain_ends.T[skeleton.chain] == junction).T
     arriving, leaving = (end[skeleton.arcs] == junction for end in (skeleton.head, skeleton.tail))
     for component, columns in enumerate(program.delivered.T):
         net = (columns[arriving], 1), (columns[leaving], -1)

@@ -6,7 +6,7 @@ here with the true squares, so it holds whatever the solver's tolerances and ver
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -45,8 +45,8 @@ class Relaxation:
         self._load_new_rows()
         self._seed_tangents()
 
-    def _new_solver(self) -> highspy.Highs:
-        highs = highspy.Highs()
+    def _new_solver(self) -> Any:
+        highs: Any = highspy.Highs()  # its type stubs lack some of its methods
         options = {
             "output_flag": False,
             "presolve": "off",

@@ -4,6 +4,7 @@ A chain is closed and feeds the junction at one of its ends, or is open at one o
 Each of these is an *option*. A *choice* holds one option for each chain.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -234,7 +235,7 @@ def _dominators(arcs: list[tuple[int, ...]], source_count: int, count: int) -> B
 def _openings(
     grid: Grid, chains: tuple[Chain, ...], arcs: list[tuple[int, ...]]
 ) -> list[tuple[int, ...]]:
-    ways_in = np.bincount([arc[3] for arc in arcs]) if arcs else []
+    ways_in = Counter(arc[3] for arc in arcs)
     needed = {arc[0] for arc in arcs if ways_in[arc[3]] == 1}
     return [
         (number, place, -1, -1, chain.edges[place])

@@ -31,13 +31,13 @@ class Splitter:
         up_to = self._running(shares)
         return np.array([1 - up_to, up_to])
 
-    def _running(self, values: Floats | Bools) -> Floats:
+    def _running(self, values: Floats) -> Floats:
         running = np.cumsum(values)
         return running - (running - values)[self.skeleton.first_option][self.skeleton.chain]
 
     def candidates(self, allowed: Bools, shares: Floats) -> Ints:
         fractional = self.removed_shares(shares).min(axis=0) > WHOLE
-        up_to = self._running(allowed)
+        up_to = self._running(allowed.astype(float))
         total = np.add.reduceat(allowed, self.skeleton.first_option)[self.skeleton.chain]
         parts = (up_to > 0) & (up_to < total)
         return np.flatnonzero(fractional & parts & ((shares > WHOLE) | self.before_arc))
