@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from dnr_core.cli import check, convert, export, flow, inspect, solve, sweep
 from dnr_core.cli.console import ExitStatus, complain, emit, stdout_reserved
 from dnr_core.errors import InputError
+from dnr_core.version import VERSION
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,7 +34,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         epilog="Try `dnr solve ieee37 summer-day`. Exit status: 0 done, 2 bad input, "
         "3 some period has no plan within the limits.",
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"DNR Planner {VERSION}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in (solve, sweep, flow, inspect, export, check, convert):
         summary = (module.__doc__ or "").strip()
@@ -55,11 +56,3 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see `{self.prog} --help`)")
-
-
-class _Version(argparse.Action):
-    def __call__(self, *_: Any, **__: Any) -> NoReturn:
-        from dnr_core.runs.records import product_version
-
-        print(f"DNR Planner {product_version()}")
-        sys.exit()

@@ -1,10 +1,7 @@
 """What is stored about a run, and how a run is shown."""
 
-import tomllib
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from importlib import metadata
-from pathlib import Path
 from typing import Literal
 
 from pydantic import AwareDatetime, Field
@@ -14,6 +11,7 @@ from dnr_core.model.record import Record
 from dnr_core.progress import Progress
 from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Study
+from dnr_core.version import VERSION
 
 RUN_FORMAT = 1
 MAX_NAME_LENGTH = 200
@@ -21,21 +19,11 @@ RunKind = Literal["solve", "study", "manual", "check"]
 Ending = Literal["done", "failed", "cancelled"]
 
 
-def product_version() -> str:
-    try:
-        return metadata.version("dnr-planner")
-    except metadata.PackageNotFoundError:  # a checkout that is not installed
-        project = Path(__file__).parents[2] / "pyproject.toml"
-        if not project.is_file():
-            return "unknown"
-        return tomllib.loads(project.read_text("utf-8"))["project"]["version"]
-
-
 class Request(Record):
     """`run.json`: what was asked for. It never changes."""
 
     format: Literal[1] = 1
-    version: str = Field(default_factory=product_version)
+    version: str = VERSION
     kind: RunKind
     created: AwareDatetime = Field(default_factory=lambda: datetime.now().astimezone())
     feeder_name: str

@@ -14,9 +14,9 @@ from dnr_core.model.scenario import Scenario
 from dnr_core.progress import ShouldStop
 from dnr_core.readers.dealing import build_scenario
 from dnr_core.runs.disk import DAY_S, DiskError, mark_used, replacing, saving, trim
-from dnr_core.runs.records import product_version
 from dnr_core.simulation.replay import Replay, replay, replay_baseline
 from dnr_core.studies.solving import replay_allowance_s, scenario_digest, shared_for
+from dnr_core.version import VERSION
 from dnr_core.workers.jobs import Context, Job, JobFailed
 from dnr_core.workers.slots import Slots
 
@@ -47,7 +47,7 @@ class Replays:
         self, token: str, plan: Plan, profile: Profile | None, should_stop: ShouldStop
     ) -> Result:
         scenario = build_scenario(plan.feeder, profile, plan.options)
-        subject = product_version() + scenario_digest(scenario)
+        subject = VERSION + scenario_digest(scenario)
         settings = "".join(period.model_dump_json() for period in plan.periods)
         paths = {"plan": self._path(subject + settings), "baseline": self._path(subject)}
         found = {which: _load(path, scenario) for which, path in paths.items()}

@@ -9,7 +9,6 @@ import weakref
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -26,6 +25,7 @@ from dnr_core.readers.profiles.days import read_stored_day, survey_days
 from dnr_core.readers.profiles.scan import scan
 from dnr_core.readers.profiles.store import DAY_S
 from dnr_core.readers.text import check_file
+from dnr_core.version import VERSION
 
 MAX_FILE_BYTES = 8 * 10**9
 MAX_ROWS = 400_000_000
@@ -195,13 +195,9 @@ def _stored_catalog(folder: Path) -> Catalog | None:
 
 def _cache_key(path: Path, choices: Choices) -> str:
     """Changes with the file, the answers, and the release that reads it."""
-    try:
-        release = version("dnr-planner")
-    except PackageNotFoundError:
-        release = ""
     status = path.stat()
     answers = sorted((option, answer) for option, answer in choices.answers.items() if answer)
-    identity = [str(path.resolve()), status.st_size, status.st_mtime_ns, answers, release]
+    identity = [str(path.resolve()), status.st_size, status.st_mtime_ns, answers, VERSION]
     identity.append(sorted(choices.doubtful_ids))
     with path.open("rb") as stream:
         return hashlib.sha256(json.dumps(identity).encode() + stream.read(2**20)).hexdigest()[:32]
