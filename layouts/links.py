@@ -52,6 +52,7 @@ def _follow(workspace: Workspace, search: str, is_new: bool) -> Data:
     run = workspace.runs.get(query["run"])
     if run.kind == "study" and cell is None:
         if is_new:
+            _take_inputs(workspace.runs.inputs_of(run.id))
             set_props(ids.STUDY, {"data": run.id})
             actions.show_view("study")
         return None

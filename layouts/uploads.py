@@ -21,10 +21,6 @@ OTHER_ANSWERS = {
 }
 
 
-def upload_box(kind: str, label: str) -> Component:
-    return html.Div([upload_button(kind, label), upload_status(kind)], className="stack tight")
-
-
 def upload_button(kind: str, label: str) -> Component:
     """Dash has no plain file input, so the script puts one into the empty slot."""
     slot = html.Span(className="file-slot", **_destination(kind))

@@ -44,7 +44,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     def fill_form(options: Data, typed: Data) -> dict[str, Any]:
         if options:
             return form.to_form(Options.checked(options))
-        defaults = form.to_form(form.OPENING_OPTIONS)
+        defaults = form.to_form(Options())
         return {name: (typed or {}).get(name, value) for name, value in defaults.items()}
 
     @app.callback(
@@ -52,6 +52,7 @@ def register(app: Dash, workspace: Workspace) -> None:
             Output(ids.INPUTS, "data"),
             Output("form-error", "children"),
             Output(TYPED, "data"),
+            Output("advanced-title", "children"),
         ],
         inputs={
             "typed": {each.name: Input(each.id, "value") for each in FIELDS},
@@ -59,7 +60,8 @@ def register(app: Dash, workspace: Workspace) -> None:
             "profile": Input(ids.PROFILE, "data"),
         },
     )
-    def read_form(typed: dict[str, Any], feeder_id: str, profile: Data) -> tuple[Data, str, Data]:
+    def read_form(typed: dict[str, Any], feeder_id: str, profile: Data) -> tuple[Any, ...]:
+        title = form.advanced_title(typed)
         try:
             limits_pu = workspace.inputs.feeder(feeder_id).voltage_limits_pu
             inputs = RunInputs(
@@ -69,8 +71,8 @@ def register(app: Dash, workspace: Workspace) -> None:
                 options=form.from_form(typed, limits_pu),
             )
         except InputError as error:
-            return None, str(error), typed
-        return inputs.model_dump(mode="json"), "", typed
+            return None, str(error), typed, title
+        return inputs.model_dump(mode="json"), "", typed, title
 
     @app.callback(
         Output("option-voltage_low_pu", "placeholder"),

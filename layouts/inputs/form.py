@@ -19,13 +19,12 @@ from layouts.inputs.fields import ADVANCED, FIELDS, MAIN, Field, Row
 from layouts.widgets import field, hint
 from layouts.wording import clock
 
-OPENING_OPTIONS = Options()
 LIMIT_NAMES = ("voltage_low_pu", "voltage_high_pu")
 BOUND_WORDS = {"ge": "at least", "gt": "above", "le": "at most", "multiple_of": "a multiple of"}
 
 
 def layout() -> list[Component]:
-    values = to_form(OPENING_OPTIONS)
+    values = to_form(Options())
 
     def rows(group: tuple[Row, ...]) -> list[Component]:
         return [
@@ -37,7 +36,8 @@ def layout() -> list[Component]:
     return [
         *rows(MAIN),
         html.Details(
-            [html.Summary("Advanced"), html.Div(advanced, className="stack")], className="advanced"
+            [html.Summary("Advanced", id="advanced-title"), html.Div(advanced, className="stack")],
+            className="advanced",
         ),
     ]
 
@@ -52,6 +52,14 @@ def _control(spec: Field, value: Any) -> Component:
         return field(spec.label, menu, spec.help)
     text = dcc.Input(value, id=spec.id, placeholder=spec.placeholder, autoComplete="off")
     return field(spec.label, text, spec.help)
+
+
+def advanced_title(typed: Mapping[str, Any]) -> str:
+    """Opening a run can change options that are folded out of sight."""
+    defaults = to_form(Options())
+    hidden = [each.name for rows in ADVANCED.values() for row in rows for each in row]
+    changed = sum(bool(typed[name]) and typed[name] != defaults[name] for name in hidden)
+    return f"Advanced ({changed} changed)" if changed else "Advanced"
 
 
 def to_form(options: Options) -> dict[str, Any]:
