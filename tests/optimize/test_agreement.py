@@ -57,3 +57,7 @@ def test_ratings_can_cost_loss_or_leave_no_plan():
 
     costs = [loss_kw(seed, True) / loss_kw(seed, False) for seed in (1, 3)]
     assert 1.01 < costs[0] < costs[1] == math.inf
+
+
+def test_the_case_in_which_a_restart_of_highs_cut_off_the_optimum():
+    assert agreed_loss_kw(random_scenario(varied_feeder(135), 135, 4), depth=None) < math.inf
