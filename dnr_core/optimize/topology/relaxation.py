@@ -5,6 +5,7 @@ HiGHS only proposes prices for the rows. The bound is the Lagrangian at those pr
 here with the true squares, so it holds whatever the solver's tolerances and verdicts.
 """
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -20,8 +21,8 @@ from dnr_core.progress import Deadline
 OBJECTIVE_SIZE = 1000.0  # what a typical loss is scaled to
 LEAST_TOLERANCE = 3e-3  # in those units, for a loss understated by the tangents
 IDLE_SOLVES = 10  # after which a tangent that never bound is dropped
-PIVOTS_PER_RUN = 1000  # between looks at the deadline
-MAX_RUNS = 200
+MAX_PIVOTS = 200_000
+PIVOTS_PER_LOOK = 200  # at the deadline
 
 
 class Relaxed(NamedTuple):
@@ -51,7 +52,7 @@ class Relaxation:
             "output_flag": False,
             "presolve": "off",
             "solver": "simplex",
-            "simplex_iteration_limit": PIVOTS_PER_RUN,
+            "simplex_iteration_limit": MAX_PIVOTS,
             "simplex_dual_edge_weight_strategy": 1,  # Devex, which costs nothing to restart
             "simplex_scale_strategy": 0,  # the rows are scaled already, and keep changing
         }
@@ -124,6 +125,8 @@ class Relaxation:
         self._allow(allowed)
         best = Relaxed(-math.inf, np.full(len(allowed), -math.inf))
         for _ in range(rounds):
+            if deadline.passed:
+                break
             if self._run(deadline) != highspy.HighsModelStatus.kOptimal:
                 return self._without_solution(best)
             solution = self.highs.getSolution()
@@ -147,12 +150,15 @@ class Relaxation:
         return best
 
     def _run(self, deadline: Deadline) -> highspy.HighsModelStatus:
-        for _ in range(MAX_RUNS):
-            self.highs.run()
-            status = self.highs.getModelStatus()
-            if status != highspy.HighsModelStatus.kIterationLimit or deadline.passed:
-                break
-        return status
+        pivots = itertools.count(1)
+
+        def look(event: Any) -> None:
+            event.interrupt(next(pivots) % PIVOTS_PER_LOOK == 0 and deadline.passed)
+
+        self.highs.cbSimplexInterrupt.subscribe(look)
+        self.highs.run()
+        self.highs.cbSimplexInterrupt.clear()
+        return self.highs.getModelStatus()
 
     def _allow(self, allowed: Bools) -> None:
         changed, arcs = allowed != self.allowed, self.skeleton.arcs

@@ -106,3 +106,21 @@ def test_a_limit_just_out_of_reach_rules_the_tree_out(seed, limit):
         values[tree.bus[node]] = state.voltage[node].max() - 1e-4
     found = bounds(replace(problem, grid=replace(grid, **{limit: values})), tree.topology)
     assert found["screen"] == found["leaf"] == math.inf
+
+
+def test_a_relaxation_of_thousands_of_pivots_is_solved_through():
+    """It can be no weaker than the least loss with every switch closed."""
+    problem = random_problem(
+        1, 1, **CERTAIN, buses=200, ties=120, switched_share=1, locked=0, transformers=0, sources=1
+    )
+    grid = problem.grid
+    incidence = np.eye(grid.bus_count)[grid.edge_from] - np.eye(grid.bus_count)[grid.edge_to]
+    fed = np.setdiff1d(np.arange(grid.bus_count), grid.source_bus)
+    laplacian = (incidence.T / grid.impedance.real) @ incidence
+    draw = problem.loading.power[fed, 0]
+    meshed = (draw.conj() @ np.linalg.solve(laplacian[np.ix_(fed, fed)], draw)).real
+
+    skeleton = build_skeleton(grid)
+    program = build_program(build_costs(skeleton, build_core(problem, skeleton)))
+    relaxed = Relaxation(program, meshed).solve(program.possible, meshed, 30, Deadline())
+    assert meshed <= relaxed.bound < math.inf
