@@ -3,11 +3,10 @@
 import json
 from datetime import datetime
 
-from dnr_core.readers.dealing import build_scenario
-from dnr_core.readers.feeders import read_feeder
-
 from dnr_core.model.options import Options
 from dnr_core.model.plan import ScheduledSettings
+from dnr_core.readers.dealing import build_scenario
+from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.profiles import read_profile
 
 CASES = ["ieee37", "ieee37-tight"]

@@ -63,10 +63,10 @@ def solve_ac(
     admittance = loading.impedance[tree.bus].conj() * gain**2
     has_current, has_admittance = per_volt.any(), admittance.any()
 
-    voltage = np.ones(power.shape, dtype=complex)
+    voltage: Complexes = np.ones(power.shape, dtype=complex)
     for _ in range(MAX_SWEEPS):
         squared = np.maximum(_squared(voltage), COLLAPSED_PU**2)
-        drawn = power * (1 / squared)
+        drawn: Complexes = power * (1 / squared)
         if has_current:
             drawn += per_volt * (1 / np.sqrt(squared))
         if has_admittance:

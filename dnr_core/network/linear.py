@@ -65,7 +65,7 @@ def evaluate(tree: Tree, loading: Loading, taps: Sequence[int], absorbed_q: Floa
         target = regulated_voltage(tree.grid, local, flow[tree.heads[zone]])
         return local_secondary(primary, target, tree.grid.local_half_band[local])
 
-    voltage = np.ones(constant.shape)
+    voltage: Floats = np.ones(constant.shape)
     for _ in range(MAX_SWEEPS):
         flow = tree.subtree_sums(constant + slope * voltage)
         previous, voltage = voltage, tree.descend(tree.drop(flow), head_voltage)

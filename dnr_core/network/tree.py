@@ -69,7 +69,7 @@ class Tree:
         """r P + x Q on the edge into each node: the paper's (5)."""
         return self.impedance.real[:, None] * flow.real + self.impedance.imag[:, None] * flow.imag
 
-    def gains(self, remote_taps: Sequence[float] | Ints) -> Floats:
+    def gains(self, remote_taps: Sequence[int] | Floats) -> Floats:
         """`fixed_gains`, with the remote regulators at these taps."""
         gains = self.fixed_gains.copy()
         gains[self.zone[self.remote_nodes]] = tap_ratio(np.asarray(remote_taps))

@@ -115,6 +115,7 @@ class _Recorder:
             (self.voltage_pu < low_pu - VIOLATION_TOLERANCE)
             | (self.voltage_pu > high_pu + VIOLATION_TOLERANCE)
         )
+        out_of_limits = np.asarray(outside.any(axis=0))
         rating_kva = grid.base_kva * grid.rating[: len(feeder.lines), None]
         overloaded = self.flow_kva > rating_kva * (1 + VIOLATION_TOLERANCE)
         shown = limited if limited.any() else ~limited
@@ -123,7 +124,7 @@ class _Recorder:
         summary = ReplaySummary(
             loss_kwh=self.loss_kw @ minutes / 60,
             served_kwh=self._served_kwh(),
-            violation_minutes=minutes[outside.any(axis=0)].sum(),
+            violation_minutes=minutes[out_of_limits].sum(),
             v_min_pu=self.voltage_pu.min(axis=1)[shown].min(),
             v_max_pu=self.voltage_pu.max(axis=1)[shown].max(),
             buses_out_of_limits=tuple(feeder.buses[i].id for i in _any_step(outside)),
@@ -145,7 +146,7 @@ class _Recorder:
             loss_kw=self.loss_kw,
             der_kvar=self.der_kvar,
             taps=self.taps,
-            out_of_limits=outside.any(axis=0),
+            out_of_limits=out_of_limits,
             limited=limited,
         )
 

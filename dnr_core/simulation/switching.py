@@ -42,7 +42,8 @@ class _Exchange(NamedTuple):
 
 def switching_order(replay: Replay, periods: Sequence[Period]) -> list[SwitchingStep]:
     """From today's state into each period, at its first step and with its taps and curves set."""
-    grid, steps = build_grid(replay.scenario.feeder), []
+    grid = build_grid(replay.scenario.feeder)
+    steps: list[SwitchingStep] = []
     topology = grid.open_today
     for index, period in enumerate(periods):
         controls, step = (

@@ -35,12 +35,13 @@ def report_period(setting: Setting, result: PeriodResult, replay: Replay) -> Per
     problem = setting.sampled_problem(result.span)
     trial = LinearJudge(problem).trial(result.verdict.controls)
     objective = trial.loss
+    columns: Ints = samples
     if setting.verified:
         breaches, columns = replay_breaches(setting, replay, steps), steps
     elif problem.elastic_loads is not None and result.verdict.clean:
-        objective, breaches, columns = result.verdict.loss, [], samples  # with its load shed
+        objective, breaches = result.verdict.loss, []  # with its load shed
     else:
-        breaches, columns = tree_breaches(trial.tree, trial.voltage, trial.loading_share), samples
+        breaches = tree_breaches(trial.tree, trial.voltage, trial.loading_share)
 
     proven = math.isinf(result.bound)
     # A plan below the bound lies outside the problem that was bounded, so nothing is proven of it.

@@ -1,6 +1,7 @@
 """Building a tree's response: exactly for the linear model, or around a trial of any model."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class _Network:
                 voltage += self.regulating[zone] * (compensator * flow[tree.heads[zone]]).real
             return voltage
 
-        voltage = np.zeros(demand.shape)
+        voltage: Floats = np.zeros(demand.shape)
         for _ in range(MAX_SWEEPS):
             flow = tree.subtree_sums(demand + self.slope * voltage)
             previous, voltage = voltage, tree.descend(tree.drop(flow), head_voltage)
@@ -49,7 +50,8 @@ class _Network:
 
     def sensitivities(self, primary: Floats, each_step: bool) -> tuple[Floats, Complexes] | None:
         """Of voltages and flows, [step, node, input]. `primary` feeds each remote regulator."""
-        tree, arrays = self.tree, [self.slope, self.gain, self.regulating, primary]
+        tree = self.tree
+        arrays: list[Any] = [self.slope, self.gain, self.regulating, primary]
         if not each_step or all(np.allclose(array, array[:, :1], 0, ROUNDING) for array in arrays):
             arrays = [array.mean(axis=1, keepdims=True) for array in arrays]
         ders, remotes = np.arange(len(tree.der_nodes)), np.arange(len(tree.remote_nodes))
@@ -63,7 +65,7 @@ class _Network:
         if solved is None:
             return None
         voltage, flow = (part.reshape(demand.shape).transpose(1, 0, 2).copy() for part in solved)
-        return voltage, flow
+        return voltage.real, flow.astype(complex, copy=False)
 
 
 def exact_response(tree: Tree, loading: Loading, ranges: Ranges) -> Response | None:

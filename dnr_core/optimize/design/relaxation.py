@@ -48,10 +48,9 @@ def penalty(response: Response) -> float:
 def relax(node: Node, cutoff: float, soft: bool = False) -> Relaxed:
     """`soft` bounds loss plus penalty; otherwise limits that cannot hold make it infinite."""
     response, boxes, bound = node.response, node.boxes, node.bound
-    inherited = node.points or [[] for _ in boxes]
     columns = _Columns(response, boxes)
     for number, box in enumerate(boxes):
-        for point in box.starting_points(inherited[number]):
+        for point in box.starting_points(node.points[number] if node.points else []):
             columns.add(number, point)
     rows = list(node.rows)
     for _ in range(MAX_ROUNDS):
