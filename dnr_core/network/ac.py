@@ -66,7 +66,7 @@ def solve_ac(
     voltage: Complexes = np.ones(power.shape, dtype=complex)
     for _ in range(MAX_SWEEPS):
         squared = np.maximum(_squared(voltage), COLLAPSED_PU**2)
-        drawn: Complexes = power * (1 / squared)
+        drawn = np.multiply(power, 1 / squared, dtype=complex)
         if has_current:
             drawn += per_volt * (1 / np.sqrt(squared))
         if has_admittance:
