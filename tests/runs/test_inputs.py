@@ -13,6 +13,7 @@ from dnr_core.runs.disk import trim
 from dnr_core.runs.recent import Recent
 from tests.runs.driving import settled, uploaded
 from tests.studies.case import FEEDER, days_csv, small_day
+from tests.workers.waiting import wait_until
 
 
 def test_feeders_go_by_their_content(workspace):
@@ -53,7 +54,8 @@ def test_a_bad_upload_fails_by_its_own_name_and_is_not_kept(workspace, kind):
     assert upload.state == "failed"
     assert upload.message.startswith("notes.json")
     assert str(workspace.data_dir) not in upload.message
-    assert not list((workspace.data_dir / "uploads" / upload.id).rglob("notes.json"))
+    wait_until(lambda: not (workspace.data_dir / "uploads" / upload.id / "files").exists())
+    assert not list(workspace.data_dir.rglob("notes.json"))
 
 
 @pytest.mark.parametrize("name", ["../out.csv", "/tmp/out.csv", "a/../../out.csv", "C:\\out", ""])
