@@ -1,6 +1,8 @@
 """The `dnr` command."""
 
 import argparse
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -13,6 +15,7 @@ from dnr_core.version import VERSION
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    atexit.register(gc.freeze)  # else collecting at exit takes a tenth of a small solve
     try:
         args = parse_arguments(sys.argv[1:] if argv is None else argv)
         with stdout_reserved():
