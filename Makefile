@@ -8,11 +8,13 @@ run: .venv/ready-to-run
 
 test: browser check
 
+# Compiled first, since the tests start many processes.
 check: .venv/ready-to-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/python -m compileall -q dnr_core layouts
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 # An installed Chromium or Chrome will do; otherwise Playwright fetches its own.
 browser: .venv/ready-to-test

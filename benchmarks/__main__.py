@@ -5,6 +5,7 @@ The exit status is 1 if a target is missed or a run of ours fails.
 """
 
 import argparse
+import compileall
 import os
 import platform
 import sys
@@ -20,6 +21,8 @@ from dnr_core.model.plan import OPTIMAL_GAP
 
 def main(argv: list[str] | None = None) -> int:
     arguments = _parse(argv)
+    for package in ("dnr_core", "benchmarks"):  # as pip has done for the libraries
+        compileall.compile_dir(ROOT / package, quiet=1)
     print(_method(arguments.peer_limit), flush=True)
     missed = False
     for name in arguments.cases or CASES:

@@ -118,6 +118,7 @@ def main() -> None:
     path = arguments.folder / f"synthetic-download-{arguments.days}-days.csv.gz"
     if not path.exists():
         print(f"Writing {path}, which takes some minutes", flush=True)
+        arguments.folder.mkdir(parents=True, exist_ok=True)
         write_download(path, arguments.days)
     print(f"{path.name}: {path.stat().st_size / 1e6:.0f} MB, {len(COLUMNS)} columns")
     print(f"{'':16} {'wall s':>7} {'CPU s':>7} {'peak MB':>8} {'kWh':>10}")
