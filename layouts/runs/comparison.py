@@ -36,7 +36,7 @@ def describe(workspace: Workspace, first: Run, second: Run) -> list[Component]:
                 html.H2([badge(name), " ", run.name])
                 for name, run in zip(names, (first, second), strict=True)
             ],
-            className="columns",
+            className="stack tight",
         ),
         html.Div(
             [figures_card(comparison, names), html.Div([inputs, settings], className="stack")],

@@ -17,7 +17,7 @@ QUESTIONS = {
     "sweep": (
         "Periods and samples",
         "More periods follow the day more closely but need more operations. "
-        "More samples see more of its swings.",
+        "S matters mainly to the paper's method, which is under Advanced.",
     ),
     "controls": (
         "What each control buys",

@@ -3,7 +3,7 @@ import json
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import open_view, optimize, settle
+from tests.browser.driving import open_view, optimize
 from tests.browser.workbench import (
     FORMULA,
     MARKUP,
@@ -14,14 +14,8 @@ from tests.browser.workbench import (
     number,
     press,
     table_rows,
+    type_setting,
 )
-
-
-def type_in(page, row, column, text):
-    cell(page, "manual-grid", row, column).click()
-    page.locator("#manual-grid .ag-cell-inline-editing input").fill(text)
-    page.keyboard.press("Enter")
-    settle(page)
 
 
 def replayed_figures(page, verdict):
@@ -52,8 +46,8 @@ def test_settings_by_hand_beside_the_optimizers(page, tmp_path):
     page.keyboard.press("ArrowUp")
     page.keyboard.press("Enter")
     expect(cell(page, "manual-grid", f"switch:{MARKUP}", "period1")).to_have_text("open")
-    type_in(page, "tap:reg", "all", "12")
-    type_in(page, f"depth:{FORMULA}", "period0", "40")
+    type_setting(page, "tap:reg", "all", "12")
+    type_setting(page, f"depth:{FORMULA}", "period0", "40")
     expect(page.locator("#manual-state")).to_contain_text("5 changes from today's settings")
     replayed_figures(page, "break the voltage limits for 1,440 min")
     assert_no_markup(page)

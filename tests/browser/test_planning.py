@@ -114,6 +114,8 @@ def test_the_first_click_gives_a_clean_plan_that_uses_switches_and_curves(page, 
     assert plan["replay"]["switch_operations"] > 0
     for part in ("#feeder-choice", "#option-solar_share", "#optimize", "#headline", ".drawing"):
         expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
+    clipped = "values => values.filter(each => each.scrollWidth > each.clientWidth).length"
+    assert page.locator(".tile .value").evaluate_all(clipped) == 0
     check_every_view(page, plan)
     open_view(page, "curves")
     dots = "plots => plots.flatMap(plot => plot.data).filter(trace => trace.mode === 'markers')"

@@ -69,6 +69,13 @@ def cell(page, grid, row_id, column):
     )
 
 
+def type_setting(page, row, column, text):
+    cell(page, "manual-grid", row, column).click()
+    page.locator("#manual-grid .ag-cell-inline-editing input").fill(text)
+    page.keyboard.press("Enter")
+    settle(page)
+
+
 def choose_row(page, table, name):
     """Select an element in the Edit view."""
     open_view(page, "edit")
