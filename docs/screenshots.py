@@ -3,12 +3,13 @@
 import tempfile
 from pathlib import Path
 
-from playwright.sync_api import Page
+from playwright.sync_api import Page, expect
 
-from tests.browser import driving
+from tests.browser import driving, workbench
 from tests.browser.serving import LAPTOP, chromium, dashboard
 
 IMAGES = Path(__file__).parent / "images"
+TALL = {**LAPTOP, "height": 1080}
 
 
 def save(page: Page, name: str, region: str = "body") -> None:
@@ -17,18 +18,47 @@ def save(page: Page, name: str, region: str = "body") -> None:
     page.locator(region).screenshot(path=IMAGES / f"{name}.png")
 
 
+def plan(page: Page) -> None:
+    driving.optimize(page)
+    save(page, "dashboard")
+    for view in ("day", "curves", "voltage"):
+        driving.open_view(page, view)
+        driving.traces(page, f"#view-{view}")
+        save(page, view, f"#view-{view}")
+
+
+def by_hand(page: Page) -> None:
+    driving.open_view(page, "manual")
+    workbench.type_setting(page, "tap:reg-799", "period2", "0")
+    workbench.press(page, "Replay these settings")
+    expect(page.locator("#manual-outcome .callout")).to_be_visible()
+    save(page, "what-if-by-hand", "#view-manual")
+
+
+def study(page: Page) -> None:
+    driving.open_view(page, "study")
+    page.fill("#study-periods", "2, 4, 6, 12")
+    page.fill("#study-samples", "1, 2, 8")
+    page.click("#study-start")
+    workbench.wait_for_state(page, "study", "done")
+    save(page, "study", "#view-study")
+
+
+def edit(page: Page) -> None:
+    workbench.choose_row(page, "Switches", "731-741")
+    workbench.fill_in(page, "#edit-panel", "Lock it closed", {}, "Lock closed")
+    save(page, "what-if-edit", "#view-edit")
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, dashboard(folder) as url, chromium() as browser:
         page = browser.new_page(viewport=LAPTOP)
         page.set_default_timeout(driving.PATIENCE_MS)
         page.goto(url)
         driving.wait_until_drawn(page)
-        driving.optimize(page)
-        save(page, "dashboard")
-        for view in ("day", "curves", "voltage"):
-            driving.open_view(page, view)
-            driving.traces(page, f"#view-{view}")
-            save(page, view, f"#view-{view}")
+        for scene, viewport in ((plan, LAPTOP), (by_hand, TALL), (study, TALL), (edit, LAPTOP)):
+            page.set_viewport_size(viewport)
+            scene(page)
 
 
 if __name__ == "__main__":
