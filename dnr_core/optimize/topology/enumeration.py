@@ -9,12 +9,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from dnr_core.model.arrays import Ints
 from dnr_core.network.grid import Grid
 from dnr_core.network.tree import Topology
+from dnr_core.optimize.topology.reach import components
 from dnr_core.optimize.topology.skeleton import Skeleton, build_skeleton
 
 
@@ -72,9 +71,8 @@ def _closed_chains(skeleton: Skeleton, blocks: _Blocks) -> Ints:
     """[tree of blocks, chain] options, with -1 for an open chain."""
     choices = np.full((1, len(skeleton.chains)), -1, dtype=np.int32)
     choices[0, skeleton.chain[blocks.from_sources]] = blocks.from_sources
-    top = np.arange(blocks.block_count, dtype=np.int32)[
-        None
-    ]  # the furthest block known to be above
+    # For each block, the furthest one known to be above it.
+    top = np.arange(blocks.block_count, dtype=np.int32)[None]
     for block in _leaves_first(blocks):
         new_choices, new_top = [], []
         for entry in (each for each in blocks.entries if each.to_block == block):
@@ -101,8 +99,7 @@ def _blocks(skeleton: Skeleton) -> _Blocks:
     switch_count = np.bincount(switched, minlength=len(skeleton.chains))
     sources = list(range(skeleton.source_count))
     joined = np.c_[skeleton.chain_ends[:, switch_count == 0], [sources, [0] * len(sources)]]
-    graph = csr_array((np.ones(joined.shape[1]), tuple(joined)), (skeleton.junction_count,) * 2)
-    count, block = connected_components(graph, directed=False)
+    count, block = components(skeleton.junction_count, joined)
     size = np.bincount(block)
 
     def spread(junctions: list[int]) -> list[int]:

@@ -3,11 +3,10 @@
 import heapq
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.network.tree import Topology
+from dnr_core.optimize.topology.reach import components
 from dnr_core.optimize.topology.skeleton import Skeleton
 
 
@@ -35,7 +34,5 @@ def nearest_tree(skeleton: Skeleton, shares: Floats) -> Topology | None:
 def unfed_groups(skeleton: Skeleton, choice: Ints) -> list[Bools]:
     """Sets of junctions that this choice cuts off from the sources."""
     arcs, count = choice[skeleton.head[choice] >= 0], skeleton.junction_count
-    ends = skeleton.tail[arcs], skeleton.head[arcs]
-    links = csr_array((np.ones(len(arcs)), ends), (count, count))
-    groups, group = connected_components(links, directed=False)
+    groups, group = components(count, np.array([skeleton.tail[arcs], skeleton.head[arcs]]))
     return [group == each for each in range(groups) if each not in group[: skeleton.source_count]]

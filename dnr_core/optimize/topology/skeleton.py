@@ -10,13 +10,12 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.network.grid import EdgeKind, Grid
 from dnr_core.network.tree import Topology
 from dnr_core.optimize.topology.forest import Forest
+from dnr_core.optimize.topology.reach import neighbours_of, reached
 
 Links = list[dict[int, int]]  # [bus]: edge -> the bus beyond
 
@@ -222,14 +221,11 @@ def _arcs(grid: Grid, chains: tuple[Chain, ...]) -> list[tuple[int, ...]]:
 
 def _dominators(arcs: list[tuple[int, ...]], source_count: int, count: int) -> Bools:
     """Which junctions lose every source when each junction is taken away."""
-    above_sources = [(count, source) for source in range(source_count)]
-    tails, heads = np.array([arc[2:4] for arc in arcs] + above_sources).T
-    below = np.ones((count, count + 1), dtype=bool)
+    neighbours = neighbours_of(count, (arc[2:4] for arc in arcs))
+    below = np.ones((count, count), dtype=bool)
     for junction in range(count):
-        kept = heads != junction
-        graph = csr_array((np.ones(kept.sum()), (tails[kept], heads[kept])), (count + 1,) * 2)
-        below[junction, breadth_first_order(graph, count, return_predecessors=False)] = False
-    return below[:, :-1]
+        below[junction, reached(neighbours, range(source_count), barred=junction)] = False
+    return below
 
 
 def _openings(
