@@ -15,7 +15,7 @@ from pathlib import Path
 
 from benchmarks.bench import PEERS, Bench, Skipped
 from benchmarks.cases import CASES
-from benchmarks.process import ROOT, Failed
+from benchmarks.process import ROOT, SHORT_RUN_S, SHORT_RUNS, Failed
 from dnr_core.model.plan import OPTIMAL_GAP
 
 
@@ -70,6 +70,7 @@ def _method(peer_limit_s: float) -> str:
         f"Python {platform.python_version()}, {libraries}.\n\n"
         "Every row of a table has the same samples and cores, and stops at a gap of "
         f"{100 * OPTIMAL_GAP:g} %. A peer has {peer_limit_s:g} s for each period. "
+        f"A row that takes under {SHORT_RUN_S} s is the median of {SHORT_RUNS} runs. "
         "*Process* is wall time from start to exit. *Solving* leaves out start-up and reading, and "
         "includes building a model. *Peak* is the resident memory of the process and its workers. "
         "*Objective* is the linear model's loss on the samples, as a mean of the periods; *gap* is "

@@ -14,6 +14,7 @@ import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLE_S, SAMPLES_PER_CENSUS = 0.02, 25
+SHORT_RUN_S, SHORT_RUNS = 15, 5
 OUT_OF_LIMITS = 3  # the exit status of a plan that is printed but breaks a limit
 
 
@@ -29,7 +30,15 @@ class Measured:
 
 
 def measure(module: str, *arguments: object) -> Measured:
+    """A short run is much disturbed by the machine, so the median of several stands for it."""
     command = [sys.executable, "-m", module, *map(str, arguments)]
+    runs = [_measure_once(command)]
+    if runs[0].seconds < SHORT_RUN_S:
+        runs += [_measure_once(command) for _ in range(SHORT_RUNS - 1)]
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
+def _measure_once(command: list[str]) -> Measured:
     started_s = time.perf_counter()
     with subprocess.Popen(
         command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE
