@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dnr_core.cli.console import Outcome, progress_shown
+from dnr_core.cli.console import Output, progress_shown
 from dnr_core.cli.export import PLAN_HELP
 from dnr_core.cli.text import bullets, table
 from dnr_core.errors import InputError
@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("plan", metavar="PLAN", type=Path, help=PLAN_HELP)
 
 
-def run(args: Namespace) -> Outcome:
+def run(args: Namespace) -> Output:
     from dnr_core.readers.dealing import build_scenario
     from dnr_core.simulation.three_phase import three_phase_check
 
@@ -33,7 +33,7 @@ def run(args: Namespace) -> Outcome:
             check = three_phase_check(plan, scenario, on_progress)
     except InputError as error:
         raise InputError(error.cause, error.file or args.plan.name, error.place) from None
-    return Outcome(check.model_dump(mode="json"), _lines(plan, check))
+    return Output(check.model_dump(mode="json"), _lines(plan, check))
 
 
 def _lines(plan: Plan, check: "ThreePhaseCheck") -> list[str]:

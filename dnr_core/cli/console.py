@@ -31,7 +31,7 @@ class ExitStatus(IntEnum):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Output:
     """A command's result, as data for `--json` and as lines for a person."""
 
     document: dict[str, Any]
@@ -39,7 +39,7 @@ class Outcome:
     status: ExitStatus = ExitStatus.DONE
 
 
-def emit(outcome: Outcome, as_json: bool) -> None:
+def emit(outcome: Output, as_json: bool) -> None:
     try:
         _say(document_json(outcome.document) if as_json else "\n".join(outcome.lines), sys.stdout)
     except BrokenPipeError:  # as under `| head`; Python would complain again when it exits

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from dnr_core.cli import inputs
-from dnr_core.cli.console import Outcome, save
+from dnr_core.cli.console import Output, save
 from dnr_core.cli.text import bullets
 from dnr_core.errors import InputError
 from dnr_core.exports.feeder_file import feeder_json, feeder_workbook, template_feeder
@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_feeder_flags(parser)
 
 
-def run(args: Namespace) -> Outcome:
+def run(args: Namespace) -> Output:
     ending = args.output.suffix.lower()
     if ending not in (".json", ".xlsx"):
         raise InputError("the name must end in .json or .xlsx", str(args.output))
@@ -31,4 +31,4 @@ def run(args: Namespace) -> Outcome:
         args.output, feeder_json(feeder).encode() if ending == ".json" else feeder_workbook(feeder)
     )
     document = {"file": str(args.output), "notes": feeder.notes}
-    return Outcome(document, [str(args.output), *bullets("Notes", feeder.notes)])
+    return Output(document, [str(args.output), *bullets("Notes", feeder.notes)])

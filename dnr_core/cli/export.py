@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from dnr_core import exports
-from dnr_core.cli.console import Outcome, save
+from dnr_core.cli.console import Output, save
 from dnr_core.errors import InputError
 from dnr_core.exports.plan_file import read_plan
 
@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def run(args: Namespace) -> Outcome:
+def run(args: Namespace) -> Output:
     plan, profile = read_plan(args.plan)
     kinds = list(dict.fromkeys(args.kinds)) or exports.kinds_for(plan)
     if args.period is not None and not set(kinds) & set(exports.BY_PERIOD):
@@ -40,7 +40,7 @@ def run(args: Namespace) -> Outcome:
     for target, file in zip(targets, files, strict=True):
         save(target, file.content)
     names = [str(target) for target in targets]
-    return Outcome({"files": dict(zip(kinds, names, strict=True))}, names)
+    return Output({"files": dict(zip(kinds, names, strict=True))}, names)
 
 
 def _targets(output: str, files: list[exports.ExportFile]) -> list[Path]:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from dnr_core.cli import inputs
-from dnr_core.cli.console import Outcome
+from dnr_core.cli.console import Output
 from dnr_core.cli.text import bullets, facts
 from dnr_core.wording import listed
 
@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_feeder_flags(parser)
 
 
-def run(args: Namespace) -> Outcome:
+def run(args: Namespace) -> Output:
     from dnr_core.simulation.replay import snapshot_flow
 
     feeder = inputs.load_feeder(args, args.feeder)
@@ -43,4 +43,4 @@ def run(args: Namespace) -> Outcome:
         "Overloaded lines": listed(summary.overloaded_lines) or "none",
         "Taps": listed(f"{name} {tap:+d}" for name, tap in taps.items()) or "no regulators",
     }
-    return Outcome(document, facts(feeder.name, shown.items()) + bullets("Notes", feeder.notes))
+    return Output(document, facts(feeder.name, shown.items()) + bullets("Notes", feeder.notes))

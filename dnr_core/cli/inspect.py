@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from dnr_core import bundled
 from dnr_core.cli import inputs
-from dnr_core.cli.console import Outcome
+from dnr_core.cli.console import Output
 from dnr_core.cli.text import bullets, facts
 from dnr_core.exports.narrative import feeder_facts
 from dnr_core.readers.feeders import FEEDER_CHOICES, is_feeder
@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_profile_flags(parser)
 
 
-def run(args: Namespace) -> Outcome:
+def run(args: Namespace) -> Output:
     if is_feeder(inputs.locate(args.file, bundled.FEEDERS | bundled.PROFILES)):
         inputs.refuse_flags(args, ["day", *PROFILE_CHOICES], f"{args.file} is not a profile")
         return _feeder(args)
@@ -28,7 +28,7 @@ def run(args: Namespace) -> Outcome:
     return _profile(args)
 
 
-def _feeder(args: Namespace) -> Outcome:
+def _feeder(args: Namespace) -> Output:
     feeder = inputs.load_feeder(args, args.file)
     lists = ("buses", "switches", "sources", "lines", "regulators", "loads", "ders", "capacitors")
     document = {
@@ -42,10 +42,10 @@ def _feeder(args: Namespace) -> Outcome:
         "notes": feeder.notes,
     }
     lines = facts(feeder.name, feeder_facts(feeder))
-    return Outcome(document, lines + bullets("Notes", feeder.notes))
+    return Output(document, lines + bullets("Notes", feeder.notes))
 
 
-def _profile(args: Namespace) -> Outcome:
+def _profile(args: Namespace) -> Output:
     source = inputs.open_source(args, args.file)
     profile = source.read_day(args.day)
     notes = profile.notes
@@ -79,4 +79,4 @@ def _profile(args: Namespace) -> Outcome:
         shown["Days"] = f"{len(source.days):,}, from {source.days[0]} to {source.days[-1]}"
         shown["Peak load"] = source.peak_load_day or "none"
         shown["Peak export"] = source.peak_export_day or "none"
-    return Outcome(document, facts(profile.name, shown.items()) + bullets("Notes", notes))
+    return Output(document, facts(profile.name, shown.items()) + bullets("Notes", notes))

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from dnr_core.cli import inputs
-from dnr_core.cli.console import ExitStatus, Outcome, progress_shown, stopped_by_ctrl_c
+from dnr_core.cli.console import ExitStatus, Output, progress_shown, stopped_by_ctrl_c
 from dnr_core.cli.option_flags import add_option_flags, read_options, told_by_flag
 from dnr_core.cli.plan_text import plan_lines
 from dnr_core.exports.plan_file import plan_document
@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_profile_flags(parser)
 
 
-def run(args: Namespace) -> Outcome:
+def run(args: Namespace) -> Output:
     from dnr_core.api import solve
 
     options = read_options(args)
@@ -32,4 +32,4 @@ def run(args: Namespace) -> Outcome:
     with told_by_flag(), progress_shown() as on_progress, stopped_by_ctrl_c() as should_stop:
         plan = solve(feeder, profile, options, on_progress, should_stop)
     status = ExitStatus.OUT_OF_LIMITS if plan.status == "infeasible" else ExitStatus.DONE
-    return Outcome(plan_document(plan, profile), plan_lines(plan, profile), status)
+    return Output(plan_document(plan, profile), plan_lines(plan, profile), status)

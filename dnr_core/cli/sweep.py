@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dnr_core.cli import inputs
-from dnr_core.cli.console import ExitStatus, Outcome, progress_shown, save
+from dnr_core.cli.console import ExitStatus, Output, progress_shown, save
 from dnr_core.cli.option_flags import add_option_flags, list_of, read_options, told_by_flag
 from dnr_core.cli.text import bullets, table
 from dnr_core.errors import InputError
@@ -56,7 +56,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_profile_flags(parser)
 
 
-def run(args: Namespace) -> Outcome:
+def run(args: Namespace) -> Output:
     from dnr_core.studies import run_study, table_csv
 
     _check_flags(args)
@@ -72,7 +72,7 @@ def run(args: Namespace) -> Outcome:
     if args.csv:
         save(args.csv, table_csv(rows))
     document = {"study": args.study, "runs": [row.model_dump(mode="json") for row in rows]}
-    return Outcome(document, _lines(rows), ExitStatus.FAILED if "failed" in statuses else status)
+    return Output(document, _lines(rows), ExitStatus.FAILED if "failed" in statuses else status)
 
 
 def _band(text: str) -> tuple[float, float]:

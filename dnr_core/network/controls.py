@@ -14,7 +14,7 @@ from dnr_core.network.grid import Grid
 from dnr_core.network.tree import Topology
 
 
-class Shape(NamedTuple):
+class Ramp(NamedTuple):
     """A `Curve` without its checks."""
 
     p1: float
@@ -22,30 +22,30 @@ class Shape(NamedTuple):
     depth: float
 
 
-class Controls(NamedTuple):
+class IndexedSettings(NamedTuple):
     topology: Topology
     taps: tuple[int, ...]  # [remote regulator]
-    shapes: tuple[Shape, ...]  # [der]
+    shapes: tuple[Ramp, ...]  # [der]
 
-    def switch_operations_to(self, other: "Controls") -> int:
+    def switch_operations_to(self, other: "IndexedSettings") -> int:
         return len(self.topology ^ other.topology)
 
-    def tap_changes_to(self, other: "Controls") -> int:
+    def tap_changes_to(self, other: "IndexedSettings") -> int:
         return sum(abs(old - new) for old, new in zip(self.taps, other.taps, strict=True))
 
-    def curve_changes_to(self, other: "Controls") -> int:
+    def curve_changes_to(self, other: "IndexedSettings") -> int:
         """Two curves of no depth are the same curve, whatever their breakpoints."""
         pairs = zip(self.shapes, other.shapes, strict=True)
         return sum(old != new and (old.depth > 0 or new.depth > 0) for old, new in pairs)
 
 
-def absorbed(grid: Grid, shapes: Sequence[Shape], der_share: Floats) -> Floats:
+def absorbed(grid: Grid, shapes: Sequence[Ramp], der_share: Floats) -> Floats:
     """Reactive power absorbed, [der, step]: the paper's (8), scaled by each curve's depth."""
     p1, p2, depth = np.array(shapes).reshape(-1, 3).T[:, :, None]
     return grid.der_q_max[:, None] * depth * np.clip((der_share - p1) / (p2 - p1), 0, 1)
 
 
-def to_settings(grid: Grid, controls: Controls) -> Settings:
+def to_settings(grid: Grid, controls: IndexedSettings) -> Settings:
     feeder = grid.feeder
     remote_ids = [each.id for each in feeder.regulators if each.control == "remote"]
     return Settings(
@@ -58,7 +58,7 @@ def to_settings(grid: Grid, controls: Controls) -> Settings:
     )
 
 
-def to_controls(grid: Grid, settings: Settings) -> Controls:
+def to_controls(grid: Grid, settings: Settings) -> IndexedSettings:
     """Check settings against the feeder. Taps and curves that are left out stay as today."""
     feeder, today = grid.feeder, settings_today(grid.feeder)
     switch_edges = {line.id: edge for edge, line in enumerate(feeder.lines) if line.switch}
@@ -71,8 +71,8 @@ def to_controls(grid: Grid, settings: Settings) -> Controls:
             raise InputError(f"the feeder has no {kind} named {unknown[0]!r}")
     check_radial(feeder, set(settings.open_switches))
     curves = today.curves | settings.curves
-    return Controls(
+    return IndexedSettings(
         topology=frozenset(switch_edges[name] for name in settings.open_switches),
         taps=tuple((today.taps | settings.taps).values()),
-        shapes=tuple(Shape(curve.p1, curve.p2, curve.depth) for curve in curves.values()),
+        shapes=tuple(Ramp(curve.p1, curve.p2, curve.depth) for curve in curves.values()),
     )

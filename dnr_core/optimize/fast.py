@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dnr_core.model.plan import OPTIMAL_GAP
-from dnr_core.network.controls import Controls, absorbed
+from dnr_core.network.controls import IndexedSettings, absorbed
 from dnr_core.network.tree import Topology, Tree, radial_tree
 from dnr_core.optimize.design.boxes import (
     Box,
@@ -21,9 +21,9 @@ from dnr_core.optimize.design.boxes import (
 from dnr_core.optimize.design.branching import round_and_branch, split_upstream_tap
 from dnr_core.optimize.design.linearize import exact_response
 from dnr_core.optimize.design.ranges import bound_tree
-from dnr_core.optimize.design.relaxation import Node, relax
+from dnr_core.optimize.design.relaxation import Subproblem, relax
 from dnr_core.optimize.judges import LinearJudge, Trial
-from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU, Outcome, Problem
+from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU, Problem, Solution
 from dnr_core.optimize.refine import refine
 from dnr_core.optimize.topology import search_topologies
 from dnr_core.progress import Deadline
@@ -32,7 +32,7 @@ FULL_MODEL_VALUES = 20_000  # buses times samples; the full model is hopeless be
 MOST_TREES_WITH_RESPONSES = 20  # to save memory, other trees' waiting branches rebuild theirs
 
 
-def solve_fast(problem: Problem, deadline: Deadline, gap: float = OPTIMAL_GAP) -> Outcome:
+def solve_fast(problem: Problem, deadline: Deadline, gap: float = OPTIMAL_GAP) -> Solution:
     return FastSearch(problem, deadline, gap).run()
 
 
@@ -43,7 +43,7 @@ class _Branch:
     tree: Tree
     boxes: tuple[Box, ...]
     bound: float
-    node: Node | None = None
+    node: Subproblem | None = None
 
 
 class FastSearch:
@@ -54,13 +54,13 @@ class FastSearch:
         problem: Problem,
         deadline: Deadline,
         gap: float = OPTIMAL_GAP,
-        on_news: Callable[[Outcome], None] = lambda outcome: None,
+        on_news: Callable[[Solution], None] = lambda outcome: None,
     ) -> None:
         self.problem, self.deadline, self.gap, self.on_news = problem, deadline, gap, on_news
-        self.visits: dict[Topology, Outcome] = {}
+        self.visits: dict[Topology, Solution] = {}
         self._judge = LinearJudge(problem)
         self._boxes = whole_boxes(problem)
-        self._best = Outcome(None, math.inf, 0.0)
+        self._best = Solution(None, math.inf, 0.0)
         self._open: list[tuple[float, int, _Branch]] = []
         self._numbers = itertools.count()
         self._trees_with_responses: set[Topology] = set()
@@ -68,10 +68,10 @@ class FastSearch:
         self._closed_bound = math.inf
         self._needs_full_model = False
 
-    def run(self, start: Controls | None = None, max_dives: float = math.inf) -> Outcome:
+    def run(self, start: IndexedSettings | None = None, max_dives: float = math.inf) -> Solution:
         """Where this method's assumptions leave a gap, the full model takes over."""
         if self.problem.elastic_loads is not None:
-            return self._full_model(Outcome(start, math.inf, 0.0, violation=math.inf))
+            return self._full_model(Solution(start, math.inf, 0.0, violation=math.inf))
         if start:
             self._offer(self._judge.trial(start))
             self.visits.clear()
@@ -87,7 +87,7 @@ class FastSearch:
         return self.outcome
 
     @property
-    def outcome(self) -> Outcome:
+    def outcome(self) -> Solution:
         open_bound = self._open[0][0] if self._open else math.inf
         bound = min(self._unvisited_bound, self._closed_bound, open_bound, self._best.objective)
         return replace(self._best, bound=bound)
@@ -101,7 +101,7 @@ class FastSearch:
         self._unvisited_bound = max(self._unvisited_bound, bound)
         self.on_news(self.outcome)
 
-    def visit(self, topology: Topology, bound: float) -> Outcome:
+    def visit(self, topology: Topology, bound: float) -> Solution:
         if topology not in self.visits:
             self._dive(_Branch(radial_tree(self.problem.grid, topology), self._boxes, bound))
             self.on_news(self.outcome)
@@ -166,13 +166,13 @@ class FastSearch:
         ranges = bound_tree(tree, loading, tap_range(branch.boxes), absorption)
         if ranges.shortfall > 0:
             shortfall = ranges.shortfall + 2 * FEASIBILITY_TOLERANCE_PU
-            self._note(tree, Outcome(None, ranges.loss_bound, math.inf, violation=shortfall))
+            self._note(tree, Solution(None, ranges.loss_bound, math.inf, violation=shortfall))
             return []
         bound = max(branch.bound, ranges.loss_bound)
         if bound >= self.cutoff and tree.topology in self.visits:
             return self._close(bound)
         taps = tuple(((ranges.tap_low + ranges.tap_high) // 2).tolist())
-        trial = self._judge.trial(Controls(tree.topology, taps, least), tree)
+        trial = self._judge.trial(IndexedSettings(tree.topology, taps, least), tree)
         self._offer(trial)
         if (ranges.tap_low == ranges.tap_high).all() and (absorption[0] == absorption[1]).all():
             return self._close(trial.loss if trial.clean else math.inf)
@@ -180,7 +180,7 @@ class FastSearch:
             return self._close(bound)
         boxes = with_tap_range(branch.boxes, ranges.tap_low, ranges.tap_high)
         if response := exact_response(tree, loading, ranges):
-            return [_Branch(tree, boxes, bound, Node(response, boxes, bound))]
+            return [_Branch(tree, boxes, bound, Subproblem(response, boxes, bound))]
         small = grid.bus_count * loading.step_count <= FULL_MODEL_VALUES
         if small and (narrower := split_upstream_tap(tree, boxes, taps)):
             return [_Branch(tree, part, bound) for part in narrower]
@@ -194,16 +194,16 @@ class FastSearch:
 
     def _offer(self, trial: Trial) -> None:
         excess = max(0.0, float(trial.step_excess.max()))
-        outcome = Outcome(trial.controls, trial.loss, 0.0, excess)
+        outcome = Solution(trial.controls, trial.loss, 0.0, excess)
         self._note(trial.tree, outcome)
         if outcome.feasible and outcome.objective < self._best.objective:
             self._best = outcome
 
-    def _note(self, tree: Tree, outcome: Outcome) -> None:
+    def _note(self, tree: Tree, outcome: Solution) -> None:
         known = self.visits.setdefault(tree.topology, outcome)
         self.visits[tree.topology] = min(known, outcome, key=lambda each: each.rank)
 
-    def _full_model(self, known: Outcome) -> Outcome:
+    def _full_model(self, known: Solution) -> Solution:
         from dnr_core.optimize.full import solve_full  # Pyomo takes a second to import
 
         full = solve_full(self.problem, self.deadline, gap=self.gap, start=known.controls)

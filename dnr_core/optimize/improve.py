@@ -7,7 +7,7 @@ closest plan where none keeps the limits.
 import math
 from collections.abc import Callable, Iterable, Sequence
 
-from dnr_core.network.controls import Controls
+from dnr_core.network.controls import IndexedSettings
 from dnr_core.network.tree import Topology
 from dnr_core.optimize.design.boxes import whole_boxes, with_tap_range
 from dnr_core.optimize.judges import AcJudge, Judge, Trial, Verdict
@@ -22,11 +22,11 @@ FAR_WORSE = 1.35  # no change of taps or curves is expected to make up for this 
 NEAR_BEST = 1.02
 
 
-def starting_controls(problem: Problem) -> Controls:
+def starting_controls(problem: Problem) -> IndexedSettings:
     """The feeder as it is today, with the allowed curves that absorb least."""
     grid, (least, _) = problem.grid, problem.extreme_shapes
     taps = problem.fixed_taps or tuple(grid.remote_taps_today.tolist())
-    return Controls(grid.open_today, taps, (least,) * len(grid.der_bus))
+    return IndexedSettings(grid.open_today, taps, (least,) * len(grid.der_bus))
 
 
 def draft(judge: Judge, deadline: Deadline) -> Verdict:
@@ -45,7 +45,7 @@ def draft(judge: Judge, deadline: Deadline) -> Verdict:
 
 def improve(
     judge: Judge,
-    seeds: Sequence[Controls],
+    seeds: Sequence[IndexedSettings],
     hints: Sequence[Topology],
     deadline: Deadline,
     on_news: Callable[[Verdict], None] = lambda verdict: None,
@@ -72,7 +72,11 @@ def improve(
 
 class _Search:
     def __init__(
-        self, judge: Judge, seed: Controls, deadline: Deadline, on_news: Callable[[Verdict], None]
+        self,
+        judge: Judge,
+        seed: IndexedSettings,
+        deadline: Deadline,
+        on_news: Callable[[Verdict], None],
     ) -> None:
         self.judge, self.deadline, self.on_news = judge, deadline, on_news
         problem = judge.problem
@@ -145,7 +149,7 @@ class _Search:
                 if hopeless or found.loss > NEAR_BEST * self.loss_to_beat:
                     break
 
-    def _try_taps(self, controls: Controls) -> Trial:
+    def _try_taps(self, controls: IndexedSettings) -> Trial:
         if self.deadline.passed:
             return self.best
         boxes = with_tap_range(self.boxes, controls.taps, controls.taps)

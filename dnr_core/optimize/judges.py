@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from dnr_core.model.arrays import Complexes, Floats
-from dnr_core.network.controls import Controls, absorbed
+from dnr_core.network.controls import IndexedSettings, absorbed
 from dnr_core.network.grid import tap_ratio
 from dnr_core.network.linear import evaluate
 from dnr_core.network.tree import Tree, radial_tree
@@ -21,7 +21,7 @@ COLLAPSE_PU = 1.0
 class Verdict:
     """`violation` is the mean over steps of the worst excess; 0 exactly when the limits hold."""
 
-    controls: Controls
+    controls: IndexedSettings
     loss: float
     violation: float
     local_taps_after: Taps
@@ -57,7 +57,7 @@ class Judge(Protocol):
     @property
     def problem(self) -> Problem: ...
 
-    def trial(self, controls: Controls, tree: Tree | None = None) -> Trial: ...
+    def trial(self, controls: IndexedSettings, tree: Tree | None = None) -> Trial: ...
 
     def loss_gradients(self, trial: Trial) -> tuple[Complexes, Floats]:
         """The loss moves by Re(first · change in flow) + second · change in voltage."""
@@ -67,7 +67,7 @@ class Judge(Protocol):
 class LinearJudge:
     problem: Problem
 
-    def trial(self, controls: Controls, tree: Tree | None = None) -> Trial:
+    def trial(self, controls: IndexedSettings, tree: Tree | None = None) -> Trial:
         grid, loading = self.problem.grid, self.problem.loading
         tree = tree or radial_tree(grid, controls.topology)
         state = evaluate(
@@ -104,7 +104,7 @@ class AcJudge:
     weights: Floats
     local_taps_before: Taps
 
-    def trial(self, controls: Controls, tree: Tree | None = None) -> Trial:
+    def trial(self, controls: IndexedSettings, tree: Tree | None = None) -> Trial:
         tree = tree or radial_tree(self.problem.grid, controls.topology)
         rated = tree.rated_nodes
         parts = [

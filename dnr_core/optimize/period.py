@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from dnr_core.model.plan import OPTIMAL_GAP
-from dnr_core.network.controls import Controls
+from dnr_core.network.controls import IndexedSettings
 from dnr_core.network.tree import Topology
 from dnr_core.optimize.fast import FastSearch
 from dnr_core.optimize.full import solve_full
 from dnr_core.optimize.improve import improve, starting_controls
 from dnr_core.optimize.judges import Judge, LinearJudge, Verdict
-from dnr_core.optimize.problem import Outcome, Problem
+from dnr_core.optimize.problem import Problem, Solution
 from dnr_core.optimize.setting import Setting, holding
 from dnr_core.progress import Deadline
 from dnr_core.simulation.stepping import Taps
@@ -38,7 +38,7 @@ def solve_period(
     setting: Setting,
     span: range,
     local_taps_before: Taps,
-    start: Controls | None,
+    start: IndexedSettings | None,
     deadline: Deadline,
     on_news: OnNews = lambda loss, gap: None,
 ) -> PeriodResult:
@@ -62,7 +62,7 @@ def solve_period(
 
 
 def solve_held(
-    setting: Setting, judge: Judge, seed: Controls, hold_taps: bool, deadline: Deadline
+    setting: Setting, judge: Judge, seed: IndexedSettings, hold_taps: bool, deadline: Deadline
 ) -> Verdict:
     """The best plan on the seed's tree, and at its taps if they are held too."""
     problem = holding(judge.problem, seed.topology, seed.taps if hold_taps else None)
@@ -74,13 +74,17 @@ def solve_held(
 
 
 def _solve_linear(
-    setting: Setting, problem: Problem, start: Controls | None, deadline: Deadline, on_news: OnNews
-) -> tuple[Outcome, list[Topology]]:
+    setting: Setting,
+    problem: Problem,
+    start: IndexedSettings | None,
+    deadline: Deadline,
+    on_news: OnNews,
+) -> tuple[Solution, list[Topology]]:
     """The linear model's optimum on the samples, and the trees that came closest to it."""
     if setting.options.optimizer == "full":
         return solve_full(problem, deadline, setting.options.solver, start=start), []
 
-    def report(outcome: Outcome) -> None:
+    def report(outcome: Solution) -> None:
         if outcome.feasible:
             on_news(outcome.objective, 1 - outcome.bound / max(outcome.objective, 1e-300))
 
@@ -89,12 +93,12 @@ def _solve_linear(
     return outcome, sorted(search.visits, key=lambda tree: search.visits[tree].rank)[:HINTS]
 
 
-def _settled(outcome: Outcome) -> bool:
+def _settled(outcome: Solution) -> bool:
     return outcome.bound >= outcome.objective * (1 - OPTIMAL_GAP)
 
 
 def _bound_that_covers(
-    setting: Setting, problem: Problem, controls: Controls, bound: float, deadline: Deadline
+    setting: Setting, problem: Problem, controls: IndexedSettings, bound: float, deadline: Deadline
 ) -> float:
     """A plan that is clean in AC may break the linear model's limits, and so undercut its bound.
 

@@ -8,7 +8,7 @@ import numpy as np
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.curve import MIN_RAMP, P1_MAX, P1_MIN, P2_MAX, Curve
 from dnr_core.model.feeder import MAX_TAP
-from dnr_core.network.controls import Controls, Shape, absorbed
+from dnr_core.network.controls import IndexedSettings, Ramp, absorbed
 from dnr_core.network.grid import Grid
 from dnr_core.network.loading import Loading
 
@@ -39,12 +39,12 @@ class Problem:
         return -highest, highest
 
     @property
-    def extreme_shapes(self) -> tuple[Shape, Shape]:
+    def extreme_shapes(self) -> tuple[Ramp, Ramp]:
         """The allowed curves that absorb least and most, at every output."""
         if curve := self.fixed_curve:
-            return (Shape(curve.p1, curve.p2, curve.depth),) * 2
+            return (Ramp(curve.p1, curve.p2, curve.depth),) * 2
         least_depth, most_depth = (0.0, 1.0) if self.depth is None else (self.depth, self.depth)
-        return Shape(P1_MAX, P2_MAX, least_depth), Shape(P1_MIN, P1_MIN + MIN_RAMP, most_depth)
+        return Ramp(P1_MAX, P2_MAX, least_depth), Ramp(P1_MIN, P1_MIN + MIN_RAMP, most_depth)
 
     @cached_property
     def absorption_range(self) -> tuple[Floats, Floats]:
@@ -57,10 +57,10 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Solution:
     """Losses are per unit. `bound` is infinite when no plan within the limits exists."""
 
-    controls: Controls | None
+    controls: IndexedSettings | None
     objective: float
     bound: float
     violation: float = 0.0  # the furthest that `controls` go beyond a limit

@@ -11,7 +11,7 @@ from dnr_core.network.tree import Topology
 from dnr_core.optimize.design.boxes import Box
 from dnr_core.optimize.design.branching import Rounded, round_and_branch
 from dnr_core.optimize.design.linearize import local_response
-from dnr_core.optimize.design.relaxation import Node, penalty, relax
+from dnr_core.optimize.design.relaxation import Subproblem, penalty, relax
 from dnr_core.optimize.judges import COLLAPSE_PU, Judge, Trial
 from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU
 from dnr_core.progress import Deadline
@@ -49,7 +49,7 @@ def refine(
             break
         cutoff = loss_to_beat * (1 + DOUBT_IN_LOSS * (number == 0))
         cutoff = min(cutoff, best.loss) if best.clean else cutoff
-        design = _design(Node(response, boxes), trial.tree.topology, cutoff, nodes, deadline)
+        design = _design(Subproblem(response, boxes), trial.tree.topology, cutoff, nodes, deadline)
         if design is None or (design.controls in tried and not doubtful):
             break
         tried.add(design.controls)
@@ -77,7 +77,7 @@ def _widened(margin: Floats, trial: Trial, stubborn: bool) -> Floats:
 
 
 def _design(
-    root: Node, topology: Topology, cutoff: float, nodes: int, deadline: Deadline
+    root: Subproblem, topology: Topology, cutoff: float, nodes: int, deadline: Deadline
 ) -> Rounded | None:
     """Branch and bound on loss plus a penalty for violations, for a limited number of nodes."""
     best, numbers = None, itertools.count()

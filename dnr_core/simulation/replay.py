@@ -12,7 +12,7 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.periods import first_steps
 from dnr_core.model.plan import ReplaySummary, ScheduledSettings, Settings, settings_today
 from dnr_core.model.scenario import Scenario, nominal_scenario
-from dnr_core.network.controls import Controls, to_controls
+from dnr_core.network.controls import IndexedSettings, to_controls
 from dnr_core.network.grid import Grid, build_grid
 from dnr_core.network.loading import build_loading
 from dnr_core.network.tree import radial_tree
@@ -90,7 +90,7 @@ class _Recorder:
         self.der_kvar = np.empty((len(feeder.ders), steps))
         self.taps = np.empty((len(feeder.regulators), steps), dtype=int)
 
-    def record(self, first_step: int, stretch: Stretch, controls: Controls) -> None:
+    def record(self, first_step: int, stretch: Stretch, controls: IndexedSettings) -> None:
         grid, ac, tree = self.grid, stretch.ac, stretch.ac.tree
         steps = slice(first_step + stretch.steps.start, first_step + stretch.steps.stop)
         if not ac.solved.all():
@@ -107,7 +107,7 @@ class _Recorder:
         self.taps[grid.remote_edges - line_count, steps] = np.array(controls.taps)[:, None]
         self.taps[grid.local_edges - line_count, steps] = stretch.local_taps
 
-    def finish(self, schedule: list[Controls], period_of_step: Ints) -> Replay:
+    def finish(self, schedule: list[IndexedSettings], period_of_step: Ints) -> Replay:
         grid, feeder, minutes = self.grid, self.grid.feeder, self.scenario.step_minutes
         low_pu, high_pu = feeder.voltage_limits_pu
         limited = grid.limited[: len(feeder.buses)]

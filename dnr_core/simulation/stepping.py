@@ -14,7 +14,7 @@ import numpy as np
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.feeder import MAX_TAP, TAP_STEP_PU
 from dnr_core.network.ac import AcFlow, solve_ac
-from dnr_core.network.controls import Controls, absorbed
+from dnr_core.network.controls import IndexedSettings, absorbed
 from dnr_core.network.loading import Loading
 from dnr_core.network.tree import Tree
 
@@ -33,7 +33,7 @@ class Stretch:
 
 
 def simulate(
-    tree: Tree, loading: Loading, controls: Controls, local_taps: Taps
+    tree: Tree, loading: Loading, controls: IndexedSettings, local_taps: Taps
 ) -> Iterator[Stretch]:
     """All of `loading`'s steps in order, starting from these taps of the local regulators."""
     length = max(8, BATCH_VALUES // len(tree.bus))

@@ -12,7 +12,7 @@ import numpy as np
 from dnr_core.model.arrays import Ints
 from dnr_core.model.plan import Period, SwitchingStep
 from dnr_core.network.ac import AcFlow, solve_ac
-from dnr_core.network.controls import Controls, absorbed, to_controls
+from dnr_core.network.controls import IndexedSettings, absorbed, to_controls
 from dnr_core.network.grid import Grid, build_grid
 from dnr_core.network.loading import Loading, build_loading
 from dnr_core.network.tree import Topology, Tree, build_tree, radial_tree
@@ -64,7 +64,7 @@ def switching_order(replay: Replay, periods: Sequence[Period]) -> list[Switching
 class _Change:
     grid: Grid
     loading: Loading
-    target: Controls
+    target: IndexedSettings
     time: datetime
 
     def steps_from(self, topology: Topology, local_taps: Taps) -> Iterator[SwitchingStep]:
@@ -131,7 +131,7 @@ class _Change:
 
 
 def looped_flow(
-    tree: Tree, loading: Loading, controls: Controls, local_taps: Taps, tie: int
+    tree: Tree, loading: Loading, controls: IndexedSettings, local_taps: Taps, tie: int
 ) -> tuple[AcFlow, float]:
     """One step's flow with a tie closed too, and the tie's kVA.
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from dnr_core.model.curve import Curve
 from dnr_core.model.plan import settings_today
 from dnr_core.network.ac import solve_ac
-from dnr_core.network.controls import Shape, absorbed, to_controls
+from dnr_core.network.controls import Ramp, absorbed, to_controls
 from dnr_core.network.grid import build_grid
 from dnr_core.network.loading import build_loading
 from dnr_core.network.tree import radial_tree
@@ -97,7 +97,7 @@ def test_batched_stepping_equals_one_tap_at_a_time(seed):
     scenario = random_scenario(varied_feeder(seed, local=2, buses=9), seed, steps=12)
     grid = build_grid(scenario.feeder)
     controls = to_controls(grid, settings_today(scenario.feeder))
-    controls = controls._replace(shapes=(Shape(0.5, 0.9, 1.0),) * len(controls.shapes))
+    controls = controls._replace(shapes=(Ramp(0.5, 0.9, 1.0),) * len(controls.shapes))
     tree, loading = radial_tree(grid, controls.topology), build_loading(grid, scenario)
     (batched,) = simulate(tree, loading, controls, tuple(grid.local_taps_today.tolist()))
 

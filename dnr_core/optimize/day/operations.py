@@ -9,7 +9,7 @@ import numpy as np
 
 from dnr_core.model.arrays import Ints
 from dnr_core.model.options import Options
-from dnr_core.network.controls import Controls
+from dnr_core.network.controls import IndexedSettings
 from dnr_core.network.tree import Topology, build_tree
 from dnr_core.optimize.day.chain import Moves, cheapest_chain
 from dnr_core.optimize.judges import Verdict
@@ -109,7 +109,7 @@ class _Table:
         shapes = self.results[period].verdict.controls.shapes
         return (
             self.judges[period]
-            .trial(Controls(self.trees[tree], self.tap_sets[taps], shapes))
+            .trial(IndexedSettings(self.trees[tree], self.tap_sets[taps], shapes))
             .verdict
         )
 
@@ -135,7 +135,7 @@ class _Table:
         return hours * (verdict.loss + VIOLATION_WEIGHT * verdict.violation)
 
 
-def _tree_pool(setting: Setting, own: list[Controls]) -> list[Topology]:
+def _tree_pool(setting: Setting, own: list[IndexedSettings]) -> list[Topology]:
     """Every tree if they are few; else the periods' own, today's, and some that lie between."""
     grid = setting.grid
     if every := all_topologies(grid, MOST_TREES):

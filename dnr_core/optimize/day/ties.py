@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dnr_core.network.controls import Controls, absorbed
+from dnr_core.network.controls import IndexedSettings, absorbed
 from dnr_core.network.tree import radial_tree
 from dnr_core.optimize.judges import Judge, LinearJudge, Verdict
 from dnr_core.optimize.period import PeriodResult
@@ -18,7 +18,7 @@ NEARLY_EQUAL = 1e-4  # what an estimate of a change may show when the truth is a
 
 
 def keep_switches_and_taps(
-    judge: Judge, verdict: Verdict, previous: Controls, deadline: Deadline
+    judge: Judge, verdict: Verdict, previous: IndexedSettings, deadline: Deadline
 ) -> Verdict:
     """Undo, one at a time, each change from `previous` that gains nothing."""
     if judge.problem.elastic_loads is not None:
@@ -36,7 +36,9 @@ def keep_switches_and_taps(
     return verdict
 
 
-def _steps_back(judge: Judge, verdict: Verdict, previous: Controls) -> Iterator[Controls]:
+def _steps_back(
+    judge: Judge, verdict: Verdict, previous: IndexedSettings
+) -> Iterator[IndexedSettings]:
     controls = verdict.controls
     for k, tap in enumerate(previous.taps):
         if tap != controls.taps[k]:

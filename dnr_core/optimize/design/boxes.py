@@ -14,7 +14,7 @@ import numpy as np
 
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.curve import MIN_RAMP, P1_MAX, P2_MAX
-from dnr_core.network.controls import Shape
+from dnr_core.network.controls import Ramp
 from dnr_core.optimize.problem import Problem
 
 DECIMALS = 7
@@ -56,22 +56,22 @@ class CurveBox:
     share: Floats  # [step, DER of the group]: output over rating
     q_max: Floats
     order: Ints  # sorts `share`, flattened
-    least: Shape
-    most: Shape
+    least: Ramp
+    most: Ramp
 
-    def values(self, shape: Shape) -> Floats:
+    def values(self, shape: Ramp) -> Floats:
         ramp = (self.share - shape.p1) / (shape.p2 - shape.p1)
         return shape.depth * self.q_max * np.minimum(np.maximum(ramp, 0), 1)
 
-    def starting_points(self, inherited: Sequence[Shape]) -> list[Shape]:
+    def starting_points(self, inherited: Sequence[Ramp]) -> list[Ramp]:
         return list(dict.fromkeys(map(self.nearest, inherited))) or [self.least]
 
-    def nearest(self, shape: Shape) -> Shape:
+    def nearest(self, shape: Ramp) -> Ramp:
         p1 = min(max(shape.p1, self.most.p1), self.least.p1)
         p2 = min(max(shape.p2, self.most.p2, p1 + MIN_RAMP), self.least.p2)
-        return Shape(p1, p2, min(max(shape.depth, self.least.depth), self.most.depth))
+        return Ramp(p1, p2, min(max(shape.depth, self.least.depth), self.most.depth))
 
-    def cheapest(self, price: Floats) -> tuple[Shape, float]:
+    def cheapest(self, price: Floats) -> tuple[Ramp, float]:
         """The curve with the least total of price times absorption, exactly.
 
         Between the lines p1 = output and p2 = output, absorption is linear in the curve's slope and
@@ -100,7 +100,7 @@ class CurveBox:
         depth = self.most.depth if cost < 0 else self.least.depth
         if depth == 0:
             return self.least, 0.0
-        return Shape(float(p1[best[0]]), float(p2[best[1]]), depth), float(depth * cost)
+        return Ramp(float(p1[best[0]]), float(p2[best[1]]), depth), float(depth * cost)
 
     @cached_property
     def _corners(self) -> tuple[Floats, Floats, Floats, list[Any], Ints] | None:
@@ -117,18 +117,18 @@ class CurveBox:
         last_p1 = np.searchsorted(p1, p2 - MIN_RAMP + SLIVER) - 1
         return outputs, p1, p2, [np.searchsorted(outputs, p) for p in (p1, p2)], last_p1
 
-    def blend(self, shapes: Sequence[Shape], weights: Floats) -> Shape:
+    def blend(self, shapes: Sequence[Ramp], weights: Floats) -> Ramp:
         """The curve with the mix's mean slope and intercept: the mix itself, within one cell."""
         p1, p2, depth = np.array(shapes).T
         total_depth = float(weights @ depth)
         if total_depth < 1e-6:
-            return Shape(P1_MAX, P2_MAX, self.least.depth)
+            return Ramp(P1_MAX, P2_MAX, self.least.depth)
         slopes = weights * depth / (p2 - p1)
         start = float(slopes @ p1 / slopes.sum())
         blended = (start, start + total_depth / float(slopes.sum()), total_depth)
-        return self.nearest(Shape(*(round(value, DECIMALS) for value in blended)))
+        return self.nearest(Ramp(*(round(value, DECIMALS) for value in blended)))
 
-    def split(self, shapes: Sequence[Shape], harm: Floats) -> tuple[float, list["CurveBox"]]:
+    def split(self, shapes: Sequence[Ramp], harm: Floats) -> tuple[float, list["CurveBox"]]:
         """Part the mixed curves at the output where their disagreement does the most `harm`."""
         p1, p2, _ = np.array([shape for shape in shapes if shape.depth > 0] or [self.least]).T
         in_p1 = (self.share > p1.min() + SLIVER) & (self.share < p1.max() - SLIVER)
@@ -176,14 +176,14 @@ def tap_range(boxes: Sequence[Box]) -> tuple[Ints, Ints]:
     return low, high
 
 
-def per_der(boxes: Sequence[Box], points: Sequence[Any]) -> tuple[Shape, ...]:
+def per_der(boxes: Sequence[Box], points: Sequence[Any]) -> tuple[Ramp, ...]:
     """Each DER's curve, given a point for each box."""
     pairs = zip(boxes, points, strict=True)
     shapes = {der: point for box, point in pairs if isinstance(box, CurveBox) for der in box.inputs}
     return tuple(shapes[der] for der in range(len(shapes)))
 
 
-def extreme_shapes(boxes: Sequence[Box]) -> tuple[tuple[Shape, ...], tuple[Shape, ...]]:
+def extreme_shapes(boxes: Sequence[Box]) -> tuple[tuple[Ramp, ...], tuple[Ramp, ...]]:
     """Each DER's least and most absorbing curve."""
     curves = [box for box in boxes if isinstance(box, CurveBox)]
     return per_der(curves, [b.least for b in curves]), per_der(curves, [b.most for b in curves])

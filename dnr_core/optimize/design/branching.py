@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dnr_core.model.arrays import Floats
-from dnr_core.network.controls import Controls
+from dnr_core.network.controls import IndexedSettings
 from dnr_core.network.tree import Topology, Tree
 from dnr_core.optimize.design.boxes import Box, CurveBox, TapBox, per_der, tap_range
-from dnr_core.optimize.design.relaxation import NO_VIOLATION, Node, Relaxed
+from dnr_core.optimize.design.relaxation import NO_VIOLATION, Relaxed, Subproblem
 
 WHOLE_TAP = 1e-5
 
@@ -18,10 +18,10 @@ WHOLE_TAP = 1e-5
 class Rounded:
     """Real settings near a mix, with what the response expects of them."""
 
-    controls: Controls
+    controls: IndexedSettings
     loss: float
     violation: float
-    children: list[Node]  # the likeliest first; none if the settings are the mix itself
+    children: list[Subproblem]  # the likeliest first; none if the settings are the mix itself
 
 
 def round_and_branch(relaxed: Relaxed, topology: Topology) -> Rounded:
@@ -33,7 +33,7 @@ def round_and_branch(relaxed: Relaxed, topology: Topology) -> Rounded:
         change[:, box.inputs] = box.values(point) - response.reference[:, box.inputs]  # type: ignore[arg-type]
     violation, cuts = response.violation_at(change)
     taps = tuple(point for point in points if isinstance(point, int))
-    controls = Controls(topology, taps, per_der(node.boxes, points))
+    controls = IndexedSettings(topology, taps, per_der(node.boxes, points))
 
     children = _split_fractional_tap(relaxed)
     if not children:
@@ -64,7 +64,7 @@ def split_upstream_tap(
     return _with_each(boxes, numbers[k], box.split_at(taps[k]))
 
 
-def _split_fractional_tap(relaxed: Relaxed) -> list[Node]:
+def _split_fractional_tap(relaxed: Relaxed) -> list[Subproblem]:
     node, fractional = relaxed.node, []
     for number, box in enumerate(node.boxes):
         if isinstance(box, TapBox):
@@ -77,7 +77,7 @@ def _split_fractional_tap(relaxed: Relaxed) -> list[Node]:
     return _children(node, *max(fractional)[1:]) if fractional else []
 
 
-def _split_curve(relaxed: Relaxed, harm: Floats) -> list[Node]:
+def _split_curve(relaxed: Relaxed, harm: Floats) -> list[Subproblem]:
     node, splits = relaxed.node, []
     for number, box in enumerate(node.boxes):
         if isinstance(box, CurveBox) and len(node.points[number]) > 1:
@@ -89,7 +89,7 @@ def _split_curve(relaxed: Relaxed, harm: Floats) -> list[Node]:
     return _children(node, *max(splits)[1:]) if splits else []
 
 
-def _children(node: Node, number: int, parts: Sequence[Box]) -> list[Node]:
+def _children(node: Subproblem, number: int, parts: Sequence[Box]) -> list[Subproblem]:
     return [replace(node, boxes=boxes) for boxes in _with_each(node.boxes, number, parts)]
 
 

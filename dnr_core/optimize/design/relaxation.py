@@ -22,7 +22,7 @@ NO_VIOLATION = 2e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
+class Subproblem:
     """Some boxes, with the points and rows that mattered to the node that they came from."""
 
     response: Response
@@ -34,7 +34,7 @@ class Node:
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
-    node: Node  # with its new bound, and just the points and rows in use
+    node: Subproblem  # with its new bound, and just the points and rows in use
     weights: tuple[Floats, ...]
     change: Floats  # [step, input]
     price: Floats  # [step, input]: the Lagrangian's gradient
@@ -45,7 +45,7 @@ def penalty(response: Response) -> float:
     return PENALTY * _scale(response)
 
 
-def relax(node: Node, cutoff: float, soft: bool = False) -> Relaxed:
+def relax(node: Subproblem, cutoff: float, soft: bool = False) -> Relaxed:
     """`soft` bounds loss plus penalty; otherwise limits that cannot hold make it infinite."""
     response, boxes, bound = node.response, node.boxes, node.bound
     columns = _Columns(response, boxes)
@@ -88,7 +88,7 @@ def relax(node: Node, cutoff: float, soft: bool = False) -> Relaxed:
     points = tuple([columns.points[column] for column in each] for each in used)
     tight = tuple(row for row, value in zip(rows, row_values, strict=False) if value > slack - 2e-4)
     return Relaxed(
-        Node(response, boxes, bound, points, tight),
+        Subproblem(response, boxes, bound, points, tight),
         tuple(weights[each] for each in used),
         change,
         price,

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.environ import Binary, Block, ConcreteModel, Var
 
 from dnr_core.model.curve import MIN_RAMP, P1_MAX, P1_MIN, P2_MAX
-from dnr_core.network.controls import Shape
+from dnr_core.network.controls import Ramp
 from dnr_core.optimize.problem import Problem
 
 SEGMENTS = ("deadband", "ramp", "saturated")
@@ -67,7 +67,7 @@ def add_watt_var_rule(model: ConcreteModel, sample: Block, problem: Problem, ste
         sample.rows.add(absorbed >= line - above_depth * saturated)
 
 
-def solved_shape(model: ConcreteModel, problem: Problem, group: int) -> Shape:
+def solved_shape(model: ConcreteModel, problem: Problem, group: int) -> Ramp:
     """(13), moved back into the ranges (7) where the solver's tolerance left them."""
     least, most = problem.extreme_shapes
     if group not in model.depth:
@@ -78,4 +78,4 @@ def solved_shape(model: ConcreteModel, problem: Problem, group: int) -> Shape:
         return least
     p1 = min(max(model.intercept[group].value / steepness, P1_MIN), P1_MAX)
     p2 = min(max(p1 + depth / steepness, p1 + MIN_RAMP), P2_MAX)
-    return Shape(float(p1), float(p2), float(depth))
+    return Ramp(float(p1), float(p2), float(depth))

@@ -4,7 +4,7 @@ import numpy as np
 from pyomo.environ import ConcreteModel, value
 
 from dnr_core.model.feeder import MAX_TAP
-from dnr_core.network.controls import Controls
+from dnr_core.network.controls import IndexedSettings
 from dnr_core.network.linear import MAX_GAIN, MIN_GAIN
 from dnr_core.optimize.full.curves import SEGMENTS, solved_shape
 from dnr_core.optimize.full.elastic import after_shedding
@@ -24,11 +24,11 @@ def offer_solution(model: ConcreteModel, search: Search) -> None:
     search.offer(_solved_controls(model, problem), loading)
 
 
-def _solved_controls(model: ConcreteModel, problem: Problem) -> Controls:
+def _solved_controls(model: ConcreteModel, problem: Problem) -> IndexedSettings:
     grid = problem.grid
     locked_open = {edge for edge in grid.open_today if not grid.operable[edge]}
     opened = {edge for edge, closed in model.closed.items() if closed.value < 0.5}
-    return Controls(
+    return IndexedSettings(
         topology=frozenset(locked_open | opened),
         taps=tuple(round(value(tap(model, remote))) for remote in range(len(grid.remote_edges))),
         shapes=tuple(solved_shape(model, problem, group) for group in problem.der_group.tolist()),

@@ -7,11 +7,11 @@ from itertools import product
 
 import numpy as np
 
-from dnr_core.network.controls import Controls, absorbed
+from dnr_core.network.controls import IndexedSettings, absorbed
 from dnr_core.network.linear import LinearState, evaluate
 from dnr_core.network.loading import Loading
 from dnr_core.network.tree import build_tree
-from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU, Outcome, Problem
+from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU, Problem, Solution
 from dnr_core.progress import Deadline
 
 LEAST_LOSS_PU = 1e-10
@@ -23,10 +23,10 @@ class Search:
     problem: Problem
     deadline: Deadline
     gap: float
-    best: Outcome = Outcome(None, math.inf, 0.0)  # noqa: RUF009
+    best: Solution = Solution(None, math.inf, 0.0)  # noqa: RUF009
     best_state: LinearState | None = None
 
-    def offer(self, controls: Controls, loading: Loading) -> LinearState | None:
+    def offer(self, controls: IndexedSettings, loading: Loading) -> LinearState | None:
         """Keep these settings if they hold every limit at the least loss so far."""
         grid = self.problem.grid
         if (tree := build_tree(grid, controls.topology)) is None:
@@ -34,7 +34,7 @@ class Search:
         absorbed_q = absorbed(grid, controls.shapes, loading.der_share)
         state = evaluate(tree, loading, controls.taps, absorbed_q)
         if state.violation <= FEASIBILITY_TOLERANCE_PU and state.loss < self.best.objective:
-            self.best, self.best_state = Outcome(controls, state.loss, 0.0, state.violation), state
+            self.best, self.best_state = Solution(controls, state.loss, 0.0, state.violation), state
         return state
 
     def offer_neighbours(self) -> None:
@@ -54,7 +54,7 @@ class Search:
         return bound > (1 + 1e-4) * self.best.objective + LEAST_LOSS_PU
 
 
-def _neighbours(problem: Problem, controls: Controls) -> Iterator[Controls]:
+def _neighbours(problem: Problem, controls: IndexedSettings) -> Iterator[IndexedSettings]:
     lowest, highest = problem.tap_range
     for remote, step in product(range(len(controls.taps)), (-1, 1)):
         taps = list(controls.taps)

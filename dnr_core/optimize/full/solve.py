@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from dnr_core.model.plan import OPTIMAL_GAP
-from dnr_core.network.controls import Controls
+from dnr_core.network.controls import IndexedSettings
 from dnr_core.optimize.full.scaling import flow_unit, rebased
 from dnr_core.optimize.full.search import Search
-from dnr_core.optimize.problem import Outcome, Problem
+from dnr_core.optimize.problem import Problem, Solution
 from dnr_core.progress import Deadline
 
 MARGINS_PU = (1e-6, 3e-5, 1e-3)
@@ -22,8 +22,8 @@ def solve_full(
     deadline: Deadline,
     solver: str = "highs",
     gap: float = OPTIMAL_GAP,
-    start: Controls | None = None,
-) -> Outcome:
+    start: IndexedSettings | None = None,
+) -> Solution:
     """The best plan found by the deadline, and a proven bound. `start` is any allowed plan."""
     unit = flow_unit(problem)
     search = Search(rebased(problem, unit), deadline, gap)
@@ -35,7 +35,7 @@ def solve_full(
 class _Runner:
     """Builds the model and hands it to one solver. Pyomo is imported only here, as it is slow."""
 
-    def __init__(self, search: Search, solver: str, start: Controls | None) -> None:
+    def __init__(self, search: Search, solver: str, start: IndexedSettings | None) -> None:
         from dnr_core.optimize.full.quadratic import quadratic_solver
         from dnr_core.optimize.full.tangents import solve_by_tangents
 
@@ -83,9 +83,9 @@ class _Runner:
             return 0.0
 
 
-def _today(problem: Problem) -> Controls:
+def _today(problem: Problem) -> IndexedSettings:
     """The allowed settings nearest to the feeder as it stands."""
-    return Controls(
+    return IndexedSettings(
         topology=problem.grid.open_today,
         taps=tuple(np.clip(problem.grid.remote_taps_today, *problem.tap_range).tolist()),
         shapes=(problem.extreme_shapes[0],) * len(problem.der_group),

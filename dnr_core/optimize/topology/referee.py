@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from dnr_core.network.tree import Topology
-from dnr_core.optimize.problem import Outcome
+from dnr_core.optimize.problem import Solution
 
 
 class Referee(Protocol):
@@ -13,7 +13,7 @@ class Referee(Protocol):
     def cutoff(self) -> float:
         """A topology whose bound reaches this needs no visit. Infinite until a plan is feasible."""
 
-    def visit(self, topology: Topology, bound: float) -> Outcome:
+    def visit(self, topology: Topology, bound: float) -> Solution:
         """Solve this tree, whose feasible plans lose at least `bound`, and keep the result."""
 
     def report(self, bound: float) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dnr_core.network.tree import Topology
-from dnr_core.optimize.problem import Outcome, Problem
+from dnr_core.optimize.problem import Problem, Solution
 from dnr_core.optimize.topology.core import build_core
 from dnr_core.optimize.topology.referee import Referee
 from dnr_core.optimize.topology.screen import Screen, Verdicts
@@ -18,7 +18,7 @@ class Scout:
         self.problem, self.referee, self.deadline = problem, referee, deadline
         self.skeleton = build_skeleton(problem.grid)
         self.screen = Screen(problem, self.skeleton, build_core(problem, self.skeleton))
-        self.visits: dict[Topology, Outcome] = {}
+        self.visits: dict[Topology, Solution] = {}
         self.best: Topology | None = None  # among the feasible
         self.failures = 0  # trees that were worth a look but for the limits
         self._bounds: dict[Topology, float] = {}
@@ -28,7 +28,7 @@ class Scout:
         """A better plan is worth a visit even where it is within the gap's tolerance."""
         return self.referee.cutoff if self.best is None else self.visits[self.best].objective
 
-    def visit(self, topology: Topology, bound: float) -> Outcome:
+    def visit(self, topology: Topology, bound: float) -> Solution:
         if topology not in self.visits:
             outcome = self.visits[topology] = self.referee.visit(topology, bound)
             if outcome.feasible and (

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dnr_core.network.controls import Shape, absorbed
+from dnr_core.network.controls import Ramp, absorbed
 from dnr_core.network.grid import build_grid
 from dnr_core.network.linear import evaluate
 from dnr_core.network.loading import build_loading
@@ -19,14 +19,14 @@ from tests.feeders import random_feeder, random_scenario
 
 def random_shape(rng):
     p1 = rng.uniform(0.4, 0.8)
-    return Shape(p1, rng.uniform(p1 + 0.1, 1), rng.choice([1.0, rng.random()]))
+    return Ramp(p1, rng.uniform(p1 + 0.1, 1), rng.choice([1.0, rng.random()]))
 
 
 @given(st.integers(0, 10_000), st.integers(0, 4))
 def test_no_curve_of_a_box_is_cheaper_than_its_cheapest(seed, splits):
     rng = np.random.default_rng(seed)
     share, price = rng.uniform(0.3, 1.05, (9, 2)), rng.normal(size=(9, 2))
-    ends = Shape(0.8, 1.0, rng.choice([0.0, 1.0])), Shape(0.4, 0.5, 1.0)
+    ends = Ramp(0.8, 1.0, rng.choice([0.0, 1.0])), Ramp(0.4, 0.5, 1.0)
     box = CurveBox(np.arange(2), share, np.array([1.0, 2.0]), np.argsort(share, axis=None), *ends)
     for _ in range(splits):
         halves = box.split([box.nearest(random_shape(rng)) for _ in range(3)], rng.random((9, 2)))[

@@ -6,12 +6,12 @@ import math
 import numpy as np
 
 from dnr_core.model.feeder import Feeder
-from dnr_core.network.controls import Controls, absorbed
+from dnr_core.network.controls import IndexedSettings, absorbed
 from dnr_core.network.grid import build_grid
 from dnr_core.network.linear import evaluate
 from dnr_core.network.loading import build_loading
 from dnr_core.network.tree import build_tree
-from dnr_core.optimize.problem import Outcome, Problem
+from dnr_core.optimize.problem import Problem, Solution
 from tests.feeders import random_scenario, varied_feeder
 
 
@@ -56,8 +56,8 @@ def best_of_a_few_plans(problem, topology):
         for shapes in {(shape,) * len(grid.der_bus) for shape in problem.extreme_shapes}:
             absorption = absorbed(grid, shapes, problem.loading.der_share)
             state = evaluate(tree, problem.loading, taps, absorption)
-            controls = Controls(topology, taps, shapes)
-            outcomes.append(Outcome(controls, state.loss, 0.0, state.violation))
+            controls = IndexedSettings(topology, taps, shapes)
+            outcomes.append(Solution(controls, state.loss, 0.0, state.violation))
     return min(outcomes, key=lambda each: each.rank)
 
 

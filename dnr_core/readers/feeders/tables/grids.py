@@ -27,7 +27,7 @@ class UncomputedFormula:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellBlock:
     """`table` is the native list that it holds; `rows` are trimmed, with None for empty cells."""
 
     table: str
@@ -59,7 +59,7 @@ def find_header(table: str, rows: Iterable[Sequence[Any]]) -> tuple[int, int]:
     return best, scores.index(best) if best else 0
 
 
-def csv_grid(path: Path, table: str) -> Grid:
+def csv_grid(path: Path, table: str) -> CellBlock:
     check_file(path, MAX_TEXT_BYTES)  # an empty file is a failed export, not an empty list
     text = read_text(path)
 
@@ -71,10 +71,10 @@ def csv_grid(path: Path, table: str) -> Grid:
         cells = [[_trimmed(cell) for cell in row] for row in rows(separator)]
     except csv.Error as error:
         raise InputError(f"this is not a CSV table ({error})", path.name) from None
-    return Grid(table, path.name, "", cells, separator)
+    return CellBlock(table, path.name, "", cells, separator)
 
 
-def workbook_grids(path: Path) -> tuple[list[Grid], list[str]]:
+def workbook_grids(path: Path) -> tuple[list[CellBlock], list[str]]:
     """The sheets that are native lists, and the titles of the others."""
     try:
         with zipfile.ZipFile(path) as package:
@@ -88,7 +88,7 @@ def workbook_grids(path: Path) -> tuple[list[Grid], list[str]]:
         cause = f"this workbook is damaged or has a password ({error})"
         raise InputError(cause, path.name) from None
     grids = [
-        Grid(table, path.name, title, list(map(_sheet_row, rows, formulas[title])))
+        CellBlock(table, path.name, title, list(map(_sheet_row, rows, formulas[title])))
         for title, rows in values.items()
         if (table := table_titled(title))
     ]

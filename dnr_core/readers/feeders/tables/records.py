@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
-from dnr_core.readers.feeders.tables.grids import Grid, column_name, find_header
+from dnr_core.readers.feeders.tables.grids import CellBlock, column_name, find_header
 from dnr_core.readers.feeders.tables.layout import SPLIT_FIELDS, columns_of
 from dnr_core.wording import listed
 
@@ -17,12 +17,12 @@ MISSPELLING_LIKENESS = 0.8
 class Records:
     """`entries` maps a row's number, from 0, to its filled cells by column name."""
 
-    grid: Grid
+    grid: CellBlock
     entries: dict[int, dict[str, Any]]
     notes: list[str]
 
 
-def read_records(grid: Grid) -> Records:
+def read_records(grid: CellBlock) -> Records:
     if all(cell is None for row in grid.rows for cell in row):
         return Records(grid, {}, [])
     grid = _upright(grid)
@@ -53,7 +53,7 @@ def read_records(grid: Grid) -> Records:
     return Records(grid, entries, notes)
 
 
-def _upright(grid: Grid) -> Grid:
+def _upright(grid: CellBlock) -> CellBlock:
     """The feeder's own few settings may run down a column instead of along a row."""
     if grid.table != "feeder":
         return grid
@@ -62,7 +62,7 @@ def _upright(grid: Grid) -> Grid:
     return replace(grid, rows=turned, separator="") if down > across else grid
 
 
-def _check_header(grid: Grid, header: list[str], row: int) -> list[str]:
+def _check_header(grid: CellBlock, header: list[str], row: int) -> list[str]:
     """The unknown columns. One that looks like a slip for a known one is an error instead."""
     columns = columns_of(grid.table)
     lists = {field for field, parts in SPLIT_FIELDS.items() if parts.keys() <= columns.keys()}
@@ -95,7 +95,7 @@ def _is_remark(row: Any) -> bool:
     return len(filled) == 1 and str(filled[0]).startswith("# ")
 
 
-def _with_lists_split(grid: Grid, row: int, cells: dict[str, Any]) -> dict[str, Any]:
+def _with_lists_split(grid: CellBlock, row: int, cells: dict[str, Any]) -> dict[str, Any]:
     """A list may also be written as in JSON, in one cell: `[0, 0, 1]`."""
     for field in SPLIT_FIELDS.keys() & cells.keys():
         parts, text = SPLIT_FIELDS[field], str(cells.pop(field)).strip("[]() ")

@@ -10,7 +10,7 @@ from dnr_core.readers.feeders.file_kinds import table_name
 from dnr_core.readers.feeders.native import read_native
 from dnr_core.readers.feeders.spelling import code_page_notes
 from dnr_core.readers.feeders.tables import cells
-from dnr_core.readers.feeders.tables.grids import Grid, csv_grid, workbook_grids
+from dnr_core.readers.feeders.tables.grids import CellBlock, csv_grid, workbook_grids
 from dnr_core.readers.feeders.tables.layout import ELEMENTS, SPLIT_FIELDS, Column, columns_of
 from dnr_core.readers.feeders.tables.records import Records, read_records
 from dnr_core.wording import listed
@@ -39,7 +39,9 @@ def _unread_notes(names: list[str]) -> list[str]:
     return [note] if names else []
 
 
-def _feeder(grids: list[Grid], name: str, file_notes: list[str], decimal: str | None) -> Feeder:
+def _feeder(
+    grids: list[CellBlock], name: str, file_notes: list[str], decimal: str | None
+) -> Feeder:
     _check_tables(grids)
     tables = {grid.table: read_records(grid) for grid in grids}
     entries = {
@@ -62,8 +64,8 @@ def _feeder(grids: list[Grid], name: str, file_notes: list[str], decimal: str | 
     return feeder.model_copy(update={"notes": tuple(dict.fromkeys(notes))})
 
 
-def _check_tables(grids: list[Grid]) -> None:
-    seen: dict[str, Grid] = {}
+def _check_tables(grids: list[CellBlock]) -> None:
+    seen: dict[str, CellBlock] = {}
     for grid in grids:
         if (first := seen.setdefault(grid.table, grid)) is not grid:
             raise grid.error(f"{first.sheet or first.file!r} also holds the {grid.table}; keep one")
