@@ -20,7 +20,7 @@ from dnr_core.optimize.full import solve_full
 from dnr_core.optimize.full.solve import BUILD_SHARE
 from dnr_core.optimize.setting import Setting
 from dnr_core.progress import Deadline
-from dnr_core.readers.dealing import build_scenario
+from dnr_core.scenarios.build import build_scenario
 
 
 def solve_periods(setting: Setting) -> list[dict[str, Any]]:

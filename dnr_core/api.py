@@ -8,7 +8,7 @@ from dnr_core.model.plan import Plan, ReplaySummary, ScheduledSettings
 from dnr_core.model.profile import Profile
 from dnr_core.optimize.planner import plan_day
 from dnr_core.progress import OnProgress, ShouldStop
-from dnr_core.readers.dealing import build_scenario
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.replay import replay
 
 

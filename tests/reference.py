@@ -5,9 +5,9 @@ from datetime import datetime
 
 from dnr_core.model.options import Options
 from dnr_core.model.plan import ScheduledSettings
-from dnr_core.readers.dealing import build_scenario
 from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.profiles import read_profile
+from dnr_core.scenarios.build import build_scenario
 
 CASES = ["ieee37", "ieee37-tight"]
 BOUNDARIES = ("08:00", "12:00", "16:00", "20:00")

@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> Output:
-    from dnr_core.readers.dealing import build_scenario
+    from dnr_core.scenarios.build import build_scenario
     from dnr_core.simulation.three_phase import three_phase_check
 
     plan, profile = read_plan(args.plan)

@@ -11,9 +11,9 @@ from dnr_core.errors import InputError
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.progress import Progress
-from dnr_core.readers.dealing import build_scenario
 from dnr_core.runs.folder import CHECK, OUTCOME, RunFolder
 from dnr_core.runs.records import Outcome, Request
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.studies.execution import Batch, Execution
 from dnr_core.studies.rows import Row, cell_row
 from dnr_core.workers.jobs import Context, Job, JobCancelled, JobFailed

@@ -12,8 +12,8 @@ from dnr_core.model.plan import Plan, ReplaySummary
 from dnr_core.model.profile import Profile
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import ShouldStop
-from dnr_core.readers.dealing import build_scenario
 from dnr_core.runs.disk import DAY_S, DiskError, mark_used, replacing, saving, trim
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.replay import Replay, replay, replay_baseline
 from dnr_core.studies.solving import replay_allowance_s, scenario_digest, shared_for
 from dnr_core.version import VERSION

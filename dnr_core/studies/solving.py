@@ -13,7 +13,7 @@ from dnr_core.model.plan import Period, Plan
 from dnr_core.model.profile import Profile
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import Progress
-from dnr_core.readers.dealing import build_scenario
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.studies.given import plan_of_schedule, schedule_with_only
 from dnr_core.studies.study import Cell
 from dnr_core.workers.jobs import Context, Job

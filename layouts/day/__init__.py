@@ -6,8 +6,8 @@ from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
-from dnr_core.readers.dealing import build_scenario
 from dnr_core.runs import Result, RunInputs, Workspace
+from dnr_core.scenarios.build import build_scenario
 from layouts import actions, ids, plan_view
 from layouts.actions import Data
 from layouts.day import figures, tables

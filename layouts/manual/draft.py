@@ -6,8 +6,8 @@ from typing import Any
 from dnr_core.model.periods import cut_day, span_times
 from dnr_core.model.plan import ScheduledSettings, settings_today
 from dnr_core.model.record import Record
-from dnr_core.readers.dealing import build_scenario
 from dnr_core.runs import RunInputs, Workspace
+from dnr_core.scenarios.build import build_scenario
 
 Times = list[tuple[datetime, datetime]]
 

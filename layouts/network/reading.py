@@ -10,8 +10,8 @@ from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
-from dnr_core.readers.dealing import build_scenario
 from dnr_core.runs import Workspace
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.wording import counted
 from layouts.actions import Data
 from layouts.widgets import callout, facts, note_list

@@ -10,7 +10,7 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import Period, Plan
 from dnr_core.model.profile import Profile
-from dnr_core.readers.dealing import build_scenario
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.replay import replay, replay_baseline
 from dnr_core.simulation.switching import switching_order
 

@@ -8,7 +8,7 @@ import pytest
 from dnr_core.exports import export, narrative
 from dnr_core.exports.report.charts import Chart, Series, round_ticks
 from dnr_core.exports.report.plots import day_charts
-from dnr_core.readers.dealing import build_scenario
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.replay import replay, replay_baseline
 from tests.exports.plans import FORMULA, MARKUP, NAME, PATH, example_plan
 

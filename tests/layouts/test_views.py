@@ -7,8 +7,8 @@ from plotly.io.json import to_json_plotly
 from dnr_core.api import solve
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
-from dnr_core.readers.dealing import build_scenario
 from dnr_core.runs import Result
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.replay import replay, replay_baseline
 from layouts import curves, day, switching, voltage
 from layouts.network import details, frames, panel

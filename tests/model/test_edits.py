@@ -7,7 +7,7 @@ from dnr_core.model import edits
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
-from dnr_core.readers.dealing import build_scenario
+from dnr_core.scenarios.build import build_scenario
 from tests.feeders import varied_feeder
 
 

@@ -12,7 +12,7 @@ from dnr_core.errors import InputError
 from dnr_core.model.curve import STANDARD_DEFAULT
 from dnr_core.model.options import Options
 from dnr_core.model.plan import settings_today
-from dnr_core.readers.dealing import build_scenario
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.replay import replay, replay_baseline, replay_settings
 from dnr_core.studies import (
     controls_study,

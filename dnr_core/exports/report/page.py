@@ -11,7 +11,7 @@ from dnr_core.exports.report.charts import Chart
 from dnr_core.exports.report.drawing import draw_feeder
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
-from dnr_core.readers.dealing import build_scenario
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.replay import replay, replay_baseline
 from dnr_core.wording import counted
 

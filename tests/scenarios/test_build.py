@@ -9,9 +9,9 @@ from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
-from dnr_core.readers.dealing import build_scenario
 from dnr_core.readers.profiles import read_profile
-from dnr_core.readers.profiles.by_home import draw_homes
+from dnr_core.scenarios.build import build_scenario
+from dnr_core.scenarios.by_home import draw_homes
 from tests.readers.profiles.files import moments, noted, solar_kw
 
 TIMES, MINUTES = np.array(moments(60), dtype="datetime64[s]"), np.full(24, 60.0)

@@ -11,7 +11,7 @@ from dnr_core.model.arrays import Floats
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
-from dnr_core.readers.profiles.by_home import solar_shapes
+from dnr_core.scenarios.by_home import solar_shapes
 from dnr_core.wording import listed
 
 ROUNDING_SHARE = 1e-3  # of a DER's rating: passing it by less than this is not worth a note

@@ -9,8 +9,8 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
 from dnr_core.model.scenario import Scenario, nominal_scenario
-from dnr_core.readers.profiles.by_element import MatchedColumns
-from dnr_core.readers.profiles.by_home import DealtHomes
+from dnr_core.scenarios.by_element import MatchedColumns
+from dnr_core.scenarios.by_home import DealtHomes
 
 
 def build_scenario(feeder: Feeder, profile: Profile | None, options: Options) -> Scenario:

@@ -1,0 +1,1 @@
+"""Joining a feeder and a profile into the days that are planned."""
