@@ -13,7 +13,7 @@ from dnr_core.exports.plan_file import read_plan
 from dnr_core.model.plan import Plan
 
 if TYPE_CHECKING:
-    from dnr_core.simulation.three_phase import ThreePhaseCheck
+    from dnr_core.opendss.check import ThreePhaseCheck
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,8 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> Output:
+    from dnr_core.opendss.check import three_phase_check
     from dnr_core.scenarios.build import build_scenario
-    from dnr_core.simulation.three_phase import three_phase_check
 
     plan, profile = read_plan(args.plan)
     if profile is None and not narrative.is_nominal(plan):

@@ -11,7 +11,7 @@ from dnr_core.model.profile import Profile
 from dnr_core.wording import counted
 
 if TYPE_CHECKING:
-    from dnr_core.simulation.three_phase import DayFigures
+    from dnr_core.opendss.check import DayFigures
 
 Fact = tuple[str, str]
 SAME_LOSS_SHARE = 5e-4

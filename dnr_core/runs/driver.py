@@ -20,7 +20,7 @@ from dnr_core.workers.jobs import Context, Job, JobCancelled, JobFailed
 from dnr_core.workers.slots import Slots
 
 if TYPE_CHECKING:
-    from dnr_core.simulation.three_phase import ThreePhaseCheck
+    from dnr_core.opendss.check import ThreePhaseCheck
 
 _CHECK_LIMIT_S, _CHECK_GRACE_S = 4 * 3600, 5
 
@@ -125,7 +125,7 @@ class Driver:
 
 
 def _three_phase_check(work: tuple[Plan, Profile | None], context: Context) -> "ThreePhaseCheck":
-    from dnr_core.simulation.three_phase import three_phase_check
+    from dnr_core.opendss.check import three_phase_check
 
     plan, profile = work
     context.on_progress(Progress(0.0, "Loading the OpenDSS model"))

@@ -20,7 +20,7 @@ from dnr_core.studies.rows import cell_row
 from dnr_core.studies.study import Cell, Study, on_scale_of
 
 if TYPE_CHECKING:
-    from dnr_core.simulation.three_phase import ThreePhaseCheck
+    from dnr_core.opendss.check import ThreePhaseCheck
 
 ID_LENGTH = 12
 REQUEST, OUTCOME, LABEL = "run.json", "outcome.json", "label.json"
@@ -71,7 +71,7 @@ class RunFolder:
         return self._read(_plan_name(cell), Plan)
 
     def check(self) -> "ThreePhaseCheck":
-        from dnr_core.simulation.three_phase import ThreePhaseCheck
+        from dnr_core.opendss.check import ThreePhaseCheck
 
         return self._read(CHECK, ThreePhaseCheck)
 

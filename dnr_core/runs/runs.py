@@ -28,7 +28,7 @@ from dnr_core.workers.jobs import JobFailed
 from dnr_core.workers.slots import Slots
 
 if TYPE_CHECKING:
-    from dnr_core.simulation.three_phase import ThreePhaseCheck
+    from dnr_core.opendss.check import ThreePhaseCheck
 
 _ID = re.compile(f"[0-9a-f]{{{ID_LENGTH}}}")
 _RESULT_BYTES = 400 * 10**6

@@ -12,7 +12,7 @@ from layouts.follow import register_status_bar, status_bar
 from layouts.widgets import button, callout, card, chart, table
 
 if TYPE_CHECKING:
-    from dnr_core.simulation.three_phase import DayFigures, ThreePhaseCheck
+    from dnr_core.opendss.check import DayFigures, ThreePhaseCheck
 
 RUN = "check-run"
 OURS, THEIRS = "Single-phase equivalent", "Three-phase model"

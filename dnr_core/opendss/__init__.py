@@ -1,0 +1,1 @@
+"""Everything that knows OpenDSS: its engine, vetting, the script writer and the check."""
