@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
-from dnr_core.model.plan import Plan, ReplaySummary, ScheduledSettings
+from dnr_core.model.plan import Plan, ScheduledSettings
 from dnr_core.model.profile import Profile
+from dnr_core.model.results import ReplaySummary
 from dnr_core.optimize.planner import plan_day
 from dnr_core.progress import OnProgress, ShouldStop
 from dnr_core.scenarios.build import build_scenario

@@ -6,7 +6,8 @@ from typing import Any
 from dash import Dash, Input, Output, html
 from dash.development.base_component import Component
 
-from dnr_core.model.plan import Plan, ReplaySummary
+from dnr_core.model.plan import Plan
+from dnr_core.model.results import ReplaySummary
 from dnr_core.runs import Workspace
 from dnr_core.wording import counted
 from layouts import actions, ids

@@ -4,7 +4,7 @@ import math
 
 from dnr_core.exports.tables import csv_bytes
 from dnr_core.model.curve import Curve
-from dnr_core.model.feeder import Der
+from dnr_core.model.devices import Der
 
 STANDARD_P1 = 0.2
 COMMENT_LENGTH = 512

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 from dnr_core.model.curve import Curve
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
-from dnr_core.model.plan import Period, Plan, ReplaySummary, SwitchingStep
+from dnr_core.model.plan import Period, Plan, SwitchingStep
 from dnr_core.model.profile import Profile
+from dnr_core.model.results import ReplaySummary
 from dnr_core.wording import counted
 
 if TYPE_CHECKING:

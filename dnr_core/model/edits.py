@@ -7,8 +7,10 @@ from statistics import median
 from typing import Any, Literal, TypeVar
 
 from dnr_core.errors import InputError
-from dnr_core.model.feeder import Bus, Der, Feeder, Line, Load, Regulator
-from dnr_core.model.feeder_checks import check_radial
+from dnr_core.model.branches import Line, Regulator
+from dnr_core.model.connectivity import check_radial
+from dnr_core.model.devices import Der, Load
+from dnr_core.model.feeder import Bus, Feeder
 
 EDIT_PREFIX = "Edited: "
 KVAR_PER_KW = 0.44  # The reactive capability that IEEE 1547 asks of Category B.

@@ -1,13 +1,15 @@
 """Consistency checks on a whole feeder. Each raises an `InputError` that names the element."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from dnr_core.errors import InputError
+from dnr_core.model.connectivity import Connectivity, label
 
 if TYPE_CHECKING:
-    from dnr_core.model.feeder import Feeder, Line, Regulator
+    from dnr_core.model.feeder import Feeder
+    from dnr_core.model.wiring import Pairs
 
 MAX_BUSES = 200_000
 
@@ -15,8 +17,9 @@ MAX_BUSES = 200_000
 def check_feeder(feeder: "Feeder") -> None:
     check_size(feeder)
     check_unique_ids(feeder)
-    check_buses_exist(feeder)
-    check_radial(feeder, {line.id for line in feeder.lines if line.switch == "open"})
+    check_nodes_exist(feeder)
+    check_controls(feeder)
+    Connectivity(feeder).check_fed({line.id for line in feeder.lines if line.switch == "open"})
 
 
 def check_size(feeder: "Feeder") -> None:
@@ -28,9 +31,11 @@ def check_unique_ids(feeder: "Feeder") -> None:
     families = {
         "buses": [bus.id for bus in feeder.buses],
         "sources": [source.bus for source in feeder.sources],
-        "lines and regulators": [branch.id for branch in _branches(feeder)],
+        "lines and regulators": [branch.id for branch in feeder.branches],
+        "regulators": [regulator.id for regulator in feeder.regulators],
         "loads and ders": [load.id for load in feeder.loads] + [der.id for der in feeder.ders],
         "capacitors": [capacitor.id for capacitor in feeder.capacitors],
+        "shunts": [shunt.id for shunt in feeder.shunts],
     }
     for family, ids in families.items():
         for repeated, count in Counter(ids).items():
@@ -38,56 +43,84 @@ def check_unique_ids(feeder: "Feeder") -> None:
                 raise InputError(f"{repeated!r} is listed {count} times", place=family)
 
 
-def check_buses_exist(feeder: "Feeder") -> None:
-    known = {bus.id for bus in feeder.buses}
-    uses = [("sources", source.bus) for source in feeder.sources]
-    uses += [(f"load {load.id!r}", load.bus) for load in feeder.loads]
-    uses += [(f"DER {der.id!r}", der.bus) for der in feeder.ders]
-    uses += [(f"capacitor {bank.id!r}", bank.bus) for bank in feeder.capacitors]
-    for branch in _branches(feeder):
-        if branch.from_bus == branch.to_bus:
-            raise InputError(f"both ends are on bus {branch.to_bus!r}", place=_label(branch))
-        uses += [(_label(branch), branch.from_bus), (_label(branch), branch.to_bus)]
-    for place, bus in uses:
-        if bus not in known:
-            raise InputError(f"bus {bus!r} is not among the buses", place=place)
+def check_nodes_exist(feeder: "Feeder") -> None:
+    nodes_of = {bus.id: {0, *(bus.nodes or (1,))} for bus in feeder.buses}
+    for bus in feeder.buses:
+        if bool(bus.nodes) != bool(feeder.buses[0].nodes):
+            raise InputError("give the nodes of every bus, or of none", place=f"bus {bus.id!r}")
+        if bus.nodes and len(nodes_of[bus.id]) != len(bus.nodes) + 1:
+            raise InputError("list each node once, and not ground", place=f"bus {bus.id!r}")
+    for each in (*feeder.lines, *feeder.regulators):
+        if each.from_bus == each.to_bus:
+            raise InputError(f"both ends are on bus {each.to_bus!r}", place=label(each))
+    for kind, name, bus_id, nodes in _connections(feeder):
+        if bus_id not in nodes_of:
+            cause = f"bus {bus_id!r} is not among the buses"
+        elif not nodes_of[bus_id].issuperset(nodes):
+            cause = f"bus {bus_id!r} has no node {min(set(nodes) - nodes_of[bus_id])}"
+        else:
+            continue
+        raise InputError(cause, place=f"{kind} {name!r}" if name else kind)
 
 
-def check_radial(feeder: "Feeder", open_switches: Collection[str]) -> None:
-    """With these switches open: no loop, no island, and no regulator fed from its `to` side."""
-    touching: dict[str, list[Line | Regulator]] = {bus.id: [] for bus in feeder.buses}
-    for branch in _branches(feeder):
-        if branch.id not in open_switches:
-            touching[branch.from_bus].append(branch)
-            touching[branch.to_bus].append(branch)
-    fed_by = {source.bus: "" for source in feeder.sources}
-    queue = list(fed_by)
-    for bus in queue:
-        for branch in touching[bus]:
-            if branch.id == fed_by[bus]:
-                continue
-            beyond = branch.to_bus if branch.from_bus == bus else branch.from_bus
-            if beyond in fed_by:
-                raise InputError(
-                    "the network is meshed: this closes a loop or joins two sources. "
-                    "Only radial feeders can be planned, so open a switch on that path",
-                    place=_label(branch),
-                )
-            fed_by[beyond] = branch.id
-            queue.append(beyond)
-    if islanded := [bus.id for bus in feeder.buses if bus.id not in fed_by]:
-        raise InputError(
-            f"it is islanded: no closed path leads to a source ({len(islanded)} such buses)",
-            place=f"bus {islanded[0]!r}",
-        )
+def check_controls(feeder: "Feeder") -> None:
+    transformers = {each.id: each for each in feeder.transformers}
+    tapped: set[str] = set()
     for regulator in feeder.regulators:
-        if fed_by[regulator.to_bus] != regulator.id:
-            raise InputError("it is fed from its `to` side", place=_label(regulator))
+        if regulator.transformer is None:
+            continue
+        transformer, cause = transformers.get(regulator.transformer), ""
+        if transformer is None:
+            cause = f"transformer {regulator.transformer!r} is not among the transformers"
+        elif transformer.id in tapped:
+            cause = f"transformer {transformer.id!r} has a regulator already"
+        elif regulator.winding > len(transformer.windings):
+            cause = f"its transformer has no winding {regulator.winding}"
+        elif not set(regulator.buses) <= set(transformer.buses):
+            cause = "its two buses must be those of its transformer"
+        elif isinstance(leg := regulator.sensed_leg, int) and not 1 <= leg <= len(
+            regulator.sensed_across or transformer.windings[0].across
+        ):
+            cause = f"it has no leg {leg} to measure"
+        if cause:
+            raise InputError(cause, place=label(regulator))
+        tapped.add(regulator.transformer)
+    buses_of = {branch.id: branch.buses for branch in feeder.branches}
+    for bank in feeder.capacitors:
+        if (control := bank.control) and control.branch:
+            bus = control.bus or bank.bus
+            if bus not in buses_of.get(control.branch, ()):
+                cause = f"no line or transformer {control.branch!r} ends at bus {bus!r}"
+                raise InputError(cause, place=label(bank))
 
 
-def _branches(feeder: "Feeder") -> Iterable["Line | Regulator"]:
-    return (*feeder.lines, *feeder.regulators)
+def _connections(feeder: "Feeder") -> Iterator[tuple[str, str, str, tuple[int, ...]]]:
+    """(kind, id, bus, nodes) for every place at which an element touches a bus."""
+    for source in feeder.sources:
+        yield "sources", "", source.bus, ()
+    for load in feeder.loads:
+        yield "load", load.id, load.bus, _flat(load.across)
+    for der in feeder.ders:
+        yield "DER", der.id, der.bus, _flat(der.across)
+    for bank in feeder.capacitors:
+        yield "capacitor", bank.id, bank.bus, _flat(bank.across)
+        if control := bank.control:
+            nodes = _flat(control.across) + control.nodes
+            yield "capacitor", bank.id, control.bus or bank.bus, nodes
+            yield "capacitor", bank.id, control.override_bus or bank.bus, ()
+    for shunt in feeder.shunts:
+        yield "shunt", shunt.id, shunt.bus, shunt.across
+    for line in feeder.lines:
+        yield "line", line.id, line.from_bus, line.from_nodes
+        yield "line", line.id, line.to_bus, line.to_nodes or line.from_nodes
+    for transformer in feeder.transformers:
+        for winding in transformer.windings:
+            yield "transformer", transformer.id, winding.bus, _flat(winding.across)
+    for each in feeder.regulators:
+        yield "regulator", each.id, each.from_bus, ()
+        yield "regulator", each.id, each.to_bus, ()
+        yield "regulator", each.id, each.sensed_bus or each.to_bus, _flat(each.sensed_across)
 
 
-def _label(branch: "Line | Regulator") -> str:
-    return f"{type(branch).__name__.lower()} {branch.id!r}"
+def _flat(pairs: "Pairs") -> tuple[int, ...]:
+    return sum(pairs, ())

@@ -1,25 +1,34 @@
 """The answer: settings for each period, what is proven about them, and how they replay in AC."""
 
-from datetime import datetime
-from typing import Literal
+from datetime import date, datetime
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from dnr_core.model.curve import UNITY_POWER_FACTOR, Curve
-from dnr_core.model.feeder import Feeder, Tap
+from dnr_core.model.branches import Tap
+from dnr_core.model.curve import UNITY_POWER_FACTOR, AnyCurve
+from dnr_core.model.feeder import Feeder, ModelName
 from dnr_core.model.options import Options
 from dnr_core.model.record import Record
+from dnr_core.model.results import DayResult, ReplaySummary, Unseen
+from dnr_core.wording import counted
 
 OPTIMAL_GAP = 1e-3
 Status = Literal["optimal", "feasible", "infeasible"]
 
 
 class Settings(Record):
-    """What an operator sets for one period. `taps` has the remote regulators only."""
+    """What an operator sets for one period. Whatever is not named stays as it is today.
+
+    `taps` is for remote regulators, and `set_points` (band centres in pu) for local ones.
+    `capacitors` gives the steps that are on, in place of a bank's own control.
+    """
 
     open_switches: tuple[str, ...]
     taps: dict[str, Tap] = Field(default_factory=dict)
-    curves: dict[str, Curve] = Field(default_factory=dict)
+    curves: dict[str, AnyCurve] = Field(default_factory=dict)
+    set_points: dict[str, Annotated[float, Field(ge=0.5, le=1.5)]] = Field(default_factory=dict)
+    capacitors: dict[str, Annotated[int, Field(ge=0)]] = Field(default_factory=dict)
 
 
 class ScheduledSettings(Settings):
@@ -40,6 +49,12 @@ class Period(ScheduledSettings):
         False, description="If infeasible: no plan exists, rather than none was found"
     )
     message: str = Field("", description="If infeasible: where, when, how much, what might help")
+    incurable: tuple[str, ...] = Field(
+        (), description="Places that no setting was able to bring within limits; no loss is spent"
+    )
+    loop_gain: float | None = Field(
+        None, description="Of the volt-var curves together: below 1 they are sure to settle"
+    )
 
     @property
     def gap(self) -> float:
@@ -47,22 +62,13 @@ class Period(ScheduledSettings):
         return max(0.0, 1 - self.bound_kw / self.objective_kw) if self.objective_kw > 0 else 0.0
 
 
-class ReplaySummary(Record):
-    """A whole day in AC. Changes are counted between periods; a tap change is one step."""
+class Margin(Record):
+    """How far inside the voltage limits the plan was aimed, on each side."""
 
-    loss_kwh: float
-    served_kwh: float
-    violation_minutes: float
-    v_min_pu: float
-    v_max_pu: float
-    buses_out_of_limits: tuple[str, ...]
-    overload_minutes: float
-    overloaded_lines: tuple[str, ...]
-    switch_operations: int
-    tap_changes: int
-    curve_changes: int
-    local_tap_changes: int
-    setup_switch_operations: int = Field(description="From today's state to the first period's")
+    low_pu: float
+    high_pu: float
+    chosen: bool = Field(description="From the planning days, rather than by the user")
+    cost_kwh: float | None = Field(None, description="The loss that it adds on the planning days")
 
 
 class SwitchingStep(Record):
@@ -77,11 +83,19 @@ class SwitchingStep(Record):
 class Plan(Record):
     """`feeder` is the one planned: with the voltage limits and DER sizes that the options gave."""
 
-    format: Literal[1] = 1
+    format: Literal[2] = 2
+    model: ModelName = Field(
+        "balanced", description="What `replay`, `baseline`, `status` are about"
+    )
     status: Status = Field(description="The worst of the periods'")
     periods: tuple[Period, ...] = Field(min_length=1)
     replay: ReplaySummary
     baseline: ReplaySummary
+    days: tuple[DayResult, ...] = Field(
+        (), description="Each planning day; `replay` is their total"
+    )
+    unseen: Unseen | None = Field(None, description="The days that the search never saw")
+    margin: Margin | None = None
     switching: tuple[SwitchingStep, ...] = ()
     stopped: Literal["time limit", "cancelled"] | None = None
     seconds: float
@@ -90,11 +104,40 @@ class Plan(Record):
     options: Options
     feeder: Feeder
 
+    @field_validator("format", mode="before")
+    @classmethod
+    def _format_1_is_a_subset(cls, number: Any) -> Any:
+        return 2 if number == 1 else number
+
+    @property
+    def planning_days(self) -> tuple[date, ...]:
+        return tuple(each.day for each in self.days) or (self.periods[0].start.date(),)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Plan for {self.feeder.name!r} ({self.model}): "
+            f"{counted(len(self.periods), 'period')}, {self.status}"
+        ]
+        results = [(counted(len(self.planning_days), "planning day"), self.replay, self.baseline)]
+        if unseen := self.unseen:
+            results.append(
+                (counted(len(unseen.days), "unseen day"), unseen.replay, unseen.baseline)
+            )
+        for days, planned, today in results:
+            lines.append(
+                f"  {days}: {planned.loss_kwh:,.1f} kWh lost and {planned.violation_minutes:,.0f} "
+                f"min out of limits; as it is, {today.loss_kwh:,.1f} kWh and "
+                f"{today.violation_minutes:,.0f} min"
+            )
+        return "\n".join(lines)
+
+    __str__ = __repr__
+
 
 def settings_today(feeder: Feeder) -> Settings:
-    """The baseline: the feeder's own switch states and taps, with DERs at unity power factor."""
+    """The baseline: the feeder's own switches, taps, local controls and inverter modes."""
     return Settings(
         open_switches=tuple(sorted(line.id for line in feeder.lines if line.switch == "open")),
         taps={each.id: each.tap for each in feeder.regulators if each.control == "remote"},
-        curves={der.id: UNITY_POWER_FACTOR for der in feeder.ders},
+        curves={der.id: UNITY_POWER_FACTOR for der in feeder.ders if der.mode is None},
     )

@@ -7,8 +7,8 @@ import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats
+from dnr_core.model.connectivity import check_radial
 from dnr_core.model.curve import Curve
-from dnr_core.model.feeder_checks import check_radial
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.network.grid import Grid
 from dnr_core.network.tree import Topology

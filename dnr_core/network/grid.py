@@ -7,7 +7,8 @@ from enum import IntEnum
 import numpy as np
 
 from dnr_core.model.arrays import Bools, Complexes, Floats, Ints
-from dnr_core.model.feeder import TAP_STEP_PU, Feeder
+from dnr_core.model.branches import TAP_STEP_PU
+from dnr_core.model.feeder import Feeder
 
 UNCHECKED_LIMITS_PU = (0.5, 1.5)
 

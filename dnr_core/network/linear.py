@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnr_core.model.arrays import Complexes, Floats
-from dnr_core.model.feeder import MAX_TAP, TAP_STEP_PU
+from dnr_core.model.branches import MAX_TAP, TAP_STEP_PU
 from dnr_core.network.grid import Grid
 from dnr_core.network.loading import Loading
 from dnr_core.network.tree import Tree

@@ -1,6 +1,7 @@
 """A smaller feeder with the same losses, flows and feasible plans in the linear model."""
 
-from dnr_core.model.feeder import Feeder, Line
+from dnr_core.model.branches import Line
+from dnr_core.model.feeder import Feeder
 
 SAME_ANGLE_RAD = 1e-6  # misplaces a voltage by at most this share of the drop along a line
 

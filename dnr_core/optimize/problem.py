@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from dnr_core.model.arrays import Floats, Ints
+from dnr_core.model.branches import MAX_TAP
 from dnr_core.model.curve import MIN_RAMP, P1_MAX, P1_MIN, P2_MAX, Curve
-from dnr_core.model.feeder import MAX_TAP
 from dnr_core.network.controls import IndexedSettings, Ramp, absorbed
 from dnr_core.network.grid import Grid
 from dnr_core.network.loading import Loading

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dnr_core.model.plan import Plan, ReplaySummary
+from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
+from dnr_core.model.results import ReplaySummary
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import ShouldStop
 from dnr_core.runs.disk import DAY_S, DiskError, mark_used, replacing, saving, trim

@@ -10,7 +10,8 @@ from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.periods import first_steps
-from dnr_core.model.plan import ReplaySummary, ScheduledSettings, Settings, settings_today
+from dnr_core.model.plan import ScheduledSettings, Settings, settings_today
+from dnr_core.model.results import ReplaySummary
 from dnr_core.model.scenario import Scenario, nominal_scenario
 from dnr_core.network.controls import IndexedSettings, to_controls
 from dnr_core.network.grid import Grid, build_grid

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnr_core.model.arrays import Floats, Ints
-from dnr_core.model.feeder import MAX_TAP, TAP_STEP_PU
+from dnr_core.model.branches import MAX_TAP, TAP_STEP_PU
 from dnr_core.network.ac import AcFlow, solve_ac
 from dnr_core.network.controls import IndexedSettings, absorbed
 from dnr_core.network.loading import Loading

@@ -9,7 +9,9 @@ from dash.exceptions import PreventUpdate
 
 from dnr_core.errors import InputError
 from dnr_core.model import edits
-from dnr_core.model.feeder import Bus, Der, Feeder, Line, Regulator
+from dnr_core.model.branches import Line, Regulator
+from dnr_core.model.devices import Der
+from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.runs import Workspace
 from layouts import ids
 from layouts.edit import history

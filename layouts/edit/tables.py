@@ -8,7 +8,8 @@ from typing import Any
 from dash import Dash, Input, Output, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 
-from dnr_core.model.feeder import Feeder, Line
+from dnr_core.model.branches import Line
+from dnr_core.model.feeder import Feeder
 from dnr_core.runs import Workspace
 from layouts import ids
 from layouts.grid import Column, grid, number_column, register_search, search_box, text_column

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from dnr_core.errors import InputError
+from dnr_core.model.branches import MAX_TAP
+from dnr_core.model.connectivity import check_radial
 from dnr_core.model.curve import MIN_RAMP, P1_MAX, P1_MIN, P2_MAX, Curve
-from dnr_core.model.feeder import MAX_TAP, Feeder
-from dnr_core.model.feeder_checks import check_radial
+from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import ScheduledSettings
 from layouts.grid import Column, number_column, text_column
 from layouts.wording import percent, span

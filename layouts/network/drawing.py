@@ -13,7 +13,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dnr_core.model.arrays import Floats
-from dnr_core.model.feeder import Feeder, Line, Regulator
+from dnr_core.model.branches import Line, Regulator
+from dnr_core.model.feeder import Feeder
 from dnr_core.model.positions import bus_positions
 
 Element = dict[str, Any]

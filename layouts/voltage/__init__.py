@@ -4,7 +4,7 @@ import numpy as np
 from dash import Dash, html
 from dash.development.base_component import Component
 
-from dnr_core.model.plan import ReplaySummary
+from dnr_core.model.results import ReplaySummary
 from dnr_core.runs import Result, Workspace
 from dnr_core.wording import counted, listed
 from layouts import plan_view

@@ -6,7 +6,8 @@ from pathlib import Path
 from dnr_core.cli.option_flags import FLAGS
 from dnr_core.exports import KINDS
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.plan import Period, Plan, ReplaySummary
+from dnr_core.model.plan import Period, Plan
+from dnr_core.model.results import ReplaySummary
 from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.feeders.tables.layout import ELEMENTS
 

@@ -7,7 +7,7 @@ import pytest
 from dnr_core.exports import export
 from dnr_core.exports.epri import epri_settings
 from dnr_core.model.curve import Curve
-from dnr_core.model.feeder import Der
+from dnr_core.model.devices import Der
 from tests.exports.plans import PATH
 
 SHARES = np.array([0.1, 0.3, 0.45, 0.55, 0.7, 0.85, 0.95, 1.0])

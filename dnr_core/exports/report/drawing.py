@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnr_core.model.feeder import Feeder, Line, Regulator
+from dnr_core.model.branches import Line, Regulator
+from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Plan
 from dnr_core.model.positions import MOST_BUSES_STRETCHED, bus_positions
 

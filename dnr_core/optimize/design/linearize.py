@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dnr_core.model.arrays import Bools, Complexes, Floats
-from dnr_core.model.feeder import TAP_STEP_PU
+from dnr_core.model.branches import TAP_STEP_PU
 from dnr_core.network.controls import absorbed
 from dnr_core.network.linear import MAX_GAIN, MAX_SWEEPS, MIN_GAIN, TOLERANCE_PU, mean_loss
 from dnr_core.network.loading import Loading

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnr_core.model.arrays import Bools, Complexes, Floats, Ints
-from dnr_core.model.feeder import TAP_STEP_PU
+from dnr_core.model.branches import TAP_STEP_PU
 from dnr_core.network.linear import MAX_GAIN, MIN_GAIN, mean_loss, regulated_voltage
 from dnr_core.network.loading import Loading
 from dnr_core.network.tree import Tree

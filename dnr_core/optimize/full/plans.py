@@ -3,7 +3,7 @@
 import numpy as np
 from pyomo.environ import ConcreteModel, value
 
-from dnr_core.model.feeder import MAX_TAP
+from dnr_core.model.branches import MAX_TAP
 from dnr_core.network.controls import IndexedSettings
 from dnr_core.network.linear import MAX_GAIN, MIN_GAIN
 from dnr_core.optimize.full.curves import SEGMENTS, solved_shape

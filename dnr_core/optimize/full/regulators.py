@@ -3,7 +3,7 @@
 import numpy as np
 from pyomo.environ import Binary, Block, ConcreteModel, Var, quicksum
 
-from dnr_core.model.feeder import MAX_TAP, TAP_STEP_PU
+from dnr_core.model.branches import MAX_TAP, TAP_STEP_PU
 from dnr_core.network.grid import EdgeKind, Grid
 from dnr_core.network.linear import MAX_GAIN, MIN_GAIN
 from dnr_core.optimize.full.linearize import (

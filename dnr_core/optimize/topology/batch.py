@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from dnr_core.model.arrays import Floats, Ints
-from dnr_core.model.feeder import TAP_STEP_PU
+from dnr_core.model.branches import TAP_STEP_PU
 from dnr_core.network.grid import EdgeKind, tap_ratio
 from dnr_core.optimize.problem import Problem
 from dnr_core.optimize.topology.core import Core

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnr_core import Options
-from dnr_core.model.feeder_checks import check_radial
+from dnr_core.model.connectivity import check_radial
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.network.grid import build_grid
 from dnr_core.optimize.day.chain import Moves, cheapest_chain

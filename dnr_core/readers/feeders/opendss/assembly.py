@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dnr_core.model.feeder import MAX_TAP, TAP_STEP_PU
+from dnr_core.model.branches import MAX_TAP, TAP_STEP_PU
 from dnr_core.readers.feeders.opendss.branches import Branch
 from dnr_core.readers.feeders.opendss.injections import NEAR, Injection, pv_ratings, zip_shares
 from dnr_core.readers.feeders.opendss.links import DerLink, LoadLink, RegulatorLink

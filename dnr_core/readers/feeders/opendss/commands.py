@@ -5,8 +5,10 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
+from dnr_core.model.branches import TAP_STEP_PU, Line, Regulator
 from dnr_core.model.curve import UNITY_POWER_FACTOR, Curve
-from dnr_core.model.feeder import TAP_STEP_PU, Der, Feeder, Line, Regulator
+from dnr_core.model.devices import Der
+from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Settings
 from dnr_core.readers.feeders.opendss.links import Links, fingerprints
 from dnr_core.readers.feeders.opendss.syntax import one_word

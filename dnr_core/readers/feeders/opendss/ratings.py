@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from dnr_core.model.feeder import Line
+from dnr_core.model.branches import Line
 from dnr_core.simulation.replay import Replay
 from dnr_core.wording import counted, listed
 

@@ -2,7 +2,9 @@
 
 from typing import Any, NamedTuple, get_args
 
-from dnr_core.model.feeder import Bus, Capacitor, Der, Feeder, Line, Load, Regulator, Source
+from dnr_core.model.branches import Line, Regulator
+from dnr_core.model.devices import Capacitor, Der, Load
+from dnr_core.model.feeder import Bus, Feeder, Source
 from dnr_core.model.record import Record
 
 ELEMENTS: dict[str, type[Record]] = {

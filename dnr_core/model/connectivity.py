@@ -1,0 +1,209 @@
+"""Which states of the switches feed every conductor, and which of them are radial."""
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from dnr_core.errors import InputError
+from dnr_core.model.branches import Branch, Line, Regulator, Transformer
+
+if TYPE_CHECKING:
+    from dnr_core.model.feeder import Bus, Feeder
+
+BusNode = tuple[str, int]
+
+
+def label(element: Any) -> str:
+    return f"{type(element).__name__.lower()} {element.id!r}"
+
+
+def conductors(branch: Line | Regulator, start: "Bus", end: "Bus") -> list[tuple[int, int]]:
+    """Each conductor's node at the `from` bus and at the `to` bus."""
+    if isinstance(branch, Line) and branch.from_nodes:
+        return list(zip(branch.from_nodes, branch.to_nodes or branch.from_nodes, strict=True))
+    return [(node, node) for node in start.phases if node in end.phases]
+
+
+class Groups:
+    """Disjoint sets of anything hashable."""
+
+    def __init__(self) -> None:
+        self._parent: dict[Any, Any] = {}
+
+    def find(self, item: Any) -> Any:
+        parent = self._parent
+        while (above := parent.get(item, item)) != item:
+            parent[item] = parent.get(above, above)
+            item = above
+        return item
+
+    def join(self, one: Any, other: Any) -> bool:
+        """False if they were joined already."""
+        one, other = self.find(one), self.find(other)
+        self._parent[other] = one
+        return one != other
+
+
+class Connectivity:
+    """The feeder as *blocks*, the parts that no switch divides, joined by its switches.
+
+    A loop within a block stays closed in every plan. The sources count as one block.
+    """
+
+    def __init__(self, feeder: "Feeder") -> None:
+        self.feeder = feeder
+        self._bus = {bus.id: bus for bus in feeder.buses}
+
+    def check_fed(self, open_switches: Collection[str]) -> None:
+        """No island, no dead phase, and no regulator fed from its `to` side."""
+        reached = self._reached_buses(open_switches, one_way=False)
+        if islanded := [bus for bus in self._bus if bus not in reached]:
+            raise InputError(
+                f"it is islanded: no closed path leads to a source ({len(islanded)} such buses)",
+                place=f"bus {islanded[0]!r}",
+            )
+        if self.feeder.regulators:
+            reached = self._reached_buses(open_switches, one_way=True)
+            for regulator in self.feeder.regulators:
+                if regulator.from_bus not in reached and regulator.to_bus in reached:
+                    raise InputError("it is fed from its `to` side", place=label(regulator))
+        if dead := self.dead_nodes(open_switches):
+            bus, node = dead[0]
+            cause = f"no closed conductor feeds its node {node} ({len(dead)} such nodes)"
+            raise InputError(cause, place=f"bus {bus!r}")
+
+    def check_radial(self, open_switches: Collection[str]) -> None:
+        """As `check_fed`, and no loop is closed that a switch could open."""
+        if loop := self.closed_loop(open_switches):
+            raise InputError(
+                "the network is meshed: this closes a loop or joins two sources. "
+                "Only radial feeders can be planned, so open a switch on that path",
+                place=label(loop),
+            )
+        self.check_fed(open_switches)
+
+    def closed_loop(self, open_switches: Collection[str]) -> Line | None:
+        """A closed switch that makes a loop. Switches side by side on other phases make none."""
+        blocks, joined = self._blocks, Groups()
+        used: dict[frozenset[str], set[int]] = {}
+        for line in self.feeder.switches:
+            if line.id in open_switches or (line.locked and line.switch == "closed"):
+                continue
+            ends = blocks.find(line.from_bus), blocks.find(line.to_bus)
+            nodes = {node for node, _ in self._conductors(line)}
+            beside = used.setdefault(frozenset(ends), set())
+            loops = not joined.join(*ends) and not (beside and beside.isdisjoint(nodes))
+            if loops and (ends[0] != ends[1] or not self._only_path(line, open_switches)):
+                return line
+            beside |= nodes
+        return None
+
+    def dead_nodes(self, open_switches: Collection[str]) -> list[BusNode]:
+        """The phases that no source reaches. A winding is live once both its ends are."""
+        if self.feeder.model == "balanced":
+            return []
+        wires, joined = self._wires, Groups()
+        for line in self.feeder.switches:
+            if line.id not in open_switches:
+                for start, end in self._conductors(line):
+                    if start and end:
+                        one, other = (line.from_bus, start), (line.to_bus, end)
+                        joined.join(wires.find(one), wires.find(other))
+        live = {
+            joined.find(wires.find((source.bus, node)))
+            for source in self.feeder.sources
+            for node in self._bus[source.bus].phases
+        }
+        waiting = [[[joined.find(wire) for wire in ends] for ends in leg] for leg in self._legs]
+        while True:
+            still = []
+            for leg in waiting:
+                if any(ends and live.issuperset(ends) for ends in leg):
+                    live.update(*leg)
+                else:
+                    still.append(leg)
+            if len(still) == len(waiting):
+                break
+            waiting = still
+        dead = (nodes for wire, nodes in self._on_wire.items() if joined.find(wire) not in live)
+        return [node for nodes in dead for node in nodes]
+
+    def _only_path(self, switch: Line, open_switches: Collection[str]) -> bool:
+        """As for a switch that carries one phase past the regulators of the other two."""
+        return bool(self.dead_nodes({*open_switches, switch.id}))
+
+    def _conductors(self, branch: Line | Regulator) -> list[tuple[int, int]]:
+        return conductors(branch, self._bus[branch.from_bus], self._bus[branch.to_bus])
+
+    @cached_property
+    def _blocks(self) -> Groups:
+        blocks = Groups()
+        for source in self.feeder.sources:
+            blocks.join(self.feeder.sources[0].bus, source.bus)
+        for branch in self.feeder.branches:
+            operable = isinstance(branch, Line) and branch.switch
+            if not operable or (branch.locked and branch.switch == "closed"):  # type: ignore[union-attr]
+                for bus in branch.buses[1:]:
+                    blocks.join(branch.buses[0], bus)
+        return blocks
+
+    @cached_property
+    def _wires(self) -> Groups:
+        """Nodes that are joined by metal, whatever the switches do."""
+        wires = Groups()
+        for branch in self.feeder.branches:
+            if not isinstance(branch, Transformer) and not getattr(branch, "switch", None):
+                for start, end in self._conductors(branch):
+                    if start and end:
+                        wires.join((branch.from_bus, start), (branch.to_bus, end))
+        return wires
+
+    @cached_property
+    def _on_wire(self) -> dict[BusNode, list[BusNode]]:
+        on_wire: dict[BusNode, list[BusNode]] = {}
+        for bus in self.feeder.buses:
+            for node in bus.phases:
+                on_wire.setdefault(self._wires.find((bus.id, node)), []).append((bus.id, node))
+        return on_wire
+
+    @cached_property
+    def _legs(self) -> list[list[list[BusNode]]]:
+        """For each core of each transformer, the phase wires at the ends of each winding."""
+        return [
+            [
+                [
+                    self._wires.find((winding.bus, node))
+                    for node in winding.across[leg]
+                    if node in self._bus[winding.bus].phases
+                ]
+                for winding in transformer.windings
+            ]
+            for transformer in self.feeder.transformers
+            for leg in range(len(transformer.windings[0].across))
+        ]
+
+    @cached_property
+    def _touching(self) -> dict[str, list[Branch]]:
+        touching: dict[str, list[Branch]] = {bus: [] for bus in self._bus}
+        for branch in self.feeder.branches:
+            for bus in branch.buses:
+                touching[bus].append(branch)
+        return touching
+
+    def _reached_buses(self, open_switches: Collection[str], one_way: bool) -> set[str]:
+        barred: Sequence[Regulator] = self.feeder.regulators if one_way else ()
+        backwards = {(each.to_bus, each.from_bus) for each in barred}
+        queue = [source.bus for source in self.feeder.sources]
+        reached = set(queue)
+        for bus in queue:
+            for branch in self._touching[bus]:
+                if branch.id not in open_switches:
+                    for beyond in branch.buses:
+                        if beyond not in reached and (bus, beyond) not in backwards:
+                            reached.add(beyond)
+                            queue.append(beyond)
+        return reached
+
+
+def check_radial(feeder: "Feeder", open_switches: Collection[str]) -> None:
+    Connectivity(feeder).check_radial(open_switches)
