@@ -41,6 +41,7 @@ class Line(Record):
     x_matrix_ohm: Matrix = Field((), description="Self and mutual reactance of the conductors")
     b_matrix_us: Matrix = Field((), description="Shunt susceptance in microsiemens, in all")
     rating_a: float | None = Field(None, gt=0, description="The most amperes on any one conductor")
+    length_km: float | None = Field(None, ge=0, description="For plots only; the ohms are totals")
 
     @model_validator(mode="before")
     @classmethod
