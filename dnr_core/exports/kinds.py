@@ -98,6 +98,6 @@ def _curve_files(plan: Plan, indexes: Iterable[int]) -> dict[str, bytes]:
 
 
 def _scripts(plan: Plan, indexes: Iterable[int]) -> dict[str, bytes]:
-    from dnr_core.exports.opendss_script import opendss_script
+    from dnr_core.opendss.script import opendss_script
 
     return {f"{_period_stem(plan, i)}.dss": opendss_script(plan, i).encode() for i in indexes}

@@ -12,11 +12,11 @@ from dnr_core.model.arrays import Floats
 from dnr_core.model.plan import Plan, Settings, settings_today
 from dnr_core.model.record import Record
 from dnr_core.model.scenario import Scenario
+from dnr_core.opendss.commands import Commands
+from dnr_core.opendss.links import unpack
+from dnr_core.opendss.process import run_task
+from dnr_core.opendss.vetting.scripts import Statement, vet_text
 from dnr_core.progress import Deadline, OnProgress, Progress, ShouldStop
-from dnr_core.readers.feeders.opendss.commands import Commands
-from dnr_core.readers.feeders.opendss.links import unpack
-from dnr_core.readers.feeders.opendss.process import run_task
-from dnr_core.readers.feeders.opendss.vetting import Statement, vet_text
 from dnr_core.simulation.replay import Replay, replay, replay_baseline
 from dnr_core.wording import counted, listed
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats
-from dnr_core.readers.feeders.opendss.engine import Engine, report_fraction, serve
-from dnr_core.readers.feeders.opendss.links import Links
-from dnr_core.readers.feeders.opendss.process import ARRAYS
-from dnr_core.readers.feeders.opendss.syntax import one_word
-from dnr_core.readers.feeders.opendss.voltages import Gauge, node_volts
+from dnr_core.opendss.engine import Engine, report_fraction, serve
+from dnr_core.opendss.links import Links
+from dnr_core.opendss.process import ARRAYS
+from dnr_core.opendss.syntax import one_word
+from dnr_core.opendss.voltages import Gauge, node_volts
 
 VIOLATION_TOLERANCE_PU = 1e-6
 REPORTS_A_DAY = 100

@@ -10,7 +10,7 @@ from dnr_core.model import edits
 from dnr_core.model.curve import Curve
 from dnr_core.model.scenario import Scenario, nominal_scenario
 from dnr_core.opendss.check import CheckCancelled, ThreePhaseCheck, three_phase_check
-from dnr_core.readers.feeders.opendss.links import pack, unpack
+from dnr_core.opendss.links import pack, unpack
 from tests.readers.feeders.opendss.models import PLAIN, TOWN, imported, loss_kw, solved
 from tests.readers.feeders.opendss.plans import MIDNIGHT, edited_town, plan_of, with_remote_taps
 

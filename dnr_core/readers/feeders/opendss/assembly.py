@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dnr_core.model.branches import MAX_TAP, TAP_STEP_PU
+from dnr_core.opendss.links import DerLink, LoadLink, RegulatorLink
+from dnr_core.opendss.voltages import Voltages
 from dnr_core.readers.feeders.opendss.branches import Branch
 from dnr_core.readers.feeders.opendss.injections import NEAR, Injection, pv_ratings, zip_shares
-from dnr_core.readers.feeders.opendss.links import DerLink, LoadLink, RegulatorLink
 from dnr_core.readers.feeders.opendss.network import Network
-from dnr_core.readers.feeders.opendss.voltages import Voltages
 
 NEGLIGIBLE_DROP_PU = 1e-4
 Element = dict[str, Any]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from dnr_core.readers.feeders.opendss.links import RegulatorUnit
+from dnr_core.opendss.links import RegulatorUnit
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dnr_core.readers.feeders.opendss.engine import Engine, Properties
+from dnr_core.opendss.engine import Engine, Properties
+from dnr_core.opendss.voltages import ROOT_3, Voltages
 from dnr_core.readers.feeders.opendss.lines import terminals
-from dnr_core.readers.feeders.opendss.voltages import ROOT_3, Voltages
 
 FIXED_KINDS = ("generator", "storage", "indmach012", "isource")
 NEAR = 0.12  # the furthest apart that two voltages of the same level may be

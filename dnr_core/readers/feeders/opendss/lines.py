@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from dnr_core.model.arrays import Complexes
+from dnr_core.opendss.engine import Engine
+from dnr_core.opendss.voltages import ROOT_3, Terminal, Voltages, terminal
 from dnr_core.readers.feeders.opendss.branches import Branch
-from dnr_core.readers.feeders.opendss.engine import Engine
-from dnr_core.readers.feeders.opendss.voltages import ROOT_3, Terminal, Voltages, terminal
 
 DEFAULT_AMPS = 400.0
 BETWEEN_PHASES = 0.05  # the share of a two-wire line's current that may return by the ground

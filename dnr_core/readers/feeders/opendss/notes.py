@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterator
 
+from dnr_core.opendss.engine import Engine
 from dnr_core.readers.feeders.opendss.assembly import Assembly
 from dnr_core.readers.feeders.opendss.branches import Branch
-from dnr_core.readers.feeders.opendss.engine import Engine
 from dnr_core.readers.feeders.opendss.injections import (
     FIXED_KINDS,
     IDLE_KVA,

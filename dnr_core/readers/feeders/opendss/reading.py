@@ -7,13 +7,13 @@ from typing import Any
 
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
+from dnr_core.opendss.links import Links, fingerprints, pack
+from dnr_core.opendss.process import run_task
+from dnr_core.opendss.vetting.scripts import Script, vet_files
 from dnr_core.progress import Deadline
-from dnr_core.readers.feeders.opendss.files import gather
-from dnr_core.readers.feeders.opendss.links import Links, fingerprints, pack
+from dnr_core.readers.feeders.opendss.gathering import gather
 from dnr_core.readers.feeders.opendss.masters import find_master
-from dnr_core.readers.feeders.opendss.process import run_task
 from dnr_core.readers.feeders.opendss.ratings import with_usable_ratings
-from dnr_core.readers.feeders.opendss.vetting import Script, vet_files
 from dnr_core.simulation.replay import Replay, snapshot_flow
 from dnr_core.wording import counted, listed
 

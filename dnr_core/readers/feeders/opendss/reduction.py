@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from dnr_core.errors import InputError
+from dnr_core.opendss.engine import Engine, serve
+from dnr_core.opendss.links import Links
+from dnr_core.opendss.voltages import ROOT_3, Gauge, Voltages
 from dnr_core.readers.feeders.network_shape import refuse_transmission
 from dnr_core.readers.feeders.opendss.assembly import Assembly
 from dnr_core.readers.feeders.opendss.branches import Branch
-from dnr_core.readers.feeders.opendss.engine import Engine, serve
 from dnr_core.readers.feeders.opendss.injections import FIXED_KINDS, IDLE_KVA, Injection, injections
 from dnr_core.readers.feeders.opendss.lines import line_branches, series_elements
-from dnr_core.readers.feeders.opendss.links import Links
 from dnr_core.readers.feeders.opendss.network import MeshedError, Network, trace
 from dnr_core.readers.feeders.opendss.notes import branch_notes, injection_notes, transformer_notes
 from dnr_core.readers.feeders.opendss.ties import lock_unsafe, open_stubs
 from dnr_core.readers.feeders.opendss.transformers import transformer_branches
-from dnr_core.readers.feeders.opendss.voltages import ROOT_3, Gauge, Voltages
 from dnr_core.wording import counted, listed
 
 MAX_ISLANDED_SHARE = 0.1

@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
+from dnr_core.opendss.voltages import Voltages
 from dnr_core.readers.feeders.opendss.branches import Branch
 from dnr_core.readers.feeders.opendss.lines import SeriesElement
 from dnr_core.readers.feeders.opendss.network import Network
-from dnr_core.readers.feeders.opendss.voltages import Voltages
 from dnr_core.wording import listed
 
 MAX_ANGLE_DEGREES = 25  # a delta-wye transformer on one side shifts by 30

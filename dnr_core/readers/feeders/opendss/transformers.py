@@ -10,11 +10,11 @@ import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Complexes
+from dnr_core.opendss.engine import Engine, Properties
+from dnr_core.opendss.links import RegulatorUnit
+from dnr_core.opendss.voltages import ROOT_3, Terminal, Voltages
 from dnr_core.readers.feeders.opendss.branches import Branch, TapChanger
-from dnr_core.readers.feeders.opendss.engine import Engine, Properties
 from dnr_core.readers.feeders.opendss.lines import terminals
-from dnr_core.readers.feeders.opendss.links import RegulatorUnit
-from dnr_core.readers.feeders.opendss.voltages import ROOT_3, Terminal, Voltages
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from dnr_core.exports.opendss_script import opendss_script
 from dnr_core.model import edits
 from dnr_core.model.curve import Curve
+from dnr_core.opendss.script import opendss_script
 from dnr_core.readers.feeders import read_feeder
 from tests.readers.feeders.opendss.models import PLAIN, TOWN, bus_pu, drawn_kva, imported, solved
 from tests.readers.feeders.opendss.plans import edited_town, plan_of, with_remote_taps

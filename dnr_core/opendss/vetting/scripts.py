@@ -10,17 +10,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.opendss.data_files import DataFiles, Point, read_coordinates
-from dnr_core.readers.feeders.opendss.elements import ElementWriter
-from dnr_core.readers.feeders.opendss.files import ModelFiles, join, on_another_computer
-from dnr_core.readers.feeders.opendss.syntax import (
+from dnr_core.opendss.syntax import (
     Parameter,
     is_yes,
     parameters,
     quoted,
     script_lines,
 )
-from dnr_core.readers.feeders.opendss.vocabulary import (
+from dnr_core.opendss.vetting.data_files import DataFiles, Point, read_coordinates
+from dnr_core.opendss.vetting.elements import ElementWriter
+from dnr_core.opendss.vetting.files import ModelFiles, join, on_another_computer
+from dnr_core.opendss.vetting.vocabulary import (
     COMMANDS,
     DROPPED,
     OPTIONS,
@@ -28,7 +28,6 @@ from dnr_core.readers.feeders.opendss.vocabulary import (
     entries,
     position,
 )
-from dnr_core.readers.text import read_text
 
 MAX_SCRIPT_CHARACTERS = 200 * 10**6
 MAX_FILES_READ = 20_000
@@ -74,7 +73,7 @@ class _Vetter:
         self.script = Script()
         self.reading: list[Path] = []
         self.variables: dict[str, Parameter] = {}
-        self.data = DataFiles(self._find, self._count)
+        self.data = DataFiles(self._find, self._count, files.read_text)
         self.elements = ElementWriter(self.data, self.script.remarks)
         self.files_read = self.characters = 0
 
@@ -84,7 +83,7 @@ class _Vetter:
         self.files_read += 1
         self.reading.append(path)
         self.folder = path.parent
-        self.read_lines(read_text(path), self.files.label(path))
+        self.read_lines(self.files.read_text(path), self.files.label(path))
         self.reading.pop()
 
     def read_lines(self, text: str, file: str) -> None:
@@ -225,7 +224,7 @@ class _Vetter:
             return
         self._count(path.stat().st_size)
         self.script.places_buses = True
-        for bus, (first, second) in read_coordinates(path).items():
+        for bus, (first, second) in read_coordinates(self.files.read_text(path)).items():
             self.script.coordinates[bus] = (second, first) if latitude_first else (first, second)
 
     def _place(self, words: list[Parameter]) -> None:

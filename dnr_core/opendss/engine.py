@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.opendss.process import ANSWER, FOLDER_PREFIX, PLACE, PROGRESS, REQUEST
-from dnr_core.readers.feeders.opendss.syntax import one_word
+from dnr_core.opendss.process import ANSWER, FOLDER_PREFIX, PLACE, PROGRESS, REQUEST
+from dnr_core.opendss.syntax import one_word
 
 MIN_ITERATIONS = 100
 MIN_PV_FACTOR = 0.015

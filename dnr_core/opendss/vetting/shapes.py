@@ -3,8 +3,8 @@
 from itertools import zip_longest
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.opendss.data_files import DataFiles
-from dnr_core.readers.feeders.opendss.syntax import Parameter, is_yes, one_word, quoted
+from dnr_core.opendss.syntax import Parameter, is_yes, one_word, quoted
+from dnr_core.opendss.vetting.data_files import DataFiles
 
 Shape = dict[str, Parameter]
 

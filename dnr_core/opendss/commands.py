@@ -10,9 +10,9 @@ from dnr_core.model.curve import UNITY_POWER_FACTOR, Curve
 from dnr_core.model.devices import Der
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Settings
-from dnr_core.readers.feeders.opendss.links import Links, fingerprints
-from dnr_core.readers.feeders.opendss.syntax import one_word
-from dnr_core.readers.feeders.opendss.voltages import ROOT_3
+from dnr_core.opendss.links import Links, fingerprints
+from dnr_core.opendss.syntax import one_word
+from dnr_core.opendss.voltages import ROOT_3
 from dnr_core.wording import listed
 
 # At exactly its kvar limit, OpenDSS holds an inverter's kW at the curve's last corner.

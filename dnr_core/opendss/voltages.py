@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dnr_core.model.arrays import Complexes, Floats
-from dnr_core.readers.feeders.opendss.engine import Engine
-from dnr_core.readers.feeders.opendss.links import Links
+from dnr_core.opendss.engine import Engine
+from dnr_core.opendss.links import Links
 
 ROOT_3 = math.sqrt(3)
 PHASES = (1, 2, 3)

@@ -34,7 +34,7 @@ def run_task(
 ) -> dict[str, Any] | None:
     """The answer of the module's task (see `engine.serve`), or None if the user cancels."""
     if importlib.util.find_spec("opendssdirect") is None:
-        raise InputError('OpenDSS models need an extra: pip install "dnr-planner[opendss]"')
+        raise InputError('OpenDSS models need an extra: pip install ".[opendss]" in the clone')
     with tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX, ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / REQUEST).write_text(json.dumps(request), encoding="utf-8")

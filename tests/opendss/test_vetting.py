@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnr_core.errors import InputError
+from dnr_core.opendss.syntax import one_word, parameters
+from dnr_core.opendss.vetting.properties import PROPERTIES
+from dnr_core.opendss.vetting.scripts import vet_text
+from dnr_core.opendss.vetting.vocabulary import COMMANDS, OPTIONS, entries
 from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.feeders.opendss import read_opendss
-from dnr_core.readers.feeders.opendss.properties import PROPERTIES
-from dnr_core.readers.feeders.opendss.syntax import one_word, parameters
-from dnr_core.readers.feeders.opendss.vetting import vet_text
-from dnr_core.readers.feeders.opendss.vocabulary import COMMANDS, OPTIONS, entries
 from tests.readers.feeders.opendss.models import PLAIN, solved, write
 
 

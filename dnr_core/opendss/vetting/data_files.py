@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.opendss.syntax import Parameter, parameters, quoted
-from dnr_core.readers.feeders.opendss.vocabulary import entries, position
-from dnr_core.readers.text import MAX_TEXT_BYTES, check_file, read_text
+from dnr_core.opendss.syntax import Parameter, parameters, quoted
+from dnr_core.opendss.vetting.vocabulary import entries, position
 
 Point = tuple[float, float]
 
@@ -26,6 +25,7 @@ class DataFiles:
 
     find: Callable[[str], Path | None]
     count: Callable[[int], None]
+    read_text: Callable[[Path], str]
 
     def needed(self, name: str) -> Path:
         if path := self.find(name):
@@ -33,9 +33,17 @@ class DataFiles:
         raise InputError(f"the file {name!r} is missing; give it together with the master")
 
     def columns(self, name: str, kind: str, width: int) -> list[list[str]]:
+        """The first `width` columns of numbers. `kind` is the word that named the file."""
         path = self.needed(name)
         self.count(path.stat().st_size)
-        return _read_columns(path, kind, width)
+        if kind in _BINARY_TYPES:
+            values = np.fromfile(path, dtype=_BINARY_TYPES[kind]).tolist()
+            return [[repr(value) for value in values[start::width]] for start in range(width)]
+        rows = _rows(self.read_text(path))
+        rows = [row for row in rows if len(row) >= width and _is_number(row[width - 1])]
+        if not rows:
+            raise InputError(f"{path.name} does not have {width} column(s) of numbers")
+        return [[row[at] if _is_number(row[at]) else "0" for row in rows] for at in range(width)]
 
     def value(self, word: Parameter) -> str:
         """A property's value, with the numbers of any file that it names written out."""
@@ -60,27 +68,15 @@ def file_source(word: Parameter) -> tuple[str, str, int] | None:
     return entries(_FILE_WORDS)[at][1], inner[0].value, int(columns[0]) if columns else 1
 
 
-def read_coordinates(path: Path) -> dict[str, Point]:
+def read_coordinates(text: str) -> dict[str, Point]:
     """Rows of a bus and two numbers. Titles, headers and comments are passed over."""
-    rows = [row for row in _rows(path) if len(row) >= 3 and all(map(_is_number, row[1:3]))]
+    rows = [row for row in _rows(text) if len(row) >= 3 and all(map(_is_number, row[1:3]))]
     return {row[0].lower().split(".")[0]: (float(row[1]), float(row[2])) for row in rows}
 
 
-def _read_columns(path: Path, kind: str, width: int) -> list[list[str]]:
-    """The first `width` columns of numbers. `kind` is the word that named the file."""
-    if kind in _BINARY_TYPES:
-        check_file(path, MAX_TEXT_BYTES)
-        values = np.fromfile(path, dtype=_BINARY_TYPES[kind]).tolist()
-        return [[repr(value) for value in values[start::width]] for start in range(width)]
-    rows = [row for row in _rows(path) if len(row) >= width and _is_number(row[width - 1])]
-    if not rows:
-        raise InputError(f"{path.name} does not have {width} column(s) of numbers")
-    return [[row[at] if _is_number(row[at]) else "0" for row in rows] for at in range(width)]
-
-
-def _rows(path: Path) -> list[list[str]]:
+def _rows(text: str) -> list[list[str]]:
     rows = []
-    for line in read_text(path).split("\n"):
+    for line in text.split("\n"):
         line = re.split(r"!|//", line, maxsplit=1)[0]
         if ";" in line:  # spreadsheets that separate by semicolons write decimal commas
             line = line.replace(",", ".").replace(";", ",")

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.opendss.data_files import DataFiles, file_source
-from dnr_core.readers.feeders.opendss.properties import PROPERTIES
-from dnr_core.readers.feeders.opendss.shapes import LoadShapes
-from dnr_core.readers.feeders.opendss.syntax import Parameter, one_word, quoted
-from dnr_core.readers.feeders.opendss.vocabulary import (
+from dnr_core.opendss.syntax import Parameter, one_word, quoted
+from dnr_core.opendss.vetting.data_files import DataFiles, file_source
+from dnr_core.opendss.vetting.properties import PROPERTIES
+from dnr_core.opendss.vetting.shapes import LoadShapes
+from dnr_core.opendss.vetting.vocabulary import (
     DATA_FILE,
     DROPPED_CLASSES,
     REFUSED,

@@ -6,7 +6,7 @@ reports, draws, writes or sets up a time series, and is dropped.
 
 from functools import cache
 
-from dnr_core.readers.feeders.opendss.properties import PROPERTIES
+from dnr_core.opendss.vetting.properties import PROPERTIES
 
 COMMANDS = """
     new edit more m ~ select -save -show solve enable disable -plot -reset compile set -dump open

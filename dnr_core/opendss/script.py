@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Plan
-from dnr_core.readers.feeders.opendss.commands import Commands
-from dnr_core.readers.feeders.opendss.links import (
+from dnr_core.opendss.commands import Commands
+from dnr_core.opendss.links import (
     DerLink,
     Links,
     RegulatorLink,

@@ -9,12 +9,12 @@ import psutil
 import pytest
 
 from dnr_core.errors import InputError
+from dnr_core.opendss.process import run_task
 from dnr_core.progress import Deadline
-from dnr_core.readers.feeders.opendss.process import run_task
 
 TASK = """
 import os, pathlib, time
-from dnr_core.readers.feeders.opendss.engine import report_fraction, serve
+from dnr_core.opendss.engine import report_fraction, serve
 
 def task(engine, request):
     if request.get("crash"):
@@ -69,7 +69,7 @@ def test_the_process_ends_when_its_caller_is_killed(mark):
 import sys
 sys.path[:0] = {sys.path!r}
 from dnr_core.progress import Deadline
-from dnr_core.readers.feeders.opendss.process import run_task
+from dnr_core.opendss.process import run_task
 run_task("endless_task", {{"mark": {str(mark)!r}}}, Deadline())
 """
     with subprocess.Popen([sys.executable, "-c", caller]) as process:
