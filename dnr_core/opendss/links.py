@@ -45,6 +45,14 @@ class DerLink(Record):
     kw: float = Field(gt=0)
     kva: float = Field(gt=0)
     pmpp_kw: float = Field(gt=0)
+    own: dict[str, float] = Field(
+        default_factory=dict, description="The properties that make its mode in the model"
+    )
+
+
+class CapacitorLink(Record):
+    element: str
+    controls: tuple[str, ...] = ()
 
 
 class Links(Record):
@@ -67,16 +75,22 @@ class Links(Record):
     regulators: dict[str, RegulatorLink] = Field(default_factory=dict)
     loads: dict[str, LoadLink] = Field(default_factory=dict)
     ders: dict[str, DerLink] = Field(default_factory=dict)
-    fingerprints: dict[str, int] = Field(default_factory=dict)
+    capacitors: dict[str, CapacitorLink] = Field(default_factory=dict)
+    inverter_controls: dict[str, tuple[str, ...]] = Field(
+        default_factory=dict, description="Each InvControl and ExpControl, and what it governs"
+    )
+    imported: Feeder | None = Field(None, description="Format 2: the feeder before any edit")
+    fingerprints: dict[str, int] = Field(default_factory=dict, description="Format 1")
 
 
 def pack(links: Links, master: str) -> OpenDssModel:
     # A set's order would differ from one import to the next.
-    ordered = links.model_dump(mode="json") | {
+    ordered = links.model_dump(mode="json", exclude_defaults=True) | {
         name: sorted(value) for name, value in links if isinstance(value, frozenset)
     }
     content = zlib.compress(json.dumps(ordered, separators=(",", ":")).encode())
-    return OpenDssModel(master=master, packed=base64.b64encode(content).decode())
+    packed = base64.b64encode(content).decode()
+    return OpenDssModel(format=2 if links.imported else 1, master=master, packed=packed)
 
 
 def unpack(model: OpenDssModel) -> Links:
