@@ -21,6 +21,7 @@ class LinearModel:
         self.variables = list(model.component_data_objects(Var))
         self._columns = {id(variable): place for place, variable in enumerate(self.variables)}
         self.binaries = np.flatnonzero([variable.is_binary() for variable in self.variables])
+        self.has_integers = False
         self.highs = highspy.Highs()
         self.highs.silent()
         self.highs.addVars(len(self.variables), *_limits(self.variables))
@@ -38,6 +39,7 @@ class LinearModel:
     def require_binaries(self) -> None:
         kinds = np.full(len(self.binaries), highspy.HighsVarType.kInteger)
         self.highs.changeColsIntegrality(len(self.binaries), self.binaries, kinds)
+        self.has_integers = bool(len(self.binaries))
 
     def load(self, solution: Floats) -> None:
         """Put a solution's values into the Pyomo variables."""

@@ -100,7 +100,9 @@ class _OuterApproximation:
         return bound if (solved or stopped) and math.isfinite(bound) else 0.0
 
     def _run(self) -> HighsModelStatus:
-        self.highs.setOptionValue("time_limit", self.search.deadline.remaining_s)
+        """HiGHS holds an LP's limit against all its runs together, and a MIP's against this one."""
+        spent_s = 0.0 if self.linear.has_integers else self.highs.getRunTime()
+        self.highs.setOptionValue("time_limit", spent_s + self.search.deadline.remaining_s)
         self.highs.run()
         return self.highs.getModelStatus()
 
