@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from dnr_core.model.arrays import Bools, Complexes, Floats, Ints
-from dnr_core.model.branches import TAP_STEP_PU
+from dnr_core.model.branches import TAP_STEP_PU, Regulator
 from dnr_core.model.feeder import Feeder
 
 UNCHECKED_LIMITS_PU = (0.5, 1.5)
@@ -48,8 +48,11 @@ class Grid:
 
     remote_edges: Ints
     remote_taps_today: Ints
+    remote_tap_range: Ints  # [lowest or highest, remote]
+    remote_step: Floats  # the gain of one tap step
     local_edges: Ints
     local_taps_today: Ints
+    local_gain_range: Floats  # [at the bottom or the top tap, local]
     local_reference: Floats
     local_half_band: Floats
     local_compensator: Complexes
@@ -102,6 +105,7 @@ def build_grid(feeder: Feeder) -> Grid:
     source_bus = np.array([index[source.bus] for source in feeder.sources])
     limited = np.array([bus.check_voltage for bus in feeder.buses] + [False] * len(hidden))
     limited[source_bus] = False
+    remote = [each for each in regulators if each.control == "remote"]
     local = [each for each in regulators if each.control == "local"]
     return Grid(
         feeder=feeder,
@@ -121,7 +125,7 @@ def build_grid(feeder: Feeder) -> Grid:
         ),
         ratio=np.array(
             [1.0] * len(lines)
-            + [1 + TAP_STEP_PU * each.tap for each in regulators]
+            + [1 + each.step_pu * each.tap for each in regulators]
             + [lines[edge].ratio for edge in off_nominal]
         ),
         rating=np.array(
@@ -133,9 +137,12 @@ def build_grid(feeder: Feeder) -> Grid:
         ),
         open_today=frozenset(edge for edge, line in enumerate(lines) if line.switch == "open"),
         remote_edges=np.flatnonzero(kind == EdgeKind.REMOTE),
-        remote_taps_today=np.array([r.tap for r in regulators if r.control == "remote"], dtype=int),
+        remote_taps_today=np.array([each.tap for each in remote], dtype=int),
+        remote_tap_range=_tap_range(remote),
+        remote_step=np.array([each.step_pu for each in remote], dtype=float),
         local_edges=np.flatnonzero(kind == EdgeKind.LOCAL),
         local_taps_today=np.array([each.tap for each in local], dtype=int),
+        local_gain_range=1 + _tap_range(local) * np.array([each.step_pu for each in local]),
         local_reference=np.array([each.reference_pu for each in local], dtype=float),
         local_half_band=np.array([each.bandwidth_pu for each in local], dtype=float) / 2,
         local_compensator=np.array(
@@ -149,6 +156,10 @@ def build_grid(feeder: Feeder) -> Grid:
     )
 
 
+def _tap_range(regulators: list[Regulator]) -> Ints:
+    return np.array([(r.min_tap, r.max_tap) for r in regulators], dtype=int).reshape(-1, 2).T
+
+
 def _base_kva(feeder: Feeder) -> float:
     """The power of ten nearest the feeder's size, which keeps flows near 1 for the solvers."""
     load_kva = sum(math.hypot(load.kw, load.kvar) for load in feeder.loads)
@@ -158,7 +169,9 @@ def _base_kva(feeder: Feeder) -> float:
 def _shunt_kva(feeder: Feeder, index: dict[str, int], bus_count: int) -> Complexes:
     shunt_kva = np.zeros(bus_count, dtype=complex)
     for capacitor in feeder.capacitors:
-        shunt_kva[index[capacitor.bus]] -= 1j * capacitor.kvar
+        shunt_kva[index[capacitor.bus]] -= (
+            1j * capacitor.kvar * capacitor.steps_on / capacitor.steps
+        )
     for line in feeder.lines:
         shunt_kva[index[line.from_bus]] += line.no_load_kw - 0.5j * line.charging_kvar
         shunt_kva[index[line.to_bus]] -= 0.5j * line.charging_kvar

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnr_core.model.arrays import Complexes, Floats
-from dnr_core.model.branches import MAX_TAP, TAP_STEP_PU
+from dnr_core.model.arrays import Complexes, Floats, Ints
 from dnr_core.network.grid import Grid
 from dnr_core.network.loading import Loading
 from dnr_core.network.tree import Tree
 
-MAX_GAIN, MIN_GAIN = 1 + MAX_TAP * TAP_STEP_PU, 1 - MAX_TAP * TAP_STEP_PU
 MAX_SWEEPS = 60
 TOLERANCE_PU = 1e-10
 
@@ -63,7 +61,7 @@ def evaluate(tree: Tree, loading: Loading, taps: Sequence[int], absorbed_q: Floa
         if local is None:
             return gains[zone] * primary
         target = regulated_voltage(tree.grid, local, flow[tree.heads[zone]])
-        return local_secondary(primary, target, tree.grid.local_half_band[local])
+        return local_secondary(tree.grid, local, primary, target)
 
     voltage: Floats = np.ones(constant.shape)
     for _ in range(MAX_SWEEPS):
@@ -74,14 +72,19 @@ def evaluate(tree: Tree, loading: Loading, taps: Sequence[int], absorbed_q: Floa
     return LinearState(tree, voltage, flow, settled=False)
 
 
-def regulated_voltage(grid: Grid, local: int, flow: Complexes) -> Floats:
+def regulated_voltage(grid: Grid, local: int | Ints, flow: Complexes) -> Floats:
     """The secondary voltage that puts a local regulator in the middle of its band."""
     return grid.local_reference[local] + (grid.local_compensator[local].conjugate() * flow).real
 
 
-def local_secondary(primary: Floats, target: Floats, half_band: float) -> Floats:
-    """The three regions of the paper's (17): at the top tap, regulating, at the bottom tap."""
-    highest, lowest = MAX_GAIN * primary, MIN_GAIN * primary
+def local_secondary(grid: Grid, local: int | Ints, primary: Floats, target: Floats) -> Floats:
+    """The voltage after a local regulator in pu, in one of three regions.
+
+    It is `top gain * primary` if even that is below the band, `bottom gain * primary` if even that
+    is above it, and else the band's middle, `target`.
+    """
+    lowest, highest = (gain[local] * primary for gain in grid.local_gain_range)
+    half_band = grid.local_half_band[local]
     return np.where(
         highest < target - half_band, highest, np.where(lowest > target + half_band, lowest, target)
     )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from dnr_core.model.arrays import Complexes, Floats, Ints
-from dnr_core.network.grid import EdgeKind, Grid, tap_ratio
+from dnr_core.network.grid import EdgeKind, Grid
 from dnr_core.network.loading import onto_buses
 
 Topology = frozenset[int]
@@ -72,7 +72,7 @@ class Tree:
     def gains(self, remote_taps: Sequence[int] | Floats) -> Floats:
         """`fixed_gains`, with the remote regulators at these taps."""
         gains = self.fixed_gains.copy()
-        gains[self.zone[self.remote_nodes]] = tap_ratio(np.asarray(remote_taps))
+        gains[self.zone[self.remote_nodes]] = 1 + self.grid.remote_step * np.asarray(remote_taps)
         return gains
 
     def at_der_nodes(self, values: Floats) -> Floats:

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from dnr_core.model.arrays import Floats, Ints
-from dnr_core.model.branches import MAX_TAP
 from dnr_core.model.curve import MIN_RAMP, P1_MAX, P1_MIN, P2_MAX, Curve
 from dnr_core.network.controls import IndexedSettings, Ramp, absorbed
 from dnr_core.network.grid import Grid
@@ -35,8 +34,8 @@ class Problem:
     def tap_range(self) -> tuple[Ints, Ints]:
         if self.fixed_taps is not None:
             return np.array(self.fixed_taps, dtype=int), np.array(self.fixed_taps, dtype=int)
-        highest = np.full(len(self.grid.remote_edges), MAX_TAP)
-        return -highest, highest
+        lowest, highest = self.grid.remote_tap_range
+        return lowest, highest
 
     @property
     def extreme_shapes(self) -> tuple[Ramp, Ramp]:

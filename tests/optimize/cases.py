@@ -16,6 +16,18 @@ from tests.optimize.enumeration import assess
 TOLERANCE = 1e-4  # a plan may pass a limit by 1e-6 pu, and gain a little by it
 
 
+def with_own_ranges(feeder, seed):
+    """Each regulator gets a narrow, lopsided range and a step of its own; banks are partly off."""
+    rng, regulators = np.random.default_rng([seed, 5]), []
+    for each in feeder.regulators:
+        low, high = sorted(rng.integers(-4, 5, 2).tolist())
+        step_pu = float(rng.choice([0.0025, 0.01, 0.015]))
+        tap = min(max(each.tap, low), high)
+        regulators.append(each.changed(min_tap=low, max_tap=high, step_pu=step_pu, tap=tap))
+    banks = [each.changed(steps=3, steps_off=int(rng.integers(4))) for each in feeder.capacitors]
+    return feeder.changed(regulators=regulators, capacitors=banks)
+
+
 def problem_of(scenario, **fields):
     grid = build_grid(scenario.feeder)
     groups = [der.group or der.id for der in scenario.feeder.ders]

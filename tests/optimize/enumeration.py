@@ -14,7 +14,6 @@ import numpy as np
 from dnr_core.model.curve import Curve
 from dnr_core.model.plan import Settings
 
-TAPS = range(-16, 17)
 CORNERS = [(0.8, 1.0), (0.8, 0.9), (0.4, 1.0), (0.4, 0.5)]
 BREAKPOINTS = [*CORNERS, (0.6, 1.0), (0.6, 0.7), (0.4, 0.75), (0.6, 0.85), (0.7, 0.9), (0.5, 0.6)]
 
@@ -60,11 +59,14 @@ def curve_choices(feeder, curves):
     ]
 
 
-def tap_choices(feeder, taps=TAPS):
-    remote = [each.id for each in feeder.regulators if each.control == "remote"]
+def tap_choices(feeder, taps=None):
+    ranges = {
+        each.id: [tap for tap in range(each.min_tap, each.max_tap + 1) if not taps or tap in taps]
+        for each in feeder.regulators
+        if each.control == "remote"
+    }
     return [
-        dict(zip(remote, chosen, strict=True))
-        for chosen in itertools.product(taps, repeat=len(remote))
+        dict(zip(ranges, chosen, strict=True)) for chosen in itertools.product(*ranges.values())
     ]
 
 
@@ -176,7 +178,8 @@ class _System:
             if der.bus in self.q_row:
                 self.per_kvar[self.q_row[der.bus], number] = 1 / 1000
         for capacitor in self.feeder.capacitors:
-            self.draw(capacitor.bus, -1j * capacitor.kvar, (1, 0, 0))
+            kvar = capacitor.kvar * (1 - capacitor.steps_off / capacitor.steps)
+            self.draw(capacitor.bus, -1j * kvar, (1, 0, 0))
         for line in self.feeder.lines:
             self.draw(line.from_bus, line.no_load_kw - 0.5j * line.charging_kvar, (1, 0, 0))
             self.draw(line.to_bus, -0.5j * line.charging_kvar, (1, 0, 0))
@@ -186,9 +189,10 @@ class _System:
         local = [each for each in self.feeder.regulators if each.control == "local"]
         for each in self.feeder.regulators:
             if each.control == "remote":
-                self.set_law(each, 1 + 0.00625 * taps[each.id])
+                assert each.min_tap <= taps[each.id] <= each.max_tap
+                self.set_law(each, 1 + each.step_pu * taps[each.id])
         states = np.full((*self.known.shape, absorbed_kvar.shape[2]), np.nan)
-        for gains in itertools.product((None, 1.1, 0.9), repeat=len(local)):
+        for gains in itertools.product(*((None, *self.end_gains(each)) for each in local)):
             for each, gain in zip(local, gains, strict=True):
                 law = (gain,) if gain else (0, self.compensator(each), each.reference_pu)
                 self.set_law(each, *law)
@@ -206,13 +210,17 @@ class _System:
         ohm = complex(regulator.compensator_r_ohm, regulator.compensator_x_ohm)
         return ohm / self.kv[regulator.to_bus] ** 2
 
+    def end_gains(self, regulator):
+        return [1 + regulator.step_pu * tap for tap in (regulator.max_tap, regulator.min_tap)]
+
     def end_gain(self, regulator, state):
-        """1.1 or 0.9 where even that leaves the voltage out of band, and otherwise 0."""
+        """An end tap's gain where even that leaves the voltage out of band, and otherwise 0."""
+        top, bottom = self.end_gains(regulator)
         ohm, primary = self.compensator(regulator), state[:, self.bus[regulator.from_bus]]
         drop = ohm.real * state[:, self.p[regulator.id]] + ohm.imag * state[:, self.q[regulator.id]]
-        low = 1.1 * primary - drop < regulator.reference_pu - regulator.bandwidth_pu / 2
-        high = 0.9 * primary - drop > regulator.reference_pu + regulator.bandwidth_pu / 2
-        return 1.1 * low + 0.9 * high
+        low = top * primary - drop < regulator.reference_pu - regulator.bandwidth_pu / 2
+        high = bottom * primary - drop > regulator.reference_pu + regulator.bandwidth_pu / 2
+        return top * low + bottom * high
 
     def loss_kw(self, states):
         per_mva2 = np.zeros(states.shape[1])

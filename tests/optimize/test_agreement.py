@@ -8,7 +8,7 @@ from dnr_core.optimize.fast import solve_fast
 from dnr_core.optimize.full import solve_full
 from dnr_core.progress import Deadline
 from tests.feeders import KINDS, random_feeder, random_scenario, varied_feeder
-from tests.optimize.cases import check_verdict, in_kw, problem_of
+from tests.optimize.cases import check_verdict, in_kw, problem_of, with_own_ranges
 from tests.optimize.enumeration import CORNERS, curve_grid, enumerate_best
 
 
@@ -35,6 +35,12 @@ def test_each_kind_of_feeder(kind, seed, depth):
 @pytest.mark.parametrize("seed", range(12))
 def test_mixed_features_with_no_curves_to_design(seed):
     agreed_loss_kw(random_scenario(varied_feeder(seed, ders=0, island=False), seed, 3))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_regulators_with_their_own_ranges_and_steps(seed):
+    feeder = random_feeder(seed, buses=6, remote=2, local=1, ders=seed % 2, compensation=seed > 5)
+    agreed_loss_kw(random_scenario(with_own_ranges(feeder, seed), seed, 2))
 
 
 @pytest.mark.parametrize("seed", range(12, 20))

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from dnr_core.model.arrays import Bools, Complexes, Floats
-from dnr_core.model.branches import TAP_STEP_PU
 from dnr_core.network.controls import absorbed
-from dnr_core.network.linear import MAX_GAIN, MAX_SWEEPS, MIN_GAIN, TOLERANCE_PU, mean_loss
+from dnr_core.network.linear import MAX_SWEEPS, TOLERANCE_PU, mean_loss
 from dnr_core.network.loading import Loading
 from dnr_core.network.tree import Tree
 from dnr_core.optimize.design.ranges import ROUNDING, Ranges
@@ -59,7 +58,8 @@ class _Network:
         demand = np.zeros((len(tree.bus), steps, inputs), dtype=complex)
         demand[tree.der_nodes, :, ders] = 1j
         boost = np.zeros((len(tree.heads), steps, inputs))
-        boost[tree.zone[tree.remote_nodes], :, len(ders) + remotes] = TAP_STEP_PU * arrays[3]
+        per_tap = tree.grid.remote_step[:, None] * arrays[3]
+        boost[tree.zone[tree.remote_nodes], :, len(ders) + remotes] = per_tap
         wide = _Network(tree, *(np.repeat(array, inputs, axis=1) for array in arrays[:3]))
         solved = wide.solve(demand.reshape(len(demand), -1), boost.reshape(len(boost), -1))
         if solved is None:
@@ -80,7 +80,8 @@ def exact_response(tree: Tree, loading: Loading, ranges: Ranges) -> Response | N
         return None
     taps = (ranges.tap_low + ranges.tap_high) / 2
     top, regulating, bottom = ranges.regions
-    network = _network(tree, loading, taps, MAX_GAIN * top + MIN_GAIN * bottom, regulating)
+    least_gain, most_gain = tree.grid.local_gain_range[:, :, None]
+    network = _network(tree, loading, taps, most_gain * top + least_gain * bottom, regulating)
     boost = np.zeros(network.gain.shape)
     boost[tree.zone[tree.local_nodes]] = regulating * tree.grid.local_reference[:, None]
     boost[tree.parent[tree.heads] < 0] = tree.fixed_gains[tree.parent[tree.heads] < 0, None]
@@ -129,7 +130,8 @@ def local_response(judge: Judge, trial: Trial, margin: Floats, frozen: bool) -> 
     """
     tree, loading = trial.tree, judge.problem.loading
     steps, taps = loading.step_count, np.array(trial.controls.taps)
-    at_end = (trial.local_gain > MAX_GAIN - 1e-9) | (trial.local_gain < MIN_GAIN + 1e-9)
+    least_gain, most_gain = tree.grid.local_gain_range[:, :, None]
+    at_end = (trial.local_gain > most_gain - 1e-9) | (trial.local_gain < least_gain + 1e-9)
     regulating = ~at_end & (not frozen)
     network = _network(tree, loading, taps, trial.local_gain * ~regulating, regulating)
     primary = trial.voltage[tree.parent[tree.remote_nodes]]

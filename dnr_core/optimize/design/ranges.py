@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnr_core.model.arrays import Bools, Complexes, Floats, Ints
-from dnr_core.model.branches import TAP_STEP_PU
-from dnr_core.network.linear import MAX_GAIN, MIN_GAIN, mean_loss, regulated_voltage
+from dnr_core.network.linear import mean_loss, regulated_voltage
 from dnr_core.network.loading import Loading
 from dnr_core.network.tree import Tree
 from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU as TOLERANCE
@@ -106,23 +105,23 @@ class _Sweep:
 
     def _remote(self, zone: int, k: int, low: Floats, high: Floats) -> Floats:
         """Keep only the taps at which every bus of the zone can be within its limits."""
-        tree, nodes = self.tree, self.tree.zone == zone
+        tree, nodes, step = self.tree, self.tree.zone == zone, self.tree.grid.remote_step[k]
         fallen = self.fallen[nodes] - self.fallen[tree.heads[zone]]
         at_least = (self.v_low[nodes] + fallen[:, self.steps :]).max(axis=0)
         at_most = (self.v_high[nodes] + fallen[:, : self.steps]).min(axis=0)
-        lowest = max(((at_least / high).max() - 1) / TAP_STEP_PU, self.tap_low[k])
-        highest = min(((at_most / low).min() - 1) / TAP_STEP_PU, self.tap_high[k])
+        lowest = max(((at_least / high).max() - 1) / step, self.tap_low[k])
+        highest = min(((at_most / low).min() - 1) / step, self.tap_high[k])
         if np.ceil(lowest - 1e-9) <= np.floor(highest + 1e-9):
             self.tap_low[k], self.tap_high[k] = np.ceil(lowest - 1e-9), np.floor(highest + 1e-9)
         else:
             tap = min(max(round((lowest + highest) / 2), self.tap_low[k]), self.tap_high[k])
-            missed = TAP_STEP_PU * max(lowest - tap, tap - highest)
+            missed = step * max(lowest - tap, tap - highest)
             self.tap_shortfall = max(self.tap_shortfall, missed)
             self.tap_low[k] = self.tap_high[k] = tap
         return np.concatenate(
             [
-                np.maximum(low * (1 + TAP_STEP_PU * self.tap_low[k]), at_least),
-                np.minimum(high * (1 + TAP_STEP_PU * self.tap_high[k]), at_most),
+                np.maximum(low * (1 + step * self.tap_low[k]), at_least),
+                np.minimum(high * (1 + step * self.tap_high[k]), at_most),
             ]
         )
 
@@ -131,14 +130,11 @@ class _Sweep:
         target = regulated_voltage(grid, k, self.centre[node])
         doubt = (_magnitudes(grid.local_compensator[k]).conj() * self.radius[node]).real
         target_low, target_high, band = target - doubt, target + doubt, grid.local_half_band[k]
-        lows = np.array([MAX_GAIN * low, target_low, np.maximum(MIN_GAIN * low, target_low + band)])
-        highs = np.array(
-            [np.minimum(MAX_GAIN * high, target_high - band), target_high, MIN_GAIN * high]
-        )
+        bottom, top = grid.local_gain_range[:, k]
+        lows = np.array([top * low, target_low, np.maximum(bottom * low, target_low + band)])
+        highs = np.array([np.minimum(top * high, target_high - band), target_high, bottom * high])
         possible = (lows <= self.v_high[node]) & (highs >= self.v_low[node]) & (lows <= highs)
-        possible[1] &= (MAX_GAIN * high >= target_low - band) & (
-            MIN_GAIN * low <= target_high + band
-        )
+        possible[1] &= (top * high >= target_low - band) & (bottom * low <= target_high + band)
         self.regions[:, k] = possible
         # Where no region is possible, the crossed range reports it.
         stuck = ~possible.any(axis=0)

@@ -3,9 +3,8 @@
 import numpy as np
 from pyomo.environ import ConcreteModel, value
 
-from dnr_core.model.branches import MAX_TAP
 from dnr_core.network.controls import IndexedSettings
-from dnr_core.network.linear import MAX_GAIN, MIN_GAIN
+from dnr_core.network.linear import regulated_voltage
 from dnr_core.optimize.full.curves import SEGMENTS, solved_shape
 from dnr_core.optimize.full.elastic import after_shedding
 from dnr_core.optimize.full.loads import shed_shares
@@ -43,11 +42,12 @@ def set_binaries(model: ConcreteModel, search: Search) -> bool:
     for edge, closed in model.closed.items():
         closed.value = int(edge not in controls.topology)
     for (remote, place), bit in model.tap_bit.items():
-        bit.value = (controls.taps[remote] + MAX_TAP) >> place & 1
+        bit.value = (controls.taps[remote] - model.lowest_tap[remote]) >> place & 1
     nodes = state.tree.local_nodes
     gains = state.voltage[nodes] / state.voltage[state.tree.parent[nodes]]
-    at_top, at_bottom = (np.isclose(gains, end, rtol=1e-12) for end in (MAX_GAIN, MIN_GAIN))
-    regions = 1 - at_top + at_bottom
+    at_end = np.isclose(gains, problem.grid.local_gain_range[:, :, None], rtol=1e-12).any(axis=0)
+    middle = regulated_voltage(problem.grid, np.arange(len(nodes))[:, None], state.flow[nodes])
+    regions = 1 + at_end * np.sign(state.voltage[nodes] - middle).astype(int)
     for step, sample in model.sample.items():
         for (local, region), chosen in sample.region.items():
             chosen.value = int(region == REGIONS[regions[local, step]])

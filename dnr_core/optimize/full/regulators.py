@@ -3,9 +3,7 @@
 import numpy as np
 from pyomo.environ import Binary, Block, ConcreteModel, Var, quicksum
 
-from dnr_core.model.branches import MAX_TAP, TAP_STEP_PU
 from dnr_core.network.grid import EdgeKind, Grid
-from dnr_core.network.linear import MAX_GAIN, MIN_GAIN
 from dnr_core.optimize.full.linearize import (
     PERCENT,
     Expression,
@@ -16,33 +14,36 @@ from dnr_core.optimize.full.linearize import (
 )
 from dnr_core.optimize.problem import Problem
 
-BITS = range(6)
 REGIONS = ("top tap", "regulating", "bottom tap")
 
 
 def tap(model: ConcreteModel, remote: int) -> Expression:
-    return quicksum(2**bit * model.tap_bit[remote, bit] for bit in BITS) - MAX_TAP
+    steps_up = quicksum(2**place * model.tap_bit[remote, place] for place in model.tap_places)
+    return model.lowest_tap[remote] + steps_up
 
 
 def add_tap_ranges(model: ConcreteModel, problem: Problem) -> None:
-    """The 6-bit expansion of each remote tap. Six bits count to 63, so they need a cap."""
+    """Each remote tap is its lowest plus a number in binary. The bits count too far: cap them."""
     lowest, highest = problem.tap_range
-    model.tap_bit = Var(range(len(lowest)), BITS, domain=Binary)
+    model.lowest_tap = lowest.tolist()
+    model.tap_places = range(int((highest - lowest).max(initial=1)).bit_length())
+    model.tap_bit = Var(range(len(lowest)), model.tap_places, domain=Binary)
     for remote in range(len(lowest)):
         model.rows.add((int(lowest[remote]), tap(model, remote), int(highest[remote])))
 
 
 def add_remote_regulators(model: ConcreteModel, sample: Block, grid: Grid) -> None:
-    """v_j = (1 + 0.00625 tap) v_i, with a product of each bit and v_i."""
+    """v_j = (1 + step tap) v_i, with a product of each bit and v_i."""
     for remote, edge in enumerate(grid.remote_edges):
         primary, secondary = _voltages(sample, grid, edge)
         rise_percent = sample.rise_percent[grid.edge_from[edge]]
-        bits = [model.tap_bit[remote, bit] for bit in BITS]
+        bits = [model.tap_bit[remote, bit] for bit in model.tap_places]
         steps_times_primary = quicksum(
             2**place * (bit + product(sample, bit, rise_percent) / PERCENT)
             for place, bit in enumerate(bits)
         )
-        regulated = MIN_GAIN * primary + TAP_STEP_PU * steps_times_primary
+        step = float(grid.remote_step[remote])
+        regulated = (1 + step * model.lowest_tap[remote]) * primary + step * steps_times_primary
         sample.rows.add(PERCENT * (secondary - regulated) == 0)
 
 
@@ -56,14 +57,15 @@ def add_local_regulators(sample: Block, grid: Grid, margin: float) -> None:
         drop = compensator.real * sample.p[edge] + compensator.imag * sample.q[edge]
         middle = float(grid.local_reference[local]) + drop
         half_band = float(grid.local_half_band[local])
-        shortfall = middle - half_band - MAX_GAIN * primary
-        excess = MIN_GAIN * primary - middle - half_band
+        least_gain, most_gain = grid.local_gain_range[:, local].tolist()
+        shortfall = middle - half_band - most_gain * primary
+        excess = least_gain * primary - middle - half_band
         for at_end, beyond_band in ((top, shortfall), (bottom, excess)):  # (17a), (17b)
             at_most_zero_if(sample, at_end, margin - beyond_band)
             at_most_zero_if(sample, 1 - at_end, margin + beyond_band)
-        zero_if(sample, top, secondary - MAX_GAIN * primary)  # (17c)
+        zero_if(sample, top, secondary - most_gain * primary)  # (17c)
         zero_if(sample, regulating, secondary - middle)
-        zero_if(sample, bottom, secondary - MIN_GAIN * primary)
+        zero_if(sample, bottom, secondary - least_gain * primary)
         sample.rows.add(top + regulating + bottom == 1)  # (17d)
 
 

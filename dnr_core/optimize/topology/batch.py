@@ -5,8 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from dnr_core.model.arrays import Floats, Ints
-from dnr_core.model.branches import TAP_STEP_PU
-from dnr_core.network.grid import EdgeKind, tap_ratio
+from dnr_core.network.grid import EdgeKind
 from dnr_core.optimize.problem import Problem
 from dnr_core.optimize.topology.core import Core
 from dnr_core.optimize.topology.forest import Forest
@@ -92,18 +91,19 @@ class Batch:
         if (local := grid.kind[edge] == EdgeKind.LOCAL).any():
             secondary[local] = secondary_range(grid, edge[local], primary[local], flow[local])
         if (remote := grid.kind[edge] == EdgeKind.REMOTE).any():
-            taps = self._useful_taps(edge[remote], primary[remote], needed[remote])
-            secondary[remote] = primary[remote] * tap_ratio(taps)[:, :, None]
+            gains = self._useful_gains(edge[remote], primary[remote], needed[remote])
+            secondary[remote] = primary[remote] * gains[:, :, None]
         return secondary
 
-    def _useful_taps(self, edges: Ints, primary: Floats, needed: Floats) -> Floats:
-        """[head, 2]: those that may suit every sample, or else the one that misses least."""
-        taps = (needed / primary[:, ::-1] - 1) / TAP_STEP_PU
+    def _useful_gains(self, edges: Ints, primary: Floats, needed: Floats) -> Floats:
+        """[head, 2]: of the taps that may suit every sample, or else the one that misses least."""
+        number = np.searchsorted(self.problem.grid.remote_edges, edges)
+        step = self.problem.grid.remote_step[number, None]
+        taps = (needed / primary[:, ::-1] - 1) / step[:, :, None]
         low, high = taps[:, 0].max(axis=1), taps[:, 1].min(axis=1)
         useful = np.c_[np.ceil(low - 1e-9), np.floor(high + 1e-9)]
         useful = np.where(
             useful[:, :1] <= useful[:, 1:], useful, np.rint((low + high) / 2)[:, None]
         )
-        number = np.searchsorted(self.problem.grid.remote_edges, edges)
         lowest, highest = np.array(self.problem.tap_range, dtype=float)[:, number, None]
-        return np.clip(useful, lowest, highest)
+        return 1 + step * np.clip(useful, lowest, highest)

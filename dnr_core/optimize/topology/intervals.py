@@ -4,7 +4,7 @@ import numpy as np
 
 from dnr_core.model.arrays import Complexes, Floats, Ints
 from dnr_core.network.grid import Grid
-from dnr_core.network.linear import MAX_GAIN, MIN_GAIN, local_secondary
+from dnr_core.network.linear import local_secondary
 from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU
 
 
@@ -44,13 +44,12 @@ def drop_range(impedance: Complexes, flow: Floats) -> Floats:
 
 def secondary_range(grid: Grid, edges: Ints, primary: Floats, flow: Floats) -> Floats:
     """The voltage after each of the local regulators `edges`, [edge, 2, step]."""
-    local = np.searchsorted(grid.local_edges, edges)
-    half_band = grid.local_half_band[local, None, None]
-    target = grid.local_reference[local, None, None]
-    target = target + drop_range(grid.local_compensator[local], flow)
+    local = np.searchsorted(grid.local_edges, edges)[:, None, None]
+    half_band, (bottom, top) = grid.local_half_band[local], grid.local_gain_range[:, local]
+    target = grid.local_reference[local] + drop_range(grid.local_compensator[local.ravel()], flow)
     # It rises with the primary. With the target it rises too, but for a step at each end tap.
     low, high = target[:, :1], target[:, 1:]
-    reached = [local_secondary(primary, end, half_band) for end in (low, high)]  # type: ignore[arg-type]
-    for step in (MIN_GAIN * primary - half_band, MAX_GAIN * primary + half_band):
+    reached = [local_secondary(grid, local, primary, end) for end in (low, high)]
+    for step in (bottom * primary - half_band, top * primary + half_band):
         reached.append(np.where((low <= step) & (step <= high), step, reached[0]))
     return np.stack([np.min(reached, axis=0)[:, 0], np.max(reached, axis=0)[:, 1]], axis=1)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from dnr_core.model.arrays import Floats, Ints
-from dnr_core.network.grid import EdgeKind, tap_ratio
-from dnr_core.network.linear import MAX_GAIN, MIN_GAIN
+from dnr_core.network.grid import EdgeKind
 from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU, Problem
 from dnr_core.optimize.topology.core import Core
 from dnr_core.optimize.topology.costs import chain_flows, drawn_before
@@ -120,16 +119,17 @@ class _Limits:
         else:
             flow = self.program.delivered_range[self._arc(options[0]), :, : 2 * self.count]
             reach = secondary_range(grid, chain.edges, self.range[None, chain.start], flow[None])
-            half_band = grid.local_half_band[np.searchsorted(grid.local_edges, edge)]
+            local = np.searchsorted(grid.local_edges, edge)
+            half_band, (bottom, top) = grid.local_half_band[local], grid.local_gain_range[:, local]
             for both, (low, high) in zip(ends, reach[0].T, strict=True):
                 add_row((both[1], 1), low=low, high=high)
-                add_row((both, [MAX_GAIN, -1]), low=-half_band)
-                add_row((both, [MIN_GAIN, -1]), high=half_band)
+                add_row((both, [top, -1]), low=-half_band)
+                add_row((both, [bottom, -1]), high=half_band)
 
     def _add_remote(self, edge: int, ends: Ints, primary_ranges: Floats) -> None:
         """One gain for all samples, by McCormick's envelope, which is exact at a source."""
         number = np.searchsorted(self.grid.remote_edges, edge)
-        gains = tap_ratio(np.array(self.problem.tap_range)[:, number])
+        gains = 1 + self.grid.remote_step[number] * np.array(self.problem.tap_range)[:, number]
         gain = self.program.add_columns(gains[None])
         for both, primaries in zip(ends, primary_ranges, strict=True):
             for gain_end, primary_end in np.ndindex(2, 2):

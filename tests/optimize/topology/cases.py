@@ -13,6 +13,7 @@ from dnr_core.network.loading import build_loading
 from dnr_core.network.tree import build_tree
 from dnr_core.optimize.problem import Problem, Solution
 from tests.feeders import random_scenario, varied_feeder
+from tests.optimize.cases import with_own_ranges
 
 
 def awkward_feeder(seed, **features):
@@ -33,6 +34,8 @@ def awkward_feeder(seed, **features):
 
 def random_problem(seed, steps=3, **features):
     feeder = awkward_feeder(seed, **features)
+    if seed % 4 == 3:
+        feeder = with_own_ranges(feeder, seed)
     grid = build_grid(feeder)
     loading = build_loading(grid, random_scenario(feeder, seed, steps))
     return Problem(grid, loading, np.arange(len(feeder.ders)), depth=None if seed % 2 else 1.0)
@@ -51,7 +54,7 @@ def best_of_a_few_plans(problem, topology):
     grid, outcomes = problem.grid, []
     tree = build_tree(grid, topology)
     tap_grid = (-2, 0, 1, 3) if len(grid.remote_edges) < 2 else (0, 2)
-    all_taps = itertools.product(tap_grid, repeat=len(grid.remote_edges))
+    all_taps = itertools.product(*(np.clip(tap_grid, *ends) for ends in grid.remote_tap_range.T))
     for taps in [problem.fixed_taps] if problem.fixed_taps else all_taps:
         for shapes in {(shape,) * len(grid.der_bus) for shape in problem.extreme_shapes}:
             absorption = absorbed(grid, shapes, problem.loading.der_share)

@@ -29,9 +29,8 @@ def barely_feasible(seed):
     trees = list(brute_force_trees(grid).values())
     tree = trees[rng.integers(len(trees))]
     absorption = least + rng.choice([0, 0, 0.5, 1], least.shape) * (most - least)
-    state = evaluate(
-        tree, problem.loading, rng.integers(-16, 17, len(grid.remote_edges)), absorption
-    )
+    taps = rng.integers(*problem.tap_range, endpoint=True)
+    state = evaluate(tree, problem.loading, taps, absorption)
     voltage, rating = state.voltage[tree.node_of_bus], np.full(grid.edge_count + 1, np.inf)
     rating[tree.edge] = np.abs(np.c_[state.flow.real, state.flow.imag]).max(axis=1) + 1e-9
     slack = 0.05 * (rng.random((2, grid.bus_count)) < rng.choice([0, 0.5, 0.9]))
