@@ -1,0 +1,98 @@
+"""Days of a profile as compact bytes, for saved runs and plan files. Numbers come back exactly.
+
+A packed day is a zlib stream: a line of JSON, then the day's distinct values as little-endian
+doubles, then each reading's index among them. Meters give few distinct values, so this takes
+about one byte for each reading.
+"""
+
+import json
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import overload
+
+import numpy as np
+
+from dnr_core.errors import InputError
+from dnr_core.model.profile import Profile
+from dnr_core.readers.profiles.stored import profile_from_json, profile_to_json
+
+PACKED_FORMAT = 1
+_MOST_BYTES = 10**9
+_GROUPS = ("load_kw", "solar_kw")
+
+
+def pack_day(profile: Profile) -> bytes:
+    series = [kw for group in _GROUPS for kw in getattr(profile, group).values()]
+    levels, indexes = np.unique(np.array(series, dtype="<f8").ravel(), return_inverse=True)
+    header = {
+        "format": PACKED_FORMAT,
+        "profile": profile_to_json(replace(profile, load_kw={}, solar_kw={})),
+        "levels": len(levels),
+        **{group: list(getattr(profile, group)) for group in _GROUPS},
+    }
+    # All the lowest bytes, then all the next: the high ones repeat, and so compress.
+    planes = indexes.astype("<u4").view(np.uint8).reshape(-1, 4).T
+    body = levels.tobytes() + planes.tobytes()
+    return zlib.compress(json.dumps(header).encode() + b"\n" + body, level=3)
+
+
+def unpack_day(packed: bytes, file: str = "") -> Profile:
+    try:
+        stream = zlib.decompressobj()
+        line, _, body = stream.decompress(packed, _MOST_BYTES).partition(b"\n")
+        header = json.loads(line)
+        if not stream.eof or header["format"] != PACKED_FORMAT:
+            raise ValueError
+        empty = profile_from_json(header["profile"], file)
+        levels = np.frombuffer(body, "<f8", header["levels"])
+        planes = np.frombuffer(body[levels.nbytes :], np.uint8).reshape(4, -1)
+        values = levels[planes.T.copy().view("<u4")].reshape(-1, len(empty.times))
+        loads, solar = ([str(name) for name in header[group]] for group in _GROUPS)
+        if not np.isfinite(levels).all():
+            raise ValueError
+        return replace(
+            empty,
+            load_kw=dict(zip(loads, values[: len(loads)], strict=True)),
+            solar_kw=dict(zip(solar, values[len(loads) :], strict=True)),
+        )
+    except InputError:
+        raise
+    except (zlib.error, ValueError, LookupError, TypeError, OverflowError, RecursionError):
+        raise InputError("it is cut short or garbled", file) from None
+
+
+@dataclass(frozen=True, eq=False)
+class PackedDays(Sequence[Profile]):
+    """Days that stay packed until one is asked for, so that a year fits in a job for a worker."""
+
+    packed: Mapping[date, bytes] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, profiles: Iterable[Profile]) -> "PackedDays":
+        if isinstance(profiles, PackedDays):
+            return profiles
+        return cls({profile.day: pack_day(profile) for profile in profiles})
+
+    @property
+    def dates(self) -> tuple[date, ...]:
+        return tuple(self.packed)
+
+    def on(self, day: date) -> Profile:
+        return unpack_day(self.packed[day], f"the profile for {day}")
+
+    def __len__(self) -> int:
+        return len(self.packed)
+
+    def __iter__(self) -> Iterator[Profile]:
+        return map(self.on, self.packed)
+
+    @overload
+    def __getitem__(self, index: int) -> Profile: ...
+    @overload
+    def __getitem__(self, index: slice) -> "PackedDays": ...
+    def __getitem__(self, index: int | slice) -> "Profile | PackedDays":
+        if isinstance(index, slice):
+            return PackedDays({day: self.packed[day] for day in self.dates[index]})
+        return self.on(self.dates[index])
