@@ -1,0 +1,90 @@
+"""Load, loss, taps and capacitors through the day."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from dnr_core.errors import InputError
+from dnr_core.figures import series, theme
+from dnr_core.figures.series import NAMES
+from dnr_core.model.arrays import Ints
+from dnr_core.model.scenario import Scenario
+from dnr_core.simulation.replay import Replay
+
+
+def load_figure(scenario: Scenario) -> go.Figure:
+    """The feeder's total load and solar."""
+    inside = {"x": 0.005, "y": 0.98, "yanchor": "top", "bgcolor": "rgba(0,0,0,0)"}
+    figure = series.day_figure(
+        scenario, "Power (kW)", yaxis_rangemode="tozero", showlegend=True, legend=inside, margin_t=8
+    )
+    if len(scenario.der_kw):
+        fill = {"fill": "tozeroy", "fillcolor": theme.faded(theme.SOLAR, 0.18)}
+        solar_kw = scenario.der_kw.sum(axis=0)
+        figure.add_trace(series.line(scenario, solar_kw, "Solar", theme.SOLAR, "kW", "", **fill))
+    load_kw = scenario.load_kw.sum(axis=0)
+    return figure.add_trace(series.line(scenario, load_kw, "Load", theme.LOAD, "kW"))
+
+
+def loss_figure(replay: Replay, baseline: Replay, names: Sequence[str] = NAMES) -> go.Figure:
+    """The loss in all lines and transformers, beside the baseline's."""
+    if replay.scenario.step_count == 1:
+        loss_kw = [float(each.loss_kw[0]) for each in (replay, baseline)]
+        figure = theme.figure("", "Loss (kW)", bargap=0.6, xaxis_tickvals=[0, 1])
+        figure.update_xaxes(ticktext=[theme.plain(name) for name in names])
+        colors = (theme.PLAN, theme.BASELINE)
+        return figure.add_bar(y=loss_kw, marker_color=colors, texttemplate="%{y:,.2f} kW")
+    losses = (replay.loss_kw, baseline.loss_kw)
+    figure = series.beside_baseline((replay, baseline), losses, "Loss (kW)", "kW", names)
+    figure.data[0].update(fill="tozeroy", fillcolor=theme.faded(theme.BASELINE, 0.25))
+    figure.data[1].update(line_width=1)
+    return figure.update_layout(yaxis_rangemode="tozero", legend_traceorder="normal")
+
+
+def tap_figure(
+    replay: Replay, baseline: Replay, regulator_ids: Sequence[str] | None = None
+) -> go.Figure:
+    """The tap of each of these regulator units, or of all of them."""
+    ids = [each.id for each in replay.scenario.feeder.regulators]
+    taps = (replay.taps, baseline.taps)
+    return _positions(replay, taps, _rows(ids, regulator_ids, "regulator"), "Tap (steps)")
+
+
+def capacitor_figure(
+    replay: Replay, baseline: Replay, capacitor_ids: Sequence[str] | None = None
+) -> go.Figure:
+    """How many steps are on in each of these capacitor banks, or in all of them."""
+    ids = [each.id for each in replay.scenario.feeder.capacitors]
+    steps = (replay.capacitor_steps, baseline.capacitor_steps)
+    return _positions(replay, steps, _rows(ids, capacitor_ids, "capacitor"), "Steps on")
+
+
+def _rows(ids: list[str], wanted: Sequence[str] | None, kind: str) -> dict[str, int]:
+    if unknown := [name for name in wanted or () if name not in ids]:
+        raise InputError(f"the feeder has no {kind} named {unknown[0]!r}")
+    return {name: ids.index(name) for name in wanted or ids}
+
+
+def _positions(
+    replay: Replay, positions: tuple[Ints, Ints], rows: dict[str, int], title: str
+) -> go.Figure:
+    """One device beside its baseline; or several, each in a colour and dotted as it is."""
+    planned, today = (each[list(rows.values())] for each in positions)
+    if len(rows) == 1:
+        figure = series.beside_baseline((replay, replay), (planned[0], today[0]), title, "")
+    else:
+        scenario, rules = replay.scenario, series.period_rules(replay)
+        figure = series.day_figure(scenario, title, shapes=rules)
+        for at, name in enumerate(rows):
+            color, dotted = theme.series_color(at), {"width": 1, "dash": "dot"}
+            before = series.line(
+                scenario, today[at], name, color, "", "as it is ", line=dotted, showlegend=False
+            )
+            after = series.line(scenario, planned[at], name, color, "")
+            figure.add_traces([each.update(legendgroup=str(at)) for each in (before, after)])
+    if not rows:
+        return figure
+    low, high = int(np.min([planned, today])), int(np.max([planned, today]))
+    room = 0.2 + (high - low > 2)
+    return figure.update_yaxes(range=[low - room, high + room], dtick=1 + (high - low) // 5)

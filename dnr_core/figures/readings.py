@@ -1,0 +1,61 @@
+"""What figures and the map read off a replay: one phase's voltages, and the worst moment."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dnr_core.errors import InputError
+from dnr_core.model.arrays import Bools, Floats
+from dnr_core.model.plan import Settings, settings_today
+from dnr_core.model.wiring import PHASE_NAMES
+from dnr_core.simulation.replay import Replay
+
+
+def on_phase(replay: Replay, phase: str | None) -> Bools:
+    """[gauge]: those of phase "A", "B" or "C". None, or a balanced feeder, gives them all."""
+    if phase not in (None, *PHASE_NAMES):
+        raise InputError(f"the phase must be A, B or C, not {phase!r}")
+    if phase is None or replay.scenario.feeder.model == "balanced":
+        return np.ones(len(replay.gauge_pu), dtype=bool)
+    return replay.gauges.phase == PHASE_NAMES.index(phase)
+
+
+def judged(replay: Replay, phase: str | None = None) -> Bools:
+    """[gauge]: those of that phase that the limits apply to, or all of it if they apply to none."""
+    chosen = on_phase(replay, phase)
+    limited = chosen & replay.limited[replay.gauges.element]
+    return limited if limited.any() else chosen
+
+
+def envelope_pu(replay: Replay, phase: str | None = None) -> tuple[Floats, Floats]:
+    """[step]: the lowest and the highest judged voltage; NaN if the feeder has no such phase."""
+    voltage_pu = replay.gauge_pu[judged(replay, phase)]
+    if not len(voltage_pu):
+        voltage_pu = np.full((1, replay.scenario.step_count), np.nan)
+    return voltage_pu.min(axis=0), voltage_pu.max(axis=0)
+
+
+def worst_step(replay: Replay, phase: str | None = None) -> int:
+    """When a voltage is furthest past a limit, or nearest to one.
+
+    On a day with an overload and no voltage out of limits, it is the time of the highest loading.
+    """
+    if replay.overloaded.any() and not replay.out_of_limits.any():
+        return int(replay.lead_loading.max(axis=0).argmax())
+    low_pu, high_pu = replay.scenario.feeder.voltage_limits_pu
+    lowest_pu, highest_pu = envelope_pu(replay, phase)
+    return int(np.maximum(low_pu - lowest_pu, highest_pu - high_pu).argmax())
+
+
+def settings_at(replay: Replay, schedule: Sequence[Settings], step: int) -> Settings:
+    """With no schedule, they are today's."""
+    if not schedule:
+        return settings_today(replay.scenario.feeder)
+    return schedule[int(replay.period_of_step[step])]
+
+
+def voltage_scale(base_v: float | None) -> tuple[float, str, str]:
+    """What multiplies a voltage in pu, the unit that it then has, and the title of its axis."""
+    if base_v:
+        return base_v, "V", f"Voltage (V on a {base_v:g} V base)"
+    return 1.0, "pu", "Voltage (pu)"
