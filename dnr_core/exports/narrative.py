@@ -1,11 +1,14 @@
-"""A plan in words and figures, the same for the terminal, the workbook and the report."""
+"""The names, figures and facts of a plan in words. What they amount to is in `verdict`."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
 from typing import TYPE_CHECKING
 
-from dnr_core.model.curve import Curve
+from dnr_core.exports.worth import Evidence, planning_evidence
+from dnr_core.model.curve import UNITY_POWER_FACTOR, AnyCurve, Curve, VoltVarCurve
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.options import Options
+from dnr_core.model.options import Options, Prices
 from dnr_core.model.plan import Period, Plan, SwitchingStep
 from dnr_core.model.profile import Profile
 from dnr_core.model.results import ReplaySummary
@@ -15,12 +18,16 @@ if TYPE_CHECKING:
     from dnr_core.opendss.check import DayFigures
 
 Fact = tuple[str, str]
-SAME_LOSS_SHARE = 5e-4
 
 
 def is_nominal(plan: Plan) -> bool:
     """Planned with no profile: one step of an hour, so that its kWh read as kW."""
     return plan.profile_name is None
+
+
+def is_optimized(plan: Plan) -> bool:
+    """False for settings that were given and only replayed."""
+    return any(period.samples for period in plan.periods)
 
 
 def energy_unit(plan: Plan) -> str:
@@ -32,7 +39,45 @@ def title(plan: Plan) -> str:
 
 
 def day_words(plan: Plan) -> str:
-    return "at nominal load" if is_nominal(plan) else f"{plan.periods[0].start:%Y-%m-%d}"
+    return "at nominal load" if is_nominal(plan) else days_words(plan.planning_days)
+
+
+def days_words(days: Sequence[date]) -> str:
+    return str(days[0]) if len(days) == 1 else f"{len(days)} days from {min(days)} to {max(days)}"
+
+
+def number(amount: float) -> str:
+    return f"{amount:,.0f}" if amount >= 100 else f"{amount:.3g}"
+
+
+def minutes(amount: float) -> str:
+    return f"{number(amount)} minute{'' if amount == 1 else 's'}"
+
+
+def money(plan: Plan, amount: str) -> str:
+    return amount
+
+
+def price_words(plan: Plan, prices: Prices) -> str:
+    each = {
+        "a kWh of loss": prices.energy_per_kwh,
+        "a switch operation": prices.switch_operation,
+        "a tap step": prices.tap_step,
+        "a capacitor operation": prices.capacitor_operation,
+    }
+    return ", ".join(f"{money(plan, f'{price:g}')} for {what}" for what, price in each.items())
+
+
+def breaches(plan: Plan, summary: ReplaySummary) -> str:
+    """The limits that are broken, as a clause; empty if all hold."""
+    found = (
+        ("voltages are out of limits", summary.violation_minutes),
+        ("lines are overloaded", summary.overload_minutes),
+        ("unbalance is over its limit", summary.unbalance_minutes),
+    )
+    return " and ".join(
+        what if is_nominal(plan) else f"{what} for {minutes(time)}" for what, time in found if time
+    )
 
 
 def period_span(plan: Plan, period: Period) -> str:
@@ -61,39 +106,32 @@ def status_words(period: Period) -> str:
     return "optimal" if period.status == "optimal" else f"feasible, {proof}"
 
 
-def curve_words(curve: Curve) -> str:
-    if not curve.depth:
-        return "unity power factor"
-    return f"p1 {curve.p1:.3f}, p2 {curve.p2:.3f}, depth {curve.depth:.3f}"
+def curve_words(curve: AnyCurve) -> str:
+    return curve.describe()
 
 
-def ders_by_curve(period: Period) -> dict[Curve, list[str]]:
+def ders_by_curve(period: Period) -> dict[AnyCurve, list[str]]:
+    """Those left in their own mode are not among them."""
     ders = defaultdict(list)
     for der, curve in period.curves.items():
-        ders[curve].append(der)
+        ders[UNITY_POWER_FACTOR if curve.idle else curve].append(der)
     return ders
 
 
 def verdict(plan: Plan) -> list[str]:
-    """What matters most, whether or not it flatters the plan."""
-    sentences = [_loss_sentence(plan), _limits_sentence(plan)]
-    if failed := sum(period.status == "infeasible" for period in plan.periods):
-        sentences.append(
-            f"No settings within the limits were found for {counted(failed, 'period')}; "
-            "the closest are given."
-        )
-    if warned := sum(bool(step.warning) for step in plan.switching):
-        sentences.append(f"The switching order has a warning at {counted(warned, 'step')}.")
-    if plan.stopped:
-        why = "was cancelled" if plan.stopped == "cancelled" else "reached its time limit"
-        sentences.append(f"The search {why}, and this is the best plan that it had found.")
-    return sentences
+    from dnr_core.exports.verdict import verdict
+
+    return list(verdict(plan).sentences)
 
 
-def comparison(plan: Plan) -> list[tuple[str, str, str]]:
-    """Each figure's name, then its value for the plan and for the feeder as it is."""
-    ours, theirs = (_figures(plan, summary) for summary in (plan.replay, plan.baseline))
-    return [(name, ours[name], theirs[name]) for name in ours]
+def comparison(plan: Plan, evidence: Evidence | None = None) -> list[tuple[str, str, str]]:
+    """Each figure's name, then its value for the plan and for the feeder as it is.
+
+    They are totals of the planning days, unless `evidence` is about others.
+    """
+    evidence = evidence or planning_evidence(plan)
+    ours, theirs = (_figures(plan, each) for each in (evidence.replay, evidence.baseline))
+    return [(name, ours[name], theirs.get(name, "0")) for name in ours]
 
 
 def limit_figures(plan: Plan, day: "ReplaySummary | DayFigures") -> dict[str, str]:
@@ -105,8 +143,8 @@ def limit_figures(plan: Plan, day: "ReplaySummary | DayFigures") -> dict[str, st
         "Overloaded lines": f"{len(day.overloaded_lines):,}",
     }
     if not is_nominal(plan):
-        figures["Minutes out of voltage limits"] = f"{day.violation_minutes:,.4g}"
-        figures["Minutes overloaded"] = f"{day.overload_minutes:,.4g}"
+        figures["Minutes out of voltage limits"] = number(day.violation_minutes)
+        figures["Minutes overloaded"] = number(day.overload_minutes)
     return figures
 
 
@@ -119,9 +157,12 @@ def notes(plan: Plan, profile: Profile | None) -> list[str]:
 def feeder_facts(feeder: Feeder) -> list[Fact]:
     open_count = sum(line.switch == "open" for line in feeder.switches)
     remote = sum(each.control == "remote" for each in feeder.regulators)
+    transformers = [("Transformers", f"{len(feeder.transformers):,}")]
     return [
+        ("Model", feeder.model),
         ("Buses", f"{len(feeder.buses):,}, fed by {counted(len(feeder.sources), 'source')}"),
         ("Lines", f"{len(feeder.lines):,}"),
+        *(transformers if feeder.transformers else ()),
         ("Switches", f"{len(feeder.switches) - open_count:,} closed, {open_count:,} open"),
         ("Regulators", f"{remote} remote, {len(feeder.regulators) - remote} local"),
         ("Loads", f"{len(feeder.loads):,}, {feeder.load_kw:,.1f} kW nominal"),
@@ -139,6 +180,7 @@ def study_facts(plan: Plan) -> list[Fact]:
     if not is_nominal(plan):
         facts += [("Samples a quarter hour", str(options.samples)), ("Seed", str(options.seed))]
     told = {"method", "periods", "boundaries", "samples", "seed", "voltage_limits_pu"}
+    told |= {"prices", "auto_margin"}  # the verdict's details have these
     for name, value in options:
         if name not in told and value != Options.model_fields[name].default:
             facts.append(_option_fact(name, value))
@@ -148,59 +190,37 @@ def study_facts(plan: Plan) -> list[Fact]:
 def _option_fact(name: str, value: object) -> Fact:
     stem, _, last = name.rpartition("_")
     unit = {"pu": " pu", "kwh": " kWh", "s": " s", "minutes": " minutes"}.get(last, "")
-    if isinstance(value, Curve):
-        value = curve_words(value)
+    if isinstance(value, Curve | VoltVarCurve):
+        value = value.describe()
     elif isinstance(value, tuple):
         value = f"{len(value):,} given"
     text = "yes" if value is True else f"{value:g}" if isinstance(value, float) else str(value)
     return (stem if unit else name).replace("_", " ").capitalize(), text + unit
 
 
-def _loss_sentence(plan: Plan) -> str:
-    ours, theirs = plan.replay.loss_kwh, plan.baseline.loss_kwh
-    lost = f"The plan loses {ours:,.2f} {energy_unit(plan)}"
-    if abs(ours - theirs) <= SAME_LOSS_SHARE * theirs:
-        return f"{lost}, the same as the feeder as it is."
-    share = f"{abs(ours / theirs - 1):.1%} " if theirs else ""
-    return f"{lost}, {share}{'less' if ours < theirs else 'more'} than the feeder as it is."
-
-
-def _limits_sentence(plan: Plan) -> str:
-    nominal = is_nominal(plan)
-
-    def breaches(summary: ReplaySummary) -> str:
-        found = []
-        if summary.violation_minutes:
-            buses = counted(len(summary.buses_out_of_limits), "bus")
-            extent = f"at {buses}" if nominal else f"for {_minutes(summary.violation_minutes)}"
-            found.append(f"voltages are out of limits {extent}")
-        if summary.overload_minutes:
-            extent = "" if nominal else f" for {_minutes(summary.overload_minutes)}"
-            found.append(f"lines are overloaded{extent}")
-        return " and ".join(found)
-
-    held = "every limit holds" + ("" if nominal else " all day")
-    ours, theirs = breaches(plan.replay), breaches(plan.baseline)
-    if not ours and not theirs:
-        return f"With or without it, {held}."
-    return f"With it, {ours or held}; without it, {theirs or held}."
-
-
-def _minutes(minutes: float) -> str:
-    return counted(minutes, "minute") if minutes >= 1 else counted(60 * minutes, "second")
-
-
 def _figures(plan: Plan, summary: ReplaySummary) -> dict[str, str]:
+    feeder, unit = plan.feeder, energy_unit(plan)
+    figures = {f"Load served, {unit}": f"{summary.served_kwh:,.2f}"}
+    if summary.source_kwh is not None:
+        figures[f"Supplied by the source, {unit}"] = f"{summary.source_kwh:,.2f}"
+    figures |= limit_figures(plan, summary)
+    if plan.options.unbalance_limit_percent and not is_nominal(plan):
+        figures["Minutes over the limit on unbalance"] = number(summary.unbalance_minutes)
     counts = {"Switch operations to set up": summary.setup_switch_operations}
+    if setup := summary.setup_moves:
+        counts["Tap steps to set up"] = setup.tap_steps
+        counts["Curves to set up"] = setup.curve_changes
+        if any(period.set_points for period in plan.periods):
+            counts["Set points to set up"] = setup.set_point_changes
+        if any(period.capacitors for period in plan.periods):
+            counts["Capacitor operations to set up"] = setup.capacitor_operations
     if not is_nominal(plan):
         counts |= {
-            "Switch operations in the day": summary.switch_operations,
-            "Remote tap steps": summary.tap_changes,
+            "Switch operations between periods": summary.switch_operations,
+            "Remote tap steps between periods": summary.tap_changes,
+            "Curve changes between periods": summary.curve_changes,
             "Local tap steps": summary.local_tap_changes,
-            "Curve changes": summary.curve_changes,
         }
-    return {
-        f"Load served, {energy_unit(plan)}": f"{summary.served_kwh:,.2f}",
-        **limit_figures(plan, summary),
-        **{name: f"{count:,}" for name, count in counts.items()},
-    }
+        if any(bank.control for bank in feeder.capacitors):
+            counts["Local capacitor operations"] = summary.local_capacitor_operations
+    return figures | {name: f"{count:,}" for name, count in counts.items()}

@@ -59,6 +59,19 @@ class ThreePhaseCheck(Record):
     baseline_three_phase: DayFigures
     warnings: tuple[str, ...] = Field(description="Empty when the two models agree")
 
+    @property
+    def agrees(self) -> bool:
+        return not self.warnings
+
+    @property
+    def finds_worse(self) -> bool:
+        """OpenDSS has the plan out of limits for longer than we have."""
+        ours, theirs = self.equivalent, self.three_phase
+        return (
+            theirs.violation_minutes > ours.violation_minutes
+            or theirs.overload_minutes > ours.overload_minutes
+        )
+
 
 def three_phase_check(
     plan: Plan,

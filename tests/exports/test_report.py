@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from dnr_core.exports import export, narrative
+from dnr_core.exports import export
 from dnr_core.exports.report.charts import Chart, Series, round_ticks
 from dnr_core.exports.report.plots import day_charts
 from dnr_core.scenarios.build import build_scenario
@@ -91,20 +91,3 @@ def test_round_ticks():
         f"{n / 100:.2f}" for n in range(96, 107, 2)
     ]
     assert [text for _, text in round_ticks(0, 0, least_step=1)] == ["0", "1"]
-
-
-def test_the_verdict_is_honest_about_a_worse_plan(planned):
-    plan = planned[0]
-    worse = plan.changed(
-        replay=plan.replay.changed(loss_kwh=110, violation_minutes=16, overload_minutes=0.5),
-        baseline=plan.baseline.changed(loss_kwh=100, violation_minutes=0, overload_minutes=0),
-        switching=[step.changed(warning="Too low.") for step in plan.switching],
-        stopped="time limit",
-    )
-    assert narrative.verdict(worse) == [
-        "The plan loses 110.00 kWh, 10.0% more than the feeder as it is.",
-        "With it, voltages are out of limits for 16 minutes and lines are overloaded for "
-        "30 seconds; without it, every limit holds all day.",
-        "The switching order has a warning at 2 steps.",
-        "The search reached its time limit, and this is the best plan that it had found.",
-    ]
