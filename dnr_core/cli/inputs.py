@@ -2,7 +2,7 @@
 
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.profile import Profile
 from dnr_core.readers.feeders import FEEDER_CHOICES, read_feeder
 from dnr_core.readers.profiles import PROFILE_CHOICES
+from dnr_core.readers.profiles.ranges import DAY_KINDS
 
 if TYPE_CHECKING:
     from dnr_core.readers.profiles.source import ProfileSource
@@ -31,6 +32,14 @@ def add_profile_flags(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the profile")
     group.add_argument("--day", type=day, metavar="YYYY-MM-DD", help="the day, of a file of many")
     _add_choices(group.add_argument, PROFILE_CHOICES)
+
+
+def add_range_flags(parser: ArgumentParser, *, days: bool = True) -> None:
+    add = parser.add_argument_group("many days").add_argument
+    if days:
+        add("--days", metavar="A..B", help="plan one schedule for all of these days, or `all`")
+    add("--test-days", metavar="A..B", help="also try the plan on these days, which it never sees")
+    add("--only", choices=DAY_KINDS, help="use only these days of the week, of both ranges")
 
 
 def day(text: str) -> date:
@@ -65,6 +74,20 @@ def load_profile(args: Namespace, feeder: Feeder) -> Profile | None:
         return open_source(args, args.profile, feeder).read_day(args.day)
     refuse_flags(args, ["day", *PROFILE_CHOICES], "it applies to a profile, and none is given")
     return None
+
+
+def load_days(args: Namespace, feeder: Feeder) -> tuple[Sequence[Profile], Sequence[Profile]]:
+    """The days to plan on, and the days to test on. With no profile, both are empty."""
+    ranges = ["days", "test_days", "only"]
+    if args.profile is None:
+        refuse_flags(args, ranges, "it applies to a profile, and none is given")
+    if all(getattr(args, option) is None for option in ranges):
+        profile = load_profile(args, feeder)
+        return [profile] if profile else [], []
+    if args.days is not None:
+        refuse_flags(args, ["day"], "give either one day or --days, not both")
+    source = open_source(args, args.profile, feeder)
+    return source.read_range(args.day or args.days, args.test_days, args.only or "all")
 
 
 def refuse_flags(args: Namespace, options: Iterable[str], cause: str) -> None:

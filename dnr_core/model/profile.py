@@ -5,7 +5,22 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
+from pydantic import Field
+
 from dnr_core.model.arrays import Floats, Times
+from dnr_core.model.record import Record
+
+
+class Scale(Record):
+    """All that some days settle about putting any day on one feeder, with one set of options."""
+
+    day: date | None = None  # if it was one day
+    mean_kw: dict[str, float] = Field(default_factory=dict)  # of each home that uses energy
+    peak: float = 1.0  # of the loads' total, over its mean
+    solar_peak_kw: dict[str, float] = Field(default_factory=dict)  # of each home's working array
+    highest_share: float = 0.0  # by element: the highest output of any DER, over its rating
+    der_kw: float | None = None  # the DERs' total rating, if they are sized for a solar share
+    lacking: str = ""  # what kept them from being sized
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,8 +32,8 @@ class Profile:
     `solar_kw` those with solar. By `"element"`, the keys are ids of loads and DERs; which is which
     is known for sure only beside a feeder, so look an id up in both.
 
-    `reference` is another day of the same file. Homes are then dealt, loads scaled and DERs sized
-    as for that day, so that a light day stays lighter than a heavy one.
+    `reference` is another day of the same file, or the `Scale` of many. Homes are then dealt,
+    loads scaled and DERs sized as for that, so that a light day stays lighter than a heavy one.
     """
 
     name: str
@@ -28,7 +43,7 @@ class Profile:
     load_kw: Mapping[str, Floats]
     solar_kw: Mapping[str, Floats] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    reference: "Profile | None" = None
+    reference: "Profile | Scale | None" = None
 
     @property
     def day(self) -> date:

@@ -8,7 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any, Literal
+
+from pydantic import field_validator
 
 from dnr_core import bundled
 from dnr_core.errors import InputError
@@ -16,6 +18,7 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
 from dnr_core.model.record import Record
+from dnr_core.readers.profiles.ranges import choose_days
 from dnr_core.readers.profiles.stored import profile_to_json
 from dnr_core.runs.bundle import import_run
 from dnr_core.runs.disk import DAY_S, mark_used, read_record, saving, trim, write_document
@@ -32,12 +35,23 @@ _KEPT_S, _KEPT_BYTES = 90 * DAY_S, 2 * 10**9
 
 
 class RunInputs(Record):
-    """With no profile, the plan is for nominal load; with no day, for the profile's default."""
+    """With no profile, the plan is for nominal load; with no day, for the profile's default.
+
+    `days`, such as "2018-06-01..2018-06-28", takes the place of `day`: one schedule serves all.
+    """
 
     feeder_id: str
     profile_id: str | None = None
     day: date | None = None
+    days: str | None = None
+    test_days: str | None = None
+    only: Literal["all", "weekdays", "weekends"] = "all"
     options: Options = Options()
+
+    @field_validator("days", "test_days", mode="before")
+    @classmethod
+    def _as_text(cls, days: Any) -> Any:
+        return (",".join(map(str, days)) if isinstance(days, list | tuple) else days) or None
 
 
 @dataclass(frozen=True)
@@ -105,6 +119,18 @@ class Inputs:
         if day not in (None, profile.day):
             raise InputError(f"only {profile.day} was kept with the run, not {day}", profile.name)
         return profile
+
+    def profiles(self, inputs: RunInputs) -> tuple[Sequence[Profile], Sequence[Profile]]:
+        """The days to plan on, and the days to test on. With no profile, both are empty."""
+        if not inputs.profile_id:
+            return [], []
+        source = self._source(inputs.profile_id)
+        if source and (inputs.days or inputs.test_days):
+            return source.read_range(inputs.days or inputs.day, inputs.test_days, inputs.only)
+        if inputs.days or inputs.test_days:  # tells that only one day was kept
+            kept = self.profile_days(inputs.profile_id)
+            choose_days(kept.days, inputs.days, inputs.test_days, inputs.only, kept.name)
+        return [self.profile(inputs.profile_id, inputs.day)], []
 
     def feeder_content(self, feeder_id: str | None) -> str | None:
         """The id that its content would have, or None if there is no such feeder."""

@@ -1,8 +1,8 @@
 """Dealing a profile's homes to a feeder's loads and DERs."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
-from dnr_core.model.profile import Profile
+from dnr_core.model.profile import Profile, Scale
 from dnr_core.wording import counted, listed
 
 HOMES_PER_LOAD = 25
@@ -19,99 +19,130 @@ HOMES_PER_LOAD = 25
 LEAST_SOLAR_SHARE = 0.01
 
 
-@dataclass(frozen=True)
 class DealtHomes:
-    """Arrays are [element, step]. What is assumed on the way is added to `notes`."""
+    """Each load follows a mix of homes, and each DER one solar home."""
 
-    feeder: Feeder
-    profile: Profile
-    options: Options
-    notes: list[str]
+    def __init__(self, feeder: Feeder, scale: Scale, options: Options) -> None:
+        self._scale, self._options = scale, options
+        self._nominal_kw = np.array([load.kw for load in feeder.loads])
+        self._nominal_kvar = np.array([load.kvar for load in feeder.loads])
+        self._varies = np.array([not load.constant for load in feeder.loads], dtype=bool)
+        self._der_ids = [der.id for der in feeder.ders]
+        self._rated_kw = np.array([der.kw for der in feeder.ders])
+        self._solar_drawn = self._draw_arrays(list(scale.solar_peak_kw))
+        self._homes = list(scale.mean_kw)
+        if self._homes and self._varies.any():
+            self._weights = _load_weights(feeder, scale.mean_kw, options.seed)[0] / scale.peak
 
-    def loads(self) -> tuple[Floats, Floats]:
-        """kW and kvar, at each load's nominal power factor."""
-        loads = self.feeder.loads
-        nominal_kw = np.array([load.kw for load in loads])
-        varies = np.array([not load.constant for load in loads], dtype=bool)
-        factor = np.ones((len(loads), len(self.profile.times)))
-        if varies.any():
-            ids = [load.id for load in loads if not load.constant]
-            factor[varies] = self.options.peak_load_share * self._shapes(ids, nominal_kw[varies])
-        nominal_kvar = np.array([load.kvar for load in loads])
-        return nominal_kw[:, None] * factor, nominal_kvar[:, None] * factor
+    @staticmethod
+    def measure(feeder: Feeder, days: Sequence[Profile], options: Options) -> Scale:
+        """Each home's mean use and highest solar output, and the peak of the loads' total."""
+        daily_kw: dict[str, list[float]] = defaultdict(list)
+        peaks_kw: dict[str, float] = {}
+        for day in days:
+            for name, kw in day.load_kw.items():
+                daily_kw[name].append(kw.mean())
+            for name, kw in day.solar_kw.items():
+                peaks_kw[name] = max(kw.max(), peaks_kw.get(name, 0))
+        mean_kw = {name: float(np.mean(kw)) for name, kw in daily_kw.items() if np.mean(kw) > 0}
+        peak = 1.0
+        if daily_kw and not all(load.constant for load in feeder.loads):
+            if not mean_kw:
+                when = days[0].day if len(days) == 1 else "the planning days"
+                raise InputError(f"no energy is used on {when}; choose another day", days[0].name)
+            total = _load_weights(feeder, mean_kw, options.seed)[1]
+            peak = max((total @ _rows(list(mean_kw), day.load_kw, day, [])).max() for day in days)
+        return Scale(mean_kw=mean_kw, peak=peak, solar_peak_kw=_working(peaks_kw))
 
-    def der_kw(self) -> Floats:
+    def powers(self, profile: Profile, notes: list[str]) -> tuple[Floats, Floats, Floats]:
+        """The loads' kW and kvar, at nominal power factor, and the DERs' kW: [element, step]."""
+        factor = np.ones((len(self._varies), len(profile.times)))
+        if self._varies.any():
+            factor[self._varies] = self._options.peak_load_share * self._shapes(profile, notes)
+        load_kw, load_kvar = (
+            each[:, None] * factor for each in (self._nominal_kw, self._nominal_kvar)
+        )
+        return load_kw, load_kvar, self._der_kw(profile, notes)
+
+    def _shapes(self, profile: Profile, notes: list[str]) -> Floats | float:
+        share = f"{self._options.peak_load_share * 100:g} % of nominal"
+        if not (profile.load_kw and self._homes):
+            notes.append(f"The profile has no load, so the loads stay at {share} all day.")
+            return 1.0
+        notes.append(
+            f"Each load follows {HOMES_PER_LOAD} draws from {counted(len(self._homes), 'home')} "
+            f"(seed {self._options.seed}), scaled so that their total peaks at "
+            f"{share}{self._when(profile)}."
+        )
+        return self._weights @ _rows(self._homes, profile.load_kw, profile, notes)
+
+    def _der_kw(self, profile: Profile, notes: list[str]) -> Floats:
         """Each DER follows one solar home, and reaches its rating at that home's peak."""
-        ders, today_kw = self.feeder.ders, self.profile.solar_kw
-        reference_kw = (
-            self._reference.solar_kw if solar_shapes(self._reference.solar_kw) else today_kw
+        peaks_kw, drawn, today_kw = self._scale.solar_peak_kw, self._solar_drawn, profile.solar_kw
+        if not peaks_kw:
+            peaks_kw = _working({name: kw.max() for name, kw in today_kw.items()})
+            drawn = self._draw_arrays(list(peaks_kw))
+        if not (self._der_ids and peaks_kw and today_kw):
+            if self._der_ids:
+                notes.append("The profile has no solar, so the DERs produce nothing.")
+            return np.zeros((len(self._der_ids), len(profile.times)))
+        notes.append(
+            f"Each DER follows one solar home (of {len(peaks_kw):,}), scaled to peak at its rating"
+            f"{self._when(profile)}."
         )
-        homes = list(solar_shapes(reference_kw))
-        if not (ders and homes and today_kw):
-            if ders:
-                self.notes.append("The profile has no solar, so the DERs produce nothing.")
-            return np.zeros((len(ders), len(self.profile.times)))
-        self.notes.append(
-            f"Each DER follows one solar home (of {len(homes):,}), scaled to peak at its rating"
-            f"{self._when}."
-        )
-        # A day sunnier than the reference keeps its shape, rather than being cut off flat.
+        # A day sunnier than those that set the scale keeps its shape, and is not cut off flat.
         shapes = {
-            name: np.maximum(kw, 0) / max(kw.max(), reference_kw[name].max())
+            name: np.maximum(kw, 0) / max(kw.max(), peaks_kw[name])
             for name, kw in today_kw.items()
-            if name in homes
+            if name in peaks_kw
         }
-        drawn = draw_homes([der.id for der in ders], homes, 1, self.options.seed)
-        shares = drawn @ self._today(homes, shapes or solar_shapes(today_kw))
-        return np.array([der.kw for der in ders])[:, None] * shares
+        shares = drawn @ _rows(list(peaks_kw), shapes or solar_shapes(today_kw), profile, notes)
+        return self._rated_kw[:, None] * shares
 
-    @property
-    def _reference(self) -> Profile:
-        return self.profile.reference or self.profile
+    def _draw_arrays(self, homes: Sequence[str]) -> Floats:
+        return draw_homes(self._der_ids, homes, 1 if homes else 0, self._options.seed)
 
-    @property
-    def _when(self) -> str:
-        return f" on {self._reference.day}" if self.profile.reference else ""
+    def _when(self, profile: Profile) -> str:
+        if self._scale.day is None:
+            return " on the planning days"
+        return "" if self._scale.day == profile.day else f" on {self._scale.day}"
 
-    def _shapes(self, ids: Sequence[str], nominal_kw: Floats) -> Floats:
-        """Multiples of nominal load, such that the loads' total peaks at their nominal total."""
-        share = f"{self.options.peak_load_share * 100:g} % of nominal"
-        if not (self.profile.load_kw and self._reference.load_kw):
-            self.notes.append(f"The profile has no load, so the loads stay at {share} all day.")
-            return np.ones((len(ids), len(self.profile.times)))
-        homes = {name: kw for name, kw in self._reference.load_kw.items() if kw.mean() > 0}
-        if not homes:
-            cause = f"no energy is used on {self._reference.day}; choose another day"
-            raise InputError(cause, self.profile.name)
-        self.notes.append(
-            f"Each load follows {HOMES_PER_LOAD} draws from {counted(len(homes), 'home')} (seed "
-            f"{self.options.seed}), scaled so that their total peaks at {share}{self._when}."
-        )
-        drawn = draw_homes(ids, list(homes), HOMES_PER_LOAD, self.options.seed)
-        reference_kw = np.array(list(homes.values()))
-        drawn /= (drawn @ reference_kw.mean(axis=1))[:, None]
-        # A load with no positive kW has no share of the peak, so it follows the total.
-        consumes = nominal_kw > 0
-        total = np.average(drawn, axis=0, weights=nominal_kw * consumes if consumes.any() else None)
-        drawn[~consumes] = total
-        return drawn @ self._today(list(homes), self.profile.load_kw) / (total @ reference_kw).max()
 
-    def _today(self, homes: Sequence[str], series: Mapping[str, Floats]) -> Floats:
-        """These homes of the reference day, [home, step]; the mean stands in for absent ones."""
-        if absent := [name for name in homes if name not in series]:
-            self.notes.append(f"Homes absent on this day follow the mean: {listed(absent)}.")
-        mean = sum(series.values(), np.zeros(len(self.profile.times))) / max(len(series), 1)
-        return np.array([series.get(name, mean) for name in homes])
+def _load_weights(feeder: Feeder, mean_kw: Mapping[str, float], seed: int) -> tuple[Floats, Floats]:
+    """Multiples of nominal load for a kW of each home: [varying load, home], and for their total.
+
+    Each load's multiple has a mean of 1.
+    """
+    loads = [load for load in feeder.loads if not load.constant]
+    drawn = draw_homes([load.id for load in loads], list(mean_kw), HOMES_PER_LOAD, seed)
+    drawn /= (drawn @ np.array(list(mean_kw.values())))[:, None]
+    # A load with no positive kW has no share of the peak, so it follows the total.
+    nominal_kw = np.array([load.kw for load in loads])
+    consumes = nominal_kw > 0
+    total = np.average(drawn, axis=0, weights=nominal_kw * consumes if consumes.any() else None)
+    drawn[~consumes] = total
+    return drawn, total
+
+
+def _rows(
+    homes: Sequence[str], series: Mapping[str, Floats], day: Profile, notes: list[str]
+) -> Floats:
+    """These homes on this day, [home, step]; the mean stands in for absent ones."""
+    if absent := [name for name in homes if name not in series]:
+        notes.append(f"Homes absent on this day follow the mean: {listed(absent)}.")
+    mean = sum(series.values(), np.zeros(len(day.times))) / max(len(series), 1)
+    return np.array([series.get(name, mean) for name in homes])
+
+
+def _working(peaks_kw: Mapping[str, float]) -> dict[str, float]:
+    least_kw = max(LEAST_SOLAR_SHARE * max(peaks_kw.values(), default=0), 0)
+    return {name: kw for name, kw in peaks_kw.items() if kw > least_kw}
 
 
 def solar_shapes(solar_kw: Mapping[str, Floats]) -> dict[str, Floats]:
     """The working arrays' outputs, as shares of their own peaks."""
-    least_kw = LEAST_SOLAR_SHARE * max((kw.max() for kw in solar_kw.values()), default=0)
-    return {
-        name: np.maximum(kw, 0) / kw.max()
-        for name, kw in solar_kw.items()
-        if kw.max() > max(least_kw, 0)
-    }
+    peaks_kw = _working({name: kw.max() for name, kw in solar_kw.items()})
+    return {name: np.maximum(solar_kw[name], 0) / peak_kw for name, peak_kw in peaks_kw.items()}
 
 
 def draw_homes(elements: Sequence[str], homes: Sequence[str], draws: int, seed: int) -> Floats:

@@ -35,7 +35,7 @@ def layout() -> Component:
             field("Load and solar profile", menu, HELP),
             uploads.upload_button("profile", "Upload profile"),
             uploads.upload_status("profile"),
-            field("Day", day, DAY_HELP),
+            html.Div(field("Day", day, DAY_HELP), id="one-day"),
             dcc.Store(ids.PROFILE, data={"id": DEMO, "day": None}, storage_type="session"),
             dcc.Store(KNOWN, data=[], storage_type="session"),
         ],

@@ -1,7 +1,6 @@
 """What only the readings can tell: the clock they keep, and the interval that each stands for."""
 
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +11,15 @@ from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.choices import Choices
 from dnr_core.readers.profiles.clock import zone_named
 from dnr_core.readers.profiles.readings import day_readings, stored_rows
-from dnr_core.readers.profiles.store import DAY_S, HOUR_S, NO_OFFSET, Rows, read_rows, row_count
+from dnr_core.readers.profiles.store import (
+    DAY_S,
+    HOUR_S,
+    NO_OFFSET,
+    Rows,
+    Store,
+    read_rows,
+    row_count,
+)
 from dnr_core.wording import listed
 
 _COMMON_ZONES = (
@@ -26,11 +33,11 @@ _PROBED_DAYS = 5
 _LEAST_RISES = 6
 
 
-def settle_conventions(catalog: Catalog, path: Path, choices: Choices) -> Catalog:
+def settle_conventions(catalog: Catalog, store: Store, choices: Choices) -> Catalog:
     notes = list(catalog.notes)
-    catalog = catalog.changed(time_zone=_time_zone(catalog, path, choices, notes))
-    cumulative = _running_totals(catalog, path, choices, notes)
-    marks_end = _stamps_mark_end(catalog, path, choices)
+    catalog = catalog.changed(time_zone=_time_zone(catalog, store, choices, notes))
+    cumulative = _running_totals(catalog, store, choices, notes)
+    marks_end = _stamps_mark_end(catalog, store, choices)
     if marks_end and len(cumulative) < len(catalog.quantities):
         notes.append("Each time stamp is read as the end of its interval.")
     quantities = [
@@ -40,8 +47,8 @@ def settle_conventions(catalog: Catalog, path: Path, choices: Choices) -> Catalo
     return catalog.changed(stamps_mark_end=marks_end, quantities=quantities, notes=notes)
 
 
-def _rows_as_stamped(catalog: Catalog, path: Path, day: date) -> Rows:
-    return read_rows(path, catalog.extents[day], len(catalog.quantities))
+def _rows_as_stamped(catalog: Catalog, store: Store, day: date) -> Rows:
+    return read_rows(store, catalog.extents[day], len(catalog.quantities))
 
 
 def _probed_days(catalog: Catalog) -> list[date]:
@@ -52,8 +59,8 @@ def _probed_days(catalog: Catalog) -> list[date]:
     return full[:: len(full) // _PROBED_DAYS + 1]
 
 
-def _time_zone(catalog: Catalog, path: Path, choices: Choices, notes: list[str]) -> str | None:
-    probed = [_rows_as_stamped(catalog, path, day) for day in _probed_days(catalog)]
+def _time_zone(catalog: Catalog, store: Store, choices: Choices, notes: list[str]) -> str | None:
+    probed = [_rows_as_stamped(catalog, store, day) for day in _probed_days(catalog)]
     offsets = np.concatenate([rows["offset_minutes"] for rows in probed])
     if name := choices.answers.get("time_zone", "").strip():
         if zone_named(name) is None:
@@ -65,7 +72,7 @@ def _time_zone(catalog: Catalog, path: Path, choices: Choices, notes: list[str])
         return name
     if offsets.any():
         return None
-    first_s = int(_rows_as_stamped(catalog, path, min(catalog.extents))["second"].min())
+    first_s = int(_rows_as_stamped(catalog, store, min(catalog.extents))["second"].min())
     if first_s < HOUR_S and not _sun_is_misplaced(catalog, probed):
         notes.append("The stamps are in UTC, which is taken as the local time.")
         return None
@@ -85,25 +92,25 @@ def _sun_is_misplaced(catalog: Catalog, probed: list[Rows]) -> bool:
     return bool(noon) and not 10.5 <= np.angle(noon) / (2 * np.pi) * 24 % 24 <= 14.5
 
 
-def _stamps_mark_end(catalog: Catalog, path: Path, choices: Choices) -> bool:
+def _stamps_mark_end(catalog: Catalog, store: Store, choices: Choices) -> bool:
     """By its heading, or because it starts one step after a midnight and stops at one."""
     if chosen := choices.given("stamps", ("start", "end")):
         return chosen == "end"
     if catalog.stamps_mark_end or catalog.is_dataport:
         return catalog.stamps_mark_end
     days = candidate_days(catalog)
-    first_s = _first_clock_times(catalog, path, days)
-    last_s = _first_clock_times(catalog.changed(stamps_mark_end=True), path, days[::-1], 3)
+    first_s = _first_clock_times(catalog, store, days)
+    last_s = _first_clock_times(catalog.changed(stamps_mark_end=True), store, days[::-1], 3)
     if len(first_s) < 3 or len(last_s) < 3:
         return False
     step_s = np.median(np.diff(first_s))
     return bool(max(abs(first_s[0] - step_s), abs(last_s[-1] - DAY_S)) < step_s / 4)
 
 
-def _first_clock_times(catalog: Catalog, path: Path, days: list[date], least: int = 1) -> Ints:
+def _first_clock_times(catalog: Catalog, store: Store, days: list[date], least: int = 1) -> Ints:
     """The different clock times on the first of these days that has at least so many."""
     for day in days:
-        if len(clock_s := np.unique(stored_rows(catalog, path, day)["second"])) >= least:
+        if len(clock_s := np.unique(stored_rows(catalog, store, day)["second"])) >= least:
             break
     return clock_s
 
@@ -116,14 +123,16 @@ def candidate_days(catalog: Catalog) -> list[date]:
     )
 
 
-def _running_totals(catalog: Catalog, path: Path, choices: Choices, notes: list[str]) -> list[int]:
+def _running_totals(
+    catalog: Catalog, store: Store, choices: Choices, notes: list[str]
+) -> list[int]:
     """The energy columns that hold a meter's register."""
     quantities = catalog.quantities
     energy = [index for index, quantity in enumerate(quantities) if quantity.is_energy]
     chosen = choices.given("readings", ("interval", "cumulative"))
     if not energy or catalog.kind == "element" or chosen == "interval":
         return []
-    gains, levels = _gains_and_levels(catalog, path)
+    gains, levels = _gains_and_levels(catalog, store)
     rises, falls = (gains > 0).sum(axis=0), (gains < 0).sum(axis=0)
     only_rises = falls <= rises / 10
     # A register stands far above what it gains in one step.
@@ -148,13 +157,13 @@ def _running_totals(catalog: Catalog, path: Path, choices: Choices, notes: list[
     return totals
 
 
-def _gains_and_levels(catalog: Catalog, path: Path) -> tuple[Floats, Floats]:
+def _gains_and_levels(catalog: Catalog, store: Store) -> tuple[Floats, Floats]:
     """The change from each reading to the next, and the readings, [row, quantity]."""
     gains: list[Floats] = [np.empty((0, len(catalog.quantities)))]
     levels = gains.copy()
     for day in _probed_days(catalog):
         try:
-            readings = day_readings(catalog, path, day, [])
+            readings = day_readings(catalog, store, day, [])
         except InputError:
             continue  # told when that day is read
         # A counter that restarts each day may still show yesterday's total at midnight.

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from datetime import date
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from dnr_core.readers.profiles.elements import element_series
 from dnr_core.readers.profiles.homes import home_series
 from dnr_core.readers.profiles.readings import day_readings
 from dnr_core.readers.profiles.steps import to_minutes
-from dnr_core.readers.profiles.store import row_count
+from dnr_core.readers.profiles.store import Store, row_count
 from dnr_core.wording import counted, listed
 
 WHOLE_DAY_MINUTES = 22 * 60
@@ -31,10 +30,10 @@ class _DayFigures(NamedTuple):
     peak_export_kw: float
 
 
-def read_stored_day(catalog: Catalog, path: Path, day: date, file: str) -> Profile:
+def read_stored_day(catalog: Catalog, store: Store, day: date, file: str) -> Profile:
     notes = list(catalog.notes)
     try:
-        readings = day_readings(catalog, path, day, notes)
+        readings = day_readings(catalog, store, day, notes)
         to_series = element_series if catalog.kind == "element" else home_series
         edges_s, load_kw, solar_kw = to_series(readings, catalog, notes)
     except InputError as error:
@@ -58,7 +57,9 @@ def read_stored_day(catalog: Catalog, path: Path, day: date, file: str) -> Profi
     )
 
 
-def survey_days(catalog: Catalog, path: Path, file: str, on_day: Callable[[float], None]) -> Survey:
+def survey_days(
+    catalog: Catalog, store: Store, file: str, on_day: Callable[[float], None]
+) -> Survey:
     """Parts of days, and days with no load, are offered only by a file that has no better."""
     candidates = candidate_days(catalog)
     figures: list[_DayFigures] = []
@@ -66,7 +67,7 @@ def survey_days(catalog: Catalog, path: Path, file: str, on_day: Callable[[float
     for done, day in enumerate(candidates):
         on_day(done / len(candidates))
         try:
-            figures.append(_figures(read_stored_day(catalog, path, day, file)))
+            figures.append(_figures(read_stored_day(catalog, store, day, file)))
         except InputError as error:
             errors[day] = error
     figures = [day for day in figures if day.peak_load_kw > 0] or figures

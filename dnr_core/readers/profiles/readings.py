@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.clock import ClockChange, lived_seconds, move_to_zone, zone_named
-from dnr_core.readers.profiles.store import DAY_S, Rows, read_rows
+from dnr_core.readers.profiles.store import DAY_S, Rows, Store, read_rows
 from dnr_core.wording import counted
 
 ROUND_STEPS_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600)
@@ -40,14 +39,14 @@ class DayReadings:
         return nearest if abs(nearest - usual) <= 0.06 * nearest else usual
 
 
-def stored_rows(catalog: Catalog, path: Path, day: date) -> Rows:
+def stored_rows(catalog: Catalog, store: Store, day: date) -> Rows:
     """The rows that bear on a day, with `second` counted from its midnight on the local clock."""
     is_cumulative = any(quantity.is_cumulative for quantity in catalog.quantities)
     reaches_over = is_cumulative or catalog.stamps_mark_end
     parts = []
     for shift in (-1, 0, 1) if reaches_over or catalog.time_zone else (0,):
         extents = catalog.extents.get(day + timedelta(days=shift), [])
-        parts.append(read_rows(path, extents, len(catalog.quantities)))
+        parts.append(read_rows(store, extents, len(catalog.quantities)))
         parts[-1]["second"] += shift * DAY_S
     rows = np.concatenate(parts) if len(parts) > 1 else parts[0]
     if catalog.time_zone:
@@ -58,8 +57,8 @@ def stored_rows(catalog: Catalog, path: Path, day: date) -> Rows:
     return rows if inside.all() else rows[inside]
 
 
-def day_readings(catalog: Catalog, path: Path, day: date, notes: list[str]) -> DayReadings:
-    rows = stored_rows(catalog, path, day)
+def day_readings(catalog: Catalog, store: Store, day: date, notes: list[str]) -> DayReadings:
+    rows = stored_rows(catalog, store, day)
     if len(rows) == 0:
         raise InputError(f"it has no readings on {day}")
     lived_s, clock = lived_seconds(rows, day, catalog.stamps_mark_end, notes)

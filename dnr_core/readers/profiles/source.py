@@ -6,14 +6,17 @@ import shutil
 import tempfile
 import time
 import weakref
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from dnr_core.errors import InputError
+from dnr_core.model.days import Days
 from dnr_core.model.profile import Profile
 from dnr_core.progress import OnProgress, Progress
 from dnr_core.readers.archive import reporting_damage
@@ -22,8 +25,9 @@ from dnr_core.readers.profiles.choices import Choices
 from dnr_core.readers.profiles.containers import tables_in
 from dnr_core.readers.profiles.conventions import settle_conventions
 from dnr_core.readers.profiles.days import read_stored_day, survey_days
+from dnr_core.readers.profiles.ranges import DayRange, choose_days
 from dnr_core.readers.profiles.scan import scan
-from dnr_core.readers.profiles.store import DAY_S
+from dnr_core.readers.profiles.store import DAY_S, Store, packed_runs
 from dnr_core.readers.text import check_file
 from dnr_core.version import VERSION
 
@@ -31,6 +35,7 @@ MAX_FILE_BYTES = 8 * 10**9
 MAX_ROWS = 400_000_000
 _ROWS_TO_JUDGE_BY = 2_000_000
 _SCAN_SHARE = 0.85  # of the progress bar; the survey of the days takes the rest
+_KEPT_BYTES = 64 * 2**20  # of days as read; the scenarios made of them are kept too
 _DRAFT_PREFIX = "dnr-profile-"
 _ROWS, _CATALOG = "rows.bin", "catalog.json"
 
@@ -76,10 +81,34 @@ class ProfileSource:
             held = f"only {first}" if first == last else f"days from {first} to {last}"
             raise InputError(f"{error.cause}; it holds {held}", self.name) from None
         except OSError:
-            cause = "its working copy is lost or damaged; load the file again"
-            (self._folder / _CATALOG).unlink(missing_ok=True)
-            raise InputError(cause, self.name) from None
+            raise self._lost() from None
         return profile if day else replace(profile, notes=profile.notes + self._why_this_day())
+
+    def read_days(self, days: Iterable[date], notes: Sequence[str] = ()) -> Days[Profile]:
+        """These days, each read when it is asked for. They no longer need this source."""
+        days = tuple(days)
+        for day in set(days) - set(self.days):
+            self.read_day(day)  # tells why it cannot be read, unless it is only incomplete
+        near = {day + timedelta(shift) for day in days for shift in (-1, 0, 1)}
+        extents = {day: each for day, each in self._catalog.extents.items() if day in near}
+        try:
+            store = packed_runs(self._rows, [run for each in extents.values() for run in each])
+        except OSError:
+            raise self._lost() from None
+        catalog = self._catalog.model_copy(
+            update={"extents": extents, "notes": (*self._catalog.notes, *notes), "survey": None}
+        )
+        return Days(days, partial(_read_nth, catalog, store, days, self.name), _KEPT_BYTES)
+
+    def read_range(
+        self, days: DayRange = None, test_days: DayRange = None, only: str = "all"
+    ) -> tuple[Days[Profile], Days[Profile]]:
+        """The days to plan on and the days to test on, from text such as "2018-06-01..2018-06-28".
+
+        `days` left out means all but the test days. `only` may be "weekdays" or "weekends".
+        """
+        chosen = choose_days(self.days, days, test_days, only, self.name)
+        return self.read_days(chosen.planning, chosen.notes), self.read_days(chosen.test)
 
     def survey(self, on_progress: OnProgress | None = None) -> Survey:
         def on_day(share: float) -> None:
@@ -102,9 +131,19 @@ class ProfileSource:
         )
         return (*self.survey().notes, choice)
 
+    def _lost(self) -> InputError:
+        (self._folder / _CATALOG).unlink(missing_ok=True)
+        return InputError("its working copy is lost or damaged; load the file again", self.name)
+
     @property
     def _rows(self) -> Path:
         return self._folder / _ROWS
+
+
+def _read_nth(
+    catalog: Catalog, store: Store, days: Sequence[date], file: str, index: int
+) -> Profile:
+    return read_stored_day(catalog, store, days[index], file)
 
 
 def scanned_source(path: Path, choices: Choices, on_progress: OnProgress | None) -> ProfileSource:

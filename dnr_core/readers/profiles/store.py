@@ -19,6 +19,7 @@ _PENDING_BYTES = 32 * 2**20
 
 Rows = NDArray[np.void]
 Extent = tuple[int, int, int]  # a compressed run of rows: its place, its bytes, its rows
+Store = Path | dict[int, bytes]  # a file of runs, or each run by its place in that file
 
 
 def row_type(value_count: int) -> np.dtype[np.void]:
@@ -59,13 +60,21 @@ class RowWriter:
             self._out.write(packed)
 
 
-def read_rows(path: Path, extents: Sequence[Extent], value_count: int) -> Rows:
-    dtype = row_type(value_count)
-    content = bytearray()
-    with path.open("rb") as stored:
-        for place, size, count in sorted(extents):
+def packed_runs(store: Store, extents: Sequence[Extent]) -> dict[int, bytes]:
+    """These runs as they are stored: a store of its own, which needs no file."""
+    if not isinstance(store, Path):
+        return {place: store[place] for place, _, _ in extents}
+    runs = {}
+    with store.open("rb") as stored:
+        for place, size, _ in extents:
             stored.seek(place)
-            content += pa.decompress(
-                stored.read(size), count * dtype.itemsize, "zstd", asbytes=True
-            )
+            runs[place] = stored.read(size)
+    return runs
+
+
+def read_rows(store: Store, extents: Sequence[Extent], value_count: int) -> Rows:
+    dtype, runs = row_type(value_count), packed_runs(store, extents)
+    content = bytearray()
+    for place, _, count in sorted(extents):
+        content += pa.decompress(runs[place], count * dtype.itemsize, "zstd", asbytes=True)
     return np.frombuffer(content, dtype)

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from dnr_core.model.profile import Profile
+from dnr_core.model.profile import Profile, Scale
 from dnr_core.model.record import Record
 
 
@@ -19,7 +19,7 @@ class _StoredProfile(Record):
     load_kw: dict[str, list[float]]
     solar_kw: dict[str, list[float]]
     notes: tuple[str, ...] = ()
-    reference: "_StoredProfile | None" = None
+    reference: "_StoredProfile | Scale | None" = None
 
     @model_validator(mode="after")
     def _fits_the_times(self) -> Self:
@@ -41,8 +41,14 @@ def profile_to_json(profile: Profile) -> dict[str, Any]:
         "load_kw": {name: kw.tolist() for name, kw in profile.load_kw.items()},
         "solar_kw": {name: kw.tolist() for name, kw in profile.solar_kw.items()},
         "notes": list(profile.notes),
-        "reference": profile.reference and profile_to_json(profile.reference),
+        "reference": _reference_to_json(profile.reference),
     }
+
+
+def _reference_to_json(reference: Profile | Scale | None) -> dict[str, Any] | None:
+    if isinstance(reference, Profile):
+        return profile_to_json(reference)
+    return reference.model_dump(mode="json") if reference else None
 
 
 def profile_from_json(data: Any, file: str = "") -> Profile:
@@ -51,6 +57,7 @@ def profile_from_json(data: Any, file: str = "") -> Profile:
 
 
 def _profile(stored: _StoredProfile) -> Profile:
+    reference = stored.reference
     return Profile(
         name=stored.name,
         kind=stored.kind,
@@ -59,5 +66,5 @@ def _profile(stored: _StoredProfile) -> Profile:
         load_kw={name: np.array(kw) for name, kw in stored.load_kw.items()},
         solar_kw={name: np.array(kw) for name, kw in stored.solar_kw.items()},
         notes=stored.notes,
-        reference=_profile(stored.reference) if stored.reference else None,
+        reference=_profile(reference) if isinstance(reference, _StoredProfile) else reference,
     )
