@@ -1,11 +1,15 @@
 """The dashboard: `python app.py` in a checkout, `dnr-dashboard` once installed."""
 
-from layouts.server import serve
-from layouts.shell import build_dashboard
+from contextlib import suppress
 
 
 def main() -> None:
-    serve(build_dashboard)
+    # The imports take a second or two, in which Ctrl-C must end the command as quietly as later.
+    with suppress(KeyboardInterrupt):
+        from layouts.server import serve
+        from layouts.shell import build_dashboard
+
+        serve(build_dashboard)
 
 
 if __name__ == "__main__":

@@ -12,13 +12,73 @@ document.addEventListener("keydown", (event) => {
 });
 
 (() => {
-  let timer;
+  const FIRST_VIEW = "network";
+  const set = (id, props) => window.dash_clientside.set_props(id, props);
+  let fading, writing, shown;
+
+  // A complaint is about what was just tried, so it goes when the user changes or tries something.
+  function dropComplaint() {
+    const notice = document.getElementById("notice");
+    if (notice?.matches(".bad:not([hidden])")) set("notice", { hidden: true });
+  }
+  document.addEventListener("input", dropComplaint, true);
+  document.addEventListener(
+    "click",
+    ({ target }) => target.closest("button, [role=option], [role=row]") && dropComplaint(),
+    true,
+  );
+
+  // An address reads ?run=…&cell=…&day=…&study=…#view. See layouts/links.py.
+  function readAddress() {
+    const query = new URLSearchParams(location.search);
+    const study = query.get("study");
+    query.delete("study");
+    const view = location.hash.slice(1);
+    const known = document.getElementById(`tab-${view}`);
+    return { link: query.size ? `?${query}` : "", view: known ? view : FIRST_VIEW, study };
+  }
+
+  function addressOf({ link, view, study }) {
+    const query = new URLSearchParams(link);
+    if (view === "study" && study) query.set("study", study);
+    return (query.size ? `?${query}` : "") + (view === FIRST_VIEW ? "" : `#${view}`);
+  }
+
+  window.addEventListener("popstate", () => {
+    const { link, view, study } = readAddress();
+    dropComplaint();
+    if (link !== shown?.link) set("url", { data: link });
+    if (view !== shown?.view) set("current-view", { data: view });
+    if (study && study !== shown?.study) set("shown-study", { data: study });
+  });
+
   const shell = {
-    // A warning or an error stays until it is dismissed.
+    readAddress() {
+      const { link, view, study } = readAddress();
+      return [link, view, study ?? window.dash_clientside.no_update];
+    },
+    // One action may change the run and the view in turn, and is still one step for Back.
+    writeAddress(link, view, study) {
+      if (link == null) return;
+      const isFirst = !shown;
+      shown = { link, view, study };
+      clearTimeout(writing);
+      writing = setTimeout(() => {
+        const address = addressOf(shown);
+        if (address === addressOf(readAddress())) return;
+        history[isFirst ? "replaceState" : "pushState"](null, "", location.pathname + address);
+      });
+    },
+    // Back must not return to a link that leads nowhere, which would send it forward again.
+    forgetDeadLink(link) {
+      if (!link) return window.dash_clientside.no_update;
+      history.replaceState(null, "", location.pathname + location.hash);
+      set("url", { data: "" });
+    },
     fadeGoodNews(className, hidden) {
-      clearTimeout(timer);
+      clearTimeout(fading);
       if (hidden || !className?.includes("good")) return;
-      timer = setTimeout(() => window.dash_clientside.set_props("notice", { hidden: true }), 6000);
+      fading = setTimeout(() => set("notice", { hidden: true }), 6000);
     },
   };
   window.dash_clientside = { ...window.dash_clientside, shell };

@@ -1,5 +1,6 @@
 """What one view may ask of the rest of the page, from inside any callback."""
 
+from datetime import date
 from typing import Any
 from urllib.parse import urlencode
 
@@ -23,12 +24,17 @@ def run_link(run_id: str, cell: int | None = None) -> str:
 def open_run(run_id: str, cell: int | None = None, view: str = "network") -> None:
     """Show a plan, and put its inputs into the sidebar."""
     set_props(ids.RUN_OPENED, {"data": None})
-    set_props(ids.URL, {"search": run_link(run_id, cell)})
+    set_props(ids.URL, {"data": run_link(run_id, cell)})
     show_view(view)
 
 
+def open_day(run: dict[str, Any], day: date) -> None:
+    """Show another day of the plan on show, in every view."""
+    set_props(ids.URL, {"data": f"{run_link(run['id'], run['cell'])}&day={day}"})
+
+
 def close_run() -> None:
-    set_props(ids.URL, {"search": ""})
+    set_props(ids.URL, {"data": ""})
 
 
 def watch_run(run_id: str) -> None:

@@ -1,6 +1,6 @@
 """The stores and slots that views share. Each browser tab has its own."""
 
-URL = "url"
+URL = "url"  # the query of the link to the plan on show
 NOTICE = "notice"
 NOTICE_TEXT = "notice-text"
 VIEW = "current-view"
@@ -12,10 +12,12 @@ OPTIONS_TO_SHOW = "options-to-show"  # setting it fills the form
 INPUTS = "run-inputs"  # a `RunInputs`, or None while the form is invalid
 
 JOB = "watched-run"
-RUN = "shown-run"  # {"id": ..., "cell": ...}
+RUN = "shown-run"  # {"id": ..., "cell": ..., "day": ISO date or None}
 RUN_OPENED = "opened-run"  # the link whose inputs the sidebar has already taken
 STUDY = "shown-study"
 
+PHASE = "shown-phase"  # 0, 1 or 2; None for the worst
+BASE_120 = "volts-on-120-base"
 SELECTED = "selected-element"  # {"kind": ..., "id": ...}
 DETAILS_ACTIONS = "details-actions"
 GRAPH_ACTIONS = "graph-actions"

@@ -1,12 +1,12 @@
 """What the views of a plan share: each is drawn only while its tab is open."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
-from dnr_core.runs import Result, Workspace
+from dnr_core.runs import Workspace
 from layouts import actions, ids
 from layouts.actions import Data
 from layouts.widgets import empty
@@ -20,18 +20,21 @@ def layout(key: str) -> Component:
     )
 
 
-def register(app: Dash, workspace: Workspace, key: str, draw: Callable[[Result], Any]) -> None:
+def register(
+    app: Dash, workspace: Workspace, key: str, draw: Callable[..., Any], stores: Sequence[str] = ()
+) -> None:
+    """`draw` takes the opened day's `Result`, and then the data of each of `stores`."""
     # Changing tabs asks nothing of the server unless the view is new to this run.
     app.clientside_callback(
-        f"""(view, run, drawn) => {{
-            const same = drawn && JSON.stringify(drawn.run) === JSON.stringify(run ?? null);
-            if (same) return dash_clientside.no_update;
-            if (view === '{key}') return {{run: run ?? null}};
+        f"""(view, run, ...rest) => {{
+            const drawn = rest.pop();
+            const wanted = {{run: run ?? null, values: rest.map(value => value ?? null)}};
+            if (JSON.stringify(drawn) === JSON.stringify(wanted)) return dash_clientside.no_update;
+            if (view === '{key}') return wanted;
             return drawn ? null : dash_clientside.no_update;
         }}""",
         Output(f"{key}-wanted", "data"),
-        Input(ids.VIEW, "data"),
-        Input(ids.RUN, "data"),
+        [Input(store, "data") for store in (ids.VIEW, ids.RUN, *stores)],
         State(f"{key}-wanted", "data"),
     )
 
@@ -44,4 +47,4 @@ def register(app: Dash, workspace: Workspace, key: str, draw: Callable[[Result],
         if not wanted:
             return None
         result = actions.shown_result(workspace, wanted["run"])
-        return draw(result) if result else empty(NO_PLAN)
+        return draw(result, *wanted["values"]) if result else empty(NO_PLAN)

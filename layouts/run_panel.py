@@ -142,7 +142,7 @@ def _show_outcome(workspace: Workspace, run: Run) -> None:
     plan = workspace.runs.result(run.id).plan
     link = actions.run_link(run.id)
     set_props(ids.RUN_OPENED, {"data": link})  # What was typed during the run stays.
-    set_props(ids.URL, {"search": link})
+    set_props(ids.URL, {"data": link})
     if run.state == "cancelled":
         _end("cancelled", "Cancelled. The best plan so far is kept.")
     elif plan.stopped == "time limit":

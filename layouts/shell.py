@@ -1,9 +1,10 @@
 """The frame of the page: tabs above, inputs on the left, headline figures over the current view."""
 
+import json
 import logging
 from pathlib import Path
 
-from dash import ClientsideFunction, Dash, Input, Output, dcc, html
+from dash import ClientsideFunction, Dash, Input, Output, html
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
@@ -15,6 +16,10 @@ from layouts.widgets import aria, button, notify
 _INSTALLED_ASSETS = Path(__file__).parent / "_assets"
 ASSETS = _INSTALLED_ASSETS if _INSTALLED_ASSETS.is_dir() else Path(__file__).parents[1] / "assets"
 
+CONNECTION_LOST = (
+    "The connection to DNR Planner is lost. Your runs are safe, and this page will catch up by "
+    "itself. If the server was stopped, start it again."
+)
 INDEX = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -35,7 +40,7 @@ def build_dashboard(workspace: Workspace) -> Dash:
         on_error=_tell_user,
     )
     app.layout = _layout()
-    for part in (inputs, run_panel, links, headline, *(view for _, view in VIEWS.values())):
+    for part in (inputs, run_panel, links, headline, *(view.module for view in VIEWS.values())):
         part.register(app, workspace)
     _register_frame(app)
     return app
@@ -44,25 +49,26 @@ def build_dashboard(workspace: Workspace) -> Dash:
 def _layout() -> Component:
     brand = html.H1([html.Img(src="assets/icon.svg", alt=""), "DNR Planner"])
     tabs = [
-        html.Button(title, id=f"tab-{key}", role="tab", **aria(controls=f"view-{key}"))
-        for key, (title, _) in VIEWS.items()
+        html.Button(view.title, id=f"tab-{key}", role="tab", **aria(controls=f"view-{key}"))
+        for key, view in VIEWS.items()
     ]
+    tab_list = html.Nav(tabs, className="tabs", role="tablist")
+    manual = html.A("Help", id="manual-link", target="_blank", title="The manual on this view")
     views = [
         html.Div(
-            view.layout(),
+            view.module.layout(),
             id=f"view-{key}",
             className="view",
             role="tabpanel",
             hidden=key != "network",
             **aria(labelledby=f"tab-{key}"),
         )
-        for key, (_, view) in VIEWS.items()
+        for key, view in VIEWS.items()
     ]
     return html.Div(
         [
-            html.Header(
-                [brand, html.Nav(tabs, className="tabs", role="tablist")], className="top-bar"
-            ),
+            html.Header([brand, html.Div([tab_list, manual])], className="top-bar"),
+            html.P(CONNECTION_LOST, id="connection-lost", role="alert", hidden=True),
             html.Aside([inputs.layout(), run_panel.layout()], className="sidebar"),
             html.Main([headline.layout(), *views]),
             html.Div(
@@ -72,7 +78,6 @@ def _layout() -> Component:
                 hidden=True,
             ),
             links.layout(),
-            dcc.Store(ids.VIEW, data="network", storage_type="session"),
         ],
         className="shell",
     )
@@ -81,9 +86,15 @@ def _layout() -> Component:
 def _register_frame(app: Dash) -> None:
     app.clientside_callback(
         "() => dash_clientside.callback_context.triggered_id.slice('tab-'.length)",
-        Output(ids.VIEW, "data"),
+        Output(ids.VIEW, "data", allow_duplicate=True),
         [Input(f"tab-{key}", "n_clicks") for key in VIEWS],
         prevent_initial_call=True,
+    )
+    pages = {key: f"manual/{view.manual_page}" for key, view in VIEWS.items()}
+    app.clientside_callback(
+        f"view => ({json.dumps(pages)})[view]",
+        Output("manual-link", "href"),
+        Input(ids.VIEW, "data"),
     )
     for key in VIEWS:
         app.clientside_callback(

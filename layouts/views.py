@@ -1,18 +1,26 @@
-"""The views, in the order of their tabs. Each has `layout()` and `register(app, workspace)`."""
+"""The views, in the order of their tabs."""
 
 from types import ModuleType
+from typing import NamedTuple
 
 from layouts import curves, day, edit, export, manual, network, runs, study, switching, voltage
 
-VIEWS: dict[str, tuple[str, ModuleType]] = {
-    "network": ("Network", network),
-    "day": ("Day", day),
-    "curves": ("Curves", curves),
-    "voltage": ("Voltage & taps", voltage),
-    "switching": ("Switching", switching),
-    "edit": ("Edit", edit),
-    "manual": ("By hand", manual),
-    "study": ("Study", study),
-    "runs": ("Saved runs", runs),
-    "export": ("Export", export),
+
+class View(NamedTuple):
+    title: str
+    module: ModuleType  # has `layout()` and `register(app, workspace)`
+    manual_page: str
+
+
+VIEWS = {
+    "network": View("Network", network, "results.md"),
+    "day": View("Day", day, "results.md"),
+    "curves": View("Curves", curves, "results.md"),
+    "voltage": View("Voltage & taps", voltage, "results.md"),
+    "switching": View("Switching", switching, "results.md"),
+    "edit": View("Edit", edit, "what-if.md"),
+    "manual": View("By hand", manual, "what-if.md"),
+    "study": View("Study", study, "studies.md"),
+    "runs": View("Saved runs", runs, "what-if.md"),
+    "export": View("Export", export, "exports.md"),
 }

@@ -47,6 +47,10 @@ def _result(run: Run) -> str:
         return finished if run.state == "done" else f"{run.state}: {finished}"
     if not run.has_plan:
         return run.state
+    return "Cancelled: " * (run.state == "cancelled") + _figures(run)
+
+
+def _figures(run: Run) -> str:
     figures = run.rows[0]
     if run.profile_name is None:
         return f"{amount(figures.loss_kwh or 0, 'kW')} lost, {figures.status}"

@@ -22,6 +22,7 @@ from flask import Flask
 from dnr_core.errors import InputError
 from dnr_core.runs import MAX_UPLOAD_BYTES, Workspace
 from layouts.server.guards import add_guards
+from layouts.server.manual import manual_routes
 from layouts.server.transfers import download_routes, upload_routes
 
 _THREADS = 16  # some requests wait for a worker's replay
@@ -31,6 +32,8 @@ def attach(server: Flask, workspace: Workspace, allowed_hosts: Iterable[str] = (
     add_guards(server, allowed_hosts)
     server.register_blueprint(upload_routes(workspace))
     server.register_blueprint(download_routes(workspace))
+    server.register_blueprint(manual_routes())
+    server.add_url_rule("/alive", "alive", lambda: ("", 204))  # for assets/connection.js
 
 
 def serve(create_app: Callable[[Workspace], Dash], argv: Sequence[str] | None = None) -> None:

@@ -1,11 +1,12 @@
 """What a user does on the page, for the browser tests."""
 
+import os
 import re
 from urllib.parse import parse_qs, urlsplit
 
 from playwright.sync_api import expect
 
-PATIENCE_MS = 120_000
+PATIENCE_MS = 1000 * int(os.environ.get("DNR_TEST_PATIENCE_S", "120"))
 GRAPH = "document.getElementById('feeder-graph')._cyreg.cy"
 
 # Timers keep asking while a run goes on, so this waits for a quiet moment and not for silence.
@@ -31,6 +32,16 @@ def wait_until_drawn(page):
 
 def start_run(page):
     page.get_by_role("button", name="Optimize").click()
+
+
+def start_long_run(page):
+    """Far longer than any test waits, but with a first plan at once."""
+    choose(page, "#feeder-choice", "Baran-Wu")
+    page.fill("#option-periods", "48")
+    page.click(".advanced summary")
+    page.fill("#option-time_limit_s", "3600")
+    start_run(page)
+    expect(page.locator("#cancel")).to_be_visible()
 
 
 def wait_for_run(page, state="done"):

@@ -18,9 +18,9 @@ LAPTOP = {"width": 1366, "height": 768}
 
 
 @contextmanager
-def dashboard(data_dir):
-    """Gives its address."""
-    command = [sys.executable, APP, "--port", "0", "--no-browser", "--data-dir", data_dir]
+def dashboard(data_dir, port=0):
+    """Gives its address. It ends as in a crash."""
+    command = [sys.executable, APP, "--port", str(port), "--no-browser", "--data-dir", data_dir]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             address = re.search(r"http://\S+", process.stdout.readline())

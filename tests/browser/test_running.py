@@ -6,20 +6,11 @@ from tests.browser.driving import (
     choose,
     open_view,
     optimize,
+    start_long_run,
     start_run,
     wait_for_run,
     wait_until_drawn,
 )
-
-
-def start_long_run(page):
-    """Far longer than any test waits, but with a first plan at once."""
-    choose(page, "#feeder-choice", "Baran-Wu")
-    page.fill("#option-periods", "48")
-    page.click(".advanced summary")
-    page.fill("#option-time_limit_s", "3600")
-    start_run(page)
-    expect(page.locator("#cancel")).to_be_visible()
 
 
 def test_a_run_outlasts_a_reload_and_cancel_keeps_its_best_plan(page):
