@@ -8,6 +8,7 @@ VIEW = "current-view"
 FEEDER = "working-feeder"
 FEEDER_LOADED = "loaded-feeder"  # the working feeder before any edit
 PROFILE = "working-profile"  # {"id": ..., "day": ...}, or None for nominal load
+DAYS = "working-days"  # {"profile": id, "days": ..., "test_days": ..., "only": ...}
 OPTIONS_TO_SHOW = "options-to-show"  # setting it fills the form
 INPUTS = "run-inputs"  # a `RunInputs`, or None while the form is invalid
 

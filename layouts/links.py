@@ -112,4 +112,6 @@ def _take_inputs(inputs: RunInputs) -> None:
     profile = {"id": inputs.profile_id, "day": data["day"]} if inputs.profile_id else None
     actions.load_feeder(inputs.feeder_id)
     set_props(ids.PROFILE, {"data": profile})
+    days = {name: data[name] for name in ("days", "test_days", "only")}
+    set_props(ids.DAYS, {"data": {"profile": inputs.profile_id, **days}})
     set_props(ids.OPTIONS_TO_SHOW, {"data": data["options"]})

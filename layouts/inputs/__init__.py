@@ -1,6 +1,5 @@
-"""The sidebar: the feeder, the day and the options."""
+"""The sidebar: the feeder, the days and the options."""
 
-from datetime import date
 from typing import Any
 
 from dash import Dash, Input, Output, State, dcc, html
@@ -11,8 +10,9 @@ from dnr_core.model.options import Options
 from dnr_core.runs import RunInputs, Workspace
 from layouts import ids
 from layouts.actions import Data
-from layouts.inputs import feeder_choice, form, profile_choice
+from layouts.inputs import days, feeder_choice, form, profile_choice
 from layouts.inputs.fields import FIELDS
+from layouts.wording import sentence
 
 TYPED = "typed-options"  # the form as typed, valid or not, for a reload
 
@@ -21,7 +21,7 @@ def layout() -> Component:
     return html.Div(
         [
             feeder_choice.layout(),
-            profile_choice.layout(),
+            html.Div([profile_choice.layout(), *days.layout()], className="stack tight days"),
             html.Hr(),
             *form.layout(),
             dcc.Store(ids.INPUTS),
@@ -35,6 +35,7 @@ def layout() -> Component:
 def register(app: Dash, workspace: Workspace) -> None:
     feeder_choice.register(app, workspace)
     profile_choice.register(app, workspace)
+    days.register(app, workspace)
 
     @app.callback(
         output={each.name: Output(each.id, "value") for each in FIELDS},
@@ -44,7 +45,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     def fill_form(options: Data, typed: Data) -> dict[str, Any]:
         if options:
             return form.to_form(Options.checked(options))
-        defaults = form.to_form(Options())
+        defaults = form.to_form(form.STARTING_OPTIONS)
         return {name: (typed or {}).get(name, value) for name, value in defaults.items()}
 
     @app.callback(
@@ -52,32 +53,37 @@ def register(app: Dash, workspace: Workspace) -> None:
             Output(ids.INPUTS, "data"),
             Output("form-error", "children"),
             Output(TYPED, "data"),
+            Output("prices-title", "children"),
             Output("advanced-title", "children"),
         ],
         inputs={
             "typed": {each.name: Input(each.id, "value") for each in FIELDS},
             "feeder_id": Input(ids.FEEDER, "data"),
             "profile": Input(ids.PROFILE, "data"),
+            "chosen": Input(ids.DAYS, "data"),
         },
     )
-    def read_form(typed: dict[str, Any], feeder_id: str, profile: Data) -> tuple[Any, ...]:
-        title = form.advanced_title(typed)
+    def read_form(
+        typed: dict[str, Any], feeder_id: str, profile: Data, chosen: Data
+    ) -> tuple[Any, ...]:
+        titles = form.prices_title(typed), form.advanced_title(typed)
         try:
             limits_pu = workspace.inputs.feeder(feeder_id).voltage_limits_pu
             inputs = RunInputs(
                 feeder_id=feeder_id,
-                profile_id=profile["id"] if profile else None,
-                day=date.fromisoformat(profile["day"]) if profile and profile["day"] else None,
                 options=form.from_form(typed, limits_pu),
+                **days.for_run(workspace, profile, chosen),
             )
         except InputError as error:
-            return None, str(error), typed, title
-        return inputs.model_dump(mode="json"), "", typed, title
+            return None, sentence(str(error)), typed, *titles
+        return inputs.model_dump(mode="json"), "", typed, *titles
 
     @app.callback(
         Output("option-voltage_low_pu", "placeholder"),
         Output("option-voltage_high_pu", "placeholder"),
+        Output("option-may_change", "options"),
         Input(ids.FEEDER, "data"),
     )
-    def show_own_limits(feeder_id: str) -> list[str]:
-        return [f"{pu:g}" for pu in workspace.inputs.feeder(feeder_id).voltage_limits_pu]
+    def describe_feeder(feeder_id: str) -> list[Any]:
+        feeder = workspace.inputs.feeder(feeder_id)
+        return [*(f"{pu:g}" for pu in feeder.voltage_limits_pu), form.control_choices(feeder)]

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-Kind = Literal["whole", "number", "percent", "times", "moments", "curve", "text", "choice", "flag"]
+Kind = Literal[
+    "whole", "number", "percent", "times", "moments", "curve", "text", "choice", "flag", "ticks"
+]
 
 
 @dataclass(frozen=True)
 class Field:
-    """`name` is a field of `Options`, or one of the two halves of its voltage limits."""
+    """`name` is a field of `Options` or `Prices`, or else form.py says what it stands for."""
 
     name: str
     label: str
@@ -38,9 +40,12 @@ MAIN: tuple[Row, ...] = (
               "step."),
     ),
     (
-        Field("boundaries", "Or start new periods at", "times",
+        Field("boundaries", "Or split the day at", "times",
               "Clock times at which the settings may change, such as the start of a shift. When "
-              "given, they take the place of the number of periods.", "e.g. 08:00, 12:00, 16:00"),
+              "given, they take the place of the number of periods.", "e.g. 08:00, 16:00"),
+        Field("solar_share", "Solar share (%)", "percent",
+              "Resize all PV together so that it makes this share of the energy that customers "
+              "use. Leave it empty to keep the ratings in the feeder file.", "PV as rated"),
     ),
     (
         Field("voltage_low_pu", "Min voltage (pu)", "number",
@@ -51,9 +56,42 @@ MAIN: tuple[Row, ...] = (
               "shown in grey."),
     ),
     (
-        Field("solar_share", "Solar share (% of the day's energy)", "percent",
-              "Resize all PV together so that it makes this share of the energy that customers "
-              "use. Leave it empty to keep the ratings in the feeder file.", "PV as rated"),
+        Field("may_change", "The plan may change", "ticks",
+              "What is not ticked stays as it is today. Taps are those of remote regulators. A "
+              "local regulator follows its own voltage, and the plan can move its set point. "
+              "Curves tell the PV inverters how much reactive power to give. Each number is how "
+              "many this feeder has.",
+              choices={"switches": "Switches", "taps": "Taps", "curves": "Curves",
+                       "set_points": "Set points", "capacitors": "Capacitors"}),
+    ),
+    (
+        Field("curves", "Curve mode", "choice",
+              "Under watt-var, an inverter absorbs reactive power as its own output rises. Under "
+              "volt-var it answers the voltage, at night too. Both stay within IEEE 1547's ranges.",
+              choices={"watt-var": "Watt-var", "volt-var": "Volt-var",
+                       "either": "Whichever is better"}),
+    ),
+)
+
+PRICES: tuple[Row, ...] = (
+    (
+        Field("energy_per_kwh", "A kWh of loss", "number",
+              "What you pay for energy that is lost in lines and transformers. Use one currency "
+              "for all four prices; the saving is told in the same one."),
+        Field("switch_operation", "Switch operation", "number",
+              "The wear and labour of opening or closing one switch, once. The move from today's "
+              "state counts, and so does the return to the first period each day."),
+    ),
+    (
+        Field("tap_step", "Tap step", "number",
+              "The wear of one step of one regulator, remote or local."),
+        Field("capacitor_operation", "Capacitor step", "number",
+              "The wear of switching one step of a capacitor bank on or off."),
+    ),
+    (
+        Field("priced", "Weigh loss against operations", "flag",
+              "The plan keeps the limits first. After that it operates equipment only where the "
+              "loss saved pays for it. Unticked, it seeks the least loss, and no money is told."),
     ),
 )
 
@@ -69,10 +107,24 @@ ADVANCED: dict[str, tuple[Row, ...]] = {
         ),
         (
             Field("voltage_margin_pu", "Margin (pu)", "number",
-                  "Plan this far inside both voltage limits, to leave room for forecast error."),
+                  "Plan this far inside both voltage limits, to leave room for days unlike these. "
+                  "Left empty, it is chosen from the planning days if there are many, and is 0 "
+                  "for one day.", "Automatic"),
             Field("peak_load_share", "Peak load (%)", "percent",
                   "For a profile by home: the day's peak, as a share of the feeder's nominal load. "
                   "A profile by element is used as it is."),
+        ),
+    ),
+    "Phases": (
+        (
+            Field("balanced", "Use the balanced equivalent", "flag",
+                  "Plan and judge a feeder that has phase data as if its phases were all alike. "
+                  "That is quicker, but it misses any violation that comes from unbalance."),
+        ),
+        (
+            Field("unbalance_limit_percent", "Max voltage unbalance (%)", "number",
+                  "The negative-sequence voltage at any three-phase bus, as a share of the "
+                  "positive-sequence voltage. It needs a feeder with phase data.", "No limit"),
         ),
     ),
     "Period boundaries": (
@@ -88,14 +140,6 @@ ADVANCED: dict[str, tuple[Row, ...]] = {
     ),
     "Switches and taps": (
         (
-            Field("hold_switches", "Leave switches as they are", "flag",
-                  "Plan with today's topology all day."),
-        ),
-        (
-            Field("hold_taps", "Leave remote taps as they are", "flag",
-                  "Keep today's remote taps all day. Local regulators still follow their voltage."),
-        ),
-        (
             Field("switch_cost_kwh", "Switch cost (kWh)", "number",
                   "A switch is operated only if that saves at least this much loss."),
             Field("tap_cost_kwh", "Tap cost (kWh)", "number",
@@ -109,7 +153,7 @@ ADVANCED: dict[str, tuple[Row, ...]] = {
                   "The most remote tap steps between periods, over the day.", "No cap"),
         ),
     ),
-    "Watt-var curves": (
+    "Curves": (
         (
             Field("share_curves", "Who shares a curve", "choice",
                   "A utility seldom sets each inverter alone. Automatic gives each PV or named "
@@ -119,13 +163,16 @@ ADVANCED: dict[str, tuple[Row, ...]] = {
         ),
         (
             Field("depth", "Curve depth (% of rated kvar)", "percent",
-                  "What every PV absorbs at the end of its curve. Left empty, the verified method "
-                  "designs it, and the paper's uses 100 %.", "Chosen by the method"),
+                  "What every PV absorbs at the end of its watt-var curve. Left empty, the "
+                  "verified method designs it, and the paper's uses 100 %.",
+                  "Chosen by the method"),
         ),
         (
-            Field("fixed_curve", "Fixed curve (start, end, depth in %)", "curve",
-                  "Give every PV this curve: the output at which it starts to absorb, the output "
-                  "at which it absorbs most, and how much. The IEEE 1547 default is 50, 100, 100.",
+            Field("fixed_curve", "One fixed curve for every PV", "curve",
+                  "For watt-var, three percentages: the output at which it starts to absorb, the "
+                  "output at which it absorbs most, and how much. The IEEE 1547 default is 50, "
+                  "100, 100. For volt-var, four voltages in pu and the most that it injects and "
+                  "absorbs, in % of its kVA. The default is 0.92, 0.98, 1.02, 1.08, 44, 44.",
                   "e.g. 50, 100, 100"),
         ),
     ),
@@ -155,4 +202,4 @@ ADVANCED: dict[str, tuple[Row, ...]] = {
 }
 # fmt: on
 
-FIELDS = tuple(each for rows in (MAIN, *ADVANCED.values()) for row in rows for each in row)
+FIELDS = tuple(each for rows in (MAIN, PRICES, *ADVANCED.values()) for row in rows for each in row)

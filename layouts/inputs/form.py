@@ -13,18 +13,28 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
-from dnr_core.model.curve import Curve
-from dnr_core.model.options import Options
-from layouts.inputs.fields import ADVANCED, FIELDS, MAIN, Field, Row
+from dnr_core.model.curve import AnyCurve, Curve, VoltVarCurve
+from dnr_core.model.feeder import Feeder
+from dnr_core.model.options import Options, Prices
+from layouts.inputs.fields import ADVANCED, FIELDS, MAIN, PRICES, Field, Row
 from layouts.widgets import field, hint
 from layouts.wording import clock
 
+STARTING_OPTIONS = Options(prices=Prices())
+# For each tick of "The plan may change": its option, and that option's value while it is ticked.
+CONTROL_OPTIONS = {
+    "switches": ("hold_switches", False),
+    "taps": ("hold_taps", False),
+    "curves": ("hold_curves", False),
+    "set_points": ("plan_set_points", True),
+    "capacitors": ("plan_capacitors", True),
+}
 LIMIT_NAMES = ("voltage_low_pu", "voltage_high_pu")
 BOUND_WORDS = {"ge": "at least", "gt": "above", "le": "at most", "multiple_of": "a multiple of"}
 
 
 def layout() -> list[Component]:
-    values = to_form(Options())
+    values = to_form(STARTING_OPTIONS)
 
     def rows(group: tuple[Row, ...]) -> list[Component]:
         return [
@@ -33,19 +43,28 @@ def layout() -> list[Component]:
         ]
 
     advanced = [part for name, group in ADVANCED.items() for part in (html.H3(name), *rows(group))]
+    note = html.P(
+        "The starting values are round guesses. Put in your own.", className="muted small"
+    )
     return [
         *rows(MAIN),
-        html.Details(
-            [html.Summary("Advanced", id="advanced-title"), html.Div(advanced, className="stack")],
-            className="advanced",
-        ),
+        _fold("prices", prices_title(values), [note, *rows(PRICES)]),
+        _fold("advanced", advanced_title(values), advanced),
     ]
+
+
+def _fold(name: str, title: Any, parts: list[Any]) -> Component:
+    heading = html.Summary(title, id=f"{name}-title")
+    return html.Details([heading, html.Div(parts, className="stack")], className=f"fold {name}")
 
 
 def _control(spec: Field, value: Any) -> Component:
     if spec.kind == "flag":
         box = dcc.Checklist({"on": spec.label}, value, id=spec.id)
         return html.Div([box, hint(spec.help)], className="flag")
+    if spec.kind == "ticks":
+        ticks = dcc.Checklist(dict(spec.choices), value, id=spec.id, className="ticks")
+        return field(spec.label, ticks, spec.help)
     if spec.kind == "choice":
         choices = dict(spec.choices)
         menu = dcc.Dropdown(choices, value, id=spec.id, clearable=False, searchable=False)
@@ -54,17 +73,52 @@ def _control(spec: Field, value: Any) -> Component:
     return field(spec.label, text, spec.help)
 
 
+def control_choices(feeder: Feeder) -> list[dict[str, Any]]:
+    """The ticks of "The plan may change", each with how many the feeder has."""
+    modes = [regulator.control for regulator in feeder.regulators]
+    counts = {
+        "switches": len(feeder.switches),
+        "taps": modes.count("remote"),
+        "curves": len(feeder.ders),
+        "set_points": modes.count("local"),
+        "capacitors": len(feeder.capacitors),
+    }
+    labels = next(each.choices for each in FIELDS if each.kind == "ticks")
+    return [{"value": key, "label": f"{label} ({counts[key]:,})"} for key, label in labels.items()]
+
+
+def prices_title(typed: Mapping[str, Any]) -> list[Any]:
+    """The assumptions stay in sight while their boxes are folded away."""
+    if not typed["priced"]:
+        return ["Prices", html.Span("None: the plan seeks the least loss")]
+    starting = to_form(STARTING_OPTIONS)
+    energy, switch, tap, capacitor = (
+        f"{str(typed[name] or '').strip() or starting[name]:.10}" for name in Prices.model_fields
+    )
+    words = f"{energy} a kWh, {switch} a switch operation, {tap} a tap step"
+    return ["Assumed prices", html.Span(f"{words}, {capacitor} a capacitor step")]
+
+
 def advanced_title(typed: Mapping[str, Any]) -> str:
     """Opening a run can change options that are folded out of sight."""
-    defaults = to_form(Options())
+    starting = to_form(STARTING_OPTIONS)
     hidden = [each.name for rows in ADVANCED.values() for row in rows for each in row]
-    changed = sum(bool(typed[name]) and typed[name] != defaults[name] for name in hidden)
+    changed = sum(bool(typed[name]) and typed[name] != starting[name] for name in hidden)
     return f"Advanced ({changed} changed)" if changed else "Advanced"
 
 
 def to_form(options: Options) -> dict[str, Any]:
-    limits = zip(LIMIT_NAMES, options.voltage_limits_pu or (None, None), strict=True)
-    values = {**dict(options), **dict(limits)}
+    values = {
+        **dict(options),
+        **dict(zip(LIMIT_NAMES, options.voltage_limits_pu or (None, None), strict=True)),
+        **dict(options.prices or Prices()),
+        "priced": options.prices is not None,
+        "may_change": [
+            key for key, (name, on) in CONTROL_OPTIONS.items() if getattr(options, name) == on
+        ],
+    }
+    if options.auto_margin and not options.voltage_margin_pu:
+        values["voltage_margin_pu"] = None
     return {
         each.name: "" if values[each.name] is None else _WRITERS[each.kind](values[each.name])
         for each in FIELDS
@@ -73,15 +127,17 @@ def to_form(options: Options) -> dict[str, Any]:
 
 def from_form(typed: Mapping[str, Any], own_limits_pu: tuple[float, float]) -> Options:
     """An empty box means the default; an empty voltage limit means the feeder's own."""
-    values = {each.name: _read(each, typed[each.name]) for each in FIELDS}
-    limits = [values.pop(name) for name in LIMIT_NAMES]
-    if limits != [None, None]:
-        values["voltage_limits_pu"] = [
-            own if limit is None else limit
-            for limit, own in zip(limits, own_limits_pu, strict=True)
-        ]
+    read = {each.name: _read(each, typed[each.name]) for each in FIELDS}
+    values = {name: value for name, value in read.items() if value is not None}
+    if any(name in values for name in LIMIT_NAMES):
+        values["voltage_limits_pu"] = list(map(values.pop, LIMIT_NAMES, own_limits_pu))
+    ticked = values.pop("may_change")
+    values |= {name: (key in ticked) == on for key, (name, on) in CONTROL_OPTIONS.items()}
+    prices = {name: values.pop(name) for name in Prices.model_fields if name in values}
     try:
-        return Options.checked({name: value for name, value in values.items() if value is not None})
+        if values.pop("priced"):
+            values["prices"] = Prices.checked(prices)
+        return Options.checked(values)
     except InputError as error:
         raise _in_words_of_the_form(error) from None
 
@@ -89,6 +145,8 @@ def from_form(typed: Mapping[str, Any], own_limits_pu: tuple[float, float]) -> O
 def _read(spec: Field, value: Any) -> Any:
     if spec.kind == "flag":
         return bool(value)
+    if spec.kind == "ticks":
+        return value or []
     text = "" if value is None else str(value).strip()
     if not text:
         return None
@@ -106,7 +164,7 @@ def _in_words_of_the_form(error: InputError) -> InputError:
     scale = 100 if spec.kind == "percent" else 1
     bounds = [
         f"{words} {scale * getattr(rule, name):g}"
-        for rule in Options.model_fields[spec.name].metadata
+        for rule in (Options.model_fields | Prices.model_fields)[spec.name].metadata
         for name, words in BOUND_WORDS.items()
         if hasattr(rule, name)
     ]
@@ -137,9 +195,21 @@ def _times(text: str) -> list[time]:
     return [time(*map(int, part.split(":"))) for part in parts]  # type: ignore[arg-type]
 
 
-def _curve(text: str) -> Curve:
-    p1, p2, depth = map(_share, _parts(text.replace("%", " ")))
-    return Curve(p1=p1, p2=p2, depth=depth)
+def _curve(text: str) -> AnyCurve:
+    parts = _parts(text.replace("%", " "))
+    if len(parts) == 3:
+        p1, p2, depth = map(_share, parts)
+        return Curve(p1=p1, p2=p2, depth=depth)
+    v1, v2, v3, v4 = (float(_decimal(part)) for part in parts[:4])
+    injected, absorbed = map(_share, parts[4:])
+    return VoltVarCurve(v1=v1, v2=v2, v3=v3, v4=v4, q1=injected, q4=0.0 - abs(absorbed))
+
+
+def _curve_text(curve: AnyCurve) -> str:
+    if isinstance(curve, Curve):
+        return ", ".join(_number_text(share, 100) for share in (curve.p1, curve.p2, curve.depth))
+    voltages = map(_number_text, (curve.v1, curve.v2, curve.v3, curve.v4))
+    return ", ".join([*voltages, _number_text(curve.q1, 100), _number_text(abs(curve.q4), 100)])
 
 
 def _number_text(value: float, scale: int = 1) -> str:
@@ -155,7 +225,11 @@ _READERS: Mapping[str, tuple[Callable[[str], Any], str]] = {
         lambda text: [datetime.fromisoformat(part) for part in _parts(text, "[,;]")],
         "dates with times such as 2018-06-14 12:05",
     ),
-    "curve": (_curve, "a start from 40 to 80, an end 10 or more above it, and a depth, all to 100"),
+    "curve": (
+        _curve,
+        "a start from 40 to 80, an end 10 or more above it, and a depth, all to 100; or a volt-var "
+        "curve within IEEE 1547's ranges, such as 0.92, 0.98, 1.02, 1.08, 44, 44",
+    ),
     "text": (str, "a name"),
     "choice": (str, "a choice"),
 }
@@ -165,8 +239,9 @@ _WRITERS: Mapping[str, Callable[[Any], Any]] = {
     "percent": lambda share: _number_text(share, 100),
     "times": lambda times: ", ".join(clock(datetime.combine(datetime.min, at)) for at in times),
     "moments": lambda moments: ", ".join(map(str, moments)),
-    "curve": lambda curve: ", ".join(_number_text(share, 100) for _, share in curve),
+    "curve": _curve_text,
     "text": str,
     "choice": str,
     "flag": lambda on: ["on"] if on else [],
+    "ticks": list,
 }
