@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
 
 from dnr_core.model.arrays import Floats
@@ -30,7 +29,7 @@ def bus_positions(feeder: Feeder) -> Floats:
 
 @dataclass(frozen=True)
 class _Forest:
-    """Today's topology. `order` has parents before their children."""
+    """Today's topology, without what closes a loop. `order` has parents before their children."""
 
     roots: list[int]
     children: dict[int, list[int]]
@@ -39,18 +38,20 @@ class _Forest:
 
 def _forest(feeder: Feeder) -> _Forest:
     index = {bus.id: at for at, bus in enumerate(feeder.buses)}
-    closed = [line for line in feeder.lines if line.switch != "open"]
-    ends = [(line.from_bus, line.to_bus) for line in closed]
-    ends += [(each.from_bus, each.to_bus) for each in feeder.regulators]
-    graph = nx.empty_graph(len(index))
-    graph.add_edges_from((index[one], index[other]) for one, other in ends)
+    touching: list[list[int]] = [[] for _ in index]
+    for branch in feeder.branches:
+        if getattr(branch, "switch", None) != "open":
+            for bus in branch.buses:
+                touching[index[bus]] += (index[each] for each in branch.buses)
     roots = [index[source.bus] for source in feeder.sources]
-    children: dict[int, list[int]] = {bus: [] for bus in index.values()}
+    children: dict[int, list[int]] = {root: [] for root in roots}
     order = list(roots)
-    for root in roots:
-        for parent, child in nx.bfs_edges(graph, root):
-            children[parent].append(child)
-            order.append(child)
+    for parent in order:
+        for child in touching[parent]:
+            if child not in children:
+                children[parent].append(child)
+                children[child] = []
+                order.append(child)
     return _Forest(roots, children, order)
 
 

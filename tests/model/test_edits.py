@@ -5,7 +5,9 @@ import pytest
 from dnr_core.errors import InputError
 from dnr_core.model import edits
 from dnr_core.model.feeder import Feeder
+from dnr_core.model.graph import feeder_graph
 from dnr_core.model.options import Options
+from dnr_core.model.positions import bus_positions
 from dnr_core.model.profile import Profile
 from dnr_core.scenarios.build import build_scenario
 from tests.feeders import varied_feeder
@@ -174,3 +176,79 @@ def test_sizes_take_effect_with_either_kind_of_profile(ring, kind, load, solar):
 def test_a_bad_edit_says_why(ring, edit, arguments, words):
     with pytest.raises(InputError, match=words):
         edit(ring, *arguments)
+
+
+@pytest.fixture
+def lateral():
+    """Three single-phase switches feed `a`; `b` is behind a transformer, `c` on phase B alone."""
+    wye = [(1, 0), (2, 0), (3, 0)]
+    windings = [{"bus": bus, "across": wye, "kv": 6.35} for bus in "sb"]
+    switches = [line("sa", "closed") | {"id": f"sa{n}", "from_nodes": [n]} for n in (1, 2, 3)]
+    return Feeder(
+        sources=[{"bus": "s"}],
+        buses=[{"id": bus, "kv": 11, "nodes": [2] if bus == "c" else [1, 2, 3]} for bus in "sabc"],
+        transformers=[{"id": "t", "windings": windings, "kva": 900, "x_percent": [4]}],
+        lines=[*switches, line("ab", "open"), line("bc")],
+        loads=[{"id": "farm", "bus": "a", "kw": 40, "kvar": 10}],
+        ders=[{"id": "pv", "bus": "c", "kw": 9, "kvar": 3, "kva": 10, "rated_kv": 6.35}],
+        capacitors=[
+            {"id": "cap", "bus": "a", "kvar": 300, "steps": 3}
+            | {"control": {"kind": "voltage", "on": 0.98, "off": 1.03}}
+        ],
+    )
+
+
+def test_switches_side_by_side_trade_states_together(lateral):
+    assert edits.partner_switches(lateral, "sa2") == ("ab",)
+    after = edits.lock_switch(lateral, "sa2", "open")
+    assert [(each.switch, each.locked) for each in after.switches] == [
+        *[("open", True)] * 3,
+        ("closed", False),
+    ]
+
+
+def test_a_tie_on_one_phase_is_no_partner_for_three(lateral):
+    tied = edits.add_tie(lateral, "a", "c", 0.5, 0.7)
+    assert (tied.lines[-1].from_nodes, tied.lines[-1].r_matrix_ohm) == ((2,), ((0.5,),))
+    assert edits.partner_switches(tied, "sa1") == ("ab",)
+
+
+def test_on_a_meshed_feeder_a_switch_opens_with_no_partner(ring):
+    meshed = ring.changed(
+        lines=[line("ab", "closed"), line("bc"), line("ad"), line("cd"), line("de")]
+    )
+    assert edits.lock_switch(meshed, "ab", "open").lines[0].switch == "open"
+
+
+def test_a_pv_goes_on_a_phase_that_its_bus_has(lateral, ring):
+    assert edits.phase_choices(lateral, "c") == ("B",) and not edits.phase_choices(ring, "c")
+    assert edits.add_pv(lateral, "a", 5, phases="CA").ders[-1].across == ((3, 1),)
+    moved = edits.move_pv(lateral, "pv", "a", "AB").ders[0]
+    assert (moved.across, moved.rated_kv) == (((1, 2),), None)
+    with pytest.raises(InputError, match="nothing can connect to A here: it offers B"):
+        edits.add_pv(lateral, "c", 5, phases="A")
+    assert edits.resize_pv(lateral, "pv", 18).ders[0].kva == 20
+
+
+def test_a_rating_a_load_and_a_capacitor_can_be_set(lateral):
+    rated = edits.set_rating(edits.set_rating(lateral, "bc", 100), "bc", 30, "A").lines[-1]
+    assert (rated.rating_kva, rated.rating_a) == (None, 30)
+    amperes = edits.set_rating(lateral, "t", 1905).transformers[0].rating_a
+    assert amperes == pytest.approx(100, rel=1e-3)
+    (load,) = edits.set_load(lateral, "farm", 60).loads
+    assert (load.kw, load.kvar, load.profile_scale) == (60, 15, 1.5)
+    (bank,) = edits.set_capacitor(lateral, "cap", steps_on=1).capacitors
+    assert (bank.steps_off, bank.control) == (2, None)
+    added = edits.add_capacitor(lateral, "c", 50, "B")
+    assert edits.remove_capacitor(added, "cap-c").capacitors == lateral.capacitors
+    with pytest.raises(InputError, match="from 0 to 3"):
+        edits.set_capacitor(lateral, "cap", steps_on=4)
+
+
+def test_the_graph_and_the_drawing_take_transformers_and_loops(lateral):
+    graph = feeder_graph(lateral)
+    assert sorted(graph["s"]["a"]) == ["sa1", "sa2", "sa3"]
+    assert graph["s"]["b"]["t"]["kind"] == "transformer" and not graph["a"]["b"]["ab"]["closed"]
+    assert graph.nodes["a"]["load_kw"] == 40 and graph.nodes["s"]["source"]
+    two_sources = lateral.changed(sources=[{"bus": "s"}, {"bus": "b"}])
+    assert len({tuple(point) for point in bus_positions(two_sources)}) == 4
