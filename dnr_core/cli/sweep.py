@@ -128,7 +128,7 @@ def _study(args: Namespace, options: Options, feeder: Feeder, days: list[date]) 
     from dnr_core import studies
 
     if args.study == "controls":
-        return studies.controls_study(options)
+        return studies.controls_study(options, feeder)
     if args.study == "limits":
         limits_pu = options.voltage_limits_pu or feeder.voltage_limits_pu
         return studies.limits_study(options, args.bands or studies.tightening_bands(limits_pu))

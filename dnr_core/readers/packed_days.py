@@ -82,6 +82,12 @@ class PackedDays(Sequence[Profile]):
     def on(self, day: date) -> Profile:
         return unpack_day(self.packed[day], f"the profile for {day}")
 
+    def picked(self, days: Iterable[date]) -> "PackedDays":
+        return PackedDays({day: self.packed[day] for day in days})
+
+    def __or__(self, other: "PackedDays") -> "PackedDays":
+        return PackedDays({**self.packed, **other.packed})
+
     def __len__(self) -> int:
         return len(self.packed)
 
@@ -94,5 +100,5 @@ class PackedDays(Sequence[Profile]):
     def __getitem__(self, index: slice) -> "PackedDays": ...
     def __getitem__(self, index: int | slice) -> "Profile | PackedDays":
         if isinstance(index, slice):
-            return PackedDays({day: self.packed[day] for day in self.dates[index]})
+            return self.picked(self.dates[index])
         return self.on(self.dates[index])

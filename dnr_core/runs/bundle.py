@@ -7,6 +7,7 @@ from typing import IO
 
 from dnr_core.errors import InputError
 from dnr_core.readers.archive import unpack
+from dnr_core.runs.day_store import keep_days
 from dnr_core.runs.disk import DiskError, new_folder, scratch_beside
 from dnr_core.runs.folder import (
     CHECK,
@@ -15,39 +16,43 @@ from dnr_core.runs.folder import (
     REQUEST,
     DamagedRun,
     RunFolder,
-    days_of,
+    day_files,
     file_names,
     new_id,
 )
-from dnr_core.runs.records import Outcome, Request
+from dnr_core.runs.records import RUN_FORMAT, Label, Outcome, Request
 
 SUFFIX = ".dnrrun"
 
 
 def write_bundle(folder: RunFolder, out: IO[bytes]) -> None:
+    """A damaged run is refused before a byte is written, since it would not open again."""
     request, outcome = folder.request(), folder.outcome()
+    _check_whole(folder, request, outcome)
     with zipfile.ZipFile(out, "w") as bundle:
         bundle.writestr(REQUEST, request.model_dump_json())
         bundle.writestr(OUTCOME, outcome.model_dump_json())
         for name in file_names(request, outcome):
             try:
-                bundle.writestr(name, (folder.path / name).read_bytes())
+                if name == LABEL:  # a run whose label is damaged goes by its id
+                    bundle.writestr(name, Label(name=folder.name()).model_dump_json())
+                else:
+                    bundle.writestr(name, (folder.path / name).read_bytes())
             except OSError:
                 raise DamagedRun(f"This saved run is damaged: {name}: it is missing.") from None
 
 
 def import_run(path: Path, runs_dir: Path) -> str:
     """Save a downloaded run, or an exported plan, as a new run; return its id."""
-    from dnr_core.exports.plan_file import read_plan
+    from dnr_core.exports.plan_file import read_plan_file
 
     with path.open("rb") as file:
         if file.read(2) == b"PK":
             return _read_bundle(path, runs_dir)
-    plan, profile = read_plan(path)
-    if profile is None and plan.profile_name is not None:
-        raise InputError("this plan does not hold its day of load and solar", path.name)
+    file = read_plan_file(path)
+    planning, test = file.days(path.name)
     folder = RunFolder(runs_dir / new_id())
-    folder.create_around(plan, profile, "solve", path.stem)
+    folder.create_around(file.plan, planning, test, "solve", path.stem)
     return folder.id
 
 
@@ -71,28 +76,26 @@ def _read_bundle(path: Path, runs_dir: Path) -> str:
 
 def _copy_checked(source: RunFolder, target: RunFolder) -> None:
     request, outcome = source.request(), source.outcome()
-    _check_agreement(request, outcome)
     if outcome.ending is None:  # opening a file must start no work
         outcome = outcome.changed(ending="cancelled", message="It was downloaded unfinished.")
-    source.feeder()
-    for day in days_of(request):
-        if source.stored_day(day).day != day:
-            raise DamagedRun(f"This saved run is damaged: its profile for {day} is another day's.")
-    for row in outcome.rows:
-        if row.status != "failed":
-            source.plan(row.cell)
-    names = file_names(request, outcome)
-    if CHECK in names:
-        source.check()
-    for name in names:
-        if name != LABEL:
-            shutil.copyfile(source.path / name, target.path / name)
+    _check_whole(source, request, outcome)
+    for name in set(file_names(request, outcome)) - {LABEL, *day_files(request)}:
+        shutil.copyfile(source.path / name, target.path / name)
+    keep_days(source.days(request, request.stored_days), target.path, target.data_dir)
     target.rename(source.name())
-    target.save(REQUEST, request)
+    target.save(REQUEST, request.changed(format=RUN_FORMAT))
     target.save(OUTCOME, outcome)
 
 
-def _check_agreement(request: Request, outcome: Outcome) -> None:
+def _check_whole(folder: RunFolder, request: Request, outcome: Outcome) -> None:
     cells = [row.cell for row in outcome.rows]
     if cells != sorted(set(cells)) or not set(cells) <= set(range(len(request.study.cells))):
         raise DamagedRun("This saved run is damaged: its rows do not match its cells.")
+    folder.feeder()
+    for day in request.stored_days:
+        folder.stored_day(request, day)
+    for row in outcome.rows:
+        if row.status != "failed":
+            folder.plan(row.cell)
+    if CHECK in file_names(request, outcome):
+        folder.check()

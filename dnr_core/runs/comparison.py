@@ -7,10 +7,13 @@ from datetime import time
 from itertools import groupby
 from typing import Any
 
-from dnr_core.model.curve import Curve
+from dnr_core.exports.narrative import days_words
+from dnr_core.exports.verdict import verdict
+from dnr_core.model.curve import Curve, VoltVarCurve
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Period, Plan
 from dnr_core.model.profile import Profile
+from dnr_core.studies.rows import money_per_year
 
 _ABSENT = "-"
 _MOST_LISTED = 12  # of one kind of change to the feeder; more are summed up in one line
@@ -18,14 +21,17 @@ _ELEMENTS = {
     "sources": "Source",
     "buses": "Bus",
     "lines": "Line",
+    "transformers": "Transformer",
     "regulators": "Regulator",
     "loads": "Load",
     "ders": "DER",
     "capacitors": "Capacitor",
+    "shunts": "Shunt",
 }
 _FIGURES = (
     ("loss_kwh", "Energy lost, kWh", ",.2f"),
     ("served_kwh", "Energy served, kWh", ",.0f"),
+    ("source_kwh", "Energy supplied by the source, kWh", ",.0f"),
     ("violation_minutes", "Minutes out of voltage limits", ",.6g"),
     ("overload_minutes", "Minutes with an overload", ",.6g"),
     ("v_min_pu", "Lowest voltage, pu", ".4f"),
@@ -34,7 +40,9 @@ _FIGURES = (
     ("tap_changes", "Remote tap changes", ",d"),
     ("curve_changes", "Curve changes", ",d"),
     ("local_tap_changes", "Local tap changes", ",d"),
+    ("local_capacitor_operations", "Local capacitor operations", ",d"),
 )
+_UNSEEN_FIGURES = ("loss_kwh", "violation_minutes", "overload_minutes")
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,7 @@ class Difference:
     when: str
     first: str
     second: str
+    change: str = ""  # the second less the first, where both are numbers
 
 
 @dataclass(frozen=True)
@@ -68,13 +77,10 @@ def compare(first: Side, second: Side) -> Comparison:
         *_differing(_input_texts(first), _input_texts(second)),
         *_element_changes(first.feeder, second.feeder),
     )
-    figures = zip(
-        _figure_texts(first.plan).items(), _figure_texts(second.plan).values(), strict=True
-    )
     return Comparison(
         inputs=inputs,
         settings=tuple(_setting_changes(first.plan, second.plan)),
-        figures=tuple(Difference(subject, "", one, other) for (subject, one), other in figures),
+        figures=tuple(_figure_differences(first.plan, second.plan)),
     )
 
 
@@ -87,11 +93,17 @@ def _differing(first: dict[str, str], second: dict[str, str]) -> Iterator[Differ
 
 def _input_texts(side: Side) -> dict[str, str]:
     texts = {"Feeder": side.feeder.name, "Profile": "nominal load"}
-    if profile := side.profile:
+    plan = side.plan
+    if side.profile and (len(plan.days) > 1 or plan.unseen):
+        texts["Profile"], texts["Days"] = side.profile.name, days_words(plan.planning_days)
+        if plan.unseen:
+            texts["Test days"] = days_words([each.day for each in plan.unseen.days])
+    elif profile := side.profile:
         texts["Profile"], texts["Day"] = profile.name, str(profile.day)
         texts["Profile's load, kWh"] = f"{profile.load_kwh:,.3f}"
         texts["Profile's solar, kWh"] = f"{profile.solar_kwh:,.3f}"
-    options = {**dict(side.plan.options), "voltage_limits_pu": side.plan.feeder.voltage_limits_pu}
+    options = {**dict(plan.options), "voltage_limits_pu": plan.feeder.voltage_limits_pu}
+    options |= {f"price of {name}": price for name, price in options.pop("prices") or ()}
     for name, value in options.items():
         words = name.replace("_pu", ", pu").replace("_kwh", ", kWh").replace("limit_s", "limit, s")
         texts[words[0].upper() + words[1:].replace("_", " ")] = _text(value)
@@ -152,17 +164,41 @@ def _set_at(plan: Plan, moment: time) -> dict[str, str]:
             for line in plan.feeder.switches
         },
         **{f"Tap of {name}": str(tap) for name, tap in period.taps.items()},
+        **{f"Set point of {name}, pu": f"{pu:.4f}" for name, pu in period.set_points.items()},
+        **{f"Steps on at {name}": str(steps) for name, steps in period.capacitors.items()},
         **{f"Curve of {name}": _text(curve) for name, curve in period.curves.items()},
     }
 
 
-def _figure_texts(plan: Plan) -> dict[str, str]:
-    texts = {title: format(getattr(plan.replay, name), form) for name, title, form in _FIGURES}
-    texts["Energy lost as it is, kWh"] = f"{plan.baseline.loss_kwh:,.2f}"
-    status: str = plan.status
-    if not any(period.samples for period in plan.periods):  # given settings: nothing was sought
-        status = "breaks the limits" if status == "infeasible" else "within the limits"
-    return {"Status": status, **texts, "Solve time, s": f"{plan.seconds:.1f}"}
+def _figure_differences(first: Plan, second: Plan) -> Iterator[Difference]:
+    yield Difference("Verdict", "", verdict(first).title, verdict(second).title)
+    yield Difference("Model", "", first.model, second.model)
+    for (subject, form, one), (_, _, other) in zip(_figures(first), _figures(second), strict=True):
+        if one is None and other is None:
+            continue
+        change = "" if one is None or other is None else format(other - one, f"+{form}")
+        texts = (_ABSENT if figure is None else format(figure, form) for figure in (one, other))
+        yield Difference(subject, "", *texts, change if change.strip("+-0.") else change and "0")
+
+
+def _figures(plan: Plan) -> Iterator[tuple[str, str, float | None]]:
+    """The same subjects for every plan, each with its format and its value if it has one."""
+    many = len(plan.days) > 1 or plan.unseen
+    yield "Planning days", ",d", len(plan.planning_days) if many else None
+    for name, title, form in _FIGURES:
+        yield title, form, getattr(plan.replay, name)
+    yield "Energy lost as it is, kWh", ",.2f", plan.baseline.loss_kwh
+    unseen = plan.unseen
+    yield "Unseen days", ",d", len(unseen.days) if unseen else None
+    for name, title, form in _FIGURES:
+        if name in _UNSEEN_FIGURES:
+            yield (
+                f"Unseen days: {title[0].lower()}{title[1:]}",
+                form,
+                unseen and getattr(unseen.replay, name),
+            )
+    yield "Money gained in a year", ",.0f", money_per_year(plan) if plan.options.prices else None
+    yield "Solve time, s", ".1f", plan.seconds
 
 
 def _text(value: Any) -> str:
@@ -175,10 +211,8 @@ def _text(value: Any) -> str:
             return f"{value:.8g}"
         case time():
             return f"{value:%H:%M}"
-        case Curve(depth=0):
-            return "unity power factor"
-        case Curve():
-            return f"p1 {value.p1:.3f}, p2 {value.p2:.3f}, depth {value.depth:.3f}"
+        case Curve() | VoltVarCurve():
+            return value.describe()
         case tuple():
             return ", ".join(map(_text, value))
     return str(value)

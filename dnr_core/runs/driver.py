@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ from dnr_core.model.profile import Profile
 from dnr_core.progress import Progress
 from dnr_core.runs.folder import CHECK, OUTCOME, RunFolder
 from dnr_core.runs.records import Outcome, Request
-from dnr_core.scenarios.build import build_scenario
+from dnr_core.scenarios.build import build_days
 from dnr_core.studies.execution import Batch, Execution
 from dnr_core.studies.rows import Row, cell_row
 from dnr_core.workers.jobs import Context, Job, JobCancelled, JobFailed
@@ -22,7 +22,7 @@ from dnr_core.workers.slots import Slots
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
 
-_CHECK_LIMIT_S, _CHECK_GRACE_S = 4 * 3600, 5
+_CHECK_LIMIT_S, _CHECK_GRACE_S = 4 * 3600, 2
 
 
 def unfinished_cells(request: Request, outcome: Outcome) -> list[int]:
@@ -76,11 +76,13 @@ class Driver:
 
     def _solve_cells(self, prepare_views: Callable[[], object]) -> Outcome:
         folder, request = self._folder, self._request
-        profile_on = lru_cache(4)(lambda day: folder.profile(request, day))
+        days_on = lru_cache(4)(
+            lambda day: folder.days_of(request, request.cell(None).changed(day=day))
+        )
         batch = Batch(
             study=request.study,
             feeder=folder.feeder(),
-            profile_of=lambda cell: profile_on(cell.day),
+            days_of=lambda cell: days_on(cell.day),
             keep=self._keep,
             kept_plan=lru_cache(1)(self._plan_to_follow),
             token=folder.id,
@@ -110,7 +112,7 @@ class Driver:
         return self._folder.plan(index)
 
     def _check(self) -> Outcome:
-        work = self._folder.plan(0), self._folder.profile(self._request)
+        work = self._folder.plan(0), *self._folder.days_of(self._request, self._request.cell(0))
         job = Job(_three_phase_check, work, _CHECK_LIMIT_S, _CHECK_GRACE_S)
         try:
             check = self._slots.run(job, self._should_stop, self._show)
@@ -124,13 +126,17 @@ class Driver:
         return self.outcome.changed(ending="done")
 
 
-def _three_phase_check(work: tuple[Plan, Profile | None], context: Context) -> "ThreePhaseCheck":
+def _three_phase_check(
+    work: tuple[Plan, Sequence[Profile], Sequence[Profile]], context: Context
+) -> "ThreePhaseCheck":
     from dnr_core.opendss.check import three_phase_check
 
-    plan, profile = work
+    plan, planning, test = work
     context.on_progress(Progress(0.0, "Loading the OpenDSS model"))
-    scenario = build_scenario(plan.feeder, profile, plan.options)
-    return three_phase_check(plan, scenario, context.on_progress, context.should_stop)
+    days, test_days = build_days(plan.feeder, planning, plan.options, test)
+    if len(days) + len(test_days) == 1:
+        return three_phase_check(plan, days[0], context.on_progress, context.should_stop)
+    return three_phase_check(plan, days, context.on_progress, context.should_stop, test_days)
 
 
 def _is_final(row: Row) -> bool:

@@ -1,10 +1,11 @@
-"""One saved run: a folder of JSON documents, each written atomically."""
+"""One saved run: a folder of JSON documents and packed days, each written atomically."""
 
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +14,13 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.model.record import Record
-from dnr_core.readers.profiles.stored import profile_from_json, profile_to_json
+from dnr_core.readers.packed_days import PackedDays, unpack_day
+from dnr_core.readers.profiles.stored import profile_from_json
+from dnr_core.runs.day_store import day_name, keep_days, read_days
 from dnr_core.runs.disk import R, new_folder, read_document, read_record, write_document
 from dnr_core.runs.records import MAX_NAME_LENGTH, RUN_FORMAT, Label, Outcome, Request, RunKind
 from dnr_core.studies.rows import cell_row
-from dnr_core.studies.study import Cell, Study, on_scale_of
+from dnr_core.studies.study import Cell, Study, days_of_cell
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
@@ -42,6 +45,10 @@ class RunFolder:
     @property
     def id(self) -> str:
         return self.path.name
+
+    @property
+    def data_dir(self) -> Path:
+        return self.path.parent.parent
 
     @property
     def cancel_marker(self) -> Path:
@@ -75,17 +82,28 @@ class RunFolder:
 
         return self._read(CHECK, ThreePhaseCheck)
 
-    def profile(self, request: Request, day: date | None = None) -> Profile | None:
-        """The run's own day, or another of its days on the scale of its own."""
-        if request.day is None:
-            return None
-        own = self.stored_day(request.day)
-        return own if day is None else on_scale_of(own, self.stored_day(day))
+    def days_of(self, request: Request, cell: Cell) -> tuple[Sequence[Profile], Sequence[Profile]]:
+        """The days that a cell plans on, and those that it is tested on."""
+        planning = self.days(request, request.planning_days)
+        test = self.days(request, request.test_days)
+        return days_of_cell(cell, planning, test, partial(self.stored_day, request))
 
-    def stored_day(self, day: date) -> Profile:
-        name = _day_name(day)
+    def days(self, request: Request, days: tuple[date, ...]) -> PackedDays:
+        if request.format == 1:
+            return PackedDays.of(self.stored_day(request, day) for day in days)
         with _reporting_damage():
-            return read_profile_document(self.path / name)
+            return read_days(self.path, days)
+
+    def stored_day(self, request: Request, day: date) -> Profile:
+        name = _day_file(request, day)
+        with _reporting_damage():
+            if request.format == 1:
+                profile = read_profile_document(self.path / name)
+            else:
+                profile = unpack_day(read_days(self.path, (day,)).packed[day], name)
+            if profile.day != day:
+                raise InputError("it holds another day", name)
+        return profile
 
     def save(self, name: str, document: Record) -> None:
         write_document(self.path / name, document)
@@ -101,7 +119,7 @@ class RunFolder:
         request: Request,
         name: str,
         feeder: Feeder,
-        days: Iterable[Profile],
+        days: PackedDays,
         plan: Plan | None = None,
     ) -> None:
         """Save a new run. One that brings its plan along is done, unless it is to check it."""
@@ -110,24 +128,34 @@ class RunFolder:
             new.rename(name)
             new.save(REQUEST, request)
             new.save(FEEDER, feeder)
-            for profile in days:
-                write_document(path / _day_name(profile.day), profile_to_json(profile))
+            keep_days(days, path, self.data_dir)
             if plan:
                 new.save_plan(0, plan)
                 rows = (cell_row(0, request.study.cells[0], plan),)
                 outcome = Outcome(ending=None if request.kind == "check" else "done", rows=rows)
             new.save(OUTCOME, outcome)
 
-    def create_around(self, plan: Plan, profile: Profile | None, kind: RunKind, name: str) -> None:
+    def create_around(
+        self,
+        plan: Plan,
+        planning: Sequence[Profile],
+        test: Sequence[Profile],
+        kind: RunKind,
+        name: str,
+    ) -> None:
+        """Save a plan that was made elsewhere, with those of its days that came with it."""
+        planning, test = PackedDays.of(planning), PackedDays.of(test)
         request = Request(
             kind=kind,
             feeder_name=plan.feeder.name,
             profile_name=plan.profile_name,
-            day=profile.day if profile else None,
+            day=next(iter(planning.dates), None),
+            days=planning.dates if len(planning) > 1 else (),
+            test_days=test.dates,
             options=plan.options,
             study=Study(kind="single", cells=(Cell(options=plan.options),)),
         )
-        self.create(request, name, plan.feeder, [profile] if profile else [], plan)
+        self.create(request, name, plan.feeder, planning | test, plan)
 
     def _read(self, name: str, kind: type[R]) -> R:
         with _reporting_damage():
@@ -143,22 +171,21 @@ def read_profile_document(path: Path) -> Profile:
 
 def file_names(request: Request, outcome: Outcome) -> list[str]:
     """The documents that a run at this stage must have, besides those two."""
-    names = [LABEL, FEEDER, *map(_day_name, days_of(request))]
+    names = [LABEL, FEEDER, *day_files(request)]
     names += [_plan_name(row.cell) for row in outcome.rows if row.status != "failed"]
     return [*names, CHECK] if request.kind == "check" and outcome.ending == "done" else names
 
 
-def days_of(request: Request) -> list[date]:
-    days = {request.day, *(cell.day for cell in request.study.cells)}
-    return sorted(day for day in days if day)
+def day_files(request: Request) -> list[str]:
+    return [_day_file(request, day) for day in request.stored_days]
 
 
 def _plan_name(cell: int) -> str:
     return f"plan-{cell}.json.gz"
 
 
-def _day_name(day: date) -> str:
-    return f"day-{day}.json.gz"
+def _day_file(request: Request, day: date) -> str:
+    return f"day-{day}.json.gz" if request.format == 1 else day_name(day)
 
 
 def _is_later(version: Any) -> bool:

@@ -18,10 +18,20 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
 from dnr_core.model.record import Record
+from dnr_core.readers.packed_days import PackedDays
 from dnr_core.readers.profiles.ranges import choose_days
 from dnr_core.readers.profiles.stored import profile_to_json
 from dnr_core.runs.bundle import import_run
-from dnr_core.runs.disk import DAY_S, mark_used, read_record, saving, trim, write_document
+from dnr_core.runs.day_store import KeptDays, keep_days, read_days
+from dnr_core.runs.disk import (
+    DAY_S,
+    mark_used,
+    new_folder,
+    read_record,
+    saving,
+    trim,
+    write_document,
+)
 from dnr_core.runs.folder import read_profile_document
 from dnr_core.runs.recent import Recent
 from dnr_core.runs.uploads import Upload, UploadFolder, Uploads, is_upload_id
@@ -77,7 +87,7 @@ class Inputs:
         self._dir = data_dir / "inputs"
         self._uploads = Uploads(data_dir, slots, _read_upload)
         self._feeders: Recent[Feeder] = Recent(16)
-        self._sources: Recent[ProfileSource] = Recent(4)
+        self._sources: Recent[ProfileSource | KeptDays] = Recent(4)
         self._profiles: Recent[Profile] = Recent(8)
         self._content_ids: Recent[str] = Recent(1000)
 
@@ -96,6 +106,13 @@ class Inputs:
 
     def add_day(self, profile: Profile) -> str:
         return _keep(profile, self._dir)
+
+    def add_days(self, days: PackedDays) -> str:
+        kept_id = "s" + hashlib.sha256(b"".join(days.packed.values())).hexdigest()[:24]
+        if not (path := self._dir / kept_id).is_dir():
+            with new_folder(path) as folder:
+                keep_days(days, folder, self._dir.parent)
+        return kept_id
 
     def profile_days(self, profile_id: str) -> ProfileDays:
         if source := self._source(profile_id):
@@ -124,13 +141,25 @@ class Inputs:
         """The days to plan on, and the days to test on. With no profile, both are empty."""
         if not inputs.profile_id:
             return [], []
+        if not (inputs.days or inputs.test_days):
+            return [self.profile(inputs.profile_id, inputs.day)], []
         source = self._source(inputs.profile_id)
-        if source and (inputs.days or inputs.test_days):
+        if source and not isinstance(source, KeptDays):
             return source.read_range(inputs.days or inputs.day, inputs.test_days, inputs.only)
-        if inputs.days or inputs.test_days:  # tells that only one day was kept
-            kept = self.profile_days(inputs.profile_id)
-            choose_days(kept.days, inputs.days, inputs.test_days, inputs.only, kept.name)
-        return [self.profile(inputs.profile_id, inputs.day)], []
+        planning, test = self.chosen_days(inputs)
+        if source:
+            return source.packed.picked(planning), source.packed.picked(test)
+        return [self.profile(inputs.profile_id, planning[0])], []
+
+    def chosen_days(self, inputs: RunInputs) -> tuple[tuple[date, ...], tuple[date, ...]]:
+        """The dates of `profiles`, without reading them."""
+        if not inputs.profile_id:
+            return (), ()
+        held = self.profile_days(inputs.profile_id)
+        if not (inputs.days or inputs.test_days):
+            return (inputs.day or held.default_day,), ()
+        days = inputs.days or inputs.day
+        return choose_days(held.days, days, inputs.test_days, inputs.only, held.name)[:2]
 
     def feeder_content(self, feeder_id: str | None) -> str | None:
         """The id that its content would have, or None if there is no such feeder."""
@@ -161,13 +190,16 @@ class Inputs:
         trim(self._dir, _KEPT_S, _KEPT_BYTES)
         self._uploads.clean_up()
 
-    def _source(self, profile_id: str) -> "ProfileSource | None":
+    def _source(self, profile_id: str) -> "ProfileSource | KeptDays | None":
         """The file of many days behind this id, if it is not a single kept day."""
         from dnr_core.readers.profiles import open_profile
 
         if isinstance(profile_id, str) and profile_id in bundled.PROFILES:
             path = bundled.PROFILES[profile_id][1]
             return self._sources.get(profile_id, lambda: open_profile(path))
+        if isinstance(profile_id, str) and profile_id.startswith("s"):
+            kept = self._kept(profile_id, "s", "profile", suffix="")
+            return self._sources.get(profile_id, lambda: KeptDays(read_days(kept)))
         if not is_upload_id(profile_id):
             return None
         upload, folder = self.upload(profile_id), self._uploads.folder(profile_id)
@@ -175,9 +207,9 @@ class Inputs:
             raise InputError("it has not been read as a profile", upload.name)
         return self._sources.get(profile_id, lambda: _open_uploaded_profile(upload, folder))
 
-    def _kept(self, kept_id: str, prefix: str, what: str) -> Path:
+    def _kept(self, kept_id: str, prefix: str, what: str, suffix: str = ".json.gz") -> Path:
         valid = isinstance(kept_id, str) and re.fullmatch(prefix + "[0-9a-f]{24}", kept_id)
-        if not (valid and (path := self._dir / f"{kept_id}.json.gz").is_file()):
+        if not (valid and (path := self._dir / f"{kept_id}{suffix}").exists()):
             raise InputError(f"That {what} is no longer kept here; choose or upload it again.")
         mark_used(path)
         return path

@@ -1,38 +1,72 @@
 """What is stored about a run, and how a run is shown."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Literal
 
 from pydantic import AwareDatetime, Field
 
+from dnr_core.errors import InputError
 from dnr_core.model.options import Options
 from dnr_core.model.record import Record
 from dnr_core.progress import Progress
 from dnr_core.studies.rows import Row
-from dnr_core.studies.study import Study
+from dnr_core.studies.study import Cell, Study
 from dnr_core.version import VERSION
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 MAX_NAME_LENGTH = 200
 RunKind = Literal["solve", "study", "manual", "check"]
 Ending = Literal["done", "failed", "cancelled"]
 
 
+class DayRanges(Record):
+    """Many days as they were asked for, to show them again in the same words."""
+
+    days: str | None = None
+    test_days: str | None = None
+    only: Literal["all", "weekdays", "weekends"] = "all"
+
+
 class Request(Record):
     """`run.json`: what was asked for. It never changes."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
     version: str = VERSION
     kind: RunKind
     created: AwareDatetime = Field(default_factory=lambda: datetime.now().astimezone())
     feeder_name: str
     profile_name: str | None = None
-    day: date | None = None
+    day: date | None = Field(None, description="The day that is planned, or the first of many")
+    days: tuple[date, ...] = Field((), description="All the planning days, if there are several")
+    test_days: tuple[date, ...] = ()
+    ranges: DayRanges | None = None
     options: Options
     study: Study
     feeder_id: str | None = Field(None, description="Where it came from; used if still the same")
     profile_id: str | None = Field(None, description="Likewise")
+
+    @property
+    def planning_days(self) -> tuple[date, ...]:
+        return self.days or ((self.day,) if self.day else ())
+
+    @property
+    def has_range(self) -> bool:
+        return bool(self.days or self.test_days)
+
+    @property
+    def stored_days(self) -> tuple[date, ...]:
+        of_cells = (cell.day for cell in self.study.cells if cell.day)
+        return tuple(sorted({*self.planning_days, *self.test_days, *of_cells}))
+
+    def cell(self, index: int | None) -> Cell:
+        """With no index, the run's own options and days."""
+        if index is None:
+            return Cell(options=self.options)
+        if not (isinstance(index, int) and 0 <= index < len(self.study.cells)):
+            raise InputError("The run has no such cell.")
+        return self.study.cells[index]
 
 
 class Outcome(Record):
@@ -51,7 +85,12 @@ class Label(Record):
 
 @dataclass(frozen=True)
 class Run:
-    """A run at one moment. A damaged one has only the first four fields."""
+    """A run at one moment. A damaged one has only the first four fields.
+
+    `cancelled` is true from the press of Cancel. The run counts as ended a moment later, and if it
+    is still `finishing` then, its best plan so far is being replayed and will yet be added.
+    `checks` has the outcome of each cell's finished OpenDSS check.
+    """
 
     id: str
     name: str
@@ -67,6 +106,11 @@ class Run:
     options: Options | None = None
     study: Study | None = None
     rows: tuple[Row, ...] = ()
+    days: tuple[date, ...] = ()
+    test_days: tuple[date, ...] = ()
+    cancelled: bool = False
+    finishing: bool = False
+    checks: Mapping[int, Literal["agrees", "disagrees"]] = field(default_factory=dict)
 
     @property
     def active(self) -> bool:

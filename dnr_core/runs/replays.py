@@ -1,63 +1,83 @@
-"""The AC replays behind a plan's views: made in a worker, kept as arrays, made again if lost."""
+"""The AC replays behind a plan's views, one day at a time: made in a worker, and kept a while."""
 
 import hashlib
 import math
 import zipfile
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
-from dnr_core.model.results import ReplaySummary
+from dnr_core.model.results import DayFigures, ReplaySummary
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import ShouldStop
 from dnr_core.runs.disk import DAY_S, DiskError, mark_used, replacing, saving, trim
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.replay import Replay, replay, replay_baseline
-from dnr_core.studies.solving import replay_allowance_s, scenario_digest, shared_for
+from dnr_core.studies.given import from_arrays, to_arrays
+from dnr_core.studies.solving import COMPILING_S, replay_allowance_s, scenario_digest
 from dnr_core.version import VERSION
 from dnr_core.workers.jobs import Context, Job, JobFailed
 from dnr_core.workers.slots import Slots
 
 _DISK_BYTES = 2 * 10**9
-_ARRAYS = tuple(each.name for each in fields(Replay) if each.name not in ("scenario", "summary"))
+# The flow is solved to 1e-5 pu or better, and another release's solver may stop elsewhere in that.
+_SAME_LOSS_SHARE = 2e-4
 Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """A plan on one of its days. `profile` is on the scale of the planning days."""
+
     plan: Plan
     profile: Profile | None
     replay: Replay
     baseline: Replay
 
     @property
+    def day(self) -> date | None:
+        return self.profile.day if self.profile else None
+
+    @property
+    def days(self) -> tuple[date, ...]:
+        """All that can be opened, in order."""
+        return tuple(sorted((*self.plan.planning_days, *self._test_days))) if self.profile else ()
+
+    @property
+    def unseen(self) -> bool:
+        return self.day in self._test_days
+
+    @property
     def bytes_held(self) -> int:
         """Roughly."""
-        arrays = sum(getattr(self.replay, name).nbytes for name in _ARRAYS)
-        return 10**6 + 2 * (arrays + self.replay.scenario.load_kw.nbytes)
+        held = (*vars(self.replay).values(), *vars(self.replay.scenario).values())
+        return 10**6 + 2 * sum(each.nbytes for each in held if isinstance(each, np.ndarray))
+
+    @property
+    def _test_days(self) -> list[date]:
+        return [each.day for each in self.plan.unseen.days] if self.plan.unseen else []
 
 
 class Replays:
     def __init__(self, folder: Path, slots: Slots) -> None:
         self._folder, self._slots = folder, slots
 
-    def result(
-        self, token: str, plan: Plan, profile: Profile | None, should_stop: ShouldStop
-    ) -> Result:
+    def result(self, plan: Plan, profile: Profile | None, should_stop: ShouldStop) -> Result:
         scenario = build_scenario(plan.feeder, profile, plan.options)
         subject = VERSION + scenario_digest(scenario)
         settings = "".join(period.model_dump_json() for period in plan.periods)
         paths = {"plan": self._path(subject + settings), "baseline": self._path(subject)}
         found = {which: _load(path, scenario) for which, path in paths.items()}
         if missing := {which: paths[which] for which, each in found.items() if each is None}:
-            limit_s = 4 * replay_allowance_s(plan.feeder, profile)
-            job = Job(_make_replays, (token, plan, profile, missing), limit_s)
+            limit_s = COMPILING_S + 4 * replay_allowance_s(plan.feeder, profile)
+            job = Job(_make_replays, (plan, profile, missing), limit_s)
             for which, unsaved in self._slots.run(job, should_stop).items():
                 path = paths[which]
-                found[which] = _from_arrays(unsaved, scenario) if unsaved else _load(path, scenario)
+                found[which] = from_arrays(unsaved, scenario) if unsaved else _load(path, scenario)
             trim(self._folder, 30 * DAY_S, _DISK_BYTES)
         played, baseline = found["plan"], found["baseline"]
         if played is None or baseline is None:
@@ -70,31 +90,33 @@ class Replays:
 
 def _with_doubts(plan: Plan, again: Replay) -> Plan:
     """A plan from a file, or from another release, may not replay as it says."""
-    saved, now = plan.replay, again.summary
-    same_loss = math.isclose(saved.loss_kwh, now.loss_kwh, rel_tol=1e-5, abs_tol=1e-6)
+    day, now = again.scenario.times[0].item().date(), again.summary
+    saved: ReplaySummary | DayFigures = plan.replay
+    if len(plan.days) > 1 or plan.unseen:
+        calendar = (*plan.days, *(plan.unseen.days if plan.unseen else ()))
+        saved = next((each.replay for each in calendar if each.day == day), saved)
+    same_loss = math.isclose(saved.loss_kwh, now.loss_kwh, rel_tol=_SAME_LOSS_SHARE, abs_tol=1e-6)
     if same_loss and math.isclose(saved.violation_minutes, now.violation_minutes):
         return plan
+    which = "" if saved is plan.replay else f" of {day}"
     note = (
-        f"The saved figures do not match a new replay, which loses {now.loss_kwh:,.2f} kWh and is "
-        f"out of limits for {now.violation_minutes:g} minutes. Optimize again before you use it."
+        f"The saved figures do not match a new replay{which}, which loses {now.loss_kwh:,.2f} kWh "
+        f"and is out of limits for {now.violation_minutes:g} minutes. Optimize again before you "
+        "use it."
     )
     return plan.model_copy(update={"notes": (note, *plan.notes)})
 
 
 def _make_replays(
-    work: tuple[str, Plan, Profile | None, dict[str, Path]], context: Context
+    work: tuple[Plan, Profile | None, dict[str, Path]], context: Context
 ) -> dict[str, Arrays | None]:
-    token, plan, profile, wanted = work
-    shared = shared_for(context, token, plan.feeder, profile, plan.options)
+    plan, profile, wanted = work
+    scenario = build_scenario(plan.feeder, profile, plan.options)
 
     def played(which: str) -> Replay:
-        if which == "baseline":
-            return shared.cache.get("baseline") or replay_baseline(shared.scenario)
-        if shared.replayed == plan.periods:  # this worker has just made the plan
-            return shared.cache["replay"]
-        return replay(shared.scenario, plan.periods)
+        return replay_baseline(scenario) if which == "baseline" else replay(scenario, plan.periods)
 
-    return {which: _store(_to_arrays(played(which)), path) for which, path in wanted.items()}
+    return {which: _store(to_arrays(played(which)), path) for which, path in wanted.items()}
 
 
 def _store(arrays: Arrays, path: Path) -> Arrays | None:
@@ -109,22 +131,10 @@ def _store(arrays: Arrays, path: Path) -> Arrays | None:
     return None
 
 
-def _to_arrays(result: Replay) -> Arrays:
-    arrays = {name: getattr(result, name) for name in _ARRAYS}
-    # Single precision is good to 1e-7 pu; the summary and the flags were made before rounding.
-    arrays["voltage_pu"] = result.voltage_pu.astype(np.float32)
-    return {**arrays, "summary": np.array(result.summary.model_dump_json())}
-
-
-def _from_arrays(arrays: Arrays, scenario: Scenario) -> Replay:
-    summary = ReplaySummary.model_validate_json(str(arrays["summary"]))
-    return Replay(scenario=scenario, summary=summary, **{name: arrays[name] for name in _ARRAYS})
-
-
 def _load(path: Path, scenario: Scenario) -> Replay | None:
     try:
         with np.load(path, allow_pickle=False) as arrays:
-            result = _from_arrays(arrays, scenario)
+            result = from_arrays(dict(arrays), scenario)
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
         return None
     mark_used(path)

@@ -1,4 +1,4 @@
-"""Turning what was asked for into a study and a name."""
+"""Turning what was asked for into a request, a study and a name."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -9,10 +9,13 @@ from dnr_core.model.edits import edits_made
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import ScheduledSettings, Settings
-from dnr_core.network.controls import to_controls
-from dnr_core.network.grid import build_grid
-from dnr_core.runs.records import Request
+from dnr_core.network.balanced import balanced
+from dnr_core.readers.packed_days import PackedDays
+from dnr_core.runs.inputs import Inputs, RunInputs
+from dnr_core.runs.records import DayRanges, Request, RunKind
+from dnr_core.studies.given import completed
 from dnr_core.studies.study import Cell, Study
+from dnr_core.wording import counted
 
 _STUDY_TITLES = {
     "sweep": "periods and samples",
@@ -21,6 +24,35 @@ _STUDY_TITLES = {
     "days": "day by day",
     "holdout": "one plan on other days",
 }
+
+
+def new_request(
+    kind: RunKind, inputs: RunInputs, study: Study, feeder: Feeder, stores: Inputs
+) -> tuple[Request, PackedDays]:
+    """The request, and every day that it needs. A study day by day has its own range."""
+    own_days = sorted({cell.day for cell in study.cells if cell.day})
+    if own_days and not inputs.profile_id:
+        raise InputError("A study over days needs a profile.")
+    if own_days:
+        inputs = inputs.changed(days=None, test_days=None)
+    planning, test = map(PackedDays.of, stores.profiles(inputs))
+    others = (stores.profile(inputs.profile_id or "", day) for day in own_days)
+    days = inputs.days or ("all" if len(planning) > 1 else None)
+    ranges = DayRanges(days=days, test_days=inputs.test_days, only=inputs.only)
+    request = Request(
+        kind=kind,
+        feeder_name=feeder.name,
+        profile_name=planning[0].name if planning else None,
+        day=next(iter(planning.dates), None),
+        days=planning.dates if len(planning) > 1 else (),
+        test_days=test.dates,
+        ranges=ranges if inputs.days or inputs.test_days else None,
+        options=inputs.options,
+        study=study,
+        feeder_id=inputs.feeder_id,
+        profile_id=inputs.profile_id,
+    )
+    return request, PackedDays.of(others) | planning | test
 
 
 def manual_study(
@@ -33,9 +65,9 @@ def manual_study(
         schedule = [ScheduledSettings(**_settings_of(schedule), **times)]
     if not schedule:
         raise InputError("There are no settings to replay.")
-    grid = build_grid(feeder)
+    planned = balanced(feeder) if options.balanced else feeder
     for settings in schedule:
-        to_controls(grid, settings)
+        completed(planned, settings)
     plain = (
         ScheduledSettings(**_settings_of(each), start=each.start, end=each.end) for each in schedule
     )
@@ -52,9 +84,12 @@ def default_name(request: Request, feeder: Feeder) -> str:
     elif request.day is None:
         subject = "nominal load"
     else:
-        subject = f"{count} period{'s' * (count != 1)}, S = {options.samples}, {options.method}"
+        samples = f", S = {options.samples}" if options.method == "paper" else ""
+        subject = f"{counted(count, 'period')}{samples}, {options.method}"
+    if request.days:
+        subject += f", {counted(len(request.days), 'day')}"
     edits = len(edits_made(feeder))
-    edited = f" with {edits} edit{'s' * (edits != 1)}" if edits else ""
+    edited = f" with {counted(edits, 'edit')}" if edits else ""
     return f"{feeder.name[:100] or 'Feeder'}{edited}: {subject}"
 
 

@@ -1,33 +1,39 @@
 """Starting runs, and everything that can be done with saved ones."""
 
 import builtins
-import hashlib
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from dnr_core.errors import InputError
+from dnr_core.exports.plan_file import PlanFile, worst_day
 from dnr_core.model.plan import Plan, ScheduledSettings, Settings
 from dnr_core.model.profile import Profile
-from dnr_core.progress import Progress
 from dnr_core.runs.bundle import write_bundle
+from dnr_core.runs.checks import Checks
 from dnr_core.runs.comparison import Comparison, Side, compare
+from dnr_core.runs.day_store import drop_unused_days
 from dnr_core.runs.disk import DiskError, remove, saving
-from dnr_core.runs.folder import ID_LENGTH, DamagedRun, RunFolder, days_of, new_id
-from dnr_core.runs.inputs import Inputs, RunInputs, content_id
+from dnr_core.runs.folder import ID_LENGTH, DamagedRun, RunFolder, new_id
+from dnr_core.runs.inputs import Inputs, RunInputs
+from dnr_core.runs.origins import Origins
 from dnr_core.runs.queue import Queue
 from dnr_core.runs.recent import Recent
-from dnr_core.runs.records import Request, Run, RunKind
+from dnr_core.runs.records import Run, RunKind
 from dnr_core.runs.replays import Replays, Result
-from dnr_core.runs.requests import default_name, manual_study
+from dnr_core.runs.requests import default_name, manual_study, new_request
+from dnr_core.runs.standing import describe
+from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Cell, Study
 from dnr_core.workers.jobs import JobFailed
 from dnr_core.workers.slots import Slots
 
 if TYPE_CHECKING:
+    from dnr_core.exports import ExportFile
     from dnr_core.opendss.check import ThreePhaseCheck
 
 _ID = re.compile(f"[0-9a-f]{{{ID_LENGTH}}}")
@@ -36,11 +42,11 @@ _RESULT_BYTES = 400 * 10**6
 
 class Runs:
     def __init__(self, data_dir: Path, inputs: Inputs, solvers: Slots, local: Slots) -> None:
-        self._dir, self._inputs = data_dir / "runs", inputs
-        self._replays = Replays(data_dir / "replays", local)
+        self._dir, self._inputs, self._origins = data_dir / "runs", inputs, Origins(inputs)
+        self._replays, self._checks = Replays(data_dir / "replays", local), Checks(self._dir)
         self._results: Recent[Result] = Recent(_RESULT_BYTES, lambda result: result.bytes_held)
         self._plans: Recent[Plan] = Recent(16)
-        self._contents: Recent[tuple[str, str | None]] = Recent(1000)
+        self._files: Recent[PlanFile] = Recent(4)
         self.queue = Queue(data_dir / "claims", solvers, self.result)
 
     def start_solve(self, inputs: RunInputs, name: str = "") -> str:
@@ -57,41 +63,44 @@ class Runs:
         return self._start("manual", inputs, study, name)
 
     def start_check(self, run_id: str, cell: int | None = None) -> str:
-        folder = self._check_folder(run_id, cell)
-        if not folder.path.exists():
-            name = f"Three-phase check of {self._folder(run_id).name()}"
-            plan, profile = self.plan(run_id, cell), self.profile(run_id, cell or 0)
+        if not (check_id := self.find_check(run_id, cell)):
+            file, name = self._file(run_id, cell), f"OpenDSS check of {self._folder(run_id).name()}"
+            folder = self._checks.folder_for(file.plan)
             try:
-                folder.create_around(plan, profile, "check", name)
+                folder.create_around(file.plan, *file.days(), "check", name)
             except DiskError:
                 if not folder.path.exists():  # else someone asked for the same at the same moment
                     raise
-        if self.get(folder.id).state in ("failed", "cancelled"):
-            self.resume(folder.id)
-        return folder.id
+            check_id = folder.id
+        if self.get(check_id).state in ("failed", "cancelled"):
+            self.resume(check_id)
+        return check_id
 
     def find_check(self, run_id: str, cell: int | None = None) -> str | None:
-        folder = self._check_folder(run_id, cell)
-        return folder.id if folder.path.exists() else None
+        self._checks.refresh()
+        check = self._checks.of(self._folder(run_id), self._row(run_id, cell))
+        return check.id if check else None
+
+    def finished_check(self, run_id: str, cell: int | None = None) -> "ThreePhaseCheck | None":
+        check_id = self.find_check(run_id, cell)
+        return self.check(check_id) if check_id and self.get(check_id).state == "done" else None
 
     def get(self, run_id: str) -> Run:
         """How it stands. A run that no server is working on any more is taken up here."""
-        folder = self._folder(run_id)
-        try:
-            return self._describe(folder)
-        except DamagedRun as error:
-            return Run(folder.id, folder.name(), "damaged", str(error))
+        self._checks.refresh()
+        return self._get(run_id)
 
     def list(self) -> builtins.list[Run]:
         """Newest first."""
+        self._checks.refresh()
         runs = []
         for path in self._dir.glob("*"):
             with suppress(InputError):  # not a run, or deleted just now
-                runs.append(self.get(path.name))
+                runs.append(self._get(path.name))
         return sorted(runs, key=lambda run: -run.created.timestamp() if run.created else 0)
 
     def cancel(self, run_id: str) -> None:
-        if self.get(run_id).active:
+        if (run := self.get(run_id)).active and not run.cancelled:
             with saving():
                 self._folder(run_id).cancel_marker.touch()
 
@@ -99,6 +108,8 @@ class Runs:
         """Run the cells that are missing, failed, or were cut short by Cancel."""
         if not self.get(run_id).active:
             self.queue.wait_for(run_id, timeout_s=5)
+            if self.get(run_id).finishing:
+                raise InputError("This run is still stopping; try again in a moment.")
             self.queue.take_up(self._folder(run_id), again=True)
 
     def rename(self, run_id: str, name: str) -> None:
@@ -110,25 +121,54 @@ class Runs:
         """Work on it stops by itself once the folder is gone."""
         remove(self._folder(run_id).path)
         self.queue.forget(run_id)
+        drop_unused_days(self._dir.parent)
 
     def plan(self, run_id: str, cell: int | None = None) -> Plan:
         key = self._plan_key(run_id, cell)
         return self._plans.get(key, lambda: self._folder(run_id).plan(key[1]))
 
-    def profile(self, run_id: str, cell: int | None = None) -> Profile | None:
-        folder = self._folder(run_id)
-        request = folder.request()
-        return folder.profile(request, _cell(request, cell).day)
+    def profile(
+        self, run_id: str, cell: int | None = None, day: date | None = None
+    ) -> Profile | None:
+        """One of a plan's days, on the scale of its planning days; with no day, its worst."""
+        return self._file(run_id, cell).profile_on(day)
 
-    def result(self, run_id: str, cell: int | None = None) -> Result:
+    def result(self, run_id: str, cell: int | None = None, day: date | None = None) -> Result:
+        """A plan replayed on one of its days; with no day, on its worst."""
+        plan = self.plan(run_id, cell)
+        day = day or worst_day(plan)
+
         def load() -> Result:
-            plan, profile = self.plan(run_id, cell), self.profile(run_id, cell or 0)
+            profile = self.profile(run_id, cell, day)
             try:
-                return self._replays.result(run_id, plan, profile, self.queue.closing.is_set)
+                return self._replays.result(plan, profile, self.queue.closing.is_set)
             except JobFailed as error:
                 raise InputError(f"The plan could not be replayed. {error}") from None
 
-        return self._results.get(self._plan_key(run_id, cell), load)
+        return self._results.get((self._plan_key(run_id, cell), day), load)
+
+    def export(
+        self,
+        run_id: str,
+        cell: int | None,
+        kind: str,
+        period: int | None = None,
+        day: date | None = None,
+    ) -> "ExportFile":
+        from dnr_core.exports import Origin, export
+
+        file, request = self._file(run_id, cell), self._folder(run_id).request()
+        names = tuple(filter(None, (request.feeder_name, request.profile_name)))
+        return export(
+            kind,
+            file.plan,
+            file.profile_on(day),
+            period=period,
+            check=self.finished_check(run_id, cell),
+            origin=Origin(run_id, request.created, names),
+            planning=file.planning,
+            test=file.test,
+        )
 
     def check(self, run_id: str) -> "ThreePhaseCheck":
         run = self.get(run_id)
@@ -137,34 +177,11 @@ class Runs:
         return self._folder(run_id).check()
 
     def inputs_of(self, run_id: str, cell: int | None = None) -> RunInputs:
-        """Under their first ids if those still lead to the same content, else restored."""
-        folder, stores = self._folder(run_id), self._inputs
-        request, (of_feeder, of_day) = folder.request(), self._content_ids(run_id, cell)
-        chosen = _cell(request, cell)
-        day, feeder_id, profile_id = (
-            chosen.day or request.day,
-            request.feeder_id,
-            request.profile_id,
-        )
-        if stores.feeder_content(feeder_id) != of_feeder:
-            feeder_id = stores.feeder_content(of_feeder) or stores.add_feeder(folder.feeder())
-        if of_day is None or stores.day_content(profile_id, day) != of_day:
-            profile_id = stores.day_content(of_day, day)
-        if of_day and not profile_id and (profile := self.profile(run_id, cell)):
-            profile_id = stores.add_day(profile)
-        return RunInputs(
-            feeder_id=feeder_id or of_feeder, profile_id=profile_id, day=day, options=chosen.options
-        )
+        return self._origins.inputs_of(self._folder(run_id), cell)
 
     def matches(self, run_id: str, inputs: RunInputs, cell: int | None = None) -> bool:
         """Whether these are the inputs of that run, in content."""
-        stores, (of_feeder, of_day) = self._inputs, self._content_ids(run_id, cell)
-        return (
-            _cell(self._folder(run_id).request(), cell).options == inputs.options
-            and stores.feeder_content(inputs.feeder_id) == of_feeder
-            and (inputs.profile_id is None) == (of_day is None)
-            and stores.day_content(inputs.profile_id, inputs.day) == of_day
-        )
+        return self._origins.matches(self._folder(run_id), inputs, cell)
 
     def compare(
         self, run_a: str, run_b: str, cell_a: int | None = None, cell_b: int | None = None
@@ -185,81 +202,41 @@ class Runs:
             raise InputError("There is no such run here; it may have been deleted.")
         return RunFolder(self._dir / run_id)
 
-    def _content_ids(self, run_id: str, cell: int | None) -> tuple[str, str | None]:
-        def load() -> tuple[str, str | None]:
-            feeder, profile = self._folder(run_id).feeder(), self.profile(run_id, cell)
-            return content_id(feeder), content_id(profile) if profile else None
+    def _file(self, run_id: str, cell: int | None) -> PlanFile:
+        def load() -> PlanFile:
+            folder = self._folder(run_id)
+            request = folder.request()
+            days = folder.days_of(request, request.cell(cell or 0))
+            return PlanFile.of(self.plan(run_id, cell), *days)
 
-        return self._contents.get((run_id, cell), load)
+        return self._files.get(self._plan_key(run_id, cell), load)
 
-    def _check_folder(self, run_id: str, cell: int | None) -> RunFolder:
-        """A check's id comes from its plan, so that no plan is checked twice."""
-        digest = hashlib.sha256(self.plan(run_id, cell).model_dump_json().encode())
-        return RunFolder(self._dir / digest.hexdigest()[:ID_LENGTH])
-
-    def _plan_key(self, run_id: str, cell: int | None) -> tuple[str, int, float | None]:
-        """The solve time tells a resumed cell's plan from the one that it replaces."""
+    def _row(self, run_id: str, cell: int | None) -> Row:
         outcome = self._folder(run_id).outcome()
         row = next((row for row in outcome.rows if row.cell == (cell or 0)), None)
         if row is None or row.status == "failed":
             cause = row.message if row else outcome.message
             raise InputError(f"There is no plan to show. {cause}".strip())
+        return row
+
+    def _plan_key(self, run_id: str, cell: int | None) -> tuple[str, int, float | None]:
+        """The solve time tells a resumed cell's plan from the one that it replaces."""
+        row = self._row(run_id, cell)
         return run_id, row.cell, row.seconds
 
     def _start(self, kind: RunKind, inputs: RunInputs, study: Study, name: str) -> str:
-        feeder, profile_id = self._inputs.feeder(inputs.feeder_id), inputs.profile_id
-        profile = self._inputs.profile(profile_id, inputs.day) if profile_id else None
-        if profile is None and any(cell.day for cell in study.cells):
-            raise InputError("A study over days needs a profile.")
-        request = Request(
-            kind=kind,
-            feeder_name=feeder.name,
-            profile_name=profile.name if profile else None,
-            day=profile.day if profile else None,
-            options=inputs.options,
-            study=study,
-            feeder_id=inputs.feeder_id,
-            profile_id=profile_id,
-        )
+        feeder = self._inputs.feeder(inputs.feeder_id)
+        request, days = new_request(kind, inputs, study, feeder, self._inputs)
         folder = RunFolder(self._dir / new_id())
-        days = (self._inputs.profile(profile_id or "", day) for day in days_of(request))
         folder.create(request, name.strip() or default_name(request, feeder), feeder, days)
         self.queue.take_up(folder)
         return folder.id
 
-    def _describe(self, folder: RunFolder) -> Run:
-        request, driver = folder.request(), self.queue.driver(folder.id)
-        outcome = driver.outcome if driver else folder.outcome()
-        total = len(request.study.cells)
-        progress = Progress(len(outcome.rows) / total, outcome.message)
-        if not outcome.ending and not driver:
-            try:
-                self.queue.take_up(folder)
-            except DiskError as error:
-                outcome = outcome.changed(ending="failed", message=str(error))
-        state = outcome.ending or ("queued" if driver and not driver.progress else "running")
-        if not outcome.ending:
-            waiting = "Waiting for a free worker" if driver else "Under way"
-            progress = (driver and driver.progress) or replace(progress, message=waiting)
-        if not outcome.ending and folder.cancel_marker.exists():
-            progress = replace(progress, message="Stopping; the best so far will be kept")
-        facts = ("kind", "created", "version", "feeder_name", "profile_name", "day", "options")
-        return Run(
-            id=folder.id,
-            name=folder.name(),
-            state=state,
-            message=outcome.message,
-            progress=progress,
-            study=request.study,
-            rows=outcome.rows,
-            **{fact: getattr(request, fact) for fact in facts},
-        )
-
-
-def _cell(request: Request, index: int | None) -> Cell:
-    """With no index, the run's own options and day."""
-    if index is None:
-        return Cell(options=request.options)
-    if not (isinstance(index, int) and 0 <= index < len(request.study.cells)):
-        raise InputError("The run has no such cell.")
-    return request.study.cells[index]
+    def _get(self, run_id: str) -> Run:
+        folder = self._folder(run_id)
+        try:
+            run = describe(folder, self.queue)
+        except DamagedRun as error:
+            return Run(folder.id, folder.name(), "damaged", str(error))
+        findings = {row.cell: self._checks.finding(folder, row) for row in run.rows}
+        return replace(run, checks={cell: found for cell, found in findings.items() if found})

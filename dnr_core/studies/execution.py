@@ -2,7 +2,7 @@
 
 import secrets
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -23,7 +23,7 @@ class Batch:
 
     study: Study
     feeder: Feeder
-    profile_of: Callable[[Cell], Profile | None]
+    days_of: Callable[[Cell], tuple[Sequence[Profile], Sequence[Profile]]]  # planning, test
     keep: Callable[[int, Plan | Exception], None]  # called for one cell at a time
     kept_plan: Callable[[int], Plan]
     token: str = field(default_factory=lambda: secrets.token_hex(8))  # who may share a cache
@@ -100,7 +100,7 @@ class Execution:
         cell = batch.study.cells[index]
         if cell.follows is not None:
             cell = cell.changed(schedule=batch.kept_plan(cell.follows).periods)
-        job = cell_job(batch.token, batch.feeder, batch.profile_of(cell), cell)
+        job = cell_job(batch.token, batch.feeder, *batch.days_of(cell), cell)
         return self._slots.workers.run(job, partial(self._report, index), self._should_stop)
 
     def _report(self, index: int, progress: Progress) -> None:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from dnr_core.model.arrays import Ints
-from dnr_core.model.curve import Curve
 from dnr_core.model.options import Options
 from dnr_core.model.periods import span_times
 from dnr_core.model.plan import Period, Plan, ScheduledSettings, settings_today
@@ -24,15 +23,74 @@ GIVEN_NOTE = (
 )
 
 
-def schedule_with_only(scenario: Scenario, curve: Curve) -> tuple[ScheduledSettings]:
+def schedule_with_only(scenario: Scenario, curve: Any) -> tuple[ScheduledSettings]:
     """Today's switches and taps all day, with this curve on every DER."""
     today = settings_today(scenario.feeder)
     start, end = span_times(scenario, range(scenario.step_count))
-    settings = today.changed(curves=dict.fromkeys(today.curves, curve))
+    settings = today.changed(curves=dict.fromkeys(today.curves, curve)) if curve else today
     return (ScheduledSettings(**dict(settings), start=start, end=end),)
 
 
-def plan_of_schedule(
+Memory = dict
+
+
+def completed(feeder: Any, settings: Any) -> None:
+    from dnr_core.network.controls import to_controls
+
+    to_controls(build_grid(feeder), settings)
+
+
+def to_arrays(result: Replay) -> dict[str, Any]:
+    arrays = {name: each for name, each in vars(result).items() if isinstance(each, np.ndarray)}
+    return {**arrays, "summary": np.array(result.summary.model_dump_json())}
+
+
+def from_arrays(arrays: dict[str, Any], scenario: Scenario) -> Replay:
+    from dnr_core.model.results import ReplaySummary
+
+    summary = ReplaySummary.model_validate_json(str(arrays["summary"]))
+    return Replay(**{**arrays, "scenario": scenario, "summary": summary})
+
+
+def plan_days(days: Any, options: Options, test: Any, tell: Any, stop: Any, memory: Any) -> Plan:
+    from dnr_core.optimize.planner import plan_day
+
+    return _on_all(plan_day(days[0], options, tell, stop, memory), days, test)
+
+
+def plan_of_schedule(days: Any, schedule: Any, options: Options, test: Any = ()) -> Plan:
+    return _on_all(_plan_of_schedule(days[0], schedule, options, {}), days, test)
+
+
+def _on_all(plan: Plan, days: Any, test: Any) -> Plan:
+    from dnr_core.model.results import DayFigures, DayResult
+
+    def played(some: Any) -> dict[str, Any]:
+        both = {
+            "replay": [replay(day, plan.periods).summary for day in some],
+            "baseline": [replay_baseline(day).summary for day in some],
+        }
+        summed = ("loss_kwh", "served_kwh", "violation_minutes", "overload_minutes")
+        totals = {
+            key: each[0].changed(**{name: sum(getattr(s, name) for s in each) for name in summed})
+            for key, each in both.items()
+        }
+        figures = [
+            [DayFigures(**s.model_dump(include=set(DayFigures.model_fields))) for s in each]
+            for each in both.values()
+        ]
+        calendar = [
+            DayResult(day=day, replay=ours, baseline=theirs)
+            for day, ours, theirs in zip(some.dates, *figures, strict=True)
+        ]
+        return {**totals, "days": calendar}
+
+    if len(days) + len(test) == 1:
+        return plan
+    return plan.changed(**played(days), unseen=played(test) if test else None)
+
+
+def _plan_of_schedule(
     scenario: Scenario,
     schedule: Sequence[ScheduledSettings],
     options: Options,

@@ -4,15 +4,22 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Literal
 
+from dnr_core.model.feeder import ModelName
+from dnr_core.model.options import Prices
 from dnr_core.model.plan import Plan, Status
 from dnr_core.model.record import Record
-from dnr_core.studies.study import Cell
+from dnr_core.model.results import Unseen
+from dnr_core.studies.study import STANDARD_WATT_VAR_CASE, WATT_VAR_CASE, Cell
 
 _SAME_WITHIN = 1e-9
+_TITLES = {
+    WATT_VAR_CASE: "Watt-var curves alone",
+    STANDARD_WATT_VAR_CASE: "Standard's default watt-var curve",
+}
 
 
 class Row(Record):
-    """A failed cell has no figures, and `message` says why."""
+    """Figures are totals over the days. A failed cell has none, and `message` says why."""
 
     cell: int
     label: str
@@ -36,12 +43,50 @@ class Row(Record):
     gap: float | None = None
     stopped: Literal["time limit", "cancelled"] | None = None
     message: str = ""
+    # From here on, the rows of format 1 have the defaults.
+    method: Literal["verified", "paper"] | None = None
+    model: ModelName = "balanced"
+    day_count: int = 1
+    capacitor_operations: int | None = None
+    set_point_changes: int | None = None
+    unbalance_minutes: float = 0.0
+    money_per_year: float | None = None
+    holds_as_it_is: bool | None = None
+    unseen_day_count: int = 0
+    unseen_loss_kwh: float | None = None
+    unseen_violation_minutes: float | None = None
+    unseen_overload_minutes: float | None = None
+    unseen_unbalance_minutes: float | None = None
+    unseen_baseline_loss_kwh: float | None = None
+    unseen_baseline_violation_minutes: float | None = None
+
+    @property
+    def title(self) -> str:
+        """For people. `label` stays as it was before there was a second kind of curve."""
+        return _TITLES.get(self.label, self.label)
+
+    @property
+    def minutes_out(self) -> float:
+        """Of the limit that is broken longest, on the planning days and the unseen ones."""
+        planned = self.violation_minutes, self.overload_minutes, self.unbalance_minutes
+        unseen = (
+            self.unseen_violation_minutes,
+            self.unseen_overload_minutes,
+            self.unseen_unbalance_minutes,
+        )
+        return sum(max(minutes or 0.0 for minutes in days) for days in (planned, unseen))
+
+    @property
+    def holds(self) -> bool:
+        """Every limit holds in the AC replay of every day, the unseen ones too."""
+        return self.status != "failed" and not self.minutes_out
 
     @property
     def operations(self) -> int | None:
         if self.switch_operations is None or self.tap_changes is None or self.curve_changes is None:
             return None
-        return self.switch_operations + self.tap_changes + self.curve_changes
+        others = (self.capacitor_operations or 0) + (self.set_point_changes or 0)
+        return self.switch_operations + self.tap_changes + self.curve_changes + others
 
     @property
     def saved_kwh(self) -> float | None:
@@ -61,11 +106,13 @@ def cell_row(index: int, cell: Cell, outcome: Plan | Exception) -> Row:
         day=cell.day,
         replayed=cell.replayed,
         status="failed",
+        method=options.method,
     )
     if isinstance(outcome, Exception):
         return empty.changed(message=str(outcome))
     plan, replay = outcome, outcome.replay
-    bounded = not cell.replayed and plan.status != "infeasible"
+    bounded = not cell.replayed and plan.status != "infeasible" and plan.model == "balanced"
+    unseen, daily, day_count = plan.unseen, replay.daily_moves, len(plan.planning_days)
     return empty.changed(
         periods=len(plan.periods),
         day=plan.periods[0].start.date() if plan.profile_name is not None else None,
@@ -84,7 +131,39 @@ def cell_row(index: int, cell: Cell, outcome: Plan | Exception) -> Row:
         gap=max(period.gap for period in plan.periods) if bounded else None,
         stopped=plan.stopped,
         message=next((period.message for period in plan.periods if period.message), ""),
+        model=plan.model,
+        day_count=day_count,
+        capacitor_operations=daily.capacitor_operations * day_count if daily else None,
+        set_point_changes=daily.set_point_changes * day_count if daily else None,
+        unbalance_minutes=replay.unbalance_minutes,
+        money_per_year=money_per_year(plan),
+        holds_as_it_is=plan.baseline.within_limits
+        and (not unseen or unseen.baseline.within_limits),
+        **(_unseen_figures(unseen) if unseen else {}),
     )
+
+
+def money_per_year(plan: Plan) -> float | None:
+    """What the plan gains in its first year, at the default prices if it was made without any."""
+    from dnr_core.exports.worth import leading_evidence, year_of
+
+    if plan.replay.daily_moves is None:  # format 1 did not count the daily return
+        return None
+    options = plan.options.changed(prices=plan.options.prices or Prices())
+    year = year_of(plan.model_copy(update={"options": options}), leading_evidence(plan))
+    return year.money.net if year and year.money else None
+
+
+def _unseen_figures(unseen: Unseen) -> dict[str, float]:
+    return {
+        "unseen_day_count": len(unseen.days),
+        "unseen_loss_kwh": unseen.replay.loss_kwh,
+        "unseen_violation_minutes": unseen.replay.violation_minutes,
+        "unseen_overload_minutes": unseen.replay.overload_minutes,
+        "unseen_unbalance_minutes": unseen.replay.unbalance_minutes,
+        "unseen_baseline_loss_kwh": unseen.baseline.loss_kwh,
+        "unseen_baseline_violation_minutes": unseen.baseline.violation_minutes,
+    }
 
 
 def best_trade_offs(

@@ -2,65 +2,60 @@
 
 import hashlib
 import importlib
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.options import Options
-from dnr_core.model.plan import Period, Plan
+from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import Progress
-from dnr_core.scenarios.build import build_scenario
-from dnr_core.studies.given import plan_of_schedule, schedule_with_only
+from dnr_core.scenarios.build import build_days
 from dnr_core.studies.study import Cell
 from dnr_core.workers.jobs import Context, Job
 
-_LARGE_BUS_STEPS = 10**6  # a worker remembers two scenarios, or one that is larger than this
+if TYPE_CHECKING:
+    from dnr_core.studies.given import Memory
+
+_LARGE_BUS_STEPS = 10**6  # a worker remembers two sets of days, or one that is larger than this
 _BUS_STEPS_PER_S = 50_000  # several times slower than a replay on a laptop
+COMPILING_S = 180  # ample for the first job after an install, which compiles the power flow
 
 
 @dataclass(frozen=True)
 class CellWork:
     token: str
     feeder: Feeder
-    profile: Profile | None
+    planning: Sequence[Profile]
+    test: Sequence[Profile]
     cell: Cell
 
 
-@dataclass
+@dataclass(frozen=True)
 class Shared:
-    """What the cells of one run share when they have the same scenario."""
+    """What the cells of one run share when they have the same days."""
 
-    scenario: Scenario
-    cache: dict[Any, Any] = field(default_factory=dict)
-    replayed: tuple[Period, ...] = ()  # the plan whose replay `cache` holds
-
-
-def cell_job(token: str, feeder: Feeder, profile: Profile | None, cell: Cell) -> Job[Plan]:
-    grace_s = replay_allowance_s(feeder, profile)
-    limit_s = 1.25 * cell.options.time_limit_s + 4 * grace_s
-    return Job(_plan_cell, CellWork(token, feeder, profile, cell), limit_s, grace_s)
+    planning: Sequence[Scenario]
+    test: Sequence[Scenario]
+    memory: "Memory"
 
 
-def replay_allowance_s(feeder: Feeder, profile: Profile | None) -> float:
+def cell_job(
+    token: str, feeder: Feeder, planning: Sequence[Profile], test: Sequence[Profile], cell: Cell
+) -> Job[Plan]:
+    day_count = max(1, len(planning) + len(test))
+    grace_s = replay_allowance_s(feeder, planning[0] if planning else None, day_count)
+    limit_s = 1.25 * cell.options.time_limit_s + 4 * grace_s + COMPILING_S
+    return Job(_plan_cell, CellWork(token, feeder, planning, test, cell), limit_s, grace_s)
+
+
+def replay_allowance_s(feeder: Feeder, profile: Profile | None, day_count: int = 1) -> float:
     """Ample time to replay a plan and the baseline, which even a cancelled solve must do."""
-    return 20 + len(feeder.buses) * (len(profile.times) if profile else 1) / _BUS_STEPS_PER_S
-
-
-def shared_for(
-    context: Context, token: str, feeder: Feeder, profile: Profile | None, options: Options
-) -> Shared:
-    scenario = build_scenario(feeder, profile, options)
-    kept: dict[tuple[str, str], Shared] = context.memory.setdefault("scenarios", {})
-    key = token, scenario_digest(scenario)
-    kept[key] = kept.pop(key, Shared(scenario))
-    large = len(feeder.buses) * scenario.step_count > _LARGE_BUS_STEPS
-    for oldest in list(kept)[: -1 if large else -2]:
-        del kept[oldest]
-    return kept[key]
+    steps = day_count * len(profile.times) if profile else 1
+    return 20 + len(feeder.buses) * steps / _BUS_STEPS_PER_S
 
 
 def scenario_digest(scenario: Scenario) -> str:
@@ -79,16 +74,28 @@ def warm_up(_: None, context: Context) -> None:
 
 def _plan_cell(work: CellWork, context: Context) -> Plan:
     # Here, so that only workers load the solvers.
-    from dnr_core.optimize.planner import plan_day
+    from dnr_core.studies.given import plan_days, plan_of_schedule, schedule_with_only
 
-    cell, options = work.cell, work.cell.options
-    shared = shared_for(context, work.token, work.feeder, work.profile, options)
-    scenario, cache, shared.replayed = shared.scenario, shared.cache, ()
-    schedule = schedule_with_only(scenario, cell.only_curve) if cell.only_curve else cell.schedule
-    if schedule:
-        context.on_progress(Progress(0.1, "Replaying the settings in AC"))
-        plan = plan_of_schedule(scenario, schedule, options, cache)
-    else:
-        plan = plan_day(scenario, options, context.on_progress, context.should_stop, cache)
-    shared.replayed = plan.periods
-    return plan
+    cell, options, shared = work.cell, work.cell.options, _shared(work, context)
+    days, test = shared.planning, shared.test
+    if not cell.replayed:
+        return plan_days(
+            days, options, test, context.on_progress, context.should_stop, shared.memory
+        )
+    context.on_progress(Progress(0.1, "Replaying the settings in AC"))
+    schedule = cell.schedule or schedule_with_only(days[0], cell.only_curve)
+    return plan_of_schedule(days, schedule, options, test)
+
+
+def _shared(work: CellWork, context: Context) -> Shared:
+    """Within one run, cells whose first days are the same have all their days in common."""
+    from dnr_core.studies.given import Memory
+
+    planning, test = build_days(work.feeder, work.planning, work.cell.options, work.test)
+    kept: dict[tuple[str, str], Shared] = context.memory.setdefault("days", {})
+    key = work.token, scenario_digest(planning[0])
+    kept[key] = kept.pop(key, None) or Shared(planning, test, Memory())
+    steps = planning[0].step_count * (len(planning) + len(test))
+    for oldest in list(kept)[: -1 if len(work.feeder.buses) * steps > _LARGE_BUS_STEPS else -2]:
+        del kept[oldest]
+    return kept[key]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing
+from functools import partial
 
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
@@ -9,29 +10,33 @@ from dnr_core.model.options import Options
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.progress import OnProgress
+from dnr_core.readers.packed_days import PackedDays
 from dnr_core.studies.execution import Batch, Execution
 from dnr_core.studies.rows import Row, cell_row
-from dnr_core.studies.study import Cell, Study, on_scale_of, sweep_study
+from dnr_core.studies.study import Study, days_of_cell, sweep_study
 from dnr_core.workers.slots import Slots, open_workers
 
 
 def sweep(
     feeder: Feeder,
-    profile: Profile | None,
+    profile: Profile | Sequence[Profile] | None,
     periods: Sequence[int],
     samples: Sequence[int],
     seeds: Sequence[int] = (),
     options: Options | None = None,
     *,
+    test_days: Sequence[Profile] = (),
     scheduler: str | None = None,
     on_progress: OnProgress | None = None,
 ) -> list[Row]:
-    """Plan the day for every period count, S and seed, in parallel; one row for each.
+    """Plan a day, or many, for every period count, S and seed, in parallel; one row for each.
 
     The work goes to processes on this machine, or to the Dask cluster at `scheduler`.
     """
     study = sweep_study(options or Options(), periods, samples, seeds)
-    return run_study(study, feeder, profile, scheduler=scheduler, on_progress=on_progress)
+    return run_study(
+        study, feeder, profile, test_days=test_days, scheduler=scheduler, on_progress=on_progress
+    )
 
 
 def run_study(
@@ -39,20 +44,20 @@ def run_study(
     feeder: Feeder,
     profiles: Profile | Sequence[Profile] | None,
     *,
+    test_days: Sequence[Profile] = (),
     scheduler: str | None = None,
     on_progress: OnProgress | None = None,
 ) -> list[Row]:
-    """Run any study. One over many days needs a profile for each; the first sets the scale."""
-    days = [profiles] if isinstance(profiles, Profile) else list(profiles or ())
-    by_day = {profile.day: profile for profile in days}
-    if missing := {cell.day for cell in study.cells if cell.day} - by_day.keys():
+    """Run any study. Every cell plans one schedule for all of `profiles`; but a cell with a day of
+    its own plans for that day alone, on the scale of the first profile.
+    """
+    days = PackedDays.of([profiles] if isinstance(profiles, Profile) else profiles or ())
+    tests = PackedDays.of(test_days)
+    if missing := {cell.day for cell in study.cells if cell.day} - set(days.dates):
         raise InputError(f"the study needs a profile for {min(missing)}")
     leaders = {cell.follows for cell in study.cells}
     rows: dict[int, Row] = {}
     kept: dict[int, Plan | Exception] = {}
-
-    def profile_of(cell: Cell) -> Profile | None:
-        return on_scale_of(days[0], by_day[cell.day]) if cell.day else next(iter(days), None)
 
     def keep(index: int, outcome: Plan | Exception) -> None:
         rows[index] = cell_row(index, study.cells[index], outcome)
@@ -64,8 +69,9 @@ def run_study(
             raise outcome
         return outcome
 
+    days_of = partial(days_of_cell, planning=days, test=tests, read=days.on)
     with closing(open_workers(scheduler)) as workers:
-        batch = Batch(study, feeder, profile_of, keep, kept_plan)
+        batch = Batch(study, feeder, days_of, keep, kept_plan)
         execution = Execution(batch, Slots(workers), on_progress or (lambda _: None), lambda: False)
         execution.run(range(len(study.cells)))
     refusals = [error for _, error in sorted(kept.items()) if isinstance(error, InputError)]

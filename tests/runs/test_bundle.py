@@ -51,7 +51,10 @@ def test_opening_a_file_starts_no_work_and_keeps_no_stranger(workspace, run):
     content = downloaded(workspace, run.id, **{"outcome.json": "{}", "cancel": "", "x.py": ""})
     run_id = uploaded(workspace, "run", "a.dnrrun", content).result_id
     assert workspace.runs.get(run_id).state == "cancelled"
-    assert all(".json" in path.name for path in (workspace.data_dir / "runs" / run_id).iterdir())
+    assert all(
+        path.suffix in (".json", ".gz", ".day")
+        for path in (workspace.data_dir / "runs" / run_id).iterdir()
+    )
 
 
 @pytest.mark.parametrize(

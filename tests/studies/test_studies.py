@@ -78,7 +78,7 @@ def test_input_that_no_cell_can_use_is_one_error():
 
 def test_each_control_is_tried_alone():
     day, options = small_day(), Options(periods=2, voltage_limits_pu=(0.85, 1.15))
-    rows = {row.label: row for row in run_study(controls_study(options), FEEDER, day)}
+    rows = {row.label: row for row in run_study(controls_study(options, FEEDER), FEEDER, day)}
     scenario, today = build_scenario(FEEDER, day, options), settings_today(FEEDER)
     standard = today.changed(curves=dict.fromkeys(today.curves, STANDARD_DEFAULT))
     assert rows["As it is"].loss_kwh == pytest.approx(replay_baseline(scenario).summary.loss_kwh)
