@@ -56,14 +56,14 @@ class Connectivity:
 
     def check_fed(self, open_switches: Collection[str]) -> None:
         """No island, no dead phase, and no regulator fed from its `to` side."""
-        reached = self._reached_buses(open_switches, one_way=False)
+        reached = self.reached_buses(open_switches)
         if islanded := [bus for bus in self._bus if bus not in reached]:
             raise InputError(
                 f"it is islanded: no closed path leads to a source ({len(islanded)} such buses)",
                 place=f"bus {islanded[0]!r}",
             )
         if self.feeder.regulators:
-            reached = self._reached_buses(open_switches, one_way=True)
+            reached = self.reached_buses(open_switches, one_way=True)
             for regulator in self.feeder.regulators:
                 if regulator.from_bus not in reached and regulator.to_bus in reached:
                     raise InputError("it is fed from its `to` side", place=label(regulator))
@@ -84,7 +84,7 @@ class Connectivity:
 
     def closed_loop(self, open_switches: Collection[str]) -> Line | None:
         """A closed switch that makes a loop. Switches side by side on other phases make none."""
-        blocks, joined = self._blocks, Groups()
+        blocks, joined = self.blocks, Groups()
         used: dict[frozenset[str], set[int]] = {}
         for line in self.feeder.switches:
             if line.id in open_switches or (line.locked and line.switch == "closed"):
@@ -136,7 +136,7 @@ class Connectivity:
         return conductors(branch, self._bus[branch.from_bus], self._bus[branch.to_bus])
 
     @cached_property
-    def _blocks(self) -> Groups:
+    def blocks(self) -> Groups:
         blocks = Groups()
         for source in self.feeder.sources:
             blocks.join(self.feeder.sources[0].bus, source.bus)
@@ -190,17 +190,20 @@ class Connectivity:
                 touching[bus].append(branch)
         return touching
 
-    def _reached_buses(self, open_switches: Collection[str], one_way: bool) -> set[str]:
+    def reached_buses(
+        self, open_switches: Collection[str], one_way: bool = False
+    ) -> dict[str, int]:
+        """Each with its place in the order of their distance from a source."""
         barred: Sequence[Regulator] = self.feeder.regulators if one_way else ()
         backwards = {(each.to_bus, each.from_bus) for each in barred}
         queue = [source.bus for source in self.feeder.sources]
-        reached = set(queue)
+        reached = {bus: place for place, bus in enumerate(queue)}
         for bus in queue:
             for branch in self._touching[bus]:
                 if branch.id not in open_switches:
                     for beyond in branch.buses:
                         if beyond not in reached and (bus, beyond) not in backwards:
-                            reached.add(beyond)
+                            reached[beyond] = len(queue)
                             queue.append(beyond)
         return reached
 

@@ -1,5 +1,6 @@
 """A feeder, balanced or with its phases. Powers are totals of all phases; kV is line to line."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -63,6 +64,9 @@ class Feeder(Record):
     format: Literal[2] = 2
     name: str = ""
     voltage_limits_pu: VoltageLimits = (0.95, 1.05)
+    unbalance_limit_percent: float | None = Field(
+        None, gt=0, le=20, description="The most negative-sequence voltage at a three-phase bus"
+    )
     sources: tuple[Source, ...] = Field(min_length=1)
     buses: tuple[Bus, ...] = Field(min_length=1)
     lines: tuple[Line, ...] = ()
@@ -103,6 +107,12 @@ class Feeder(Record):
     def load_kw(self) -> float:
         """Nominal demand, without the constant generators."""
         return sum(load.kw for load in self.loads if not (load.constant and load.kw < 0))
+
+    @property
+    def base_kva(self) -> float:
+        """The power of ten nearest the feeder's size, which keeps per-unit flows near 1."""
+        load_kva = sum(math.hypot(load.kw, load.kvar) for load in self.loads)
+        return 10.0 ** round(math.log10(max(load_kva, sum(der.kw for der in self.ders), 1.0)))
 
     def __repr__(self) -> str:
         parts = (

@@ -13,6 +13,7 @@ from dnr_core.model.record import Record
 class Prices(Record):
     """In one currency. The defaults are round assumptions, to be replaced by the utility's own."""
 
+    currency: str = Field("$", max_length=8, description="Only a label")
     energy_per_kwh: float = Field(0.1, gt=0, description="What a kWh of loss costs")
     switch_operation: float = Field(2.0, ge=0, description="Opening or closing one switch")
     tap_step: float = Field(0.05, ge=0, description="One step of one regulator, remote or local")
@@ -47,7 +48,7 @@ class Options(Record):
         True, description="With many days and no margin given, choose one from the planning days"
     )
     unbalance_limit_percent: float | None = Field(
-        None, gt=0, le=20, description="The most negative-sequence voltage at a three-phase bus"
+        None, gt=0, le=20, description="Limit the negative-sequence voltage; overrides the feeder's"
     )
     peak_load_share: float = Field(
         1.0, gt=0, le=10, description="Profiles by home: the day's peak over nominal load"

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from dnr_core.model.branches import Tap
 from dnr_core.model.curve import UNITY_POWER_FACTOR, AnyCurve
@@ -72,7 +72,7 @@ class Margin(Record):
 
 
 class SwitchingStep(Record):
-    """One operation at the start of a period. Each close is followed by its open."""
+    """One operation at the start of a period. Each close is paired with an open."""
 
     time: datetime
     action: Literal["close", "open"]
@@ -103,6 +103,16 @@ class Plan(Record):
     profile_name: str | None = Field(None, description="None for a plan at nominal load")
     options: Options
     feeder: Feeder
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_the_profile(cls, data: Any) -> Any:
+        """A plan file also holds the days of load and solar, which are no part of the plan."""
+        if isinstance(data, dict):
+            return {
+                key: each for key, each in data.items() if key not in ("profile", "packed_days")
+            }
+        return data
 
     @field_validator("format", mode="before")
     @classmethod

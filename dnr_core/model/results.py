@@ -7,6 +7,7 @@ from pydantic import Field
 
 from dnr_core.model.record import Record
 
+LIMIT_TOLERANCE = 1e-6  # in pu, or as a share of a rating: less than this beyond is within
 MOST_VIOLATIONS_KEPT = 100
 LimitKind = Literal["low", "high", "overload", "unbalance"]
 
@@ -25,6 +26,25 @@ class Violation(Record):
     @property
     def excess(self) -> float:
         return abs(self.worst - self.limit)
+
+    @property
+    def where(self) -> str:
+        what = "branch" if self.kind == "overload" else "bus"
+        return f"{what} {self.place}" + (f" (phase {self.phase})" if self.phase else "")
+
+    def describe(self) -> str:
+        if self.kind == "overload":
+            return f"{self.where} carries {100 * self.excess:.3g} % more than its rating"
+        if self.kind == "unbalance":
+            return (
+                f"{self.where} has {100 * self.worst:.2f} % of voltage unbalance, "
+                f"above the limit of {100 * self.limit:.3g} %"
+            )
+        side = "below" if self.kind == "low" else "above"
+        return (
+            f"{self.where} is at {self.worst:.4f} pu, "
+            f"{self.excess:.2g} pu {side} the limit of {self.limit:.4g}"
+        )
 
 
 class Moves(Record):
@@ -83,6 +103,7 @@ class DayFigures(Record):
     overload_minutes: float
     v_min_pu: float
     v_max_pu: float
+    start_state: tuple[int, ...] = Field((), description="Of the local controls, to replay the day")
 
 
 class DayResult(Record):

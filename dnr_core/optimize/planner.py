@@ -58,7 +58,7 @@ def plan_day(
         periods=periods,
         replay=played.summary,
         baseline=cache["baseline"].summary,
-        switching=tuple(switching_order(played, periods)),
+        switching=tuple(switching_order(scenario, periods)),
         stopped=None if finished else "cancelled" if deadline.cancelled else "time limit",
         seconds=time.monotonic() - started_s,
         notes=(*scenario.notes, *_notes(setting, len(periods))),

@@ -1,175 +1,195 @@
-"""The AC replay: every step of the day, under a schedule of settings."""
+"""The AC replay of one day, with every voltage and flow at every step."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
+from pydantic import TypeAdapter
 
-from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.periods import first_steps
-from dnr_core.model.plan import ScheduledSettings, Settings, settings_today
-from dnr_core.model.results import ReplaySummary
+from dnr_core.model.plan import ScheduledSettings, Settings
+from dnr_core.model.results import LIMIT_TOLERANCE, ReplaySummary, Violation
 from dnr_core.model.scenario import Scenario, nominal_scenario
-from dnr_core.network.controls import IndexedSettings, to_controls
-from dnr_core.network.grid import Grid, build_grid
-from dnr_core.network.loading import build_loading
-from dnr_core.network.tree import radial_tree
-from dnr_core.simulation.stepping import Stretch, simulate
+from dnr_core.network.ac import tables
+from dnr_core.network.ac.gauges import Gauges, Places
+from dnr_core.simulation.playing import Schedule, Stretch, Tally, play_day
 
-VIOLATION_TOLERANCE = 1e-6
-LOADING_VALUES = 500_000  # buses times steps held at once
+SINGLE_PRECISION_FROM = 200_000  # values; it is good to 1e-7 pu, and the verdict is made before it
+_VIOLATIONS = TypeAdapter(list[Violation])
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Arrays follow the feeder's order. `flow_kw` is positive from a line's `from` to its `to`."""
+    """Arrays follow the feeder's order. Flows are at a branch's `from` end, and positive into it."""
 
     scenario: Scenario
     summary: ReplaySummary
+    violations_json: str
     period_of_step: Ints
-    voltage_pu: Floats  # [bus, step]
-    flow_kw: Floats  # [line, step]
-    flow_kva: Floats  # [line, step]
     loss_kw: Floats  # [step]
-    der_kvar: Floats  # [der, step], absorbed
+    source_kw: Floats
+    out_of_limits: Bools  # [step] in voltage
+    overloaded: Bools
+    limited: Bools  # [bus] the voltage limits apply
+    gauges: Places  # each phase of each bus
+    gauge_pu: Floats  # [gauge, step]
+    leads: Places  # each phase of each of `feeder.branches`
+    lead_kw: Floats  # [lead, step]
+    lead_kva: Floats
+    lead_loading: Floats  # a share of its rating; 0 if it has none
+    der_kvar: Floats  # [der, step] absorbed
+    der_voltage_pu: Floats
     taps: Ints  # [regulator, step]
-    out_of_limits: Bools  # [step]
-    limited: Bools  # [bus]: the voltage limits apply
+    capacitor_steps: Ints  # [capacitor, step]
+
+    def violations(self) -> list[Violation]:
+        """All of them, worst first."""
+        return _VIOLATIONS.validate_json(self.violations_json)
+
+    def bus_voltage_pu(self, phase: int | None = None) -> Floats:
+        """[bus, step] on one phase, NaN where there is none; or on the phase nearest a limit."""
+        lowest, highest = (
+            self.gauges.combined(self.gauge_pu, each, len(self.limited), phase)
+            for each in (np.fmin, np.fmax)
+        )
+        return np.where(
+            lowest + highest > sum(self.scenario.feeder.voltage_limits_pu), highest, lowest
+        )
+
+    def branch_loading(self, phase: int | None = None) -> Floats:
+        """[branch, step] on one phase, NaN where there is none; or on the most loaded one."""
+        return self.leads.combined(self.lead_loading, np.fmax, self._branch_count, phase)
+
+    @cached_property
+    def voltage_pu(self) -> Floats:
+        return self.gauge_pu if len(self.gauge_pu) == len(self.limited) else self.bus_voltage_pu()
+
+    @cached_property
+    def flow_kw(self) -> Floats:
+        """[branch, step] of all phases."""
+        return self.leads.combined(self.lead_kw, np.add, self._branch_count)
+
+    @cached_property
+    def flow_kva(self) -> Floats:
+        return self.leads.combined(self.lead_kva, np.add, self._branch_count)
+
+    @property
+    def _branch_count(self) -> int:
+        return len(self.scenario.feeder.branches)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """For `numpy.savez`, with nothing that needs pickling."""
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        for name, places in (("gauges", self.gauges), ("leads", self.leads)):
+            arrays |= {name: places.element, f"{name}_name": np.array(places.name, dtype=str)}
+        texts = {"summary": self.summary.model_dump_json(), "violations": self.violations_json}
+        return arrays | {name: np.array(text.encode()) for name, text in texts.items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], scenario: Scenario) -> Self:
+        gauges, leads = (
+            Places(arrays[name], tuple(arrays[f"{name}_name"].tolist()))
+            for name in ("gauges", "leads")
+        )
+        return cls(
+            scenario=scenario,
+            summary=ReplaySummary.model_validate_json(arrays["summary"].item()),
+            violations_json=arrays["violations"].item().decode(),
+            gauges=gauges,
+            leads=leads,
+            **{name: arrays[name] for name in _ARRAYS},
+        )
 
 
-def replay(scenario: Scenario, schedule: Sequence[ScheduledSettings]) -> Replay:
-    """Each entry holds from its clock time until the next, so any day's scenario will do."""
-    starts = first_steps(scenario, [entry.start.time() for entry in schedule[1:]])
-    if starts != sorted(starts):
-        raise InputError("the periods are not in the order of the clock")
-    return _replay(scenario, schedule, starts)
+_ARRAYS = [each.name for each in fields(Replay)[3:] if each.name not in ("gauges", "leads")]
+
+
+def replay(
+    scenario: Scenario, schedule: Sequence[ScheduledSettings], start_state: Sequence[int] = ()
+) -> Replay:
+    """Each entry holds from its clock time until the next, so any day's scenario will do.
+
+    `start_state` is that of a `DayFigures`, for one day of many; else controls start as today.
+    """
+    return _replay(Schedule.of(scenario.feeder, schedule), scenario, start_state)
 
 
 def replay_settings(scenario: Scenario, settings: Settings) -> Replay:
-    return _replay(scenario, [settings], [])
+    return _replay(Schedule.all_day(scenario.feeder, settings), scenario, ())
 
 
-def replay_baseline(scenario: Scenario) -> Replay:
-    return replay_settings(scenario, settings_today(scenario.feeder))
+def replay_baseline(scenario: Scenario, start_state: Sequence[int] = ()) -> Replay:
+    return _replay(Schedule.all_day(scenario.feeder), scenario, start_state)
 
 
 def snapshot_flow(feeder: Feeder) -> Replay:
     """The feeder as it is at nominal load, as one step."""
+    return replay_baseline(_snapshot(feeder))
+
+
+def node_voltages_pu(feeder: Feeder) -> dict[str, complex]:
+    """In that snapshot, each node's voltage to ground, by names such as "632.1"."""
+    schedule = Schedule.all_day(feeder)
+    circuit = schedule.circuit
+    limits = circuit.gauges.limits(*feeder.voltage_limits_pu)
+    (stretch,) = play_day(schedule, _snapshot(feeder), limits)
+    names = (f"{bus}.{node}" for bus, node in circuit.nodes.names)
+    return dict(zip(names, stretch.flow.last_voltages(circuit).tolist(), strict=True))
+
+
+def _snapshot(feeder: Feeder) -> Scenario:
     der_kw = np.array([der.snapshot_kw for der in feeder.ders]).reshape(-1, 1)
-    return replay_baseline(replace(nominal_scenario(feeder), der_kw=der_kw))
+    return replace(nominal_scenario(feeder), der_kw=der_kw)
 
 
-def _replay(scenario: Scenario, settings: Sequence[Settings], starts: list[int]) -> Replay:
-    grid = build_grid(scenario.feeder)
-    schedule = [to_controls(grid, each) for each in settings]
-    recorder = _Recorder(grid, scenario)
-    local_taps = tuple(grid.local_taps_today.tolist())
-    length = max(8, LOADING_VALUES // grid.bus_count)
-    spans = pairwise([0, *starts, scenario.step_count])
-    for controls, (start, stop) in zip(schedule, spans, strict=True):
-        tree = radial_tree(grid, controls.topology)
-        for first in range(start, stop, length):
-            loading = build_loading(grid, scenario, slice(first, min(first + length, stop)))
-            for stretch in simulate(tree, loading, controls, local_taps):
-                recorder.record(first, stretch, controls)
-                local_taps = tuple(stretch.local_taps[:, -1].tolist())
-    period_of_step = np.searchsorted(starts, np.arange(scenario.step_count), side="right")
-    return recorder.finish(schedule, period_of_step)
-
-
-class _Recorder:
-    def __init__(self, grid: Grid, scenario: Scenario) -> None:
-        feeder, steps = grid.feeder, scenario.step_count
-        self.grid, self.scenario = grid, scenario
-        self.voltage_pu = np.empty((len(feeder.buses), steps))
-        self.flow_kw = np.zeros((len(feeder.lines), steps), dtype=np.float32)
-        self.flow_kva = np.zeros((len(feeder.lines), steps), dtype=np.float32)
-        self.loss_kw = np.empty(steps)
-        self.der_kvar = np.empty((len(feeder.ders), steps))
-        self.taps = np.empty((len(feeder.regulators), steps), dtype=int)
-
-    def record(self, first_step: int, stretch: Stretch, controls: IndexedSettings) -> None:
-        grid, ac, tree = self.grid, stretch.ac, stretch.ac.tree
-        steps = slice(first_step + stretch.steps.start, first_step + stretch.steps.stop)
-        if not ac.solved.all():
-            raise collapse_error(self.scenario, steps.start + int(ac.solved.argmin()))
-        line_count = len(self.flow_kw)
-        nodes = np.flatnonzero((tree.edge >= 0) & (tree.edge < line_count))
-        lines = tree.edge[nodes]
-        direction = np.where(grid.edge_to[lines] == tree.bus[nodes], 1, -1)[:, None]
-        self.voltage_pu[:, steps] = np.abs(ac.voltage[tree.node_of_bus[: len(self.voltage_pu)]])
-        self.flow_kw[lines, steps] = grid.base_kva * direction * ac.flow.real[nodes]
-        self.flow_kva[lines, steps] = grid.base_kva * ac.apparent_power(nodes)
-        self.loss_kw[steps] = grid.base_kva * ac.loss
-        self.der_kvar[:, steps] = grid.base_kva * stretch.absorbed_q
-        self.taps[grid.remote_edges - line_count, steps] = np.array(controls.taps)[:, None]
-        self.taps[grid.local_edges - line_count, steps] = stretch.local_taps
-
-    def finish(self, schedule: list[IndexedSettings], period_of_step: Ints) -> Replay:
-        grid, feeder, minutes = self.grid, self.grid.feeder, self.scenario.step_minutes
-        low_pu, high_pu = feeder.voltage_limits_pu
-        limited = grid.limited[: len(feeder.buses)]
-        outside = limited[:, None] & (
-            (self.voltage_pu < low_pu - VIOLATION_TOLERANCE)
-            | (self.voltage_pu > high_pu + VIOLATION_TOLERANCE)
-        )
-        out_of_limits = np.asarray(outside.any(axis=0))
-        rating_kva = grid.base_kva * grid.rating[: len(feeder.lines), None]
-        overloaded = self.flow_kva > rating_kva * (1 + VIOLATION_TOLERANCE)
-        shown = limited if limited.any() else ~limited
-        local_taps = np.c_[grid.local_taps_today, self.taps[grid.local_edges - len(feeder.lines)]]
-        changes = list(pairwise(schedule))
-        summary = ReplaySummary(
-            loss_kwh=self.loss_kw @ minutes / 60,
-            served_kwh=self._served_kwh(),
-            violation_minutes=minutes[out_of_limits].sum(),
-            v_min_pu=self.voltage_pu.min(axis=1)[shown].min(),
-            v_max_pu=self.voltage_pu.max(axis=1)[shown].max(),
-            buses_out_of_limits=tuple(feeder.buses[i].id for i in _any_step(outside)),
-            overload_minutes=minutes[overloaded.any(axis=0)].sum(),
-            overloaded_lines=tuple(feeder.lines[i].id for i in _any_step(overloaded)),
-            switch_operations=sum(a.switch_operations_to(b) for a, b in changes),
-            tap_changes=sum(a.tap_changes_to(b) for a, b in changes),
-            curve_changes=sum(a.curve_changes_to(b) for a, b in changes),
-            local_tap_changes=int(np.abs(np.diff(local_taps)).sum()),
-            setup_switch_operations=len(grid.open_today ^ schedule[0].topology),
-        )
-        return Replay(
-            scenario=self.scenario,
-            summary=summary,
-            period_of_step=period_of_step,
-            voltage_pu=self.voltage_pu,
-            flow_kw=self.flow_kw,
-            flow_kva=self.flow_kva,
-            loss_kw=self.loss_kw,
-            der_kvar=self.der_kvar,
-            taps=self.taps,
-            out_of_limits=out_of_limits,
-            limited=limited,
-        )
-
-    def _served_kwh(self) -> float:
-        served_kwh = 0.0
-        loads = zip(self.grid.feeder.loads, self.grid.load_bus, self.scenario.load_kw, strict=True)
-        for load, bus, load_kw in loads:
-            if not (load.constant and load.kw < 0):
-                drawn_kw = load_kw * np.polyval(load.zip, self.voltage_pu[bus])
-                served_kwh += drawn_kw @ self.scenario.step_minutes / 60
-        return served_kwh
-
-
-def collapse_error(scenario: Scenario, step: int) -> InputError:
-    when = f"at {scenario.times[step].item():%H:%M}" if scenario.step_count > 1 else ""
-    return InputError(
-        "the AC power flow has no solution: the load is more than the feeder can carry. "
-        "Check the units of the loads and impedances, or scale the load down",
-        file=scenario.feeder.name,
-        place=when,
+def _replay(schedule: Schedule, scenario: Scenario, start_state: Sequence[int]) -> Replay:
+    circuit, parts = schedule.circuit, dict[str, np.ndarray]()
+    gauges, fits = circuit.gauges, len(start_state) == len(circuit.state_today)
+    state = np.array(start_state, dtype=float) if fits else None
+    tally = Tally(circuit, gauges.limits(*scenario.feeder.voltage_limits_pu))
+    for stretch in play_day(schedule, scenario, tally.limits, state, np.arange(gauges.count)):
+        tally.add(stretch)
+        for name, values in _series(stretch, gauges, circuit.nodes.conductor_kva).items():
+            if name not in parts:
+                shape = (*values.shape[:-1], scenario.step_count)
+                large = values.dtype == float and np.prod(shape) > SINGLE_PRECISION_FROM
+                parts[name] = np.empty(shape, np.float32 if large else values.dtype)
+            parts[name][..., stretch.steps] = values
+    return Replay(
+        scenario=scenario,
+        summary=tally.summary(schedule),
+        violations_json=_VIOLATIONS.dump_json(tally.violations()).decode(),
+        limited=gauges.limited_buses,
+        gauges=gauges.voltages,
+        leads=gauges.leads,
+        **parts,
     )
 
 
-def _any_step(flags: Bools) -> Ints:
-    return np.flatnonzero(flags.any(axis=1))
+def _series(stretch: Stretch, gauges: Gauges, conductor_kva: float) -> dict[str, np.ndarray]:
+    flow, regulators = stretch.flow, len(stretch.orders.reference)
+    kw, kvar = np.split(conductor_kva * flow.kept[gauges.with_limits :], 2)
+    loading, rated = np.zeros(kw.shape), np.flatnonzero(gauges.kind == tables.OVERLOAD)
+    while len(rated):  # a lead can have several ratings
+        leads, first = np.unique(gauges.place[rated], return_index=True)
+        loading[leads] = np.maximum(loading[leads], flow.kept[rated[first]])
+        rated = np.delete(rated, first)
+    out = flow.excess > LIMIT_TOLERANCE
+    return {
+        "period_of_step": np.full(len(flow.loss_kw), stretch.period),
+        "loss_kw": flow.loss_kw,
+        "source_kw": flow.source_kw,
+        "out_of_limits": out[tables.LOW] | out[tables.HIGH],
+        "overloaded": out[tables.OVERLOAD],
+        "gauge_pu": flow.kept[: len(gauges.voltages.element)],
+        "lead_kw": kw,
+        "lead_kva": np.sqrt(kw * kw + kvar * kvar),
+        "lead_loading": loading,
+        "der_kvar": 0.0 - flow.der_kvar,
+        "der_voltage_pu": flow.der_voltage_pu,
+        "taps": flow.state[:regulators].astype(int),
+        "capacitor_steps": flow.state[2 * regulators :].astype(int),
+    }

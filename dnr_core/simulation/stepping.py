@@ -13,9 +13,9 @@ import numpy as np
 
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.branches import MAX_TAP, TAP_STEP_PU
-from dnr_core.network.ac import AcFlow, solve_ac
 from dnr_core.network.controls import IndexedSettings, absorbed
 from dnr_core.network.loading import Loading
+from dnr_core.network.sweep import AcFlow, solve_ac
 from dnr_core.network.tree import Tree
 
 Taps = tuple[int, ...]

@@ -2,25 +2,26 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime
-from itertools import islice, product
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from dnr_core.model.arrays import Ints
-from dnr_core.model.plan import Period, SwitchingStep
-from dnr_core.network.ac import AcFlow, solve_ac
-from dnr_core.network.controls import IndexedSettings, absorbed, to_controls
-from dnr_core.network.grid import Grid, build_grid
-from dnr_core.network.loading import Loading, build_loading
-from dnr_core.network.tree import Topology, Tree, build_tree, radial_tree
-from dnr_core.simulation.breach import tree_breaches
-from dnr_core.simulation.replay import Replay
-from dnr_core.simulation.stepping import Taps, simulate
+from dnr_core.errors import InputError
+from dnr_core.model.arrays import Floats
+from dnr_core.model.connectivity import conductors
+from dnr_core.model.periods import first_steps
+from dnr_core.model.plan import ScheduledSettings, SwitchingStep, settings_today
+from dnr_core.model.scenario import Scenario
+from dnr_core.model.switch_tree import Group, SwitchTree
+from dnr_core.network.ac.circuit import Circuit
+from dnr_core.network.ac.flow import Orders, demand_of, in_sequence, solve_flow
+from dnr_core.progress import Deadline
+from dnr_core.simulation.playing import Schedule, Stretch, Tally
 
 MOST_TRIES, TRIED_BUSES = 12, 2_500  # exchanges compared at each step; fewer on a large feeder
+OUT_OF_PHASE_DEG = 10.0  # at no load. A transformer shifts by 30 or more, and a wrong phase by 120.
+_OPEN_FIRST = "Open first"
 
 
 class _Warning(NamedTuple):
@@ -29,148 +30,152 @@ class _Warning(NamedTuple):
 
 
 class _Exchange(NamedTuple):
-    close: int
-    after: Tree
+    close: Group
+    open: Group
     looped: _Warning
     radial: _Warning
-    local_taps: Taps
+    state: Floats
 
     @property
     def excess(self) -> float:
         return self.looped.excess + self.radial.excess
 
 
-def switching_order(replay: Replay, periods: Sequence[Period]) -> list[SwitchingStep]:
-    """From today's state into each period, at its first step and with its taps and curves set."""
-    grid = build_grid(replay.scenario.feeder)
-    steps: list[SwitchingStep] = []
-    topology = grid.open_today
-    for index, period in enumerate(periods):
-        controls, step = (
-            to_controls(grid, period),
-            int(np.searchsorted(replay.period_of_step, index)),
-        )
-        if controls.topology != topology:
-            rows = grid.local_edges - len(grid.feeder.lines)
-            local_taps = replay.taps[rows, step - 1] if step else grid.local_taps_today
-            loading = build_loading(grid, replay.scenario, slice(step, step + 1))
-            change = _Change(grid, loading, controls, period.start)
-            steps += change.steps_from(topology, tuple(local_taps.tolist()))
-        topology = controls.topology
+def switching_order(
+    scenario: Scenario,
+    periods: Sequence[ScheduledSettings],
+    states: Sequence[Floats] = (),
+    deadline: Deadline | None = None,
+    repeats: bool = False,
+) -> list[SwitchingStep]:
+    """From today's state into each period, at its first step and with its other settings made.
+
+    `states` are the local controls' as each period begins. If the schedule `repeats`, the move back
+    to the first period comes last. After the deadline the order is still given, but not checked.
+    """
+    schedule = Schedule.of(scenario.feeder, periods)
+    circuit, steps = schedule.circuit, list[SwitchingStep]()
+    starts = [0, *first_steps(scenario, schedule.changes)]
+    opened = frozenset(settings_today(scenario.feeder).open_switches)
+    visits = [(number, period.start) for number, period in enumerate(periods)]
+    for number, moment in visits + [(0, periods[-1].end)] * repeats:
+        orders = Orders.of(circuit, schedule.settings[number])
+        if orders.open_switches != opened:
+            step = min(starts[number], scenario.step_count - 1)
+            change = _Change(circuit, scenario, step, orders, deadline or Deadline())
+            state = states[number] if states else circuit.state_today
+            steps += [
+                SwitchingStep(time=moment, action=action, switch=switch, warning=warning)
+                for action, group, warning in change.moves_from(opened, state)
+                for switch in group
+            ]
+        opened = orders.open_switches
     return steps
 
 
-@dataclass(frozen=True, eq=False)
 class _Change:
-    grid: Grid
-    loading: Loading
-    target: IndexedSettings
-    time: datetime
+    def __init__(
+        self, circuit: Circuit, scenario: Scenario, step: int, target: Orders, deadline: Deadline
+    ) -> None:
+        self.circuit, self.scenario, self.step = circuit, scenario, step
+        self.target, self.deadline, self.demand = target, deadline, demand_of(scenario)
+        self.limits = circuit.gauges.limits(*scenario.feeder.voltage_limits_pu)
+        feeder = circuit.feeder
+        self.switches = {line.id: line for line in feeder.switches}
+        angles = [line.shift_deg for line in feeder.lines] + [s.angle_deg for s in feeder.sources]
+        self.shifts = bool(circuit.nodes.three_phase or feeder.transformers or any(angles))
 
-    def steps_from(self, topology: Topology, local_taps: Taps) -> Iterator[SwitchingStep]:
+    def moves_from(self, opened: frozenset[str], state: Floats) -> Iterator[tuple[str, Group, str]]:
         """Close one switch, open one on the loop that it made, and so on."""
-        tree = radial_tree(self.grid, topology)
-        local_taps = self._radial(tree, local_taps)[1]
-        while tree.topology != self.target.topology:
-            if (exchange := self._mildest_exchange(tree, local_taps)) is None:
-                yield from self._all_at_once(tree.topology)
+        tree = SwitchTree(self.circuit.connectivity, opened, self.target.open_switches)
+        state = self._flow(opened, state)[1]
+        for group in tree.closing_loops:
+            opened = opened.union(group)
+            warning, state = self._flow(opened, state)
+            yield "open", group, warning.text
+        while opened != self.target.open_switches:
+            if (exchange := self._mildest_exchange(tree, opened, state)) is None:
+                warning = "Not checked: one loop at a time would feed a regulator backwards."
+                yield "close", tuple(sorted(opened - self.target.open_switches)), warning
+                yield "open", tuple(sorted(self.target.open_switches - opened)), warning
                 return
-            (opened,) = exchange.after.topology - tree.topology
-            yield self._step("close", exchange.close, exchange.looped.text)
-            yield self._step("open", opened, exchange.radial.text)
-            tree, local_taps = exchange.after, exchange.local_taps
+            moves = [("close", exchange.close), ("open", exchange.open)]
+            if exchange.looped.text.startswith(_OPEN_FIRST):
+                moves.reverse()
+            for (action, group), said in zip(
+                moves, (exchange.looped, exchange.radial), strict=True
+            ):
+                yield action, group, said.text
+            tree.exchange(exchange.close, exchange.open)
+            opened, state = (
+                opened.symmetric_difference(exchange.close + exchange.open),
+                exchange.state,
+            )
 
-    def _mildest_exchange(self, tree: Tree, local_taps: Taps) -> _Exchange | None:
+    def _mildest_exchange(
+        self, tree: SwitchTree, opened: frozenset[str], state: Floats
+    ) -> _Exchange | None:
         tried: list[_Exchange] = []
-        loops: dict[int, _Warning] = {}
-        most = max(2, min(MOST_TRIES, TRIED_BUSES // self.grid.bus_count))
-        for close, after in islice(self._exchanges(tree), most):
+        loops: dict[Group, _Warning] = {}
+        most = max(1, min(MOST_TRIES, TRIED_BUSES // len(self.circuit.feeder.buses)))
+        for close, open_, after in islice(self._exchanges(tree, opened), most):
             if close not in loops:
-                loops[close] = self._looped(tree, close, local_taps)
-            tried.append(_Exchange(close, after, loops[close], *self._radial(after, local_taps)))
+                loops[close] = self._looped(opened, close, state)
+            tried.append(_Exchange(close, open_, loops[close], *self._flow(after, state)))
             if tried[-1].excess == 0:
                 break
         return min(tried, key=lambda exchange: exchange.excess, default=None)
 
-    def _exchanges(self, tree: Tree) -> Iterator[tuple[int, Tree]]:
-        to_close, to_open = (
-            tree.topology - self.target.topology,
-            self.target.topology - tree.topology,
-        )
-        loops = {close: set(tree.edge[_loop_nodes(tree, close)].tolist()) for close in to_close}
-        for close, open_ in product(sorted(to_close), sorted(to_open)):
-            if open_ in loops[close] and (
-                after := build_tree(self.grid, tree.topology ^ {close, open_})
-            ):
-                yield close, after
+    def _exchanges(
+        self, tree: SwitchTree, opened: frozenset[str]
+    ) -> Iterator[tuple[Group, Group, frozenset[str]]]:
+        feeder = self.circuit.feeder
+        for close, open_ in tree.exchanges():
+            after = opened.symmetric_difference(close + open_)
+            try:
+                if feeder.regulators or feeder.model == "three-phase":
+                    self.circuit.connectivity.check_fed(after)
+            except InputError:
+                continue
+            yield close, open_, after
 
-    def _all_at_once(self, topology: Topology) -> Iterator[SwitchingStep]:
-        warning = "Not checked: one loop at a time would feed a regulator backwards."
-        for edge in sorted(topology - self.target.topology):
-            yield self._step("close", edge, warning)
-        for edge in sorted(self.target.topology - topology):
-            yield self._step("open", edge, warning)
+    def _looped(self, opened: frozenset[str], close: Group, state: Floats) -> _Warning:
+        if self.shifts and (degrees := self._angle_across(opened, close)) > OUT_OF_PHASE_DEG:
+            text = (
+                f"{_OPEN_FIRST}, which drops customers until the next step: the two sides of "
+                f"{close[0]} are {degrees:.0f}° apart, so it must never close onto a live line."
+            )
+            return _Warning(1e3, text)
+        return self._flow(opened.difference(close), state, frozen=True)[0]
 
-    def _step(self, action: str, edge: int, warning: str) -> SwitchingStep:
-        switch = self.grid.feeder.lines[edge].id
-        return SwitchingStep.checked(
-            {"time": self.time, "action": action, "switch": switch, "warning": warning}
-        )
+    def _angle_across(self, opened: frozenset[str], close: Group) -> float:
+        nodes, voltage = self.circuit.nodes, self.circuit.factors(opened).no_load
+        worst = 0.0
+        for line in map(self.switches.__getitem__, close):
+            for pair in conductors(line, *(nodes.bus[bus] for bus in line.buses)):
+                if all(1 <= node <= 3 for node in pair):
+                    one, other = (
+                        voltage[self.circuit.place[nodes.at(bus, node)]]
+                        for bus, node in zip(line.buses, pair, strict=True)
+                    )
+                    turned = one / other * np.exp(-1j * math.radians(line.shift_deg))
+                    worst = max(worst, abs(math.degrees(np.angle(turned))))
+        return worst
 
-    def _radial(self, tree: Tree, local_taps: Taps) -> tuple[_Warning, Taps]:
-        (stretch,) = simulate(tree, self.loading, self.target, local_taps)
-        return _warning(stretch.ac), tuple(stretch.local_taps[:, 0].tolist())
-
-    def _looped(self, tree: Tree, close: int, local_taps: Taps) -> _Warning:
-        ac, tie_kva = looped_flow(tree, self.loading, self.target, local_taps, close)
-        line = self.grid.feeder.lines[close]
-        if ac.solved.all() and line.rating_kva and tie_kva > line.rating_kva:
-            text = f"After this step, line {line.id} carries {tie_kva:,.0f} kVA, above its rating."
-            return _Warning(tie_kva / line.rating_kva - 1, text)
-        return _warning(ac)
-
-
-def looped_flow(
-    tree: Tree, loading: Loading, controls: IndexedSettings, local_taps: Taps, tie: int
-) -> tuple[AcFlow, float]:
-    """One step's flow with a tie closed too, and the tie's kVA.
-
-    The tie is replaced by a load at one end and a source at the other, and their current is
-    corrected by the voltage that is left across the tie, over the loop's impedance.
-    """
-    grid = tree.grid
-    buses = [grid.edge_from[tie], grid.edge_to[tie]]
-    loop_impedance = tree.impedance[_loop_nodes(tree, tie)].sum() + grid.impedance[tie] or 1e-9
-    absorbed_q = absorbed(grid, controls.shapes, loading.der_share)
-    taps = np.array(local_taps, dtype=int).reshape(-1, 1)
-    current, ends = 0j, np.ones(2, dtype=complex)
-    for _ in range(50):
-        power = loading.power.copy()
-        power[buses, 0] += ends * np.array([1, -1]) * current.conjugate()
-        ac = solve_ac(tree, replace(loading, power=power), absorbed_q, controls.taps, taps)
-        before, ends = ends, ac.voltage[tree.node_of_bus[buses], 0]
-        mismatch = ends[0] - ends[1] - grid.impedance[tie] * current
-        if not ac.solved.all() or max(abs(mismatch), *np.abs(ends - before)) < 1e-7:
-            break
-        current += mismatch / loop_impedance
-    else:
-        ac.solved[:] = False
-    return ac, float(np.abs(ends).max() * abs(current) * grid.base_kva)
-
-
-def _loop_nodes(tree: Tree, tie: int) -> Ints:
-    """The nodes whose edges would form a loop, or a path between sources, with this tie."""
-    nodes = np.arange(len(tree.bus))
-    ends = tree.node_of_bus[[tree.grid.edge_from[tie], tree.grid.edge_to[tie]]]
-    above = [(nodes <= end) & (end < tree.end) for end in ends]
-    return np.flatnonzero(above[0] ^ above[1])
-
-
-def _warning(ac: AcFlow) -> _Warning:
-    if not ac.solved.all():
-        return _Warning(math.inf, "After this step, the power flow has no solution.")
-    tree = ac.tree
-    share = ac.apparent_power(tree.rated_nodes) / tree.rating[tree.rated_nodes, None]
-    if breaches := tree_breaches(tree, np.abs(ac.voltage), share):
-        return _Warning(breaches[0].excess, f"After this step, {breaches[0].sentence}.")
-    return _Warning(0.0, "")
+    def _flow(
+        self, opened: frozenset[str], state: Floats, frozen: bool = False
+    ) -> tuple[_Warning, Floats]:
+        """A loop is closed too briefly for the local controls to act."""
+        if self.deadline.passed:
+            return _Warning(0.0, "Not checked: the time limit was reached."), state
+        orders, steps = self.target.with_open(opened), slice(self.step, self.step + 1)
+        state = np.where(np.isnan(orders.held), state, orders.held)
+        one_step = in_sequence(range(steps.start, steps.stop), state)
+        flow = solve_flow(self.circuit, orders, self.demand, one_step, self.limits, frozen=frozen)
+        if not flow.solved.all():
+            return _Warning(math.inf, "After this step, the power flow has no solution."), state
+        tally = Tally(self.circuit, self.limits)
+        tally.add(Stretch(self.scenario, 0, steps, flow, state, orders))
+        for worst in tally.violations(most=1):
+            return _Warning(worst.excess, f"After this step, {worst.describe()}."), flow.state[:, 0]
+        return _Warning(0.0, ""), flow.state[:, 0]

@@ -64,8 +64,8 @@ def report_period(setting: Setting, result: PeriodResult, replay: Replay) -> Per
 def replay_breaches(setting: Setting, replay: Replay, steps: Ints) -> list[Breach]:
     """On the whole feeder, against the limits less the margin."""
     grid = setting.whole_grid
-    rating_kva = grid.base_kva * grid.rating[: len(replay.flow_kva), None]
-    return find_breaches(grid, replay.voltage_pu[:, steps], replay.flow_kva[:, steps] / rating_kva)
+    rating_kva = grid.base_kva * grid.rating[: len(grid.feeder.lines), None]
+    return find_breaches(grid, replay.voltage_pu[:, steps], replay.flow_kva[: len(rating_kva), steps] / rating_kva)
 
 
 def _explain(

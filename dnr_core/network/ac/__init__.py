@@ -1,0 +1,1 @@
+"""The AC power flow over conductors. A balanced feeder is the case of one conductor."""

@@ -1,0 +1,167 @@
+"""How local regulators and capacitor controls act at one step, by OpenDSS's static rule.
+
+Each control looks at the solved flow. Of those that wish to move, the ones with the shortest delay
+do; then the flow is solved again, until none is left.
+"""
+
+import math
+from typing import Any
+
+from dnr_core.network.ac.lanes import compiled
+from dnr_core.network.ac.tables import (
+    CURRENT,
+    HIGHEST,
+    KVAR,
+    LOWEST,
+    MEAN,
+    NEUTRAL,
+    NO_REVERSE,
+    SOURCE_SIDE,
+    TIME,
+    VOLTAGE,
+    LocalControls,
+    Workspace,
+)
+
+SHARE_AT_ONCE = 0.7  # of the steps that a regulator needs
+MOST_TURNS = 4  # a control that turns back this often in one step is hunting, and is left there
+
+
+@compiled
+def _phasor(work: Workspace, row: int, lane: int) -> complex:
+    return complex(work.sensed[2 * row, lane], work.sensed[2 * row + 1, lane])
+
+
+@compiled
+def _size(phasor: complex) -> float:
+    return math.sqrt(phasor.real**2 + phasor.imag**2)
+
+
+@compiled
+def _chosen_row(work: Workspace, span: Any, choice: int, lane: int) -> int:
+    """Counted from the span's first row."""
+    if choice >= 0:
+        return choice
+    best, sign = 0, 1.0 if choice == HIGHEST else -1.0
+    for row in range(1, span[1] - span[0]):
+        size = _size(_phasor(work, span[0] + row, lane))
+        if sign * size > sign * _size(_phasor(work, span[0] + best, lane)):
+            best = row
+    return best
+
+
+@compiled
+def _combined(work: Workspace, span: Any, choice: int, lane: int) -> float:
+    if choice != MEAN:
+        row = _chosen_row(work, span, HIGHEST if choice == HIGHEST else LOWEST, lane)
+        return _size(_phasor(work, span[0] + row, lane))
+    total = 0.0
+    for row in range(span[0], span[1]):
+        total += _size(_phasor(work, row, lane))
+    return total / (span[1] - span[0])
+
+
+@compiled
+def _power(work: Workspace, span: Any, lane: int) -> complex:
+    total = 0j
+    for row in range(span[0], span[1], 2):
+        total += _phasor(work, row, lane) * _phasor(work, row + 1, lane).conjugate()
+    return total
+
+
+@compiled
+def held_voltage(controls: LocalControls, work: Workspace, number: int, lane: int) -> float:
+    """|v - z i|: what a regulator sees through its line-drop compensator z."""
+    regulator = controls.regulators[number]
+    mode = int(work.state[len(controls.regulators) + number, lane])
+    leg = _chosen_row(work, regulator.volts, regulator.leg, lane)
+    seen = _phasor(work, regulator.volts[0] + leg, lane)
+    if regulator.amps[1] > regulator.amps[0]:
+        seen -= regulator.compensator[mode] * _phasor(work, regulator.amps[0] + leg, lane)
+    if mode and regulator.reverse == SOURCE_SIDE:
+        return _size(seen) / (regulator.neutral + regulator.step * work.state[number, lane])
+    return _size(seen)
+
+
+@compiled
+def _tap_move(controls: LocalControls, work: Workspace, number: int, lane: int) -> float:
+    regulator, tap = controls.regulators[number], work.state[number, lane]
+    mode = int(work.state[len(controls.regulators) + number, lane])
+    if mode and regulator.reverse == NEUTRAL:
+        needed = -tap
+    else:
+        reference = regulator.reverse_reference if mode else controls.reference[number]
+        boost = reference - held_voltage(controls, work, number, lane)
+        own_leg = _chosen_row(work, regulator.own_volts, regulator.leg, lane)
+        own_row = min(regulator.own_volts[0] + own_leg, regulator.own_volts[1] - 1)
+        own = _size(_phasor(work, own_row, lane))
+        if own > regulator.limit:
+            boost = regulator.limit - own
+        elif abs(boost) <= regulator.half_band[mode]:
+            return 0.0
+        backwards = mode and regulator.reverse == SOURCE_SIDE
+        needed = math.floor(boost * regulator.taps_per_pu * (-1 if backwards else 1) + 0.5)
+    if needed == 0:
+        return 0.0
+    size = min(max(1.0, math.floor(SHARE_AT_ONCE * abs(needed))), regulator.steps_at_once)
+    return min(max(tap + math.copysign(size, needed), regulator.min_tap), regulator.max_tap) - tap
+
+
+@compiled
+def _bank_move(bank: Any, work: Workspace, steps_on: float, hour: float, lane: int) -> float:
+    if bank.override_volts[1] > bank.override_volts[0]:
+        voltage = _combined(work, bank.override_volts, bank.combine, lane)
+        if steps_on == 0 and voltage < bank.v_min:
+            return 1.0
+        if steps_on > 0 and voltage > bank.v_max:
+            return -1.0
+    if bank.kind == TIME:
+        closes = (hour - bank.on) % 24 < (bank.off - bank.on) % 24
+        opens = not closes
+    else:
+        if bank.kind == VOLTAGE or bank.kind == CURRENT:
+            value = _combined(work, bank.measured, bank.combine, lane)
+        else:
+            power = _power(work, bank.measured, lane)
+            factor = abs(power.real) / _size(power) if power != 0 else 1.0
+            value = power.imag if bank.kind == KVAR else 2 - factor if power.imag < 0 else factor
+        sign = 1.0 if bank.kind == CURRENT or bank.kind == KVAR else -1.0
+        closes, opens = sign * value > sign * bank.on, sign * value < sign * bank.off
+    if opens and steps_on > 0:
+        return -1.0
+    return 1.0 if closes and steps_on < bank.steps else 0.0
+
+
+@compiled
+def act(controls: LocalControls, work: Workspace, hour: float, lane: int) -> bool:
+    """Let the quickest controls move. False if none wishes to."""
+    wishes, count = work.wishes, len(controls.regulators)
+    for row in range(len(wishes)):
+        wishes[row, 0] = 0.0
+    for number in range(count):
+        if controls.acting[number]:
+            regulator = controls.regulators[number]
+            wishes[number, 0] = _tap_move(controls, work, number, lane)
+            wishes[number, 1] = controls.delay[number]
+            if regulator.reverse != NO_REVERSE:
+                turn = -1.0 if work.state[count + number, lane] else 1.0
+                if turn * _power(work, regulator.power, lane).real < -regulator.threshold:
+                    wishes[count + number, 0] = turn
+                    wishes[count + number, 1] = regulator.reverse_delay
+    for number in range(len(controls.banks)):
+        if controls.acting[count + number]:
+            bank, row = controls.banks[number], 2 * count + number
+            wishes[row, 0] = _bank_move(bank, work, work.state[row, lane], hour, lane)
+            wishes[row, 1] = bank.on_delay if wishes[row, 0] > 0 else bank.off_delay
+    soonest = math.inf
+    for row in range(len(wishes)):
+        if work.moves[row, lane, 1] >= MOST_TURNS:
+            wishes[row, 0] = 0.0
+        if wishes[row, 0]:
+            soonest = min(soonest, wishes[row, 1])
+    for row in range(len(wishes)):
+        if wishes[row, 0] and wishes[row, 1] == soonest:
+            work.state[row, lane] += wishes[row, 0]
+            work.moves[row, lane, 1] += work.moves[row, lane, 0] * wishes[row, 0] < 0
+            work.moves[row, lane, 0] = wishes[row, 0]
+    return soonest < math.inf
