@@ -5,15 +5,9 @@ from typing import Any
 
 from dnr_core.exports.tables import Table, workbook_bytes
 from dnr_core.model.feeder import Feeder
-from dnr_core.readers.feeders.tables.layout import (
-    ELEMENTS,
-    FEEDER_COLUMNS,
-    SPLIT_FIELDS,
-    columns_of,
-)
+from dnr_core.readers.feeders.tables.layout import ELEMENTS, SPLIT_FIELDS, columns_of, usual_columns
 
-# Written even at their defaults, since programs that read the format may count on them.
-_ALWAYS = {"format", "voltage_limits_pu", "voltage_pu", "tap"}
+MOST_CELL_CHARACTERS = 30_000  # a spreadsheet holds 32,767
 
 _EXAMPLE = {
     "name": "Example feeder: replace its rows with yours",
@@ -40,13 +34,20 @@ _EXAMPLE = {
 
 
 def feeder_document(feeder: Feeder) -> dict[str, Any]:
-    """Plain data, without the fields that are at their defaults."""
-    whole = feeder.model_dump(mode="json")
-    lean = feeder.model_dump(mode="json", exclude_defaults=True)
-    document = _restored(lean, whole)
-    for key in document.keys() & ELEMENTS.keys():
-        document[key] = [_restored(*pair) for pair in zip(lean[key], whole[key], strict=True)]
-    return document
+    """Plain data, without the fields that are at their defaults or follow from others.
+
+    The format, the limits, source voltages and taps are always there, as programs count on them.
+    """
+    document = feeder.model_dump(mode="json", exclude_defaults=True)
+    for entry, source in zip(document["sources"], feeder.sources, strict=True):
+        entry["voltage_pu"] = source.voltage_pu
+    for entry, regulator in zip(document.get("regulators", ()), feeder.regulators, strict=True):
+        entry["tap"] = regulator.tap
+    for entry in document.get("lines", ()):
+        if "r_matrix_ohm" in entry:
+            del entry["r_ohm"], entry["x_ohm"]
+    document |= {"format": feeder.format, "voltage_limits_pu": list(feeder.voltage_limits_pu)}
+    return {key: document[key] for key in Feeder.model_fields if key in document}
 
 
 def feeder_json(feeder: Feeder) -> str:
@@ -62,12 +63,24 @@ def feeder_json(feeder: Feeder) -> str:
 
 
 def feeder_workbook(feeder: Feeder) -> bytes:
-    """A sheet for each list, and a guide to the columns. An OpenDSS model does not travel in it."""
+    """A sheet for each list, and a guide to the columns."""
     document = feeder_document(feeder)
-    tables = [_table("feeder", list(FEEDER_COLUMNS), [document])]
-    tables += [_table(key, list(columns_of(key)), document.get(key, [])) for key in ELEMENTS]
-    if feeder.notes:
-        tables.append(Table("notes", ["note"], [[note] for note in feeder.notes]))
+    settings = {key: document.get(key) for key in ("name", "voltage_limits_pu", "format")}
+    sheets: dict[str, list[dict[str, Any]]] = {"feeder": [settings]}
+    for key in ELEMENTS:
+        sheets[key] = document.get(key, [])
+        if key == "transformers":
+            sheets["windings"] = [
+                {"transformer": unit["id"]} | each
+                for unit in sheets[key]
+                for each in unit["windings"]
+            ]
+    sheets["notes"] = [{"note": note} for note in feeder.notes]
+    if model := feeder.opendss:
+        starts = range(0, len(model.packed), MOST_CELL_CHARACTERS)
+        parts = (model.packed[start : start + MOST_CELL_CHARACTERS] for start in starts)
+        sheets["opendss"] = [dict(model) | {"packed": part} for part in parts]
+    tables = [_table(key, rows) for key, rows in sheets.items() if rows or usual_columns(key)]
     return workbook_bytes([*tables, _guide()])
 
 
@@ -80,30 +93,41 @@ def template_workbook() -> bytes:
     return feeder_workbook(template_feeder())
 
 
-def _restored(lean: dict[str, Any], whole: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in whole.items() if key in lean or key in _ALWAYS}
-
-
 def _compact(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, allow_nan=False)
 
 
-def _table(title: str, header: list[str], entries: list[dict[str, Any]]) -> Table:
-    rows = []
+def _table(title: str, entries: list[dict[str, Any]]) -> Table:
+    columns, rows = columns_of(title), []
     for entry in entries:
-        cells = dict(entry)
-        for field, parts in SPLIT_FIELDS.items():
-            cells.update(zip(parts, entry.get(field, ()), strict=False))
-        rows.append([cells.get(column) for column in header])
-    return Table(title, header, rows, text_columns={"id", "bus", "from", "to", "group"})
+        cells: dict[str, Any] = {}
+        for field, value in entry.items():
+            if field in SPLIT_FIELDS:
+                cells.update(zip(SPLIT_FIELDS[field], value, strict=True))
+            elif isinstance(value, dict):
+                cells.update({f"{field}_{part}": each for part, each in value.items()})
+            else:
+                cells[field] = value
+        rows.append(cells)
+    used = set(usual_columns(title)).union(*rows)
+    header = [name for name in columns if name in used]
+    texts = {name for name in header if columns[name].kind in ("name", "list")}
+    return Table(title, header, [[_cell(row.get(n)) for n in header] for row in rows], texts)
+
+
+def _cell(value: Any) -> Any:
+    return _compact(value) if isinstance(value, list | tuple) else value
 
 
 def _guide() -> Table:
-    sheets = {"feeder": FEEDER_COLUMNS, **{key: columns_of(key) for key in ELEMENTS}}
     rows = [
         [title, name, "must be given" if column.required else column.default, column.meaning]
-        for title, columns in sheets.items()
-        for name, column in columns.items()
+        for title in ("feeder", *ELEMENTS, "windings")
+        for name, column in columns_of(title).items()
     ]
-    rows.append(["all", None, None, "Powers are three-phase totals; kV is line to line."])
+    rows += [
+        ["all", None, None, "Powers are totals of all phases; kV is line to line."],
+        ["all", None, None, "Add any sheet or column of this guide that your feeder needs."],
+        ["all", None, None, "A list goes in one cell: [1, 2, 3], or [[1, 0], [2, 0]] for pairs."],
+    ]
     return Table("guide", ["sheet", "column", "if left empty", "meaning"], rows)

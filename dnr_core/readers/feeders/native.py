@@ -29,8 +29,8 @@ def read_native(document: Any, name: str) -> Feeder:
     for needed in ("buses", "sources"):
         if fields.get(needed) == []:
             raise InputError("there must be at least one", place=needed)
-    if fields.get("format") == str(FEEDER_FORMAT):
-        fields["format"] = FEEDER_FORMAT
+    if fields.get("format") in ("1", "2"):
+        fields["format"] = int(fields["format"])
     return Feeder.checked({**fields, "name": fields.get("name") or name})
 
 

@@ -6,6 +6,7 @@ from dnr_core.errors import InputError
 from dnr_core.exports.feeder_file import feeder_document, feeder_json, template_feeder
 from dnr_core.readers.feeders import read_feeder
 from tests.feeders import KINDS, random_feeder
+from tests.readers.feeders.every_field import EVERY_FIELD
 
 EXAMPLE = template_feeder().changed(name="Süd")
 
@@ -25,9 +26,15 @@ def test_a_saved_feeder_reads_back_the_same(tmp_path, kind):
     assert read_feeder(tmp_path / "f.json") == feeder
 
 
+def test_every_field_reads_back_and_no_ohms_stand_beside_matrices(tmp_path):
+    (tmp_path / "f.json").write_text(feeder_json(EVERY_FIELD))
+    assert read_feeder(tmp_path / "f.json") == EVERY_FIELD
+    assert not {"r_ohm", "x_ohm"} & feeder_document(EVERY_FIELD)["lines"][0].keys()
+
+
 def test_a_saved_feeder_omits_defaults_but_not_the_contracts_fields():
     document = json.loads(feeder_json(EXAMPLE.changed(capacitors=())))
-    assert document["format"] == 1
+    assert document["format"] == 2
     assert document["voltage_limits_pu"] == [0.95, 1.05]
     assert document["sources"] == [{"bus": "substation", "voltage_pu": 1.0}]
     assert document["regulators"][0].keys() == {"id", "from", "to", "control", "tap"}
@@ -46,7 +53,7 @@ def test_any_encoding_and_name(tmp_path, encoding, name):
 
 def test_names_that_look_the_same_are_the_same(tmp_path):
     text = feeder_json(EXAMPLE).replace('"id": "D"', '"id": "Su\u0308d\u00a01 "')
-    text = text.replace('"D"', '"Süd 1"').replace('"format": 1', '"format": "1"')
+    text = text.replace('"D"', '"Süd 1"').replace('"format": 2', '"format": "1"')
     (tmp_path / "f.json").write_text(text, encoding="utf-8")
     assert read_feeder(tmp_path / "f.json").buses[-1].id == "Süd 1"
 
@@ -65,8 +72,8 @@ def test_nulls_and_numeric_ids_as_programs_write_them(tmp_path):
 
 
 def test_a_newer_format_is_named_before_its_new_fields(tmp_path):
-    message = refusal(tmp_path, feeder_document(EXAMPLE) | {"batteries": [], "format": 2})
-    assert "feeder.json: it is in format 2, from a newer DNR Planner" in message
+    message = refusal(tmp_path, feeder_document(EXAMPLE) | {"batteries": [], "format": 3})
+    assert "feeder.json: it is in format 3, from a newer DNR Planner" in message
 
 
 @pytest.mark.parametrize(
@@ -93,7 +100,6 @@ def test_bad_json(tmp_path, text, told):
 @pytest.mark.parametrize(
     ("line", "change", "told"),
     [
-        (3, {"switch": "closed"}, "meshed"),
         (2, {"switch": "open"}, "bus 'D': it is islanded"),
         (0, {"to": "Z"}, "line 'A-B': bus 'Z' is not among the buses"),
         (1, {"r_ohm": float("nan")}, "lines, entry 2 ('A-C'), r_ohm"),

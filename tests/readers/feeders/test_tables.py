@@ -7,8 +7,10 @@ from openpyxl import load_workbook
 from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.exports.feeder_file import feeder_workbook, template_feeder, template_workbook
 from dnr_core.readers.feeders import read_feeder
+from dnr_core.readers.feeders.tables.layout import RECORDS, columns_of
 from dnr_core.simulation.replay import snapshot_flow
 from tests.feeders import KINDS, random_feeder
+from tests.readers.feeders.every_field import EVERY_FIELD
 
 TABLES = {
     "sources": "bus,voltage_pu\n007,1\n",
@@ -53,6 +55,32 @@ def test_a_workbook_reads_back_the_same(tmp_path, kind):
         for ours, theirs in zip(getattr(again, table), getattr(feeder, table), strict=True):
             assert dict(ours) == {name: to_15_digits(value) for name, value in theirs}
     assert (again.voltage_limits_pu, again.notes[0]) == (feeder.voltage_limits_pu, "kept")
+
+
+def test_every_field_has_a_column_and_reads_back(tmp_path):
+    (tmp_path / "f.xlsx").write_bytes(feeder_workbook(EVERY_FIELD))
+    assert read_feeder(tmp_path / "f.xlsx").changed(notes=("kept",)) == EVERY_FIELD
+    workbook = load_workbook(tmp_path / "f.xlsx")
+    for table in RECORDS:
+        for heading, *cells in workbook[table].iter_cols(values_only=True):
+            assert any(cell is not None for cell in cells), (table, heading)
+        assert [cell.value for cell in workbook[table][1]] == list(columns_of(table))
+
+
+def test_phases_typed_by_hand(read_csv):
+    feeder = read_csv(
+        buses="id;kv;nodes\n007;11;1 2 3\nNA;11;2\n",
+        lines="id;from;to;from_nodes;r_matrix_ohm;x_matrix_ohm\nL;007;NA;2;[[2]];((1.5))\n",
+        capacitors="id,bus,kvar,Control kind,control_on,control_off\nc,NA,5,Time,7,19\n",
+    )
+    assert (feeder.buses[0].nodes, feeder.lines[0].x_matrix_ohm) == ((1, 2, 3), ((1.5,),))
+    assert feeder.capacitors[0].control.off == 19
+
+
+def test_a_persons_own_columns_and_sheets_are_not_taken_for_those_with_phases(read_csv):
+    lines = "id,from,to,r_ohm,x_ohm,length\n1-2,007,NA,2,1,300\n"
+    notes = " ".join(read_csv(lines=lines, transformers="name,size\nT1,25\n").notes)
+    assert "left out: length" in notes and "windings: transformers.csv" in notes
 
 
 def test_the_template_is_a_feeder_that_works(read_edited):
@@ -155,9 +183,15 @@ def test_the_feeders_own_settings_across_or_down(read_csv, settings):
         ({"loads": "id,bus,kw,kvar\na,NA,2 MW,0\n"}, "row 2, column kw: '2 MW' is not a plain"),
         ({"loads": "id,bus,kw\na,NA,1\n"}, "loads.csv: row 1: the header has no column named kvar"),
         ({"loads": "a,NA,1,2\n"}, "loads.csv: no header was found"),
+        ({"buses": "id,kv,nodes\n007,11,[1 2\n"}, "row 2, column nodes: '\\[1 2' is not a list"),
+        ({"windings": "transformer,bus,across,kv\nT,NA,1,6\n"}, "must name one of the transf"),
+        (
+            {"capacitors": "id,bus,kvar,control_kind,control_on\nc,NA,5,time,7\n"},
+            "row 2, column control_off: this cell is empty",
+        ),
         ({"loads": ""}, "loads.csv: the file is empty"),
         ({"old loads": TABLES["loads"]}, "also holds the loads"),
-        ({"feeder": "format,name\n2,x\n"}, "from a newer DNR Planner"),
+        ({"feeder": "format,name\n3,x\n"}, "from a newer DNR Planner"),
     ],
 )
 def test_bad_tables(read_csv, tables, told):

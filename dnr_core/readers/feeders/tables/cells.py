@@ -1,5 +1,6 @@
 """Numbers, ids and flags as people and spreadsheets spell them. Faults raise `ValueError`."""
 
+import json
 import math
 import re
 from collections.abc import Iterable
@@ -43,6 +44,18 @@ def as_number(cell: Any, decimal_mark: str) -> float:
     if unit or math.isnan(value):
         raise ValueError(f"{cell!r:.40} is not a plain number")
     return value
+
+
+def as_list(cell: Any, decimal_mark: str) -> Any:
+    """As in JSON, `[[1, 0], [2, 0]]`; or plain numbers with spaces or semicolons between them."""
+    if not isinstance(cell, str):
+        return [as_number(cell, decimal_mark)]
+    if not cell.startswith(("[", "(")):
+        return [as_number(part, decimal_mark) for part in re.split(r"\s*;\s*|,?\s+", cell)]
+    try:
+        return json.loads(cell.translate(str.maketrans("();", "[],")))
+    except (ValueError, RecursionError):
+        raise ValueError(f"{cell!r:.40} is not a list such as [1, 2] or [[1, 0], [2, 0]]") from None
 
 
 def as_text(cell: Any) -> str:

@@ -7,10 +7,11 @@ from itertools import zip_longest
 from typing import Any
 
 from dnr_core.readers.feeders.tables.grids import CellBlock, column_name, find_header
-from dnr_core.readers.feeders.tables.layout import SPLIT_FIELDS, columns_of
+from dnr_core.readers.feeders.tables.layout import SPLIT_FIELDS, columns_of, usual_columns
 from dnr_core.wording import listed
 
 MISSPELLING_LIKENESS = 0.8
+RARE_MISSPELLING_LIKENESS = 0.9  # a person's own `length` is not a slip for `length_km`
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,8 @@ def read_records(grid: CellBlock) -> Records:
     if not known_count and grid.table == "notes":  # a person's own notes, not an import's
         return Records(grid, {}, [])
     if not known_count:
-        raise grid.error(
-            f"no header was found; its columns are {', '.join(columns_of(grid.table))}"
-        )
+        expected = usual_columns(grid.table) or columns_of(grid.table)
+        raise grid.error(f"no header was found; its columns are {', '.join(expected)}")
     header = [column_name(cell) for cell in grid.rows[start]]
     unknown = _check_header(grid, header, start)
     entries = {}
@@ -71,10 +71,15 @@ def _check_header(grid: CellBlock, header: list[str], row: int) -> list[str]:
     for name in header:
         if name and name not in unknown and header.count(name) > 1:
             raise grid.error("this column is given more than once", row, name)
+    usual = [name for name in absent if name in usual_columns(grid.table)]
     for name in unknown:
-        if likely := difflib.get_close_matches(name, absent, 1, MISSPELLING_LIKENESS):
+        likely = difflib.get_close_matches(name, usual, 1, MISSPELLING_LIKENESS)
+        if likely := likely or difflib.get_close_matches(
+            name, absent, 1, RARE_MISSPELLING_LIKENESS
+        ):
             raise grid.error(f"no such column is known; is {likely[0]} meant?", row, name)
-    if missing := [name for name in absent if columns[name].required]:
+    follows = ("r_ohm", "x_ohm") if "r_matrix_ohm" in header else ()
+    if missing := [name for name in absent if columns[name].required and name not in follows]:
         raise grid.error(f"the header has no column named {missing[0]}", row)
     return unknown
 
@@ -86,7 +91,7 @@ def _width(header: list[str]) -> int:
 def _is_total(table: str, cells: dict[str, Any]) -> bool:
     """Its one name is "Total". A load of that name would also name its bus."""
     columns = columns_of(table)
-    names = [str(cell) for name, cell in cells.items() if columns[name].kind is str]
+    names = [str(cell) for name, cell in cells.items() if columns[name].kind in ("name", "word")]
     return len(names) == 1 and re.fullmatch(r"(grand )?(totals?|sum):?", names[0], re.I) is not None
 
 

@@ -11,12 +11,13 @@ from dnr_core.readers.feeders.native import read_native
 from dnr_core.readers.feeders.spelling import code_page_notes
 from dnr_core.readers.feeders.tables import cells
 from dnr_core.readers.feeders.tables.grids import CellBlock, csv_grid, workbook_grids
-from dnr_core.readers.feeders.tables.layout import ELEMENTS, SPLIT_FIELDS, Column, columns_of
+from dnr_core.readers.feeders.tables.layout import RECORDS, SPLIT_FIELDS, Column, columns_of
 from dnr_core.readers.feeders.tables.records import Records, read_records
 from dnr_core.wording import listed
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
-_STATES = ("switch", "control")
+
+Rows = dict[int, dict[str, Any]]
 
 
 def read_workbook(path: Path, decimal: str | None) -> Feeder:
@@ -42,12 +43,24 @@ def _unread_notes(names: list[str]) -> list[str]:
 def _feeder(
     grids: list[CellBlock], name: str, file_notes: list[str], decimal: str | None
 ) -> Feeder:
+    if not any(grid.table == "windings" for grid in grids):  # then it is a person's own list
+        own = [grid.sheet or grid.file for grid in grids if grid.table == "transformers"]
+        file_notes += [f"Not read, since no table gives their windings: {each}." for each in own]
+        grids = [grid for grid in grids if grid.table != "transformers"]
     _check_tables(grids)
     tables = {grid.table: read_records(grid) for grid in grids}
-    entries = {
-        table: _entries(records, _decimal_mark(records, list(tables.values()), decimal))
+    rows = {
+        table: _values(records, _decimal_mark(records, list(tables.values()), decimal))
         for table, records in tables.items()
     }
+    if "windings" in rows:
+        _add_windings(rows.get("transformers", {}), rows.pop("windings"), tables["windings"].grid)
+    entries: dict[str, Any] = {
+        table: [_checked(tables[table].grid, *row) for row in values.items()]
+        for table, values in rows.items()
+    }
+    if parts := entries.pop("opendss", None):
+        entries["opendss"] = parts[0].changed(packed="".join(part.packed for part in parts))
     settings = entries.pop("feeder", None) or [{}]
     if len(settings) > 1:
         raise tables["feeder"].grid.error("it must have one row under its header")
@@ -83,7 +96,7 @@ def _number_texts(records: Records) -> list[str]:
         cell
         for entry in records.entries.values()
         for name, cell in entry.items()
-        if isinstance(cell, str) and columns[name].kind is float
+        if isinstance(cell, str) and columns[name].kind == "number"
     ]
 
 
@@ -109,33 +122,62 @@ def _decimal_mark(records: Records, every: list[Records], decimal: str | None) -
     raise ChoiceNeeded(cause, records.grid.file, "feeder_decimal_mark", tuple(DECIMAL_MARKS))
 
 
-def _entries(records: Records, decimal_mark: str) -> list[Any]:
-    """Checked elements, or plain data for the feeder's own settings and its notes."""
-    grid, entries = records.grid, []
+def _values(records: Records, decimal_mark: str) -> Rows:
+    """Each row as the plain data of the native format."""
+    grid, rows = records.grid, {}
     columns = columns_of(grid.table)
     for row, written in records.entries.items():
-        entry = {}
+        entry: dict[str, Any] = {}
         for name, cell in written.items():
             try:
-                entry[name] = _value(cell, name, columns[name], decimal_mark)
+                value = _value(cell, name, columns[name], decimal_mark)
             except ValueError as error:
                 raise grid.error(str(error), row, name) from None
-        entry = _with_lists_joined({n: v for n, v in entry.items() if v is not None}, columns)
-        try:
-            entries.append(ELEMENTS[grid.table].checked(entry) if grid.table in ELEMENTS else entry)
-        except InputError as error:
-            cause = error.cause.replace("this field is missing", "this cell is empty")
-            raise grid.error(cause, row, error.place) from None
-    return entries
+            if value is not None and (path := columns[name].path):
+                entry.setdefault(path[0], {})[path[1]] = value
+            elif value is not None:
+                entry[name] = value
+        rows[row] = _with_lists_joined(entry, columns)
+    return rows
+
+
+def _add_windings(transformers: Rows, windings: Rows, grid: CellBlock) -> None:
+    by_id = {entry.get("id"): entry for entry in transformers.values()}
+    for row, entry in windings.items():
+        name = entry.pop("transformer", None)
+        if name is None or name not in by_id:
+            raise grid.error("it must name one of the transformers", row, "transformer")
+        by_id[name].setdefault("windings", []).append(_checked(grid, row, entry))
+
+
+def _checked(grid: CellBlock, row: int, entry: dict[str, Any]) -> Any:
+    """An element; or plain data, for the feeder's own settings and its notes."""
+    try:
+        return RECORDS[grid.table].checked(entry) if grid.table in RECORDS else entry
+    except InputError as error:
+        if error.place == "windings":
+            raise grid.error("it needs two rows or more among the windings", row) from None
+        cause = error.cause.replace("this field is missing", "this cell is empty")
+        nested = error.place.replace(", ", "_", 1)
+        column = nested if nested in columns_of(grid.table) else error.place
+        raise grid.error(cause, row, column) from None
 
 
 def _value(cell: Any, name: str, column: Column, decimal_mark: str) -> Any:
-    is_name = column.kind is str and name not in _STATES
-    if cells.is_nothing(cell) and not (column.required or (is_name and name != "group")):
+    if cells.is_nothing(cell) and not (
+        column.required or (column.kind == "name" and name != "group")
+    ):
         return None
-    if column.kind is str:
-        return cells.as_text(cell) if is_name else cells.as_text(cell).lower()
-    return cells.as_flag(cell) if column.kind is bool else cells.as_number(cell, decimal_mark)
+    match column.kind:
+        case "name":
+            return cells.as_text(cell)
+        case "word":
+            return cells.as_text(cell).lower()
+        case "flag":
+            return cells.as_flag(cell)
+        case "list":
+            return cells.as_list(cell, decimal_mark)
+    return cells.as_number(cell, decimal_mark)
 
 
 def _with_lists_joined(entry: dict[str, Any], columns: dict[str, Column]) -> dict[str, Any]:
