@@ -1,21 +1,23 @@
-"""A synthetic summer day in Pecan Street's layout. No measured data goes into it.
+"""A synthetic summer day and season in Pecan Street's layout. No measured data goes into them.
 
-`python -m dnr_core.synthetic FILE.csv.gz` writes the bundled demo day.
+`python -m dnr_core.synthetic` writes the bundled ones.
 """
 
 import gzip
+import lzma
 import math
-import sys
 from dataclasses import dataclass
-from pathlib import Path
+from datetime import date, timedelta
 from random import Random
 
 import numpy as np
 
+from dnr_core.bundled import PROFILES
 from dnr_core.model.arrays import Floats
 
 DEMO_SEED = 3  # chosen for a day on which the demo feeder needs both its switches and its curves
 DAY = "2018-06-14"
+SEASON_START = date(2018, 5, 28)
 MINUTES = 1440
 LATITUDE_DEG, DECLINATION_DEG, SOLAR_NOON_H = 30.3, 23.3, 13.5  # central Texas in mid-June
 STANDBY_KW = 0.004
@@ -61,6 +63,28 @@ def summer_day_csv(seed: int = DEMO_SEED, homes: int = 60, solar_homes: int = 20
     return "\n".join(lines) + "\n"
 
 
+def season_csv(seed: int = DEMO_SEED, days: int = 56, homes: int = 20, solar_homes: int = 8) -> str:
+    """Quarter-hour `grid` and `solar` in kW, through warm and cool spells and overcast days."""
+    weather = Random(f"{seed} weather")
+    warmer_c = 0.0
+    lines: list[list[str]] = [[] for _ in range(homes)]
+    for day in (SEASON_START + timedelta(shift) for shift in range(days)):
+        overcast = weather.uniform(0.3, 0.7) if weather.random() < 0.2 else 0.0
+        warmer_c = 0.7 * warmer_c + weather.uniform(-2, 2) - 3 * overcast
+        sunlight = (1 - overcast) * _cloud_transmission(weather)
+        for home in range(homes):
+            house, habits = Random(f"{seed} home {home}"), Random(f"{seed} {day} {home}")
+            use_kw = _always_on_kw(house) + _cooling_kw(house, warmer_c, day.weekday() < 5)
+            use_kw += _appliances_kw(habits)
+            solar_kw = _solar_kw(house, sunlight) * (home < solar_homes)
+            quarters = np.array([use_kw - solar_kw, solar_kw]).reshape(2, -1, 15).mean(axis=2)
+            for quarter, (grid, made) in enumerate(quarters.round(2).T + 0.0):  # no "-0"
+                stamp = f"{day} {quarter // 4:02}:{quarter % 4 * 15:02}:00-05"
+                solar = f"{made:g}" if home < solar_homes else ""
+                lines[home].append(f"synthetic-{home + 1:02},{stamp},{grid:g},{solar}\n")
+    return "dataid,local_15min,grid,solar\n" + "".join(map("".join, lines))
+
+
 def _always_on_kw(random: Random) -> Floats:
     """Standby, and a refrigerator that cycles."""
     cycle_minutes, phase = random.uniform(35, 70), random.random()
@@ -68,7 +92,7 @@ def _always_on_kw(random: Random) -> Floats:
     return random.uniform(0.25, 0.6) + random.uniform(0.1, 0.18) * is_cooling
 
 
-def _cooling_kw(random: Random) -> Floats:
+def _cooling_kw(random: Random, warmer_c: float = 0, is_workday: bool = True) -> Floats:
     """An air conditioner on a thermostat, which many set higher while they are at work."""
     rated_kw, home_c = random.uniform(2.0, 3.8), random.uniform(23, 25.5)
     away_h = (random.uniform(7, 9), random.uniform(16, 19)) if random.random() < 0.7 else (0, 0)
@@ -77,8 +101,8 @@ def _cooling_kw(random: Random) -> Floats:
     power_kw = np.zeros(MINUTES)
     for minute in range(MINUTES):
         hour = minute / 60
-        outdoor_c = 31.5 + 5 * math.cos(2 * math.pi * (hour - 17) / 24)
-        target_c = home_c + 4 * (away_h[0] <= hour < away_h[1])
+        outdoor_c = 31.5 + warmer_c + 5 * math.cos(2 * math.pi * (hour - 17) / 24)
+        target_c = home_c + 4 * (is_workday and away_h[0] <= hour < away_h[1])
         is_on = indoor_c > target_c + (-0.4 if is_on else 0.4)
         indoor_c += (outdoor_c - indoor_c) / lag_minutes - cooling_c_per_minute * is_on
         power_kw[minute] = rated_kw * is_on
@@ -126,4 +150,5 @@ def _sun_height(hour: Floats) -> Floats:
 
 
 if __name__ == "__main__":
-    Path(sys.argv[1]).write_bytes(gzip.compress(summer_day_csv().encode(), mtime=0))
+    PROFILES["summer-day"][1].write_bytes(gzip.compress(summer_day_csv().encode(), mtime=0))
+    PROFILES["summer-season"][1].write_bytes(lzma.compress(season_csv().encode()))

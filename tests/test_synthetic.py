@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dnr_core.bundled import PROFILES
-from dnr_core.readers.profiles import read_profile
-from dnr_core.synthetic import summer_day_csv
+from dnr_core.bundled import DATA_DIR, PROFILES
+from dnr_core.readers.profiles import open_profile, read_profile
+from dnr_core.synthetic import season_csv, summer_day_csv
 
 PATH = PROFILES["summer-day"][1]
 
@@ -35,3 +35,12 @@ def test_it_looks_like_a_summer_day():
     total = solar.sum(axis=0)
     assert not total[:300].any() and 12 <= total.argmax() / 60 <= 15
     assert (total[10:] - total[:-10]).min() < -0.2 * total.max(), "clouds pass"
+
+
+def test_the_bundled_season_is_the_generators_and_its_days_differ():
+    path = DATA_DIR / "synthetic-summer-season.csv.xz"
+    made = pd.read_csv(io.StringIO(season_csv(homes=1)))
+    pd.testing.assert_frame_equal(made, pd.read_csv(path, nrows=len(made)), rtol=0, atol=0.011)
+    days, _ = open_profile(path).read_range()
+    used, solar = np.array([(day.load_kwh, day.solar_kwh) for day in days]).T
+    assert len(days) == 56 and used.max() > 1.3 * used.min() and solar.max() > 2 * solar.min()

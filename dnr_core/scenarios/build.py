@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from datetime import date
 from functools import partial
 
 import numpy as np
@@ -49,7 +48,7 @@ def build_days(
     placing = _Placing(feeder, first, _scale(feeder, profiles, options), options)
     planning, test = (
         Days(
-            _dates(days),
+            getattr(days, "dates", None) or [day.day for day in days],
             partial(placing.scenario, days),
             KEPT_BYTES * len(days) // (len(profiles) + len(test_profiles)),
         )
@@ -67,6 +66,12 @@ def reference_for(feeder: Feeder, profiles: Sequence[Profile], options: Options)
 def _as_asked(feeder: Feeder, options: Options) -> Feeder:
     if options.voltage_limits_pu not in (None, feeder.voltage_limits_pu):
         feeder = feeder.changed(voltage_limits_pu=options.voltage_limits_pu)
+    if options.balanced:
+        from dnr_core.network.balanced import balanced
+
+        return balanced(feeder)
+    if options.unbalance_limit_percent not in (None, feeder.unbalance_limit_percent):
+        feeder = feeder.changed(unbalance_limit_percent=options.unbalance_limit_percent)
     return feeder
 
 
@@ -136,7 +141,3 @@ class _Placing:
             tuple(notes),
             profile.name,
         )
-
-
-def _dates(profiles: Sequence[Profile]) -> Sequence[date]:
-    return profiles.dates if isinstance(profiles, Days) else [each.day for each in profiles]

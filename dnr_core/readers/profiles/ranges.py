@@ -28,6 +28,7 @@ def choose_days(
     test_days: DayRange = None,
     only: str = "all",
     file: str = "",
+    most: int = MAX_DAYS,
 ) -> ChosenDays:
     """`days` left out, or "all", means every available day that is not a test day."""
     if only not in DAY_KINDS:
@@ -43,6 +44,11 @@ def choose_days(
     planning = _within(available, days, only, "planning", file, notes)
     if not planning:
         raise InputError("no day is chosen to plan on", file)
+    for use, chosen in (("planning", planning), ("test", test)):
+        if len(chosen) > most:
+            limit = "a year" if most == MAX_DAYS else "the limit"
+            cause = f"{len(chosen):,} {use} days are more than {limit}; choose at most {most:,}"
+            raise InputError(f"{cause}, as in {chosen[0]}..{chosen[most - 1]}", file)
     if both := sorted(set(planning) & set(test)):
         raise InputError(
             f"the planning days and the test days overlap ({_spans(both)}). A test is fair only "
@@ -77,9 +83,6 @@ def _within(
     chosen = [day for day in of_kind if day in readable]
     if wanted and not chosen:
         raise InputError(f"the {use} days ({_spans(sorted(wanted))}) hold no {only}", file)
-    if len(chosen) > MAX_DAYS:
-        cause = f"{len(chosen):,} {use} days are more than a year; choose at most {MAX_DAYS}"
-        raise InputError(f"{cause}, as in {chosen[0]}..{chosen[MAX_DAYS - 1]}", file)
     if lacking := [day for day in of_kind if day not in readable]:
         count = counted(len(lacking), f"{use} day")
         notes.append(f"Left out, for missing or unreadable readings: {count} ({_spans(lacking)}).")
