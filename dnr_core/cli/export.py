@@ -1,14 +1,14 @@
 """Write settings and reports from a saved plan."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
 from dnr_core import exports
+from dnr_core.cli.check import PLAN_HELP, checked
 from dnr_core.cli.console import Output, save
 from dnr_core.errors import InputError
-from dnr_core.exports.plan_file import read_plan
-
-PLAN_HELP = "a plan from `dnr solve --json` or from the dashboard"
+from dnr_core.exports.plan_file import read_plan_file
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,6 +21,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--period", type=int, metavar="N", help="for epri and opendss: only this period, from 1"
     )
     parser.add_argument(
+        "--check",
+        action="store_true",
+        help="run `dnr check` first, and put its result in the report and the workbook",
+    )
+    parser.add_argument(
         "-o",
         "--output",
         metavar="PATH",
@@ -30,12 +35,23 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> Output:
-    plan, profile = read_plan(args.plan)
+    saved = read_plan_file(args.plan)
+    plan = saved.plan
     kinds = list(dict.fromkeys(args.kinds)) or exports.kinds_for(plan)
     if args.period is not None and not set(kinds) & set(exports.BY_PERIOD):
         raise InputError(f"it applies to {' and '.join(exports.BY_PERIOD)}", place="--period")
     period = None if args.period is None else args.period - 1
-    files = [exports.export(kind, plan, profile, period=period) for kind in kinds]
+    write = partial(
+        exports.export,
+        plan=plan,
+        profile=saved.profile,
+        period=period,
+        check=checked(saved, args.plan.name) if args.check else None,
+        origin=exports.Origin(input_files=(args.plan.name,)),
+        planning=saved.planning,
+        test=saved.test,
+    )
+    files = [write(kind) for kind in kinds]
     targets = _targets(args.output, files)
     for target, file in zip(targets, files, strict=True):
         save(target, file.content)

@@ -1,17 +1,28 @@
 """Each kind of export, by name."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from dnr_core.errors import InputError
 from dnr_core.exports import narrative, settings
 from dnr_core.exports.epri import epri_settings
-from dnr_core.exports.files import ExportFile, distinct_stems, export_file, safe_stem, zip_bytes
+from dnr_core.exports.files import (
+    ExportFile,
+    Origin,
+    distinct_stems,
+    export_file,
+    safe_stem,
+    zip_bytes,
+)
 from dnr_core.exports.plan_file import document_json, plan_document
 from dnr_core.exports.tables import csv_bytes, workbook_bytes
 from dnr_core.model.curve import UNITY_POWER_FACTOR
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.wording import counted
+
+if TYPE_CHECKING:
+    from dnr_core.opendss.check import ThreePhaseCheck
 
 KINDS = {
     "report": "Report (HTML)",
@@ -31,7 +42,15 @@ def kinds_for(plan: Plan) -> list[str]:
 
 
 def export(
-    kind: str, plan: Plan, profile: Profile | None = None, *, period: int | None = None
+    kind: str,
+    plan: Plan,
+    profile: Profile | None = None,
+    *,
+    period: int | None = None,
+    check: "ThreePhaseCheck | None" = None,
+    origin: Origin | None = None,
+    planning: Sequence[Profile] = (),
+    test: Sequence[Profile] = (),
 ) -> ExportFile:
     """`period` counts from 0, and narrows the kinds in `BY_PERIOD`; else they cover the day."""
     if obstacle := _obstacle(kind, plan):
@@ -51,6 +70,9 @@ def export(
         if kind == "opendss" and len(files) == 1:
             return export_file(stem, "dss", *files.values())
         return export_file(stem, "zip", zip_bytes(files))
+    if kind == "plan":
+        document = plan_document(plan, profile, planning, test)
+        return export_file(stem, "json", (document_json(document) + "\n").encode())
     return export_file(stem, *_whole_day(kind, plan, profile))
 
 
@@ -63,8 +85,6 @@ def _obstacle(kind: str, plan: Plan) -> str:
 
 
 def _whole_day(kind: str, plan: Plan, profile: Profile | None) -> tuple[str, bytes]:
-    if kind == "plan":
-        return "json", (document_json(plan_document(plan, profile)) + "\n").encode()
     if kind == "report":
         from dnr_core.exports.report.page import report_html
 

@@ -15,9 +15,10 @@ from dnr_core.model.results import ReplaySummary
 from dnr_core.wording import counted
 
 if TYPE_CHECKING:
-    from dnr_core.opendss.check import DayFigures
+    from dnr_core.opendss.check import DayFigures, ThreePhaseCheck
 
 Fact = tuple[str, str]
+TOOLS = ("DNR Planner", "OpenDSS")
 
 
 def is_nominal(plan: Plan) -> bool:
@@ -55,7 +56,9 @@ def minutes(amount: float) -> str:
 
 
 def money(plan: Plan, amount: str) -> str:
-    return amount
+    """A symbol goes before the amount, and a code after it: $120, 120 EUR."""
+    currency = (plan.options.prices or Prices()).currency.strip()
+    return f"{amount} {currency}" if currency.isalpha() else currency + amount
 
 
 def price_words(plan: Plan, prices: Prices) -> str:
@@ -148,6 +151,19 @@ def limit_figures(plan: Plan, day: "ReplaySummary | DayFigures") -> dict[str, st
     return figures
 
 
+def check_tables(plan: Plan, check: "ThreePhaseCheck") -> list[tuple[str, list[tuple[str, ...]]]]:
+    """For each set of days, rows of a name and its value in `TOOLS`: the plan's, then as it is."""
+    tables = []
+    for each, kind in ((check.unseen, "unseen day"), (check, "planning day")):
+        if each:
+            sides = [each.equivalent, each.three_phase]
+            sides += [each.baseline_equivalent, each.baseline_three_phase]
+            columns = [limit_figures(plan, side) for side in sides]
+            rows = [(name, *(column[name] for column in columns)) for name in columns[0]]
+            tables.append(("" if is_nominal(plan) else counted(each.day_count, kind), rows))
+    return tables
+
+
 def notes(plan: Plan, profile: Profile | None) -> list[str]:
     return list(
         dict.fromkeys((*plan.notes, *(profile.notes if profile else ()), *plan.feeder.notes))
@@ -204,7 +220,7 @@ def _figures(plan: Plan, summary: ReplaySummary) -> dict[str, str]:
     if summary.source_kwh is not None:
         figures[f"Supplied by the source, {unit}"] = f"{summary.source_kwh:,.2f}"
     figures |= limit_figures(plan, summary)
-    if plan.options.unbalance_limit_percent and not is_nominal(plan):
+    if feeder.unbalance_limit_percent and not is_nominal(plan):
         figures["Minutes over the limit on unbalance"] = number(summary.unbalance_minutes)
     counts = {"Switch operations to set up": summary.setup_switch_operations}
     if setup := summary.setup_moves:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -64,6 +65,18 @@ def _write_sheet(sheet: Any, table: Table) -> None:
             cell.number_format = "@"
         return cell
 
+    def exact(value: Any) -> Any:
+        """openpyxl would drop a float's seventeenth digit."""
+        if (
+            not isinstance(value, float)
+            or not math.isfinite(value)
+            or float(f"{value:.16g}") == value
+        ):
+            return value
+        cell = WriteOnlyCell(sheet, repr(value))
+        cell.data_type = "n"
+        return cell
+
     for number, name in enumerate(table.header):
         column = sheet.column_dimensions[get_column_letter(number + 1)]
         texts = [name, *(row[number] for row in table.rows[:500] if isinstance(row[number], str))]
@@ -77,4 +90,4 @@ def _write_sheet(sheet: Any, table: Table) -> None:
     sheet.append(headings)
     for row in table.rows:
         cells = zip(row, table.header, strict=True)
-        sheet.append([text_cell(v, name) if isinstance(v, str) else v for v, name in cells])
+        sheet.append([text_cell(v, name) if isinstance(v, str) else exact(v) for v, name in cells])

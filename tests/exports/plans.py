@@ -68,7 +68,7 @@ def example_plan(hours=range(24)):
         periods=periods,
         replay=replayed.summary,
         baseline=replay_baseline(scenario).summary,
-        switching=switching_order(replayed, periods),
+        switching=switching_order(scenario, periods),
         seconds=0.1,
         profile_name=profile.name,
         options=Options(periods=2, time_limit_s=30),

@@ -76,7 +76,7 @@ def test_the_money_matches_a_calculation_by_hand():
     assert found.sentence == (
         "Operate 2 switches and set the taps of regulator head, in 2 periods a day: on 4 unseen "
         "days that cuts the time out of voltage limits from 90 to 0 minutes, and saves about "
-        "2,700 a year."
+        "$2,700 a year."
     )
     assert "the source supplies 100.0 kWh a day more" in " ".join(found.scope)
     assert "4 days from 2016-05-09 to 2016-05-12, which it never saw" in found.scope[0]
@@ -89,7 +89,7 @@ def test_a_plan_that_costs_more_than_it_saves_is_not_advised():
     assert found.leave
     assert found.sentence == (
         "Leave the feeder as it is: the best plan found has no violation to fix, and costs about "
-        "6,500 a year (extrapolated from one day)."
+        "$6,500 a year (extrapolated from one day)."
     )
 
 

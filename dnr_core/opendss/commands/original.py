@@ -1,0 +1,197 @@
+"""The user's model as commands must address it: what a feeder's ids are there, and their wiring."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from dnr_core.model.branches import Regulator
+from dnr_core.model.devices import Capacitor, Der
+from dnr_core.model.feeder import Bus, Feeder
+from dnr_core.model.wiring import Pairs
+from dnr_core.network.balanced import balanced_equivalent
+from dnr_core.network.balanced.equivalent import itself
+from dnr_core.network.balanced.phasors import ROOT_3, NominalVoltages
+from dnr_core.opendss.links import (
+    CapacitorLink,
+    DerLink,
+    Links,
+    RegulatorLink,
+    RegulatorUnit,
+    fingerprints,
+    unpack,
+)
+from dnr_core.opendss.syntax import one_word
+
+
+class TapChanger(NamedTuple):
+    """Its winding's ratio at the feeder's tap t is `neutral` + `step_pu` t, or the inverse."""
+
+    unit: RegulatorUnit
+    neutral: float
+    step_pu: float
+    relay_volts_per_pu: float
+    inverse: bool = False
+
+    def ratio(self, tap: int) -> float:
+        ratio = self.neutral + self.step_pu * tap
+        return 1 / ratio if self.inverse else ratio
+
+
+class Wiring(NamedTuple):
+    bus: Bus
+    pairs: Pairs
+    pair_kv: float
+
+
+class Original:
+    """The feeder may be the model itself, or its balanced equivalent, and may have been edited.
+
+    `before` is the feeder with no edit. It is None for an import of format 1, which kept only
+    checksums, and for a feeder that did not come from OpenDSS.
+    """
+
+    def __init__(self, feeder: Feeder) -> None:
+        self.feeder = feeder
+        self.links = links = unpack(feeder.opendss) if feeder.opendss else _by_id(feeder)
+        imported, reduced = links.imported, feeder.model == "balanced"
+        self._equivalent = imported and (balanced_equivalent if reduced else itself)(imported)
+        self.before = self._equivalent.feeder if self._equivalent else None
+        self.buses = {bus.id: bus for bus in imported.buses} if imported else self._known_buses()
+        self._new_count = 0
+
+    def line_elements(self, line_id: str) -> tuple[str, ...]:
+        """One switch of a balanced equivalent may stand for several that lie side by side."""
+        beside = self._equivalent.switches.get(line_id) if self._equivalent else None
+        return tuple(
+            each for name in beside or [line_id] for each in self.links.lines.get(name, ())
+        )
+
+    def tap_changers(self, regulator: Regulator) -> Iterator[TapChanger]:
+        if not self._equivalent:
+            link = self.links.regulators.get(regulator.id)
+            for unit in link.units if link else ():
+                volts = unit.relay_volts_per_kv * self._kv[regulator.to_bus]
+                neutral = self._neutral(self.feeder, regulator)
+                yield TapChanger(unit, neutral, regulator.step_pu, volts, unit.tap_lowers)
+            return
+        imported = self.links.imported
+        assert imported
+        names = self._equivalent.units.get(regulator.id, ())
+        for each in imported.regulators:
+            if each.id in names and each.id in self.links.regulators:
+                (unit,) = self.links.regulators[each.id].units
+                step_pu = -each.step_pu if each.id in self._equivalent.lowering else each.step_pu
+                volts = unit.relay_volts_per_kv * self.buses[each.to_bus].kv
+                yield TapChanger(unit, self._neutral(imported, each), step_pu, volts)
+
+    def wiring(self, device: Der | Capacitor) -> Wiring | None:
+        """None at a bus that the model lacks. With no pairs it takes every phase of its bus."""
+        bus = self.buses.get(device.bus)
+        if bus is None or not bus.nodes:
+            return None
+        if not device.across:
+            rated_kv = device.rated_kv if self.feeder.model == "three-phase" else None
+            return whole_bus(bus, rated_kv)
+        pair_kv = device.rated_kv or self._voltages.pair_kv(device.bus, device.across)
+        return Wiring(bus, device.across, pair_kv)
+
+    def new_name(self, kind: str, name: str) -> str:
+        self._new_count += 1
+        return f"{kind}.dnr{self._new_count}_{re.sub(r'[^a-z0-9_-]+', '_', name.lower())[:40]}"
+
+    @cached_property
+    def _voltages(self) -> NominalVoltages:
+        return NominalVoltages(self.feeder)
+
+    @cached_property
+    def _kv(self) -> dict[str, float]:
+        return {bus.id: bus.kv for bus in self.feeder.buses}
+
+    @staticmethod
+    def _neutral(feeder: Feeder, regulator: Regulator) -> float:
+        own = (each for each in feeder.transformers if each.id == regulator.transformer)
+        return next((each.windings[regulator.winding - 1].ratio for each in own), 1.0)
+
+    def _known_buses(self) -> dict[str, Bus]:
+        links, buses = self.links, {}
+        for bus in self.feeder.buses:
+            floating = bus.id in links.floating_buses
+            wiring = {
+                "nodes": links.nodes.get(bus.id, bus.nodes),
+                "delta": bus.delta or floating or bus.id in links.delta_buses,
+                "kv": 2 * bus.kv / ROOT_3 if floating else bus.kv,
+            }
+            buses[bus.id] = bus.model_copy(update=wiring)
+        return buses
+
+
+def whole_bus(bus: Bus, pair_kv: float | None = None) -> Wiring:
+    """Every phase: to ground, or between phases where the bus has no ground."""
+    phases = sorted(bus.phases)
+    if not bus.delta or len(phases) == 1:
+        return Wiring(bus, tuple((node, 0) for node in phases), pair_kv or bus.kv / ROOT_3)
+    ring = tuple(zip(phases, [*phases[1:], phases[0]], strict=True))
+    return Wiring(bus, ring if len(ring) > 2 else ring[:1], pair_kv or bus.kv)
+
+
+def terminal(bus: str, nodes: Sequence[int]) -> str:
+    return one_word(".".join([bus, *map(str, nodes)]))
+
+
+def connection(wiring: Wiring) -> str | None:
+    """The properties that wire a new element. None where no one element can be wired so."""
+    firsts, seconds = zip(*wiring.pairs, strict=True)
+    count, kv = len(firsts), wiring.pair_kv
+    if not any(seconds):
+        nodes, conn, kv = firsts, "wye", kv if count == 1 else kv * ROOT_3
+    elif count == 1:
+        nodes, conn = wiring.pairs[0], "delta"
+    elif count == 3 and set(firsts) == set(seconds):
+        nodes, conn = firsts, "delta"
+    else:
+        return None
+    return f"phases={count} bus1={terminal(wiring.bus.id, nodes)} conn={conn} kV={kv:.8g}"
+
+
+def defined(element: str, properties: str) -> Iterator[str]:
+    """A new element, in a form that may be run again: OpenDSS refuses a second `New`.
+
+    Commands address the first element of a name, so any later copy stays disabled.
+    """
+    yield "Set AllowDuplicates=yes"
+    yield f"New {element} {properties} enabled=no"
+    yield "Set AllowDuplicates=no"
+    yield f"Enable {element}"
+
+
+def _by_id(feeder: Feeder) -> Links:
+    """The links of a model whose elements are named as the feeder's are."""
+
+    def unit(each: Regulator) -> RegulatorUnit:
+        name = f"Transformer.{each.transformer or each.id}"
+        return RegulatorUnit(transformer=name, tap_winding=each.winding)
+
+    return Links(
+        lines={line.id: (f"Line.{line.id}",) for line in feeder.lines},
+        regulators={
+            each.id: RegulatorLink(
+                units=(unit(each),), band_pu=(each.reference_pu, each.bandwidth_pu)
+            )
+            for each in feeder.regulators
+        },
+        ders={
+            der.id: DerLink(
+                element=f"PVSystem.{der.id}",
+                bus=der.bus,
+                kw=der.kw,
+                kva=der.nameplate_kva,
+                pmpp_kw=der.kw,
+            )
+            for der in feeder.ders
+        },
+        capacitors={
+            bank.id: CapacitorLink(element=f"Capacitor.{bank.id}") for bank in feeder.capacitors
+        },
+        fingerprints=fingerprints(feeder, linked_loads=()),
+    )
