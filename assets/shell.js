@@ -52,6 +52,23 @@ document.addEventListener("keydown", (event) => {
     if (study && study !== shown?.study) set("shown-study", { data: study });
   });
 
+  document.addEventListener("click", ({ target }) => {
+    const { openDay, openView } = target.closest("[data-open-day], [data-open-view]")?.dataset ?? {};
+    if (openView) set("current-view", { data: openView });
+    if (!openDay) return;
+    const query = new URLSearchParams(shown.link);
+    query.set("day", openDay);
+    set("url", { data: `?${query}` });
+  });
+
+  // A sheet that lies over the views closes on Escape, or on a click elsewhere.
+  const closeSheets = (kept) =>
+    document.querySelectorAll(".asides details[open]").forEach((fold) => {
+      if (!fold.contains(kept)) fold.open = false;
+    });
+  document.addEventListener("pointerdown", ({ target }) => closeSheets(target));
+  document.addEventListener("keydown", ({ key }) => key === "Escape" && closeSheets(null));
+
   const shell = {
     readAddress() {
       const { link, view, study } = readAddress();

@@ -55,4 +55,8 @@ def run_inputs(data: Data) -> RunInputs:
 
 
 def shown_result(workspace: Workspace, data: Data) -> Result | None:
-    return workspace.runs.result(data["id"], data["cell"]) if data else None
+    """The plan that `ids.RUN` names, replayed on the day that is open."""
+    if not data:
+        return None
+    day = date.fromisoformat(data["day"]) if data.get("day") else None
+    return workspace.runs.result(data["id"], data["cell"], day)

@@ -54,7 +54,7 @@ def register_status_bar(app: Dash, workspace: Workspace, key: str, run_store: st
             workspace.runs.resume(run_id)
         run = find_run(workspace, run_id)
         active = run is not None and run.active
-        polling.keep_asking(f"{key}-timer", active)
+        polling.keep_asking(f"{key}-timer", active or bool(run and run.finishing))
         now = run and {"id": run.id, "state": run.state, "cells": len(run.rows)}
         return {
             "state": run.state if run else "idle",
@@ -62,7 +62,7 @@ def register_status_bar(app: Dash, workspace: Workspace, key: str, run_store: st
             "fraction": str(run.progress.fraction) if run else "0",
             "no_progress": not active,
             "no_stop": not active,
-            "no_resume": run is None or run.state not in ("cancelled", "failed"),
+            "no_resume": not run or run.finishing or run.state not in ("cancelled", "failed"),
             "seen": no_update if now == seen else now,
         }
 

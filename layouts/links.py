@@ -97,7 +97,7 @@ def _follow(workspace: Workspace, wanted: dict[str, Any], view: str, is_new: boo
             if view == "network":  # the link names no view
                 actions.show_view("study")
         return None
-    waiting = run.active and cell is None
+    waiting = (run.active or run.finishing) and cell is None
     if waiting:
         actions.watch_run(run.id)
     else:

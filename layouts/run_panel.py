@@ -8,7 +8,7 @@ from dnr_core.runs import Run, Workspace
 from layouts import actions, ids, polling
 from layouts.actions import Data
 from layouts.widgets import aria, button
-from layouts.wording import amount, sentence
+from layouts.wording import amount
 
 STATUS, REQUEST, TIMER = "run-status-data", "run-request", "run-timer"
 
@@ -61,6 +61,9 @@ def register(app: Dash, workspace: Workspace) -> None:
             run = workspace.runs.get(run_id)
             if run.active:
                 _show_progress(run)
+            elif run.finishing:  # Optimize is free again, but a plan may yet come
+                set_props(STATUS, {"data": {"state": "finishing", "message": run.message}})
+                polling.keep_asking(TIMER, True)
             else:
                 _show_outcome(workspace, run)
         except InputError as error:
@@ -115,18 +118,15 @@ def _register_in_browser(app: Dash) -> None:
 
 
 def _show_progress(run: Run) -> None:
-    progress, best = run.progress, []
-    if progress.loss_kwh is not None:
-        best.append(
-            f"Best so far ≈ {amount(progress.loss_kwh, 'kWh' if run.profile_name else 'kW')}"
-        )
-    if progress.gap is not None:
-        best.append(f"gap {100 * progress.gap:.2f} %")
+    progress, unit = run.progress, "kWh" if run.profile_name else "kW"
+    best = (
+        "" if progress.loss_kwh is None else f"Best so far ≈ {amount(progress.loss_kwh, unit)} lost"
+    )
     status = {
         "state": "running",
         "message": "Waiting for a free worker" if run.state == "queued" else progress.message,
         "fraction": progress.fraction,
-        "best": sentence(" · ".join(best)),
+        "best": best,
     }
     set_props(STATUS, {"data": status})
     polling.keep_asking(TIMER, True)
@@ -139,7 +139,7 @@ def _show_outcome(workspace: Workspace, run: Run) -> None:
         else:
             _end("failed", run.message)
         return
-    plan = workspace.runs.result(run.id).plan
+    plan = workspace.runs.plan(run.id)
     link = actions.run_link(run.id)
     set_props(ids.RUN_OPENED, {"data": link})  # What was typed during the run stays.
     set_props(ids.URL, {"data": link})

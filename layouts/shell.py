@@ -10,6 +10,7 @@ from dash.development.base_component import Component
 from dnr_core.errors import InputError
 from dnr_core.runs import Workspace
 from layouts import headline, ids, inputs, links, run_panel
+from layouts.headline import calendar
 from layouts.views import VIEWS
 from layouts.widgets import aria, button, notify
 
@@ -56,7 +57,7 @@ def _layout() -> Component:
     manual = html.A("Help", id="manual-link", target="_blank", title="The manual on this view")
     views = [
         html.Div(
-            view.module.layout(),
+            [calendar.layout(), view.module.layout()] if key == "day" else view.module.layout(),
             id=f"view-{key}",
             className="view",
             role="tabpanel",

@@ -86,4 +86,4 @@ def register(app: Dash, workspace: Workspace) -> None:
     )
     def describe_feeder(feeder_id: str) -> list[Any]:
         feeder = workspace.inputs.feeder(feeder_id)
-        return [*(f"{pu:g}" for pu in feeder.voltage_limits_pu), form.control_choices(feeder)]
+        return [*(f"{pu:g} pu" for pu in feeder.voltage_limits_pu), form.control_choices(feeder)]

@@ -40,20 +40,20 @@ MAIN: tuple[Row, ...] = (
               "step."),
     ),
     (
-        Field("boundaries", "Or split the day at", "times",
+        Field("boundaries", "Or split at", "times",
               "Clock times at which the settings may change, such as the start of a shift. When "
-              "given, they take the place of the number of periods.", "e.g. 08:00, 16:00"),
+              "given, they take the place of the number of periods.", "e.g. 8, 16:30"),
         Field("solar_share", "Solar share (%)", "percent",
               "Resize all PV together so that it makes this share of the energy that customers "
               "use. Leave it empty to keep the ratings in the feeder file.", "PV as rated"),
     ),
     (
-        Field("voltage_low_pu", "Min voltage (pu)", "number",
-              "No bus may fall below this. Leave it empty to use the feeder's own limit, shown in "
-              "grey."),
-        Field("voltage_high_pu", "Max voltage (pu)", "number",
-              "No bus may rise above this voltage. Leave it empty to use the feeder's own limit, "
-              "shown in grey."),
+        Field("voltage_low_pu", "Min voltage", "number",
+              "In per unit. No bus may fall below it on any phase. Leave it empty to use the "
+              "feeder's own limit, shown in grey."),
+        Field("voltage_high_pu", "Max voltage", "number",
+              "In per unit. No bus may rise above it on any phase. Leave it empty to use the "
+              "feeder's own limit, shown in grey."),
     ),
     (
         Field("may_change", "The plan may change", "ticks",
@@ -87,6 +87,10 @@ PRICES: tuple[Row, ...] = (
               "The wear of one step of one regulator, remote or local."),
         Field("capacitor_operation", "Capacitor step", "number",
               "The wear of switching one step of a capacitor bank on or off."),
+    ),
+    (
+        Field("currency", "Currency", "text",
+              "A sign or a code, such as $ or EUR. It is only a label: nothing is converted."),
     ),
     (
         Field("priced", "Weigh loss against operations", "flag",

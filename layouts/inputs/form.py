@@ -92,11 +92,16 @@ def prices_title(typed: Mapping[str, Any]) -> list[Any]:
     if not typed["priced"]:
         return ["Prices", html.Span("None: the plan seeks the least loss")]
     starting = to_form(STARTING_OPTIONS)
-    energy, switch, tap, capacitor = (
-        f"{str(typed[name] or '').strip() or starting[name]:.10}" for name in Prices.model_fields
+    told = {
+        name: f"{str(typed[name] or '').strip() or starting[name]:.10}"
+        for name in Prices.model_fields
+    }
+    words = (
+        "{energy_per_kwh} a kWh, {switch_operation} a switch operation, {tap_step} a tap step, "
+        "{capacitor_operation} a capacitor step"
     )
-    words = f"{energy} a kWh, {switch} a switch operation, {tap} a tap step"
-    return ["Assumed prices", html.Span(f"{words}, {capacitor} a capacitor step")]
+    title = "Assumed prices" + f", in {told['currency']}" * bool(told["currency"])
+    return [title, html.Span(words.format(**told))]
 
 
 def advanced_title(typed: Mapping[str, Any]) -> str:
@@ -180,6 +185,10 @@ def _decimal(text: str) -> Decimal:
     return Decimal(text.replace(",", "."))
 
 
+def _number(text: str) -> float:
+    return float(_decimal(text.removesuffix("pu").strip()))
+
+
 def _share(text: str) -> float:
     return float(_decimal(text.removesuffix("%").strip()) / 100)
 
@@ -218,7 +227,7 @@ def _number_text(value: float, scale: int = 1) -> str:
 
 _READERS: Mapping[str, tuple[Callable[[str], Any], str]] = {
     "whole": (int, "a whole number"),
-    "number": (lambda text: float(_decimal(text)), "a number such as 1.025 or 1200"),
+    "number": (_number, "a number such as 1.025 or 1200"),
     "percent": (_share, "a percentage"),
     "times": (_times, "clock times such as 08:00, 16:30"),
     "moments": (

@@ -50,6 +50,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     uploads.register_upload(
         app, workspace, "run", lambda upload: _open(workspace.runs.get(upload.result_id or ""))
     )
+    comparison.register_scrolling(app, "runs-comparison")
     _register_list(app, workspace)
     _register_actions(app, workspace)
 
@@ -68,9 +69,9 @@ def _register_list(app: Dash, workspace: Workspace) -> None:
         if view != "runs":
             polling.keep_asking(TIMER, False)
             return no_update
-        runs = [run for run in workspace.runs.list() if run.kind != "check"]
-        polling.keep_asking(TIMER, any(run.active for run in runs))
-        rows = [listing.row(run) for run in runs]
+        runs = workspace.runs.list()
+        polling.keep_asking(TIMER, any(run.active or run.finishing for run in runs))
+        rows = [listing.row(run) for run in runs if run.kind != "check"]
         return no_update if rows == before else rows
 
     @app.callback(Output("runs-tools", "children"), Input(GRID, "selectedRows"))
@@ -94,7 +95,8 @@ def _register_actions(app: Dash, workspace: Workspace) -> None:
         if not (chosen := _chosen(workspace, selected)):
             raise InputError("That run has been deleted in the meantime.")
         if action == "Compare":
-            return comparison.describe(workspace, *_comparable(chosen))
+            sides = (comparison.Chosen(run.name, run.id) for run in _comparable(chosen))
+            return comparison.describe(workspace, *sides)
         if action == "Open":
             _open(chosen[0])
         elif action == "Rename":
@@ -133,7 +135,7 @@ def _chosen(workspace: Workspace, selected: Rows) -> list[Run]:
 def _open(run: Run) -> None:
     if run.kind == "study":
         actions.open_run(run.id, view="study")
-    elif run.active:
+    elif run.active or run.finishing:
         actions.watch_run(run.id)
     elif run.has_plan:
         actions.open_run(run.id)
@@ -146,7 +148,7 @@ def _comparable(chosen: Sequence[Run]) -> list[Run]:
     for run in chosen:
         if run.kind == "study":
             raise InputError(
-                f"“{run.name}” is a study, which compares its own plans. Choose two plans."
+                f"“{run.name}” is a study. Open it to compare its plans, or choose two plans here."
             )
         if not run.has_plan:
             raise InputError(f"“{run.name}” has no plan to compare. {run.message}")

@@ -1,31 +1,56 @@
 """Two plans side by side: what differs in their inputs and settings, their figures and plots."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from dash import html
+from dash import Dash, Input, State, html
 from dash.development.base_component import Component
 
-from dnr_core.runs import Comparison, Difference, Run, Workspace
+from dnr_core.figures import loss_figure, voltage_figure
+from dnr_core.runs import Comparison, Difference, Result, Workspace
 from dnr_core.simulation.replay import Replay
 from dnr_core.wording import counted
-from layouts.voltage.figures import envelope_figure, loss_figure
 from layouts.widgets import badge, card, chart, table
 
 MOST_DIFFERENCES = 200
-PLOTS = {"Highest and lowest voltage": envelope_figure, "Loss": loss_figure}
+PLOTS = {"Highest and lowest voltage": voltage_figure, "Loss": loss_figure}
 Names = tuple[str, str]
 
 
-def describe(workspace: Workspace, first: Run, second: Run) -> list[Component]:
-    names = ("A", "B")
-    comparison = workspace.runs.compare(first.id, second.id)
-    one, other = workspace.runs.result(first.id), workspace.runs.result(second.id)
+class Chosen(NamedTuple):
+    name: str
+    run_id: str
+    cell: int | None = None
+
+
+def register_scrolling(app: Dash, place: str) -> None:
+    """A comparison is drawn below the fold, where nothing would seem to have happened."""
+    app.clientside_callback(
+        """(children, id) => {
+            const show = () => document.getElementById(id)?.scrollIntoView({behavior: 'smooth'});
+            if (children?.length) setTimeout(show, 200);
+        }""",
+        Input(place, "children"),
+        State(place, "id"),
+        prevent_initial_call=True,
+    )
+
+
+def describe(workspace: Workspace, first: Chosen, second: Chosen) -> list[Component]:
+    """The plots are of the first plan's worst day, in both plans if both have it."""
+    names, runs = ("A", "B"), workspace.runs
+    comparison = runs.compare(first.run_id, second.run_id, first.cell, second.cell)
+    one, other = runs.result(first.run_id, first.cell), runs.result(second.run_id, second.cell)
+    if one.day in other.days:
+        other = runs.result(second.run_id, second.cell, one.day)
     if _share_axes(one.replay, other.replay):
-        plots = [plot_cards(one.replay, other.replay, names)]
+        plots = [plot_cards(one.replay, other.replay, names, _day_words(one))]
     else:
         plots = [
-            plot_cards(result.replay, result.baseline, (name, f"{name}'s feeder as it is"))
+            plot_cards(
+                result.replay, result.baseline, (name, f"{name} as it is"), _day_words(result)
+            )
             for name, result in zip(names, (one, other), strict=True)
         ]
     inputs = card("Inputs that differ", _differences(comparison.inputs, names, "inputs"))
@@ -47,15 +72,21 @@ def describe(workspace: Workspace, first: Run, second: Run) -> list[Component]:
 
 
 def figures_card(comparison: Comparison, names: Names) -> Component:
-    rows = [(each.subject, each.first, each.second) for each in comparison.figures]
-    return card("Figures", table(["From the AC replay", *names], rows, numeric=(1, 2)))
+    rows = [(each.subject, each.first, each.second, each.change) for each in comparison.figures]
+    header = ["From the AC replay", *names, f"{names[1]} − {names[0]}"]
+    return card("Figures", table(header, rows, numeric=(1, 2, 3)), className="compared")
 
 
-def plot_cards(first: Replay, second: Replay, names: Names) -> Component:
+def plot_cards(first: Replay, second: Replay, names: Names, note: str = "") -> Component:
     cards = [
-        card(title, chart(draw(first, second, names), height=240)) for title, draw in PLOTS.items()
+        card(title, chart(draw(first, second, names=names), height=240), note=note)
+        for title, draw in PLOTS.items()
     ]
     return html.Div(cards, className="columns")
+
+
+def _day_words(result: Result) -> str:
+    return f"On {result.day}." if result.day else ""
 
 
 def _share_axes(first: Replay, second: Replay) -> bool:

@@ -6,57 +6,79 @@ from typing import Any
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from dnr_core.exports.narrative import days_words
 from dnr_core.runs import Run
 from dnr_core.wording import counted
 from layouts import actions
 from layouts.grid import grid, text_column
 from layouts.widgets import button, callout, link_button
-from layouts.wording import amount, minutes
+from layouts.wording import amount, outcome, sentence
 
 GRID, NAME = "runs-grid", "runs-name"
-KINDS = {"solve": "Plan", "study": "Study", "manual": "By hand", "check": "Three-phase check"}
+KINDS = {"solve": "Plan", "study": "Study", "manual": "By hand"}
+CHECKS = {"agrees": "OpenDSS agrees", "disagrees": "OpenDSS disagrees"}
 
 
 def layout() -> Component:
+    tones = {f"said {tone}": f"params.data.tone == '{tone}'" for tone in ("good", "warn", "bad")}
     columns = [
-        text_column("name", "Name", 4.4, tooltipField="about"),
+        text_column("name", "Name", 4, tooltipField="about"),
         text_column("kind", "Kind", 0.8),
-        text_column("started", "Started", 1.3),
-        text_column("day", "Day", 1),
-        text_column("result", "Result", 2.6),
+        text_column("started", "Started", 1.5),
+        text_column("day", "Days", 1.2, tooltipField="days"),
+        text_column("result", "Result", 2.6, tooltipField="result", cellClassRules=tones),
+        text_column("loss", "Loss", 1.3, type="rightAligned", sortable=False),
     ]
     nothing = "No runs yet. Every plan and study is saved here by itself."
     return grid(GRID, columns, empty=nothing, select="multiRow")
 
 
 def row(run: Run) -> dict[str, Any]:
+    result, tone = _result(run)
+    loss_kwh = run.rows[0].loss_kwh if run.kind != "study" and run.rows else None
+    unit = "kWh" if run.profile_name else "kW"
+    about = f"{run.name}. {run.feeder_name}, on {run.profile_name or 'nominal load'}"
+    tested = f", tested on {days_words(run.test_days)}" if run.test_days else ""
     return {
         "id": run.id,
         "name": run.name,
         "kind": KINDS.get(run.kind or "", ""),
         "started": f"{run.created.astimezone():%Y-%m-%d %H:%M}" if run.created else "",
-        "about": f"{run.feeder_name}, on {run.profile_name or 'nominal load'}" if run.kind else "",
-        "day": str(run.day or ("nominal" if run.kind else "")),
-        "result": _result(run),
+        "about": about if run.kind else "",
+        "day": _days(run),
+        "days": days_words(run.days) + tested if run.days else "",
+        "result": result,
+        "tone": tone,
+        "loss": "" if loss_kwh is None else amount(loss_kwh, unit),
     }
 
 
-def _result(run: Run) -> str:
+def _days(run: Run) -> str:
+    if len(run.days) > 1 or run.test_days:
+        return (
+            f"{len(run.days)} + {len(run.test_days)} test"
+            if run.test_days
+            else f"{len(run.days)} days"
+        )
+    return str(run.day or ("nominal" if run.kind else ""))
+
+
+def _result(run: Run) -> tuple[str, str]:
+    """With its tone. As on the badge, a check that disagrees overrules the plan's own figures."""
+    state = "Cancelled" if run.cancelled else sentence(run.state)
+    disputed = "disagrees" in run.checks.values()
     if run.kind == "study" and run.study:
-        finished = f"{len(run.rows)} of {counted(len(run.study.cells), 'plan')}"
-        return finished if run.state == "done" else f"{run.state}: {finished}"
-    if not run.has_plan:
-        return run.state
-    return "Cancelled: " * (run.state == "cancelled") + _figures(run)
-
-
-def _figures(run: Run) -> str:
-    figures = run.rows[0]
-    if run.profile_name is None:
-        return f"{amount(figures.loss_kwh or 0, 'kW')} lost, {figures.status}"
-    out = figures.violation_minutes
-    limits = f"{minutes(out)} out of limits" if out else figures.status
-    return f"{amount(figures.loss_kwh or 0, 'kWh')} lost, {limits}"
+        words = f"{len(run.rows)} of {counted(len(run.study.cells), 'plan')}"
+        words, tone = f"{words}; {CHECKS['disagrees']}" if disputed else words, "bad" * disputed
+    elif not run.has_plan:
+        return state, "bad" * (run.state in ("failed", "damaged"))
+    elif disputed:
+        words, tone = CHECKS["disagrees"], "bad"
+    else:
+        first = run.rows[0].changed(stopped=None) if run.cancelled else run.rows[0]
+        words = outcome(first) + f"; {CHECKS['agrees']}" * bool(run.checks)
+        tone = "good" if first.holds else "warn"
+    return words if run.state == "done" else f"{state}: {words}", tone
 
 
 def tools(chosen: Sequence[Run]) -> list[Component]:

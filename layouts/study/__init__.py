@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import ALL, Dash, Input, Output, State, ctx, html
+from dash import ALL, Dash, Input, Output, State, ctx, html, no_update
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -11,6 +11,7 @@ from dnr_core.runs import Run, Workspace
 from layouts import actions, ids
 from layouts.follow import find_run, register_status_bar, status_bar
 from layouts.grid import deferred, register_deferred
+from layouts.runs import comparison
 from layouts.study import form, results, table
 from layouts.widgets import badge, chart, empty, link_button
 
@@ -44,7 +45,7 @@ def _body() -> list[Component]:
         [
             html.Header([heading, html.Div(id="study-download", className="row")]),
             html.P(OUTDATED, id="study-outdated", className="callout warn", hidden=True),
-            html.P(id="study-finding"),
+            html.P(id="study-finding", className="callout"),
             html.Div(id="study-keys", className="keys"),
             html.Div(slots, id="study-charts"),
         ],
@@ -53,7 +54,7 @@ def _body() -> list[Component]:
     return [
         form.layout(status_bar("study")),
         html.Div(empty(NO_STUDY), id="study-empty"),
-        html.Div([charts, table.layout()], id="study-results", className="stack", hidden=True),
+        html.Div([charts, *table.layout()], id="study-results", className="stack", hidden=True),
     ]
 
 
@@ -66,7 +67,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     register_status_bar(app, workspace, "study", ids.STUDY)
     form.register(app, workspace)
     _register_drawing(app, workspace)
-    _register_opening(app)
+    _register_opening(app, workspace)
 
 
 def _register_drawing(app: Dash, workspace: Workspace) -> None:
@@ -78,7 +79,7 @@ def _register_drawing(app: Dash, workspace: Workspace) -> None:
         run = find_run(workspace, run_id)
         if not (run and run.study and data):
             return True
-        inputs = actions.run_inputs(data)
+        inputs = form.inputs_for(run.study, actions.run_inputs(data))
         alike = [
             index
             for index, cell in enumerate(run.study.cells)
@@ -112,6 +113,7 @@ def _register_drawing(app: Dash, workspace: Workspace) -> None:
             "figures": Output(_slot("chart", ALL), "figure"),
             "titles": Output(_slot("title", ALL), "children"),
             "unused": Output(_slot("frame", ALL), "hidden"),
+            "widths": Output(_slot("frame", ALL), "style"),
             "arrangement": Output("study-charts", "className"),
             "keys": Output("study-keys", "children"),
             "finding": Output("study-finding", "children"),
@@ -126,19 +128,21 @@ def _register_drawing(app: Dash, workspace: Workspace) -> None:
             raise PreventUpdate
         shown = results.of(run.study, run.rows)
         spare = results.MOST_CHARTS - len(shown.charts)
+        widths = [{"--in-row": len(shelf)} for shelf in shown.shelves for _ in shelf]
         return {
             "figures": [*shown.charts.values(), *[{}] * spare],
             "titles": [*shown.charts, *[""] * spare],
             "unused": [False] * len(shown.charts) + [True] * spare,
+            "widths": [*widths, *[{}] * spare],
             "arrangement": f"study-charts {run.study.kind}",
             "keys": shown.keys,
             "finding": [_so_far(run), shown.finding],
-            "columns": table.columns(run.study),
+            "columns": table.columns(run.study, run.rows),
             "rows": table.rows(run.study, run.rows),
         }
 
 
-def _register_opening(app: Dash) -> None:
+def _register_opening(app: Dash, workspace: Workspace) -> None:
     @app.callback(
         Output(_slot("chart", ALL), "clickData"),
         Input(_slot("chart", ALL), "clickData"),
@@ -152,18 +156,34 @@ def _register_opening(app: Dash) -> None:
         actions.open_run(run_id, click["points"][0]["customdata"])
         return [None] * len(clicks)  # or a second click on the same point would not count
 
+    app.clientside_callback(
+        "rows => [rows?.length !== 1, rows?.length !== 2]",
+        Output(table.OPEN, "disabled"),
+        Output(table.COMPARE, "disabled"),
+        Input(table.GRID, "selectedRows"),
+    )
+
     @app.callback(
+        Output(table.COMPARISON, "children"),
         Input(table.OPEN, "n_clicks"),
+        Input(table.COMPARE, "n_clicks"),
+        Input(ids.STUDY, "data"),
         State(table.GRID, "selectedRows"),
-        State(ids.STUDY, "data"),
         prevent_initial_call=True,
     )
-    def open_row(_clicks: int, selected: list[dict[str, Any]] | None, run_id: str) -> None:
-        if not selected:
-            raise InputError("Choose a row of the table first.")
-        if selected[0]["status"] == "failed":
-            raise InputError(f"That cell has no plan: {selected[0]['message']}")
-        actions.open_run(run_id, selected[0]["cell"])
+    def act(_open: int, _compare: int, run_id: str, selected: list[dict[str, Any]] | None) -> Any:
+        if ctx.triggered_id == ids.STUDY or not selected:
+            return None
+        if failed := [row for row in selected if row["status"] == "failed"]:
+            raise InputError(f"“{failed[0]['title']}” has no plan: {failed[0]['message']}")
+        if ctx.triggered_id == table.OPEN:
+            actions.open_run(run_id, selected[0]["cell"])
+            return no_update
+        chosen = sorted(selected, key=lambda row: row["cell"])
+        sides = (comparison.Chosen(row["title"], run_id, row["cell"]) for row in chosen)
+        return comparison.describe(workspace, *sides)
+
+    comparison.register_scrolling(app, table.COMPARISON)
 
 
 def _so_far(run: Run) -> Component | None:

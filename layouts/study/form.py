@@ -11,21 +11,21 @@ from dnr_core import studies
 from dnr_core.errors import InputError
 from dnr_core.runs import RunInputs, Workspace
 from layouts import actions, ids
+from layouts.inputs.days import ONE_DAY
 from layouts.widgets import button, field
 
 QUESTIONS = {
     "sweep": (
-        "Periods and samples",
-        "More periods follow the day more closely but need more operations. "
-        "S matters mainly to the paper's method, which is under Advanced.",
+        "How many periods?",
+        "Each number of periods is planned once by the verified method, and by the paper's for "
+        "each S.",
     ),
     "controls": (
         "What each control buys",
-        "The feeder as it is, the standard's default curve, then switches, taps and curves, "
-        "alone and together.",
+        "The standard's default curves, then each control of this feeder alone, and all together.",
     ),
     "limits": ("Voltage limits", "What it costs in loss to hold the voltage in a tighter band."),
-    "days": ("Many days", "Savings and violations day by day, from a profile of several days."),
+    "days": ("Day by day", "What a new plan each day would give, or one day's plan on the others."),
 }
 FIELDS = ("kind", "periods", "samples", "seeds", "bands", "first", "last", "plans")
 
@@ -59,11 +59,13 @@ def _fields(kind: str) -> list[Component]:
 
     if kind == "sweep":
         seeds = "Each seed draws other samples and deals other homes. Several show the spread."
+        periods, samples = (
+            ", ".join(map(str, each)) for each in (studies.DEFAULT_PERIODS, studies.DEFAULT_SAMPLES)
+        )
+        sizes = "Steps that the paper's method draws from each quarter hour. Empty leaves it out."
         return [
-            text(
-                "periods", "Numbers of periods", "Each is tried with each S.", value="2, 4, 6, 12"
-            ),
-            text("samples", "Values of S", "Steps drawn from each quarter hour.", value="1, 2, 4"),
+            text("periods", "Numbers of periods", "A list, or a range such as 1-6.", value=periods),
+            text("samples", "Values of S", sizes, value=samples, placeholder="verified only"),
             text("seeds", "Seeds", seeds, placeholder="e.g. 0, 1, 2"),
         ]
     if kind == "limits":
@@ -73,7 +75,7 @@ def _fields(kind: str) -> list[Component]:
         return [text("bands", "Bands (pu)", hint, placeholder="five, ever tighter")]
     if kind == "days":
         plans = {"each": "One for each day", "one": "One day's for all"}
-        hint = "One day's: the day chosen on the left is planned, and its settings meet the others."
+        hint = "One day's: the day under “One day” on the left is planned, and tried on the others."
         return [
             menu("first", "From"),
             menu("last", "To"),
@@ -108,13 +110,12 @@ def voltage_bands(text: str) -> list[tuple[float, float]]:
 
 
 def build_study(workspace: Workspace, inputs: RunInputs, form: dict[str, Any]) -> studies.Study:
-    options = inputs.options
+    options, feeder = inputs.options, workspace.inputs.feeder(inputs.feeder_id)
     if form["kind"] == "controls":
-        return studies.controls_study(options)
+        return studies.controls_study(options, feeder)
     if form["kind"] == "limits":
         if (form["bands"] or "").strip():
             return studies.limits_study(options, voltage_bands(form["bands"]))
-        feeder = workspace.inputs.feeder(inputs.feeder_id)
         limits_pu = options.voltage_limits_pu or feeder.voltage_limits_pu
         return studies.limits_study(options, studies.tightening_bands(limits_pu))
     if inputs.profile_id is None:
@@ -122,7 +123,8 @@ def build_study(workspace: Workspace, inputs: RunInputs, form: dict[str, Any]) -
     if form["kind"] == "sweep":
         periods = whole_numbers(form["periods"], "Numbers of periods")
         samples = whole_numbers(form["samples"], "Values of S")
-        return studies.sweep_study(options, periods, samples, whole_numbers(form["seeds"], "Seeds"))
+        seeds = whole_numbers(form["seeds"], "Seeds")
+        return studies.periods_study(options, periods, samples, seeds)
     source = workspace.inputs.profile_days(inputs.profile_id)
     if len(source.days) < 2:
         raise InputError("This profile has only one day. Upload one of several days on the left.")
@@ -130,6 +132,12 @@ def build_study(workspace: Workspace, inputs: RunInputs, form: dict[str, Any]) -
     days = [day for day in source.days if first <= day <= last]
     plan_day = (inputs.day or source.default_day) if form["plans"] == "one" else None
     return studies.days_study(options, days, plan_day)
+
+
+def inputs_for(study: studies.Study, inputs: RunInputs) -> RunInputs:
+    """A study whose cells have their own days takes no range from the sidebar."""
+    by_day = any(cell.day for cell in study.cells)
+    return inputs.changed(**ONE_DAY) if by_day else inputs
 
 
 def register(app: Dash, workspace: Workspace) -> None:
@@ -168,5 +176,5 @@ def register(app: Dash, workspace: Workspace) -> None:
     def start(_clicks: int, data: actions.Data, *values: Any) -> None:
         inputs, form = actions.run_inputs(data), dict(zip(FIELDS, values, strict=True))
         study = build_study(workspace, inputs, form)
-
-        set_props(ids.STUDY, {"data": workspace.runs.start_study(inputs, study)})
+        run_id = workspace.runs.start_study(inputs_for(study, inputs), study)
+        set_props(ids.STUDY, {"data": run_id})

@@ -7,35 +7,31 @@ import plotly.graph_objects as go
 from dash import html
 from dash.development.base_component import Component
 
-from dnr_core.studies import Row
+from dnr_core.figures import theme
+from dnr_core.model.options import Prices
+from dnr_core.studies import Row, Study
 from dnr_core.wording import counted
-from layouts import theme
-from layouts.wording import amount, minutes
+from layouts.wording import amount, minutes, outcome, signed
 
 LOSS, VIOLATIONS = "Loss (kWh)", "Out of limits (min)"
-CROSS = "✕"
 
 
-def is_clean(row: Row) -> bool:
-    return not (row.violation_minutes or row.overload_minutes)
-
-
-def verdict(row: Row) -> str:
-    if row.status == "failed":
-        return f"failed: {row.message}"
-    if row.replayed:
-        return "breaks the limits" if row.status == "infeasible" else "within limits"
-    broken = row.status != "infeasible" and not is_clean(row)
-    stopped = f" ({row.stopped})" if row.stopped else ""
-    return row.status + ", breaks limits in AC" * broken + stopped
+def currency(study: Study) -> str:
+    """A study without prices is valued at the default ones."""
+    return (study.cells[0].options.prices or Prices()).currency
 
 
 def hover(row: Row) -> str:
-    return (
-        f"<b>{theme.plain(row.label)}</b><br>{theme.plain(verdict(row))}<br>"
+    money = row.money_per_year
+    lines = [
+        f"<b>{theme.plain(row.title)}</b>",
+        theme.plain(outcome(row)),
         f"{amount(row.loss_kwh or 0, 'kWh')} lost, {minutes(row.violation_minutes or 0)} "
-        f"out of limits<br>{counted(row.operations or 0, 'operation')}"
-    )
+        "out of limits",
+        counted(row.operations or 0, "change") + " between periods",
+        *([] if money is None else [f"Worth {signed(money, ',.0f')} a year"]),
+    ]
+    return "<br>".join(lines)
 
 
 def clickable(rows: Sequence[Row]) -> dict[str, Any]:
@@ -49,8 +45,8 @@ def clickable(rows: Sequence[Row]) -> dict[str, Any]:
 def points(
     rows: Sequence[Row], x: Sequence[Any], y: Sequence[Any], color: str, symbol: str = "circle"
 ) -> go.Scatter:
-    symbols = ["x" if row.status == "infeasible" else symbol for row in rows]
-    marker = {"color": color, "symbol": symbols, "size": 9, "line": {"color": "white", "width": 1}}
+    symbols = [symbol if row.holds else "x-thin" for row in rows]
+    marker = {"color": color, "symbol": symbols, "size": 8, "line": {"color": color, "width": 1.5}}
     return go.Scatter(x=x, y=y, mode="markers", marker=marker, **clickable(rows))
 
 
@@ -76,3 +72,6 @@ def from_zero(largest: float) -> dict[str, Any]:
 
 def key(glyph: str, color: str, label: str) -> Component:
     return html.Span([html.Span(glyph, className="glyph", style={"color": color}), label])
+
+
+BREAKS_KEY = key("✕", theme.INK, "Breaks the limits")

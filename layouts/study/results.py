@@ -8,30 +8,43 @@ import plotly.graph_objects as go
 from dash.development.base_component import Component
 from plotly.subplots import make_subplots
 
+from dnr_core.exports.narrative import days_words
+from dnr_core.figures import theme
 from dnr_core.runs import Run
-from dnr_core.studies import Row, Study
+from dnr_core.studies import Row, Study, recommend
 from dnr_core.wording import counted
-from layouts import theme
 from layouts.study import marks
 from layouts.study.sweep import SweepCharts
-from layouts.wording import amount, minutes, sentence
+from layouts.wording import amount, minutes
 
-MOST_CHARTS = 8
+MOST_CHARTS = 10
 
 
 @dataclass(frozen=True)
 class Results:
-    charts: dict[str, go.Figure]
+    shelves: list[dict[str, go.Figure]]  # the charts that stand side by side, by their titles
     keys: list[Component]
     finding: str
 
+    @property
+    def charts(self) -> dict[str, go.Figure]:
+        return {title: figure for shelf in self.shelves for title, figure in shelf.items()}
+
 
 def about(run: Run) -> str:
+    """Which model and which days the figures are about."""
+    cells = run.study.cells if run.study else ()
+    methods = {cell.options.method for cell in cells if not cell.replayed}
+    method = f"The {methods.pop()} method" if len(methods) == 1 else "Both methods"
     profile = run.profile_name or "nominal load for one hour, so kWh read as kW"
-    method = f"{run.options.method} method" if run.options else ""
+    if not any(cell.day for cell in cells) and (days := run.days or (run.day and (run.day,))):
+        profile += f", {days_words(days)}"
+        profile += f", tested on {counted(len(run.test_days), 'unseen day')}" * bool(run.test_days)
+    phases = any(row.model == "three-phase" for row in run.rows)
     return (
-        f"{sentence(method)}, on {profile}. "
-        "Every figure is from the AC replay of every step. Click a point to open its plan."
+        f"{method.replace('paper', 'paper’s')}, on {profile}. Every figure is from the AC replay "
+        f"of every step, {'on all three phases' if phases else 'on a balanced model'}. "
+        "Click a point to open its plan."
     )
 
 
@@ -40,23 +53,23 @@ def of(study: Study, finished: Sequence[Row]) -> Results:
     failed = [row for row in finished if row.status == "failed"]
     failure = f" {counted(len(failed), 'cell')} failed: {failed[0].message}" if failed else ""
     if not rows:
-        return Results({}, [], failure)
+        return Results([], [], failure)
     if study.kind in ("days", "holdout"):
-        return Results(_day_charts(rows), _day_keys(rows), _day_finding(rows) + failure)
+        return Results([_day_charts(rows)], _day_keys(rows), _day_finding(rows) + failure)
     if study.kind == "sweep":
-        sweep = SweepCharts(study, rows)
-        return Results(sweep.charts(), sweep.keys(), _least_loss(rows) + failure)
+        sweep = SweepCharts(study, rows, advice := recommend(study, finished))
+        finding = advice.sentence if advice else "There is no recommendation yet."
+        return Results(sweep.charts(), sweep.keys(), finding + failure)
     if study.kind == "limits":
-        return Results(_limit_charts(rows), _PLAN_KEYS, _tightest(rows) + failure)
+        return Results([_limit_charts(rows)], _PLAN_KEYS, _tightest(rows) + failure)
     keys = [marks.key("■", theme.PLAN, "Within limits"), marks.key("▨", theme.LIMIT, "Breaks them")]
-    return Results(
-        {"Loss and violations": _controls_chart(rows)}, keys, _least_loss(rows) + failure
-    )
+    charts = {"Against the feeder as it is": _controls_chart(rows, marks.currency(study))}
+    return Results([charts], keys, _best(rows) + _best_alone(study, rows) + failure)
 
 
 _PLAN_KEYS = [
     marks.key("●", theme.PLAN, "Plan"),
-    marks.key(marks.CROSS, theme.PLAN, "Infeasible: the closest plan is shown"),
+    marks.BREAKS_KEY,
     marks.key("╌", theme.BASELINE, "As it is"),
 ]
 
@@ -67,17 +80,35 @@ def _loss_words(row: Row) -> str:
     return f"{amount(row.loss_kwh or 0, 'kWh')}, {change} than the feeder as it is"
 
 
-def _least_loss(rows: Sequence[Row]) -> str:
-    if clean := [row for row in rows if marks.is_clean(row)]:
-        # Seeds may deal other loads, so each plan is ranked against its own baseline.
-        best = max(clean, key=lambda row: (round(row.saved_kwh or 0, 6), -(row.operations or 0)))
-        return f"Best within limits: “{best.label}” loses {_loss_words(best)}."
-    best = min(rows, key=lambda row: (row.violation_minutes or 0) + (row.overload_minutes or 0))
-    overload = f" and {minutes(best.overload_minutes)} overloaded" if best.overload_minutes else ""
+def _worth(row: Row) -> tuple[float, float, int]:
+    """Money where it is known, else loss; and of equals, the one with the fewest changes."""
+    return round(row.money_per_year or 0), round(row.saved_kwh or 0, 6), -(row.operations or 0)
+
+
+def _best(rows: Sequence[Row]) -> str:
+    if clean := [row for row in rows if row.holds]:
+        best = max(clean, key=_worth)
+        money = round(best.money_per_year or 0)
+        worth = f", and {'saves' if money > 0 else 'costs'} about {abs(money):,} a year" * bool(
+            money
+        )
+        loses = _loss_words(best) if best.saved_kwh else amount(best.loss_kwh or 0, "kWh")
+        return f"Best within limits: “{best.title}” loses {loses}{worth}."
+    best = min(rows, key=lambda row: row.minutes_out)
     return (
-        f"No plan here keeps the limits at every step. The closest is “{best.label}”, "
-        f"{minutes(best.violation_minutes or 0)} out of limits{overload}."
+        "No plan here keeps the limits at every step. "
+        f"The closest is “{best.title}”, which breaks them for {minutes(best.minutes_out)}."
     )
+
+
+def _best_alone(study: Study, rows: Sequence[Row]) -> str:
+    """Where the feeder breaks its limits today: the controls that cure that by themselves."""
+    alone = [row for row in rows if " alone" in row.label or study.cells[row.cell].only_curve]
+    if not alone or rows[0].holds_as_it_is is not False:
+        return ""
+    if enough := [row.title.replace(" alone", "").lower() for row in alone if row.holds]:
+        return f" Enough by itself to keep the limits: {'; '.join(enough)}."
+    return " No control keeps the limits by itself." if len(rows) == len(study.cells) else ""
 
 
 def _width_pu(row: Row) -> float:
@@ -85,27 +116,35 @@ def _width_pu(row: Row) -> float:
 
 
 def _tightest(rows: Sequence[Row]) -> str:
-    if not (clean := [row for row in rows if marks.is_clean(row)]):
-        return _least_loss(rows)
+    if not (clean := [row for row in rows if row.holds]):
+        return _best(rows)
     best = min(clean, key=_width_pu)
     return f"The tightest band that is kept at every step is {best.label}, at {_loss_words(best)}."
 
 
-def _controls_chart(rows: Sequence[Row]) -> go.Figure:
-    figure = make_subplots(1, 2, shared_yaxes=True, figure=marks.blank(marks.LOSS, ""))
-    labels = [theme.plain(row.label) for row in rows]
+def _controls_chart(rows: Sequence[Row], currency: str) -> go.Figure:
+    measures = {"Loss saved (kWh)": ("saved_kwh", ",.1f")}
+    measures[marks.VIOLATIONS] = ("violation_minutes", ",.0f")
+    if rows[0].unseen_day_count:
+        measures["On unseen days (min)"] = ("unseen_violation_minutes", ",.0f")
+    if all(row.money_per_year is not None for row in rows):
+        measures[f"Saved in a year ({theme.plain(currency)})"] = ("money_per_year", ",.0f")
+    figure = make_subplots(1, len(measures), shared_yaxes=True, figure=marks.blank("", ""))
+    labels = [theme.plain(row.title) for row in rows]
     look = {
-        "color": [theme.PLAN if marks.is_clean(row) else theme.LIMIT for row in rows],
-        "pattern": {"shape": ["" if marks.is_clean(row) else "/" for row in rows], "solidity": 0.6},
+        "color": [theme.PLAN if row.holds else theme.LIMIT for row in rows],
+        "pattern": {"shape": ["" if row.holds else "/" for row in rows], "solidity": 0.6},
     }
-    for column, (name, spec) in enumerate((("loss_kwh", ",.1f"), ("violation_minutes", ",.0f")), 1):
+    for column, (title, (name, spec)) in enumerate(measures.items(), 1):
         values = [getattr(row, name) for row in rows]
+        texts = [format(value, f"z{spec}").replace("-", "−") for value in values]
         bars = go.Bar(x=values, y=labels, orientation="h", marker=look, **marks.clickable(rows))
-        bars.update(text=[format(value, spec) for value in values], textposition="outside")
-        figure.add_trace(bars, 1, column)
-        figure.update_xaxes(range=[0, 1.15 * max(*values, 1)], row=1, col=column)
-    figure.layout.xaxis2.update(title=figure.layout.xaxis.title, gridcolor=theme.GRID)
-    figure.layout.xaxis2.title.text = marks.VIOLATIONS
+        figure.add_trace(bars.update(text=texts, textposition="outside"), 1, column)
+        least, most = min(*values, 0), max(*values, 0)
+        room = 0.3 * max(most - least, 1)  # for the figures at the ends of the bars
+        axis = {"range": [least - room * (least < 0), most + room], "gridcolor": theme.GRID}
+        axis |= {"title": {"text": title, "font": {"size": 12}}, "zerolinecolor": theme.BASELINE}
+        figure.update_xaxes(axis, row=1, col=column)
     return figure.update_yaxes(autorange="reversed", showgrid=False, ticksuffix=" ")
 
 
@@ -156,15 +195,8 @@ def _planned_day(rows: Sequence[Row]) -> Any:
 
 
 def _day_keys(rows: Sequence[Row]) -> list[Component]:
-    if not _planned_day(rows):
-        return _PLAN_KEYS
-    breaks = marks.key(marks.CROSS, theme.PLAN, "Breaks the limits")
-    return [
-        _PLAN_KEYS[0],
-        breaks,
-        _PLAN_KEYS[2],
-        marks.key("┃", theme.SOLAR, "The day planned for"),
-    ]
+    planned = marks.key("┃", theme.SOLAR, "The day planned for")
+    return [*_PLAN_KEYS, planned] if _planned_day(rows) else _PLAN_KEYS
 
 
 def _day_finding(rows: Sequence[Row]) -> str:
@@ -176,7 +208,7 @@ def _day_finding(rows: Sequence[Row]) -> str:
     after = sum(row.violation_minutes or 0 for row in rows)
     before = sum(row.baseline_violation_minutes or 0 for row in rows)
     return (
-        f"{subject} the limits on {sum(map(marks.is_clean, rows))} of "
+        f"{subject} the limits on {sum(row.holds for row in rows)} of "
         f"{counted(len(rows), 'other day' if day else 'day')}. In all: {minutes(after)} out of "
         f"limits against {minutes(before)} as it is, and {amount(abs(saved_kwh), 'kWh')} "
         f"{'less' if saved_kwh >= 0 else 'more'} lost."

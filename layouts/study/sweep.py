@@ -1,4 +1,4 @@
-"""The sweep over periods and samples: the paper's three trade-offs, and their best points."""
+"""The study of periods: each measure against their number, and the two trade-offs."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -10,49 +10,76 @@ from typing import Any, Literal
 import plotly.graph_objects as go
 from dash.development.base_component import Component
 
-from dnr_core.studies import Row, Study, best_trade_offs
-from layouts import theme
+from dnr_core.figures import theme
+from dnr_core.model.options import Options
+from dnr_core.studies import Recommendation, Row, Study, best_trade_offs
 from layouts.study import marks
 
-SHAPES = {"circle": "●", "square": "■", "diamond": "◆", "triangle-up": "▲", "triangle-down": "▼"}
-VIOLATIONS = "Out of limits (min, log scale)"
-MINUTE_TICKS = (0, 1, 3, 10, 30, 100, 300, 1000)
-SERIES_SPAN = 0.36  # of the room between two period counts, so that equal points stay apart
+# The paper's marks are hollow, so that plans with equal figures show through each other.
+VERIFIED_SHAPE = ("circle", "●")
+PAPER_SHAPES = (("square-open", "□"), ("diamond-open", "◇"), ("triangle-up-open", "△"))
+VIOLATIONS = "Minutes (log scale)"
+MINUTE_TICKS = (0, 1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000)
+DAILY = ("switch_operations", "tap_changes", "curve_changes", "operations")
+LABEL_ROOM = 0.06  # of each axis: labels that are closer than this would run into each other
 Scale = Callable[[float], float]
+
+
+def _series_of(options: Options) -> int:
+    """S for the paper's method, and 0 for the verified one, whose plan S does not change."""
+    return options.samples if options.method == "paper" else 0
 
 
 class SweepCharts:
     """Axes and colours come from the whole study, so that they hold still as cells finish."""
 
-    def __init__(self, study: Study, rows: Sequence[Row]) -> None:
-        self.study, self.rows = study, rows
+    def __init__(self, study: Study, rows: Sequence[Row], advice: Recommendation | None) -> None:
+        self.study, self.rows, self.advice = study, rows, advice
         self.periods = sorted({cell.options.periods for cell in study.cells})
-        self.samples = sorted({cell.options.samples for cell in study.cells})
+        self.sizes = sorted({_series_of(cell.options) for cell in study.cells})
         self.seed_count = len({cell.options.seed for cell in study.cells})
 
-    def charts(self) -> dict[str, go.Figure]:
-        return {
-            "Energy lost": self.by_periods("loss_kwh", marks.LOSS),
-            "Voltage violations": self.by_periods("violation_minutes", VIOLATIONS),
-            "Solve time": self.by_periods("seconds", "Time (s)"),
-            "Switch changes": self.by_periods("switch_operations", "Operations a day"),
-            "Tap changes": self.by_periods("tap_changes", "Steps a day"),
-            "Curve changes": self.by_periods("curve_changes", "Changes a day"),
-            "Loss against violations": self.trade_off("violation_minutes", VIOLATIONS),
-            "Loss against operations": self.trade_off(
-                "operations", "Switch, tap and curve changes a day"
-            ),
-        }
+    def charts(self) -> list[dict[str, go.Figure]]:
+        outcomes = {}
+        if all(row.money_per_year is not None for row in self.rows):
+            saved = f"Saved ({theme.plain(marks.currency(self.study))})"
+            outcomes["Worth in a year"] = self.by_periods("money_per_year", saved)
+        outcomes["Energy lost"] = self.by_periods("loss_kwh", marks.LOSS)
+        outcomes["Out of voltage limits"] = self.by_periods("violation_minutes", VIOLATIONS)
+        if self.rows[0].unseen_day_count:
+            unseen = self.by_periods("unseen_violation_minutes", VIOLATIONS)
+            outcomes["The same on unseen days"] = unseen
+        self._mark_advice(next(iter(outcomes.values())))
+        return [
+            outcomes,
+            {
+                "Loss against violations": self.trade_off(
+                    "violation_minutes", "Minutes out of limits (log scale)"
+                ),
+                "Loss against operations": self.trade_off("operations", "Changes a day, in all"),
+            },
+            {
+                "Switch changes": self.by_periods("switch_operations", "Operations a day"),
+                "Tap changes": self.by_periods("tap_changes", "Steps a day"),
+                "Curve changes": self.by_periods("curve_changes", "Changes a day"),
+                "Solve time": self.by_periods("seconds", "Time (s)"),
+            },
+        ]
 
     def keys(self) -> list[Component]:
         keys = [
-            marks.key(SHAPES[_shape(index)], theme.series_color(index), f"S = {size}")
-            for index, size in enumerate(self.samples)
+            marks.key(
+                self._shape(size)[1],
+                self._color(size),
+                f"Paper's, S = {size}" if size else "Verified",
+            )
+            for size in self.sizes
         ]
         keys += [
-            marks.key(marks.CROSS, theme.INK, "Infeasible: the closest plan is shown"),
+            marks.BREAKS_KEY,
+            marks.key("█", theme.faded(theme.PLAN, 0.15), "Recommended"),
             marks.key("╌ ★", theme.BASELINE, "As it is"),
-            marks.key("◯", theme.INK, "Best trade-off"),
+            marks.key("◯", theme.INK, "Best trade-off, with its number of periods"),
         ]
         spread = marks.key("│", theme.INK, "Range over seeds; lines join the means")
         return [*keys, spread] if self.seed_count > 1 else keys
@@ -63,14 +90,14 @@ class SweepCharts:
         figure = marks.blank("Periods a day", y_title)
         figure.update_xaxes(range=ends, zeroline=False, showgrid=False, **places)
         # Seeds deal the homes differently, so there may be several baselines.
-        as_it_is = {getattr(row, f"baseline_{measure}", None) for row in self.rows}
+        as_it_is = {_as_it_is(row, measure) for row in self.rows}
         levels = [scale(value) for value in as_it_is if value is not None]
         figure.add_traces([marks.guide(ends, [y, y], theme.BASELINE, "dash") for y in levels])
-        for index, rows in self._series():
-            color, values = theme.series_color(index), [getattr(row, measure) for row in rows]
-            x, y = [self._place(row, index) for row in rows], [*map(scale, values)]
-            figure.add_trace(_mean_line(x, values, color, scale))
-            figure.add_trace(marks.points(rows, x, y, color, _shape(index)))
+        for size, rows in self._series():
+            color, values = self._color(size), [_value(row, measure) for row in rows]
+            x, y = [*map(self._place, rows)], [*map(scale, values)]
+            figure.add_trace(_mean_line(x, values, color, scale, strong=not size))
+            figure.add_trace(marks.points(rows, x, y, color, self._shape(size)[0]))
             levels += y
         return figure.update_yaxes(_axis(measure, max(levels)))
 
@@ -79,8 +106,9 @@ class SweepCharts:
     ) -> go.Figure:
         figure, scale = marks.blank(title, marks.LOSS), _scale(against)
 
-        def places(rows: Sequence[Row]) -> tuple[list[float], list[float | None]]:
-            return [scale(getattr(row, against)) for row in rows], [row.loss_kwh for row in rows]
+        def places(rows: Sequence[Row]) -> tuple[list[float], list[float]]:
+            x = [scale(_value(row, against)) for row in rows]
+            return x, [_value(row, "loss_kwh") for row in rows]
 
         cells = best_trade_offs(self.rows, against)
         best = sorted((row for row in self.rows if row.cell in cells), key=attrgetter(against))
@@ -88,46 +116,107 @@ class SweepCharts:
         front = marks.guide(*places(best), theme.INK, "dot")
         figure.add_trace(front.update(mode="lines+markers", marker=ring, line_width=1))
         figure.add_scatter(
-            x=[scale(getattr(row, f"baseline_{against}", 0)) for row in self.rows],
+            x=[scale(_as_it_is(row, against) or 0) for row in self.rows],
             y=[row.baseline_loss_kwh for row in self.rows],
             mode="markers",
             marker={"symbol": "star", "size": 13, "color": theme.BASELINE},
             hovertext="As it is",
             hoverinfo="text",
         )
-        for index, rows in self._series():
-            figure.add_trace(
-                marks.points(rows, *places(rows), theme.series_color(index), _shape(index))
-            )
+        for size, rows in self._series():
+            look = self._color(size), self._shape(size)[0]
+            figure.add_trace(marks.points(rows, *places(rows), *look))
+        _label(figure, best, *places(best))
         return figure.update_xaxes(_axis(against, max(max(trace.x) for trace in figure.data)))
 
+    def _mark_advice(self, figure: go.Figure) -> None:
+        named = self.advice.labels if self.advice else {}
+        for row in self.rows:
+            if row.cell in named:
+                figure.add_vrect(
+                    self._place(row) - 0.4,
+                    self._place(row) + 0.4,
+                    fillcolor=theme.faded(theme.PLAN, 0.1),
+                    opacity=1,
+                    line_width=0,
+                    layer="below",
+                    exclude_empty_subplots=False,
+                )
+
     def _series(self) -> list[tuple[int, list[Row]]]:
-        series = [[row for row in self.rows if row.samples == size] for size in self.samples]
-        return [(index, rows) for index, rows in enumerate(series) if rows]
+        """The verified one comes last, to lie on top."""
+        by_size = defaultdict(list)
+        for row in self.rows:
+            by_size[_series_of(self.study.cells[row.cell].options)].append(row)
+        return sorted(by_size.items(), key=lambda each: -each[0])
 
-    def _place(self, row: Row, series: int) -> float:
-        asked = self.study.cells[row.cell].options.periods  # a short day may have given fewer
-        aside = (series + 0.5) / len(self.samples) - 0.5
-        return self.periods.index(asked) + SERIES_SPAN * aside
+    def _place(self, row: Row) -> int:
+        """By the count that was asked for: a short day may have given fewer."""
+        return self.periods.index(self.study.cells[row.cell].options.periods)
+
+    def _color(self, size: int) -> str:
+        return theme.series_color(self.sizes.index(size))
+
+    def _shape(self, size: int) -> tuple[str, str]:
+        return PAPER_SHAPES[self.sizes.index(size) % len(PAPER_SHAPES)] if size else VERIFIED_SHAPE
 
 
-def _shape(series: int) -> str:
-    return list(SHAPES)[series % len(SHAPES)]
+def _value(row: Row, measure: str) -> float:
+    return float(getattr(row, measure)) / (row.day_count if measure in DAILY else 1)
+
+
+def _as_it_is(row: Row, measure: str) -> float | None:
+    if measure == "money_per_year":
+        return 0.0
+    days = "unseen_" if measure.startswith("unseen_") else ""
+    return getattr(row, f"{days}baseline_{measure.removeprefix(days)}", None)
+
+
+def _label(figure: go.Figure, rows: Sequence[Row], x: list[float], y: list[float]) -> None:
+    """Points that lie together share one label."""
+    spans = [
+        (max(every) - min(every)) or 1.0
+        for every in ([at for trace in figure.data for at in trace[axis]] for axis in "xy")
+    ]
+    groups: dict[tuple[float, float], set[int]] = {}
+    for row, point in zip(rows, zip(x, y, strict=True), strict=True):
+        near = (
+            other
+            for other in groups
+            if all(
+                abs(a - b) < LABEL_ROOM * span
+                for a, b, span in zip(point, other, spans, strict=True)
+            )
+        )
+        groups.setdefault(next(near, point), set()).add(row.periods)
+    for (at_x, at_y), counts in groups.items():
+        figure.add_annotation(
+            x=at_x,
+            y=at_y,
+            text=", ".join(map(str, sorted(counts))),
+            showarrow=False,
+            xanchor="left",
+            xshift=8,
+            yshift=11,
+            font={"color": theme.INK},
+        )
 
 
 def _scale(measure: str) -> Scale:
     """On a linear axis, the baseline's hours of violations would hide the plans' few minutes."""
-    return log1p if measure == "violation_minutes" else float
+    return log1p if measure.endswith("violation_minutes") else float
 
 
 def _axis(measure: str, largest: float) -> dict[str, Any]:
-    if measure == "loss_kwh":
+    if measure in ("loss_kwh", "money_per_year"):
         return {}
     ticks = {"tickvals": [*map(log1p, MINUTE_TICKS)], "ticktext": MINUTE_TICKS}
-    return marks.from_zero(largest) | (ticks if measure == "violation_minutes" else {})
+    return marks.from_zero(largest) | (ticks if _scale(measure) is log1p else {})
 
 
-def _mean_line(x: Sequence[float], y: Sequence[float], color: str, scale: Scale) -> go.Scatter:
+def _mean_line(
+    x: Sequence[float], y: Sequence[float], color: str, scale: Scale, strong: bool
+) -> go.Scatter:
     by_place: defaultdict[float, list[float]] = defaultdict(list)
     for place, value in sorted(zip(x, y, strict=True)):
         by_place[place].append(value)
@@ -140,4 +229,5 @@ def _mean_line(x: Sequence[float], y: Sequence[float], color: str, scale: Scale)
         "width": 0,
     }
     means = [scale(fmean(values)) for values in seeds]
-    return marks.guide(list(by_place), means, color, error_y=spread)
+    line = marks.guide(list(by_place), means, color, error_y=spread)
+    return line.update(line_width=2.5 if strong else 1)

@@ -1,54 +1,67 @@
-"""A study's cells as a table, which also opens their plans from the keyboard."""
+"""A study's cells as a table, from which their plans are opened and compared."""
 
 from collections.abc import Sequence
 from typing import Any
 
+from dash import html
 from dash.development.base_component import Component
 
-from dnr_core.studies import Row, Study, best_trade_offs
+from dnr_core.studies import Row, Study, recommend
 from layouts.grid import Column, grid, number_column, text_column
-from layouts.study.marks import verdict
+from layouts.study.marks import currency
 from layouts.widgets import button, card
+from layouts.wording import outcome, sentence
 
-GRID, OPEN = "study-grid", "study-open"
+GRID, OPEN, COMPARE, COMPARISON = "study-grid", "study-open", "study-compare", "study-comparison"
 
 
-def layout() -> Component:
-    return card(
+def layout() -> list[Component]:
+    plans = card(
         "Every plan of the study",
-        grid(GRID, empty="No cell has finished yet.", select="singleRow"),
-        actions=button("Open the chosen plan", OPEN, small=True),
+        grid(GRID, empty="No cell has finished yet.", select="multiRow"),
+        note="Choose one to open it, or tick two to compare them. Counts cover all planning days.",
+        actions=[
+            button("Open the chosen plan", OPEN, small=True, disabled=True),
+            button("Compare the two", COMPARE, small=True, disabled=True),
+        ],
     )
+    return [plans, html.Div(id=COMPARISON, className="stack")]
 
 
-def columns(study: Study) -> list[Column]:
-    marked = [text_column("best", "Best trade-off against", 2)] if study.kind == "sweep" else []
+def columns(study: Study, finished: Sequence[Row]) -> list[Column]:
+    def if_any(name: str, title: str, spec: str = ",d", **look: Any) -> list[Column]:
+        told = any(getattr(row, name) for row in finished)
+        return [number_column(name, title, spec, **look)] if told else []
+
+    unseen = number_column("unseen_violation_minutes", "On unseen days (min)", ",.2~f", flex=1.2)
     return [
-        text_column("label", "Plan", 2.4),
-        text_column("verdict", "Result", 2.4, tooltipField="message"),
-        number_column("loss_kwh", "Loss (kWh)", ",.2f"),
+        text_column("title", "Plan", 2.6, tooltipField="title"),
+        text_column("verdict", "Result", 2.6, tooltipField="message"),
+        *if_any("money_per_year", f"Saved a year ({currency(study)})", ",.0f", flex=1.2),
+        number_column("loss_kwh", "Loss (kWh)", ",.2f", flex=1.1),
         number_column("saved_kwh", "Saved (kWh)", ",.2f"),
         number_column("violation_minutes", "Out of limits (min)", ",.2~f", flex=1.2),
-        number_column("switch_operations", "Switch operations", "d", flex=1.2),
-        number_column("tap_changes", "Tap steps", "d"),
-        number_column("curve_changes", "Curve changes", "d"),
-        number_column("seconds", "Solve time (s)", ".1f"),
-        *marked,
+        *([unseen] if any(row.unseen_day_count for row in finished) else []),
+        number_column("switch_operations", "Switch moves", ",d"),
+        number_column("tap_changes", "Tap steps", ",d"),
+        *if_any("capacitor_operations", "Capacitor steps", flex=1.2),
+        *if_any("set_point_changes", "Set point changes", flex=1.2),
+        number_column("curve_changes", "Curve changes", ",d", flex=1.1),
+        number_column("seconds", "Time (s)", ".1f"),
     ]
 
 
 def rows(study: Study, finished: Sequence[Row]) -> list[dict[str, Any]]:
-    best = {
-        "violations": best_trade_offs(finished, "violation_minutes"),
-        "operations": best_trade_offs(finished, "operations"),
-    }
+    advice = recommend(study, finished)
+    named = advice.labels if advice else {}
     return [
         {
             **row.model_dump(mode="json"),
             "id": str(row.cell),
-            "verdict": verdict(row),
+            "title": "★ " * (row.cell in named) + row.title,
+            "verdict": outcome(row),
+            "message": sentence(row.message or named.get(row.cell, "")) or outcome(row),
             "saved_kwh": row.saved_kwh,
-            "best": ", ".join(name for name, cells in best.items() if row.cell in cells),
         }
         for row in finished
     ]

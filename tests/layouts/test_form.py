@@ -35,7 +35,10 @@ def test_every_option_is_on_the_page_with_an_explanation():
         boundaries=st.sampled_from([None, (time(8),), (time(0, 30), time(16, 0, 20))]),
         sample_times=st.sampled_from([None, (datetime(2018, 6, 14), datetime(2018, 6, 14, 1, 5))]),
         curves=st.sampled_from(["watt-var", "volt-var", "either"]),
-        prices=st.none() | st.builds(Prices, energy_per_kwh=st.floats(1e-9, 1e6)),
+        prices=st.none()
+        | st.builds(
+            Prices, currency=st.sampled_from(["$", "EUR"]), energy_per_kwh=st.floats(1e-9, 1e6)
+        ),
         plan_capacitors=st.booleans(),
         balanced=st.booleans(),
         voltage_limits_pu=st.none() | st.tuples(st.floats(0.5, 0.99), st.floats(1, 1.5)),

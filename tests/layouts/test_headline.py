@@ -1,14 +1,28 @@
+from datetime import date
+
 import pytest
 
 from dnr_core.api import solve
+from dnr_core.model.curve import STANDARD_DEFAULT
 from dnr_core.model.options import Options
-from layouts.headline import tiles, verdict
+from dnr_core.model.results import DayFigures, DayResult, Moves, Unseen
+from layouts.headline import calendar, tiles
 from tests.feeders import random_feeder
 
 
 @pytest.fixture(scope="module")
-def plan():
+def nominal():
     return solve(random_feeder(0), None, Options(method="paper"))
+
+
+@pytest.fixture(scope="module")
+def plan(nominal):
+    """With round figures, as if for a day."""
+    before = nominal.baseline.changed(
+        loss_kwh=100, source_kwh=5000, violation_minutes=0, local_tap_changes=0
+    )
+    after = before.changed(setup_moves=Moves(), daily_moves=Moves())
+    return nominal.changed(profile_name="day", replay=after, baseline=before)
 
 
 def text(component):
@@ -17,36 +31,87 @@ def text(component):
     return component if isinstance(component, str) else text(component.children)
 
 
+def tile(plan, title):
+    """Its title, value and small print."""
+    found = (each for each in tiles(plan) if text(each).startswith(title))
+    return [text(part).strip() for part in next(found).children]
+
+
+def day(number, loss_kwh=100, minutes=0):
+    figures = {"overload_minutes": 0, "v_min_pu": 0.96, "v_max_pu": 1.04}
+    return DayResult(
+        day=date(2016, 5, number),
+        replay=DayFigures(loss_kwh=loss_kwh, violation_minutes=minutes, **figures),
+        baseline=DayFigures(loss_kwh=110, violation_minutes=45, **figures),
+    )
+
+
 def test_a_plan_that_is_worse_says_so(plan):
-    before = plan.baseline.changed(loss_kwh=100, violation_minutes=0)
-    after = before.changed(loss_kwh=109, violation_minutes=16, buses_out_of_limits=("a", "b"))
-    lost, out, *_ = tiles(after, before, nominal=False)
-    assert text(lost) == "Energy lost109.0 kWhAs it is 100.0 · +9.0 %"
-    assert "change bad" in str(lost)
-    assert text(out) == "Out of voltage limits16 min, 2 busesAs it is 0 min · worse"
+    after = plan.replay.changed(loss_kwh=109, violation_minutes=16, buses_out_of_limits=("a", "b"))
+    worse = plan.changed(replay=after)
+    assert tile(worse, "Energy lost")[1:] == ["109.0 kWh", "As it is 100.0 · +9.0 %"]
+    assert "change bad" in str(tiles(worse)[0])
+    assert tile(worse, "Out of")[1:] == ["16 min, 2 buses", "As it is 0 min · worse"]
 
 
-def test_a_plan_at_nominal_load_reads_in_kw(plan):
-    shown = text(tiles(plan.replay, plan.baseline, nominal=True))
-    assert f"{plan.replay.loss_kwh:.2f} kW" in shown
+def test_a_plan_at_nominal_load_reads_in_kw(nominal):
+    shown = text(tiles(nominal))
+    assert f"{nominal.replay.loss_kwh:.2f} kW" in shown
     assert "kWh" not in shown and " min" not in shown
 
 
-@pytest.mark.parametrize("fault", ["violation_minutes", "overload_minutes"])
-def test_the_ac_replay_overrules_the_solver(plan, fault):
-    assert plan.status == "optimal"
-    assert verdict(plan)[:2] == ("Within limits", "good")
-    broken = plan.changed(replay=plan.replay.changed(**{fault: 1}))
-    assert verdict(broken)[:2] == ("Breaks limits in AC", "warn")
+def test_less_loss_does_not_hide_more_energy_from_the_source(plan):
+    higher = plan.changed(replay=plan.replay.changed(loss_kwh=85, source_kwh=5100))
+    assert tile(higher, "From the source")[1:] == ["+100.0 kWh", "More than as it is"]
 
 
-@pytest.mark.parametrize(("bound_kw", "words"), [(98.996, "at most 1.01 %"), (0, "No bound")])
-def test_the_gap_is_never_understated(plan, bound_kw, words):
-    period = plan.periods[0].changed(objective_kw=100, bound_kw=bound_kw, status="feasible")
-    assert words in verdict(plan.changed(periods=(period,)))[2]
+def test_no_overload_is_claimed_only_as_far_as_lines_are_rated(plan):
+    def with_ratings(count):
+        lines = [
+            line.changed(rating_kva=1e6 if at < count else None)
+            for at, line in enumerate(plan.feeder.lines)
+        ]
+        return tile(plan.changed(feeder=plan.feeder.changed(lines=lines)), "Overloaded")
+
+    total = len(plan.feeder.lines)
+    assert with_ratings(0)[1:] == ["–", "No line is rated"]
+    assert with_ratings(1)[1:] == ["Unknown", f"1 of {total} rated"]
+    assert with_ratings(total - 1)[:2] == ["Overloaded (1 unrated)", "0 min"]
+    assert with_ratings(total)[:2] == ["Overloaded", "0 min"]
 
 
-def test_an_infeasible_period_gives_its_own_sentence(plan):
-    period = plan.periods[0].changed(status="infeasible", message="bus 7 is low.")
-    failed = plan.changed(periods=(period,), replay=plan.replay.changed(violation_minutes=60))
-    assert verdict(failed) == ("Limits not met", "bad", "Bus 7 is low.")
+def test_local_tap_steps_and_curves_that_are_set_once_are_counted(plan):
+    curves = {der.id: STANDARD_DEFAULT for der in plan.feeder.ders}
+    busy = plan.changed(
+        periods=[plan.periods[0].changed(curves=curves)],
+        replay=plan.replay.changed(local_tap_changes=176, daily_moves=Moves(tap_steps=4)),
+        baseline=plan.baseline.changed(local_tap_changes=150),
+    )
+    title, value, once = tile(busy, "Operations")
+    assert ("150 tap" in title, value) == (True, "0 switch 180 tap")
+    assert once.startswith(f"To set: {len(curves)} curve")
+
+
+def test_the_unseen_days_lead(plan):
+    totals = plan.replay.changed(loss_kwh=190, violation_minutes=30, local_tap_changes=7)
+    unseen = Unseen(replay=totals, baseline=plan.baseline, days=[day(3), day(4)])
+    tested = plan.changed(days=[day(2)], unseen=unseen)
+    assert tile(tested, "Lost in 2 unseen days")[1] == "190.0 kWh"
+    assert tile(tested, "Out of")[1] == "30 min"
+    assert tile(tested, "Operations")[1] == "0 switch 3.5 tap"
+
+
+def test_the_calendar_puts_each_day_under_its_weekday_and_tells_its_minutes(plan):
+    unseen = Unseen(replay=plan.replay, baseline=plan.baseline, days=[day(31, minutes=0.25)])
+    season = plan.changed(days=[day(1), day(2, minutes=15)], unseen=unseen)
+
+    def cells(side):
+        (may,) = calendar.months(season, side, None)[0].children
+        return may.children[1].children[7:]
+
+    planned = cells("replay")
+    # 1 May 2016 was a Sunday. The first row holds the weekdays' names.
+    assert [each.style["gridArea"] for each in planned] == ["2 / 7", "3 / 1", "7 / 2"]
+    assert [list(map(text, each.children)) for each in planned] == [["1"], ["2", "15"], ["31", "1"]]
+    assert [each.className for each in planned] == [None, None, "unseen-day"]
+    assert [text(each.children[1]) for each in cells("baseline")] == ["45"] * 3

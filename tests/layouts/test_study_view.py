@@ -5,7 +5,9 @@ import pytest
 from dnr_core import studies
 from dnr_core.errors import InputError
 from dnr_core.model.options import Options
-from layouts.study import form, marks, results
+from layouts.study import form, results
+from layouts.wording import outcome
+from tests.feeders import random_feeder
 
 
 def rows_of(study, *figures):
@@ -35,7 +37,7 @@ def rows_of(study, *figures):
     ]
 
 
-def test_a_sweep_shows_spread_baseline_infeasible_cells_and_best_points():
+def test_a_sweep_shows_spread_baseline_broken_limits_and_best_points():
     study = studies.sweep_study(Options(), [1, 4], [2], seeds=[0, 1])
     rows = rows_of(
         study,
@@ -47,12 +49,31 @@ def test_a_sweep_shows_spread_baseline_infeasible_cells_and_best_points():
     shown = results.of(study, rows)
     baseline, means, points = shown.charts["Energy lost"].data
     assert (baseline.y, means.y, means.error_y.array) == ((100, 100), (82, 93), (2, 3))
-    assert points.marker.symbol == ("x", "circle", "x", "circle")
+    assert points.marker.symbol == ("x-thin", "circle", "x-thin", "circle")
     trade_off = shown.charts["Loss against violations"]
     best, axis = trade_off.data[0], trade_off.layout.xaxis
     tick = dict(zip(map(int, axis.ticktext), axis.tickvals, strict=True))
     assert list(zip(best.x, best.y, strict=True)) == [(tick[0], 90), (tick[10], 80)]
-    assert "“4 periods, S = 2, seed 0” loses 90.00 kWh, 10.00 kWh less" in shown.finding
+    assert [(each.text, each.y) for each in trade_off.layout.annotations] == [("4", 90), ("1", 80)]
+    assert shown.finding.startswith("4 periods are the fewest, of those tried, that hold")
+
+
+def test_each_method_and_each_of_the_papers_s_is_one_line_on_the_counts_themselves():
+    study = studies.periods_study(Options(), [2, 3], [1, 4])
+    rows = rows_of(study, *[(90 - cell, 0, 0, "feasible") for cell in range(6)])
+    chart = results.of(study, rows).charts["Energy lost"]
+    marked = {trace.customdata: trace.x for trace in chart.data if trace.customdata}
+    assert marked == {(0, 1): (0, 1), (2, 4): (0, 1), (3, 5): (0, 1)}
+    (band,) = chart.layout.shapes
+    assert band.x0 < 0 < band.x1 < 1  # on the fewest that hold the limits
+
+
+def test_the_controls_that_cure_the_feeder_alone_are_named():
+    study = studies.controls_study(Options(), random_feeder(0))
+    cures = ("Taps alone", "All together")
+    figures = [(95, 30 * (cell.label not in cures), 0, "feasible") for cell in study.cells]
+    rows = [row.changed(holds_as_it_is=False) for row in rows_of(study, *figures)]
+    assert results.of(study, rows).finding.endswith("Enough by itself to keep the limits: taps.")
 
 
 def test_a_failed_cell_is_told_and_not_drawn():
@@ -61,17 +82,17 @@ def test_a_failed_cell_is_told_and_not_drawn():
     failed = other.changed(status="failed", loss_kwh=None, message="The worker was lost.")
     shown = results.of(study, [good, failed])
     assert shown.charts["Energy lost"].data[-1].customdata == (0,)
-    assert shown.finding.endswith(
-        "more than the feeder as it is. 1 cell failed: The worker was lost."
-    )
+    assert shown.finding.endswith(" 1 cell failed: The worker was lost.")
     assert results.of(study, [failed]).charts == {}
 
 
 def test_optimal_on_the_samples_is_not_called_within_limits():
     study = studies.sweep_study(Options(), [1], [2])
     rows = rows_of(study, (90, 16, 0, "optimal"))
-    assert marks.verdict(rows[0]) == "optimal, breaks limits in AC"
-    assert results.of(study, rows).finding.startswith("No plan here keeps the limits")
+    assert outcome(rows[0]) == "Breaks limits in AC"
+    assert results.of(study, rows).finding.startswith("No number of periods")
+    only_unseen = rows[0].changed(violation_minutes=0, unseen_violation_minutes=15)
+    assert outcome(only_unseen) == "Breaks limits on unseen days"
 
 
 def test_one_days_plan_is_judged_on_the_other_days_alone():

@@ -1,4 +1,4 @@
-"""Handing the shown plan on: its files, and the three-phase check."""
+"""Handing the shown plan on as files."""
 
 from typing import Any
 from urllib.parse import urlencode
@@ -10,22 +10,33 @@ from dnr_core import exports
 from dnr_core.model.plan import Plan
 from dnr_core.runs import Workspace
 from layouts import actions, ids
-from layouts.export import check
 from layouts.grid import deferred, register_deferred
 from layouts.widgets import aria, button, card, empty
 from layouts.wording import when
 
 WHOLE_DAY = "all"
-PURPOSES = {
-    "report": "One file to read and pass on: inputs, assumptions, plots and settings.",
-    "workbook": "For the control room, with a sheet for each table.",
-    "settings": "Every switch, tap and curve in each period.",
-    "switching": "Each operation in turn; a close comes before its open.",
-    "epri": "One settings file for each DER and period.",
-    "opendss": "Run it after your own master file.",
-    "plan": "With its feeder and day, for scripts or for this page.",
+# Each kind under what it is for, with what it holds.
+GROUPS = {
+    "To read and sign": {
+        "report": "The verdict, its assumptions, plots and settings, with a block for signing off.",
+        "violations": "Each place and phase that breaks a limit, with its worst value and time.",
+        "calendar": "Loss and violations on each day, beside the feeder as it is.",
+    },
+    "For the control room": {
+        "workbook": "The verdict, settings and switching order, each on its own sheet.",
+        "settings": "Every switch, tap, set point, capacitor and curve in each period.",
+        "switching": "Each operation in turn; a close comes before its open.",
+    },
+    "For other programs": {
+        "epri": "One settings file for each inverter and period.",
+        "opendss": "Run it after your own master file.",
+        "plan": "With its feeder and days, for scripts or for this page.",
+    },
 }
-NEEDS = {"epri": "Needs a feeder with PVs."}
+NEEDS = {
+    "epri": "Needs a plan that sets inverters' curves.",
+    "calendar": "Needs a plan of many days.",
+}
 
 
 def layout() -> Component:
@@ -44,12 +55,11 @@ def _body() -> list[Component]:
         html.Div(choice, id="export-choice", className="row toolbar", hidden=True),
         actions=button("Open a plan file…", "export-reopen", "quiet", small=True),
     )
-    return [files, *check.layout()]
+    return [files]
 
 
 def register(app: Dash, workspace: Workspace) -> None:
     register_deferred(app, "export", _body)
-    check.register(app, workspace)
 
     @app.callback(
         Output("export-files", "children"),
@@ -59,7 +69,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         Input(ids.RUN, "data"),
         Input("export-period", "value"),
     )
-    def offer(shown: actions.Data, period: Any) -> tuple[Component, list[Any], Any, bool]:
+    def offer(shown: actions.Data, period: Any) -> tuple[Any, list[Any], Any, bool]:
         if shown is None:
             return (
                 empty("There is no plan yet. Make one, or open one from Saved runs."),
@@ -82,14 +92,26 @@ def register(app: Dash, workspace: Workspace) -> None:
         actions.show_view("runs")
 
 
-def _files(plan: Plan, shown: dict[str, Any], period: Any) -> Component:
-    possible, entries = exports.kinds_for(plan), []
-    for kind, title in exports.KINDS.items():
-        query = {"cell": shown["cell"] or 0}
+def _files(plan: Plan, shown: dict[str, Any], period: Any) -> list[Component]:
+    possible = exports.kinds_for(plan)
+
+    def entry(kind: str, purpose: str) -> Component:
+        query = {"cell": shown["cell"] or 0, "day": shown["day"] or ""}
         if kind in exports.BY_PERIOD and period != WHOLE_DAY:
             query["period"] = period
-        text = [html.Strong(title), html.Span((PURPOSES if kind in possible else NEEDS).get(kind))]
         href = f"downloads/runs/{shown['id']}/exports/{kind}?{urlencode(query)}"
         target = {"href": href, "download": ""} if kind in possible else aria(disabled="true")
-        entries.append(html.A(text, id=f"export-{kind}", className="export-file", **target))
-    return html.Div(entries, className="export-files")
+        words = purpose if kind in possible else NEEDS.get(kind, "Not for this plan.")
+        text = [html.Strong(exports.KINDS[kind]), html.Span(words)]
+        return html.A(text, id=f"export-{kind}", className="export-file", **target)
+
+    groups = {
+        title: [entry(kind, purpose) for kind, purpose in kinds.items() if kind in exports.KINDS]
+        for title, kinds in GROUPS.items()
+    }
+    return [
+        html.Div(
+            [html.H3(title), html.Div(files, className="export-files")], className="export-group"
+        )
+        for title, files in groups.items()
+    ]

@@ -1,0 +1,126 @@
+"""A second opinion beside the verdict: the plan replayed by OpenDSS, on the user's own model."""
+
+from typing import TYPE_CHECKING, Any
+
+import plotly.graph_objects as go
+from dash import Dash, Input, Output, ctx, dcc, html
+from dash.development.base_component import Component
+
+from dnr_core.figures import series, theme
+from dnr_core.runs import Workspace
+from dnr_core.wording import counted
+from layouts import actions, ids
+from layouts.follow import register_status_bar, status_bar
+from layouts.widgets import button, callout, chart, note_list, table
+
+if TYPE_CHECKING:
+    from dnr_core.opendss.check import DayFigures, ThreePhaseCheck
+
+RUN, SEEN = "check-run", "check-seen"
+OURS, THEIRS = "DNR Planner", "OpenDSS"
+PURPOSE = "Replay this plan in OpenDSS, on the model that you uploaded, as a second opinion."
+
+
+def layout() -> Component:
+    fold = [html.Summary("OpenDSS check"), html.Div(id="check-results", className="sheet stack")]
+    return html.Div(
+        [
+            button("Check in OpenDSS", "check-start", small=True, title=PURPOSE, hidden=True),
+            status_bar("check"),
+            html.Details(fold, id="check-fold", hidden=True),
+            dcc.Store(RUN),
+        ],
+        className="contents",
+    )
+
+
+def register(app: Dash, workspace: Workspace) -> None:
+    register_status_bar(app, workspace, "check", RUN)
+
+    @app.callback(
+        Output(RUN, "data"),
+        Output("check-start", "hidden"),
+        Input(ids.RUN, "data"),
+        Input("check-start", "n_clicks"),
+    )
+    def find_or_start(shown: actions.Data, _clicks: int) -> tuple[str | None, bool]:
+        runs = workspace.runs
+        if shown is None or runs.plan(shown["id"], shown["cell"]).feeder.opendss is None:
+            return None, True
+        get = runs.start_check if ctx.triggered_id == "check-start" else runs.find_check
+        check_id = get(shown["id"], shown["cell"])
+        return check_id, check_id is not None
+
+    @app.callback(
+        Output("check-results", "children"), Output("check-fold", "hidden"), Input(SEEN, "data")
+    )
+    def show(seen: dict[str, Any] | None) -> tuple[list[Any], bool]:
+        if not seen or seen["state"] != "done":
+            return [], True
+        return describe(workspace.runs.check(seen["id"])), False
+
+
+def describe(check: "ThreePhaseCheck") -> list[Any]:
+    findings = [callout(warning, "warn") for warning in check.warnings]
+    findings = findings or [callout("OpenDSS and DNR Planner agree on this plan.", "good")]
+    nominal = len(check.times) == 1
+    planning = "" if check.day_count == 1 and not check.unseen else "planning day"
+    parts = [
+        html.Div(findings, className="stack tight"),
+        *([_table(check.unseen, "unseen day", nominal, "check-unseen")] if check.unseen else []),
+        _table(check, planning, nominal, "check-table"),
+        note_list(check.notes),
+    ]
+    if nominal:
+        return parts
+    voltage = _chart(check, ("lowest_pu", "highest_pu"), "Lowest and highest voltage (pu)")
+    voltage.add_trace(
+        series.limit_lines((check.times[0], check.times[-1]), check.voltage_limits_pu)
+    )
+    plots = [
+        chart(voltage, height=200),
+        chart(_chart(check, ("loss_kw",), "Loss (kW)"), height=200),
+    ]
+    return [*parts, html.Div(plots, className="columns")]
+
+
+def _table(days: Any, kind: str, nominal: bool, id: str) -> Component:
+    sides = (days.equivalent, days.three_phase, days.baseline_equivalent, days.baseline_three_phase)
+    columns = [_figures(side, nominal) for side in sides]
+    header = [
+        counted(days.day_count, kind) if kind else "",
+        *(f"{what}: {model}" for what in series.NAMES for model in (OURS, THEIRS)),
+    ]
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    return table(header, rows, numeric=range(1, 5), id=id)
+
+
+def _figures(day: "DayFigures", nominal: bool) -> dict[str, str]:
+    durations = {
+        "Out of voltage limits (min)": f"{day.violation_minutes:,g}",
+        "Overloaded (min)": f"{day.overload_minutes:,g}",
+    }
+    return {
+        "Loss (kW)" if nominal else "Energy lost (kWh)": f"{day.loss_kwh:,.1f}",
+        **({} if nominal else durations),
+        "Voltage range (pu)": f"{day.v_min_pu:.4f}–{day.v_max_pu:.4f}",
+        "Buses out of limits": f"{len(day.buses_out_of_limits):,}",
+        "Lines overloaded": f"{len(day.overloaded_lines):,}",
+    }
+
+
+def _chart(check: "ThreePhaseCheck", fields: tuple[str, ...], y_title: str) -> go.Figure:
+    figure = theme.figure(f"Time on {check.times[0]:%Y-%m-%d}", y_title, hovermode="x unified")
+    models = ((check.equivalent, OURS, theme.PLAN), (check.three_phase, THEIRS, theme.SOLAR))
+    for day, name, color in models:
+        for field in fields:
+            figure.add_scatter(
+                x=check.times,
+                y=getattr(day, field),
+                name=name,
+                legendgroup=name,
+                showlegend=field == fields[0],
+                mode="lines",
+                line={"color": color, "width": 1.25, "shape": "hv"},
+            )
+    return figure.update_xaxes(tickformat="%H:%M", hoverformat="%H:%M")
