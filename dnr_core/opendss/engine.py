@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from dnr_core.errors import InputError
+from dnr_core.model.arrays import Complexes
 from dnr_core.opendss.process import ANSWER, FOLDER_PREFIX, PLACE, PROGRESS, REQUEST
 from dnr_core.opendss.syntax import one_word
 
@@ -21,7 +22,9 @@ MIN_PV_FACTOR = 0.015
 HOLDS_VOLTAGE = 3  # a generator model
 CONTROLS_OFF = -1
 CONTROLS_UNSETTLED = 485  # the engine's error number
+PROTECTION = ("fuse", "recloser", "relay")
 _EVERY_PROPERTY = 1  # a flag of the engine's JSON
+_WITH_UNSET_MEMORY = ("capacitor", "reactor")  # in a matrix that the model does not give
 
 Properties = dict[str, Any]
 
@@ -45,10 +48,18 @@ class Engine:
                 place.write(f"{file}\nline {line}\n".encode())
                 self._run(text, file, line)
             place.truncate(0)
+        self.hold_protection()
+
+    def hold_protection(self) -> None:
+        """Fuses, reclosers and relays keep their state. An overload is for the plan to report."""
+        for kind in PROTECTION if self.dss.Basic.NumCircuits() else ():
+            for name in self.names(kind):
+                self.element(name).Enabled(False)
 
     def _run(self, text: str, file: str, line: int) -> None:
         try:
             if text == "solve":
+                self.hold_protection()
                 self.solve()
             else:
                 self.dss.Text.Command(text)
@@ -98,6 +109,11 @@ class Engine:
         return self.dss.Solution.ControlMode() == CONTROLS_OFF
 
     @property
+    def node_volts(self) -> Complexes:
+        """In the order of the circuit's `AllNodeNames`."""
+        return np.asarray(self.dss.Circuit.AllBusVolts(), dtype=float).view(complex)
+
+    @property
     def loss_kw(self) -> float:
         return self.dss.Circuit.Losses()[0] / 1000
 
@@ -107,14 +123,20 @@ class Engine:
         names = self.dss.ActiveClass.AllNames() if self.dss.ActiveClass.Count() else []
         return [f"{kind}.{name}" for name in names]
 
-    def properties(self, kind: str) -> dict[str, Properties]:
-        """The properties of each enabled element of a class, by `class.name`."""
+    def properties(
+        self, kind: str, every: bool = True, disabled: bool = False
+    ) -> dict[str, Properties]:
+        """The properties of the enabled elements of a class, by `class.name`.
+
+        Unless `every`, only those that the model sets.
+        """
         self.dss.Basic.SetActiveClass(kind)
-        elements = json.loads(self.dss.ActiveClass.ToJSON(_EVERY_PROPERTY), strict=False)
+        flags = _EVERY_PROPERTY if every and kind not in _WITH_UNSET_MEMORY else 0
+        elements = json.loads(self.dss.ActiveClass.ToJSON(flags), strict=False)
         return {
             f"{kind}.{each['Name']}": {key.lower(): value for key, value in each.items()}
             for each in elements
-            if each["Enabled"]
+            if disabled or each.get("Enabled", True)
         }
 
     def element(self, name: str) -> Any:

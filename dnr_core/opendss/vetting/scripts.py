@@ -25,6 +25,7 @@ from dnr_core.opendss.vetting.vocabulary import (
     DROPPED,
     OPTIONS,
     REFUSED,
+    UNHEEDED,
     entries,
     position,
 )
@@ -44,18 +45,22 @@ class Statement(NamedTuple):
 
 @dataclass
 class Script:
-    """`skipped` are the commands and options dropped; `remarks` are for the import notes."""
+    """`skipped` and `unheeded` are the commands dropped; only the second can change a flow."""
 
     statements: list[Statement] = field(default_factory=list)
     coordinates: dict[str, Point] = field(default_factory=dict)
     places_buses: bool = False
     skipped: set[str] = field(default_factory=set)
+    unheeded: set[str] = field(default_factory=set)
+    files: set[Path] = field(default_factory=set)
     remarks: list[str] = field(default_factory=list)
 
 
 def vet_files(master: Path, files: ModelFiles) -> Script:
     vetter = _Vetter(files, master.parent)
     vetter.read_file(master)
+    if vetter.cleared_at:
+        del vetter.script.statements[vetter.cleared_at :]
     return vetter.script
 
 
@@ -76,11 +81,13 @@ class _Vetter:
         self.data = DataFiles(self._find, self._count, files.read_text)
         self.elements = ElementWriter(self.data, self.script.remarks)
         self.files_read = self.characters = 0
+        self.cleared_at: int | None = None
 
     def read_file(self, path: Path) -> None:
         if path in self.reading or len(self.reading) > MAX_DEPTH:
             raise InputError(f"{path.name} leads back to itself, or is nested too deeply")
         self.files_read += 1
+        self.script.files.add(path)
         self.reading.append(path)
         self.folder = path.parent
         self.read_lines(self.files.read_text(path), self.files.label(path))
@@ -129,12 +136,18 @@ class _Vetter:
                 f"the command {command!r} is not allowed, as it runs a program or rebuilds the "
                 "circuit. Remove it, or save the finished circuit from OpenDSS and import that"
             )
+        if mark == UNHEEDED:
+            if command != "reset" or not words[1:] or words[1].value[:1].lower() in "cf":
+                self.script.unheeded.add(command)
+            return []
         if mark == DROPPED:
             self._skip(command, words[1:] if command in _WRITING_COMMANDS else ())
             return []
         return self._command(command, words[1:])
 
     def _command(self, command: str, words: list[Parameter]) -> list[str]:
+        if command == "new" and self.cleared_at is not None:
+            self._clear(self.cleared_at)
         match command:
             case "new" | "edit" | "batchedit" | "select":
                 return self.elements.define(command, words)
@@ -144,12 +157,12 @@ class _Vetter:
                 return self.elements.operate(command, words)
             case "set":
                 return self._options(words)
-            case "solve":
+            case "solve" | "solveall":
                 return [*self._options(words), "solve"]
             case "setkvbase":
                 return [" ".join([command, *map(_base_word, words)])]
             case "clear" | "clearall":
-                self._clear()
+                self.cleared_at = len(self.script.statements)
             case "redirect" | "compile":
                 self._include(_first(words), stay=command == "compile")
             case "buscoords" | "latlongcoords":
@@ -185,16 +198,20 @@ class _Vetter:
                 written.append(f"set {option}={quoted(word.value, word.opener)}")
                 if option == "allowduplicates":
                     self.elements.allow_duplicates = is_yes(word.value)
-            elif at is None or option in ("mode", "hour", "time", "year"):
-                self._skip(f"set {option or word.value}"[:40])
+            elif option == "mode" and word.value[:1] in "sS":  # a snapshot, as ours is
+                self.script.unheeded -= {e for e in self.script.unheeded if "set mode=" in e}
+            elif at is None or mark == UNHEEDED:
+                self.script.unheeded.add(f"set {option}={word.value}"[:40])
         return written
 
-    def _clear(self) -> None:
-        statements = self.script.statements
+    def _clear(self, at: int) -> None:
+        """Put off until something new is defined, as a script may clear its circuit as it ends."""
+        statements, self.cleared_at = self.script.statements, None
         if self.elements.defined:
             self.script.remarks[:] = ["The script builds several circuits; the last one was read."]
+            self.script.unheeded.clear()
         # This one option outlives its circuit.
-        statements[:] = [each for each in statements if "set defaultbasefreq" in each.text]
+        statements[:at] = [each for each in statements[:at] if "set defaultbasefreq" in each.text]
         self.elements = ElementWriter(self.data, self.script.remarks)
 
     def _find(self, name: str) -> Path | None:

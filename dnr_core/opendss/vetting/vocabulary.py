@@ -1,7 +1,8 @@
 """The commands and options of OpenDSS, in the engine's order, and what an abbreviation means.
 
 A command marked `!` runs a program or rebuilds the circuit, and is refused. What is marked `-`
-reports, draws, writes or sets up a time series, and is dropped.
+reports, draws, writes or sets up a time series, and is dropped. What is marked `?` is dropped too,
+but can change the state that the script leaves in OpenDSS.
 """
 
 from functools import cache
@@ -9,25 +10,25 @@ from functools import cache
 from dnr_core.opendss.vetting.properties import PROPERTIES
 
 COMMANDS = """
-    new edit more m ~ select -save -show solve enable disable -plot -reset compile set -dump open
+    new edit more m ~ select -save -show solve enable disable -plot ?reset compile set -dump open
     close redirect -help -quit -? -next -panel -sample clear -about calcvoltagebases setkvbase
     -buildy -get -init -export -fileedit -voltages -currents -powers -seqvoltages -seqcurrents
-    -seqpowers -losses -phaselosses -cktlosses allocateloads -formedit -totals -capacity -classes
+    -seqpowers -losses -phaselosses -cktlosses allocateloads -formedit -totals ?capacity -classes
     -userclasses -zsc -zsc10 -zscrefresh -ysc -puvoltages -varvalues -varnames buscoords
     makebuslist !makeposseq !reduce -interpolate -alignfile -top -rotate -vdiff -summary
     !distribute -di_plot -comparecases -yearlycurves cd -visualize -closedi !doscmd !estimate
-    !reconductor -_initsnap -_solvenocontrol -_samplecontrols -_docontrolactions -_showcontrolqueue
-    -_solvedirect -_solvepflow -addbusmarker -uuids setloadandgenkv -cvrtloadshapes -nodediff
-    !rephase setbusxy -updatestorage !obfuscate latlongcoords batchedit -pstcalc -variable
+    !reconductor -_initsnap ?_solvenocontrol -_samplecontrols ?_docontrolactions -_showcontrolqueue
+    ?_solvedirect -_solvepflow -addbusmarker -uuids setloadandgenkv -cvrtloadshapes -nodediff
+    !rephase setbusxy ?updatestorage !obfuscate latlongcoords batchedit -pstcalc -variable
     reprocessbuses -clearbusmarkers -relcalc var -cleanup -finishtimestep -nodelist !connect
     !disconnect !remove -calcincmatrix -calcincmatrix_o -refine_buslevels -calclaplacian
     -exportoverloads -exportvviolations -zsc012 -allpceatbus -allpdeatbus -totalpowers -giscoords
-    clearall -comhelp !newactor -wait -solveall -abort !clone
+    clearall -comhelp !newactor -wait solveall -abort !clone
 """
 OPTIONS = """
-    -type -element -hour -sec -year -frequency -stepsize -mode -random -number -time -class -object
+    -type -element -hour -sec year ?frequency -stepsize ?mode -random -number -time -class -object
     -circuit -editor tolerance maxiterations -h loadmodel loadmult normvminpu normvmaxpu
-    emergvminpu emergvmaxpu -%mean -%stddev -ldcurve -%growth -genkw -genpf -capkvar -addtype
+    emergvminpu emergvmaxpu -%mean -%stddev -ldcurve %growth -genkw -genpf -capkvar -addtype
     allowduplicates -zonelock -ueweight -lossweight -ueregs -lossregs voltagebases algorithm
     -trapezoidal -autobuslist controlmode -tracecontrol genmult -defaultdaily -defaultyearly
     allocationfactors cktmodel -pricesignal -pricecurve -terminal basefrequency -harmonics
@@ -40,23 +41,21 @@ OPTIONS = """
     neglectloady -markfuses -fusemarkercode -fusemarkersize -markreclosers -reclosermarkercode
     -reclosermarkersize -registryupdate -markrelays -relaymarkercode -relaymarkersize -processtime
     -totaltime -steptime -sampleenergymeters miniterations -dssvisualizationtool -keepload -zmag
-    -seasonrating -seasonsignal -linetypes -eventlogdefault longlinecorrection -showreports
+    ?seasonrating -seasonsignal -linetypes -eventlogdefault longlinecorrection -showreports
     -numcpus -numcores -numactors -activeactor -cpu -actorprogress -parallel -concatenatereports
     -numanodes
 """
 # Classes that take no part in a power flow.
 DROPPED_CLASSES = frozenset({"monitor", "dynamicexp", "fmonitor", "gicsource"})
 
-REFUSED, DROPPED, DATA_FILE = "!", "-", "<"
+REFUSED, DROPPED, UNHEEDED, DATA_FILE = "!", "-", "?", "<"
 
 
 @cache
 def entries(table: str) -> tuple[tuple[str, str], ...]:
     """(mark, name) for each word of a table."""
-    marks = REFUSED + DROPPED + DATA_FILE
-    return tuple(
-        (word[0] if word[0] in marks else "", word.lstrip(marks)) for word in table.split()
-    )
+    marks = REFUSED + DROPPED + UNHEEDED + DATA_FILE
+    return tuple((word[0], word[1:]) if word[0] in marks else ("", word) for word in table.split())
 
 
 def position(table: str, word: str) -> int | None:

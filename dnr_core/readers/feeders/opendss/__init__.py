@@ -1,7 +1,7 @@
 """OpenDSS models, read through the real engine.
 
-`vetting` flattens the user's scripts into one that can only describe a circuit. `process` runs the
-engine on it in a process of its own, where `reduction` makes the single-phase equivalent.
+`dnr_core.opendss.vetting` flattens the user's scripts into one that can only describe a circuit.
+The engine solves that in a process of its own, where `copying` writes each element in our format.
 """
 
 from collections.abc import Sequence

@@ -1,133 +1,146 @@
-"""Lines, switches, series reactors and series capacitors, from the engine's admittances."""
+"""Sources, lines, switches and series elements, from the engine's own admittance matrices."""
 
-from dataclasses import dataclass
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from dnr_core.model.arrays import Complexes
-from dnr_core.opendss.engine import Engine
-from dnr_core.opendss.voltages import ROOT_3, Terminal, Voltages, terminal
-from dnr_core.readers.feeders.opendss.branches import Branch
+from dnr_core.errors import InputError
+from dnr_core.model.arrays import Complexes, Floats
+from dnr_core.model.wiring import PHASE_NODES
+from dnr_core.readers.feeders.opendss.circuit import ROOT_3, Span, admittance, terminals
+from dnr_core.readers.feeders.opendss.draft import UNFED, Draft, Element, short
 
 DEFAULT_AMPS = 400.0
-BETWEEN_PHASES = 0.05  # the share of a two-wire line's current that may return by the ground
+JUMPER_OHM = 1e-6
+NOISE = 1e-10  # of an element's largest impedance
+# By the engine's number for a unit: none, mi, kft, km, m, ft, in, cm, mm.
+_KM = (None, 1.609344, 0.3048, 1.0, 1e-3, 0.3048e-3, 0.0254e-3, 1e-5, 1e-6)
 
 
-@dataclass(frozen=True)
-class SeriesElement:
-    """As solved. `conducting` has one flag for each conductor."""
-
-    name: str
-    ends: tuple[Terminal, Terminal]
-    enabled: bool
-    conducting: tuple[bool, ...]
-    amperes: Complexes
-    switch: bool
-    rated_amps: float
-
-    @property
-    def closed(self) -> bool:
-        return any(self.conducting)
-
-
-def terminals(element: Any) -> list[Terminal]:
-    phases, conductors = element.NumPhases(), element.NumConductors()
-    return [terminal(bus, phases, conductors) for bus in element.BusNames()]
-
-
-def series_elements(engine: Engine) -> list[SeriesElement]:
-    found = []
-    for kind in ("line", "reactor", "capacitor"):
-        for name in engine.names(kind):
-            element = engine.element(name)
-            ends, enabled = terminals(element), element.Enabled()
-            if len(ends) != 2 or ends[0].bus == ends[1].bus or not any(ends[1].nodes):
-                continue
-            count = len(ends[0].nodes)
-            currents = element.Currents() if enabled and count == 2 else [0.0] * 4
-            found.append(
-                SeriesElement(
-                    name=name,
-                    ends=(ends[0], ends[1]),
-                    enabled=enabled,
-                    conducting=_conducting(element, count) if enabled else (False,) * count,
-                    amperes=np.asarray(currents, dtype=float).view(complex)[:2],
-                    rated_amps=element.NormalAmps() if kind == "line" else 0.0,
-                    switch=kind == "line" and engine.dss.Properties.Value("switch") == "Yes",
-                )
-            )
-    return found
-
-
-def _conducting(element: Any, count: int) -> tuple[bool, ...]:
-    if not (element.IsOpen(1, 0) or element.IsOpen(2, 0)):
-        return (True,) * count
-    wires = range(1, count + 1)
-    return tuple(not (element.IsOpen(1, wire) or element.IsOpen(2, wire)) for wire in wires)
-
-
-def line_branches(
-    engine: Engine, elements: list[SeriesElement], voltages: Voltages, controlled: dict[str, bool]
-) -> list[Branch]:
-    """`controlled` has the lines under a SwtControl, and whether it is locked.
-
-    This closes every line in the engine, as an open one has no admittance to read.
-    """
-    elements = [each for each in elements if each.closed or each.name.startswith("line.")]
-    for each in elements:
-        if not all(each.conducting):
-            element = engine.element(each.name)
+def close_everything(draft: Draft) -> None:
+    """An open element has no admittance to read. The solution is of no use after this."""
+    engine = draft.engine
+    for span in draft.circuit.spans:
+        if not all(span.conducting):
+            element = engine.element(span.name)
             element.Enabled(True)
             element.Close(1, 0)
             element.Close(2, 0)
     engine.dss.Solution.BuildYMatrix(2, True)
-    branches = (_branch(engine, each, voltages, controlled) for each in elements)
-    return [branch for branch in branches if branch]
 
 
-def _branch(
-    engine: Engine, line: SeriesElement, voltages: Voltages, controlled: dict[str, bool]
-) -> Branch | None:
-    start, finish = line.ends
-    pattern = voltages.pattern(start if voltages.is_live(start.bus) else finish)
-    if line.closed:
-        pattern = pattern * line.conducting
-    live = pattern != 0
-    if not live.any():
-        return None
-    count = len(pattern)
-    admittance = np.asarray(engine.element(line.name).YPrim(), dtype=float).view(complex)
-    admittance = admittance.reshape(2 * count, 2 * count)
-    series, shunt = -admittance[:count, count:], admittance[:count].reshape(count, 2, count).sum(1)
-    currents = _current_pattern(line, pattern)
-    carried = abs(np.vdot(pattern, currents))
-    drop = np.linalg.lstsq(series, currents)[0] if count > 1 else currents / series[0]
-    rated = line.rated_amps > 0 and line.rated_amps != DEFAULT_AMPS
-    return Branch(
-        elements=(line.name,),
-        from_bus=start.bus,
-        to_bus=finish.bus,
-        from_nodes=frozenset(np.array(start.nodes)[live].tolist()),
-        to_nodes=frozenset(np.array(finish.nodes)[live].tolist()),
-        impedance_ohm=complex(3 * np.vdot(currents, drop) / carried**2),
-        phases=min(3, int(live.sum())),
-        shunt_kva_per_kv2=-2000j / 3 * np.vdot(pattern, shunt @ pattern).imag,
-        rating_kva_per_kv=line.rated_amps * carried / ROOT_3 if rated else None,
-        closed=line.closed,
-        switch=line.switch or not line.closed or line.name in controlled,
-        locked=controlled.get(line.name, False),
-    )
+def add_lines(draft: Draft) -> None:
+    network, code_units = draft.network, _line_code_units(draft.engine.dss)
+    for span in draft.circuit.spans:
+        is_line = span.name.startswith("line.")
+        if not span.in_series:
+            continue
+        wires = _wires(draft, span) if set(span.buses) <= network.kv.keys() else []
+        if not wires or not (span.closed or is_line):
+            draft.note(UNFED if is_line or span.closed else "Left out, as they are open", span.name)
+            continue
+        if span.closed and len(wires) < len(span.conducting):
+            draft.note(
+                "Kept without their conductors that are open, or that nothing feeds", span.name
+            )
+        element = draft.engine.element(span.name)
+        line = _conductors(draft, span, wires, admittance(element))
+        if is_line:
+            amperes = element.NormalAmps()
+            line["rating_a"] = short(amperes) if amperes > 0 and amperes != DEFAULT_AMPS else None
+            line["length_km"] = _length_km(draft.engine.dss.Lines, span.name, code_units)
+        if span.switch:
+            line |= {"switch": "closed" if span.closed else "open", "locked": span.locked}
+        draft.links["lines"][draft.add("lines", span.name, line)] = (span.name,)
+        if span.stub_end:
+            bus, nodes = span.ends[span.stub_end - 1]
+            draft.links["stubs"][span.name] = (span.stub_end, ".".join([bus, *map(str, nodes)]))
+            draft.note("Read as open ties, as they end at a bus named *_OPEN", span.name)
 
 
-def _current_pattern(line: SeriesElement, pattern: Complexes) -> Complexes:
-    """Equal currents in step with the voltages, which return by a neutral wire if there is one."""
-    if len(pattern) == 2 and pattern.all():
-        first, second = line.amperes
-        if abs(first + second) < BETWEEN_PHASES * abs(first) and pattern[0] != pattern[1]:
-            return np.array([1, -1], dtype=complex)
-    currents = pattern.copy()
-    neutrals = (pattern == 0) & ~np.isin(line.ends[0].nodes, (1, 2, 3))
-    if neutrals.any():
-        currents[neutrals] = -pattern.sum() / neutrals.sum()
-    return currents
+def _wires(draft: Draft, span: Span) -> list[tuple[int, int, int]]:
+    """An open tie that names only nodes that its buses lack is kept, locked, on their first."""
+    wires = draft.network.wires(span)
+    phases = [draft.network.phases(bus) for bus in span.buses]
+    if wires or span.closed or not (span.switch and all(phases)):
+        return wires
+    span.locked = True
+    draft.note("Locked open, as they name phases that their buses do not have", span.name)
+    return [(0, min(phases[0]), min(phases[1]))]
+
+
+def _conductors(
+    draft: Draft, span: Span, wires: list[tuple[int, int, int]], siemens: Complexes
+) -> Element:
+    """A pi section has the series admittance, negated, between its ends; the rest is shunt."""
+    count, (kept, from_nodes, to_nodes) = len(span.conducting), zip(*wires, strict=True)
+    try:
+        ohm = np.linalg.inv(-siemens[:count, count:])
+    except np.linalg.LinAlgError:
+        raise InputError("its impedance matrix is singular", place=span.name) from None
+    shunt_us = 2e6 * (siemens[:count, :count] + siemens[:count, count:]).imag
+    if len(kept) < count:
+        ohm, shunt_us = ohm[np.ix_(kept, kept)], shunt_us[np.ix_(kept, kept)]
+    start, end = span.buses
+    from_nodes, to_nodes = draft.network.ours(start, from_nodes), draft.network.ours(end, to_nodes)
+    floor = NOISE * np.abs(ohm).max()
+    return {
+        "from": start,
+        "to": end,
+        "from_nodes": from_nodes,
+        "to_nodes": () if to_nodes == from_nodes else to_nodes,
+        "r_matrix_ohm": _matrix(ohm.real, floor),
+        "x_matrix_ohm": _matrix(ohm.imag, floor),
+        "b_matrix_us": _matrix(shunt_us, 1e-6) if np.abs(shunt_us).max() > 1e-6 else (),
+    }
+
+
+def _matrix(values: Floats, floor: float) -> list[list[float]]:
+    return [[short(x) if abs(x) > floor else 0.0 for x in row] for row in values.tolist()]
+
+
+def _line_code_units(dss: Any) -> dict[str, int]:
+    return {code.Name(): int(code.Units()) for code in dss.LineCodes}
+
+
+def _length_km(line: Any, name: str, code_units: dict[str, int]) -> float | None:
+    """A length with no unit is in that of its line code."""
+    line.Name(name.partition(".")[2])
+    km = _KM[int(line.Units()) or code_units.get(line.LineCode(), 0)]
+    return short(abs(line.Length()) * km) if km else 0.0 if line.IsSwitch() else None
+
+
+def add_sources(draft: Draft) -> None:
+    """A source that does not simply feed A, B and C of its bus stands on a bus of its own."""
+    circuit, network = draft.circuit, draft.network
+    sharing = Counter(end.bus for end in circuit.sources.values())
+    for name, (bus, nodes) in circuit.sources.items():
+        source, element = circuit.properties("vsource")[name], draft.engine.element(name)
+        count, sequence = len(nodes), source["sequence"].lower()
+        if count not in (1, 3) or any(terminals(element)[1].nodes) or sequence == "zero":
+            cause = "only a grounded source of one phase, or of three in sequence, can be imported"
+            raise InputError(cause, place=name)
+        nodes = network.ours(bus, nodes[:1] + nodes[:0:-1] if sequence == "negative" else nodes)
+        ohm = np.linalg.inv(admittance(element)[:count, :count])
+        own = np.trace(ohm) / count
+        mutual = (ohm.sum() - np.trace(ohm)) / 6
+        kv = source["pu"] * source["basekv"] * (ROOT_3 if count == 1 else 1)
+        fields = {"voltage_pu": short(kv / network.kv[bus]), "angle_deg": source["angle"]}
+        for suffix, impedance in (("", own - mutual), ("0", own + 2 * mutual)):
+            fields[f"r{suffix}_ohm"] = short(max(round(impedance.real, 12), 0))
+            fields[f"x{suffix}_ohm"] = short(impedance.imag)
+        if sharing[bus] > 1 or nodes != PHASE_NODES[:count] or len(network.phases(bus)) > count:
+            bus = _own_bus(draft, name, bus, nodes)
+        draft.lists["sources"].append({"bus": bus, **fields})
+
+
+def _own_bus(draft: Draft, source: str, bus: str, nodes: tuple[int, ...]) -> str:
+    """A dot is in no bus name of OpenDSS, and in every element's."""
+    own_nodes, jumper = PHASE_NODES[: len(nodes)], JUMPER_OHM * np.eye(len(nodes))
+    inner = {"id": f"{source} inner", "kv": draft.network.kv[bus], "nodes": own_nodes}
+    draft.lists["buses"].append(inner | {"check_voltage": False})
+    line = {"from": inner["id"], "to": bus, "from_nodes": own_nodes, "to_nodes": nodes}
+    line |= {"r_matrix_ohm": (0 * jumper).tolist(), "x_matrix_ohm": jumper.tolist()}
+    draft.add("lines", source, line, with_class=True)
+    return f"{source} inner"

@@ -1,185 +1,273 @@
-"""Which buses the sources reach, by which branches, and which open ties join them."""
+"""Which conductors the sources reach, by which path, and at which voltage level."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field, replace
+import cmath
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
-from dnr_core.errors import InputError
-from dnr_core.readers.feeders.opendss.branches import Branch, combined
-from dnr_core.wording import listed
+from dnr_core.model.connectivity import BusNode, Groups
+from dnr_core.model.wiring import PHASE_NODES
+from dnr_core.readers.feeders.opendss.circuit import ROOT_3, Circuit, Coil, Pair, Span, Unit
+
+NEAR = 0.12  # the furthest apart that two voltages of the same level may be
+NEUTRAL_SHARE = 0.3  # of the voltage of a phase, below which a node is a neutral
 
 
-class MeshedError(InputError):
-    """Two closed paths lead to the same phase of a bus."""
+@dataclass(eq=False)
+class Edge:
+    """All that is closed, or all that is open, between two buses."""
+
+    buses: tuple[str, str]
+    spans: list[Span] = field(default_factory=list)
+    units: list[Unit] = field(default_factory=list)
+    nodes: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+    width: int = 0  # the phases of its whole path, where some of them run apart from it
+
+    @property
+    def name(self) -> str:
+        return (self.units or self.spans)[0].name
+
+    @property
+    def switch(self) -> bool:
+        return not self.units and all(span.switch for span in self.spans)
+
+    @property
+    def operable(self) -> bool:
+        return self.switch and not any(span.locked for span in self.spans)
+
+    def beyond(self, bus: str) -> str:
+        return self.buses[bus == self.buses[0]]
 
 
-@dataclass
 class Network:
-    """`feeding` has the branch into each bus but the sources, upstream ones first."""
+    """`feeding` has the edge into each bus but the sources, and `loops` the other closed edges.
 
-    nodes: dict[str, frozenset[int]]
-    feeding: dict[str, Branch] = field(default_factory=dict)
-    ties: list[Branch] = field(default_factory=list)
-    merged: dict[str, str] = field(default_factory=dict)
+    `numbers` has our number for each node that is kept. It is the engine's, unless that would make
+    a neutral pass for a phase, or a phase for a neutral.
+    """
 
-    def bus(self, name: str) -> str:
-        """What became of a bus of the model."""
-        while name in self.merged:
-            name = self.merged[name]
-        return name
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit = circuit
+        self.fed, self.kept = _reached_nodes(circuit)
+        self.kv: dict[str, float] = {}
+        self.delta: set[str] = set()
+        self.feeding: dict[str, Edge] = {}
+        self.loops: list[Edge] = []
+        self.side_by_side: list[list[Edge]] = []
+        self.edges = self.grouped((span for span in circuit.spans if span.closed), circuit.units)
+        self._walk()
+        self.numbers = {bus: self._numbered(bus) for bus in self.kv}
+        self._find_parted_phases()
+
+    def has(self, bus: str, nodes: Iterable[int]) -> bool:
+        return all((bus, node) in self.kept for node in nodes if node)
+
+    def ours(self, bus: str, nodes: Iterable[int]) -> tuple[int, ...]:
+        return tuple(node and self.numbers[bus][node] for node in nodes)
+
+    def pairs(self, bus: str, pairs: Iterable[Pair]) -> list[tuple[int, ...]]:
+        """Those that have a voltage across them, in our numbers."""
+        return [
+            self.ours(bus, pair)
+            for pair in pairs
+            if bus in self.kv and pair[0] != pair[1] and self.has(bus, pair)
+        ]
+
+    def phases(self, bus: str, nodes: Iterable[int] | None = None) -> set[int]:
+        """Those of these nodes, or of all, that are phases, in the engine's numbers."""
+        numbers = self.numbers[bus]
+        return {n for n in (numbers if nodes is None else nodes) if numbers.get(n) in PHASE_NODES}
+
+    def phase_count(self, edge: Edge) -> int:
+        return max(edge.width, *(len(self.phases(bus, edge.nodes[bus])) for bus in edge.buses))
+
+    def nominal_volts(self, bus: str, pair: Iterable[int]) -> float:
+        """What is 1 pu to a control that measures across these two of our nodes."""
+        return 1000 * self.kv[bus] / (1 if set(pair) <= set(PHASE_NODES) else ROOT_3)
+
+    def wires(self, span: Span) -> list[tuple[int, int, int]]:
+        """The conductors of a span that have a node of ours at both ends."""
+        start, end = span.buses
+        return [
+            (at, one, other)
+            for at, one, other in span.wires()
+            if (one or other) and self.has(start, [one]) and self.has(end, [other])
+        ]
+
+    def legs(self, unit: Unit) -> list[int]:
+        """The legs of a transformer that are live."""
+        return [
+            leg
+            for leg in range(len(unit.coils[0].across))
+            if all(self.has(coil.bus, coil.across[leg]) for coil in unit.coils)
+            and any(
+                (coil.bus, node) in self.fed for coil in unit.coils for node in coil.across[leg]
+            )
+        ]
+
+    def grouped(self, spans: Iterable[Span], units: Iterable[Unit] = ()) -> list[Edge]:
+        edges: dict[frozenset[str], Edge] = {}
+        for span in spans:
+            if span.in_series and (wires := self.wires(span)):
+                edge = edges.setdefault(frozenset(span.buses), Edge(span.buses))
+                edge.spans.append(span)
+                for end, bus in enumerate(span.buses, start=1):
+                    edge.nodes[bus].update(wire[end] for wire in wires)
+        for unit in units:
+            legs = self.legs(unit)
+            first, *others = dict.fromkeys(coil.bus for coil in unit.coils)
+            for other in others if legs else ():
+                edge = edges.setdefault(frozenset((first, other)), Edge((first, other)))
+                edge.units.append(unit)
+                for coil in unit.coils:
+                    edge.nodes[coil.bus].update(node for leg in legs for node in coil.across[leg])
+        return list(edges.values())
 
     def path(self, bus: str) -> list[str]:
         """The buses from here up to the source."""
         buses = [bus]
         while buses[-1] in self.feeding:
-            buses.append(self.feeding[buses[-1]].from_bus)
+            buses.append(self.feeding[buses[-1]].beyond(buses[-1]))
         return buses
 
-    def sides(self, first: str, second: str) -> tuple[list[str], list[str]]:
-        """The buses fed on the way to each of two, after their paths part."""
-        paths = self.path(first), self.path(second)
+    def loop(self, edge: Edge) -> list[str]:
+        """The buses that are fed on the way to either end of an edge, after their paths part."""
+        paths = [self.path(bus) for bus in edge.buses]
         shared = set(paths[0]) & set(paths[1])
-        one, two = ([bus for bus in path[:-1] if bus not in shared] for path in paths)
-        return one, two
+        return [bus for path in paths for bus in path[:-1] if bus not in shared]
 
-
-def trace(
-    branches: list[Branch],
-    sources: dict[str, frozenset[int]],
-    loaded: Collection[str],
-    notes: list[str],
-) -> Network:
-    """`sources` has each source's phases; `loaded` are the buses with a load or a generator."""
-    merged: dict[str, str] = {}
-    while True:
-        network = Network(dict(sources), merged=merged)
-        branches = _renamed(branches, network)
-        rejoining = _walk(network, _by_bus_pair(each for each in branches if each.closed))
-        if rejoining:
-            _merge_phase_paths(network, rejoining)
-        elif spare := _spare_end(network, branches, loaded):
-            branches = [replace(b, closed=True, locked=True) if b in spare else b for b in branches]
-            notes.append(
-                f"{listed(name for each in spare for name in each.elements)}: taken as closed and "
-                "locked, so that a tie that is open at both ends is switched at its other end."
-            )
-        else:
-            break
-    if merged:
-        notes.append(f"Buses that carry single phases side by side are merged: {listed(merged)}.")
-    ties = _by_bus_pair(each for each in branches if not each.closed)
-    network.ties = [each for each in ties if {each.from_bus, each.to_bus} <= network.nodes.keys()]
-    return network
-
-
-def _renamed(branches: list[Branch], network: Network) -> list[Branch]:
-    if not network.merged:
-        return branches
-    bus = network.bus
-    renamed = (
-        replace(
-            each,
-            from_bus=bus(each.from_bus),
-            to_bus=bus(each.to_bus),
-            changers=tuple(replace(c, regulated_bus=bus(c.regulated_bus)) for c in each.changers),
-        )
-        for each in branches
-    )
-    return [each for each in renamed if each.from_bus != each.to_bus]
-
-
-def _by_bus_pair(branches: Iterable[Branch]) -> list[Branch]:
-    groups = defaultdict(list)
-    for branch in branches:
-        groups[frozenset((branch.from_bus, branch.to_bus))].append(branch)
-    return [combined(group) for group in groups.values()]
-
-
-def _touching(branches: Iterable[Branch]) -> dict[str, list[Branch]]:
-    touching = defaultdict(list)
-    for branch in branches:
-        touching[branch.from_bus].append(branch)
-        touching[branch.to_bus].append(branch)
-    return touching
-
-
-def _walk(network: Network, branches: list[Branch]) -> list[Branch]:
-    """Follow each phase from the sources. Returns the branches that bring a bus further phases."""
-    touching, walked = _touching(branches), set()
-    queue, rejoining = list(network.nodes), []
-    for bus in queue:
-        for each in touching[bus]:
-            if id(each) in walked or not network.nodes[bus] & each.leaving(bus).from_nodes:
+    def _walk(self) -> None:
+        """Switches are crossed last, so a loop that has none is found among `loops` as such."""
+        touching = defaultdict(list)
+        for edge in self.edges:
+            for bus in edge.buses:
+                touching[bus].append(edge)
+        for name, end in self.circuit.sources.items():
+            source = self.circuit.properties("vsource")[name]
+            kv = source["basekv"] * (ROOT_3 if source["phases"] == 1 else 1)
+            self.kv.setdefault(end.bus, self._nominal_kv(end.bus, kv, kv))
+        plain = deque((bus, edge) for bus in self.kv for edge in touching[bus] if not edge.switch)
+        switches = deque((bus, edge) for bus in self.kv for edge in touching[bus] if edge.switch)
+        walked = set()
+        while plain or switches:
+            bus, edge = (plain or switches).popleft()
+            if edge in walked:
                 continue
-            walked.add(id(each))
-            branch = each.leaving(bus)
-            beyond, present = branch.to_bus, network.nodes.get(branch.to_bus)
-            if present is None:
-                network.feeding[beyond] = branch
-            elif present & branch.to_nodes or beyond not in network.feeding:
-                raise _meshed(network, branch)
+            walked.add(edge)
+            if (beyond := edge.beyond(bus)) in self.kv:
+                self.loops.append(edge)
+                continue
+            self.feeding[beyond] = edge
+            self._set_level(edge, bus, beyond)
+            for onward in touching[beyond]:
+                (switches if onward.switch else plain).append((beyond, onward))
+
+    def _set_level(self, edge: Edge, start: str, end: str) -> None:
+        kv, delta = self.kv[start], start in self.delta
+        if edge.units and not edge.spans:
+            # In a bank with one centre-tapped unit, the others have the bank's real ratio.
+            unit, coil = max(
+                ((unit, coil) for unit in edge.units for coil in unit.coils if coil.bus == end),
+                key=lambda each: self._between_phases(each[1]),
+            )
+            primary = next(each for each in unit.coils if each.bus == start)
+            between = self._between_phases(coil)
+            rated_kv = coil.kv * (1 if between else ROOT_3)
+            expected_kv = rated_kv * self._nominal_across_kv(primary) / primary.kv
+            if abs(expected_kv / kv - 1) > 0.005:
+                kv, delta = self._nominal_kv(end, expected_kv, rated_kv), between
+            elif len(coil.across) == len(PHASE_NODES):
+                delta = between
+        self.kv[end] = kv
+        if delta:
+            self.delta.add(end)
+
+    def _between_phases(self, coil: Coil) -> bool:
+        volts = self.circuit.volts.get(coil.bus, {})
+        lowest = NEUTRAL_SHARE * max(map(abs, volts.values()), default=0)
+        return any(all(abs(volts.get(node, 0)) > lowest for node in pair) for pair in coil.across)
+
+    def _nominal_across_kv(self, coil: Coil) -> float:
+        kv = self.kv[coil.bus]
+        if not self._between_phases(coil):
+            volts = abs(self.circuit.volts_across(coil.bus, coil.across[0]))
+            corner_grounded = coil.bus in self.delta and volts > 800 * kv
+            return kv if corner_grounded else kv / ROOT_3
+        one, other = (self.circuit.volts_across(coil.bus, (node, 0)) for node in coil.across[0])
+        opposed = abs(cmath.phase(one * other.conjugate())) > math.radians(160)
+        return 2 * kv / ROOT_3 if opposed and coil.bus not in self.delta else kv
+
+    def _nominal_kv(self, bus: str, expected_kv: float, rated_kv: float) -> float:
+        candidates = (self.circuit.base_kv.get(bus, 0.0), rated_kv, expected_kv)
+        return float(f"{next(kv for kv in candidates if abs(kv / expected_kv - 1) <= NEAR):.5g}")
+
+    def _numbered(self, bus: str) -> dict[int, int]:
+        volts = {n: abs(v) for n, v in self.circuit.volts[bus].items() if (bus, n) in self.kept}
+        lowest = NEUTRAL_SHARE * min(1000 * self.kv[bus] / ROOT_3, max(volts.values(), default=0))
+        phases = [node for node in volts if (bus, node) in self.fed and volts[node] > lowest]
+        if max(volts.values(), default=0) < 50 * self.kv[bus]:  # nothing but neutrals
+            phases = []
+        numbers = {node: node for node in volts if (node in phases) == (node in PHASE_NODES)}
+        for node in sorted(volts.keys() - numbers.keys()):
+            choices = range(1 if node in phases else 4, 1000)
+            numbers[node] = next(each for each in choices if each not in numbers.values())
+        return dict(sorted(numbers.items()))
+
+    def _find_parted_phases(self) -> None:
+        """Phases that part and meet again, each by buses of its own, are no loop."""
+        for edge in list(self.loops):
+            ring = [edge, *(self.feeding[bus] for bus in self.loop(edge))]
+            for bus in {bus for each in ring for bus in each.buses}:
+                meeting = [self.phases(bus, each.nodes[bus]) for each in ring if bus in each.buses]
+                if len(meeting) == 2 and meeting[0].isdisjoint(meeting[1]):
+                    break
             else:
-                rejoining.append(branch)
-            network.nodes[beyond] = branch.to_nodes | (present or frozenset())
-            queue.append(beyond)
-    return rejoining
+                continue
+            self.loops.remove(edge)
+            self.side_by_side.append(ring)
+            width = max(len(self.phases(bus)) for each in ring for bus in each.buses)
+            for each in ring:
+                each.width = width
 
 
-def _meshed(network: Network, branch: Branch) -> MeshedError:
-    one, two = network.sides(branch.from_bus, branch.to_bus)
-    loop = [branch, *(network.feeding[bus] for bus in one + two)]
-    switches = [each.elements[0] for each in loop if each.switch]
-    advice = f"one of {listed(switches)}" if switches else "a line on that path"
-    return MeshedError(
-        "the network is meshed: this closes a loop or joins two sources. Only radial feeders can "
-        f"be planned, so open {advice}",
-        place=branch.elements[0],
-    )
-
-
-def _merge_phase_paths(network: Network, rejoining: list[Branch]) -> None:
-    """Phases that part and meet again become one path: pair off their buses."""
-    touched: set[str] = set()
-    for branch in rejoining:
-        one, two = network.sides(branch.from_bus, network.feeding[branch.to_bus].from_bus)
-        if touched.intersection(one + two):
-            continue
-        touched.update(one + two)
-        if network.path(branch.from_bus)[-1] != network.path(branch.to_bus)[-1]:
-            raise _meshed(network, branch)
-        if len(one) == len(two):
-            network.merged.update(zip(one, two, strict=True))
-            continue
-        longer, last = (
-            (one, branch) if len(one) > len(two) else (two, network.feeding[branch.to_bus])
-        )
-        lines = [
-            each for each in (last, *map(network.feeding.get, longer)) if each and not each.rated_kv
-        ]
-        if not lines or branch.to_bus in longer:
-            raise _meshed(network, branch)
-        shortest = min(lines, key=lambda each: (each.switch, abs(each.impedance_ohm)))
-        gone, kept = shortest.to_bus, shortest.from_bus
-        network.merged.update([(kept, gone) if shortest is last else (gone, kept)])
-
-
-def _spare_end(network: Network, branches: list[Branch], loaded: Collection[str]) -> list[Branch]:
-    """One open end of each dead, unloaded section that lies between live buses."""
-    dead = _touching(
-        each for each in branches if not {each.from_bus, each.to_bus} <= network.nodes.keys()
-    )
-    seen, spare = set(network.nodes), []
-    for start in list(dead):
-        section, ends = [] if start in seen else [start], []
-        seen.add(start)
-        for bus in section:
-            for branch in dead[bus]:
-                beyond = branch.leaving(bus).to_bus
-                if beyond in network.nodes and not branch.closed:
-                    ends.append((beyond, branch))
-                elif beyond not in seen and branch.closed:
-                    seen.add(beyond)
-                    section.append(beyond)
-        if len({bus for bus, _ in ends}) > 1 and not any(bus in loaded for bus in section):
-            spare += [branch for bus, branch in ends if bus == ends[0][0]]
-    return spare
+def _reached_nodes(circuit: Circuit) -> tuple[set[BusNode], set[BusNode]]:
+    """The nodes that are fed, and those with the neutrals too. A winding needs both its ends."""
+    metal, earthed = Groups(), set()
+    for span in circuit.spans:
+        for _, one, other in span.wires() if span.closed else ():
+            ends = (span.buses[0], one), (span.buses[1], other)
+            if one and other and span.in_series:
+                metal.join(*ends)
+            elif not (one and other or span.name.startswith("capacitor.")):
+                earthed.update(ends)
+    wire_of = {
+        (bus, node): metal.find((bus, node))
+        for bus, nodes in circuit.volts.items()
+        for node in nodes
+    }
+    returns = {wire for key, wire in wire_of.items() if key[1] > 3 or key in earthed}
+    live = {
+        wire_of[end.bus, node] for end in circuit.sources.values() for node in end.nodes if node
+    }
+    waiting = [
+        [{wire_of[coil.bus, node] for node in coil.across[leg] if node} for coil in unit.coils]
+        for unit in circuit.units
+        for leg in range(len(unit.coils[0].across))
+    ]
+    while True:
+        still = []
+        for leg in waiting:
+            if any(ends & live and ends - live <= returns for ends in leg):
+                live.update(*leg)
+            else:
+                still.append(leg)
+        if len(still) == len(waiting):
+            break
+        waiting = still
+    fed = {key for key, wire in wire_of.items() if wire in live}
+    # A neutral that runs past an open switch feeds nothing.
+    highest = {bus: max(map(abs, nodes.values())) for bus, nodes in circuit.volts.items()}
+    buses = {bus for bus, node in fed if highest[bus] > 1 or node in PHASE_NODES}
+    kept = {wire for (bus, _), wire in wire_of.items() if bus in buses and wire in returns} | live
+    return fed, {key for key, wire in wire_of.items() if wire in kept}

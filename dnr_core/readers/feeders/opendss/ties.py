@@ -1,101 +1,130 @@
-"""Open ties: the `*_OPEN` stubs, and the locks that keep every allowed topology on its phases."""
+"""Ties and loops: `*_OPEN` stubs, and the locks that keep every allowed topology on its phases."""
 
 import cmath
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
-from dataclasses import replace
 
-from dnr_core.opendss.voltages import Voltages
-from dnr_core.readers.feeders.opendss.branches import Branch
-from dnr_core.readers.feeders.opendss.lines import SeriesElement
-from dnr_core.readers.feeders.opendss.network import Network
-from dnr_core.wording import listed
+from dnr_core.readers.feeders.opendss.circuit import Circuit, Span, Terminal
+from dnr_core.readers.feeders.opendss.draft import Draft
+from dnr_core.readers.feeders.opendss.network import Edge, Network
 
 MAX_ANGLE_DEGREES = 25  # a delta-wye transformer on one side shifts by 30
 _STUB = re.compile(r"(.+)_open\d*")
 
 
-def open_stubs(
-    branches: list[Branch], elements: list[SeriesElement], loaded: Collection[str]
-) -> tuple[list[Branch], dict[str, tuple[int, str]]]:
-    """A line to a dead end named `X_OPEN` is an open tie to X. Also gives each one's real end."""
-    pairs = {frozenset((each.from_bus, each.to_bus)) for each in branches}
-    neighbours = Counter(bus for pair in pairs for bus in pair)
-    stubs, real_bus = {}, {}
-    for element in elements:
-        for number, (bus, nodes) in enumerate(element.ends, start=1):
+def open_stubs(circuit: Circuit, loaded: Collection[str]) -> None:
+    """A line to a dead end named `X_OPEN` becomes an open tie to X."""
+    joined = [span.buses for span in circuit.spans if span.in_series]
+    joined += [(unit.coils[0].bus, coil.bus) for unit in circuit.units for coil in unit.coils[1:]]
+    neighbours = Counter(bus for pair in set(map(frozenset, joined)) for bus in pair)
+    for span in circuit.spans:
+        for at, (bus, nodes) in enumerate(span.ends):
             match = _STUB.fullmatch(bus)
-            if not match or neighbours[bus] != 1 or bus in loaded:
+            if not match or neighbours[bus] != 1 or bus in loaded or not span.in_series:
                 continue
-            if match[1] in neighbours and match[1] not in (end.bus for end in element.ends):
-                stubs[element.name] = (number, ".".join([match[1], *map(str, nodes)]))
-                real_bus[bus] = match[1]
-    tied = [
-        replace(
-            each,
-            from_bus=real_bus.get(each.from_bus, each.from_bus),
-            to_bus=real_bus.get(each.to_bus, each.to_bus),
-            closed=False,
-            switch=True,
-        )
-        if each.elements[0] in stubs
-        else each
-        for each in branches
-    ]
-    return tied, stubs
+            if match[1] in neighbours and match[1] not in span.buses:
+                real = Terminal(match[1], nodes)
+                span.ends = (span.ends[0], real) if at else (real, span.ends[1])
+                span.conducting, span.switch, span.stub_end = (False,) * len(nodes), True, at + 1
 
 
-def lock_unsafe(network: Network, voltages: Voltages, notes: list[str]) -> set[str]:
+def spare_ends(network: Network, loaded: Collection[str]) -> list[str]:
+    """The open lines at one end of each dead, unloaded section that lies between live buses."""
+    live = network.kv.keys()
+    touching: dict[str, list[Span]] = defaultdict(list)
+    for span in network.circuit.spans:
+        for bus in span.buses if span.in_series and not span.stub_end else ():
+            touching[bus].append(span)
+    seen, spare = set(live), []
+    for start in list(touching):
+        section, ends = [] if start in seen else [start], []
+        seen.add(start)
+        for bus in section:
+            for span in touching[bus]:
+                beyond = span.buses[bus == span.buses[0]]
+                if beyond in live and not span.closed:
+                    ends.append((beyond, span))
+                elif beyond not in seen and span.closed:
+                    seen.add(beyond)
+                    section.append(beyond)
+        if len({bus for bus, _ in ends}) > 1 and not any(bus in loaded for bus in section):
+            spare += [span.name for bus, span in ends if bus == ends[0][0]]
+    return spare
+
+
+def describe_loops(draft: Draft) -> set[str]:
+    """Name the loops that are closed today. Returns the buses on those that a plan can open."""
+    network, looped = draft.network, set()
+    for edge in network.loops:
+        buses = network.loop(edge)
+        if any(each.operable for each in (edge, *(network.feeding[bus] for bus in buses))):
+            looped.update(buses)
+            text = "The feeder is meshed as it is, and a plan opens a switch on each loop through"
+        else:
+            text = "No switch can open the loop through each of these, so it stays closed"
+        draft.note(text, edge.name)
+    return looped
+
+
+def lock_unsafe(draft: Draft) -> set[str]:
     """Lock what could feed a section through fewer phases than it has, or out of phase.
 
     A tie's loop may be opened only at a switch whose phases the whole loop carries. Ties with
     more phases go first, and keep the switches on their loops. Returns the buses on usable loops.
     """
+    network = draft.network
+    parted = [edge for ring in network.side_by_side for edge in ring]
+    for edge in (*(each for each in network.edges if each.units), *parted):
+        _lock(draft, edge, "Locked closed, as they carry some phases past the others' equipment")
+    opened = (s for s in network.circuit.spans if not s.closed and s.name.startswith("line."))
+    ties = network.grouped(span for span in opened if set(span.buses) <= network.kv.keys())
     in_use: set[str] = set()
-    mismatched, too_few, held = [], [], []
-    for at, tie in sorted(enumerate(network.ties), key=lambda entry: -entry[1].phases):
-        if tie.locked:
+    for tie in sorted(ties, key=lambda each: -network.phase_count(each)):
+        if not tie.operable:
             continue
-        if not _in_phase(tie, network, voltages):
-            mismatched.append(tie.elements[0])
-            network.ties[at] = replace(tie, locked=True)
+        if not all(_in_phase(span, network) for span in tie.spans):
+            _lock(draft, tie, "Locked open, as their two sides differ in phase or voltage level")
             continue
-        one, two = network.sides(tie.from_bus, tie.to_bus)
-        loop = {bus: network.feeding[bus] for bus in one + two}
-        carried = min(each.phases for each in (tie, *loop.values()))
-        switches = {bus for bus, each in loop.items() if each.switch and not each.locked}
-        unsafe = {bus for bus in switches if loop[bus].phases > carried}
-        weak = any(each.phases > carried for each in loop.values())
-        if unsafe & in_use or (weak and unsafe == switches):
-            too_few.append(tie.elements[0])
-            network.ties[at] = replace(tie, locked=True)
+        loop = {bus: network.feeding[bus] for bus in network.loop(tie)}
+        phases = {bus: network.phase_count(edge) for bus, edge in loop.items()}
+        carried = min([network.phase_count(tie), *phases.values()])
+        switches = {bus for bus, edge in loop.items() if edge.operable}
+        unsafe = {bus for bus in switches if phases[bus] > carried}
+        if unsafe & in_use or (max(phases.values(), default=0) > carried and unsafe == switches):
+            why = "Locked open, as they would feed a section through fewer phases than it has"
+            _lock(draft, tie, why)
             continue
         in_use.update(loop)
         for bus in sorted(unsafe):
-            held.append(loop[bus].elements[0])
-            network.feeding[bus] = replace(loop[bus], locked=True)
-    for names, text in (
-        (mismatched, "Locked open, as their two sides differ in phase or voltage level"),
-        (too_few, "Locked open, as they would feed a section through fewer phases than it has"),
-        (held, "Locked closed, as only a tie with fewer phases could feed their sections"),
-    ):
-        if names:
-            notes.append(f"{text}: {listed(names)}.")
+            why = "Locked closed, as only a tie with fewer phases could feed their sections"
+            _lock(draft, loop[bus], why)
     return in_use
 
 
-def _in_phase(tie: Branch, network: Network, voltages: Voltages) -> bool:
-    start, finish = tie.from_bus, tie.to_bus
-    if not (tie.from_nodes <= network.nodes[start] and tie.to_nodes <= network.nodes[finish]):
+def _lock(draft: Draft, edge: Edge, why: str) -> None:
+    for span in edge.spans:
+        if span.switch and not span.locked:
+            span.locked = True
+            draft.note(why, span.name)
+
+
+def _in_phase(tie: Span, network: Network) -> bool:
+    start, finish = tie.buses
+    wires = [(one, other) for _, one, other in tie.wires() if 0 < one <= 3 or 0 < other <= 3]
+    if not all(network.has(start, [one]) and network.has(finish, [other]) for one, other in wires):
         return False
-    if not (voltages.is_live(start) and voltages.is_live(finish)):
-        return tie.from_nodes == tie.to_nodes
-    if not 0.7 < voltages.level_kv(start) / voltages.level_kv(finish) < 1.4:
+    if not 0.7 < network.kv[start] / network.kv[finish] < 1.4:
         return False
-    for near, far in zip(sorted(tie.from_nodes), sorted(tie.to_nodes), strict=False):
-        turn = voltages.phasor(start, near) * voltages.phasor(finish, far).conjugate()
-        if abs(math.degrees(cmath.phase(turn))) > MAX_ANGLE_DEGREES:
+    # An ungrounded system floats, so there it is the voltages between its wires that must agree.
+    floats = len(wires) > 1 and {start, finish} & network.delta
+    references = wires[1:] + wires[:1] if floats else [(0, 0)] * len(wires)
+    for wire, reference in zip(wires, references, strict=True):
+        if not (network.phases(start, wire[:1]) or network.phases(finish, wire[1:])):
+            continue
+        near = network.circuit.volts_across(start, (wire[0], reference[0]))
+        far = network.circuit.volts_across(finish, (wire[1], reference[1]))
+        if abs(math.degrees(cmath.phase(near * far.conjugate()))) > MAX_ANGLE_DEGREES:
             return False
     return True

@@ -1,0 +1,191 @@
+"""The solved circuit as the engine has it: what joins its buses, and their voltages."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dnr_core.model.arrays import Complexes
+from dnr_core.opendss.engine import Engine, Properties
+
+ROOT_3 = math.sqrt(3)
+Pair = tuple[int, int]
+
+
+class Terminal(NamedTuple):
+    bus: str
+    nodes: tuple[int, ...]  # one for each conductor; 0 is ground
+
+
+@dataclass(eq=False)
+class Span:
+    """A line, a reactor or a capacitor. `conducting` has one flag for each conductor."""
+
+    name: str
+    ends: tuple[Terminal, Terminal]
+    conducting: tuple[bool, ...]
+    switch: bool
+    locked: bool = False
+    stub_end: int = 0  # the terminal that ends at a bus named `*_OPEN`
+
+    @property
+    def closed(self) -> bool:
+        return any(self.conducting)
+
+    @property
+    def buses(self) -> tuple[str, str]:
+        return self.ends[0].bus, self.ends[1].bus
+
+    @property
+    def in_series(self) -> bool:
+        """Else it lies within one bus, or between a bus and ground."""
+        return self.ends[0].bus != self.ends[1].bus and all(any(end.nodes) for end in self.ends)
+
+    def wires(self) -> list[tuple[int, int, int]]:
+        """(position, from node, to node) of the conductors that are closed, or would be."""
+        flags = self.conducting if self.closed else [True] * len(self.conducting)
+        wires = enumerate(zip(self.ends[0].nodes, self.ends[1].nodes, flags, strict=True))
+        return [(at, start, end) for at, (start, end, conducts) in wires if conducts]
+
+
+class Coil(NamedTuple):
+    """One winding of a transformer, with its rated voltage across one leg."""
+
+    bus: str
+    across: tuple[Pair, ...]
+    kv: float
+
+
+@dataclass(eq=False)
+class Unit:
+    """A transformer or an autotransformer."""
+
+    name: str
+    coils: list[Coil]
+    properties: Properties
+
+
+class Circuit:
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.properties = cache(engine.properties)
+        self.volts: dict[str, dict[int, complex]] = {}
+        names, solved = engine.dss.Circuit.AllNodeNames(), engine.node_volts.tolist()
+        for name, volts in zip(names, solved, strict=True):
+            bus, _, node = name.rpartition(".")
+            self.volts.setdefault(bus, {})[int(node)] = volts
+        self.base_kv = self._voltage_bases()
+        self.switch_controls = self._switch_controls()
+        self.spans = self._spans()
+        self.units = self._units()
+        self.sources = {
+            name: terminals(engine.element(name))[0] for name in self.properties("vsource")
+        }
+
+    def volts_across(self, bus: str, pair: Pair) -> complex:
+        at_bus = self.volts.get(bus, {})
+        return at_bus.get(pair[0], 0j) - at_bus.get(pair[1], 0j)
+
+    def drawn_kva(self, name: str) -> complex:
+        return complex(complexes(self.engine.element(name).Powers()).sum())
+
+    def _voltage_bases(self) -> dict[str, float]:
+        dss, bases = self.engine.dss, {}
+        for at, bus in enumerate(dss.Circuit.AllBusNames()):
+            dss.Circuit.SetActiveBusi(at)
+            bases[bus] = dss.Bus.kVBase() * ROOT_3
+        return bases
+
+    def _switch_controls(self) -> dict[str, tuple[str, bool]]:
+        """The control that holds each line's state, and whether it is locked."""
+        controls = {}
+        for kind in ("fuse", "recloser", "relay", "swtcontrol"):
+            for name, control in self.properties(kind, disabled=kind != "swtcontrol").items():
+                if kind == "swtcontrol" or "open" in str(control.get("state")):
+                    line = str(control["switchedobj"]).lower()
+                    controls[line] = (name, bool(control.get("lock")))
+        return controls
+
+    def _spans(self) -> list[Span]:
+        spans, value_of = [], self.engine.dss.Properties.Value
+        for kind in ("line", "reactor", "capacitor"):
+            for name in self.engine.names(kind):
+                element = self.engine.element(name)
+                ends, enabled = terminals(element), element.Enabled()
+                if len(ends) != 2 or not (enabled or kind == "line"):
+                    continue
+                count = len(ends[0].nodes)
+                flags = conducting(element, 2, count) if enabled else (False,) * count
+                control = self.switch_controls.get(name)
+                switch = kind == "line" and (
+                    bool(control) or not any(flags) or value_of("switch") == "Yes"
+                )
+                locked = bool(control and control[1])
+                spans.append(Span(name, (ends[0], ends[1]), flags, switch, locked))
+        return spans
+
+    def _units(self) -> list[Unit]:
+        """A leg with an open conductor is left out, and so is a unit with no other leg."""
+        units = []
+        for name, unit in (self.properties("transformer") | self.properties("autotrans")).items():
+            element = self.engine.element(name)
+            ends = terminals(element)
+            closed = conducting(element, len(ends), unit["phases"])
+            coils = [_coil(unit, at, end, closed) for at, end in enumerate(ends)]
+            if any(closed):
+                units.append(Unit(name, coils, unit))
+        return units
+
+
+def _coil(unit: Properties, at: int, end: Terminal, closed: tuple[bool, ...]) -> Coil:
+    phases, nodes, delta = unit["phases"], end.nodes, unit["conns"][at] == "delta"
+    if "xhx" in unit and not delta:  # at its terminals an autotransformer is a grounded wye
+        nodes = (*nodes[:phases], 0)
+    if delta and phases > 1:
+        turn = _delta_direction(unit)
+        across = [(nodes[leg], nodes[(leg + turn) % 3]) for leg in range(phases)]
+    else:
+        across = [(nodes[leg], nodes[phases]) for leg in range(phases)]
+    kv = unit["kvs"][at] / (ROOT_3 if phases > 1 and not delta else 1)
+    return Coil(end.bus, tuple(pair for pair, on in zip(across, closed, strict=True) if on), kv)
+
+
+def _delta_direction(unit: Properties) -> int:
+    """Which neighbour a delta leg ends on, so that the low side lags by 30 degrees, or leads."""
+    deltas = [connection == "delta" for connection in unit["conns"][:2]]
+    if deltas[0] == deltas[1]:
+        return 1
+    high_is_delta = deltas[0 if unit["kvs"][0] >= unit["kvs"][1] else 1]
+    return 1 if high_is_delta == (unit["leadlag"].lower() in ("lead", "euro")) else -1
+
+
+def terminal(written: str, phases: int, conductors: int) -> Terminal:
+    """`bus.1.3`, with the engine's defaults for the nodes that are left out."""
+    bus, *given = written.lower().split(".")
+    nodes = [int(node) for node in given if node.strip().isdecimal()]
+    defaults = [*range(1, phases + 1), *[0] * conductors]
+    return Terminal(bus.strip(), tuple(nodes + defaults[len(nodes) :])[:conductors])
+
+
+def terminals(element: Any) -> list[Terminal]:
+    phases, conductors = element.NumPhases(), element.NumConductors()
+    return [terminal(bus, phases, conductors) for bus in element.BusNames()]
+
+
+def conducting(element: Any, terminal_count: int, count: int) -> tuple[bool, ...]:
+    """Whether each of the first conductors is closed at every terminal."""
+    opened = [number for number in range(1, terminal_count + 1) if element.IsOpen(number, 0)]
+    wires = range(1, count + 1)
+    return tuple(not any(element.IsOpen(number, wire) for number in opened) for wire in wires)
+
+
+def complexes(values: Any) -> Complexes:
+    return np.asarray(values, dtype=float).view(complex)
+
+
+def admittance(element: Any) -> Complexes:
+    """Its primitive matrix in siemens, over the conductors of each terminal in turn."""
+    flat = complexes(element.YPrim())
+    return flat.reshape(math.isqrt(flat.size), -1).T

@@ -1,0 +1,131 @@
+"""PV systems, with the mode that their own settings or an InvControl give them."""
+
+import math
+
+from dnr_core.opendss.engine import Properties
+from dnr_core.opendss.links import DerLink
+from dnr_core.readers.feeders.opendss.draft import UNFED, Draft, Element, short
+from dnr_core.readers.feeders.opendss.loads import voltage_range, wiring
+
+STANDARD_KVAR_SHARE = 0.44  # of nameplate kVA: IEEE 1547 category B
+AWAKE = 1e-6  # a share of rated output that tells day from night
+# By an InvControl's mode: our kind, and the property that names its curve.
+_CURVES = {
+    "voltvar": ("volt-var", "vvc_curve1"),
+    "vv_vw": ("volt-var", "vvc_curve1"),
+    "vv_drc": ("volt-var", "vvc_curve1"),
+    "wattvar": ("watt-var", "wattvar_curve"),
+    "wattpf": ("watt-pf", "wattpf_curve"),
+}
+_VOLT_WATT = ("voltwatt", "vv_vw")
+_NOT_FOLLOWED = "Not followed, so their inverters keep their solved kvar all day"
+
+
+def add_inverters(draft: Draft, drawn_kva: dict[str, complex]) -> None:
+    circuit, governors = draft.circuit, _governors(draft)
+    stated = circuit.properties("pvsystem", every=False)
+    for name, own in circuit.properties("pvsystem").items():
+        wired, kw = wiring(draft, own), min(own["pmpp"], own["kva"])
+        if wired.fed < 1 or kw <= 0:
+            draft.note(UNFED if kw > 0 else "Left out, as they have no rating", name)
+            continue
+        rule = "kvar" if "kvar" in stated[name] else "pf"
+        mode = {"kind": "power-factor" if rule == "pf" else "kvar", "value": short(own[rule])}
+        if name in governors and not draft.engine.controls_off:
+            mode |= _governed(draft, governors[name], own, -drawn_kva[name].imag)
+        der = wired.fields | _ratings(own) | {"range_pu": voltage_range(own)}
+        der["snapshot_kw"] = short(_available_kw(own, -drawn_kva[name].real))
+        if mode not in ({"kind": "power-factor", "value": value} for value in (1, -1)):
+            der["mode"] = mode | {"keeps_watts": own["wattpriority"]}
+        id_ = draft.add("ders", name, der)
+        if not der["kvar"]:
+            draft.note("With no kVA to spare at full output, so watt-var curves do nothing", id_)
+        settings = (rule, "kvarmax", "kvarmaxabs", "wattpriority", "pfpriority")
+        draft.links["ders"][id_] = DerLink(
+            element=name,
+            bus=der["bus"],
+            kw=der["kw"],
+            kva=own["kva"],
+            pmpp_kw=own["pmpp"],
+            own={key: float(own[key]) for key in settings},
+        )
+
+
+def _ratings(own: Properties) -> Element:
+    """`kvar` is what it can absorb at rated output without cutting that output."""
+    kva, pmpp = own["kva"], own["pmpp"]
+    kw = min(pmpp, kva)
+    absorbs = own["kvarmaxabs"] if own["kvarmaxabs"] < kva else STANDARD_KVAR_SHARE * kva
+    cut_in = max(own["pctcutout"], 0) / 100 * kva / kw
+    asleep = max(cut_in, AWAKE) if own["varfollowinverter"] and cut_in else 0.0
+    limit = max(own["pctpmpp"], 0) / 100 * pmpp / kw
+    ratings = {
+        "kw": kw,
+        "kva": kva,
+        "kvar": max(min(absorbs, math.sqrt(kva**2 - kw**2)), 0),
+        "max_inject_kvar": abs(own["kvarmax"]),
+        "max_absorb_kvar": abs(own["kvarmaxabs"]),
+        "cut_in": cut_in,
+        "no_vars_below": max(asleep, own["pctpminnovars"] / 100 * pmpp / kw),
+        "full_vars_from": max(own["pctpminkvarmax"], 0) / 100 * pmpp / kw,
+    } | ({"output_limit": limit} if limit < 1 else {})
+    return {key: short(value) for key, value in ratings.items()}
+
+
+def _available_kw(own: Properties, solved_kw: float) -> float:
+    """Before the inverter's own limits, which our flow applies as the engine does."""
+    if own["effcurve"] or own["ptcurve"] or solved_kw < AWAKE:
+        return max(solved_kw, 0)
+    return max(min(own["irradiance"] * own["pmpp"], own["kva"]), 0)
+
+
+def _governors(draft: Draft) -> dict[str, list[str]]:
+    """The enabled controls of each PV. The engine has spelled out a list that was left empty."""
+    governors: dict[str, list[str]] = {}
+    for kind in ("invcontrol", "expcontrol"):
+        for name, control in draft.circuit.properties(kind).items():
+            listed = (each.lower() for each in control["derlist"] or control["pvsystemlist"])
+            members = tuple(each if "." in each else f"pvsystem.{each}" for each in listed)
+            draft.links["inverter_controls"][name] = members
+            for member in members:
+                governors.setdefault(member, []).append(name)
+    return governors
+
+
+def _governed(draft: Draft, controls: list[str], own: Properties, solved_kvar: float) -> Element:
+    mode: Element = {}
+    for name in controls:
+        control = draft.circuit.properties(name.partition(".")[0])[name]
+        way = (control.get("combimode") or control.get("mode") or "").lower()
+        kind, key = _CURVES.get(way, ("", ""))
+        if points := _points(draft, control.get(key), kind != "watt-pf"):
+            stretch = own["pmpp"] / min(own["pmpp"], own["kva"]) if kind == "watt-pf" else 1
+            mode |= {
+                "kind": kind,
+                "value": 1,
+                "points": [(short(x * stretch), y) for x, y in points],
+            }
+            mode["of_available"] = control["refreactivepower"].lower() == "varaval"
+        elif way != "voltwatt":
+            mode |= {"kind": "kvar", "value": short(solved_kvar)}
+            draft.note(_NOT_FOLLOWED, name)
+        if way in _VOLT_WATT:
+            base = {"kvaratingpu": own["kva"], "pctpmpppu": own["pmpp"] * own["pctpmpp"] / 100}
+            base_kw = base.get(control["voltwattyaxis"].lower(), own["pmpp"])
+            share = base_kw / min(own["pmpp"], own["kva"])
+            points = _points(draft, control["voltwatt_curve"], True)
+            mode["volt_watt"] = [(x, short(y * share)) for x, y in points]
+    return mode
+
+
+def _points(draft: Draft, name: str | None, extended: bool) -> list[tuple[float, float]]:
+    """The engine runs on along a curve's first and last slope, here as far as 0 and 2."""
+    curve = draft.circuit.properties("xycurve").get(f"xycurve.{name}".lower(), {})
+    xs, ys = curve.get("xarray") or (), curve.get("yarray") or ()
+    points = sorted(zip(xs, ys, strict=False), key=lambda point: point[0])
+    if extended and len(points) > 1:
+        for (x, y), (inner_x, inner_y), end in ((*points[:2], 0.0), (*points[:-3:-1], 2.0)):
+            if y != inner_y and (end - x) * (x - inner_x) > 0:
+                far = (end, short(y + (y - inner_y) / (x - inner_x) * (end - x)))
+                points.insert(len(points) if end else 0, far)
+    return points

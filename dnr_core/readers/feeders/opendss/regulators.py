@@ -1,0 +1,221 @@
+"""One regulator for each RegControl."""
+
+import cmath
+import math
+
+import numpy as np
+
+from dnr_core.errors import InputError
+from dnr_core.model.connectivity import Groups
+from dnr_core.opendss.engine import Properties
+from dnr_core.opendss.links import RegulatorLink, RegulatorUnit
+from dnr_core.readers.feeders.opendss.circuit import Unit, complexes, terminal
+from dnr_core.readers.feeders.opendss.draft import Draft, Element, clipped, short
+
+BYPASS_OHM = 0.01  # a line of less than this is a jumper
+_ROUNDING = 1e-6
+_EXTREMES = {"max": "highest", "min": "lowest"}
+
+
+def solved_leads(draft: Draft) -> dict[str, complex]:
+    """For each RegControl, its winding's power over its size: the angle of its load today."""
+    units, leads = _by_name(draft), {}
+    for name, control in draft.circuit.properties("regcontrol").items():
+        if unit := units.get(_transformer_of(control)):
+            if not {control["winding"], control["tapwinding"]} <= {*range(1, len(unit.coils) + 1)}:
+                raise InputError("it names a winding that its transformer lacks", place=name)
+            drawn_kva = complexes(draft.engine.element(unit.name).Powers())
+            delivered = -drawn_kva.reshape(len(unit.coils), -1)[control["winding"] - 1].sum()
+            leads[name] = cmath.rect(1, cmath.phase(delivered))
+    return leads
+
+
+def add_regulators(draft: Draft, leads: dict[str, complex]) -> None:
+    units, banks, regulated = _by_name(draft), _banks(draft), []
+    for name, control in draft.circuit.properties("regcontrol").items():
+        unit = units.get(_transformer_of(control))
+        if unit is None or unit.name not in draft.copied:
+            continue
+        if unit in regulated:
+            draft.note("Left out, as their transformers have a RegControl already", name)
+        elif regulator := _regulator(draft, name, control, unit, leads[name]):
+            draft.lists["regulators"].append(regulator | {"bank": banks.get(unit.name)})
+            regulated.append(unit)
+        else:
+            text = "Fixed at their solved taps, as they measure the side that they are fed from"
+            draft.note(text, unit.name)
+    _refuse_bypasses(draft, regulated)
+
+
+def _by_name(draft: Draft) -> dict[str, Unit]:
+    return {unit.name.partition(".")[2]: unit for unit in draft.circuit.units}
+
+
+def _transformer_of(control: Properties) -> str:
+    return (
+        str(control["transformer"]).lower().removeprefix("transformer.").removeprefix("autotrans.")
+    )
+
+
+def _banks(draft: Draft) -> dict[str, str]:
+    """The id of the first of the units that stand side by side, for each of them."""
+    network, banks = draft.network, Groups()
+    sets = [edge.units for edge in network.edges]
+    sets += [[unit for edge in ring for unit in edge.units] for ring in network.side_by_side]
+    banked = {unit.name for units in sets if len(units) > 1 for unit in units}
+    for units in sets:
+        for unit in units[1:]:
+            banks.join(units[0].name, unit.name)
+    firsts: dict[str, str] = {}
+    return {
+        unit.name: firsts.setdefault(banks.find(unit.name), draft.copied[unit.name]["id"])
+        for unit in draft.circuit.units
+        if unit.name in banked
+    }
+
+
+def _regulator(
+    draft: Draft, name: str, control: Properties, unit: Unit, lead: complex
+) -> Element | None:
+    network, transformer = draft.network, draft.copied[unit.name]
+    sensed = transformer["windings"][control["winding"] - 1]
+    others = [each for each in transformer["windings"] if each["bus"] != sensed["bus"]]
+    if not others:
+        return None
+    start, end = min(others, key=lambda each: len(network.path(each["bus"]))), sensed
+    edge = network.feeding.get(start["bus"])
+    backward = bool(edge and unit in edge.units and edge.beyond(start["bus"]) == end["bus"])
+    if backward and any(start["bus"] in network.loop(each) for each in network.loops):
+        backward = False
+    turns_round = control["reversible"] and not (control["revneutral"] or control["cogen"])
+    if backward:
+        if not turns_round or control["bus"]:
+            return None
+        start, end = end, start
+    leg = _EXTREMES.get(str(control["ptphase"]).lower()) or int(control["ptphase"])
+    leg = 1 if isinstance(leg, int) and leg > len(sensed["across"]) else leg
+    automatic = control["maxtapchange"] > 0 and not draft.engine.controls_off
+    regulator = {
+        "id": transformer["id"],
+        "transformer": transformer["id"],
+        "from": start["bus"],
+        "to": end["bus"],
+        "control": "local" if automatic else "remote",
+        "winding": control["tapwinding"],
+        "sensed_leg": leg,
+        "delay_s": max(control["delay"], 0),
+        "steps_at_once": max(control["maxtapchange"], 1),
+        **_taps(unit.properties, transformer["windings"], control["tapwinding"] - 1),
+    }
+    pu_per_volt = control["ptratio"] / network.nominal_volts(sensed["bus"], sensed["across"][0])
+    if control["vlimit"] > 0:
+        regulator["limit_pu"] = clipped(control["vlimit"] * pu_per_volt, 0.5, 1.5)
+    if control["bus"]:
+        regulator |= _distant_sensor(draft, name, control, unit)
+        pair = regulator["sensed_across"][0]
+        pu_per_volt = control["remoteptratio"] / network.nominal_volts(
+            regulator["sensed_bus"], pair
+        )
+    ways = ["rev", ""] if backward else ["", "rev"]
+    bands = [_band(control, way, pu_per_volt, lead, backward) for way in ways]
+    regulator |= bands[0]
+    if (control["reversible"] or control["cogen"]) and not control["bus"]:
+        action = "regulate-source-side" if turns_round else "regulate-load-side"
+        regulator["reverse"] = bands[1] | {
+            "action": "neutral" if control["revneutral"] else action,
+            "threshold_kw": abs(control["revthreshold"]),
+            "delay_s": max(control["revdelay"], 0),
+        }
+    link = RegulatorUnit(
+        transformer=unit.name,
+        control=name,
+        tap_winding=control["tapwinding"],
+        tap_lowers=transformer["windings"][control["tapwinding"] - 1]["bus"] != end["bus"],
+        backward=backward,
+        relay_volts_per_kv=1 / (pu_per_volt * network.kv[end["bus"]]),
+    )
+    band_pu = (regulator["reference_pu"], regulator["bandwidth_pu"])
+    draft.links["regulators"][regulator["id"]] = RegulatorLink(units=(link,), band_pu=band_pu)
+    return regulator
+
+
+def _taps(own: Properties, windings: list[Element], at: int) -> Element:
+    """Takes the whole steps out of the winding's ratio. Tap 0 is the step nearest to ratio 1."""
+    ratio, lowest, highest = own["taps"][at], own["mintap"][at], own["maxtap"][at]
+    if own["numtaps"][at] < 1 or highest <= lowest:
+        return {"tap": 0, "min_tap": 0, "max_tap": 0}
+    step_pu = short((highest - lowest) / own["numtaps"][at])
+    tap = round((ratio - 1) / step_pu)
+    neutral = windings[at]["ratio"] = short(ratio - tap * step_pu)
+    reach = math.floor(0.5 / step_pu - _ROUNDING)
+    return {
+        "tap": tap,
+        "step_pu": step_pu,
+        "min_tap": min(tap, max(-reach, math.ceil((lowest - neutral) / step_pu - _ROUNDING))),
+        "max_tap": max(tap, min(reach, math.floor((highest - neutral) / step_pu + _ROUNDING))),
+    }
+
+
+def _band(
+    control: Properties, way: str, pu_per_volt: float, lead: complex, backward: bool
+) -> Element:
+    """The relay sees V / PTratio - (R + jX) I / CTprim, so line ohms are (R + jX) PTratio / CTprim.
+
+    A compensator that is set as a magnitude is taken at the angle of the solved load.
+    """
+    volts = complex(control[way + "r"], control[way + "x"])
+    if control["ldc_z"]:
+        volts = control["rev_z" if way else "ldc_z"] * lead
+    elif backward:  # the engine goes on counting the current out of the winding that it measures
+        volts = -volts
+    ohm = 0j if control["bus"] else volts * control["ptratio"] / (control["ctprim"] or math.inf)
+    return {
+        "reference_pu": clipped(control[way + "vreg"] * pu_per_volt, 0.5, 1.5),
+        "bandwidth_pu": clipped(control[way + "band"] * pu_per_volt, _ROUNDING, 0.5),
+        "compensator_r_ohm": short(ohm.real),
+        "compensator_x_ohm": short(ohm.imag),
+    }
+
+
+def _distant_sensor(draft: Draft, name: str, control: Properties, unit: Unit) -> Element:
+    phases = unit.properties["phases"]
+    bus, nodes = terminal(control["bus"], phases, phases)
+    delta = unit.properties["conns"][control["winding"] - 1] == "delta" and phases > 1
+    returns = nodes[1:] + nodes[:1] if delta else (0,) * phases
+    across = draft.network.pairs(bus, zip(nodes, returns, strict=True))
+    if not across:
+        raise InputError(f"it regulates bus {control['bus']!r}, which nothing feeds", place=name)
+    return {"sensed_bus": bus, "sensed_across": across}
+
+
+def _refuse_bypasses(draft: Draft, regulated: list[Unit]) -> None:
+    """A closed line, or a chain of jumpers, from a regulator's input to its own output."""
+    sides = {frozenset(coil.bus for coil in unit.coils) for unit in regulated}
+    metal, lines = Groups(), []
+    for span in draft.circuit.spans if regulated else ():
+        line = draft.copied.get(span.name, {})
+        if span.closed and "r_matrix_ohm" in line:
+            ohm = np.hypot(line["r_matrix_ohm"][0][0], line["x_matrix_ohm"][0][0])
+            if ohm < BYPASS_OHM or frozenset(span.buses) in sides:
+                for _, one, other in span.wires():
+                    if one and other:
+                        metal.join((span.buses[0], one), (span.buses[1], other))
+                        lines.append((span, (span.buses[0], one)))
+    for unit in regulated:
+        first, second = unit.coils[:2]
+        for pairs in zip(first.across, second.across, strict=True):
+            inputs, outputs = (
+                {metal.find((coil.bus, node)) for node in pair if node}
+                for coil, pair in zip((first, second), pairs, strict=True)
+            )
+            if inputs == outputs:
+                ending = (
+                    span
+                    for span, node in lines
+                    if second.bus in span.buses and metal.find(node) in inputs
+                )
+                raise InputError(
+                    f"it is a closed bypass that shorts the regulator {unit.name}. Open it, or "
+                    "disable the regulator",
+                    place=next(ending).name,
+                )
