@@ -1,4 +1,4 @@
-"""DNR Planner: loss-minimizing settings for a distribution feeder over a day.
+"""DNR Planner: loss-minimizing settings for a distribution feeder over a day or a season.
 
 The names below are the public API; every submodule is internal. They load on first use, so that
 the command and the workers start quickly.
@@ -8,12 +8,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dnr_core.api import replay_periods, solve
+    from dnr_core.api import read_days, replay_periods, solve
     from dnr_core.errors import ChoiceNeeded, InputError
-    from dnr_core.model.curve import Curve
+    from dnr_core.model.curve import Curve, VoltVarCurve
     from dnr_core.model.feeder import Feeder
-    from dnr_core.model.options import Options
+    from dnr_core.model.graph import feeder_graph
+    from dnr_core.model.options import Options, Prices
     from dnr_core.model.plan import Plan, ScheduledSettings
+    from dnr_core.notebook import Results, open_plan, study_table
     from dnr_core.readers.feeders import read_feeder
     from dnr_core.readers.profiles import read_profile
     from dnr_core.studies import sweep
@@ -25,25 +27,38 @@ __all__ = [
     "InputError",
     "Options",
     "Plan",
+    "Prices",
+    "Results",
     "ScheduledSettings",
+    "VoltVarCurve",
+    "feeder_graph",
+    "open_plan",
+    "read_days",
     "read_feeder",
     "read_profile",
     "replay_periods",
     "solve",
+    "study_table",
     "sweep",
 ]
 
 _HOMES = {
     "errors": ("ChoiceNeeded", "InputError"),
-    "model.curve": ("Curve",),
+    "model.curve": ("Curve", "VoltVarCurve"),
     "model.feeder": ("Feeder",),
-    "model.options": ("Options",),
+    "model.graph": ("feeder_graph",),
+    "model.options": ("Options", "Prices"),
     "model.plan": ("Plan", "ScheduledSettings"),
     "readers.feeders": ("read_feeder",),
     "readers.profiles": ("read_profile",),
-    "api": ("replay_periods", "solve"),
+    "api": ("read_days", "replay_periods", "solve"),
+    "notebook": ("Results", "open_plan", "study_table"),
     "studies": ("sweep",),
 }
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def __getattr__(name: str) -> Any:

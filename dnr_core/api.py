@@ -1,28 +1,60 @@
 """The functions that the package exports beside its readers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import Plan, ScheduledSettings
 from dnr_core.model.profile import Profile
 from dnr_core.model.results import ReplaySummary
-from dnr_core.optimize.planner import plan_day
 from dnr_core.progress import OnProgress, ShouldStop
-from dnr_core.scenarios.build import build_scenario
+from dnr_core.readers.profiles import open_profile
+from dnr_core.readers.profiles.ranges import DayRange
+from dnr_core.scenarios.build import build_days, build_scenario
+from dnr_core.scenarios.given_days import checked_days
 from dnr_core.simulation.replay import replay
+from dnr_core.studies.given import plan_days
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def read_days(
+    source: "Path | str | DataFrame",
+    days: DayRange = None,
+    test_days: DayRange = None,
+    *,
+    only: str = "all",
+    choices: Mapping[str, str] | None = None,
+    feeder: Feeder | None = None,
+) -> tuple[Sequence[Profile], Sequence[Profile]]:
+    """The days to plan on and the days to test on, each read when it is needed.
+
+    A range is text such as "2018-06-01..2018-06-28", or the dates. With no `days`, every day that
+    is not a test day is planned on. `only` may be "weekdays" or "weekends".
+    """
+    return open_profile(source, choices=choices, feeder=feeder).read_range(days, test_days, only)
 
 
 def solve(
     feeder: Feeder,
-    profile: Profile | None = None,
+    profile: Profile | Sequence[Profile] | None = None,
     options: Options | None = None,
     on_progress: OnProgress | None = None,
     should_stop: ShouldStop | None = None,
+    *,
+    test_days: Profile | Sequence[Profile] = (),
 ) -> Plan:
-    """Plan a day, or with no profile one period at nominal load with the DERs at zero."""
+    """Plan one schedule for a day or for many, and try it on `test_days`, which it never sees.
+
+    With no profile, it plans one period at nominal load with the DERs at zero.
+    """
     options = options or Options()
-    return plan_day(build_scenario(feeder, profile, options), options, on_progress, should_stop)
+    planning, test = checked_days(profile, test_days)
+    days, unseen = build_days(feeder, planning, options, test)
+    return plan_days(days, options, unseen, on_progress, should_stop, {})
 
 
 def replay_periods(

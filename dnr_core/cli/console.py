@@ -3,9 +3,7 @@
 import os
 import re
 import shutil
-import signal
 import sys
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -14,9 +12,10 @@ from enum import IntEnum
 from pathlib import Path
 from typing import Any, TextIO
 
+from dnr_core.cli.interrupts import ending_at_ctrl_c
 from dnr_core.errors import InputError
 from dnr_core.exports.plan_file import document_json
-from dnr_core.progress import OnProgress, Progress, ShouldStop
+from dnr_core.progress import OnProgress, Progress
 
 _TERMINAL_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LOG_EVERY_S, _REDRAW_EVERY_S = 2.0, 0.1
@@ -27,7 +26,6 @@ class ExitStatus(IntEnum):
     FAILED = 1
     BAD_INPUT = 2
     OUT_OF_LIMITS = 3
-    INTERRUPTED = 130
 
 
 @dataclass(frozen=True)
@@ -65,6 +63,15 @@ def save(path: Path, content: bytes) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"it cannot be written ({error.strerror})", str(path)) from None
+
+
+def compile_once() -> None:
+    """The first command after an install compiles the power flow, which Ctrl-C cannot cut short."""
+    from dnr_core.network import kernel
+
+    with ending_at_ctrl_c():
+        if not kernel.is_compiled():
+            kernel.warm_up()
 
 
 @contextmanager
@@ -107,27 +114,6 @@ def progress_shown(after_s: float = 0.0) -> Iterator[OnProgress]:
     finally:
         if on_terminal:
             _say(" " * width, sys.stderr, "\r")
-
-
-@contextmanager
-def stopped_by_ctrl_c() -> Iterator[ShouldStop]:
-    """The first Ctrl-C asks the work to stop and keep its best result; the second ends it."""
-    asked = threading.Event()
-
-    def on_signal(*_: object) -> None:
-        if asked.is_set():
-            raise KeyboardInterrupt
-        asked.set()
-        os.write(2, b"\nStopping with the best so far; press Ctrl-C again to give up.\n")
-
-    if threading.current_thread() is not threading.main_thread():
-        yield asked.is_set
-        return
-    previous = signal.signal(signal.SIGINT, on_signal)
-    try:
-        yield asked.is_set
-    finally:
-        signal.signal(signal.SIGINT, previous)
 
 
 def _say(text: str, stream: TextIO, end: str = "\n") -> None:

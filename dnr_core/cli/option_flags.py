@@ -7,8 +7,12 @@ from contextlib import contextmanager
 from datetime import datetime, time
 from typing import Any, TypeVar, get_args
 
+from pydantic.fields import FieldInfo
+
 from dnr_core.errors import InputError
-from dnr_core.model.options import Options
+from dnr_core.model.curve import Curve, VoltVarCurve
+from dnr_core.model.options import Options, Prices
+from dnr_core.model.record import Record
 
 Item = TypeVar("Item")
 
@@ -38,6 +42,7 @@ def _boundaries(text: str) -> list[time]:
 _SWITCH = {"action": "store_true", "default": None}
 _COUNT = {"type": int, "metavar": "N"}
 _SHARE = {"type": float, "metavar": "SHARE"}
+_PRICE: dict[str, Any] = {"type": float, "metavar": "PRICE"}
 _KWH = {"type": float, "metavar": "KWH"}
 
 FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -58,18 +63,29 @@ FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "seed": ("--seed", _COUNT),
     "method": ("--method", {}),
+    "balanced": ("--balanced", _SWITCH),
     "voltage_limits_pu": (
         "--voltage-limits",
         {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")},
     ),
     "voltage_margin_pu": ("--voltage-margin", {"type": float, "metavar": "PU"}),
+    "auto_margin": (
+        "--no-auto-margin",
+        {**_SWITCH, "action": "store_false", "help": "The same as --voltage-margin 0"},
+    ),
+    "unbalance_limit_percent": ("--unbalance-limit", {"type": float, "metavar": "PERCENT"}),
     "peak_load_share": ("--peak-load-share", _SHARE),
     "solar_share": ("--solar-share", _SHARE),
+    "curves": ("--curves", {}),
     "depth": ("--depth", _SHARE),
     "fixed_curve": ("--fixed-curve", {"type": float, "nargs": 3, "metavar": ("P1", "P2", "DEPTH")}),
     "share_curves": ("--share-curves", {}),
     "hold_switches": ("--hold-switches", _SWITCH),
     "hold_taps": ("--hold-taps", _SWITCH),
+    "hold_curves": ("--hold-curves", _SWITCH),
+    "plan_set_points": ("--plan-set-points", _SWITCH),
+    "plan_capacitors": ("--plan-capacitors", _SWITCH),
+    "prices": ("--prices", _SWITCH),
     "switch_cost_kwh": ("--switch-cost", _KWH),
     "tap_cost_kwh": ("--tap-cost", _KWH),
     "max_switch_operations": ("--max-switch-operations", _COUNT),
@@ -78,20 +94,34 @@ FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "optimizer": ("--optimizer", {}),
     "solver": ("--solver", {"metavar": "NAME"}),
 }
+# Each of these implies --prices.
+PRICE_FLAGS = {
+    "energy_per_kwh": "--energy-price",
+    "switch_operation": "--switch-price",
+    "tap_step": "--tap-price",
+    "capacitor_operation": "--capacitor-price",
+    "currency": "--currency",
+}
+VOLT_VAR_FLAG, _VOLT_VAR_FIELDS = "--fixed-volt-var", ("v1", "v2", "v3", "v4", "q1", "q4")
 
 
-def add_option_flags(parser: ArgumentParser, without: Collection[str] = ()) -> None:
-    group = parser.add_argument_group("the optimization")
-    for name, (flag, settings) in FLAGS.items():
-        if name in without:
-            continue
-        field = Options.model_fields[name]
+def add_option_flags(
+    parser: ArgumentParser, without: Collection[str] = (), only: Collection[str] = FLAGS
+) -> None:
+    add = parser.add_argument_group("options of the model and the plan").add_argument
+    for name in (name for name in only if name not in without):
+        (flag, settings), field = FLAGS[name], Options.model_fields[name]
         words = [each for each in get_args(field.annotation) if isinstance(each, str)]
-        default = "" if field.default is None or field.default is False else f" ({field.default})"
-        meaning = f"{field.description}{default}".replace("%", "%%")
-        group.add_argument(
-            flag, dest=name, help=meaning, **({"choices": words} if words else settings)
+        add(
+            flag, dest=name, **{"help": _help(field), **({"choices": words} if words else settings)}
         )
+        if name == "fixed_curve":
+            corners = tuple(corner.upper() for corner in _VOLT_VAR_FIELDS)
+            meaning = "Give every DER this volt-var curve"
+            add(VOLT_VAR_FLAG, type=float, nargs=len(corners), metavar=corners, help=meaning)
+        for price, flag in PRICE_FLAGS.items() if name == "prices" else ():
+            kind = {"metavar": "SIGN"} if price == "currency" else _PRICE
+            add(flag, dest=price, help=_help(Prices.model_fields[price]), **kind)
 
 
 def read_options(args: Namespace, **overrides: Any) -> Options:
@@ -99,9 +129,18 @@ def read_options(args: Namespace, **overrides: Any) -> Options:
     given = {name: value for name, value in values.items() if value is not None}
     if {"periods", "boundaries"} <= given.keys():
         raise InputError("give either --periods or --boundaries, not both")
+    if "fixed_curve" in given and args.fixed_volt_var:
+        raise InputError(f"give either --fixed-curve or {VOLT_VAR_FLAG}, not both")
     if "fixed_curve" in given:
-        given["fixed_curve"] = dict(zip(("p1", "p2", "depth"), given["fixed_curve"], strict=True))
+        corners = zip(("p1", "p2", "depth"), given["fixed_curve"], strict=True)
+        given["fixed_curve"] = _part(Curve, dict(corners), "--fixed-curve")
+    if args.fixed_volt_var:
+        corners = zip(_VOLT_VAR_FIELDS, args.fixed_volt_var, strict=True)
+        given["fixed_curve"] = _part(VoltVarCurve, dict(corners), VOLT_VAR_FLAG)
+    prices = {name: price for name in PRICE_FLAGS if (price := getattr(args, name)) is not None}
     with told_by_flag():
+        if prices or "prices" in given:
+            given["prices"] = Prices.checked(prices)
         return Options.checked(given)
 
 
@@ -112,6 +151,19 @@ def told_by_flag() -> Iterator[None]:
         yield
     except InputError as error:
         name, _, within = error.place.partition(", ")
-        if error.file or name not in FLAGS:
+        flag = FLAGS[name][0] if name in FLAGS else PRICE_FLAGS.get(name)
+        if error.file or not flag:
             raise
-        raise InputError(error.cause, place=f"{FLAGS[name][0]} {within}".strip()) from None
+        raise InputError(error.cause, place=f"{flag} {within}".strip()) from None
+
+
+def _help(field: FieldInfo) -> str:
+    default = "" if field.default is False or field.default in (None, "") else f" ({field.default})"
+    return f"{field.description}{default}".replace("%", "%%")
+
+
+def _part(kind: type[Record], values: dict[str, float], flag: str) -> Record:
+    try:
+        return kind.checked(values)
+    except InputError as error:
+        raise InputError(error.cause, place=f"{flag} {error.place}".strip()) from None

@@ -1,28 +1,34 @@
 """Run a study: period lengths and samples, what each control buys, voltage limits, or days."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dnr_core.cli import inputs
-from dnr_core.cli.console import ExitStatus, Output, progress_shown, save
+from dnr_core.cli.console import ExitStatus, Output, compile_once, progress_shown, save
 from dnr_core.cli.option_flags import add_option_flags, list_of, read_options, told_by_flag
-from dnr_core.cli.text import bullets, table
+from dnr_core.cli.text import bullets, table, wrapped
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
+from dnr_core.readers.profiles.ranges import choose_days
+from dnr_core.wording import counted
 
 if TYPE_CHECKING:
     from dnr_core.studies import Row, Study
 
 DEFAULT_PERIODS, DEFAULT_SAMPLES = [1, 2, 4, 6], [1, 2, 4]
+_OF_PERIODS = ("periods", "methods")
 _OWN_FLAGS = {
     "periods": ["seeds"],
+    "methods": ["seeds"],
     "controls": [],
     "limits": ["bands"],
-    "days": ["days", "plan_day"],
+    "days": ["plan_day"],
 }
 
 
@@ -32,7 +38,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("profile", metavar="PROFILE", help=inputs.PROFILE_HELP)
     add = parser.add_argument_group("the study").add_argument
     counts: dict[str, Any] = {"type": list_of(int, "1,2,4"), "metavar": "N,..."}
-    add("--study", choices=list(_OWN_FLAGS), default="periods", help="what to vary (periods)")
+    add(
+        "--study",
+        choices=list(_OWN_FLAGS),
+        default="periods",
+        help="what to vary (periods); `methods` varies the periods by both methods",
+    )
     add("--periods", **counts, help="period counts (1,2,4,6); one value for the other studies")
     add("--samples", **counts, help="values of S (1,2,4); one value for the other studies")
     add("--seeds", **counts, help="periods: repeat the study for each seed")
@@ -42,37 +53,53 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="LOW:HIGH,...",
         help="limits: the voltage limits to try (five, from the feeder's inwards)",
     )
-    add(
-        "--days",
-        type=list_of(_day_range, "2018-06-01..2018-06-07,2018-06-14"),
-        metavar="DAY[..DAY],...",
-        help="days: the days to plan (all in the file)",
-    )
+    add("--days", metavar="A..B", help="the days that each cell plans for; days: a cell for each")
     add("--plan-day", type=inputs.day, metavar="DAY", help="days: replay this day's plan on them")
     add("--scheduler", metavar="URL", help="a Dask scheduler (processes on this machine)")
     add("--csv", type=Path, metavar="FILE", help="also write the table to this file")
     add_option_flags(parser, without=("periods", "samples"))
+    inputs.add_range_flags(parser, days=False)
     inputs.add_feeder_flags(parser)
     inputs.add_profile_flags(parser)
 
 
 def run(args: Namespace) -> Output:
-    from dnr_core.studies import run_study, table_csv
+    from dnr_core.studies import recommend, run_study, table_csv
 
     _check_flags(args)
     options = _options(args)
     feeder = inputs.load_feeder(args, args.feeder)
-    days, profiles = _profiles(args, feeder)
+    compile_once()
+    days: Sequence[date] = ()
+    test: Sequence[Profile] = ()
+    if args.study == "days":
+        days, profiles = _days_one_by_one(args, feeder)
+    else:
+        profiles, test = inputs.load_days(args, feeder)
     with told_by_flag(), progress_shown() as on_progress:
         study = _study(args, options, feeder, days)
-        rows = run_study(study, feeder, profiles, scheduler=args.scheduler, on_progress=on_progress)
+        rows = run_study(
+            study,
+            feeder,
+            profiles,
+            test_days=test,
+            scheduler=args.scheduler,
+            on_progress=on_progress,
+        )
     # Given settings that break the limits are a finding, not a period without a plan.
     statuses = {row.status for row in rows if not row.replayed or row.status == "failed"}
     status = ExitStatus.OUT_OF_LIMITS if "infeasible" in statuses else ExitStatus.DONE
     if args.csv:
         save(args.csv, table_csv(rows))
-    document = {"study": args.study, "runs": [row.model_dump(mode="json") for row in rows]}
-    return Output(document, _lines(rows), ExitStatus.FAILED if "failed" in statuses else status)
+    advice = recommend(study, rows)
+    document = {
+        "study": args.study,
+        "recommendation": advice and asdict(advice),
+        "runs": [row.model_dump(mode="json") for row in rows],
+    }
+    lines = [*wrapped(advice.sentence), ""] if advice else []
+    status = ExitStatus.FAILED if "failed" in statuses else status
+    return Output(document, lines + _lines(rows, priced=bool(options.prices or advice)), status)
 
 
 def _band(text: str) -> tuple[float, float]:
@@ -80,16 +107,15 @@ def _band(text: str) -> tuple[float, float]:
     return low_pu, high_pu
 
 
-def _day_range(text: str) -> tuple[date, date]:
-    first, _, last = text.partition("..")
-    return date.fromisoformat(first), date.fromisoformat(last or first)
-
-
 def _check_flags(args: Namespace) -> None:
     for study, flags in _OWN_FLAGS.items():
-        if study != args.study:
-            inputs.refuse_flags(args, flags, f"it applies to --study {study}")
-    if args.study == "periods":
+        foreign = [flag for flag in flags if flag not in _OWN_FLAGS[args.study]]
+        inputs.refuse_flags(args, foreign, f"it applies to --study {study}")
+    if args.study == "days":
+        inputs.refuse_flags(args, ["test_days"], "to try one plan on other days, give --plan-day")
+    if args.study == "methods":
+        inputs.refuse_flags(args, ["method"], "this study varies that itself")
+    if args.study in _OF_PERIODS:
         inputs.refuse_flags(args, ["boundaries", "sample_times"], "this study varies that itself")
     if args.csv:  # learn of a slip now, not after the study has run
         if args.csv.suffix.lower() != ".csv" or not args.csv.parent.is_dir() or args.csv.is_dir():
@@ -101,30 +127,22 @@ def _check_flags(args: Namespace) -> None:
 def _options(args: Namespace) -> Options:
     lists = {"periods": args.periods or [None], "samples": args.samples or [None]}
     for name, values in lists.items():
-        if args.study != "periods" and len(values) > 1:
+        if args.study not in _OF_PERIODS and len(values) > 1:
             raise InputError(f"--study {args.study} takes one value", place=f"--{name}")
     return read_options(args, **{name: values[0] for name, values in lists.items()})
 
 
-def _profiles(args: Namespace, feeder: Feeder) -> tuple[list[date], list[Profile]]:
+def _days_one_by_one(args: Namespace, feeder: Feeder) -> tuple[Sequence[date], Sequence[Profile]]:
     """The days to study, and their profiles after that of the day that sets the scale."""
-    source = inputs.open_source(args, args.profile, feeder)
-    if args.study != "days":
-        return [], [source.read_day(args.day)]
-    days: list[date] = []
-    for first, last in args.days or [(date.min, date.max)]:
-        if not (within := [day for day in source.days if first <= day <= last]):
-            span = f"{source.days[0]} to {source.days[-1]}"
-            raise InputError(
-                f"no day from {first} to {last} is in the file, {span}", place="--days"
-            )
-        days += within
+    from dnr_core.studies.study import MAX_CELLS
+
+    source, only = inputs.open_source(args, args.profile, feeder), args.only or "all"
+    days = choose_days(source.days, args.days, None, only, source.name, MAX_CELLS).planning
     scale_day = args.day or args.plan_day or source.default_day
-    wanted = dict.fromkeys([scale_day, args.plan_day or scale_day, *days])
-    return days, [source.read_day(day) for day in wanted]
+    return days, source.read_days(dict.fromkeys([scale_day, args.plan_day or scale_day, *days]))
 
 
-def _study(args: Namespace, options: Options, feeder: Feeder, days: list[date]) -> "Study":
+def _study(args: Namespace, options: Options, feeder: Feeder, days: Sequence[date]) -> "Study":
     from dnr_core import studies
 
     if args.study == "controls":
@@ -134,41 +152,45 @@ def _study(args: Namespace, options: Options, feeder: Feeder, days: list[date]) 
         return studies.limits_study(options, args.bands or studies.tightening_bands(limits_pu))
     if args.study == "days":
         return studies.days_study(options, days, args.plan_day)
+    if args.study == "methods":
+        periods = args.periods or studies.DEFAULT_PERIODS
+        return studies.periods_study(
+            options, periods, args.samples or DEFAULT_SAMPLES, args.seeds or ()
+        )
     periods, samples = args.periods or DEFAULT_PERIODS, args.samples or DEFAULT_SAMPLES
     return studies.sweep_study(options, periods, samples, args.seeds or ())
 
 
-def _lines(rows: "list[Row]") -> list[str]:
-    def shown(figure: float | None, style: str = ",.0f") -> str:
-        return "" if figure is None else format(figure, style)
-
-    header = [
-        ("", "", "Loss", "Saved", "Minutes out", "Switch", "Tap", "Curve", ""),
-        (
-            "Case",
-            "Status",
-            "kWh",
-            "kWh",
-            "of limits",
-            "operations",
-            "changes",
-            "changes",
-            "Seconds",
-        ),
+def _lines(rows: "list[Row]", priced: bool) -> list[str]:
+    columns = [
+        ("Loss", "kWh", "loss_kwh", ",.2f"),
+        ("Saved", "kWh", "saved_kwh", "+,.2f"),
+        ("Minutes out", "of limits", "violation_minutes", ",.0f"),
     ]
+    if any(row.unseen_day_count for row in rows):
+        columns.append(("Unseen:", "loss kWh", "unseen_loss_kwh", ",.2f"))
+        columns.append(("Unseen:", "minutes out", "unseen_violation_minutes", ",.0f"))
+    columns += [
+        ("Switch", "operations", "switch_operations", ",d"),
+        ("Tap", "changes", "tap_changes", ",d"),
+        ("Curve", "changes", "curve_changes", ",d"),
+        *([("Gain", "a year", "money_per_year", "+,.0f")] if priced else []),
+        ("", "Seconds", "seconds", ".1f"),
+    ]
+    header = [("", "", *(top for top, *_ in columns)), ("Case", "Status", *(c[1] for c in columns))]
     body = [
-        (
-            row.label,
-            row.status,
-            shown(row.loss_kwh, ",.2f"),
-            shown(row.saved_kwh, "+,.2f"),
-            *map(shown, (row.violation_minutes, row.switch_operations, row.tap_changes)),
-            shown(row.curve_changes),
-            shown(row.seconds, ".1f"),
-        )
+        (row.title, row.status, *(_shown(getattr(row, name), form) for *_, name, form in columns))
         for row in rows
     ]
-    remarks = [f"{row.label}: {row.message}" for row in rows if row.message]
-    remarks += [f"{row.label}: stopped early ({row.stopped})." for row in rows if row.stopped]
-    remarks.append("Every figure is from the AC replay; savings are against the feeder as it is.")
+    remarks = [f"{row.title}: {row.message}" for row in rows if row.message]
+    remarks += [f"{row.title}: stopped early ({row.stopped})." for row in rows if row.stopped]
+    if done := next((row for row in rows if row.status != "failed"), None):
+        remarks.append(
+            f"Every figure is from the AC replay of the {done.model} model, over "
+            f"{counted(done.day_count, 'planning day')}. Savings are against the feeder as it is."
+        )
     return table([*header, *body], left=(0, 1)) + bullets("Notes", remarks)
+
+
+def _shown(figure: float | None, form: str) -> str:
+    return "" if figure is None else format(figure, form)

@@ -12,6 +12,7 @@ from dnr_core.errors import InputError
 from dnr_core.exports.feeder_file import feeder_document
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
+from dnr_core.model.settings import completed
 from dnr_core.readers.feeders.native import FEEDER_FORMAT
 from dnr_core.readers.json_document import check_format, parse_json
 from dnr_core.readers.packed_days import PackedDays
@@ -158,8 +159,6 @@ def _compact(value: Any) -> str:
 
 def _check_settings(plan: Plan, file: str) -> None:
     """A file may have been edited since; no export should pass on settings that cannot be set."""
-    from dnr_core.studies.given import completed
-
     switches = {line.id for line in plan.feeder.switches}
     if unknown := [step.switch for step in plan.switching if step.switch not in switches]:
         raise InputError(f"the feeder has no switch named {unknown[0]!r}", file, "switching")

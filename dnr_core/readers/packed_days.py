@@ -68,6 +68,7 @@ class PackedDays(Sequence[Profile]):
     """Days that stay packed until one is asked for, so that a year fits in a job for a worker."""
 
     packed: Mapping[date, bytes] = field(default_factory=dict)
+    origin: str = "the profile for {}"  # names a day that turns out to be damaged
 
     @classmethod
     def of(cls, profiles: Iterable[Profile]) -> "PackedDays":
@@ -80,13 +81,13 @@ class PackedDays(Sequence[Profile]):
         return tuple(self.packed)
 
     def on(self, day: date) -> Profile:
-        return unpack_day(self.packed[day], f"the profile for {day}")
+        return unpack_day(self.packed[day], self.origin.format(day))
 
     def picked(self, days: Iterable[date]) -> "PackedDays":
-        return PackedDays({day: self.packed[day] for day in days})
+        return replace(self, packed={day: self.packed[day] for day in days})
 
     def __or__(self, other: "PackedDays") -> "PackedDays":
-        return PackedDays({**self.packed, **other.packed})
+        return replace(self, packed={**self.packed, **other.packed})
 
     def __len__(self) -> int:
         return len(self.packed)

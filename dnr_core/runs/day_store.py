@@ -68,7 +68,7 @@ def read_days(folder: Path, days: tuple[date, ...] | None = None) -> PackedDays:
             packed[day] = (folder / day_name(day)).read_bytes()
         except OSError:
             raise InputError("it is missing", day_name(day)) from None
-    return PackedDays(packed)
+    return PackedDays(packed, f"This saved run is damaged: {{}}{_SUFFIX}")
 
 
 def drop_unused_days(data_dir: Path) -> None:

@@ -11,13 +11,12 @@ import numpy as np
 
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
-from dnr_core.model.results import DayFigures, ReplaySummary
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import ShouldStop
 from dnr_core.runs.disk import DAY_S, DiskError, mark_used, replacing, saving, trim
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.simulation.replay import Replay, replay, replay_baseline
-from dnr_core.studies.given import from_arrays, to_arrays
+from dnr_core.simulation.plan_day import calendar_entry, replay_plan_day
+from dnr_core.simulation.replay import Replay
 from dnr_core.studies.solving import COMPILING_S, replay_allowance_s, scenario_digest
 from dnr_core.version import VERSION
 from dnr_core.workers.jobs import Context, Job, JobFailed
@@ -70,14 +69,21 @@ class Replays:
         scenario = build_scenario(plan.feeder, profile, plan.options)
         subject = VERSION + scenario_digest(scenario)
         settings = "".join(period.model_dump_json() for period in plan.periods)
-        paths = {"plan": self._path(subject + settings), "baseline": self._path(subject)}
+        entry = calendar_entry(plan, scenario)
+        ours, theirs = (entry.replay.start_state, entry.baseline.start_state) if entry else ((), ())
+        paths = {
+            "plan": self._path(f"{subject}{ours}{settings}"),
+            "baseline": self._path(f"{subject}{theirs}"),
+        }
         found = {which: _load(path, scenario) for which, path in paths.items()}
         if missing := {which: paths[which] for which, each in found.items() if each is None}:
             limit_s = COMPILING_S + 4 * replay_allowance_s(plan.feeder, profile)
             job = Job(_make_replays, (plan, profile, missing), limit_s)
             for which, unsaved in self._slots.run(job, should_stop).items():
                 path = paths[which]
-                found[which] = from_arrays(unsaved, scenario) if unsaved else _load(path, scenario)
+                found[which] = (
+                    Replay.from_arrays(unsaved, scenario) if unsaved else _load(path, scenario)
+                )
             trim(self._folder, 30 * DAY_S, _DISK_BYTES)
         played, baseline = found["plan"], found["baseline"]
         if played is None or baseline is None:
@@ -90,15 +96,13 @@ class Replays:
 
 def _with_doubts(plan: Plan, again: Replay) -> Plan:
     """A plan from a file, or from another release, may not replay as it says."""
-    day, now = again.scenario.times[0].item().date(), again.summary
-    saved: ReplaySummary | DayFigures = plan.replay
-    if len(plan.days) > 1 or plan.unseen:
-        calendar = (*plan.days, *(plan.unseen.days if plan.unseen else ()))
-        saved = next((each.replay for each in calendar if each.day == day), saved)
+    many = len(plan.days) > 1 or plan.unseen
+    entry, now = calendar_entry(plan, again.scenario) if many else None, again.summary
+    saved = entry.replay if entry else plan.replay
     same_loss = math.isclose(saved.loss_kwh, now.loss_kwh, rel_tol=_SAME_LOSS_SHARE, abs_tol=1e-6)
     if same_loss and math.isclose(saved.violation_minutes, now.violation_minutes):
         return plan
-    which = "" if saved is plan.replay else f" of {day}"
+    which = f" of {entry.day}" if entry else ""
     note = (
         f"The saved figures do not match a new replay{which}, which loses {now.loss_kwh:,.2f} kWh "
         f"and is out of limits for {now.violation_minutes:g} minutes. Optimize again before you "
@@ -112,11 +116,10 @@ def _make_replays(
 ) -> dict[str, Arrays | None]:
     plan, profile, wanted = work
     scenario = build_scenario(plan.feeder, profile, plan.options)
-
-    def played(which: str) -> Replay:
-        return replay_baseline(scenario) if which == "baseline" else replay(scenario, plan.periods)
-
-    return {which: _store(to_arrays(played(which)), path) for which, path in wanted.items()}
+    return {
+        which: _store(replay_plan_day(plan, scenario, which == "baseline").to_arrays(), path)
+        for which, path in wanted.items()
+    }
 
 
 def _store(arrays: Arrays, path: Path) -> Arrays | None:
@@ -134,7 +137,7 @@ def _store(arrays: Arrays, path: Path) -> Arrays | None:
 def _load(path: Path, scenario: Scenario) -> Replay | None:
     try:
         with np.load(path, allow_pickle=False) as arrays:
-            result = from_arrays(dict(arrays), scenario)
+            result = Replay.from_arrays(dict(arrays), scenario)
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
         return None
     mark_used(path)

@@ -9,11 +9,11 @@ from dnr_core.model.edits import edits_made
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import ScheduledSettings, Settings
+from dnr_core.model.settings import completed
 from dnr_core.network.balanced import balanced
 from dnr_core.readers.packed_days import PackedDays
 from dnr_core.runs.inputs import Inputs, RunInputs
 from dnr_core.runs.records import DayRanges, Request, RunKind
-from dnr_core.studies.given import completed
 from dnr_core.studies.study import Cell, Study
 from dnr_core.wording import counted
 
@@ -36,7 +36,11 @@ def new_request(
     if own_days:
         inputs = inputs.changed(days=None, test_days=None)
     planning, test = map(PackedDays.of, stores.profiles(inputs))
-    others = (stores.profile(inputs.profile_id or "", day) for day in own_days)
+    others = (
+        stores.profile(inputs.profile_id or "", day)
+        for day in own_days
+        if day not in planning.packed
+    )
     days = inputs.days or ("all" if len(planning) > 1 else None)
     ranges = DayRanges(days=days, test_days=inputs.test_days, only=inputs.only)
     request = Request(
@@ -52,7 +56,7 @@ def new_request(
         feeder_id=inputs.feeder_id,
         profile_id=inputs.profile_id,
     )
-    return request, PackedDays.of(others) | planning | test
+    return request, planning | test | PackedDays.of(others)
 
 
 def manual_study(

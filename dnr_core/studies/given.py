@@ -34,24 +34,6 @@ def schedule_with_only(scenario: Scenario, curve: Any) -> tuple[ScheduledSetting
 Memory = dict
 
 
-def completed(feeder: Any, settings: Any) -> None:
-    from dnr_core.network.controls import to_controls
-
-    to_controls(build_grid(feeder), settings)
-
-
-def to_arrays(result: Replay) -> dict[str, Any]:
-    arrays = {name: each for name, each in vars(result).items() if isinstance(each, np.ndarray)}
-    return {**arrays, "summary": np.array(result.summary.model_dump_json())}
-
-
-def from_arrays(arrays: dict[str, Any], scenario: Scenario) -> Replay:
-    from dnr_core.model.results import ReplaySummary
-
-    summary = ReplaySummary.model_validate_json(str(arrays["summary"]))
-    return Replay(**{**arrays, "scenario": scenario, "summary": summary})
-
-
 def plan_days(days: Any, options: Options, test: Any, tell: Any, stop: Any, memory: Any) -> Plan:
     from dnr_core.optimize.planner import plan_day
 
@@ -63,27 +45,17 @@ def plan_of_schedule(days: Any, schedule: Any, options: Options, test: Any = ())
 
 
 def _on_all(plan: Plan, days: Any, test: Any) -> Plan:
-    from dnr_core.model.results import DayFigures, DayResult
+    from dnr_core.model.results import DayResult
+    from dnr_core.simulation.playing import Schedule, play
 
     def played(some: Any) -> dict[str, Any]:
-        both = {
-            "replay": [replay(day, plan.periods).summary for day in some],
-            "baseline": [replay_baseline(day).summary for day in some],
-        }
-        summed = ("loss_kwh", "served_kwh", "violation_minutes", "overload_minutes")
-        totals = {
-            key: each[0].changed(**{name: sum(getattr(s, name) for s in each) for name in summed})
-            for key, each in both.items()
-        }
-        figures = [
-            [DayFigures(**s.model_dump(include=set(DayFigures.model_fields))) for s in each]
-            for each in both.values()
-        ]
+        ours = play(Schedule.of(plan.feeder, plan.periods), some)
+        theirs = play(Schedule.all_day(plan.feeder), some)
         calendar = [
-            DayResult(day=day, replay=ours, baseline=theirs)
-            for day, ours, theirs in zip(some.dates, *figures, strict=True)
+            DayResult(day=day, replay=one, baseline=other)
+            for day, one, other in zip(some.dates, ours.days, theirs.days, strict=True)
         ]
-        return {**totals, "days": calendar}
+        return {"replay": ours.summary, "baseline": theirs.summary, "days": calendar}
 
     if len(days) + len(test) == 1:
         return plan
@@ -110,7 +82,7 @@ def _plan_of_schedule(
         periods=tuple(periods),
         replay=result.summary,
         baseline=(cache.get("baseline") or replay_baseline(scenario)).summary,
-        switching=tuple(switching_order(result, periods)),
+        switching=tuple(switching_order(scenario, periods)),
         seconds=time.monotonic() - started_s,
         notes=(GIVEN_NOTE, *scenario.notes),
         profile_name=scenario.profile_name,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from statistics import fmean
 
+from dnr_core.model.options import Prices
 from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Cell, Study
 from dnr_core.wording import counted
@@ -62,7 +63,7 @@ def recommend(study: Study, rows: Iterable[Row]) -> Recommendation | None:
     first_row = by_cell[counts[0].cell]
     sentences = (
         _limit_words(counts, fewest, first_row),
-        *_money_words(fewest, richest, first_row, priced=bool(options.prices)),
+        *_money_words(fewest, richest, first_row, options.prices),
         boundaries,
         not all(count.finished for count in counts)
         and "Some cells were stopped early, so a longer search may change this.",
@@ -129,19 +130,25 @@ def _limit_words(counts: Sequence[_Count], fewest: _Count | None, row: Row) -> s
 
 
 def _money_words(
-    fewest: _Count | None, richest: _Count | None, row: Row, priced: bool
+    fewest: _Count | None, richest: _Count | None, row: Row, prices: Prices | None
 ) -> Iterator[str]:
     if not (fewest and richest) or richest.money is None:
         return
-    money = round(richest.money)
-    worth = f"{'saves' if money > 0 else 'costs'} about {abs(money):,} a year" if money else ""
+    money, sign = round(richest.money), (prices or Prices()).currency
+
+    def amount(value: float) -> str:
+        return f"{value:,.0f} {sign}" if sign.isalpha() else f"{sign}{value:,.0f}"
+
+    worth = (
+        f"{'saves' if money > 0 else 'costs'} about {amount(abs(money))} a year" if money else ""
+    )
     which = "That is also" if richest is fewest else f"A schedule of {richest} is"
     more = ""
     if richest is not fewest and fewest.money is not None:
-        more = f", {richest.money - fewest.money:,.0f} better than with {fewest.periods}"
-    prices = "your" if priced else "the default"
+        more = f", {amount(richest.money - fewest.money)} better than with {fewest.periods}"
+    whose = "your" if prices else "the default"
     basis = ", extrapolated from one day" if (row.unseen_day_count or row.day_count) == 1 else ""
-    yield f"{which} best in money at {prices} prices{basis}: it {worth or 'breaks even'}{more}."
+    yield f"{which} best in money at {whose} prices{basis}: it {worth or 'breaks even'}{more}."
     if money <= 0 and row.holds_as_it_is:
         yield "The feeder already holds the limits, so leave it as it is."
 

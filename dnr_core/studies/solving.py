@@ -12,6 +12,7 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.model.scenario import Scenario
+from dnr_core.network import kernel
 from dnr_core.progress import Progress
 from dnr_core.scenarios.build import build_days
 from dnr_core.studies.study import Cell
@@ -68,7 +69,8 @@ def scenario_digest(scenario: Scenario) -> str:
 
 
 def warm_up(_: None, context: Context) -> None:
-    """A job that loads the solvers, so that the first real one need not."""
+    """A job that loads the solvers and the power flow, so that the first real one need not."""
+    kernel.warm_up()
     importlib.import_module("dnr_core.optimize.planner")
 
 
@@ -76,6 +78,8 @@ def _plan_cell(work: CellWork, context: Context) -> Plan:
     # Here, so that only workers load the solvers.
     from dnr_core.studies.given import plan_days, plan_of_schedule, schedule_with_only
 
+    if not kernel.is_compiled():
+        context.on_progress(Progress(0.0, "Compiling the power flow, once; about half a minute"))
     cell, options, shared = work.cell, work.cell.options, _shared(work, context)
     days, test = shared.planning, shared.test
     if not cell.replayed:

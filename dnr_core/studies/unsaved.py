@@ -11,6 +11,7 @@ from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.progress import OnProgress
 from dnr_core.readers.packed_days import PackedDays
+from dnr_core.scenarios.given_days import checked_days
 from dnr_core.studies.execution import Batch, Execution
 from dnr_core.studies.rows import Row, cell_row
 from dnr_core.studies.study import Study, days_of_cell, sweep_study
@@ -51,8 +52,7 @@ def run_study(
     """Run any study. Every cell plans one schedule for all of `profiles`; but a cell with a day of
     its own plans for that day alone, on the scale of the first profile.
     """
-    days = PackedDays.of([profiles] if isinstance(profiles, Profile) else profiles or ())
-    tests = PackedDays.of(test_days)
+    days, tests = map(PackedDays.of, checked_days(profiles, test_days))
     if missing := {cell.day for cell in study.cells if cell.day} - set(days.dates):
         raise InputError(f"the study needs a profile for {min(missing)}")
     leaders = {cell.follows for cell in study.cells}

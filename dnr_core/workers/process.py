@@ -18,15 +18,14 @@ import psutil
 from dnr_core.progress import OnProgress, ShouldStop
 from dnr_core.workers import pipes
 from dnr_core.workers.jobs import POLL_S, Job, JobCancelled, T, WorkerLost
-
-_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+from dnr_core.workers.threads import ONE_THREAD
 
 
 class WorkerProcess:
     def __init__(self) -> None:
         environment = {
             **os.environ,
-            **dict.fromkeys((*_THREAD_COUNTS, "VECLIB_MAXIMUM_THREADS"), "1"),
+            **ONE_THREAD,
             "PYTHONPATH": os.pathsep.join(entry or os.curdir for entry in sys.path),
         }
         # In a group of its own, so that Ctrl-C reaches only the parent, which decides.

@@ -100,7 +100,7 @@ def test_a_feeder_with_nothing_to_set_still_works(dnr, kept):
         ("sweep feeder.json days.csv --periods 1,0", "--periods: input should be greater"),
         ("sweep feeder.json days.csv --bands 0.9:1.1", "it applies to --study limits"),
         ("sweep feeder.json days.csv --study controls --periods 1,2", "takes one value"),
-        ("sweep feeder.json days.csv --study days --days 2020-01-01", "no day from 2020-01-01"),
+        ("sweep feeder.json days.csv --study days --days 2020-01-01", "of readings on 2020-01-01"),
         ("sweep feeder.json days.csv --csv days.csv", "would write over"),
     ],
 )

@@ -7,10 +7,12 @@ from pathlib import Path
 import pytest
 
 from dnr_core import api, read_feeder, read_profile
-from dnr_core.cli import parse_arguments
+from dnr_core.cli.commands import parse_arguments
 from dnr_core.cli.option_flags import FLAGS, read_options
 from dnr_core.exports.plan_file import read_plan
-from dnr_core.model.options import Options
+from dnr_core.exports.verdict import verdict
+from dnr_core.model.curve import STANDARD_VOLT_VAR
+from dnr_core.model.options import Options, Prices
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 
@@ -41,7 +43,8 @@ def test_the_command_and_the_python_api_agree(dnr):
     plan = api.solve(read_feeder("feeder.json"), read_profile("days.csv"), Options(periods=2))
     assert read_plan("plan.json")[0].periods == plan.periods
     text = dnr("solve feeder.json days.csv --periods 2").out
-    assert f"The plan loses {plan.replay.loss_kwh:,.2f} kWh" in text
+    assert verdict(plan).sentence in " ".join(text.split()[:80])
+    assert f"{plan.replay.loss_kwh:,.2f}" in text
     assert "12:00-24:00: " in text
 
 
@@ -95,6 +98,10 @@ def test_every_option_has_a_flag():
         ("solve feeder.json --voltage-limits 1.05 0.95", "--voltage-limits: voltage limits must"),
         ("solve feeder.json --time-limit nan", "--time-limit: "),
         ("solve feeder.json --fixed-curve 0.1 1 1", "--fixed-curve p1: "),
+        ("solve feeder.json --fixed-volt-var 1 1 1 1 0 0", "--fixed-volt-var: v2 must be"),
+        ("solve feeder.json --energy-price 0", "--energy-price: input should be greater"),
+        ("solve feeder.json --method paper --curves volt-var", "use the verified method"),
+        ("solve feeder.json days.csv --days all --test-days 2021-06-14..", "none is left"),
         ("solve feeder.json --day 2021-06-14", "--day: it applies to a profile"),
         ("solve feeder.json days.csv --day 14/06/2021", "not a date such as"),
         ("solve feeder.json days.csv --day 2020-01-01", "days.csv: "),
@@ -111,7 +118,7 @@ def test_bad_input_is_one_message_and_status_2(dnr, line, told):
 def interrupted(monkeypatch, presses):
     solve = api.solve
 
-    def pressing_ctrl_c(feeder, profile, options, on_progress, should_stop):
+    def pressing_ctrl_c(feeder, profile, options, on_progress, should_stop, test_days):
         os.write(1, b"a solver's chatter\n")
         for _ in range(presses):
             signal.raise_signal(signal.SIGINT)
@@ -143,3 +150,58 @@ def test_as_a_process_it_loads_no_library_that_it_does_not_use(dnr):
     assert "numpy" in loaded
     assert not loaded & {"dash", "pandas", "plotly", "openpyxl", "pyomo", "jinja2", "pyarrow"}
     assert done.stdout.startswith("\\u001b\\u8b8a feeder")
+
+
+@pytest.mark.parametrize("loading", ["numpy", "dnr_core.cli.solve", "dnr_core.api"])
+def test_ctrl_c_while_a_library_loads_shows_no_traceback(dnr, loading):
+    script = f"""
+import signal, sys
+class Interrupting:
+    def find_spec(self, name, *_):
+        if name == {loading!r}:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                raise ImportError("as NumPy's extension does")
+sys.meta_path.insert(0, Interrupting())
+from dnr_core.cli import main
+sys.exit(main(["solve", "feeder.json"]))
+"""
+    environment = os.environ | {"PYTHONPATH": str(CHECKOUT)}
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (130, "", "dnr: interrupted\n")
+
+
+def test_a_range_and_its_test_days(dnr):
+    line = "solve feeder.json days.csv --periods 2"
+    both = dnr(f"{line} --days 2021-06-14..2021-06-15 --json").json
+    assert [each["day"] for each in both["days"]] == ["2021-06-14", "2021-06-15"]
+    assert both["replay"]["loss_kwh"] == pytest.approx(
+        sum(each["replay"]["loss_kwh"] for each in both["days"])
+    )
+    assert (both["model"], both["periods"][1]["start"]) == ("balanced", "2021-06-14T12:00:00")
+    tested = dnr(f"{line} --days 2021-06-14 --test-days 2021-06-15 --json").json
+    assert tested["unseen"]["baseline"]["loss_kwh"] == pytest.approx(
+        both["days"][1]["baseline"]["loss_kwh"], rel=1e-3
+    )
+    text = dnr(f"{line} --days 2021-06-14 --test-days 2021-06-15").out
+    assert text.index("1 unseen day ") < text.index("1 planning day ")
+    assert f"{tested['unseen']['replay']['loss_kwh']:,.2f}" in text
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("", {"auto_margin": True, "prices": None}),
+        ("--voltage-margin 0", {"auto_margin": False}),
+        ("--no-auto-margin", {"auto_margin": False}),
+        ("--prices", {"prices": Prices()}),
+        ("--tap-price 0 --currency EUR", {"prices": Prices(tap_step=0, currency="EUR")}),
+        ("--fixed-volt-var 0.92 0.98 1.02 1.08 0.44 -0.44", {"fixed_curve": STANDARD_VOLT_VAR}),
+        ("--curves either --plan-capacitors", {"curves": "either", "plan_capacitors": True}),
+    ],
+)
+def test_flags_for_margin_prices_and_curves(flags, expected):
+    options = read_options(parse_arguments(f"solve f {flags}".split()))
+    assert {name: getattr(options, name) for name in expected} == expected

@@ -10,7 +10,11 @@ from tests.workers.waiting import wait_until
 
 
 def ended(workspace, run_id):
-    return wait_until(lambda: (run := workspace.runs.get(run_id)).active is False and run)
+    def at_rest():
+        run = workspace.runs.get(run_id)
+        return not (run.active or run.finishing) and run
+
+    return wait_until(at_rest)
 
 
 def settled(workspace, upload_id):

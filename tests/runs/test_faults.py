@@ -84,6 +84,18 @@ def test_cancel_keeps_the_best_plan_so_far(workspace, inputs):
     assert workspace.runs.result(run_id).plan.stopped == "cancelled"
 
 
+def test_cancel_does_not_wait_for_a_slow_worker_nor_lose_its_plan(workspace, inputs, monkeypatch):
+    runs, freezer = workspace.runs, Freezer(monkeypatch, 1)
+    run_id = runs.start_solve(inputs)
+    worker = freezer.next_frozen()
+    runs.cancel(run_id)
+    assert runs.get(run_id).cancelled
+    run = wait_until(lambda: (run := runs.get(run_id)).active is False and run)
+    assert (run.state, run.finishing, run.has_plan) == ("cancelled", True, False)
+    worker.resume()
+    assert ended(workspace, run_id).has_plan
+
+
 def test_two_servers_share_a_run_but_only_one_works_on_it(workspace, inputs, monkeypatch):
     freezer = Freezer(monkeypatch, 2)
     run_id = workspace.runs.start_study(inputs, STUDY)
@@ -141,6 +153,6 @@ def test_any_damaged_document_gives_a_message(workspace, inputs, damage):
 def test_a_run_from_a_later_release_says_so(workspace, inputs):
     run_id = ended(workspace, workspace.runs.start_solve(inputs)).id
     path = workspace.data_dir / "runs" / run_id / "run.json"
-    path.write_text(json.dumps({**json.loads(path.read_text()), "format": 2, "new": 1}))
+    path.write_text(json.dumps({**json.loads(path.read_text()), "format": 3, "new": 1}))
     assert "upgrade" in workspace.runs.get(run_id).message
     workspace.runs.delete(run_id)

@@ -8,7 +8,7 @@ from dnr_core.exports.plan_file import worst_day
 from dnr_core.model.plan import settings_today
 from dnr_core.runs import RunInputs, Workspace
 from dnr_core.scenarios.build import build_days
-from dnr_core.simulation.replay import replay
+from dnr_core.simulation.playing import Schedule, play
 from dnr_core.studies import sweep_study
 from tests.runs.driving import ended, uploaded
 from tests.studies.case import FEEDER, PAPER, days_csv, small_day
@@ -41,7 +41,8 @@ def test_any_day_of_a_run_opens_as_the_plan_saw_it(workspace, season, run):
     assert (run.state, run.days, run.test_days) == ("done", tuple(DAYS[:4]), tuple(DAYS[4:]))
     plan, (row,) = runs.plan(run.id), run.rows
     days, test_days = build_days(FEEDER, planning, season.options, test)
-    expected = [replay(day, plan.periods).summary.loss_kwh for day in (*days, *test_days)]
+    schedule = Schedule.of(plan.feeder, plan.periods)
+    expected = [day.loss_kwh for some in (days, test_days) for day in play(schedule, some).days]
     assert losses_by_day(runs, run.id) == pytest.approx(expected, rel=1e-6)
     assert (row.loss_kwh, row.unseen_loss_kwh) == pytest.approx(
         (sum(expected[:4]), sum(expected[4:])), rel=1e-6

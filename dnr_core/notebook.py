@@ -1,0 +1,186 @@
+"""A plan and a study as DataFrames, figures and files."""
+
+from collections.abc import Iterable
+from datetime import date, datetime
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from dnr_core import exports
+from dnr_core.errors import InputError
+from dnr_core.exports.plan_file import PlanFile, read_plan_file
+from dnr_core.exports.verdict import verdict
+from dnr_core.model.plan import Plan
+from dnr_core.model.results import DayFigures, Violation
+from dnr_core.model.settings import completed
+from dnr_core.scenarios.build import build_days, build_scenario
+from dnr_core.scenarios.given_days import GivenDays, checked_days, dates_of
+from dnr_core.simulation.plan_day import replay_plan_day
+from dnr_core.simulation.replay import Replay
+from dnr_core.studies.rows import Row
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from dnr_core.opendss.check import ThreePhaseCheck
+
+Day = date | str | None
+
+
+class Results:
+    """A plan together with the days that `solve` was given.
+
+    `day` is any planning or test day, and by default the worst. It is replayed when asked for.
+    With `baseline=True`, a table is about the feeder as it is.
+    """
+
+    def __init__(self, plan: Plan, profile: GivenDays = None, test_days: GivenDays = None) -> None:
+        planning, test = checked_days(profile, test_days)
+        tested = tuple(each.day for each in plan.unseen.days) if plan.unseen else ()
+        planned = () if plan.profile_name is None else plan.planning_days
+        if (set(dates_of(planning)), set(dates_of(test))) != (set(planned), set(tested)):
+            raise InputError("give the same planning days and test days as were given to `solve`")
+        self._open(PlanFile.of(plan, planning, test))
+
+    def _open(self, file: PlanFile) -> None:
+        self.plan, self._file = file.plan, file
+        self._check: ThreePhaseCheck | None = None
+        self._replayed = lru_cache(maxsize=2)(self._replay)
+
+    def __repr__(self) -> str:
+        return f"{self.plan!r}\n{self.verdict}"
+
+    @property
+    def verdict(self) -> str:
+        """The page's headline, with its warnings and what it is about."""
+        told = verdict(self.plan, self._check)
+        return " ".join((f"{told.title}.", *told.sentences))
+
+    def schedule(self) -> pd.DataFrame:
+        """A row for each period, and a column for each (kind of setting, device)."""
+        feeder, rows = self.plan.feeder, []
+        for period in self.plan.periods:
+            settings = completed(feeder, period)
+            opened = set(settings.open_switches)
+            kinds: dict[str, dict[str, Any]] = {
+                "switch": {s.id: "open" if s.id in opened else "closed" for s in feeder.switches},
+                "tap": settings.taps,
+                "set_point_pu": period.set_points,
+                "capacitor_steps": period.capacitors,
+                "curve": {der: curve.describe() for der, curve in settings.curves.items()},
+            }
+            rows.append({(k, name): v for k, each in kinds.items() for name, v in each.items()})
+        starts = pd.Index([period.start.time() for period in self.plan.periods], name="start")
+        columns = list(dict.fromkeys(key for row in rows for key in row))
+        return pd.DataFrame(
+            [[row.get(key) for key in columns] for row in rows],
+            index=starts,
+            columns=pd.MultiIndex.from_tuples(columns, names=["setting", "id"]),
+        )
+
+    def calendar(self) -> pd.DataFrame:
+        """A row for each day: the plan's figures, then those of the feeder as it is."""
+        plan, names = self.plan, [name for name in DayFigures.model_fields if name != "start_state"]
+        planned = [(each.day, False, each.replay, each.baseline) for each in plan.days]
+        only_day = (plan.planning_days[0], False, plan.replay, plan.baseline)
+        unseen = (
+            [(e.day, True, e.replay, e.baseline) for e in plan.unseen.days] if plan.unseen else []
+        )
+        rows = [
+            [pd.Timestamp(day), tested, *(getattr(side, name) for side in sides for name in names)]
+            for day, tested, *sides in (*(planned or [only_day]), *unseen)
+        ]
+        columns = ["day", "unseen", *names, *(f"baseline_{name}" for name in names)]
+        return pd.DataFrame(rows, columns=columns).set_index("day").sort_index()
+
+    def voltages(self, day: Day = None, *, baseline: bool = False) -> pd.DataFrame:
+        """In pu: a row for each step, and a column for each (bus, phase)."""
+        played = self._played(day, baseline)
+        buses = [self.plan.feeder.buses[index].id for index in played.gauges.element]
+        places = pd.MultiIndex.from_arrays(
+            [buses, list(played.gauges.name)], names=["bus", "phase"]
+        )
+        return pd.DataFrame(played.gauge_pu.T, index=_times(played), columns=places, copy=True)
+
+    def losses(self, day: Day = None) -> pd.DataFrame:
+        """In kW at each step, beside what the source supplies."""
+        ours, theirs = self._played(day, False), self._played(day, True)
+        columns = {
+            "loss_kw": ours.loss_kw,
+            "baseline_loss_kw": theirs.loss_kw,
+            "source_kw": ours.source_kw,
+            "baseline_source_kw": theirs.source_kw,
+        }
+        return pd.DataFrame(columns, index=_times(ours))
+
+    def violations(self, day: Day = None, *, baseline: bool = False) -> pd.DataFrame:
+        """A row for each limit that is broken at a place and phase on that day, worst first."""
+        rows = [dict(each) for each in self._played(day, baseline).violations()]
+        return pd.DataFrame(rows, columns=list(Violation.model_fields))
+
+    def figure(self, name: str = "voltage", day: Day = None) -> "Figure":
+        """One of the page's Plotly figures. A wrong name tells which there are."""
+        from dnr_core.figures import FIGURES
+
+        if name not in FIGURES:
+            raise InputError(
+                f"there is no figure named {name!r}; choose among {', '.join(FIGURES)}"
+            )
+        return FIGURES[name](self.plan, self._played(day, False), self._played(day, True))
+
+    def check(self) -> "ThreePhaseCheck":
+        """Play the plan in OpenDSS. From then on the verdict and the exports tell the outcome."""
+        from dnr_core.opendss.check import three_phase_check
+
+        planning, test = self._file.days()
+        days, test_days = build_days(self.plan.feeder, planning, self.plan.options, test)
+        self._check = three_phase_check(self.plan, days, test_days=test_days)
+        return self._check
+
+    def export(self, kind: str, path: Path | str = ".") -> Path:
+        """Write one kind of `dnr export` to a file, or into a folder; return the file's path."""
+        file, path = self._file, Path(path)
+        made = exports.export(
+            kind, self.plan, file.profile, check=self._check, planning=file.planning, test=file.test
+        )
+        if path.is_dir() or not path.suffix:
+            path /= made.name
+        elif path.suffix.lower() != (ending := Path(made.name).suffix):
+            raise InputError(f"this export is a {ending} file, so name it so", path.name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(made.content)
+        return path
+
+    def _played(self, day: Day, baseline: bool) -> Replay:
+        if isinstance(day, str):
+            try:
+                day = date.fromisoformat(day)
+            except ValueError:
+                raise InputError(f"{day!r} is not a date such as 2018-06-14") from None
+        return self._replayed(day.date() if isinstance(day, datetime) else day, baseline)
+
+    def _replay(self, day: date | None, baseline: bool) -> Replay:
+        plan, profile = self.plan, self._file.profile_on(day)
+        if profile is None and plan.profile_name is not None:
+            raise InputError("this plan does not hold its days of load and solar")
+        scenario = build_scenario(plan.feeder, profile, plan.options)
+        return replay_plan_day(plan, scenario, baseline)
+
+
+def open_plan(path: Path | str) -> Results:
+    """A plan that `dnr solve --json`, the dashboard or `Results.export("plan")` saved."""
+    results = Results.__new__(Results)
+    results._open(read_plan_file(path))
+    return results
+
+
+def study_table(rows: Iterable[Row]) -> pd.DataFrame:
+    """The rows of a study, indexed by cell."""
+    table = pd.DataFrame([dict(row) for row in rows], columns=list(Row.model_fields))
+    return table.set_index("cell")
+
+
+def _times(played: Replay) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(played.scenario.times, name="time")

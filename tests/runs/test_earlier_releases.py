@@ -1,0 +1,144 @@
+"""All that a release stored opens whole, with the figures that it was saved with.
+
+The zip beside this file was written by that release, from a synthetic feeder and day. Never write
+it again. The expected figures are read from the stored JSON itself, not through our models.
+"""
+
+import gzip
+import io
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from dnr_core import Plan, open_plan, read_feeder
+from dnr_core.exports import kinds_for
+from dnr_core.runs import Workspace
+from dnr_core.simulation.replay import snapshot_flow
+from tests.runs.driving import ended, uploaded
+
+RELEASE = "c7ac63d"
+FIGURES = ("loss_kwh", "violation_minutes", "v_min_pu", "v_max_pu", "served_kwh")
+
+
+@pytest.fixture(scope="module", params=["own", "shared"])
+def stored(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release") / RELEASE
+    if request.param == "shared":
+        shutil.copytree(request.getfixturevalue("shared") / "releases" / RELEASE, folder)
+    else:
+        shutil.unpack_archive(Path(__file__).with_name(f"release-{RELEASE}.zip"), folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def old(stored):
+    with Workspace(stored / "data-dir", workers=1) as workspace:
+        workspace.recover()
+        yield workspace
+
+
+@pytest.fixture(scope="module")
+def saved_runs(stored, old):
+    """As they were before any test added one."""
+    runs = old.runs.list()
+    assert len(runs) == len(list(stored.glob("data-dir/runs/*"))) >= 4
+    return runs
+
+
+def raw(path):
+    return json.loads(
+        gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_text()
+    )
+
+
+def assert_holds(now, saved):
+    """Every value that was saved is still there; there may be more."""
+    if isinstance(saved, dict):
+        for key in saved.keys() - {"format"}:
+            assert_holds(now[key], saved[key])
+    elif isinstance(saved, list):
+        for pair in zip(now, saved, strict=True):
+            assert_holds(*pair)
+    else:
+        assert now == saved
+
+
+def assert_replays_as_saved(summary, saved):
+    assert [getattr(summary, name) for name in FIGURES] == pytest.approx(
+        [saved[name] for name in FIGURES], rel=1e-4
+    )
+
+
+def test_feeders(stored):
+    paths = list(stored.glob("feeder-*"))
+    assert {path.suffix for path in paths} == {".json", ".xlsx"}
+    for path in paths:
+        feeder = read_feeder(path)
+        assert (feeder.model, snapshot_flow(feeder).summary.loss_kwh > 0) == ("balanced", True)
+        if path.suffix == ".json":
+            assert_holds(feeder.model_dump(mode="json"), raw(path))
+
+
+def test_plan_files_and_their_exports(stored, tmp_path):
+    paths = list(stored.glob("plan-*.json"))
+    assert paths
+    for path in paths:
+        results, saved = open_plan(path), raw(path)
+        del saved["profile"]
+        assert_holds(results.plan.model_dump(mode="json"), saved)
+        assert Plan.model_validate_json(path.read_text()) == results.plan
+        assert_replays_as_saved(results._played(None, False).summary, saved["replay"])
+        files = {kind: results.export(kind, tmp_path) for kind in kinds_for(results.plan)}
+        assert open_plan(files["plan"]).plan == results.plan
+        assert f"{saved['replay']['loss_kwh']:,.2f}" in files["report"].read_text(encoding="utf-8")
+
+
+def test_every_run_and_cell(old, saved_runs):
+    for run in saved_runs:
+        folder = old.data_dir / "runs" / run.id
+        assert (run.state, run.name) == ("done", raw(folder / "label.json")["name"])
+        rows = [row.model_dump(mode="json") for row in run.rows]
+        assert_holds(rows, raw(folder / "outcome.json")["rows"])
+        for row in run.rows if run.kind != "check" else ():
+            result, saved = (
+                old.runs.result(run.id, row.cell),
+                raw(folder / f"plan-{row.cell}.json.gz"),
+            )
+            assert_holds(result.plan.model_dump(mode="json"), saved)
+            assert_replays_as_saved(result.replay.summary, saved["replay"])
+            assert_replays_as_saved(result.baseline.summary, saved["baseline"])
+        assert old.runs.matches(run.id, old.runs.inputs_of(run.id))
+
+
+def test_each_check_is_still_with_its_plan(old, saved_runs):
+    checks = [run for run in saved_runs if run.kind == "check"]
+    assert checks
+    for check in checks:
+        (run,) = (run for run in saved_runs if check.name == f"Three-phase check of {run.name}")
+        saved = raw(old.data_dir / "runs" / check.id / "check.json.gz")
+        assert old.runs.find_check(run.id) == old.runs.start_check(run.id) == check.id
+        assert run.checks == {0: "disagrees" if saved["warnings"] else "agrees"}
+        assert_holds(old.runs.finished_check(run.id).model_dump(mode="json"), saved)
+
+
+def test_a_checked_run_exports_and_travels(old, saved_runs):
+    run = next(run for run in saved_runs if run.checks and run.kind == "solve")
+    files = {kind: old.runs.export(run.id, 0, kind) for kind in kinds_for(old.runs.plan(run.id))}
+    assert run.id in files["report"].content.decode()
+    with zipfile.ZipFile(io.BytesIO(files["opendss"].content)) as scripts:
+        assert len(scripts.namelist()) == run.rows[0].periods
+    old.runs.download(run.id, bundle := io.BytesIO())
+    copy = uploaded(old, "run", "a.dnrrun", bundle.getvalue()).result_id
+    assert old.runs.result(copy).plan == old.runs.plan(run.id)
+    assert old.runs.get(copy).checks == run.checks
+
+
+@pytest.mark.parametrize("stored", ["own"], indirect=True)
+def test_old_inputs_can_be_planned_again(old, saved_runs):
+    run = next(run for run in saved_runs if run.kind == "solve")
+    again = ended(old, old.runs.start_solve(old.runs.inputs_of(run.id)))
+    assert again.rows[0].baseline_loss_kwh == pytest.approx(run.rows[0].baseline_loss_kwh, rel=1e-4)
+    assert again.rows[0].loss_kwh <= 1.001 * run.rows[0].loss_kwh
