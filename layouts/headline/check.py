@@ -15,6 +15,7 @@ from layouts.widgets import button, callout, chart, note_list, table
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import DayFigures, ThreePhaseCheck
+    from dnr_core.opendss.check.records import Comparison
 
 RUN, SEEN = "check-run", "check-seen"
 OURS, THEIRS = "DNR Planner", "OpenDSS"
@@ -84,7 +85,7 @@ def describe(check: "ThreePhaseCheck") -> list[Any]:
     return [*parts, html.Div(plots, className="columns")]
 
 
-def _table(days: Any, kind: str, nominal: bool, id: str) -> Component:
+def _table(days: "Comparison", kind: str, nominal: bool, id: str) -> Component:
     sides = (days.equivalent, days.three_phase, days.baseline_equivalent, days.baseline_three_phase)
     columns = [_figures(side, nominal) for side in sides]
     header = [

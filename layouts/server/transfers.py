@@ -3,6 +3,7 @@
 import io
 import re
 import tempfile
+from datetime import date
 from typing import IO
 
 from flask import Blueprint, Response, jsonify, request, send_file
@@ -64,13 +65,11 @@ def download_routes(workspace: Workspace) -> Blueprint:
 
     @routes.get("/runs/<run_id>/exports/<kind>")
     def exported(run_id: str, kind: str) -> Response:
-        from dnr_core.exports import KINDS, export
+        from dnr_core.exports import KINDS
 
         if kind not in KINDS:
             raise InputError("There is no such export.")
-        cell = _number("cell") or 0
-        plan, profile = runs.plan(run_id, cell), runs.profile(run_id, cell)
-        file = export(kind, plan, profile, period=_number("period"))
+        file = runs.export(run_id, _number("cell") or 0, kind, _number("period"), _day())
         return _attachment(file.content, file.name, file.media_type)
 
     @routes.get("/feeders/<feeder_id>/<any(json, xlsx):form>")
@@ -95,6 +94,13 @@ def _number(parameter: str) -> int | None:
     if text and not re.fullmatch(r"[0-9]{1,6}", text):
         raise InputError(f"The {parameter} must be a whole number.")
     return int(text) if text else None
+
+
+def _day() -> date | None:
+    try:
+        return date.fromisoformat(text) if (text := request.args.get("day")) else None
+    except ValueError:
+        raise InputError("The day must be a date such as 2018-06-14.") from None
 
 
 def _stem(title: str) -> str:

@@ -5,6 +5,7 @@ import re
 
 import pytest
 from playwright.sync_api import expect
+from tests.browser.result_views import check_result_views
 
 from dnr_core import bundled
 from tests.browser.driving import (
@@ -14,7 +15,6 @@ from tests.browser.driving import (
     open_view,
     optimize,
     select_element,
-    settle,
     traces,
     upload,
 )
@@ -25,15 +25,6 @@ def saved_plan(page, server, run_id):
     return page.request.get(f"{server.url}downloads/runs/{run_id}/exports/plan").json()
 
 
-def rows(page, table):
-    return [row.locator("td").all_inner_texts() for row in page.locator(f"{table} tbody tr").all()]
-
-
-def energy_kwh(trace):
-    """Of one-minute steps; the last point only closes the last step."""
-    return sum(trace["y"][:-1]) / 60
-
-
 def check_headline(page, plan):
     lost, out = (page.locator("#headline .tile").nth(index) for index in (0, 1))
     expect(lost.locator(".value")).to_have_text(f"{plan['replay']['loss_kwh']:,.1f} kWh")
@@ -41,78 +32,25 @@ def check_headline(page, plan):
     expect(out).to_contain_text(f"As it is {plan['baseline']['violation_minutes']:.0f} min")
 
 
-def check_network(page, plan):
-    today = {line["id"] for line in plan["feeder"]["lines"] if line.get("switch") == "open"}
-    for button, period in zip(page.locator("#periods button").all(), plan["periods"], strict=True):
-        button.click()
-        expect(page.locator("#overview-now h2")).to_contain_text(f", {period['start'][11:16]}–")
-        settle(page)
-        assert drawn(page, ".open") == set(period["open_switches"])
-        assert drawn(page, ".moved") == today ^ set(period["open_switches"])
-    select_element(page, "bus", "738")
-    before, planned, limits = traces(page, "#details")
-    assert [each["name"] for each in (before, planned, limits)] == ["As it is", "Plan", "Limits"]
-    assert max(planned["y"]) <= plan["replay"]["v_max_pu"] + 1e-5
-
-
-def check_day(page, plan):
-    open_view(page, "day")
-    assert [each["name"] for each in traces(page, "#day-chart")] == ["Solar", "Load"]
-    expect(page.locator("#day-chart .annotation")).to_have_count(len(plan["periods"]))
-    topologies = {tuple(period["open_switches"]) for period in plan["periods"]}
-    assert len(rows(page, "#topologies")) == len(topologies)
-    for row, period in zip(rows(page, "#period-table"), plan["periods"], strict=True):
-        assert row[3].startswith(period["status"])
-        assert float(row[4]) == pytest.approx(period["ac_loss_kw"], abs=0.006)
-
-
-def check_curves(page, plan):
-    open_view(page, "curves")
-    ders = plan["feeder"]["ders"]
-    expect(page.locator("#curve-charts h3")).to_have_text([der["id"] for der in ders])
-    lines = [each for each in traces(page, "#curve-charts") if each["mode"] == "lines"]
-    depths = {period["curves"][ders[0]["id"]]["depth"] for period in plan["periods"]}
-    assert {round(each["y"][-1] / ders[0]["kvar"], 6) for each in lines} == {
-        round(depth, 6) for depth in depths
-    }
-
-
-def check_voltage(page, plan):
-    open_view(page, "voltage")
-    *_, lowest, highest, limits = traces(page, "#envelope-chart")
-    assert min(lowest["y"]) == pytest.approx(plan["replay"]["v_min_pu"], abs=1e-5)
-    assert max(highest["y"]) == pytest.approx(plan["replay"]["v_max_pu"], abs=1e-5)
-    assert set(limits["y"]) == {*plan["feeder"]["voltage_limits_pu"], None}
-    before, planned = traces(page, "#loss-chart")
-    assert energy_kwh(planned) == pytest.approx(plan["replay"]["loss_kwh"], rel=1e-5)
-    assert energy_kwh(before) == pytest.approx(plan["baseline"]["loss_kwh"], rel=1e-5)
-    remote = traces(page, ".card:has(h2:text-is('Tap of reg-799'))")[1]
-    assert set(remote["y"]) == {period["taps"]["reg-799"] for period in plan["periods"]}
-    expect(page.get_by_role("heading", name="Tap of reg-704")).to_be_attached()
-
-
-def check_switching(page, plan):
-    open_view(page, "switching")
-    shown = [(row[1], row[2].lower(), row[3]) for row in rows(page, "#switching-order")]
-    assert shown == [(at["time"][11:16], at["action"], at["switch"]) for at in plan["switching"]]
-
-
 def check_every_view(page, plan):
-    for check in (check_headline, check_network, check_day, check_curves, check_voltage):
-        check(page, plan)
-    check_switching(page, plan)
+    check_headline(page, plan)
+    check_result_views(page, plan)
 
 
-def test_the_first_click_gives_a_clean_plan_that_uses_switches_and_curves(page, server):
+def test_the_first_click_gives_a_clean_plan_with_advice(page, server):
     expect(page.locator("#run-status")).to_have_attribute("data-run-state", "idle")
     assert len(drawn(page, "node[kind = 'bus']")) == 39
 
     plan = saved_plan(page, server, optimize(page))
 
-    expect(page.locator("#headline .badge")).to_have_text("Within limits")
+    expect(page.locator("#verdict .badge")).to_have_text("Within limits")
     assert plan["replay"]["violation_minutes"] == 0 < plan["baseline"]["violation_minutes"]
-    assert plan["replay"]["switch_operations"] > 0
-    for part in ("#feeder-choice", "#option-solar_share", "#optimize", "#headline", ".drawing"):
+    expect(page.locator("#advice")).to_contain_text("a year (extrapolated from one day)")
+    expect(page.locator("#verdict")).not_to_contain_text("bound")
+    page.click("#verdict-fold summary")
+    expect(page.locator("#verdict-details")).to_contain_text("Assumed prices")
+    page.keyboard.press("Escape")
+    for part in ("#feeder-choice", "#prices-title", "#optimize", "#headline", ".drawing"):
         expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
     clipped = "values => values.filter(each => each.scrollWidth > each.clientWidth).length"
     assert page.locator(".tile .value").evaluate_all(clipped) == 0

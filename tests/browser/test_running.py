@@ -29,7 +29,7 @@ def test_a_run_outlasts_a_reload_and_cancel_keeps_its_best_plan(page):
     page.click("#cancel")
 
     assert wait_for_run(page, "cancelled")
-    expect(page.locator("#headline")).to_contain_text("Stopped early (cancelled)")
+    expect(page.locator("#headline")).to_contain_text("The search was cancelled")
     expect(page.locator("#period-table tbody tr")).to_have_count(48)
     expect(page.locator("#out-of-date")).to_be_hidden()
     expect(page.locator("#optimize")).to_be_enabled()

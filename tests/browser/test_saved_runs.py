@@ -8,6 +8,7 @@ from tests.browser.driving import choose, open_view, optimize, settle, upload
 from tests.browser.workbench import (
     MARKUP,
     assert_no_markup,
+    assert_same_verdict,
     cell,
     download,
     load_small_case,
@@ -37,10 +38,13 @@ def test_a_run_is_exported_named_moved_and_deleted(page, server, tmp_path):
     expect(page.locator(".export-file")).to_have_count(len(KINDS))
 
     choose(page, "#export-period", "12:00–24:00")
-    files = {kind: download(page, page.locator(f"#export-{kind}")) for kind in KINDS}
+    offered = [kind for kind in KINDS if page.locator(f"#export-{kind}[href]").count()]
+    assert set(KINDS) - set(offered) <= {"calendar"}
+    files = {kind: download(page, page.locator(f"#export-{kind}")) for kind in offered}
     assert all(file.path().stat().st_size for file in files.values())
     with zipfile.ZipFile(io.BytesIO(files["epri"].path().read_bytes())) as curves:
         assert [name[:9] for name in curves.namelist()] == ["period-02"]
+    assert_same_verdict(page, files["report"])
     files["plan"].save_as(tmp_path / "plan.json")
 
     choose_run(page, run_id)

@@ -1,15 +1,19 @@
 import csv
 import io
 
+import pytest
 from playwright.sync_api import expect
 
+from layouts.wording import amount
 from tests.browser.driving import open_view, settle
 from tests.browser.workbench import (
     assert_no_markup,
     cell,
     download,
     load_small_case,
+    number,
     press,
+    table_rows,
     wait_for_state,
 )
 
@@ -43,33 +47,44 @@ def plotted(page, title):
     return {at: y for each in marked for at, y in zip(each["customdata"], each["y"], strict=True)}
 
 
-def test_a_point_of_a_sweep_opens_its_plan(page, tmp_path):
+def test_a_study_recommends_its_periods_and_its_plans_open_and_compare(page, tmp_path):
     load_small_case(page, tmp_path)
     open_view(page, "study")
     page.fill("#study-periods", "1, 3")
-    page.fill("#study-samples", "1-2")
+    page.fill("#study-samples", "4")
     rows = run_study(page, "sweep", "sweep")
-    assert [row["periods"] + row["samples"] for row in rows] == ["11", "12", "31", "32"]
-    expect(page.locator("#study-charts figure:visible")).to_have_count(8)
-    expect(page.locator("#study-grid .ag-row")).to_have_count(4)
+    kinds = [f"{row['periods']} {row['method']}" for row in rows]
+    assert kinds == ["1 verified", "3 verified", "1 paper", "3 paper"]
+    assert float(rows[0]["violation_minutes"]) == 0
+    gain = float(rows[1]["money_per_year"]) - float(rows[0]["money_per_year"])
+    finding = page.locator("#study-finding")
+    expect(finding).to_contain_text("One period is enough to hold the limits")
+    expect(finding).to_contain_text("3 periods is best in" if gain >= 1 else "also best in money")
+    expect(cell(page, "study-grid", "0", "title")).to_have_text("★ 1 period, verified")
     assert plotted(page, "Energy lost") == {
         at: float(row["loss_kwh"]) for at, row in enumerate(rows)
     }
     assert_no_markup(page)
 
+    for row in "01":
+        page.locator(f"#study-grid [row-id='{row}'] input[type=checkbox]").check()
+    press(page, "Compare the two")
+    *_, difference = table_rows(page.locator("#study-comparison .compared"))["Energy lost, kWh"]
+    one, three = (float(row["loss_kwh"]) for row in rows[:2])
+    assert number(difference) == pytest.approx(three - one, abs=0.011)
+
     page.locator("#study-charts figure").first.locator(".point").last.click(force=True)
     expect(page.locator("#view-network")).to_be_visible()
     expect(page.locator("#option-periods")).to_have_value("3")
-    expect(page.locator("#option-samples")).to_have_value("2")
-    expect(page.locator("#headline .tile").first).to_contain_text(
-        f"{float(rows[3]['loss_kwh']):.2f}"
-    )
 
     open_view(page, "study")
     expect(page.locator("#study-outdated")).to_be_hidden()
-    cell(page, "study-grid", "0", "label").click()
+    cell(page, "study-grid", "2", "title").click()
     press(page, "Open the chosen plan")
     expect(page.locator("#option-periods")).to_have_value("1")
+    expect(page.locator("#option-samples")).to_have_value("4")
+    loss = page.locator("#headline .tile .value").first
+    expect(loss).to_have_text(amount(float(rows[2]["loss_kwh"]), "kWh"))
     open_view(page, "study")
     page.fill("#option-voltage_low_pu", "0.9")
     expect(page.locator("#study-outdated")).to_be_visible()
@@ -78,8 +93,8 @@ def test_a_point_of_a_sweep_opens_its_plan(page, tmp_path):
 def test_the_other_questions_and_resuming(page, tmp_path):
     load_small_case(page, tmp_path)
     open_view(page, "study")
-    assert len(run_study(page, "controls", "controls")) == 6
-    expect(page.locator("#study-finding")).to_contain_text("“All together”")
+    assert len(run_study(page, "controls", "controls")) == 8
+    expect(page.locator("#study-finding")).to_contain_text("Best within limits")
 
     page.check("#study-kind input[value=limits]")
     page.fill("#study-bands", "0.95-1.05, 0.9999-1.0001")
@@ -94,7 +109,7 @@ def test_the_other_questions_and_resuming(page, tmp_path):
     expect(page.locator("#study-finding")).to_contain_text("of 2 other days")
 
     page.check("#study-kind input[value=sweep]")
-    page.fill("#study-seeds", "0-99")  # far more cells than can finish before Cancel
+    page.fill("#study-seeds", "0-49")  # far more cells than can finish before Cancel
     page.click("#study-start")
     expect(page.locator("#study-charts")).to_have_class("study-charts sweep")
     kept = cancelled_rows(page)

@@ -1,13 +1,17 @@
+"""Feeders from OpenDSS: their plans, and the engine's second opinion on them."""
+
 import shutil
 
 import pytest
 from playwright.sync_api import expect
 
+from dnr_core.exports.plan_file import read_plan
+from dnr_core.exports.verdict import verdict
 from tests.browser.driving import open_view, optimize, settle, upload
 from tests.browser.workbench import (
-    choose_row,
+    assert_same_verdict,
+    cell,
     download,
-    fill_in,
     number,
     press,
     table_rows,
@@ -29,51 +33,63 @@ calcvoltagebases
 """
 
 
-def plan_and_check(page, folder, pv_buses):
-    homes = {"load": lambda load, _: 2 * load, "solar": lambda _, sun: 3 * sun}
-    upload(
-        page,
-        "profile",
-        write_days(folder / "meter.csv", {f"{k} (kW)": v for k, v in homes.items()}),
-    )
-    for bus in pv_buses:
-        open_view(page, "edit")
-        page.fill("#edit-grid-search", bus)
-        choose_row(page, "Buses", bus)
-        fill_in(page, "#edit-panel", "Add a PV", {"Rating (kW)": "400"}, "Add PV")
-        expect(page.locator("#edit-list")).to_contain_text(f"Added pv-{bus} at bus {bus}: 400 kW")
-    page.fill("#option-periods", "2")
+def plan_and_check(page):
+    """The run's id, and the check's table."""
     settle(page)
-    optimize(page)
-    open_view(page, "export")
-    press(page, "Check in three phases")
+    run_id = optimize(page)
+    press(page, "Check in OpenDSS")
     wait_for_state(page, "check", "done|failed")
     assert page.locator("#check-status").get_attribute("data-state") == "done"
+    page.click("#check-fold summary")
     expect(page.locator("#check-results .js-plotly-plot")).to_have_count(2)
     figures = table_rows(page.locator("#check-table"))
     planned_kwh = number(page.locator("#headline .tile .value").first.inner_text().split()[0])
     assert number(figures["Energy lost (kWh)"][0]) == pytest.approx(planned_kwh, abs=0.06)
-    assert download(page, page.locator("#export-opendss")).suggested_filename.endswith(".zip")
-    return figures
+    return run_id, figures
 
 
-def test_unbalance_that_the_equivalent_hides_is_warned_of(page, tmp_path):
+def test_a_check_that_disagrees_reaches_the_badge_the_report_and_the_list(page, tmp_path):
     (tmp_path / "lopsided.dss").write_text(LOPSIDED)
     upload(page, "feeder", tmp_path / "lopsided.dss")
-    figures = plan_and_check(page, tmp_path, ["mid"])
-    ours, three_phase = map(number, figures["Out of voltage limits (min)"][:2])
-    assert ours == 0 < three_phase
-    expect(page.locator("#check-results .callout.warn").first).to_be_visible()
+    upload(page, "profile", write_days(tmp_path / "meter.csv", {"load (kW)": lambda kw, _: 2 * kw}))
+    page.fill("#option-periods", "2")
+    badge = page.locator("#verdict .badge")
+
+    in_phases, figures = plan_and_check(page)
+
+    ours, theirs = map(number, figures["Out of voltage limits (min)"][:2])
+    assert ours == theirs > 0
+    expect(badge).to_have_text("Limits not met")
+    expect(page.locator("#verdict")).to_contain_text("OpenDSS agrees")
+
+    page.click(".advanced summary")
+    page.check("#option-balanced input")
+    balanced, figures = plan_and_check(page)
+
+    ours, theirs = map(number, figures["Out of voltage limits (min)"][:2])
+    assert ours == 0 < theirs
+    expect(badge).to_have_text("OpenDSS disagrees")
     page.reload()
-    expect(page.locator("#check-table")).to_be_visible()
+    expect(badge).to_have_text("OpenDSS disagrees")
+    open_view(page, "export")
+    assert_same_verdict(page, download(page, page.locator("#export-report")))
+    open_view(page, "runs")
+    expect(cell(page, "runs-grid", balanced, "result")).to_have_text("OpenDSS disagrees")
+    expect(cell(page, "runs-grid", in_phases, "result")).to_contain_text("OpenDSS agrees")
 
 
-def test_ieee123_with_added_pvs(page, shared, tmp_path):
+def test_ieee123_as_published_is_left_alone_or_gains_money(page, shared, tmp_path):
     archive = shutil.make_archive(tmp_path / "ieee123", "zip", shared / "feeders" / "ieee123")
     upload(page, "feeder", archive)
     page.locator("#upload-feeder-answer").get_by_text("IEEE123Switches.dss").click()
     press(page, "Read it this way")
     expect(page.locator("#feeder-choice")).to_contain_text("123")
-    figures = plan_and_check(page, tmp_path, ["76", "108"])
-    ours, three_phase = map(number, figures["Energy lost (kWh)"][:2])
-    assert ours == pytest.approx(three_phase, rel=0.1)
+    upload(page, "profile", shared / "profiles" / "dataport-layout-1min.csv.gz")
+
+    optimize(page)
+
+    open_view(page, "export")
+    plan, _ = read_plan(download(page, page.locator("#export-plan")).path())
+    found = verdict(plan)
+    expect(page.locator("#advice")).to_have_text(found.sentence)
+    assert found.leave or found.year.money.net > 0

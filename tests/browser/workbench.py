@@ -36,10 +36,10 @@ def small_feeder():
     }
 
 
-def write_days(path, columns):
-    """Three days by the hour; `columns` names each column and gives its kW from (load, sun)."""
+def write_days(path, columns, count=3):
+    """Days by the hour, ever heavier; `columns` names each column and gives its kW from (load, sun)."""
     rows = [",".join(["time", *columns])]
-    for day, hour in ((day, hour) for day in range(3) for hour in range(24)):
+    for day, hour in ((day, hour) for day in range(count) for hour in range(24)):
         load = (0.5 + 0.02 * hour) * (1 + 0.1 * day)
         sun = max(0.0, math.sin((hour - 6) * math.pi / 12))
         values = [f"{kw(load, sun):.2f}" for kw in columns.values()]
@@ -48,10 +48,10 @@ def write_days(path, columns):
     return path
 
 
-def load_small_case(page, folder):
+def load_small_case(page, folder, day_count=3):
     (folder / "ring.json").write_text(json.dumps(small_feeder()))
     columns = {f"load-{bus}": lambda load, _: 400 * load for bus in "bcd"}
-    days = write_days(folder / "days.csv", columns | {FORMULA: lambda _, sun: 300 * sun})
+    days = write_days(folder / "days.csv", columns | {FORMULA: lambda _, sun: 300 * sun}, day_count)
     upload(page, "feeder", folder / "ring.json")
     upload(page, "profile", days)
     page.fill("#option-periods", "2")
@@ -110,6 +110,16 @@ def download(page, link):
     with page.expect_download() as started:
         link.click()
     return started.value
+
+
+def assert_same_verdict(page, report):
+    """The downloaded report gives the page's badge and advice, word for word, before its plots."""
+    reader = page.context.new_page()
+    reader.set_content(report.path().read_text("utf-8"))
+    opening = " ".join(reader.locator("body").inner_text().split())[:1500].lower()
+    reader.close()
+    for part in ("#verdict .badge", "#advice"):
+        assert page.locator(part).inner_text().lower() in opening
 
 
 def wait_for_state(page, key, state):

@@ -17,6 +17,8 @@ from tests.layouts.server.bare_app import STUDY, create_app
 from tests.studies.case import FEEDER, small_day
 from tests.workers.waiting import is_gone, wait_until, workers_of
 
+APP = Path(__file__).parents[3] / "app.py"
+
 
 @contextmanager
 def server(data_dir):
@@ -77,3 +79,14 @@ def test_a_port_in_use_gets_a_message(tmp_path, capsys, monkeypatch):
         with pytest.raises(SystemExit, match="2"):
             serve(create_app, ["--port", port, "--no-browser", "--data-dir", str(tmp_path)])
     assert f"port {port} is in use" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
+def test_ctrl_c_during_the_imports_prints_no_traceback(tmp_path):
+    command = [sys.executable, "-X", "importtime", APP, "--port", "0", "--no-browser"]
+    with subprocess.Popen(
+        [*command, "--data-dir", tmp_path], stderr=subprocess.PIPE, text=True
+    ) as process:
+        next(line for line in process.stderr if " flask" in line)
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.communicate(timeout=60)[1]
