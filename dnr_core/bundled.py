@@ -11,4 +11,8 @@ FEEDERS = {
 }
 PROFILES = {
     "summer-day": ("Synthetic summer day", DATA_DIR / "synthetic-summer-day.csv.gz"),
+    "summer-season": (
+        "Synthetic summer season (8 weeks)",
+        DATA_DIR / "synthetic-summer-season.csv.xz",
+    ),
 }
