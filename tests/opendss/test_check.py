@@ -12,7 +12,7 @@ from dnr_core.model.scenario import Scenario, nominal_scenario
 from dnr_core.opendss.check import CheckCancelled, ThreePhaseCheck, three_phase_check
 from dnr_core.opendss.links import pack, unpack
 from tests.readers.feeders.opendss.models import PLAIN, TOWN, imported, loss_kw, solved
-from tests.readers.feeders.opendss.plans import MIDNIGHT, edited_town, plan_of, with_remote_taps
+from tests.opendss.plans import MIDNIGHT, edited_town, plan_of, with_remote_taps
 
 LOPSIDED = PLAIN + "New Load.farm phases=1 bus1=a.1 kv=7.2 kw=2500 kvar=900 vminpu=0.7\n"
 

@@ -8,7 +8,7 @@ from dnr_core.model.curve import Curve
 from dnr_core.opendss.script import opendss_script
 from dnr_core.readers.feeders import read_feeder
 from tests.readers.feeders.opendss.models import PLAIN, TOWN, bus_pu, drawn_kva, imported, solved
-from tests.readers.feeders.opendss.plans import edited_town, plan_of, with_remote_taps
+from tests.opendss.plans import edited_town, plan_of, with_remote_taps
 from tests.readers.feeders.opendss.test_ties import TIE_FORMS
 
 RAMP = Curve(p1=0.5, p2=0.9, depth=0.8)

@@ -120,9 +120,8 @@ class Findings:
             )
             yield (
                 f"In OpenDSS some phase is outside the voltage limits for "
-                f"{counted(theirs.violation_minutes, 'minute')}, against {ours.violation_minutes:,.0f} "
-                f"in our flow ({found.baseline_three_phase.violation_minutes:,.0f} in OpenDSS for "
-                f"the feeder as it is). The worst is {worst}.{remedy}"
+                f"{counted(theirs.violation_minutes, 'minute')}, against "
+                f"{ours.violation_minutes:,.0f} in our flow. The worst is {worst}.{remedy}"
             )
         elif self._beyond_pu(theirs) > self._beyond_pu(ours) + VOLTAGE_TOLERANCE_PU:
             yield f"In OpenDSS some phase goes further outside the voltage limits: to {worst}."
@@ -164,8 +163,8 @@ class Findings:
         if _longer(theirs.overload_minutes, ours.overload_minutes):
             yield (
                 f"In OpenDSS some phase is above its rating for "
-                f"{counted(theirs.overload_minutes, 'minute')}, against {ours.overload_minutes:,.0f} "
-                f"in our flow, on {listed(theirs.overloaded_lines)}."
+                f"{counted(theirs.overload_minutes, 'minute')}, against "
+                f"{ours.overload_minutes:,.0f} in our flow, on {listed(theirs.overloaded_lines)}."
             )
 
 

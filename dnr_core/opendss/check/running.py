@@ -69,10 +69,6 @@ class _Run:
 
         self.plan, self.on_progress, self.should_stop = plan, on_progress, stop
         self.day_count, self.days_done = day_count, 0
-        self.starts = {
-            each.day: (each.replay.start_state, each.baseline.start_state)
-            for each in (*plan.days, *(plan.unseen.days if plan.unseen else ()))
-        }
         self.report(0.0, "Writing the scripts")
         self.request = Request(plan)
 
@@ -83,22 +79,21 @@ class _Run:
             self.on_progress(Progress((self.days_done + more_days) / self.day_count, message))
 
     def record(self, days: Sequence[Scenario]) -> Steps:
-        from dnr_core.simulation.replay import replay, replay_baseline
+        from dnr_core.simulation.plan_day import replay_plan_day
 
         steps = Steps()
         for batch in _batches(days):
             periods = []
             for day in batch:
                 self.report(0.0, "Replaying the plan")
-                starts = self.starts.get(day.times[0].item().date(), ((), ()))
-                ours = replay(day, self.plan.periods, starts[0])
+                ours = replay_plan_day(self.plan, day)
                 steps.times.append(day.times)
                 steps.minutes.append(day.step_minutes)
                 steps.gauges = steps.gauges or self.request.gauges(ours.limited)
                 periods.append(ours.period_of_step)
                 _add(steps.ours, ours)
                 del ours  # a large feeder's replay is hundreds of MB
-                _add(steps.our_baseline, replay_baseline(day, starts[1]))
+                _add(steps.our_baseline, replay_plan_day(self.plan, day, baseline=True))
             arrays = self.request.arrays(batch)
             arrays["hour"] = np.concatenate([clock_s(day) for day in batch]) / 3600
             self._in_opendss(steps, arrays, np.concatenate(periods), len(batch))

@@ -18,8 +18,7 @@ SOLUTION_TOLERANCE_PU = 1e-5
 # and a capacitor that is switched by the clock still sees the right time of day.
 HOURS_A_STEP = 72
 REPORTS = 100
-# Protection would trip at once in a static solution, and nothing dispatches in the plan's days.
-_DISABLED = ("fuse", "recloser", "relay", "storagecontroller", "gendispatcher")
+_DISPATCHERS = ("storagecontroller", "gendispatcher")  # in a plan's days, these units are constant
 _RESET_BY_A_NEW_MODE = ("capcontrol", "swtcontrol", "regcontrol")
 _FOLLOW_SHAPES = ("load", "generator", "pvsystem", "vsource", "isource")
 
@@ -63,7 +62,7 @@ class _Scripts:
 
 
 def _enter_daily_mode(engine: Engine) -> None:
-    for kind in _DISABLED:
+    for kind in _DISPATCHERS:
         for name in engine.names(kind):
             engine.element(name).Enabled(False)
     shielded = [name for kind in _RESET_BY_A_NEW_MODE for name in engine.properties(kind)]
@@ -121,9 +120,9 @@ class _Meter:
             self._read_order()
             self.period = period
         dss, (low_pu, high_pu) = self.engine.dss, self.request["limits_pu"]
-        volts = np.append(np.asarray(dss.Circuit.AllBusVolts(), dtype=float).view(complex), 0)
+        volts = np.append(self.engine.node_volts, (np.nan, 0))
         voltage_pu = np.abs(volts[self.ends[0]] - volts[self.ends[1]]) / self.base_volts
-        lowest, highest = voltage_pu.argmin(), voltage_pu.argmax()
+        lowest, highest = np.nanargmin(voltage_pu), np.nanargmax(voltage_pu)
         beyond_pu = np.maximum(low_pu - voltage_pu, voltage_pu - high_pu)
         outside = np.flatnonzero(beyond_pu > VOLTAGE_TOLERANCE_PU).tolist()
         self.buses.update(self.request["gauges"][at][0] for at in outside)
@@ -136,15 +135,15 @@ class _Meter:
         self.rows[:, step] = self.engine.loss_kw, *extremes, bool(outside), bool(over), not settled
 
     def _read_order(self) -> None:
-        """A node that the engine no longer has reads as dead."""
+        """A node that the import numbered anew is not in the engine, and reads as NaN."""
         dss, rated = self.engine.dss, self.request["rated"]
         index = {name: at for at, name in enumerate(dss.Circuit.AllNodeNames())}
-        self.ends = np.array(
-            [
-                [index.get(f"{bus}.{n}", -1) for n in nodes]
-                for bus, *nodes, _ in self.request["gauges"]
-            ]
-        ).T
+        ground, absent = -1, -2
+        ends = [
+            [index.get(f"{bus}.{node}", absent) if node else ground for node in nodes]
+            for bus, *nodes, _ in self.request["gauges"]
+        ]
+        self.ends = np.array(ends).T
         self.elements = [name.lower() for name in dss.PDElements.AllNames()] if rated else []
         self.rating_a = np.full(len(self.elements), np.inf)
         for at, name in enumerate(self.elements):

@@ -120,7 +120,8 @@ class Edits:
             phases = min((len(bus.phases) for bus in ends if bus), default=0)
             if ends[0] and (amps := self._amps(branch, phases)):
                 for element in self.original.line_elements(branch.id):
-                    yield f"Edit {one_word(element)} {_rating(element, branch, amps, ends[0].kv, phases)}"
+                    rating = _rating(element, branch, amps, ends[0].kv, phases)
+                    yield f"Edit {one_word(element)} {rating}"
 
     def _pvs(self) -> Iterator[str]:
         for der in self.feeder.ders:
@@ -174,7 +175,8 @@ class Edits:
         for bank in self.feeder.capacitors:
             was, link = self._was("capacitors", bank), self.capacitors.get(bank.id)
             kvar = f"kvar=[{' '.join([f'{bank.kvar / bank.steps:.8g}'] * bank.steps)}]"
-            if was and link:
+            wiring = None if was else self.original.wiring(bank)
+            if was and link and link.element.startswith("capacitor."):
                 changed = _differing(was, bank)
                 if "control" in changed and bank.control is None:
                     yield from (f"Disable {one_word(control)}" for control in link.controls)
@@ -186,13 +188,12 @@ class Edits:
             elif was:
                 if _differing(was, bank) & {"kvar", "steps_off"}:
                     self._left_out.append(f"capacitor {bank.id}")
-            elif bank.kvar > 0 and not bank.control and (wiring := self.original.wiring(bank)):
-                if wired := connection(wiring):
-                    name = self.original.new_name("capacitor", bank.id)
-                    self.capacitors[bank.id] = CapacitorLink(element=name)
-                    self._added.add(f"capacitor {bank.id}")
-                    yield from defined(name, f"{wired} numsteps={bank.steps} {kvar}")
-                    yield from steps_on(name, bank, bank.steps_on)
+            elif bank.kvar > 0 and not bank.control and wiring and (wired := connection(wiring)):
+                name = self.original.new_name("capacitor", bank.id)
+                self.capacitors[bank.id] = CapacitorLink(element=name)
+                self._added.add(f"capacitor {bank.id}")
+                yield from defined(name, f"{wired} numsteps={bank.steps} {kvar}")
+                yield from steps_on(name, bank, bank.steps_on)
         kept = {bank.id for bank in self.feeder.capacitors}
         for name, link in self.links.capacitors.items():
             if name not in kept:
