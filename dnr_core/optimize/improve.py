@@ -14,6 +14,7 @@ from dnr_core.optimize.judges import AcJudge, Judge, Trial, Verdict
 from dnr_core.optimize.problem import Problem
 from dnr_core.optimize.refine import refine
 from dnr_core.optimize.topology import all_topologies, exchanges
+from dnr_core.optimize.topology.loops import Loops
 from dnr_core.progress import Deadline
 
 FEW_TOPOLOGIES = 48
@@ -32,8 +33,11 @@ def starting_controls(problem: Problem) -> IndexedSettings:
 def draft(judge: Judge, deadline: Deadline) -> Verdict:
     """A quick first plan: greedy branch exchange, then taps and curves for the tree it ends on."""
     best = judge.trial(starting_controls(judge.problem))
+    descent = Loops.under(best.tree, best.flow).descended(deadline).topology
+    if descent != best.tree.topology:
+        best = min(best, judge.trial(best.controls._replace(topology=descent)), key=_rank)
     while not deadline.passed:
-        moves = [topology for change, topology in exchanges(best.tree, best.flow)[:3] if change < 0]
+        moves = [topology for change, topology in exchanges(best.tree, best.flow, 3) if change < 0]
         trials = (judge.trial(best.controls._replace(topology=topology)) for topology in moves)
         if (better := next((trial for trial in trials if trial.rank < best.rank), None)) is None:
             break
@@ -68,6 +72,10 @@ def improve(
     if isinstance(judge, AcJudge) and len(judge.problem.grid.local_edges):
         search.follow_the_stepping()
     return search.best.verdict
+
+
+def _rank(verdict: Verdict) -> tuple[float, float]:
+    return verdict.rank
 
 
 class _Search:
@@ -121,7 +129,7 @@ class _Search:
 
     def neighbours(self) -> list[Topology]:
         allowance = (FAR_WORSE - 1 if self.adjustable else NEAR_BEST - 1) * self.loss_to_beat
-        moves = exchanges(self.best.tree, self.best.flow)
+        moves = exchanges(self.best.tree, self.best.flow, self.patience + len(self.explored))
         return [topology for change, topology in moves if change <= allowance]
 
     def follow_the_stepping(self) -> None:

@@ -11,6 +11,7 @@ from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.optimize.topology.costs import Costs, principal_basis
 from dnr_core.optimize.topology.limits import add_limits
 from dnr_core.optimize.topology.local_search import LocalSearch
+from dnr_core.optimize.topology.meshed import meshed_bound
 from dnr_core.optimize.topology.program import build_program
 from dnr_core.optimize.topology.relaxation import Relaxation
 from dnr_core.optimize.topology.rounding import nearest_tree, unfed_groups
@@ -35,20 +36,22 @@ class _Node(NamedTuple):
 
 def branch_and_bound(scout: Scout, costs: Costs) -> float:
     """Returns a lower bound on every tree that was not visited."""
+    floor = meshed_bound(costs)
+    scout.referee.report(floor)
     local = LocalSearch(scout)
     local.start()
     local.reach_limits()
     if scout.screen.core.hopeless:
         return math.inf
     if scout.deadline.passed:
-        return costs.dead_end_loss
-    bound = _Search(scout, costs, local).run()
+        return floor
+    bound = _Search(scout, costs, local, floor).run()
     local.finish()
     return bound
 
 
 class _Search:
-    def __init__(self, scout: Scout, costs: Costs, local: LocalSearch) -> None:
+    def __init__(self, scout: Scout, costs: Costs, local: LocalSearch, floor: float) -> None:
         self.scout, self.costs, self.local = scout, costs, local
         self.skeleton, self.referee = scout.skeleton, scout.referee
         self.deadline = scout.deadline
@@ -59,9 +62,7 @@ class _Search:
         self.relaxation = self._relax()
         self.splitter = Splitter(self.skeleton)
         self.numbers = itertools.count()
-        self.open = [
-            _Node(costs.dead_end_loss, next(self.numbers), np.ones(len(costs.constant), bool))
-        ]
+        self.open = [_Node(floor, next(self.numbers), np.ones(len(costs.constant), bool))]
         self.closed_bound = math.inf
         self.node_count = 0
 

@@ -6,6 +6,7 @@ may be cut down to a few principal components, which can only lower the sum.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -55,6 +56,29 @@ class Costs:
         delivered = forest.subtree_sums(draw.reshape(feeding.size, -1)).reshape(draw.shape)
         squares = least_square(delivered + self.mean_offset[feeding])
         return total + (self.resistance[feeding] * squares).sum(axis=1)
+
+    @cached_property
+    def delivered_range(self) -> Floats:
+        """[arc, 2, column]: all that must lie below its head, and any of what may."""
+        skeleton, draw = self.skeleton, self.junction_draw.copy()
+        for side, junctions in enumerate(skeleton.chain_ends):
+            for end, extreme in enumerate((np.minimum, np.maximum)):
+                by_chain = extreme.reduceat(self.end_draw[:, side, end], skeleton.first_option)
+                np.add.at(draw[:, end], junctions, by_chain)
+        must = skeleton.always_below[skeleton.head[skeleton.arcs]]
+        may = ~must & ~skeleton.always_below.T[skeleton.tail[skeleton.arcs]]
+        may[:, : skeleton.source_count] = False
+        optional = np.stack([np.minimum(draw[:, 0], 0), np.maximum(draw[:, 1], 0)], axis=1)
+        return np.tensordot(must, draw, 1) + np.tensordot(may, optional, 1)
+
+    def least_priced_loss(self, price: Floats, within: Floats, weight: float = 1) -> Floats:
+        """[arc]: the least `weight R (g + offset)² + price g` over the deliveries g `within`."""
+        arcs = self.skeleton.arcs
+        resistance, offset = weight * self.resistance[arcs], self.mean_offset[arcs]
+        flow = -price / np.maximum(2 * resistance[:, None], 1e-100)
+        flow -= np.where(price < 0, offset[:, 0], offset[:, 1])
+        flow = np.clip(flow, within[:, 0], within[:, 1])
+        return resistance * least_square(flow[:, None] + offset) + (price * flow).sum(axis=1)
 
     def _draws(self, choices: Ints) -> Floats:
         draw = np.repeat(self.junction_draw[:, None], len(choices), axis=1)

@@ -146,33 +146,24 @@ class LocalSearch:
             self.lowest = loops
 
     def _descend(self, loops: Loops) -> Loops:
-        least_gain = 1e-9 * loops.loss + 1e-18
-        while not self.scout.deadline.passed:
-            closed, opened, change = loops.moves()
-            if not len(change) or change.min() >= -least_gain:
-                break
-            loops = loops.exchanged(closed[change.argmin()], opened[change.argmin()])
-        return loops
+        return loops.descended(self.scout.deadline)
 
     def _kicked(self, loops: Loops) -> Loops:
         """Exchanges far apart would each just be undone, so the loops of a kick touch."""
-        touched = np.ones(len(loops.edges), dtype=bool)
+        near = loops.touching(int(self.random.integers(len(loops.ties))))
         for _ in range(self.random.integers(*KICKS, endpoint=True)):
-            closed, opened, _change = loops.moves()
-            if not len(near := np.flatnonzero(touched[opened])):
+            closed, opened, _change = loops.moves(near)
+            if not len(closed):
                 break
-            move = self.random.choice(near)
-            touching = loops.incidence[:, loops.incidence[closed[move]] != 0].any(axis=1)
-            touched = np.abs(loops.incidence[touching]).sum(axis=0) > 0
+            move = self.random.integers(len(closed))
+            near = loops.touching(closed[move])
             loops = loops.exchanged(closed[move], opened[move])
         return loops
 
     def _neighbours(self, topology: Topology, below: float = math.inf) -> dict[Topology, float]:
         """With the change in loss, best first."""
-        loops = self._loops(topology)
-        closed, opened, change = loops.moves()
-        moves = np.argsort(change, kind="stable")[: min(NEIGHBOURS, int((change < below).sum()))]
-        return {loops.topology_after(closed[move], opened[move]): change[move] for move in moves}
+        moves = self._loops(topology).neighbours(NEIGHBOURS)
+        return {tree: change for change, tree in moves if change < below}
 
 
 def _main_components(scout: Scout) -> tuple[Floats, Floats]:

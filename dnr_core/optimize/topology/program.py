@@ -54,7 +54,7 @@ def build_program(costs: Costs) -> Program:
     program = Program(
         costs=costs,
         possible=np.ones(count, dtype=bool),
-        delivered_range=delivered_range(costs),
+        delivered_range=costs.delivered_range.copy(),
         delivered=count + np.arange(shape[0] * shape[1]).reshape(shape),
     )
     for chain in range(len(skeleton.chains)):
@@ -78,17 +78,3 @@ def _add_power_balance(program: Program, junction: int) -> None:
         else:
             program.add_row(*net, (options, -least), low=low)
             program.add_row(*net, (options, -most), high=high)
-
-
-def delivered_range(costs: Costs) -> Floats:
-    """[arc, 2, column]: all that must lie below its head, and any of what may."""
-    skeleton, draw = costs.skeleton, costs.junction_draw.copy()
-    for side, junctions in enumerate(skeleton.chain_ends):
-        for end, extreme in enumerate((np.minimum, np.maximum)):
-            by_chain = extreme.reduceat(costs.end_draw[:, side, end], skeleton.first_option)
-            np.add.at(draw[:, end], junctions, by_chain)
-    must = skeleton.always_below[skeleton.head[skeleton.arcs]]
-    may = ~must & ~skeleton.always_below.T[skeleton.tail[skeleton.arcs]]
-    may[:, : skeleton.source_count] = False
-    optional = np.stack([np.minimum(draw[:, 0], 0), np.maximum(draw[:, 1], 0)], axis=1)
-    return np.tensordot(must, draw, 1) + np.tensordot(may, optional, 1)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from dnr_core.model.arrays import Bools, Floats, Ints
-from dnr_core.optimize.topology.intervals import least_square, nearest_zero
+from dnr_core.optimize.topology.intervals import nearest_zero
 from dnr_core.optimize.topology.program import Program
 from dnr_core.progress import Deadline
 
@@ -22,7 +22,7 @@ OBJECTIVE_SIZE = 1000.0  # what a typical loss is scaled to
 LEAST_TOLERANCE = 3e-3  # in those units, for a loss understated by the tangents
 IDLE_SOLVES = 10  # after which a tangent that never bound is dropped
 MAX_PIVOTS = 200_000
-PIVOTS_PER_LOOK = 200  # at the deadline
+PIVOTS_PER_LOOK = 20  # at the deadline
 
 
 class Relaxed(NamedTuple):
@@ -206,13 +206,9 @@ class Relaxation:
         unbounded = np.isinf(side)
         prices[unbounded] = side[unbounded] = 0
         reduced = -(self.transposed @ prices)
-        price, resistance = reduced[program.delivered], weight * self.resistance
-        flow = -price / np.maximum(2 * resistance, 1e-100)
-        flow -= np.where(price < 0, self.offset[:, 0], self.offset[:, 1])
-        flow = np.clip(flow, program.delivered_range[:, 0], program.delivered_range[:, 1])
         value = weight * self.costs.constant + reduced[: len(self.allowed)]
-        squares = least_square(flow[:, None] + self.offset)
-        value[skeleton.arcs] += resistance[:, 0] * squares + (price * flow).sum(axis=1)
+        price = reduced[program.delivered]
+        value[skeleton.arcs] += self.costs.least_priced_loss(price, program.delivered_range, weight)
         value[~self.allowed] = np.inf
         cheapest = np.minimum.reduceat(value, skeleton.first_option)
         extra = (reduced[len(reduced) - len(self.extra) :, None] * self.extra).min(axis=1).sum()
