@@ -46,16 +46,20 @@ class Costs:
 
     def bounds(self, choices: Ints) -> Floats:
         """The bound for each of `choices` [tree, chain]."""
-        skeleton = self.skeleton
-        feeding = skeleton.feeding_options(choices)[:, skeleton.source_count :]
         total = self.dead_end_loss + self.constant[choices].sum(axis=1)
-        if not feeding.size:
-            return total
-        forest = Forest.side_by_side(skeleton.tail[feeding] - skeleton.source_count)
-        draw = self._draws(choices)[:, skeleton.source_count :]
-        delivered = forest.subtree_sums(draw.reshape(feeding.size, -1)).reshape(draw.shape)
+        feeding, delivered = self.deliveries(choices)
         squares = least_square(delivered + self.mean_offset[feeding])
         return total + (self.resistance[feeding] * squares).sum(axis=1)
+
+    def deliveries(self, choices: Ints) -> tuple[Ints, Floats]:
+        """The option that feeds each junction but the sources, and the range of what it brings."""
+        skeleton = self.skeleton
+        feeding = skeleton.feeding_options(choices)[:, skeleton.source_count :]
+        draw = self._draws(choices)[:, skeleton.source_count :]
+        if not feeding.size:
+            return feeding, draw
+        forest = Forest.side_by_side(skeleton.tail[feeding] - skeleton.source_count)
+        return feeding, forest.subtree_sums(draw.reshape(feeding.size, -1)).reshape(draw.shape)
 
     @cached_property
     def delivered_range(self) -> Floats:

@@ -21,6 +21,7 @@ from dnr_core.progress import Deadline
 OBJECTIVE_SIZE = 1000.0  # what a typical loss is scaled to
 LEAST_TOLERANCE = 3e-3  # in those units, for a loss understated by the tangents
 IDLE_SOLVES = 10  # after which a tangent that never bound is dropped
+SEED_MULTIPLES = (0.5, 1, 2)  # of a good tree's flows: where the first tangents touch
 MAX_PIVOTS = 200_000
 PIVOTS_PER_LOOK = 20  # at the deadline
 
@@ -32,7 +33,7 @@ class Relaxed(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, program: Program, typical_loss: float) -> None:
+    def __init__(self, program: Program, typical_loss: float, good_choice: Ints) -> None:
         self.program, self.costs, self.skeleton = program, program.costs, program.costs.skeleton
         self.scale = OBJECTIVE_SIZE / typical_loss
         arcs, shape = self.skeleton.arcs, program.delivered.shape
@@ -44,7 +45,7 @@ class Relaxation:
         self.highs = self._new_solver()
         self.idle = np.zeros(0, dtype=int)  # [solver's row]; negative for the program's own
         self._load_new_rows()
-        self._seed_tangents()
+        self._seed_tangents(good_choice)
 
     def _new_solver(self) -> Any:
         highs: Any = highspy.Highs()  # its type stubs lack some of its methods
@@ -111,11 +112,14 @@ class Relaxation:
         slope = 2 * self.scale * self.resistance * mean
         return slope, slope * (mean / 2 - delivered)
 
-    def _seed_tangents(self) -> None:
-        for end in (0, 1):
-            for fraction in (0.03, 0.1, 0.3):
-                slope, intercept = self._tangents(fraction * self.program.delivered_range[:, end])
-                self._add_cuts(np.abs(intercept) > 0.1, 1, -slope, -intercept)
+    def _seed_tangents(self, choice: Ints) -> None:
+        """Around what a good tree delivers to each arc's head, which is likely in others too."""
+        skeleton, (low, high) = self.skeleton, self.program.delivered_range.swapaxes(0, 1)
+        at_junctions = nearest_zero(self.costs.deliveries(choice[None])[1][0])
+        likely = at_junctions[skeleton.head[skeleton.arcs] - skeleton.source_count]
+        for multiple in SEED_MULTIPLES:
+            slope, intercept = self._tangents(np.clip(multiple * likely, low, high))
+            self._add_cuts(np.abs(intercept) > LEAST_TOLERANCE, 1, -slope, -intercept)
 
     def solve(self, allowed: Bools, cutoff: float, rounds: int, deadline: Deadline) -> Relaxed:
         """Stops adding tangents once they can no longer make much difference."""

@@ -11,6 +11,7 @@ from dnr_core.optimize.topology import all_topologies
 from dnr_core.optimize.topology.core import build_core
 from dnr_core.optimize.topology.costs import build_costs, principal_basis
 from dnr_core.optimize.topology.limits import add_limits
+from dnr_core.optimize.topology.meshed import meshed_bound
 from dnr_core.optimize.topology.program import build_program
 from dnr_core.optimize.topology.relaxation import Relaxation
 from dnr_core.optimize.topology.screen import Screen
@@ -51,6 +52,7 @@ def bounds(problem, topology, cutoff=math.inf):
     costs, screen = build_costs(skeleton, core), Screen(problem, skeleton, core)
     found = {
         "chains": costs.bounds(choice[None])[0],
+        "meshed": meshed_bound(costs),
         "components": costs.along(principal_basis(costs, 2)).bounds(choice[None])[0],
         "screen": screen.judge(choice[None], math.inf, Deadline()).bound[0],
     }
@@ -59,7 +61,7 @@ def bounds(problem, topology, cutoff=math.inf):
     if len(all_topologies(problem.grid, 10**5)) > 1:
         program = build_program(costs)
         add_limits(program, problem, core)
-        relaxation = Relaxation(program, max(found["chains"], 1e-4))
+        relaxation = Relaxation(program, max(found["chains"], 1e-4), choice)
         chosen = np.isin(np.arange(len(skeleton.chain)), choice)
         root = relaxation.solve(program.possible, math.inf, 30, Deadline())
         found["root"] = root.option_bounds[choice].max()
@@ -120,6 +122,9 @@ def test_a_relaxation_of_thousands_of_pivots_is_solved_through():
     meshed = (draw.conj() @ np.linalg.solve(laplacian[np.ix_(fed, fed)], draw)).real
 
     skeleton = build_skeleton(grid)
-    program = build_program(build_costs(skeleton, build_core(problem, skeleton)))
-    relaxed = Relaxation(program, meshed).solve(program.possible, meshed, 30, Deadline())
+    costs = build_costs(skeleton, build_core(problem, skeleton))
+    assert meshed_bound(costs) == pytest.approx(meshed, rel=0.01)
+    program = build_program(costs)
+    relaxation = Relaxation(program, meshed, skeleton.choice(grid.open_today))
+    relaxed = relaxation.solve(program.possible, meshed, 30, Deadline())
     assert meshed <= relaxed.bound < math.inf
