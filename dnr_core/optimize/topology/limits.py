@@ -7,6 +7,7 @@ from dnr_core.network.grid import EdgeKind
 from dnr_core.optimize.problem import FEASIBILITY_TOLERANCE_PU, Problem
 from dnr_core.optimize.topology.core import Core
 from dnr_core.optimize.topology.costs import chain_flows, drawn_before
+from dnr_core.optimize.topology.draws import tie_draws_to_voltages
 from dnr_core.optimize.topology.intervals import drop_range, nearest_zero, secondary_range
 from dnr_core.optimize.topology.program import Program, Term
 from dnr_core.optimize.topology.skeleton import Chain
@@ -21,6 +22,7 @@ def add_limits(program: Program, problem: Problem, core: Core) -> None:
             limits.add_line(chain, options)
         else:
             limits.add_ideal_edge(chain, options)
+    tie_draws_to_voltages(program, core, limits.voltage)
 
 
 class _Limits:
