@@ -3,22 +3,22 @@
 from typing import TYPE_CHECKING, Any
 
 import plotly.graph_objects as go
-from dash import Dash, Input, Output, ctx, dcc, html
+from dash import Dash, Input, Output, State, ctx, dcc, html
 from dash.development.base_component import Component
 
+from dnr_core.exports import narrative
 from dnr_core.figures import series, theme
+from dnr_core.model.plan import Plan
 from dnr_core.runs import Workspace
-from dnr_core.wording import counted
 from layouts import actions, ids
 from layouts.follow import register_status_bar, status_bar
 from layouts.widgets import button, callout, chart, note_list, table
 
 if TYPE_CHECKING:
-    from dnr_core.opendss.check import DayFigures, ThreePhaseCheck
-    from dnr_core.opendss.check.records import Comparison
+    from dnr_core.opendss.check import ThreePhaseCheck
 
 RUN, SEEN = "check-run", "check-seen"
-OURS, THEIRS = "DNR Planner", "OpenDSS"
+OURS, THEIRS = narrative.TOOLS
 PURPOSE = "Replay this plan in OpenDSS, on the model that you uploaded, as a second opinion."
 
 
@@ -53,26 +53,29 @@ def register(app: Dash, workspace: Workspace) -> None:
         return check_id, check_id is not None
 
     @app.callback(
-        Output("check-results", "children"), Output("check-fold", "hidden"), Input(SEEN, "data")
+        Output("check-results", "children"),
+        Output("check-fold", "hidden"),
+        Input(SEEN, "data"),
+        State(ids.RUN, "data"),
     )
-    def show(seen: dict[str, Any] | None) -> tuple[list[Any], bool]:
-        if not seen or seen["state"] != "done":
+    def show(seen: actions.Data, shown: actions.Data) -> tuple[list[Any], bool]:
+        if not (seen and shown) or seen["state"] != "done":
             return [], True
-        return describe(workspace.runs.check(seen["id"])), False
+        return describe(
+            workspace.runs.plan(shown["id"], shown["cell"]), workspace.runs.check(seen["id"])
+        ), False
 
 
-def describe(check: "ThreePhaseCheck") -> list[Any]:
+def describe(plan: Plan, check: "ThreePhaseCheck") -> list[Any]:
     findings = [callout(warning, "warn") for warning in check.warnings]
     findings = findings or [callout("OpenDSS and DNR Planner agree on this plan.", "good")]
-    nominal = len(check.times) == 1
-    planning = "" if check.day_count == 1 and not check.unseen else "planning day"
-    parts = [
-        html.Div(findings, className="stack tight"),
-        *([_table(check.unseen, "unseen day", nominal, "check-unseen")] if check.unseen else []),
-        _table(check, planning, nominal, "check-table"),
-        note_list(check.notes),
+    heads = [f"{what}: {tool}" for what in series.NAMES for tool in narrative.TOOLS]
+    tables = [
+        table([days, *heads], rows, numeric=range(1, 5))
+        for days, rows in narrative.check_tables(plan, check)
     ]
-    if nominal:
+    parts = [html.Div(findings, className="stack tight"), *tables, note_list(check.notes)]
+    if len(check.times) == 1:
         return parts
     voltage = _chart(check, ("lowest_pu", "highest_pu"), "Lowest and highest voltage (pu)")
     voltage.add_trace(
@@ -83,31 +86,6 @@ def describe(check: "ThreePhaseCheck") -> list[Any]:
         chart(_chart(check, ("loss_kw",), "Loss (kW)"), height=200),
     ]
     return [*parts, html.Div(plots, className="columns")]
-
-
-def _table(days: "Comparison", kind: str, nominal: bool, id: str) -> Component:
-    sides = (days.equivalent, days.three_phase, days.baseline_equivalent, days.baseline_three_phase)
-    columns = [_figures(side, nominal) for side in sides]
-    header = [
-        counted(days.day_count, kind) if kind else "",
-        *(f"{what}: {model}" for what in series.NAMES for model in (OURS, THEIRS)),
-    ]
-    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
-    return table(header, rows, numeric=range(1, 5), id=id)
-
-
-def _figures(day: "DayFigures", nominal: bool) -> dict[str, str]:
-    durations = {
-        "Out of voltage limits (min)": f"{day.violation_minutes:,g}",
-        "Overloaded (min)": f"{day.overload_minutes:,g}",
-    }
-    return {
-        "Loss (kW)" if nominal else "Energy lost (kWh)": f"{day.loss_kwh:,.1f}",
-        **({} if nominal else durations),
-        "Voltage range (pu)": f"{day.v_min_pu:.4f}–{day.v_max_pu:.4f}",
-        "Buses out of limits": f"{len(day.buses_out_of_limits):,}",
-        "Lines overloaded": f"{len(day.overloaded_lines):,}",
-    }
 
 
 def _chart(check: "ThreePhaseCheck", fields: tuple[str, ...], y_title: str) -> go.Figure:

@@ -42,9 +42,9 @@ def plan_and_check(page):
     assert page.locator("#check-status").get_attribute("data-state") == "done"
     page.click("#check-fold summary")
     expect(page.locator("#check-results .js-plotly-plot")).to_have_count(2)
-    figures = table_rows(page.locator("#check-table"))
+    figures = table_rows(page.locator("#check-results table"))
     planned_kwh = number(page.locator("#headline .tile .value").first.inner_text().split()[0])
-    assert number(figures["Energy lost (kWh)"][0]) == pytest.approx(planned_kwh, abs=0.06)
+    assert number(figures["Loss, kWh"][0]) == pytest.approx(planned_kwh, abs=0.06)
     return run_id, figures
 
 
@@ -57,7 +57,7 @@ def test_a_check_that_disagrees_reaches_the_badge_the_report_and_the_list(page, 
 
     in_phases, figures = plan_and_check(page)
 
-    ours, theirs = map(number, figures["Out of voltage limits (min)"][:2])
+    ours, theirs = map(number, figures["Minutes out of voltage limits"][:2])
     assert ours == theirs > 0
     expect(badge).to_have_text("Limits not met")
     expect(page.locator("#verdict")).to_contain_text("OpenDSS agrees")
@@ -66,7 +66,7 @@ def test_a_check_that_disagrees_reaches_the_badge_the_report_and_the_list(page, 
     page.check("#option-balanced input")
     balanced, figures = plan_and_check(page)
 
-    ours, theirs = map(number, figures["Out of voltage limits (min)"][:2])
+    ours, theirs = map(number, figures["Minutes out of voltage limits"][:2])
     assert ours == 0 < theirs
     expect(badge).to_have_text("OpenDSS disagrees")
     page.reload()
