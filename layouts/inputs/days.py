@@ -162,5 +162,4 @@ def _count(available: Sequence[date], chosen: dict[str, Any]) -> str:
         planning, test, _ = choose_days(available, **{name: chosen[name] for name in ONE_DAY})
     except InputError:  # the form says why
         return ""
-    tested = f"tested on {len(test):,} from {test[0]}" if test else "and tested on no other"
-    return f"Planned on {counted(len(planning), 'day')}, {tested}."
+    return f"{counted(len(planning), 'day')} to plan on, {len(test) or 'none'} to test on."

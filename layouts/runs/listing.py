@@ -24,10 +24,10 @@ def layout() -> Component:
     columns = [
         text_column("name", "Name", 4, tooltipField="about"),
         text_column("kind", "Kind", 0.8),
-        text_column("started", "Started", 1.5),
+        text_column("started", "Started", 1.8),
         text_column("day", "Days", 1.2, tooltipField="days"),
-        text_column("result", "Result", 2.6, tooltipField="result", cellClassRules=tones),
-        text_column("loss", "Loss", 1.3, type="rightAligned", sortable=False),
+        text_column("result", "Result", 2.5, tooltipField="result", cellClassRules=tones),
+        text_column("loss", "Loss as planned", 1.4, type="rightAligned", sortable=False),
     ]
     nothing = "No runs yet. Every plan and study is saved here by itself."
     return grid(GRID, columns, empty=nothing, select="multiRow")

@@ -18,9 +18,7 @@ def assert_views_show(page, day):
 def test_a_season_leads_with_its_unseen_days_and_any_of_its_days_opens(new_page, server, tmp_path):
     page = new_page()
     load_small_case(page, tmp_path, day_count=16)
-    expect(page.locator("#days-count")).to_have_text(
-        "Planned on 12 days, tested on 4 from 2021-06-26."
-    )
+    expect(page.locator("#days-count")).to_have_text("12 days to plan on, 4 to test on.")
 
     run_id = optimize(page)
 
@@ -45,7 +43,7 @@ def test_a_season_leads_with_its_unseen_days_and_any_of_its_days_opens(new_page,
     expect(page.locator("#opened-day")).to_have_text("Tue 15 Jun 2021")
 
     choose(page, "#days-only", "Weekends")
-    expect(page.locator("#days-count")).to_contain_text("Planned on 2 days, tested on 2 from")
+    expect(page.locator("#days-count")).to_have_text("2 days to plan on, 2 to test on.")
     expect(page.locator("#out-of-date")).to_be_visible()
 
     colleague = new_page(page.url.removeprefix(server.url))
