@@ -22,7 +22,7 @@ class Line(Record):
     id: Id = Field(description="Unique among lines, transformers and regulators")
     from_bus: Id = Field(alias="from", description="One end")
     to_bus: Id = Field(alias="to", description="The other end")
-    r_ohm: float = Field(ge=0, description="Series resistance; leave it out beside the matrices")
+    r_ohm: float = Field(description="Series resistance; leave it out beside the matrices")
     x_ohm: float = Field(description="Series reactance; leave it out beside the matrices")
     switch: Literal["closed", "open"] | None = Field(
         None, description="It can be operated, and this is its state today"
@@ -42,6 +42,9 @@ class Line(Record):
     b_matrix_us: Matrix = Field((), description="Shunt susceptance in microsiemens, in all")
     rating_a: float | None = Field(None, gt=0, description="The most amperes on any one conductor")
     length_km: float | None = Field(None, ge=0, description="For plots only; the ohms are totals")
+    star_leg: bool = Field(
+        False, description="It is part of a transformer's equivalent, so r_ohm may be negative"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -63,6 +66,8 @@ class Line(Record):
 
     @model_validator(mode="after")
     def _conductors_match(self) -> Self:
+        if self.r_ohm < 0 and not self.star_leg:
+            raise ValueError(f"r_ohm cannot be negative (found {self.r_ohm:g})")
         count = len(self.from_nodes)
         if self.to_nodes and len(self.to_nodes) != count:
             raise ValueError("to_nodes needs as many nodes as from_nodes")
@@ -144,6 +149,7 @@ class Reverse(Record):
     compensator_r_ohm: float = Field(0.0, description="Line-drop compensation, in line ohms")
     compensator_x_ohm: float = Field(0.0, description="Line-drop compensation, in line ohms")
     delay_s: float = Field(60.0, ge=0, description="Before it changes mode")
+    active: bool = Field(False, description="It is in this mode today")
 
 
 class Regulator(Record):

@@ -80,6 +80,12 @@ class InverterMode(Record):
     )
     keeps_watts: bool = Field(False, description="At its kVA it gives up vars, rather than output")
     volt_watt: Points = Field((), description="From voltage in pu to the most output, as a share")
+    volt_watt_of_available: bool = Field(
+        False, description="That share is of what the sun offers, not of its rated kW"
+    )
+    keeps_power_factor: bool = Field(
+        False, description="At a fixed power factor, it gives up output to keep that"
+    )
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -161,6 +167,9 @@ class CapacitorControl(Record):
     across: Pairs = Field((), description="The voltages that it measures; else the bank's first")
     nodes: tuple[int, ...] = Field((), description="The currents that it measures; else the first")
     combine: Literal["mean", "highest", "lowest"] = Field("mean", description="Of several of them")
+    least_kvar: float = Field(
+        0.0, ge=0, description="By power factor, its first step closes only above this flow"
+    )
     override_pu: VoltageRange | None = Field(
         None, description="It closes below and opens above these voltages, whatever it follows"
     )

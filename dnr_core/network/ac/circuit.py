@@ -73,7 +73,8 @@ class Circuit:
     def state_today(self) -> Floats:
         feeder = self.feeder
         taps, steps = [r.tap for r in feeder.regulators], [c.steps_on for c in feeder.capacitors]
-        return np.array([*taps, *[0] * len(taps), *steps], dtype=float)
+        reversed_ = [bool(r.reverse and r.reverse.active) for r in feeder.regulators]
+        return np.array([*taps, *reversed_, *steps], dtype=float)
 
     def _active_nodes(self, measured: csr_array) -> set[int]:
         """Those at which a current enters, or a local control measures."""

@@ -79,7 +79,8 @@ def held_voltage(controls: LocalControls, work: Workspace, number: int, lane: in
     if regulator.amps[1] > regulator.amps[0]:
         seen -= regulator.compensator[mode] * _phasor(work, regulator.amps[0] + leg, lane)
     if mode and regulator.reverse == SOURCE_SIDE:
-        return _size(seen) / (regulator.neutral + regulator.step * work.state[number, lane])
+        turns = regulator.neutral + regulator.step * work.state[number, lane]
+        return _size(seen) / turns if regulator.taps_per_pu > 0 else _size(seen) * turns
     return _size(seen)
 
 
@@ -119,14 +120,17 @@ def _bank_move(bank: Any, work: Workspace, steps_on: float, hour: float, lane: i
         closes = (hour - bank.on) % 24 < (bank.off - bank.on) % 24
         opens = not closes
     else:
+        worth_closing = True
         if bank.kind == VOLTAGE or bank.kind == CURRENT:
             value = _combined(work, bank.measured, bank.combine, lane)
         else:
             power = _power(work, bank.measured, lane)
             factor = abs(power.real) / _size(power) if power != 0 else 1.0
             value = power.imag if bank.kind == KVAR else 2 - factor if power.imag < 0 else factor
+            worth_closing = bank.kind == KVAR or power.imag > bank.least_kvar[int(steps_on > 0)]
         sign = 1.0 if bank.kind == CURRENT or bank.kind == KVAR else -1.0
-        closes, opens = sign * value > sign * bank.on, sign * value < sign * bank.off
+        closes = worth_closing and sign * value > sign * bank.on
+        opens = sign * value < sign * bank.off
     if opens and steps_on > 0:
         return -1.0
     return 1.0 if closes and steps_on < bank.steps else 0.0

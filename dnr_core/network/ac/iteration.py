@@ -88,10 +88,11 @@ def set_inverters(devices: Devices, work: Workspace, damping: float, first_pass:
         if not (first_pass or follows_voltage):
             continue
         voltage = inverter_voltage(devices, work, der) if follows_voltage else every(1.0)
-        kw = load(work.power, 2 * (first_element + count + der))
-        kw = smaller(if_less(kw, inverter.cut_in_kw, 0.0, kw), inverter.most_kw)
+        offered = load(work.power, 2 * (first_element + count + der))
+        kw = smaller(if_less(offered, inverter.cut_in_kw, 0.0, offered), inverter.most_kw)
         if volt_watt["count"]:
-            kw = smaller(kw, _on_ramps(volt_watt, voltage) * inverter.kw)
+            base = offered if volt_watt.of_available else every(inverter.kw)
+            kw = smaller(kw, larger(_on_ramps(volt_watt, voltage), 0.0) * base)
         spare = sqrt(larger(inverter.kva**2 - kw * kw, 0.0))
         asked = _on_ramps(inverter, voltage if inverter.kind == BY_VOLTAGE else kw / inverter.kw)
         if inverter.kind == POWER_FACTOR:

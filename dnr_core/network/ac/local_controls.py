@@ -111,3 +111,5 @@ class ControlTables:
         row["kind"], row["combine"] = _FOLLOWS[control.kind], _CHOICES[control.combine]
         row["steps"], row["on"], row["off"] = bank.steps, control.on / unit, control.off / unit
         row["on_delay"], row["off_delay"] = control.on_delay_s, control.off_delay_s
+        half_a_step_kvar = bank.kvar / bank.steps / 2
+        row["least_kvar"] = np.array([control.least_kvar, half_a_step_kvar]) / nodes.conductor_kva

@@ -153,6 +153,11 @@ def _set_mode(row: Any, volt_watt: Any, der: Der) -> None:
     _set_ramps(row, [(0.0, mode.value)] if fixed else mode.points)
     if mode.volt_watt:
         _set_ramps(volt_watt, mode.volt_watt)
+        volt_watt["of_available"] = mode.volt_watt_of_available
+    if mode.kind == "power-factor" and mode.keeps_power_factor and abs(mode.value) < 1:
+        most_kvar = der.kvar_limits[mode.value < 0]
+        most_kva = min(der.nameplate_kva, most_kvar / math.sqrt(1 - mode.value**2))
+        row["most_kw"] = min(row["most_kw"], most_kva * abs(mode.value))
 
 
 def _set_ramps(rows: Any, points: Sequence[tuple[float, float]]) -> None:

@@ -104,7 +104,7 @@ INVERTER = np.dtype(
     ],
     align=True,
 )
-VOLT_WATT = np.dtype(RAMPS, align=True)
+VOLT_WATT = np.dtype([*RAMPS, ("of_available", np.bool_)], align=True)
 
 # The state of the controls is one vector: each regulator's tap, then whether each is in reverse
 # mode, then each capacitor's steps. A span is the first sensor row and the one after the last.
@@ -135,6 +135,7 @@ SWITCHED_BANK = np.dtype(
         ("combine", np.int64),
         *[(name, float) for name in ("steps", "on", "off", "v_min", "v_max")],
         *[(name, float) for name in ("on_delay", "off_delay")],
+        ("least_kvar", float, 2),  # by power factor: to close its first step, and a further one
     ],
     align=True,
 )

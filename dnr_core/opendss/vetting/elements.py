@@ -10,6 +10,8 @@ from dnr_core.opendss.vetting.shapes import LoadShapes
 from dnr_core.opendss.vetting.vocabulary import (
     DATA_FILE,
     DROPPED_CLASSES,
+    HARMLESS,
+    NOTED,
     REFUSED,
     entries,
     is_class,
@@ -110,7 +112,8 @@ class ElementWriter:
         if word.name == "points":  # this way to give a curve crashes the engine
             numbers = self.data.numbers(word)
             return [f"xarray=({' '.join(numbers[::2])})", f"yarray=({' '.join(numbers[1::2])})"]
-        return [] if mark else [f"{word.name}={self.data.value(word)}"]
+        handed_on = mark in ("", HARMLESS, NOTED)
+        return [f"{word.name}={self.data.value(word)}"] if handed_on else []
 
     def _spelled_out(self, words: list[Parameter]) -> Iterator[tuple[str, Parameter]]:
         table = PROPERTIES[self.kind]

@@ -49,12 +49,13 @@ OPTIONS = """
 DROPPED_CLASSES = frozenset({"monitor", "dynamicexp", "fmonitor", "gicsource"})
 
 REFUSED, DROPPED, UNHEEDED, DATA_FILE = "!", "-", "?", "<"
+HARMLESS, NOTED = "+", "*"
 
 
 @cache
 def entries(table: str) -> tuple[tuple[str, str], ...]:
     """(mark, name) for each word of a table."""
-    marks = REFUSED + DROPPED + UNHEEDED + DATA_FILE
+    marks = REFUSED + DROPPED + UNHEEDED + DATA_FILE + HARMLESS + NOTED
     return tuple((word[0], word[1:]) if word[0] in marks else ("", word) for word in table.split())
 
 

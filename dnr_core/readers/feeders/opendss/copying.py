@@ -11,6 +11,7 @@ from dnr_core.opendss.syntax import one_word
 from dnr_core.readers.feeders.network_shape import refuse_transmission
 from dnr_core.readers.feeders.opendss import lines, loads, ratings, regulators, shunts, ties
 from dnr_core.readers.feeders.opendss.circuit import Circuit
+from dnr_core.readers.feeders.opendss.coverage import note_what_is_not_modelled
 from dnr_core.readers.feeders.opendss.draft import Draft, Element
 from dnr_core.readers.feeders.opendss.inverters import add_inverters
 from dnr_core.readers.feeders.opendss.network import Network
@@ -27,14 +28,14 @@ def copy_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     looped = ties.lock_unsafe(draft) | ties.describe_loops(draft)
     figures = solved_figures(draft.network)
     amperes, drawn_kva = ratings.solved_amperes(engine), loads.solved_powers(draft.circuit)
-    leads = regulators.solved_leads(draft)
+    delivered_kva = regulators.solved_deliveries(draft)
 
     capacitor_states = shunts.switch_on_capacitors(draft)
     lines.close_everything(draft)
     lines.add_lines(draft)
     lines.add_sources(draft)
     add_transformers(draft)
-    regulators.add_regulators(draft, leads)
+    regulators.add_regulators(draft, delivered_kva)
     shunts.add_shunts(draft, capacitor_states)
     loads.add_loads(draft)
     add_inverters(draft, drawn_kva)
@@ -42,6 +43,7 @@ def copy_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
         raise InputError("the model has no loads; is this its master file?")
     loads.add_generators(draft, drawn_kva)
     draft.lists["buses"][:0] = _buses(draft, loaded)
+    note_what_is_not_modelled(draft)
     rating_notes = ratings.keep_usable_ratings(draft, amperes, looped)
 
     dss = engine.dss

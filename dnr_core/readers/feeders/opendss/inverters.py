@@ -2,6 +2,7 @@
 
 import math
 
+from dnr_core.model.wiring import PHASE_NODES
 from dnr_core.opendss.engine import Properties
 from dnr_core.opendss.links import DerLink
 from dnr_core.readers.feeders.opendss.draft import UNFED, Draft, Element, short
@@ -19,6 +20,10 @@ _CURVES = {
 }
 _VOLT_WATT = ("voltwatt", "vv_vw")
 _NOT_FOLLOWED = "Not followed, so their inverters keep their solved kvar all day"
+_TO_GROUND = (
+    "Here their curves follow the voltage across their two wires. OpenDSS measures one wire to "
+    "ground instead, unless the InvControl has a MonBus, and so finds other vars"
+)
 
 
 def add_inverters(draft: Draft, drawn_kva: dict[str, complex]) -> None:
@@ -37,6 +42,9 @@ def add_inverters(draft: Draft, drawn_kva: dict[str, complex]) -> None:
         der["snapshot_kw"] = short(_available_kw(own, -drawn_kva[name].real))
         if mode not in ({"kind": "power-factor", "value": value} for value in (1, -1)):
             der["mode"] = mode | {"keeps_watts": own["wattpriority"]}
+            der["mode"]["keeps_power_factor"] = own["pfpriority"]
+            if own["pfpriority"] and mode["kind"] != "power-factor":
+                draft.note("PFPriority is modelled only at a fixed power factor", name)
         id_ = draft.add("ders", name, der)
         if not der["kvar"]:
             draft.note("With no kVA to spare at full output, so watt-var curves do nothing", id_)
@@ -111,11 +119,20 @@ def _governed(draft: Draft, controls: list[str], own: Properties, solved_kvar: f
             draft.note(_NOT_FOLLOWED, name)
         if way in _VOLT_WATT:
             base = {"kvaratingpu": own["kva"], "pctpmpppu": own["pmpp"] * own["pctpmpp"] / 100}
-            base_kw = base.get(control["voltwattyaxis"].lower(), own["pmpp"])
-            share = base_kw / min(own["pmpp"], own["kva"])
+            axis = control["voltwattyaxis"].lower()
+            share = base.get(axis, own["pmpp"]) / min(own["pmpp"], own["kva"])
+            if axis == "pavailablepu":
+                mode["volt_watt_of_available"], share = True, 1
             points = _points(draft, control["voltwatt_curve"], True)
             mode["volt_watt"] = [(x, short(y * share)) for x, y in points]
+        by_voltage = kind == "volt-var" or way in _VOLT_WATT
+        if by_voltage and not control["monbus"] and _is_across_phases(draft, own):
+            draft.note(_TO_GROUND, f"pvsystem.{own['name']}")
     return mode
+
+
+def _is_across_phases(draft: Draft, own: Properties) -> bool:
+    return own["phases"] == 1 and set(wiring(draft, own).fields["across"][0]) <= set(PHASE_NODES)
 
 
 def _points(draft: Draft, name: str | None, extended: bool) -> list[tuple[float, float]]:

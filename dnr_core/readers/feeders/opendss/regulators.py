@@ -17,20 +17,21 @@ _ROUNDING = 1e-6
 _EXTREMES = {"max": "highest", "min": "lowest"}
 
 
-def solved_leads(draft: Draft) -> dict[str, complex]:
-    """For each RegControl, its winding's power over its size: the angle of its load today."""
-    units, leads = _by_name(draft), {}
+def solved_deliveries(draft: Draft) -> dict[str, complex]:
+    """For each RegControl, the kVA that leaves the winding that it measures."""
+    units, delivered_kva = _by_name(draft), {}
     for name, control in draft.circuit.properties("regcontrol").items():
         if unit := units.get(_transformer_of(control)):
             if not {control["winding"], control["tapwinding"]} <= {*range(1, len(unit.coils) + 1)}:
                 raise InputError("it names a winding that its transformer lacks", place=name)
             drawn_kva = complexes(draft.engine.element(unit.name).Powers())
-            delivered = -drawn_kva.reshape(len(unit.coils), -1)[control["winding"] - 1].sum()
-            leads[name] = cmath.rect(1, cmath.phase(delivered))
-    return leads
+            delivered_kva[name] = -drawn_kva.reshape(len(unit.coils), -1)[
+                control["winding"] - 1
+            ].sum()
+    return delivered_kva
 
 
-def add_regulators(draft: Draft, leads: dict[str, complex]) -> None:
+def add_regulators(draft: Draft, delivered_kva: dict[str, complex]) -> None:
     units, banks, regulated = _by_name(draft), _banks(draft), []
     for name, control in draft.circuit.properties("regcontrol").items():
         unit = units.get(_transformer_of(control))
@@ -38,7 +39,7 @@ def add_regulators(draft: Draft, leads: dict[str, complex]) -> None:
             continue
         if unit in regulated:
             draft.note("Left out, as their transformers have a RegControl already", name)
-        elif regulator := _regulator(draft, name, control, unit, leads[name]):
+        elif regulator := _regulator(draft, name, control, unit, delivered_kva[name]):
             draft.lists["regulators"].append(regulator | {"bank": banks.get(unit.name)})
             regulated.append(unit)
         else:
@@ -75,7 +76,7 @@ def _banks(draft: Draft) -> dict[str, str]:
 
 
 def _regulator(
-    draft: Draft, name: str, control: Properties, unit: Unit, lead: complex
+    draft: Draft, name: str, control: Properties, unit: Unit, kva: complex
 ) -> Element | None:
     network, transformer = draft.network, draft.copied[unit.name]
     sensed = transformer["windings"][control["winding"] - 1]
@@ -117,7 +118,7 @@ def _regulator(
             regulator["sensed_bus"], pair
         )
     ways = ["rev", ""] if backward else ["", "rev"]
-    bands = [_band(control, way, pu_per_volt, lead, backward) for way in ways]
+    bands = [_band(control, way, pu_per_volt, kva, backward) for way in ways]
     regulator |= bands[0]
     if (control["reversible"] or control["cogen"]) and not control["bus"]:
         action = "regulate-source-side" if turns_round else "regulate-load-side"
@@ -125,6 +126,7 @@ def _regulator(
             "action": "neutral" if control["revneutral"] else action,
             "threshold_kw": abs(control["revthreshold"]),
             "delay_s": max(control["revdelay"], 0),
+            "active": bool(kva.real < -abs(control["revthreshold"])) != backward,
         }
     link = RegulatorUnit(
         transformer=unit.name,
@@ -157,7 +159,7 @@ def _taps(own: Properties, windings: list[Element], at: int) -> Element:
 
 
 def _band(
-    control: Properties, way: str, pu_per_volt: float, lead: complex, backward: bool
+    control: Properties, way: str, pu_per_volt: float, kva: complex, backward: bool
 ) -> Element:
     """The relay sees V / PTratio - (R + jX) I / CTprim, so line ohms are (R + jX) PTratio / CTprim.
 
@@ -165,7 +167,7 @@ def _band(
     """
     volts = complex(control[way + "r"], control[way + "x"])
     if control["ldc_z"]:
-        volts = control["rev_z" if way else "ldc_z"] * lead
+        volts = cmath.rect(control["rev_z" if way else "ldc_z"], cmath.phase(kva))
     elif backward:  # the engine goes on counting the current out of the winding that it measures
         volts = -volts
     ohm = 0j if control["bus"] else volts * control["ptratio"] / (control["ctprim"] or math.inf)
@@ -178,14 +180,13 @@ def _band(
 
 
 def _distant_sensor(draft: Draft, name: str, control: Properties, unit: Unit) -> Element:
-    phases = unit.properties["phases"]
-    bus, nodes = terminal(control["bus"], phases, phases)
-    delta = unit.properties["conns"][control["winding"] - 1] == "delta" and phases > 1
-    returns = nodes[1:] + nodes[:1] if delta else (0,) * phases
-    across = draft.network.pairs(bus, zip(nodes, returns, strict=True))
+    """The engine measures one voltage there, whatever the number of phases."""
+    bus, (first, second) = terminal(control["bus"], 1, 2)
+    delta = unit.properties["conns"][control["winding"] - 1] == "delta"
+    across = draft.network.pairs(bus, [(first, second if delta else 0)])
     if not across:
         raise InputError(f"it regulates bus {control['bus']!r}, which nothing feeds", place=name)
-    return {"sensed_bus": bus, "sensed_across": across}
+    return {"sensed_bus": bus, "sensed_across": across, "sensed_leg": 1}
 
 
 def _refuse_bypasses(draft: Draft, regulated: list[Unit]) -> None:

@@ -72,7 +72,7 @@ def _add_capacitor(draft: Draft, name: str, state: State, controls: list[str]) -
         return
     bank |= {"steps": len(steps), "steps_off": steps.count(0) if any(closed) else len(steps)}
     if controls and not draft.engine.controls_off:
-        bank["control"] = _control(draft, controls[0], name, legs)
+        bank["control"] = _control(draft, controls[0], name, len(legs), bank["kvar"])
     for extra in controls[1:]:
         draft.note("Left out, as their capacitors have a CapControl already", extra)
     link = CapacitorLink(element=name, controls=tuple(controls))
@@ -120,19 +120,17 @@ def _controls(draft: Draft) -> dict[str, list[str]]:
     return controls
 
 
-def _control(
-    draft: Draft, name: str, bank: str, legs: list[tuple[Pair, complex]]
-) -> Element | None:
+def _control(draft: Draft, name: str, bank: str, phases: int, kvar: float) -> Element | None:
     network, own = draft.network, draft.circuit.properties("capcontrol")[name]
     kind, watched = _KINDS.get(own["type"].lower()), str(own["element"] or bank).lower()
     element = draft.engine.element(watched)
     bus, nodes = terminals(element)[own["terminal"] - 1]
     nodes = nodes[: element.NumPhases()]
     delta = draft.circuit.properties("capacitor")[bank].get("conn") == "delta"
-    across = network.pairs(bus, _measured_pairs(own, nodes, len(legs), delta))
+    across = network.pairs(bus, _measured_pairs(own, nodes, phases, delta))
     branch = draft.copied[watched]["id"] if watched in _branches(draft) else None
     if kind is None or not across or not (branch or kind in ("voltage", "time")):
-        text = "Not followed, so their capacitors stay as solved (see the manual for what can be)"
+        text = "Not followed, as they measure no line, transformer or live bus; their banks stay"
         draft.note(text, name)
         return None
     pu_per_volt = own["ptratio"] / network.nominal_volts(bus, across[0])
@@ -146,10 +144,10 @@ def _control(
     control["combine"] = combined or "mean"
     if kind not in ("voltage", "time"):
         control["branch"] = branch
+    if kind == "power-factor":
+        control["least_kvar"] = short(max(kvar * own["pctminkvar"] / 100, 0))
     if kind == "current":
-        measured = (
-            nodes[: len(legs)] if combined else [nodes[(int(own["ctphase"]) - 1) % len(nodes)]]
-        )
+        measured = nodes[:phases] if combined else [nodes[(int(own["ctphase"]) - 1) % len(nodes)]]
         control["nodes"] = network.ours(bus, network.phases(bus, measured))
     if own["voltoverride"] and kind != "voltage" and 0 <= own["vmin"] < own["vmax"]:
         if (other := own["vbus"].lower().partition(".")[0]) in network.kv:
