@@ -83,14 +83,14 @@ class Results:
     def calendar(self) -> pd.DataFrame:
         """A row for each day: the plan's figures, then those of the feeder as it is."""
         plan, names = self.plan, [name for name in DayFigures.model_fields if name != "start_state"]
-        planned = [(each.day, False, each.replay, each.baseline) for each in plan.days]
-        only_day = (plan.planning_days[0], False, plan.replay, plan.baseline)
-        unseen = (
-            [(e.day, True, e.replay, e.baseline) for e in plan.unseen.days] if plan.unseen else []
-        )
+        unseen = plan.unseen.days if plan.unseen else ()
+        # A plan of format 1 has no calendar, and its totals are those of its one day.
+        entries = (*plan.days, *unseen) if plan.days else (plan, *unseen)
+        days = (*plan.planning_days, *(each.day for each in unseen))
         rows = [
-            [pd.Timestamp(day), tested, *(getattr(side, name) for side in sides for name in names)]
-            for day, tested, *sides in (*(planned or [only_day]), *unseen)
+            [pd.Timestamp(day), number >= len(plan.planning_days)]
+            + [getattr(side, name) for side in (each.replay, each.baseline) for name in names]
+            for number, (day, each) in enumerate(zip(days, entries, strict=True))
         ]
         columns = ["day", "unseen", *names, *(f"baseline_{name}" for name in names)]
         return pd.DataFrame(rows, columns=columns).set_index("day").sort_index()
@@ -141,11 +141,11 @@ class Results:
 
     def export(self, kind: str, path: Path | str = ".") -> Path:
         """Write one kind of `dnr export` to a file, or into a folder; return the file's path."""
-        file, path = self._file, Path(path)
+        file, is_folder, path = self._file, str(path).endswith(("/", "\\")), Path(path)
         made = exports.export(
             kind, self.plan, file.profile, check=self._check, planning=file.planning, test=file.test
         )
-        if path.is_dir() or not path.suffix:
+        if is_folder or path.is_dir() or not path.suffix:
             path /= made.name
         elif path.suffix.lower() != (ending := Path(made.name).suffix):
             raise InputError(f"this export is a {ending} file, so name it so", path.name)

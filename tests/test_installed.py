@@ -35,10 +35,8 @@ def test_the_command_and_the_dashboard_run_from_another_folder(site, tmp_path):
     elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}, "text": True}
     where = [sys.executable, "-c", "import dnr_core.bundled as b; print(b.DATA_DIR)"]
     assert subprocess.check_output(where, **elsewhere).startswith(str(site))
-
-    solve = [site / "bin" / "dnr", "solve", "ieee37", "summer-day", "--method", "paper", "--json"]
-    plan = json.loads(subprocess.check_output([*solve, "--periods", "6"], **elsewhere))
-    assert [period["status"] for period in plan["periods"]] == ["optimal"] * 6
+    inspect = [site / "bin" / "dnr", "inspect", "summer-season", "--json"]
+    assert json.loads(subprocess.check_output(inspect, **elsewhere))["steps"] > 0
 
     serve = [site / "bin" / "dnr-dashboard", "--port", "0", "--no-browser", "--data-dir", "kept"]
     with subprocess.Popen(serve, stdout=subprocess.PIPE, **elsewhere) as server:
@@ -52,3 +50,15 @@ def test_the_command_and_the_dashboard_run_from_another_folder(site, tmp_path):
             assert b"Optimize" in fetch(f"{url}_dash-layout").read()
         finally:
             server.terminate()
+
+
+@pytest.mark.parametrize("site", ["wheel"], indirect=True)  # each install compiles for itself
+def test_the_first_solve_says_that_it_compiles_and_the_next_does_not(site, tmp_path):
+    elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}, "text": True}
+    solve = [site / "bin" / "dnr", "solve", "ieee37", "summer-day", "--method", "paper", "--json"]
+    first, second = (
+        subprocess.run([*solve, "--periods", "6"], capture_output=True, check=True, **elsewhere)
+        for _ in range(2)
+    )
+    assert ("Compiling" in first.stderr, "Compiling" in second.stderr) == (True, False)
+    assert [period["status"] for period in json.loads(first.stdout)["periods"]] == ["optimal"] * 6

@@ -49,10 +49,10 @@ def import_run(path: Path, runs_dir: Path) -> str:
     with path.open("rb") as file:
         if file.read(2) == b"PK":
             return _read_bundle(path, runs_dir)
-    file = read_plan_file(path)
-    planning, test = file.days(path.name)
+    saved = read_plan_file(path)
+    planning, test = saved.days(path.name)
     folder = RunFolder(runs_dir / new_id())
-    folder.create_around(file.plan, planning, test, "solve", path.stem)
+    folder.create_around(saved.plan, planning, test, "solve", path.stem)
     return folder.id
 
 

@@ -21,6 +21,7 @@ class Checks:
     def __init__(self, runs_dir: Path) -> None:
         self._dir = runs_dir
         self._marks: dict[str, _Mark | None] = {}  # by run; None for one that is no check
+        self._by_mark: dict[_Mark | None, list[str]] = {}
         self._digests: Recent[str] = Recent(10_000)
         self._findings: Recent[Finding] = Recent(10_000)
 
@@ -30,7 +31,10 @@ class Checks:
         for path in self._dir.glob("[!.]*"):
             with suppress(InputError):
                 marks[path.name] = known[path.name] if path.name in known else _mark_of(path)
-        self._marks = marks
+        by_mark: dict[_Mark | None, list[str]] = {}
+        for run_id, mark in marks.items():
+            by_mark.setdefault(mark, []).append(run_id)
+        self._marks, self._by_mark = marks, by_mark
 
     def folder_for(self, plan: Plan) -> RunFolder:
         """Its id comes from the plan, so that two who ask at once start one check."""
@@ -39,7 +43,7 @@ class Checks:
     def of(self, run: RunFolder, row: Row) -> RunFolder | None:
         """The check of this cell's plan; a finished one if there are several."""
         found = []
-        for check_id in [name for name, mark in self._marks.items() if mark == _mark(row)]:
+        for check_id in self._by_mark.get(_mark(row), ()):
             check = RunFolder(self._dir / check_id)
             with suppress(InputError):
                 if self._plan_digest(check, row, 0) == self._plan_digest(run, row, row.cell):

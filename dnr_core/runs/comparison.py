@@ -176,9 +176,11 @@ def _figure_differences(first: Plan, second: Plan) -> Iterator[Difference]:
     for (subject, form, one), (_, _, other) in zip(_figures(first), _figures(second), strict=True):
         if one is None and other is None:
             continue
+        texts = [_ABSENT if figure is None else format(figure, form) for figure in (one, other)]
         change = "" if one is None or other is None else format(other - one, f"+{form}")
-        texts = (_ABSENT if figure is None else format(figure, form) for figure in (one, other))
-        yield Difference(subject, "", *texts, change if change.strip("+-0.") else change and "0")
+        if change and not change.strip("+-0."):
+            change = "0"
+        yield Difference(subject, "", texts[0], texts[1], change)
 
 
 def _figures(plan: Plan) -> Iterator[tuple[str, str, float | None]]:
@@ -192,11 +194,8 @@ def _figures(plan: Plan) -> Iterator[tuple[str, str, float | None]]:
     yield "Unseen days", ",d", len(unseen.days) if unseen else None
     for name, title, form in _FIGURES:
         if name in _UNSEEN_FIGURES:
-            yield (
-                f"Unseen days: {title[0].lower()}{title[1:]}",
-                form,
-                unseen and getattr(unseen.replay, name),
-            )
+            figure = getattr(unseen.replay, name) if unseen else None
+            yield f"Unseen days: {title[0].lower()}{title[1:]}", form, figure
     yield "Money gained in a year", ",.0f", money_per_year(plan) if plan.options.prices else None
     yield "Solve time, s", ".1f", plan.seconds
 

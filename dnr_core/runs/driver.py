@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
 
 _CHECK_LIMIT_S, _CHECK_GRACE_S = 4 * 3600, 2
+_TOO_LATE = "Cancelled as the work ended; all of it is kept."
 
 
 def unfinished_cells(request: Request, outcome: Outcome) -> list[int]:
@@ -52,6 +53,10 @@ class Driver:
         except Exception as error:
             logging.getLogger(__name__).exception("Run %s failed", self._folder.id)
             ended = self.outcome.changed(ending="failed", message=f"It failed with {error!r}.")
+        if ended.ending == "done" and self._request.kind != "check" and self._cancelled():
+            ended = ended.changed(
+                ending="cancelled", message=f"{_TOO_LATE} {ended.message}".strip()
+            )
         try:
             self._save(ended)
         except JobCancelled:  # interrupted: the next server takes it up
@@ -62,8 +67,10 @@ class Driver:
         return True
 
     def _should_stop(self) -> bool:
-        folder = self._folder
-        return self._closing.is_set() or folder.cancel_marker.exists() or not folder.path.exists()
+        return self._closing.is_set() or self._cancelled() or not self._folder.path.exists()
+
+    def _cancelled(self) -> bool:
+        return self._folder.cancel_marker.exists()
 
     def _show(self, progress: Progress) -> None:
         self.progress = progress
@@ -90,7 +97,7 @@ class Driver:
         execution = Execution(batch, self._slots, self._show, self._should_stop)
         execution.run(unfinished_cells(request, self.outcome))
         ended = _ended(request, self.outcome)
-        if request.kind != "study" and ended.ending == "done":
+        if request.kind != "study" and ended.ending == "done" and not self._cancelled():
             loss_kwh, gap = ended.rows[0].loss_kwh, ended.rows[0].gap
             self._show(Progress(0.99, "Preparing the views", loss_kwh, gap))
             # The plan is safe. If this fails, it is tried again when the run is opened.
@@ -134,8 +141,6 @@ def _three_phase_check(
     plan, planning, test = work
     context.on_progress(Progress(0.0, "Loading the OpenDSS model"))
     days, test_days = build_days(plan.feeder, planning, plan.options, test)
-    if len(days) + len(test_days) == 1:
-        return three_phase_check(plan, days[0], context.on_progress, context.should_stop)
     return three_phase_check(plan, days, context.on_progress, context.should_stop, test_days)
 
 

@@ -147,7 +147,7 @@ class Inputs:
         if source and not isinstance(source, KeptDays):
             return source.read_range(inputs.days or inputs.day, inputs.test_days, inputs.only)
         planning, test = self.chosen_days(inputs)
-        if source:
+        if isinstance(source, KeptDays):
             return source.packed.picked(planning), source.packed.picked(test)
         return [self.profile(inputs.profile_id, planning[0])], []
 

@@ -98,7 +98,7 @@ def _shared(work: CellWork, context: Context) -> Shared:
     planning, test = build_days(work.feeder, work.planning, work.cell.options, work.test)
     kept: dict[tuple[str, str], Shared] = context.memory.setdefault("days", {})
     key = work.token, scenario_digest(planning[0])
-    kept[key] = kept.pop(key, None) or Shared(planning, test, Memory())
+    kept[key] = kept.pop(key, Shared(planning, test, Memory()))
     steps = planning[0].step_count * (len(planning) + len(test))
     for oldest in list(kept)[: -1 if len(work.feeder.buses) * steps > _LARGE_BUS_STEPS else -2]:
         del kept[oldest]

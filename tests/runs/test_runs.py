@@ -1,3 +1,4 @@
+import json
 from datetime import time
 
 import numpy as np
@@ -72,6 +73,8 @@ def test_a_cell_of_a_study_opens_as_a_plan_with_its_own_inputs(workspace, inputs
     assert not runs.matches(run.id, reopened, 0)
     with pytest.raises(InputError, match="no plan"):
         runs.plan(run.id, 2)
+    (differing,) = runs.compare(run.id, run.id, 0, 1).inputs
+    assert (differing.subject, differing.first, differing.second) == ("Periods", "1", "4")
 
 
 def test_results_go_out_of_date_with_the_content_of_the_inputs(workspace, inputs):
@@ -144,6 +147,8 @@ def test_a_comparison_lists_what_differs_and_when(workspace, inputs):
     assert (comparison.settings[0].when[:5], comparison.settings[-1].when[6:]) == ("06:00", "18:00")
     loss = next(each for each in comparison.figures if each.subject == "Energy lost, kWh")
     assert loss.second == f"{runs.plan(second).replay.loss_kwh:,.2f}" != loss.first
+    assert float(loss.change) == pytest.approx(float(loss.second) - float(loss.first), abs=0.011)
+    assert {each.change for each in runs.compare(first, first).figures} == {"", "0"}
     assert runs.compare(first, first).settings == ()
 
 
@@ -158,6 +163,15 @@ def test_a_three_phase_check_is_made_once_for_each_plan(workspace):
     assert runs.find_check(run.id) == runs.start_check(run.id) == check_id
     loss_kwh = runs.check(check_id).three_phase.loss_kwh
     assert loss_kwh == pytest.approx(run.rows[0].loss_kwh, rel=0.02)
+    assert (run.checks, runs.get(run.id).checks) == ({}, {0: "agrees"})
+
+    # The same figures around another feeder: the check is not this plan's.
+    document = json.loads(runs.export(run.id, 0, "plan").content)
+    document["feeder"]["lines"][0]["rating_a"] = 1
+    edited = uploaded(workspace, "run", "plan.json", json.dumps(document).encode()).result_id
+    assert (runs.find_check(edited), runs.get(edited).checks) == (None, {})
+    ended(workspace, runs.start_check(edited))
+    assert {each.id: each.checks for each in runs.list()}[edited] == {0: "disagrees"}
 
 
 def test_a_run_opens_even_where_its_replays_cannot_be_kept(tmp_path):

@@ -13,16 +13,16 @@ FIRST_DAY = date(2024, 6, 1)
 PAPER = Options(method="paper", periods=2, samples=1)
 
 
-def small_day(number=0, steps=24):
-    scenario = random_scenario(FEEDER, number, steps)
+def small_day(number=0, steps=24, feeder=FEEDER):
+    scenario = random_scenario(feeder, number, steps)
     midnight = np.datetime64(FIRST_DAY + timedelta(days=number), "s")
     return Profile(
         name="days.csv",
         kind="element",
         times=midnight + np.arange(steps) * np.timedelta64(86400 // steps, "s"),
         step_minutes=scenario.step_minutes,
-        load_kw={load.id: kw for load, kw in zip(FEEDER.loads, scenario.load_kw, strict=True)},
-        solar_kw={der.id: kw for der, kw in zip(FEEDER.ders, scenario.der_kw, strict=True)},
+        load_kw={load.id: kw for load, kw in zip(feeder.loads, scenario.load_kw, strict=True)},
+        solar_kw={der.id: kw for der, kw in zip(feeder.ders, scenario.der_kw, strict=True)},
     )
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from dnr_core.api import solve
 from dnr_core.errors import InputError
-from dnr_core.model.curve import STANDARD_DEFAULT
+from dnr_core.model.curve import STANDARD_DEFAULT, STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
 from dnr_core.model.plan import settings_today
 from dnr_core.scenarios.build import build_scenario
@@ -24,6 +24,7 @@ from dnr_core.studies import (
     tightening_bands,
 )
 from dnr_core.workers.local import LocalWorkers
+from tests.feeders import random_feeder
 from tests.studies.case import FEEDER, FIRST_DAY, PAPER, small_day
 
 
@@ -77,21 +78,49 @@ def test_input_that_no_cell_can_use_is_one_error():
 
 
 def test_each_control_is_tried_alone():
-    day, options = small_day(), Options(periods=2, voltage_limits_pu=(0.85, 1.15))
-    rows = {row.label: row for row in run_study(controls_study(options, FEEDER), FEEDER, day)}
-    scenario, today = build_scenario(FEEDER, day, options), settings_today(FEEDER)
-    standard = today.changed(curves=dict.fromkeys(today.curves, STANDARD_DEFAULT))
-    assert rows["As it is"].loss_kwh == pytest.approx(replay_baseline(scenario).summary.loss_kwh)
-    assert rows["Standard's default curve"].loss_kwh == pytest.approx(
-        replay_settings(scenario, standard).summary.loss_kwh
+    feeder = random_feeder(3, buses=7, local=1, capacitors=1)
+    day, options = small_day(feeder=feeder), Options(periods=2, voltage_limits_pu=(0.85, 1.15))
+    study = controls_study(options, feeder)
+    rows = {row.title: row for row in run_study(study, feeder, day)}
+    scenario, today = build_scenario(feeder, day, options), settings_today(feeder)
+    as_it_is = rows.pop("As it is")
+    assert as_it_is.loss_kwh == pytest.approx(replay_baseline(scenario).summary.loss_kwh)
+    for curve in (STANDARD_DEFAULT, STANDARD_VOLT_VAR):
+        settings = today.changed(curves=dict.fromkeys(today.curves, curve))
+        assert rows.pop(f"Standard's default {curve.mode} curve").loss_kwh == pytest.approx(
+            replay_settings(scenario, settings).summary.loss_kwh
+        )
+    together, moves = (
+        rows.pop("All together"),
+        {
+            "Switches alone": "switch_operations",
+            "Taps alone": "tap_changes",
+            "Set points alone": "set_point_changes",
+            "Capacitors alone": "capacitor_operations",
+            "Watt-var curves alone": "curve_changes",
+            "Volt-var curves alone": "curve_changes",
+        },
     )
-    switches, taps, curves = (rows[f"{name} alone"] for name in ("Switches", "Taps", "Curves"))
-    assert switches.tap_changes == switches.curve_changes == 0
-    assert taps.switch_operations == taps.curve_changes == 0
-    assert curves.switch_operations == curves.tap_changes == 0
-    assert taps.loss_kwh < rows["As it is"].loss_kwh
-    for alone in (switches, taps, curves):
-        assert rows["All together"].loss_kwh <= alone.loss_kwh * 1.001
+    assert rows.keys() == moves.keys()
+    for title, row in rows.items():
+        assert not any(getattr(row, name) for name in set(moves.values()) - {moves[title]})
+        assert together.loss_kwh <= row.loss_kwh * 1.001 <= as_it_is.loss_kwh * 1.002
+    for title in ("Taps alone", "Set points alone", "Volt-var curves alone"):
+        assert rows[title].loss_kwh < as_it_is.loss_kwh
+
+
+def test_the_cases_follow_the_feeder_and_the_method():
+    bare = FEEDER.changed(ders=(), capacitors=())
+    assert [cell.label for cell in controls_study(PAPER, bare).cells] == [
+        "As it is",
+        "Standard's default curve",
+        "Switches alone",
+        "Taps alone",
+        "Curves alone",
+        "All together",
+    ]
+    for cell in controls_study(PAPER, random_feeder(3, local=1, capacitors=1)).cells:
+        assert cell.label.endswith("(verified)") == (cell.options.method == "verified")
 
 
 def test_a_tighter_band_never_loses_less():
