@@ -2,8 +2,11 @@
 // at any zoom, and shrink only where the buses crowd. The legend's marks are in network.css.
 window.graphScale = () => parseFloat(getComputedStyle(document.documentElement).fontSize) / 16;
 
+window.graphColors = { INK: "#1b2533", LINE: "#8f9aa8", LATERAL: "#bcc5d0", FAINT: "#e9edf2", MOVED: "#c0268c", LIMIT: "#d55e00" };
+
 window.graphStyle = (zoom, spacingPx, voltageColors) => {
-  const INK = "#1b2533", LINE = "#8f9aa8", MOVED = "#c0268c", LIMIT = "#d55e00";
+  const { INK, LINE, LATERAL, FAINT, MOVED, LIMIT } = window.graphColors;
+  const font = { "font-family": getComputedStyle(document.body).fontFamily, color: "#5b6778" };
   const rem = window.graphScale();
   const room = (least) => Math.min(1, Math.max(least, spacingPx / 36));
   const px = (size, least = 1) => (size * rem * room(least)) / zoom;
@@ -37,21 +40,32 @@ window.graphStyle = (zoom, spacingPx, voltageColors) => {
       "border-width": spacingPx < 10 ? 0 : px(0.8),
       "overlay-opacity": 0,
       "z-index": 1,
-      color: "#5b6778",
-      "font-family": getComputedStyle(document.body).fontFamily,
+      ...font,
       "font-size": px(10),
       "text-halign": "right",
       "text-valign": "top",
       "text-margin-x": px(-0.5),
       "text-margin-y": px(2.5),
     }],
+    ["node[?minor]", sized(7, 0.4)],
     ["node.named", label],
     ["edge", { width: px(1.5, 0.6), "line-color": LINE, "curve-style": "haystack", "haystack-radius": 0, "overlay-opacity": 0 }],
+    ["edge[?lateral]", { "line-color": LATERAL }],
+    ["edge.named", {
+      ...font,
+      label: "data(lateral)",
+      "font-size": px(9),
+      "font-style": "italic",
+      "text-background-color": "#fff",
+      "text-background-opacity": 1,
+      "text-background-padding": px(1),
+    }],
     ...voltageColors.map((color, level) => [`node.v${level}`, { "background-color": color }]),
     [outside, { ...sized(14, 0.4), shape: "diamond", "z-index": 2 }],
     ...Array.from({ length: 8 }, (_, level) => [`edge.f${level}`, { width: px(1 + 0.75 * level, 0.6) }]),
     symbol("source", 20, 0.9),
     symbol("regulator", 17, 0.8),
+    symbol("transformer", 16, 0.7),
     symbol("der", 17, 0.55),
     symbol("capacitor", 16, 0.7),
     ['node[symbol = "switch"]', {
@@ -70,8 +84,19 @@ window.graphStyle = (zoom, spacingPx, voltageColors) => {
     ["node.returned", { ...sized(9, 1), ...halo(MOVED, 4), "z-index": 6 }],
     ['node[symbol = "switch"].open', { "background-color": "#fff" }],
     ["edge.overloaded", { "line-color": LIMIT, ...halo(LIMIT, 5) }],
+    ["node.off", { opacity: 0.35 }],
+    ["node.vx, node.fx", { opacity: 0.2 }],
+    ["edge.fx", { width: px(1), "line-color": FAINT, label: "" }],
     [".picked", { ...halo("#0068a3", 7), "z-index": 9 }],
-    ["node.picked", { ...label, color: INK, "font-weight": "bold", "font-size": px(12) }],
+    ["node.picked", {
+      ...label,
+      color: INK,
+      opacity: 1,
+      "font-weight": "bold",
+      "font-size": px(12),
+      "text-outline-color": "#fff",
+      "text-outline-width": px(2),
+    }],
   ];
   return rules.map(([selector, style]) => ({ selector, style }));
 };

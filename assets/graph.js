@@ -1,12 +1,15 @@
-// Colours, zooms and selects on the feeder graph. The server sends a sheet of elements once for
-// each feeder; a move of the slider brings only a frame (layouts/network/frames.py).
+// Colours, zooms and selects on the feeder's map. The server sends the wires once for each feeder,
+// the symbols after each edit, and for a move of the slider only a frame (layouts/network).
 (() => {
   const MARGIN_PX = [44, 30];
   const STATES = ["open", "moved", "returned", "overloaded"];
-  const MANY_ELEMENTS = 2000;
+  const NEIGHBOURS = 90; // buses kept in sight around one that was searched for
+  const REACH_PX = 8; // of a click on the outline
   const container = () => document.getElementById("feeder-graph");
-  const select = (data) => window.dash_clientside.set_props("selected-element", { data });
-  let cy, sheet, frame, selected, styledZoom, fitted;
+  const setProps = (id, props) => window.dash_clientside.set_props(id, props);
+  const select = (data) => setProps("selected-element", { data });
+  let cy, wires, feeder, parts, frame, states, selected, styledZoom, fitted, crowded, outlining;
+  let drawn = { buses: new Set(), branches: new Set() };
   let named = new Set();
 
   function debounced(action, delayMs) {
@@ -22,13 +25,15 @@
     // Elements are added here, styled in one pass. Through the component's own property they
     // take several, and these listeners would copy them all back into it.
     cy.off("add remove");
-    cy.on("tap", ({ target }) =>
-      select(target === cy ? null : { kind: target.data("kind"), id: target.data("name") }));
-    cy.on("mouseover mouseout", "node, edge", ({ type, target }) => {
-      container().style.cursor = type === "mouseover" ? "pointer" : "";
-      container().title = type === "mouseover" ? target.data("name") : "";
+    cy.on("tap", ({ target, position }) =>
+      select(target === cy ? busNear(position) : { kind: target.data("kind"), id: target.data("name") }));
+    cy.on("mousemove", ({ target, position }) => {
+      const name = target === cy ? busNear(position)?.id : target.data("name");
+      container().style.cursor = name ? "pointer" : "";
+      container().title = name ?? "";
     });
     cy.on("scrollzoom pinchzoom dragpan", () => (fitted = false));
+    cy.on("viewport resize", outline);
     cy.on("viewport resize", debounced(refresh, 120));
     new ResizeObserver(() => {
       if (!container().clientWidth) return;
@@ -37,91 +42,155 @@
     }).observe(container());
   }
 
-  function load(newSheet) {
+  function distances([x, y]) {
+    return wires.points.map((point) => Math.hypot(point[0] - x, point[1] - y));
+  }
+
+  // For a click on the outline, which Cytoscape knows nothing of.
+  function busNear({ x, y }) {
+    if (!crowded) return null;
+    const away = distances([x, y]);
+    const bus = away.reduce((best, each, at) => (each < away[best] ? at : best), 0);
+    return away[bus] * cy.zoom() < REACH_PX ? { kind: "bus", id: wires.buses[bus] } : null;
+  }
+
+  function load(newWires, symbols) {
     // An edit keeps the drawing's size, and the user's place in it.
-    const moved = String(newSheet.size) !== String(sheet?.size);
-    sheet = newSheet;
+    const moved = String(newWires.size) !== String(wires?.size);
+    [wires, feeder] = [newWires, symbols.feeder];
+    parts = window.graphParts.build(wires, symbols.list);
     styledZoom = null;
-    cy.renderer().textureOnViewport = sheet.elements.length > MANY_ELEMENTS;
     cy.elements().remove();
     if (moved) fit();
-    cy.add(structuredClone(sheet.elements));
-    container().dataset.drawn = sheet.feeder;
   }
 
   function fit() {
     fitted = true;
     const room = [container().clientWidth, container().clientHeight];
     if (!room[0]) return;
-    const zooms = room.map((px, axis) => (px - 2 * MARGIN_PX[axis]) / (sheet.size[axis] || 1));
+    const zooms = room.map((px, axis) => (px - 2 * MARGIN_PX[axis]) / (wires.size[axis] || 1));
     const zoom = Math.max(0.05, Math.min(...zooms, 3));
-    const [x, y] = room.map((px, axis) => (px - zoom * sheet.size[axis]) / 2);
+    const [x, y] = room.map((px, axis) => (px - zoom * wires.size[axis]) / 2);
     cy.viewport({ zoom, pan: { x, y } });
+  }
+
+  // A load is not drawn, so its bus stands for it.
+  function isPicked({ kind, name }) {
+    if (selected?.bus) return kind === "bus" && name === selected.bus;
+    return kind === selected?.kind && name === selected.id;
   }
 
   function refresh() {
     cy.batch(() => {
-      if (Math.abs(Math.log(cy.zoom() / styledZoom)) > 0.12) restyle();
+      const restyling = Math.abs(Math.log(cy.zoom() / styledZoom)) > 0.12;
+      if (restyling) styledZoom = cy.zoom();
+      const added = fill(restyling);
+      const offset = (restyling ? cy.elements() : added).nodes("[offset]");
+      const reach = Math.min(1.1, Math.max(0.4, (styledZoom * wires.spacing) / 26)) / styledZoom;
+      offset.positions((node) => {
+        const [[x, y], [right, down]] = [node.data("at"), node.data("offset")];
+        return { x: x + reach * right, y: y + reach * down };
+      });
       nameBuses();
       colour();
     });
+    outline();
   }
 
-  function restyle() {
-    styledZoom = cy.zoom();
-    const spacingPx = styledZoom * sheet.spacing;
-    cy.style(window.graphStyle(styledZoom, spacingPx, sheet.colors));
-    const reach = Math.min(1.1, Math.max(0.4, spacingPx / 26)) / styledZoom;
-    cy.nodes("[offset]").positions((node) => {
-      const { x, y } = cy.getElementById(node.data("bus")).position();
-      const [right, down] = node.data("offset");
-      return { x: x + reach * right, y: y + reach * down };
+  // Gives Cytoscape what is worth drawing in full, and takes back the rest.
+  function fill(restyling) {
+    const stands = ({ branch }) => states.open.has(branch) || states.moved.has(branch);
+    const chosen = window.graphParts.choose(parts, cy.extent(), isPicked, stands);
+    const wanted = window.graphParts.elements(parts, chosen);
+    const data = [...wanted.values()].map((element) => element.data);
+    crowded = chosen.crowded;
+    drawn = {
+      buses: new Set(data.map((each) => each.index)),
+      branches: new Set(data.filter((each) => each.source).map((each) => each.branch)),
+    };
+    cy.remove(cy.elements().filter((element) => !wanted.delete(element.id())));
+    if (restyling) cy.style(window.graphStyle(styledZoom, styledZoom * wires.spacing, wires.colors));
+    return cy.add(structuredClone([...wanted.values()]));
+  }
+
+  function outline() {
+    outlining ??= requestAnimationFrame(() => {
+      outlining = null;
+      window.graphOutline(document.getElementById("graph-outline"), cy, wires, frame, states, drawn);
     });
   }
 
   // Labels go to the buses in sight, once they are far enough apart, and never over one another.
   function nameBuses() {
     named = new Set();
-    if (cy.zoom() * sheet.spacing < 20) return;
+    if (crowded || cy.zoom() * wires.spacing < 20) return;
     const boxes = [];
     const scale = window.graphScale();
-    cy.nodes('[kind = "bus"]').forEach((bus) => {
+    const buses = cy.nodes('[kind = "bus"]').toArray();
+    // Where names are long, as a utility's are, a label needs more room around it.
+    const height = scale * (buses.some((bus) => bus.data("name").length > 8) ? 30 : 8.5);
+    for (const bus of [...buses.filter((each) => isPicked(each.data())), ...buses]) {
       const { x, y } = bus.renderedPosition();
-      const right = x + scale * (3 + 6 * bus.data("name").length);
-      if (right < 0 || x > cy.width() || y < 0 || y > cy.height()) return;
-      const covers = (box) => Math.abs(box.y - y) < 8.5 * scale && box.x < right && x < box.right;
-      if (boxes.some(covers)) return;
+      const { name, minor, index } = bus.data();
+      const right = x + scale * (3 + 6 * name.length);
+      if (minor || frame.voltage[index] === "x" || right < 0 || x > cy.width() || y < 0 || y > cy.height()) continue;
+      if (boxes.some((box) => Math.abs(box.y - y) < height && box.x < right && x < box.right)) continue;
       boxes.push({ x, y, right });
-      named.add(bus.data("name"));
-    });
+      named.add(name);
+    }
   }
 
   function colour() {
-    const states = STATES.map((state) => [state, new Set(frame[state])]);
+    const off = new Set(frame.off);
     cy.elements().forEach((element) => {
-      const { kind, name, index } = element.data();
+      const data = element.data();
+      const { kind, name, index, branch } = data;
       let classes = "";
       if (kind === "bus") classes = `v${frame.voltage[index]}${named.has(name) ? " named" : ""}`;
-      if (kind === "line") {
-        classes = `f${frame.flow[index]}`;
-        for (const [state, names] of states) if (names.has(name)) classes += ` ${state}`;
+      if (kind === "capacitor" && off.has(name)) classes = "off";
+      if (branch !== undefined) {
+        classes = `f${frame.flow[branch]}`;
+        for (const state of STATES) if (states[state].has(branch)) classes += ` ${state}`;
       }
-      if (kind === selected?.kind && name === selected.id) classes += " picked";
+      if (data.plain && data.lateral && !crowded && onScreenPx(element) > 34) classes += " named";
+      if (isPicked(data)) classes += " picked";
       if (element.scratch().classes === classes) return;
       element.scratch().classes = classes;
       element.classes(classes);
     });
   }
 
+  function onScreenPx(edge) {
+    const [start, end] = [edge.source().position(), edge.target().position()];
+    return cy.zoom() * Math.hypot(start.x - end.x, start.y - end.y);
+  }
+
+  // Selects an element. Where the buses crowd it comes closer, but keeps the neighbourhood in sight.
+  function show(kind, id) {
+    const part = [parts.buses, parts.joins].flat().find((each) => each.kind === kind && each.name === id);
+    if (part && (!fitted || parts.buses.length > 2 * NEIGHBOURS)) {
+      const away = distances(part.at).sort((a, b) => a - b);
+      const radius = Math.max(away[Math.min(NEIGHBOURS, away.length - 1)], wires.spacing);
+      const zoom = Math.min(cy.width(), cy.height()) / (2 * radius);
+      const [x, y] = part.at;
+      fitted = false;
+      cy.viewport({ zoom, pan: { x: cy.width() / 2 - zoom * x, y: cy.height() / 2 - zoom * y } });
+    }
+    select({ kind, id });
+  }
+
   const graph = {
-    paint(newSheet, newFrame, newSelected) {
-      if (!newSheet || newSheet.feeder !== newFrame?.feeder) return;
-      [frame, selected] = [newFrame, newSelected];
+    paint(newWires, symbols, newFrame, newSelected) {
+      if (!symbols || symbols.wires !== newWires?.digest) return;
+      // Until its colours come, a new feeder is drawn without them. An edited one stays as it was.
+      const coloured = symbols.feeder === newFrame?.feeder;
+      if (!coloured && String(newWires.size) === String(wires?.size)) return;
+      [frame, selected] = [coloured ? newFrame : symbols.blank, newSelected];
+      states = Object.fromEntries(STATES.map((state) => [state, new Set(frame[state])]));
       if (!cy) connect();
-      cy.batch(() => {
-        if (newSheet.feeder !== sheet?.feeder) load(newSheet);
-        refresh();
-      });
+      if (symbols.feeder !== feeder) load(newWires, symbols);
+      refresh();
+      if (coloured) container().dataset.drawn = feeder;
     },
 
     zoom() {
@@ -133,22 +202,22 @@
       cy.zoom({ level, renderedPosition: { x: cy.width() / 2, y: cy.height() / 2 } });
     },
 
-    // Selects what the search found, and comes closer where the buses crowd.
     goTo(found) {
       if (!found || !cy) return window.dash_clientside.no_update;
-      const [, kind, id] = found.match(/^(\w+):(.*)$/s);
-      const closeUp = 24 / sheet.spacing;
-      if (!fitted || cy.zoom() < 0.8 * closeUp) {
-        const parts = cy.filter((each) => each.data("kind") === kind && each.data("name") === id);
-        const anchor = cy.getElementById(parts.data("bus") ?? parts.nodes().id() ?? parts.data("source"));
-        const { x, y } = anchor.position();
-        const zoom = Math.max(cy.zoom(), closeUp);
-        fitted = false;
-        cy.viewport({ zoom, pan: { x: cy.width() / 2 - zoom * x, y: cy.height() / 2 - zoom * y } });
-      }
-      select({ kind, id });
+      show(...found.match(/^(\w+):(.*)$/s).slice(1));
       return null;
     },
   };
   window.dash_clientside = { ...window.dash_clientside, graph };
+
+  // A row of the tables beside the map leads to its place, at its worst moment.
+  window.dashAgGridFunctions = {
+    ...window.dashAgGridFunctions,
+    goToProblem({ event, data, node }) {
+      if (!cy || (event.type !== "click" && !["Enter", " "].includes(event.key))) return;
+      node.setSelected(true);
+      setProps("time-slider", { value: data.step });
+      show(data.kind, data.place);
+    },
+  };
 })();

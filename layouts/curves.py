@@ -1,29 +1,32 @@
-"""The Curves view: each PV's watt-var curve in each period, and where it worked on it."""
+"""The Curves view: each PV's curve in each period, and where it worked on it."""
 
 from typing import Any
 
 import numpy as np
-import plotly.graph_objects as go
 from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
-from dnr_core.model.curve import MIN_RAMP, P1_MIN, UNITY_POWER_FACTOR
+from dnr_core.figures import curve_figure, theme
+from dnr_core.figures.curves import DEFAULT_NAME, REGION_COLOR, REGION_NAME, Stretch, modes_used
+from dnr_core.model.devices import Der
 from dnr_core.model.plan import Plan
 from dnr_core.runs import Result, Workspace
-from layouts import actions, ids, plan_view, theme
+from layouts import actions, ids, plan_view
 from layouts.actions import Data
+from layouts.day.devices import own_mode
 from layouts.day.dictionary import Dictionary, periods_by_number
-from layouts.widgets import card, chart, color_keys, empty, field
+from layouts.widgets import badge, callout, card, chart, color_keys, empty, field, table
 from layouts.wording import stretches, when
 
 KEY = "curves"
 SHOWN_AT_FIRST = 6
-MOST_POINTS = 400  # for one PV in one curve set
-REGION_COLOR = "#e9edf2"
-DASHES = ("solid", "dash", "dot", "dashdot")
 NOTE = (
-    "Each line is the curve of one or more periods, inside the shaded region that IEEE 1547 "
-    "allows. The dots are where the PV worked in the AC replay. A flat curve absorbs nothing."
+    "Each line is the curve of one or more periods, and the dots are where the PV worked on this "
+    "day. A dot lies off its line where the inverter could not give all the vars."
+)
+STABILITY_NOTE = (
+    "Each volt-var inverter moves the voltage that the others follow. The loop gain says how "
+    "strongly: below 1 they are sure to settle together. The margin is what is left of that 1."
 )
 
 
@@ -42,7 +45,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     )
     def show_charts(ders: list[int] | None, period: int | None, run: Data) -> list[Component]:
         result = actions.shown_result(workspace, run)
-        return _charts(result, ders, period) if result else []
+        return charts(result, ders, period) if result else []
 
 
 def draw(result: Result) -> Any:
@@ -53,81 +56,71 @@ def draw(result: Result) -> Any:
     periods: Any = [
         {"value": at, "label": when(plan, each)} for at, each in enumerate(plan.periods)
     ]
-    unpicked = "All" if len(ders) <= SHOWN_AT_FIRST else f"The {SHOWN_AT_FIRST} that absorb most"
+    unpicked = "All" if len(ders) <= SHOWN_AT_FIRST else f"The {SHOWN_AT_FIRST} with most vars"
     pickers = [
         field("PV", dcc.Dropdown(ders, id="curve-ders", multi=True, placeholder=unpicked)),
         field("Period", dcc.Dropdown(periods, id="curve-period", placeholder="All")),
     ]
     tools = [html.Div(picker, className="picker") for picker in pickers]
-    charts = html.Div(id="curve-charts", className="stack")
-    return card("Watt-var curves", charts, note=NOTE, actions=tools)
+    multiples = html.Div(id="curve-charts", className="stack")
+    return [
+        hunting_warning(plan),
+        card("Inverter curves", multiples, note=NOTE, actions=tools),
+        _stability_card(plan),
+    ]
 
 
-def _charts(result: Result, ders: list[int] | None, period: int | None) -> list[Component]:
+def hunting_warning(plan: Plan) -> Component | None:
+    gains = [period.loop_gain or 0 for period in plan.periods]
+    if not (steep := [at for at, gain in enumerate(gains) if gain >= 1]):
+        return None
+    return callout(
+        f"The volt-var curves may hunt ({', '.join(stretches(plan, steep))}): their loop gain is "
+        f"{max(gains):.2f}, and only below 1 are they sure to settle. Make the slopes gentler.",
+        "bad",
+    )
+
+
+def _stability_card(plan: Plan) -> Component | None:
+    rows = [
+        [
+            when(plan, period),
+            badge("Settles", "good") if gain < 1 else badge("May hunt", "bad"),
+            f"{gain:.2f}",
+            f"{100 * (1 - gain):.0f} %" if gain < 1 else "none",
+        ]
+        for period in plan.periods
+        if (gain := period.loop_gain) is not None
+    ]
+    gains = table(["Period", "Result", "Loop gain", "Margin"], rows, (2, 3), id="loop-gains")
+    return card("Stability", gains, note=STABILITY_NOTE) if rows else None
+
+
+def charts(result: Result, ders: list[int] | None, period: int | None) -> list[Component]:
     plan = result.plan
     if not ders:
-        absorbed = result.replay.der_kvar.sum(axis=1)
-        ders = sorted(np.argsort(-absorbed, kind="stable")[:SHOWN_AT_FIRST].tolist())
-    dictionary = Dictionary.of(plan)
-    sets = {
-        number: periods if period is None else [period]
-        for number, periods in enumerate(periods_by_number(dictionary.curve_set))
-        if period is None or period in periods
-    }
-    keys = [(theme.series_color(number), _name(plan, number, sets[number])) for number in sets]
-    charts = [
-        html.Div(
-            [html.H3(plan.feeder.ders[der].id), chart(curve_figure(result, der, sets), height=195)]
-        )
-        for der in ders
-    ]
-    return [
-        color_keys([*keys, (REGION_COLOR, "Allowed region")]),
-        html.Div(charts, className="multiples"),
-    ]
+        kvar = np.abs(result.replay.der_kvar).sum(axis=1)
+        ders = sorted(np.argsort(-kvar, kind="stable")[:SHOWN_AT_FIRST].tolist())
+    shown = []
+    for number, periods in enumerate(periods_by_number(Dictionary.of(plan).curve_set)):
+        if periods := [each for each in periods if period in (None, each)]:
+            name = f"C{number + 1}: {', '.join(stretches(plan, periods))}"
+            shown.append(Stretch(name, theme.series_color(number), periods))
+    multiples, modes = [], set()
+    for der in (plan.feeder.ders[at] for at in ders):
+        curves = [plan.periods[each.periods[0]].curves.get(der.id) for each in shown]
+        for mode in modes_used(der, curves):
+            figure = curve_figure(result.replay, plan.periods, der.id, mode, shown)
+            figure.update_layout(showlegend=False, margin_t=8)
+            title = _title(der, keeps_own_mode=None in curves)
+            multiples.append(html.Div([title, chart(figure, height=195)]))
+            modes.add(mode)
+    keys = [(each.color, each.name) for each in shown]
+    keys += [(REGION_COLOR, REGION_NAME)] * ("watt-var" in modes)
+    keys += [(theme.BASELINE, f"{DEFAULT_NAME} (dashed)")] * ("volt-var" in modes)
+    return [color_keys(keys), html.Div(multiples, className="multiples")]
 
 
-def _name(plan: Plan, number: int, periods: list[int]) -> str:
-    return f"C{number + 1}: {', '.join(stretches(plan, periods))}"
-
-
-def curve_figure(result: Result, der_index: int, sets: dict[int, list[int]]) -> go.Figure:
-    """`sets` has the periods to show of each curve set."""
-    plan, replay = result.plan, result.replay
-    der = plan.feeder.ders[der_index]
-    figure = theme.figure("Output (kW)", "Absorbed (kvar)", showlegend=False, margin_t=8)
-    figure.add_scatter(
-        x=[der.kw * share for share in (P1_MIN, P1_MIN + MIN_RAMP, 1, 1)],
-        y=[0, der.kvar, der.kvar, 0],
-        name="Allowed region",
-        mode="none",
-        fill="toself",
-        fillcolor=REGION_COLOR,
-        hoverinfo="skip",
-    )
-    for index, periods in sets.items():
-        period, color = plan.periods[periods[0]], theme.series_color(index)
-        curve = period.curves.get(der.id, UNITY_POWER_FACTOR)
-        corners = np.array([0, curve.p1, curve.p2, 1])
-        shared = {
-            "name": _name(plan, index, periods),
-            "hovertemplate": "%{x:,.1f} kW, %{y:,.1f} kvar",
-        }
-        figure.add_scatter(
-            x=(der.kw * corners).tolist(),
-            y=(der.kvar * curve.absorption(corners)).tolist(),
-            mode="lines",
-            line={"color": color, "width": 1.75, "dash": DASHES[index // len(theme.SERIES) % 4]},
-            **shared,
-        )
-        steps = np.flatnonzero(np.isin(replay.period_of_step, periods))
-        steps = steps[np.argsort(replay.scenario.der_kw[der_index, steps])]
-        steps = steps[np.unique(np.linspace(0, len(steps) - 1, MOST_POINTS).round().astype(int))]
-        figure.add_scatter(
-            x=replay.scenario.der_kw[der_index, steps].round(2).tolist(),
-            y=replay.der_kvar[der_index, steps].astype(float).round(2).tolist(),
-            mode="markers",
-            marker={"color": color, "size": 6, "opacity": 0.35},
-            **shared,
-        )
-    return figure
+def _title(der: Der, keeps_own_mode: bool) -> Component:
+    kept = html.Span(f" keeps {own_mode(der)}", className="muted small")
+    return html.H3([der.id, kept] if keeps_own_mode else der.id)

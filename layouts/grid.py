@@ -27,6 +27,7 @@ def number_column(field: str, title: str, spec: str = ",.4~r", **options: Any) -
 def grid(
     grid_id: str,
     columns: Sequence[Column] = (),
+    rows: Sequence[dict[str, Any]] = (),
     *,
     empty: str,
     select: str | None = None,
@@ -44,7 +45,7 @@ def grid(
         id=grid_id,
         className="grid",
         columnDefs=list(columns),
-        rowData=[],
+        rowData=list(rows),
         getRowId="params.data.id",
         eventListeners=listeners or {},
         defaultColDef={

@@ -5,19 +5,19 @@ from typing import Any
 from dash import Dash, html
 from dash.development.base_component import Component
 
-from dnr_core.model.plan import Plan, Settings, SwitchingStep, settings_today
+from dnr_core.model.plan import Plan, SwitchingStep, settings_today
 from dnr_core.runs import Result, Workspace
 from dnr_core.wording import counted, listed
 from layouts import plan_view
-from layouts.day.tables import describe
+from layouts.day.devices import settings_in_words
 from layouts.widgets import badge, callout, card, empty, table
-from layouts.wording import clock, sentence, tap
+from layouts.wording import clock, sentence
 
 KEY = "switching"
 NOTE = (
     "Each switch is closed before its partner opens, so no customer is dropped. In between, the "
     "feeder holds a loop: check it against your protection and switching rules. Each step is "
-    "checked at the period's first moment, with its taps and curves already set."
+    "checked at the period's first moment, with its other settings already sent."
 )
 
 
@@ -40,8 +40,8 @@ def draw(result: Result) -> Any:
     warning = callout(f"Warnings on {counted(warned, 'step')}: see the last column.", "warn")
     cards = [card("Switching order", warning if warned else None, order, note=NOTE)]
     if rows := _setting_rows(plan):
-        changes = table(["Time", "Device", "New setting"], rows, id="setting-changes")
-        cards.append(card("Taps and curves to send", changes))
+        changes = table(["Time", "Device", "What", "New setting"], rows, id="setting-changes")
+        cards.append(card("Settings to send", changes))
     return cards
 
 
@@ -71,19 +71,26 @@ def _check(step: SwitchingStep) -> Any:
 
 
 def _setting_rows(plan: Plan) -> list[list[Any]]:
+    """From today's state through the day; then, as the schedule repeats, back to its start."""
+    first, feeder = plan.periods[0], plan.feeder
+    moments = [(_time(plan, period.start), period) for period in plan.periods]
+    moments += [(f"{clock(first.start)}, next day", first)] if len(plan.periods) > 1 else []
     rows: list[list[Any]] = []
-    before: Settings = settings_today(plan.feeder)
-    for period in plan.periods:
-        time = _time(plan, period.start)
+    before = settings_in_words(feeder, settings_today(feeder))
+    for time, period in moments:
+        now = settings_in_words(feeder, period)
+        devices: dict[tuple[str, str, str], list[str]] = {}
+        for old, new in zip(before, now, strict=True):
+            if new != old:
+                was = "" if new.kind == "Curve" else old.value
+                devices.setdefault((new.kind, new.value, was), []).append(new.device)
         rows += [
-            [time, name, f"Tap {tap(position)}, from {tap(before.taps[name])}"]
-            for name, position in period.taps.items()
-            if position != before.taps[name]
+            [time, listed(names), kind, [value, _was(was)]]
+            for (kind, value, was), names in devices.items()
         ]
-        ders: dict[str, list[str]] = {}
-        for der, curve in period.curves.items():
-            if describe(curve) != describe(before.curves[der]):
-                ders.setdefault(describe(curve), []).append(der)
-        rows += [[time, listed(names), f"Curve: {text}"] for text, names in ders.items()]
-        before = period
+        before = now
     return rows
+
+
+def _was(value: str) -> Component | None:
+    return html.Span(f", from {value}", className="muted") if value else None

@@ -1,6 +1,7 @@
 """Load, loss, taps and capacitors through the day."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import plotly.graph_objects as go
@@ -57,7 +58,38 @@ def capacitor_figure(
     """How many steps are on in each of these capacitor banks, or in all of them."""
     ids = [each.id for each in replay.scenario.feeder.capacitors]
     steps = (replay.capacitor_steps, baseline.capacitor_steps)
-    return _positions(replay, steps, _rows(ids, capacitor_ids, "capacitor"), "Steps on")
+    rows, banks = _rows(ids, capacitor_ids, "capacitor"), replay.scenario.feeder.capacitors
+    if len(rows) <= 1:
+        return _positions(replay, steps, rows, "Steps on")
+    # Lines that all lie at 0 or 1 would hide one another, so each bank gets a bar of its own.
+    figure = series.day_figure(replay.scenario, "", shapes=series.period_rules(replay))
+    edges = series.edges(replay.scenario).astype(str)
+    looks = ((theme.PLAN, -0.14, 9), (theme.BASELINE, 0.24, 4))
+    for name, steps_on, (color, shift, width) in zip(NAMES, steps, looks, strict=True):
+        bars = [
+            (str(edges[start]), str(edges[stop]), at + shift, f"{count} of {banks[row].steps} on")
+            for at, row in enumerate(rows.values())
+            for start, stop, count in _runs(steps_on[row])
+            if count
+        ]
+        figure.add_scatter(
+            x=[x for start, end, _, _ in bars for x in (start, end, None)],
+            y=[y for _, _, level, _ in bars for y in (level, level, None)],
+            text=[text for *_, text in bars for _ in range(3)],
+            name=name,
+            mode="lines",
+            line={"color": color, "width": width},
+            hovertemplate="%{text}",
+        )
+    labels = {"tickvals": list(range(len(rows))), "ticktext": [*map(theme.plain, rows)]}
+    y_axis = {**labels, "range": [len(rows) - 0.5, -0.5], "showgrid": False, "zeroline": False}
+    return figure.update_layout(yaxis=y_axis, hovermode="closest", showlegend=True)
+
+
+def _runs(values: Ints) -> list[tuple[int, int, int]]:
+    """The start, the end and the value of each stretch in which it stays the same."""
+    cuts = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist(), len(values)]
+    return [(start, stop, int(values[start])) for start, stop in pairwise(cuts)]
 
 
 def _rows(ids: list[str], wanted: Sequence[str] | None, kind: str) -> dict[str, int]:

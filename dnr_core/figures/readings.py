@@ -8,16 +8,20 @@ from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Floats
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.model.wiring import PHASE_NAMES
-from dnr_core.simulation.replay import Replay
+from dnr_core.simulation.replay import Places, Replay
 
 
-def on_phase(replay: Replay, phase: str | None) -> Bools:
-    """[gauge]: those of phase "A", "B" or "C". None, or a balanced feeder, gives them all."""
+def on_phase(replay: Replay, phase: str | None, places: Places | None = None) -> Bools:
+    """Which of the gauges, or of other `places`, are on phase "A", "B" or "C".
+
+    None, or a balanced feeder, gives them all.
+    """
     if phase not in (None, *PHASE_NAMES):
         raise InputError(f"the phase must be A, B or C, not {phase!r}")
+    phases = (replay.gauges if places is None else places).phase
     if phase is None or replay.scenario.feeder.model == "balanced":
-        return np.ones(len(replay.gauge_pu), dtype=bool)
-    return replay.gauges.phase == PHASE_NAMES.index(phase)
+        return np.ones(len(phases), dtype=bool)
+    return phases == PHASE_NAMES.index(phase)
 
 
 def judged(replay: Replay, phase: str | None = None) -> Bools:

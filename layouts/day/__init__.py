@@ -6,6 +6,7 @@ from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
+from dnr_core.figures import load_figure
 from dnr_core.runs import Result, RunInputs, Workspace
 from dnr_core.scenarios.build import build_scenario
 from layouts import actions, ids, plan_view
@@ -54,7 +55,7 @@ def _preview(workspace: Workspace, inputs: RunInputs) -> Component | None:
         )
     except InputError as error:
         return callout(str(error), "bad")
-    figure = chart(figures.load_and_solar(scenario), height=300)
+    figure = chart(load_figure(scenario), height=300)
     note = f"{profile.name}, {profile.day}, as it will be put on this feeder."
     return card("Load and solar", figure, note_list(scenario.notes), note=note)
 
@@ -63,7 +64,11 @@ def draw(result: Result) -> list[Any]:
     plan, dictionary = result.plan, Dictionary.of(result.plan)
     cards = [tables.topology_card(plan, dictionary)]
     cards += [tables.curve_set_card(plan, dictionary)] if dictionary.has_curves else []
-    parts = [html.Div(cards, className="columns"), tables.period_card(plan, dictionary)]
+    parts = [
+        html.Div(cards, className="columns"),
+        tables.device_card(plan),
+        tables.period_card(plan, dictionary),
+    ]
     if result.profile:
         figure = chart(figures.day_in_periods(result), id="day-chart", height=270)
         note = f"{plan.profile_name}, {result.profile.day}. Each period is labelled with its "

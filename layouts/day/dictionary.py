@@ -1,10 +1,10 @@
-"""Short names for the topologies and curve sets of a plan, as in the paper's Fig. 4."""
+"""Short names for the topologies and curve sets of a plan."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
+from dnr_core.figures import theme
 from dnr_core.model.plan import Plan
-from layouts import theme
 
 
 @dataclass(frozen=True)
@@ -18,9 +18,9 @@ class Dictionary:
     @classmethod
     def of(cls, plan: Plan) -> "Dictionary":
         topologies = (frozenset(period.open_switches) for period in plan.periods)
-        # Curves that absorb nothing are one and the same, wherever their corners lie.
+        # Curves that give no vars are one and the same, wherever their corners lie.
         curve_sets = (
-            frozenset((der, curve) for der, curve in period.curves.items() if curve.depth)
+            frozenset((der, None if each.idle else each) for der, each in period.curves.items())
             for period in plan.periods
         )
         return cls(_numbered(topologies), _numbered(curve_sets), bool(plan.feeder.ders))

@@ -3,18 +3,21 @@
 from dash import html
 from dash.development.base_component import Component
 
-from dnr_core.model.curve import UNITY_POWER_FACTOR, Curve
+from dnr_core.figures import theme
 from dnr_core.model.plan import Period, Plan, settings_today
 from dnr_core.wording import listed
-from layouts import theme
+from layouts.day.devices import curve_text, settings_in_words
 from layouts.day.dictionary import Dictionary, periods_by_number
 from layouts.widgets import badge, callout, card, names, swatch, table
-from layouts.wording import percent, sentence, span, stretches, tap, when
+from layouts.wording import sentence, span, stretches, when
 
+PROOF_NOTE = (
+    "The search also solves a linear, balanced model on a sample of the steps. The objective is "
+    "the plan's loss in that model, and no plan can lose less there than the bound."
+)
 STATUS_NOTE = (
-    "AC loss is the mean over every step. The objective and its proven bound are for the linear "
-    "model on the samples. Optimal: within 0.1 % of that bound. Feasible: within limits, and not "
-    "proven best in that model, which is usual for a verified plan since it aims at the AC loss."
+    "Feasible: within limits. Optimal: also proven to be within 0.1 % of the least loss in the "
+    "linear model. Infeasible: a limit is broken."
 )
 
 
@@ -34,28 +37,34 @@ def topology_card(plan: Plan, dictionary: Dictionary) -> Component:
 def curve_set_card(plan: Plan, dictionary: Dictionary) -> Component:
     rows = []
     for periods in periods_by_number(dictionary.curve_set):
-        name = html.Strong(dictionary.curve_set_name(periods[0]))
+        ders: dict[str, list[str]] = {}
+        for der in plan.feeder.ders:
+            ders.setdefault(curve_text(der, plan.periods[periods[0]]), []).append(der.id)
         curves = [
-            html.Div([html.Span(f"{listed(ders)}: ", className="muted"), describe(curve)])
-            for curve, ders in _ders_by_curve(plan.periods[periods[0]]).items()
+            html.Div([html.Span(f"{listed(ids)}: ", className="muted"), text])
+            for text, ids in ders.items()
         ]
+        name = html.Strong(dictionary.curve_set_name(periods[0]))
         rows.append([name, curves, _used(plan, periods)])
-    header = ["Name", "Curve of each PV", "Used"]
-    note = "Depth is a share of rated kvar, reached over a range of rated kW."
-    return card("Curve sets", table(header, rows, id="curve-sets"), note=note)
+    return card("Curve sets", table(["Name", "Curve of each PV", "Used"], rows, id="curve-sets"))
 
 
-def describe(curve: Curve) -> str:
-    if not curve.depth:
-        return "absorbs nothing"
-    return f"{percent(curve.depth)} deep, from {percent(curve.p1)} to {percent(curve.p2)}"
-
-
-def _ders_by_curve(period: Period) -> dict[Curve, list[str]]:
-    ders: dict[Curve, list[str]] = {}
-    for der, curve in period.curves.items():
-        ders.setdefault(curve if curve.depth else UNITY_POWER_FACTOR, []).append(der)
-    return ders
+def device_card(plan: Plan) -> Component | None:
+    """A row for each regulator unit and capacitor bank, and a column for each period."""
+    columns = (settings_today(plan.feeder), *plan.periods)
+    rows = []
+    for today, *planned in zip(*(settings_in_words(plan.feeder, c) for c in columns), strict=True):
+        if today.kind != "Curve":
+            cells = [
+                html.Span("as today", className="muted")
+                if each == today
+                else html.Strong(each.value)
+                for each in planned
+            ]
+            rows.append([today.device, today.kind, today.value, *cells])
+    header = ["Device", "Setting", "Today", *(when(plan, period) for period in plan.periods)]
+    devices = table(header, rows, numeric=range(2, len(header)), id="device-table")
+    return card("Taps, set points and capacitors", devices) if rows else None
 
 
 def _used(plan: Plan, periods: list[int]) -> Component:
@@ -64,23 +73,16 @@ def _used(plan: Plan, periods: list[int]) -> Component:
 
 def period_card(plan: Plan, dictionary: Dictionary) -> Component:
     nominal = plan.profile_name is None
-    header = ["Period", "Settings", "Remote taps", "Status", "AC loss (kW)"]
-    header += [
-        "Objective (kW)",
-        "Bound (kW)",
-        "Gap (%)",
-        *([] if nominal else ["Out of limits (min)"]),
-    ]
+    header = ["Period", "Settings", "Status", "Mean loss (kW)"]
+    header += [] if nominal else ["Out of limits (min)"]
     rows = [
         [
             html.Span(when(plan, period), className="nowrap"),
             dictionary.topology_name(index)
             + (f", {dictionary.curve_set_name(index)}" if dictionary.has_curves else ""),
-            ", ".join(f"{name}: {tap(position)}" for name, position in period.taps.items()) or "–",
             _status(period),
             f"{period.ac_loss_kw:,.2f}",
-            *_proof(period),
-            f"{period.violation_minutes:,.4g}",
+            f"{round(period.violation_minutes, 2):,g}",
         ][: len(header)]
         for index, period in enumerate(plan.periods)
     ]
@@ -89,8 +91,18 @@ def period_card(plan: Plan, dictionary: Dictionary) -> Component:
         for period in plan.periods
         if period.message
     ]
-    grid = table(header, rows, numeric=range(4, 9), id="period-table")
-    return card("Periods", *faults, grid, note=STATUS_NOTE)
+    days = len(plan.planning_days)
+    note = f"The figures are for all {days} planning days. " * (days > 1) + STATUS_NOTE
+    periods = table(header, rows, numeric=(3, 4), id="period-table")
+    return card("Periods", *faults, periods, _proofs(plan), note=note)
+
+
+def _proofs(plan: Plan) -> Component | None:
+    rows = [[when(plan, each), len(each.samples), *_proof(each)] for each in plan.periods]
+    header = ["Period", "Samples", "Objective (kW)", "Bound (kW)", "Gap (%)"]
+    proofs = [html.P(PROOF_NOTE, className="muted small"), table(header, rows, range(1, 5))]
+    fold = html.Details([html.Summary("Details: samples, bounds and gaps"), *proofs], id="proofs")
+    return fold if any(period.samples for period in plan.periods) else None
 
 
 def _status(period: Period) -> Component:
@@ -106,6 +118,6 @@ def _status(period: Period) -> Component:
 def _proof(period: Period) -> list[str]:
     if not period.samples:
         return ["–"] * 3
-    if period.status == "infeasible":
+    if period.status == "infeasible" or not period.bound_kw:
         return [f"{period.objective_kw:,.2f}", "–", "–"]
     return [f"{period.objective_kw:,.2f}", f"{period.bound_kw:,.2f}", f"{100 * period.gap:.2f}"]

@@ -9,6 +9,7 @@ from dnr_core.model import edits
 from dnr_core.runs import Workspace
 from layouts import ids
 from layouts.edit import forms, history, tables
+from layouts.edit.changes import required
 from layouts.grid import deferred, register_deferred
 from layouts.widgets import button, card, empty, field, link_button
 
@@ -50,7 +51,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     )
     def scale(clicks: int | None, percent: Any, feeder_id: str, timeline: list[str]) -> None:
         if clicks:
-            factor = forms.required(percent, "the load's new size, in per cent") / 100
+            factor = required(percent, "the load's new size, in per cent") / 100
             edited = edits.scale_load(workspace.inputs.feeder(feeder_id), factor)
             history.commit(workspace, edited, feeder_id, timeline)
 

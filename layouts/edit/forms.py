@@ -1,25 +1,25 @@
 """The edits that the selected element offers: the same beside the graph and beside the tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from dnr_core.errors import InputError
 from dnr_core.model import edits
-from dnr_core.model.branches import Line, Regulator
-from dnr_core.model.devices import Der
+from dnr_core.model.branches import Line, Regulator, Transformer
+from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.runs import Workspace
 from layouts import ids
 from layouts.edit import history
+from layouts.edit.changes import ACTIONS, EVERY_PHASE
 from layouts.widgets import button, card, empty, field
 from layouts.wording import sentence
 
 TABLE_PANEL = "edit-panel"
-Values = dict[str, Any]
+ANY_PHASES = ("A", "B", "C", "AB", "BC", "CA")
 
 
 class Forms:
@@ -35,6 +35,9 @@ class Forms:
             "line": (feeder.lines, self.line),
             "der": (feeder.ders, self.pv),
             "regulator": (feeder.regulators, self.regulator),
+            "transformer": (feeder.transformers, lambda each: [self.rating(each)]),
+            "capacitor": (feeder.capacitors, self.capacitor),
+            "load": (feeder.loads, self.load),
         }
         if not selected or selected["kind"] not in kinds:
             return []
@@ -45,7 +48,9 @@ class Forms:
         others = [each.id for each in self.feeder.buses if each.kv == bus.kv and each is not bus]
         r_ohm, x_ohm = edits.typical_line_ohm(self.feeder, bus.id) or (None, None)
         typical = "Filled in with this feeder's median line. Enter the tie's own figure."
-        pv = [self.number("kw", "Rating (kW)"), self.kvar(), self.button("Add PV")]
+        choices = edits.phase_choices(self.feeder, bus.id)
+        pv = [self.number("kw", "Rating (kW)"), self.kvar(), *self.phases("phases", choices)]
+        bank = [self.number("bank_kvar", "Size (kvar)"), *self.phases("bank_phases", choices)]
         tie = [
             self.choice("bus", "Other end", others),
             self.number("r_ohm", "R (Ω)", r_ohm and float(f"{r_ohm:.3g}"), typical),
@@ -53,11 +58,59 @@ class Forms:
             self.number("rating_kva", "Rating (kVA)", placeholder="none"),
             self.button("Add tie"),
         ]
-        return [self.fold("Add a PV here", *pv), self.fold("Add a tie from here", *tie)]
+        return [
+            self.fold("Add a PV here", *pv, self.button("Add PV")),
+            self.fold("Add a capacitor here", *bank, self.button("Add capacitor")),
+            self.fold("Add a tie from here", *tie),
+            *self.loads_at(bus),
+        ]
+
+    def loads_at(self, bus: Bus) -> list[Component]:
+        loads = [load for load in self.feeder.loads if load.bus == bus.id]
+        if not loads:
+            return []
+        sizes = {load.id: f"{load.id} ({load.kw:,.4g} kW)" for load in loads}
+        which = self.choice("load", "Load", sizes, loads[0].id)
+        return [self.fold("Change a load here", which, *self.load_size(None))]
+
+    def load(self, load: Load) -> list[Component]:
+        return [self.fold("Change its size", *self.load_size(load.kw), opened=True)]
+
+    def load_size(self, kw: float | None) -> list[Component]:
+        hint = "If empty, the load keeps its power factor."
+        return [
+            self.number("load_kw", "Nominal (kW)", kw),
+            self.number("load_kvar", "Nominal (kvar)", hint=hint, placeholder="auto"),
+            self.button("Set load"),
+        ]
+
+    def capacitor(self, bank: Capacitor) -> list[Component]:
+        hint = f"From 0 to {bank.steps}." + " This turns its local control off." * bool(
+            bank.control
+        )
+        state = [self.number("steps_on", "Steps on", bank.steps_on, hint), self.button("Set state")]
+        size = [self.number("bank_kvar", "Size (kvar)", bank.kvar), self.button("Resize capacitor")]
+        lock = "Let plans switch it" if bank.locked else "Keep plans from switching it"
+        return [
+            self.fold("Change its size", *size),
+            self.fold("Switch it on or off", *state),
+            self.button(lock),
+            self.button("Remove capacitor", kind="danger"),
+        ]
+
+    def rating(self, branch: Line | Transformer) -> Component:
+        """In the unit that it has now; else in amperes where the feeder has phases."""
+        kva = getattr(branch, "rating_kva", None)
+        if branch.rating_a or not (kva or self.feeder.model == "balanced"):
+            hint = "On any one conductor; for a transformer, on its primary side."
+            box = self.number("rating_a", "Rating (A)", branch.rating_a, hint, placeholder="none")
+        else:
+            box = self.number("rating_kva", "Rating (kVA)", kva, placeholder="none")
+        return self.fold("Change its rating", box, self.button("Set rating"))
 
     def line(self, line: Line) -> list[Component]:
         if not line.switch:
-            return [self.button("Make switchable")]
+            return [self.button("Make switchable"), self.rating(line)]
         other, verb = ("open", "close") if line.switch == "closed" else ("closed", "open")
         partners = edits.partner_switches(self.feeder, line.id)
         why = (
@@ -69,15 +122,23 @@ class Forms:
             self.choice("partner", f"Also {verb}", list(partners), next(iter(partners), None)),
             self.button(f"Lock {other}"),
         ]
-        if not partners:
+        if edits.moves_alone(self.feeder, line.id):
+            against = [self.button(f"Lock {other}")]
+        elif not partners:
             against = [html.P(sentence(edits.why_no_partner(line)) + ".", className="muted small")]
         return [
             self.button("Unlock" if line.locked else f"Lock {line.switch}"),
             self.fold(f"Lock it {other} instead", *against),
+            self.rating(line),
         ]
 
     def pv(self, pv: Der) -> list[Component]:
-        buses = [bus.id for bus in self.feeder.buses if bus.id != pv.bus]
+        balanced = self.feeder.model == "balanced"
+        buses = [bus.id for bus in self.feeder.buses if bus.id != pv.bus or not balanced]
+        place = [
+            self.choice("bus", "To bus", buses, None if balanced else pv.bus),
+            *self.phases("phases", () if balanced else ANY_PHASES),
+        ]
         others = [der for der in self.feeder.ders if der is not pv]
         mates = [der.id for der in others if pv.group and der.group == pv.group]
         name = dcc.Input(id=self._id("group"), type="text", value=pv.group or "")
@@ -89,7 +150,7 @@ class Forms:
         size = [self.number("kw", "Rating (kW)", pv.kw), self.kvar(), self.button("Resize PV")]
         return [
             self.fold("Change its size", *size),
-            self.fold("Move it", self.choice("bus", "To bus", buses), self.button("Move PV")),
+            self.fold("Move it", *place, self.button("Move PV")),
             self.fold("Share a curve", *group),
             self.button("Remove PV", kind="danger"),
         ]
@@ -101,15 +162,24 @@ class Forms:
             self.number("reference_pu", "Centre (pu)", reference_pu, "The voltage that it holds."),
             self.number("bandwidth_pu", "Band (pu)", bandwidth_pu, "The whole band's width."),
         ]
+        rating = [self.rating(t) for t in self.feeder.transformers if t.id == regulator.transformer]
         if regulator.control == "remote":
-            return [self.fold("Let it follow its own voltage", *band, self.button("Make local"))]
+            local = self.fold("Let it follow its own voltage", *band, self.button("Make local"))
+            return [local, *rating]
         return [
             self.button("Make remote", title="The plan then sets its tap for each period"),
             self.fold("Change its band", *band, self.button("Set band")),
+            *rating,
         ]
 
-    def fold(self, title: str, *controls: Component) -> Component:
-        return html.Details([html.Summary(title), html.Div(controls, className="edit-fields")])
+    def fold(self, title: str, *controls: Component, opened: bool = False) -> Component:
+        fields = html.Div(controls, className="edit-fields")
+        return html.Details([html.Summary(title), fields], open=opened)
+
+    def phases(self, name: str, choices: Sequence[str]) -> list[Component]:
+        labels = {each: f"Phase {each}" if len(each) == 1 else f"Across {each}" for each in choices}
+        options = {EVERY_PHASE: "Every phase of the bus", **labels}
+        return [self.choice(name, "Connect to", options, EVERY_PHASE)] if choices else []
 
     def number(
         self, name: str, label: str, value: float | None = None, hint: str = "", **props: Any
@@ -122,7 +192,7 @@ class Forms:
         return self.number("kvar", "Absorbs (kvar)", hint=hint, placeholder="auto")
 
     def choice(
-        self, name: str, label: str, options: list[str], value: Any = None, multi: bool = False
+        self, name: str, label: str, options: Any, value: Any = None, multi: bool = False
     ) -> Component:
         menu = dcc.Dropdown(options, value, id=self._id(name), multi=multi, clearable=multi)
         return html.Div(field(label, menu), className="edit-wide")
@@ -133,53 +203,6 @@ class Forms:
 
     def _id(self, name: str) -> dict[str, str]:
         return {"type": "edit-value", "place": self.place, "name": name}
-
-
-def required(value: Any, what: str) -> Any:
-    if value is None:
-        raise InputError(f"Enter {what} first.")
-    return value
-
-
-def _add_tie(feeder: Feeder, bus_id: str, values: Values) -> Feeder:
-    other = required(values["bus"], "the bus at the tie's other end")
-    r_ohm, x_ohm = (required(values[name], "the tie's R and X") for name in ("r_ohm", "x_ohm"))
-    return edits.add_tie(feeder, bus_id, other, r_ohm, x_ohm, values["rating_kva"])
-
-
-def _size(values: Values) -> tuple[float, float | None]:
-    return required(values["kw"], "the PV's rating in kW"), values["kvar"]
-
-
-def _make_local(feeder: Feeder, regulator_id: str, values: Values) -> Feeder:
-    return edits.make_local(feeder, regulator_id, values["reference_pu"], values["bandwidth_pu"])
-
-
-def _set_group(feeder: Feeder, pv_id: str, values: Values) -> Feeder:
-    mates, name = values["mates"] or [], (values["group"] or "").strip()
-    if not name and any(der.id == pv_id and der.group for der in feeder.ders):
-        return edits.group_pvs(feeder, [pv_id], None)
-    return edits.group_pvs(feeder, [pv_id, *mates], required(name or None, "a group name"))
-
-
-ACTIONS: dict[str, Callable[[Feeder, str, Values], Feeder]] = {
-    "Lock open": lambda feeder, on, got: edits.lock_switch(feeder, on, "open", got.get("partner")),
-    "Lock closed": lambda feeder, on, got: edits.lock_switch(
-        feeder, on, "closed", got.get("partner")
-    ),
-    "Unlock": lambda feeder, on, _: edits.unlock_switch(feeder, on),
-    "Make switchable": lambda feeder, on, _: edits.make_switchable(feeder, on),
-    "Add tie": _add_tie,
-    "Add PV": lambda feeder, on, got: edits.add_pv(feeder, on, *_size(got)),
-    "Resize PV": lambda feeder, on, got: edits.resize_pv(feeder, on, *_size(got)),
-    "Move PV": lambda feeder, on, got: edits.move_pv(feeder, on, required(got["bus"], "a bus")),
-    "Remove PV": lambda feeder, on, _: edits.remove_pv(feeder, on),
-    "Set group": _set_group,
-    "Make remote": lambda feeder, on, _: edits.make_remote(feeder, on),
-    "Make local": _make_local,
-    "Set band": _make_local,
-}
-TITLES = {"bus": "Bus", "line": "Line", "der": "PV", "regulator": "Regulator"}
 
 
 def register(app: Dash, workspace: Workspace) -> None:
@@ -199,7 +222,8 @@ def register(app: Dash, workspace: Workspace) -> None:
     def beside_tables(selected: dict[str, str] | None, feeder_id: str) -> Component:
         if not (selected and (forms := panel("table", selected, feeder_id))):
             return card("Nothing chosen", empty("Choose a row to see what can be changed."))
-        return card(f"{TITLES[selected['kind']]} {selected['id']}", forms)
+        noun = {"der": "PV"}.get(selected["kind"], selected["kind"].capitalize())
+        return card(f"{noun} {selected['id']}", forms)
 
     @app.callback(
         Input({"type": "edit-action", "place": ALL, "name": ALL}, "n_clicks"),

@@ -1,18 +1,22 @@
 """The feeder's elements as tables. Choosing a row selects the element, as on the graph."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from dash import Dash, Input, Output, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 
-from dnr_core.model.branches import Line
+from dnr_core.model.branches import Line, Transformer
+from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder import Feeder
 from dnr_core.runs import Workspace
 from layouts import ids
+from layouts.day.devices import capacitor_state
 from layouts.grid import Column, grid, number_column, register_search, search_box, text_column
+from layouts.network.drawing import phases_named
 from layouts.widgets import card
 
 Rows = list[dict[str, Any]]
@@ -27,7 +31,45 @@ class Table:
 
 def _line_row(line: Line) -> dict[str, Any]:
     state = f"locked {line.switch}" if line.locked and line.switch else line.switch
-    return {**line.model_dump(include=_LINE_FIELDS), "state": state}
+    ends = {"from": line.from_bus, "to": line.to_bus}
+    ohms = {"r_ohm": round(line.r_ohm, 9), "x_ohm": round(line.x_ohm, 9)}
+    return {"id": line.id, **ends, **ohms, "state": state, **_rating(line)}
+
+
+def _rating(branch: Line | Transformer) -> dict[str, Any]:
+    if branch.rating_a:
+        return {"rating": branch.rating_a, "unit": "A"}
+    return {"rating": getattr(branch, "rating_kva", None), "unit": "kVA"}
+
+
+def _transformer_rows(feeder: Feeder) -> Rows:
+    return [
+        {"id": each.id, "from": each.from_bus, "to": each.to_bus, "kva": each.kva, **_rating(each)}
+        for each in feeder.transformers
+    ]
+
+
+def _device_rows(feeder: Feeder, devices: Sequence[Load | Der | Capacitor], *fields: str) -> Rows:
+    nodes = {bus.id: bus.nodes for bus in feeder.buses}
+    return [
+        {
+            "phases": phases_named({*chain(*each.across)} or nodes[each.bus]),
+            **{name: getattr(each, name) for name in ("id", "bus", *fields)},
+        }
+        for each in devices
+    ]
+
+
+def _capacitor_rows(feeder: Feeder) -> Rows:
+    rows = _device_rows(feeder, feeder.capacitors, "kvar")
+    return [
+        row
+        | {
+            "state": capacitor_state(bank, bank.steps_on) + ", locked" * bank.locked,
+            "control": f"by {bank.control.kind}" if bank.control else "none",
+        }
+        for row, bank in zip(rows, feeder.capacitors, strict=True)
+    ]
 
 
 def _bus_rows(feeder: Feeder) -> Rows:
@@ -42,7 +84,11 @@ def _bus_rows(feeder: Feeder) -> Rows:
     ]
 
 
-_LINE_FIELDS = {"id", "from_bus", "to_bus", "r_ohm", "x_ohm", "rating_kva"}
+_RATING = number_column("rating", "Rating", flex=1.3) | {
+    "valueFormatter": {
+        "function": "params.value ? d3.format(',.4~r')(params.value) + ' ' + params.data.unit : ''"
+    }
+}
 _NAME = text_column("name", "Name", 1.5)
 _ENDS = (_NAME, text_column("from", "From"), text_column("to", "To"))
 _LINE_COLUMNS = (
@@ -50,8 +96,9 @@ _LINE_COLUMNS = (
     text_column("state", "Switch", 1.3),
     number_column("r_ohm", "R (Ω)", ".3~r"),
     number_column("x_ohm", "X (Ω)", ".3~r"),
-    number_column("rating_kva", "Rating (kVA)", flex=1.3),
+    _RATING,
 )
+_PLACE = (_NAME, text_column("bus", "Bus"), text_column("phases", "Phases", 0.6))
 TABLES = {
     "Switches": Table("line", _LINE_COLUMNS, lambda feeder: [*map(_line_row, feeder.switches)]),
     "Lines": Table("line", _LINE_COLUMNS, lambda feeder: [*map(_line_row, feeder.lines)]),
@@ -65,16 +112,33 @@ TABLES = {
         ),
         _bus_rows,
     ),
+    "Loads": Table(
+        "load",
+        (*_PLACE, number_column("kw", "Nominal (kW)"), number_column("kvar", "Nominal (kvar)")),
+        lambda feeder: _device_rows(feeder, feeder.loads, "kw", "kvar"),
+    ),
     "PVs": Table(
         "der",
         (
-            _NAME,
-            text_column("bus", "Bus"),
+            *_PLACE,
             text_column("group", "Group"),
             number_column("kw", "Rating (kW)"),
             number_column("kvar", "Can absorb (kvar)"),
         ),
-        lambda feeder: [der.model_dump() for der in feeder.ders],
+        lambda feeder: _device_rows(feeder, feeder.ders, "group", "kw", "kvar"),
+    ),
+    "Capacitors": Table(
+        "capacitor",
+        (
+            *_PLACE,
+            number_column("kvar", "Size (kvar)"),
+            text_column("state", "Today"),
+            text_column("control", "Control"),
+        ),
+        _capacitor_rows,
+    ),
+    "Transformers": Table(
+        "transformer", (*_ENDS, number_column("kva", "Size (kVA)"), _RATING), _transformer_rows
     ),
     "Regulators": Table(
         "regulator",
@@ -91,12 +155,12 @@ TABLES = {
 
 
 def layout() -> Component:
-    choice = dcc.RadioItems(list(TABLES), "Switches", id="edit-table", className="choices")
+    choice = dcc.RadioItems(list(TABLES), "Switches", id="edit-table", className="choices compact")
     return card(
         "Edit the feeder",
         html.Div([choice, search_box("edit-grid", "Find by name")], className="row spread"),
         grid("edit-grid", empty="The feeder has none.", select="singleRow"),
-        note="Choose a row, or click on the graph. PVs and ties are added from a bus.",
+        note="Choose a row, or click on the map. PVs, capacitors and ties are added from a bus.",
     )
 
 
@@ -114,14 +178,17 @@ def register(app: Dash, workspace: Workspace) -> None:
         if view != "edit":
             set_props("edit-grid", {"selectedRows": []})  # the graph may select another
             return no_update, no_update
-        table = TABLES[name]
-        return table.columns, [
+        table, feeder = TABLES[name], workspace.inputs.feeder(feeder_id)
+        columns = [c for c in table.columns if c["field"] != "phases" or feeder.model != "balanced"]
+        return columns, [
             {**row, "id": f"{table.kind}:{row['id']}", "name": row["id"]}
-            for row in table.rows(workspace.inputs.feeder(feeder_id))
+            for row in table.rows(feeder)
         ]
 
     @app.callback(Input("edit-grid", "selectedRows"), prevent_initial_call=True)
     def select(rows: Rows | None) -> None:
         if rows:
             kind, _, name = rows[0]["id"].partition(":")
-            set_props(ids.SELECTED, {"data": {"kind": kind, "id": name}})
+            # A load is not drawn, so the map marks its bus.
+            stand_in = {"bus": rows[0]["bus"]} if kind == "load" else {}
+            set_props(ids.SELECTED, {"data": {"kind": kind, "id": name, **stand_in}})

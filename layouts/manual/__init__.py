@@ -1,9 +1,19 @@
-"""Setting switches, taps and curves by hand, to see why the optimizer chose otherwise."""
+"""Setting every control by hand, to see why the optimizer chose otherwise."""
 
 from contextlib import suppress
 from typing import Any
 
-from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, set_props
+from dash import (
+    ClientsideFunction,
+    Dash,
+    Input,
+    Output,
+    State,
+    ctx,
+    dcc,
+    html,
+    set_props,
+)
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -12,32 +22,34 @@ from dnr_core.model.plan import ScheduledSettings
 from dnr_core.runs import Workspace
 from dnr_core.wording import counted
 from layouts import actions, ids
+from layouts.actions import Data
 from layouts.follow import find_run, register_status_bar, status_bar
 from layouts.grid import Column, deferred, grid, register_deferred, register_search, search_box
-from layouts.manual import draft, outcome, sheet
+from layouts.manual import checks, draft, outcome, sheet
 from layouts.widgets import button, callout, card
 
-GRID, DRAFT = "manual-grid", "manual-draft"
+GRID, DRAFT, TYPED = "manual-grid", "manual-draft", "manual-typed"
 RUN, RIVAL = "manual-run", "manual-rival"
-
-
+STARTS = ("manual-from-plan", "manual-from-today")
 OUTDATED = (
     "Out of date. The result below is for other settings or inputs; replay these to see theirs."
 )
 
 
 def layout() -> Component:
-    stores = [dcc.Store(RUN, storage_type="session"), dcc.Store(RIVAL, storage_type="session")]
+    stores = [dcc.Store(id, storage_type="session") for id in (RUN, RIVAL, DRAFT, TYPED)]
     return html.Div([*stores, deferred("manual")])
 
 
 def _body() -> list[Component]:
     settings = grid(
         GRID,
-        empty="This feeder has no switch, remote regulator or PV to set.",
+        empty="This feeder has no switch, regulator, capacitor or PV to set.",
         listeners={event: ["flipSwitch(params)"] for event in ("cellClicked", "cellKeyDown")},
         singleClickEdit=True,
         stopEditingWhenCellsLoseFocus=True,
+        isExternalFilterPresent={"function": "true"},
+        doesExternalFilterPass={"function": "settingInUse(params)"},
     )
     tools = [
         button("Replay these settings", "manual-replay", "primary"),
@@ -49,8 +61,7 @@ def _body() -> list[Component]:
         "Settings by hand",
         settings,
         html.Div(tools, className="row toolbar"),
-        dcc.Store(DRAFT),
-        note="Click a cell or press Enter to change it. A curve of depth 0 absorbs nothing.",
+        note="Click a cell or press Enter to change it. A cell left empty is as today.",
         actions=[
             button("Start from the plan", "manual-from-plan", small=True),
             button("Start from today's", "manual-from-today", small=True),
@@ -70,7 +81,6 @@ def register(app: Dash, workspace: Workspace) -> None:
 
 def _register_sheet(app: Dash, workspace: Workspace) -> None:
     @app.callback(
-        Output(DRAFT, "data"),
         Output(GRID, "columnDefs"),
         Output(GRID, "rowData"),
         Input("manual-from-plan", "n_clicks"),
@@ -79,24 +89,25 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
         Input(ids.RUN, "data"),
         Input(ids.INPUTS, "data"),
         State(DRAFT, "data"),
-        State(GRID, "rowData"),
+        State(TYPED, "data"),
     )
     def start(
         _plan: int,
         _today: int,
         view: str,
-        shown: actions.Data,
-        inputs: actions.Data,
-        before: actions.Data,
-        rows: sheet.Rows,
-    ) -> tuple[dict[str, Any], list[Column], sheet.Rows]:
+        shown: Data,
+        inputs: Data,
+        before: Data,
+        typed: sheet.Typed | None,
+    ) -> tuple[Any, ...]:
         """The sheet follows the page until something has been typed into it."""
-        asked = (
-            ctx.triggered_id
-            if ctx.triggered_id in ("manual-from-plan", "manual-from-today")
-            else None
-        )
-        if view != "manual" or (not asked and (inputs is None or sheet.change_count(rows))):
+        asked = ctx.triggered_id if ctx.triggered_id in STARTS else None
+        if view != "manual":
+            raise PreventUpdate
+        if before and typed and not asked:
+            with suppress(InputError):  # What it was typed over may have been deleted since.
+                return _sheet(workspace, draft.Draft.checked(before), typed)
+        if inputs is None and not asked:
             raise PreventUpdate
         if asked == "manual-from-plan":
             if shown is None:
@@ -107,8 +118,10 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
             same_plan = before is not None and before["plan"] == new.plan
             if not asked and new.plan:
                 new = new.changed(from_plan=before["from_plan"] if before and same_plan else True)
-        schedule, feeder = new.schedule(workspace), workspace.inputs.feeder(new.inputs.feeder_id)
-        return new.model_dump(mode="json"), sheet.columns(schedule), sheet.to_rows(feeder, schedule)
+        # As outputs, these two would start the callback before the sheet is on the page.
+        set_props(DRAFT, {"data": new.model_dump(mode="json")})
+        set_props(TYPED, {"data": {}})
+        return _sheet(workspace, new, {})
 
     app.clientside_callback(
         ClientsideFunction("manual", "spread"),
@@ -120,24 +133,25 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
 
     @app.callback(
         Output("manual-state", "children"),
-        Input(GRID, "rowData"),
+        Input(TYPED, "data"),
         Input(DRAFT, "data"),
         Input(ids.INPUTS, "data"),
+        Input("manual-state", "id"),
     )
-    def check(rows: sheet.Rows, data: actions.Data, inputs: actions.Data) -> Component:
+    def check(typed: sheet.Typed | None, data: Data, inputs: Data, _mounted: str) -> Component:
         if data is None:
             raise PreventUpdate
         started = draft.Draft.checked(data)
         try:
-            _schedule(workspace, started, rows)
+            _schedule(workspace, started, typed)
         except InputError as error:
             return callout(str(error), "warn")
         origin = "the plan's" if started.from_plan else "today's"
-        changes = sheet.change_count(rows)
+        changes = sum(map(len, (typed or {}).values()))
         text = (
             f"{counted(changes, 'change') if changes else 'No change yet'} from {origin} settings."
         )
-        if inputs != data["inputs"]:
+        if inputs and actions.run_inputs(inputs) != started.inputs:
             return callout(
                 f"{text} The inputs have changed since; start again to use them.", "warn"
             )
@@ -148,38 +162,40 @@ def _register_replay(app: Dash, workspace: Workspace) -> None:
     @app.callback(
         Input("manual-replay", "n_clicks"),
         State(DRAFT, "data"),
-        State(GRID, "rowData"),
+        State(TYPED, "data"),
         prevent_initial_call=True,
     )
-    def replay(_clicks: int, data: actions.Data, rows: sheet.Rows) -> None:
+    def replay(clicks: int | None, data: Data, typed: sheet.Typed | None) -> None:
+        if not clicks:
+            return
         if data is None:
             raise InputError("There are no settings yet. Start from the plan or from today's.")
         started = draft.Draft.checked(data)
-        run_id = workspace.runs.start_manual(started.inputs, _schedule(workspace, started, rows))
+        run_id = workspace.runs.start_manual(started.inputs, _schedule(workspace, started, typed))
         set_props(RIVAL, {"data": started.plan})
         set_props(RUN, {"data": run_id})
 
     @app.callback(
         Output("manual-outcome", "children"), Input("manual-seen", "data"), State(RIVAL, "data")
     )
-    def show(seen: actions.Data, rival: actions.Data) -> list[Component]:
+    def show(seen: Data, rival: Data) -> list[Component | None]:
         done = seen is not None and seen["state"] == "done"
         return outcome.describe(workspace, seen["id"], rival) if seen and done else []
 
     @app.callback(
         Output("manual-outdated", "hidden"),
         Input("manual-seen", "data"),
-        Input(GRID, "rowData"),
+        Input(TYPED, "data"),
         Input(DRAFT, "data"),
     )
-    def is_current(seen: actions.Data, rows: sheet.Rows, data: actions.Data) -> bool:
+    def is_current(seen: Data, typed: sheet.Typed | None, data: Data) -> bool:
         run = find_run(workspace, seen["id"] if seen else None)
         if not (run and run.study and run.state == "done" and data):
             return True
         started = draft.Draft.checked(data)
         with suppress(InputError):
             same_settings = (
-                tuple(_schedule(workspace, started, rows)) == run.study.cells[0].schedule
+                tuple(_schedule(workspace, started, typed)) == run.study.cells[0].schedule
             )
             return same_settings and workspace.runs.matches(run.id, started.inputs)
         return False
@@ -190,8 +206,17 @@ def _register_replay(app: Dash, workspace: Workspace) -> None:
             actions.open_run(run_id)
 
 
+def _sheet(
+    workspace: Workspace, started: draft.Draft, typed: sheet.Typed | None
+) -> tuple[list[Column], sheet.Rows]:
+    schedule = started.schedule(workspace)
+    rows = sheet.to_rows(workspace.inputs.feeder(started.inputs.feeder_id), schedule)
+    return sheet.columns(schedule), sheet.with_typed(rows, typed or {})
+
+
 def _schedule(
-    workspace: Workspace, started: draft.Draft, rows: sheet.Rows
+    workspace: Workspace, started: draft.Draft, typed: sheet.Typed | None
 ) -> list[ScheduledSettings]:
+    _, rows = _sheet(workspace, started, typed)
     feeder = workspace.inputs.feeder(started.inputs.feeder_id)
-    return sheet.to_schedule(feeder, rows, started.today(workspace))
+    return checks.to_schedule(feeder, rows, started.today(workspace))

@@ -33,6 +33,8 @@ class Draft(Record):
                 open_switches=period.open_switches,
                 taps=today.taps | period.taps,
                 curves=today.curves | period.curves,
+                set_points=period.set_points,
+                capacitors=period.capacitors,
             )
             for today, period in zip(self.today(workspace), periods, strict=True)
         ]
@@ -40,20 +42,27 @@ class Draft(Record):
 
 def from_plan(workspace: Workspace, shown: dict[str, Any]) -> Draft:
     inputs = workspace.runs.inputs_of(shown["id"], shown["cell"])
-    return Draft(inputs=inputs, times=_plan_times(workspace, shown), plan=shown, from_plan=True)
+    return Draft(
+        inputs=inputs, times=_plan_times(workspace, shown), plan=_run(shown), from_plan=True
+    )
 
 
 def from_today(workspace: Workspace, inputs: RunInputs, shown: dict[str, Any] | None) -> Draft:
     """Within the shown plan's periods, unless that plan is out of date."""
     if shown and workspace.runs.matches(shown["id"], inputs, shown["cell"]):
         return Draft(
-            inputs=inputs, times=_plan_times(workspace, shown), plan=shown, from_plan=False
+            inputs=inputs, times=_plan_times(workspace, shown), plan=_run(shown), from_plan=False
         )
     stored = workspace.inputs
     profile = stored.profile(inputs.profile_id, inputs.day) if inputs.profile_id else None
     scenario = build_scenario(stored.feeder(inputs.feeder_id), profile, inputs.options)
     times = [span_times(scenario, span) for span in cut_day(scenario, inputs.options)]
     return Draft(inputs=inputs, times=times, plan=None, from_plan=False)
+
+
+def _run(shown: dict[str, Any]) -> dict[str, Any]:
+    """Without the opened day, which does not change the settings."""
+    return {"id": shown["id"], "cell": shown["cell"]}
 
 
 def _plan_times(workspace: Workspace, shown: dict[str, Any]) -> Times:

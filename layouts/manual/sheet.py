@@ -3,21 +3,33 @@
 from collections.abc import Sequence
 from typing import Any
 
-from dnr_core.errors import InputError
-from dnr_core.model.branches import MAX_TAP
-from dnr_core.model.connectivity import check_radial
-from dnr_core.model.curve import MIN_RAMP, P1_MAX, P1_MIN, P2_MAX, Curve
+from dnr_core.model.curve import STANDARD_DEFAULT, STANDARD_VOLT_VAR, AnyCurve
+from dnr_core.model.devices import Der
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import ScheduledSettings
 from layouts.grid import Column, number_column, text_column
-from layouts.wording import percent, span
+from layouts.wording import span, tap
 
 Rows = list[dict[str, Any]]
-CURVE_SETTINGS = {
-    "p1": "Curve starts at (% of kW)",
-    "p2": "Curve ends at (% of kW)",
-    "depth": "Curve depth (% of kvar)",
+Typed = dict[str, dict[str, Any]]  # by row and column: the cells that differ from the start
+OWN_MODE = "as today"
+# For each mode, its rows: the curve's field, its label, and what multiplies it in the sheet.
+CURVE_ROWS = {
+    "watt-var": (
+        ("p1", "Starts at (% of kW)", 100),
+        ("p2", "Ends at (% of kW)", 100),
+        ("depth", "Depth (% of kvar)", 100),
+    ),
+    "volt-var": (
+        ("v1", "V1: injects fully (pu)", 1),
+        ("v2", "V2: starts injecting (pu)", 1),
+        ("v3", "V3: starts absorbing (pu)", 1),
+        ("v4", "V4: absorbs fully (pu)", 1),
+        ("q1", "Injects (% of kVA)", 100),
+        ("q4", "Absorbs (% of kVA)", -100),
+    ),
 }
+_OFFERED = {"watt-var": STANDARD_DEFAULT, "volt-var": STANDARD_VOLT_VAR}
 
 
 def columns(schedule: Sequence[ScheduledSettings]) -> list[Column]:
@@ -25,14 +37,17 @@ def columns(schedule: Sequence[ScheduledSettings]) -> list[Column]:
         column = number_column(field, title, minWidth=104, sortable=False, **options)
         return column | {
             "editable": {"function": "params.data.kind != 'switch'"},  # a switch is flipped
-            "cellEditor": "agNumberCellEditor",
-            "valueFormatter": {"function": "settingText(params.value)"},
+            "cellEditorSelector": {"function": "settingEditor(params)"},
+            "valueFormatter": {"function": "settingText(params)"},
             "getQuickFilterText": {"function": "''"},
         }
 
     def marked(number: int) -> dict[str, str]:
-        changed = f"params.value != params.data.was[{number}]"
-        return {"changed": changed, "is-closed": "params.value == 'closed'"}
+        return {
+            "changed": f"params.value != params.data.was[{number}]",
+            "is-closed": "params.value == 'closed' || params.value == null",
+            "unused": f"params.data.used && !params.data.used[{number}]",
+        }
 
     periods = [
         editable(f"period{number}", span(period), cellClassRules=marked(number))
@@ -40,88 +55,77 @@ def columns(schedule: Sequence[ScheduledSettings]) -> list[Column]:
     ]
     return [
         text_column("element", "Element", 0, width=130, pinned="left"),
-        text_column("setting", "Setting", 0, width=180, pinned="left"),
+        text_column("setting", "Setting", 0, width=190, pinned="left"),
         *([editable("all", "Set all day")] if len(schedule) > 1 else []),
         *periods,
     ]
 
 
 def to_rows(feeder: Feeder, schedule: Sequence[ScheduledSettings]) -> Rows:
-    """Rows marked `every` hold nothing: what is typed there goes to every PV."""
-
-    def row(
-        kind: str, element: str, setting: str, values: list[Any], **more: Any
-    ) -> dict[str, Any]:
-        cells = {f"period{number}": value for number, value in enumerate(values)}
-
-        names = {"id": f"{kind}:{element}", "kind": kind, "element": element, "setting": setting}
-        return {**names, "was": values, **cells, **more}
-
+    """`blank` is what an empty cell means. What is typed in an `every` row goes to each PV."""
     rows = []
     for line in feeder.switches:
         states = ["open" if line.id in each.open_switches else "closed" for each in schedule]
         setting = "Switch (locked)" if line.locked else "Switch"
-        rows.append(row("switch", line.id, setting, states, locked=line.locked))
-    for name in schedule[0].taps:
-        taps = [each.taps[name] for each in schedule]
-        rows.append(row("tap", name, f"Tap (−{MAX_TAP} to +{MAX_TAP})", taps))
-    if len(feeder.ders) > 1:
-        rows += [
-            row(kind, "Every PV", setting, [None] * len(schedule), id=kind, every=True)
-            for kind, setting in CURVE_SETTINGS.items()
-        ]
-    for der in feeder.ders:
-        for kind, setting in CURVE_SETTINGS.items():
-            values = [round(100 * getattr(each.curves[der.id], kind), 10) for each in schedule]
-            rows.append(row(kind, der.id, setting, values))
+        rows.append(_row("switch", line.id, setting, states, locked=line.locked))
+    for unit in feeder.regulators:
+        if unit.control == "remote":
+            taps = [each.taps.get(unit.id, unit.tap) for each in schedule]
+            setting = f"Tap ({tap(unit.min_tap)} to {tap(unit.max_tap)})"
+            rows.append(_row("tap", unit.id, setting, taps))
+        else:
+            centres = [each.set_points.get(unit.id) for each in schedule]
+            today = f"{unit.reference_pu:.4f}"
+            rows.append(_row("set_point", unit.id, "Set point (pu)", centres, blank=today))
+    for bank in feeder.capacitors:
+        if not bank.locked:
+            steps_on = [each.capacitors.get(bank.id) for each in schedule]
+            setting = f"Capacitor steps on (0 to {bank.steps})"
+            today = "own control" if bank.control else str(bank.steps_on)
+            rows.append(_row("capacitor", bank.id, setting, steps_on, blank=today))
+    pv_rows = [
+        _curve_rows(der, [each.curves.get(der.id) for each in schedule]) for der in feeder.ders
+    ]
+    if len(pv_rows) > 1:
+        nothing = [None] * len(schedule)
+        for row in pv_rows[0]:
+            every = _row(
+                row["kind"], "Every PV", row["setting"], nothing, id=row["kind"], every=True
+            )
+            rows.append(every | {key: row[key] for key in ("mode", "choices") if key in row})
+    return with_modes_marked([*rows, *(row for each in pv_rows for row in each)])
+
+
+def _row(kind: str, element: str, setting: str, values: list[Any], **more: Any) -> dict[str, Any]:
+    cells = {f"period{number}": value for number, value in enumerate(values)}
+    names = {"id": f"{kind}:{element}", "kind": kind, "element": element, "setting": setting}
+    return {**names, "was": values, **cells, **more}
+
+
+def _curve_rows(der: Der, curves: list[AnyCurve | None]) -> Rows:
+    """The rows of a mode that is not in use hold the standard's default, to start from."""
+    modes = [curve.mode if curve else OWN_MODE for curve in curves]
+    rows = [_row("mode", der.id, "Mode", modes, choices=[*CURVE_ROWS, OWN_MODE])]
+    for mode, fields in CURVE_ROWS.items():
+        shown = [curve if curve and curve.mode == mode else _OFFERED[mode] for curve in curves]
+        for field, setting, factor in fields:
+            values = [round(factor * getattr(curve, field), 10) + 0 for curve in shown]
+            rows.append(_row(field, der.id, setting, values, mode=mode))
     return rows
 
 
-def change_count(rows: Rows) -> int:
-    return sum(
-        row.get(f"period{number}") != was for row in rows for number, was in enumerate(row["was"])
-    )
+def with_modes_marked(rows: Rows) -> Rows:
+    """`used` says in which periods a curve's row counts. assets/workbench.js updates it."""
+    modes = [row for row in rows if row["kind"] == "mode" and not row.get("every")]
+    of_pv = {row["element"]: [row] for row in modes}
+
+    def used(row: dict[str, Any]) -> list[bool]:
+        deciding = modes if row.get("every") else of_pv[row["element"]]
+        fields = (f"period{number}" for number in range(len(row["was"])))
+        return [any(each[field] == row["mode"] for each in deciding) for field in fields]
+
+    return [row | {"used": used(row)} if "mode" in row else row for row in rows]
 
 
-def to_schedule(
-    feeder: Feeder, rows: Rows, periods: Sequence[ScheduledSettings]
-) -> list[ScheduledSettings]:
-    """`periods` gives the times. A fault is told with its period and its element."""
-    schedule = []
-    for number, period in enumerate(periods):
-        typed: dict[str, dict[str, Any]] = {kind: {} for kind in ("switch", "tap", *CURVE_SETTINGS)}
-        for row in rows:
-            if not row.get("every"):
-                typed[row["kind"]][row["element"]] = row.get(f"period{number}")
-        try:
-            schedule.append(period.changed(**_settings(feeder, typed)))
-        except InputError as error:
-            raise InputError(str(error), place=span(period)) from None
-    return schedule
-
-
-def _settings(feeder: Feeder, typed: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    open_switches = sorted(name for name, state in typed["switch"].items() if state == "open")
-    needed = sum(line.switch == "open" for line in feeder.switches)
-    if extra := len(open_switches) - needed:
-        harm, verb = ("cut buses off", "Close") if extra > 0 else ("make a loop", "Open")
-        raise InputError(f"these switch states {harm}. {verb} {abs(extra)} more.")
-    check_radial(feeder, set(open_switches))
-    for name, tap in typed["tap"].items():
-        if tap not in range(-MAX_TAP, MAX_TAP + 1):
-            raise InputError(
-                f"the tap must be a whole number from −{MAX_TAP} to {MAX_TAP}", place=name
-            )
-    curves = {name: _curve(name, typed) for name in typed["depth"]}
-    return {"open_switches": open_switches, "taps": typed["tap"], "curves": curves}
-
-
-def _curve(name: str, typed: dict[str, dict[str, Any]]) -> Curve:
-    try:
-        return Curve.checked({kind: typed[kind][name] / 100 for kind in CURVE_SETTINGS})
-    except (InputError, TypeError):
-        raise InputError(
-            f"IEEE 1547 lets a curve start at {percent(P1_MIN)} to {percent(P1_MAX)}, end at least "
-            f"{percent(MIN_RAMP)} later and by {percent(P2_MAX)}, and be 0 % to 100 % deep",
-            place=name,
-        ) from None
+def with_typed(rows: Rows, typed: Typed) -> Rows:
+    return with_modes_marked([row | typed.get(row["id"], {}) for row in rows])

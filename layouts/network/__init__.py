@@ -1,22 +1,25 @@
-"""The Network view: the feeder drawn, and coloured at the moment that the slider points to."""
+"""The Network view: the feeder as a map, coloured at the moment that the slider points to."""
 
 from typing import Any
 
-from dash import ClientsideFunction, Dash, Input, Output, dcc, html
+from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update
 from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
 from dash_cytoscape import Cytoscape
 
+from dnr_core.model.feeder import Feeder
 from dnr_core.runs import Workspace
-from layouts import ids
+from layouts import ids, lens
 from layouts.actions import Data
-from layouts.network import frames, panel, search, timeline
+from layouts.lens import Lens
+from layouts.network import frames, panel, problems, search, timeline
 from layouts.network.drawing import draw
 from layouts.network.legend import legend
-from layouts.network.scene import SCENE, Scene, run_of_feeder
+from layouts.network.scene import SCENE, SIDE, SIDES, STEP, Scenes
 from layouts.widgets import aria, button
 
-GRAPH, SHEET, FRAME = "feeder-graph", "graph-sheet", "graph-frame"
-SEARCH, SIDE = "graph-search", "graph-side"
+GRAPH, SEARCH = "feeder-graph", "graph-search"
+WIRES, SENT, SYMBOLS, FRAME = "graph-wires", "graph-sent", "graph-symbols", "graph-frame"
 
 
 def layout() -> Component:
@@ -24,7 +27,7 @@ def layout() -> Component:
         id=GRAPH,
         className="graph",
         style={},
-        elements=[],  # assets/graph.js fills these two, from the sheet
+        elements=[],  # assets/graph.js fills these two
         stylesheet=[],
         layout={"name": "preset", "fit": False},
         autoRefreshLayout=False,
@@ -40,12 +43,14 @@ def layout() -> Component:
             ("fit", "Fit", "Fit the whole feeder"),
         )
     ]
-    stores = [dcc.Store(id) for id in (SCENE, SHEET, FRAME, ids.SELECTED)]
+    stores = [dcc.Store(id) for id in (SCENE, WIRES, SENT, SYMBOLS, FRAME, ids.SELECTED)]
+    over = [html.Div(id=ids.GRAPH_ACTIONS), html.Div(zoom, className="zoom")]
     drawing = [
         _toolbar(),
-        html.Div([graph, html.Div(zoom, className="zoom")], className="graph-frame"),
-        html.Div(id="legend", className="legend"),
+        html.Div([html.Canvas(id="graph-outline"), graph, *over], className="graph-frame"),
+        html.Div(id="legend", className="legend keys"),
         timeline.layout(),
+        dcc.Store(STEP, data=0),
     ]
     return html.Div(
         [html.Section(drawing, className="card drawing"), panel.layout(), *stores],
@@ -54,45 +59,66 @@ def layout() -> Component:
 
 
 def _toolbar() -> Component:
-    sides = {"plan": "Plan", "baseline": "As it is"}
+    sides = dcc.RadioItems(SIDES, "plan", id=SIDE, className="choices compact")
     return html.Div(
         [
             html.H2(id="graph-caption"),
-            html.Div(dcc.RadioItems(sides, "plan", id=SIDE, inline=True), id="sides", hidden=True),
-            html.Div(id=ids.GRAPH_ACTIONS),
-            dcc.Dropdown(id=SEARCH, placeholder="Find a bus or switch"),
+            html.Div(sides, id="sides", hidden=True),
+            lens.phase_picker("graph"),
+            lens.base_picker("graph"),
+            dcc.Dropdown(id=SEARCH, placeholder="Find by name"),
         ],
         className="toolbar",
     )
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    timeline.register(app, workspace)
-    panel.register(app, workspace)
-    _register_search(app, workspace)
+    scenes = Scenes(workspace)
+    timeline.register(app, scenes)
+    panel.register(app, workspace, scenes)
+    lens.register(app, "graph")
+    _register_search(app, scenes)
     _register_painting(app)
 
-    @app.callback(Output(SHEET, "data"), Input(ids.FEEDER, "data"))
-    def draw_feeder(feeder_id: str) -> dict[str, Any]:
-        drawing = draw(workspace.inputs.feeder(feeder_id))
-        return {**vars(drawing), "feeder": feeder_id, "colors": frames.VOLTAGE_COLORS}
+    @app.callback(
+        Output(WIRES, "data"),
+        Output(SENT, "data"),
+        Output(SYMBOLS, "data"),
+        Input(ids.FEEDER, "data"),
+        Input(ids.RUN, "data"),
+        State(SENT, "data"),
+    )
+    def draw_feeder(feeder_id: str, run: Data, sent: Data) -> tuple[Any, ...]:
+        """It waits for no power flow, so the map is there even while the first one compiles."""
+        feeder = scenes.feeder(scenes.key(feeder_id, run))
+        name = _drawing_name(feeder_id, feeder)
+        if sent and sent["feeder"] == name:
+            raise PreventUpdate
+        drawing = draw(feeder)
+        now = {"feeder": name, "wires": drawing.wires["digest"]}
+        same = sent and sent["wires"] == now["wires"]
+        wires = no_update if same else {**drawing.wires, "colors": frames.VOLTAGE_COLORS}
+        return wires, now, {**now, "list": drawing.symbols, "blank": frames.blank_frame(feeder)}
 
     @app.callback(
         Output(SCENE, "data"),
-        Output("legend", "children"),
         Output("sides", "hidden"),
         Output(SIDE, "value"),
+        Output("graph-phase-group", "hidden"),
+        Output(problems.TAB, "value"),
         Input(ids.FEEDER, "data"),
         Input(ids.RUN, "data"),
     )
     def set_scene(feeder_id: str, run: Data) -> tuple[Any, ...]:
-        data: dict[str, Any] = {
-            "feeder": feeder_id,
-            "run": run_of_feeder(workspace, run, feeder_id),
-        }
-        scene = Scene.load(workspace, data)
-        data["full_flow_kva"] = scene.full_flow_kva
-        return data, legend(scene, data["full_flow_kva"]), not scene.result, "plan"
+        scene = scenes[key := scenes.key(feeder_id, run)]
+        broken = scene.result and not scene.result.replay.summary.within_limits
+        tab = "violations" if broken else "overview"
+        return key, not scene.result, "plan", scene.feeder.model == "balanced", tab
+
+    @app.callback(Output("legend", "children"), Input(SCENE, "data"), Input(ids.BASE_120, "data"))
+    def show_legend(key: dict[str, Any], base_120: bool) -> list[Component]:
+        scene = scenes[key]
+        return legend(scene, Lens.on(scene.feeder, None, base_120))
 
     @app.callback(
         Output(FRAME, "data"),
@@ -100,29 +126,37 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output("overview-now", "children"),
         Output("details-now", "children"),
         Input(SCENE, "data"),
-        Input(timeline.SLIDER, "value"),
+        Input(STEP, "data"),
         Input(SIDE, "value"),
         Input(ids.SELECTED, "data"),
+        *lens.INPUTS,
     )
-    def show_moment(data: dict[str, Any], step: int, side: str, selection: Data) -> tuple[Any, ...]:
-        scene = Scene.load(workspace, data)
-        moment = scene.moment(step, as_it_is=side == "baseline")
-        blank = frames.blank_frame(scene.feeder) if not moment else {}
-        frame = frames.frame(moment, data["full_flow_kva"]) if moment else blank
+    def show_moment(
+        key: dict[str, Any], step: int | None, side: str, selection: Data, *chosen: Any
+    ) -> tuple[Any, ...]:
+        scene = scenes[key]
+        moment, seen = scene.moment(step, side), Lens.on(scene.feeder, *chosen)
+        if moment:
+            frame = frames.frame(moment, seen.phase, scene.full_flow_kva)
+        else:
+            frame = frames.blank_frame(scene.feeder)
         return (
-            {**frame, "feeder": data["feeder"]},
+            {**frame, "feeder": _drawing_name(key["feeder"], scene.feeder)},
             panel.caption(scene, moment),
-            panel.overview_now(scene, moment),
-            panel.element_now(scene, moment, selection),
+            panel.overview_now(scene, moment, seen),
+            panel.element_now(scene, moment, selection, seen),
         )
 
 
-def _register_search(app: Dash, workspace: Workspace) -> None:
-    @app.callback(
-        Output(SEARCH, "options"), Input(SEARCH, "search_value"), Input(ids.FEEDER, "data")
-    )
-    def offer(text: str | None, feeder_id: str) -> Any:
-        return search.matches(workspace.inputs.feeder(feeder_id), text or "")
+def _drawing_name(feeder_id: str, feeder: Feeder) -> str:
+    """A plan of the balanced equivalent has other branches than its feeder, and its own drawing."""
+    return f"{feeder_id} {feeder.model}"
+
+
+def _register_search(app: Dash, scenes: Scenes) -> None:
+    @app.callback(Output(SEARCH, "options"), Input(SEARCH, "search_value"), Input(SCENE, "data"))
+    def offer(text: str | None, key: dict[str, Any]) -> Any:
+        return search.matches(scenes[key].feeder, text or "")
 
     app.clientside_callback(
         ClientsideFunction("graph", "goTo"),
@@ -135,7 +169,8 @@ def _register_search(app: Dash, workspace: Workspace) -> None:
 def _register_painting(app: Dash) -> None:
     app.clientside_callback(
         ClientsideFunction("graph", "paint"),
-        Input(SHEET, "data"),
+        Input(WIRES, "data"),
+        Input(SYMBOLS, "data"),
         Input(FRAME, "data"),
         Input(ids.SELECTED, "data"),
     )

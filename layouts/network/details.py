@@ -1,26 +1,32 @@
-"""The panel for one element of the graph: its data, and its figures through the day."""
+"""The panel for one element of the map: its data, and its figures at the moment on show."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import plotly.graph_objects as go
+import numpy as np
 
-from dnr_core.model.feeder import Feeder
-from dnr_core.runs import Result
+from dnr_core.model.arrays import Ints
+from dnr_core.model.branches import Line, Regulator, Transformer
+from dnr_core.model.devices import Capacitor, Der, Load
+from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.simulation.replay import Replay
-from dnr_core.wording import listed
-from layouts import series, theme
+from dnr_core.wording import counted, listed
+from layouts.day.devices import capacitor_state, own_mode
+from layouts.lens import Lens
+from layouts.network.drawing import lateral_phases, phases_named
 from layouts.network.frames import Moment
-from layouts.wording import amount, tap
+from layouts.wording import amount, clock, tap
 
 Facts = list[tuple[str, str]]
 LISTS = {
     "bus": "buses",
     "line": "lines",
+    "transformer": "transformers",
     "regulator": "regulators",
     "der": "ders",
     "capacitor": "capacitors",
+    "load": "loads",
 }
 
 
@@ -39,6 +45,21 @@ class Selected:
         noun = {"der": "PV"}.get(self.kind, self.kind.capitalize())
         return f"{'Switch' if getattr(self.element, 'switch', None) else noun} {self.element.id}"
 
+    @cached_property
+    def bus(self) -> int:
+        """The index of the bus that it is, hangs on or starts at."""
+        element = self.element
+        name = getattr(element, "bus", None) or getattr(element, "from_bus", element.id)
+        return [bus.id for bus in self.feeder.buses].index(name)
+
+    def gauges(self, replay: Replay) -> Ints:
+        return np.flatnonzero(replay.gauges.element == self.bus)
+
+    def leads(self, replay: Replay) -> Ints:
+        name = getattr(self.element, "transformer", None) or self.element.id
+        branch = [each.id for each in self.feeder.branches].index(name)
+        return np.flatnonzero(replay.leads.element == branch)
+
 
 def find(feeder: Feeder, selection: dict[str, str] | None) -> Selected | None:
     if not selection:
@@ -51,91 +72,124 @@ def find(feeder: Feeder, selection: dict[str, str] | None) -> Selected | None:
 
 def own_facts(selected: Selected) -> Facts:
     feeder, element = selected.feeder, selected.element
-    if selected.kind == "bus":
+    bus = feeder.buses[selected.bus]
+    if isinstance(element, Bus):
         return _bus_facts(feeder, element)
-    if selected.kind == "der":
-        rating = f"{element.kw:,g} kW, {element.kvar:,g} kvar"
-        group = [("Curve group", element.group)] if element.group else []
-        return [("At bus", element.bus), ("Rating", rating), *group]
-    if selected.kind == "capacitor":
-        return [("At bus", element.bus), ("Rating", amount(element.kvar, "kvar"))]
-    facts = [("Between", f"{element.from_bus} and {element.to_bus}")]
-    if selected.kind == "regulator":
-        facts += [("Control", element.control), ("Tap today", tap(element.tap))]
-        if element.control == "local":
-            facts.append(("Band", f"{element.reference_pu:g} ± {element.bandwidth_pu / 2:g} pu"))
-        return facts
-    facts.append(("R, X", f"{element.r_ohm:.4f}, {element.x_ohm:.4f} Ω"))
-    if element.rating_kva:
-        facts.append(("Rating", amount(element.rating_kva, "kVA")))
-    if element.switch:
-        facts.append(("Today", element.switch + (", locked" if element.locked else "")))
-    return facts
+    if isinstance(element, Der | Capacitor | Load):
+        across = ", ".join(_pair(pair) for pair in element.across)
+        return [("At bus", bus.id), *_given("Across", across), *_device_facts(element)]
+    facts = [("Between", " and ".join(element.buses))]
+    if isinstance(element, Regulator):
+        return facts + _regulator_facts(element)
+    facts += _given("Phases", lateral_phases(element, bus) if bus.nodes else "")
+    if isinstance(element, Transformer):
+        windings_kv = " / ".join(f"{each.kv:.4g}" for each in element.windings)
+        facts += [("Size", amount(element.kva, "kVA")), ("Windings", f"{windings_kv} kV")]
+    else:
+        facts += _line_facts(element)
+    ratings = ((element.rating_a, "A"), (getattr(element, "rating_kva", None), "kVA"))
+    rating = ", ".join(amount(value, unit) for value, unit in ratings if value)
+    return [*facts, ("Rating", rating or "none")]
 
 
-def _bus_facts(feeder: Feeder, bus: Any) -> Facts:
-    facts = [("Nominal voltage", f"{bus.kv:g} kV")]
+def _given(name: str, text: str | None) -> Facts:
+    return [(name, text)] if text else []
+
+
+def _pair(pair: tuple[int, int]) -> str:
+    return "–".join(phases_named((node,)) or "N" for node in pair)
+
+
+def _bus_facts(feeder: Feeder, bus: Bus) -> Facts:
+    facts = [("Nominal voltage", f"{bus.kv:.4g} kV" + ", delta" * bus.delta)]
     facts += [
         ("Source", f"{each.voltage_pu:g} pu") for each in feeder.sources if each.bus == bus.id
     ]
     if loads := [load for load in feeder.loads if load.bus == bus.id]:
         kw, kvar = sum(load.kw for load in loads), sum(load.kvar for load in loads)
         facts.append(("Nominal load", f"{kw:,.1f} kW, {kvar:,.1f} kvar"))
-    if ders := [der.id for der in feeder.ders if der.bus == bus.id]:
-        facts.append(("PV", listed(ders)))
+    facts += _given("PV", listed(der.id for der in feeder.ders if der.bus == bus.id))
     return facts if bus.check_voltage else [*facts, ("Voltage limits", "do not apply")]
 
 
-def facts_now(selected: Selected, moment: Moment) -> Facts:
-    replay, index, step = moment.replay, selected.index, moment.step
-    if selected.kind == "bus":
-        return [("Voltage", f"{replay.voltage_pu[index, step]:.4f} pu")]
-    if selected.kind == "regulator":
-        return [("Tap", tap(int(replay.taps[index, step])))]
-    if selected.kind == "capacitor":
-        return [("Output", amount(_capacitor_kvar(selected, replay)[step], "kvar"))]
-    if selected.kind == "der":
-        output = amount(replay.scenario.der_kw[index, step], "kW")
-        return [("Output", output), ("Absorbing", amount(replay.der_kvar[index, step], "kvar"))]
-    line, flow_kw = selected.element, replay.flow_kw[index, step]
-    if line.id in moment.settings.open_switches:
-        return [("State", "open")]
-    toward = line.to_bus if flow_kw >= 0 else line.from_bus
+def _device_facts(device: Der | Capacitor | Load) -> Facts:
+    if isinstance(device, Load):
+        return [("Nominal load", f"{device.kw:,.1f} kW, {device.kvar:,.1f} kvar")]
+    if isinstance(device, Der):
+        rating = f"{device.kw:,.5g} kW, {device.kvar:,.5g} kvar"
+        return [("Rating", rating), ("Today", own_mode(device)), *_given("Group", device.group)]
     return [
-        *([("State", "closed")] if line.switch else []),
-        ("Flow", f"{amount(abs(flow_kw), 'kW')} toward {toward}"),
-        ("Apparent power", amount(replay.flow_kva[index, step], "kVA")),
+        ("Rating", f"{amount(device.kvar, 'kvar')} in {counted(device.steps, 'step')}"),
+        ("Today", capacitor_state(device, device.steps_on)),
+        ("Control", f"by {device.control.kind}" if device.control else "none"),
     ]
 
 
-def through_the_day(selected: Selected, result: Result) -> go.Figure:
-    replays, index = (result.replay, result.baseline), selected.index
-    scenario = result.replay.scenario
-
-    def both(pick: Callable[[Replay], Any], title: str, unit: str) -> go.Figure:
-        return series.beside_baseline(replays, [pick(each) for each in replays], title, unit)
-
-    if selected.kind == "bus":
-        figure = both(lambda each: each.voltage_pu[index], "Voltage (pu)", "pu")
-        if result.replay.limited[index]:
-            series.with_limits(figure, scenario, selected.feeder.voltage_limits_pu)
-    elif selected.kind == "line":
-        figure = both(lambda each: each.flow_kva[index], "Flow (kVA)", "kVA")
-        if selected.element.rating_kva:
-            series.with_limits(figure, scenario, [selected.element.rating_kva])
-    elif selected.kind == "regulator":
-        figure = both(lambda each: each.taps[index], "Tap (steps)", "")
-    elif selected.kind == "capacitor":
-        figure = both(lambda each: _capacitor_kvar(selected, each), "Output (kvar)", "kvar")
-    else:
-        figure = series.day_figure(scenario, "Power (kW, kvar)")
-        figure.add_trace(series.line(scenario, scenario.der_kw[index], "Output", theme.SOLAR, "kW"))
-        absorbed = result.replay.der_kvar[index]
-        figure.add_trace(series.line(scenario, absorbed, "Absorbed", theme.PLAN, "kvar"))
-    margin = {"l": 0, "r": 4, "t": 4, "b": 0}
-    return figure.update_layout(margin=margin, font_size=11, showlegend=False, xaxis_nticks=5)
+def _regulator_facts(regulator: Regulator) -> Facts:
+    reach = f"{tap(regulator.min_tap)} to {tap(regulator.max_tap)}"
+    facts = [
+        ("Control", regulator.control),
+        ("Tap today", tap(regulator.tap)),
+        ("Range", f"{reach}, of {100 * regulator.step_pu:.4g} % each"),
+    ]
+    if regulator.control == "local" and regulator.bandwidth_pu:
+        facts.append(
+            ("Band", f"{regulator.reference_pu:.4f} ± {regulator.bandwidth_pu / 2:.4f} pu")
+        )
+    return facts
 
 
-def _capacitor_kvar(selected: Selected, replay: Replay) -> Any:
-    bus = [each.id for each in selected.feeder.buses].index(selected.element.bus)
-    return selected.element.kvar * replay.voltage_pu[bus] ** 2
+def _line_facts(line: Line) -> Facts:
+    return [
+        ("R, X" + ", balanced" * bool(line.from_nodes), f"{line.r_ohm:.4f}, {line.x_ohm:.4f} Ω"),
+        *_given("Length", f"{line.length_km:.3g} km" if line.length_km else None),
+        *_given("Today", line.switch and line.switch + ", locked" * line.locked),
+    ]
+
+
+def facts_now(selected: Selected, moment: Moment, lens: Lens) -> Facts:
+    """Over a whole day: the range of each figure."""
+    replay, index, element = moment.replay, selected.index, selected.element
+
+    def told(values: Any, text: Any) -> str:
+        ends = [values.min(), values.max()] if moment.step is None else [values[moment.step]]
+        return " to ".join(dict.fromkeys(map(text, ends)))
+
+    def voltage(at: int) -> tuple[str, str]:
+        name = replay.gauges.name[at]
+        return f"Phase {name}" if name else "Voltage", told(replay.gauge_pu[at], lens.voltage)
+
+    if selected.kind in ("bus", "load"):
+        return [voltage(at) for at in selected.gauges(replay)]
+    if selected.kind == "capacitor":
+        steps_on = replay.capacitor_steps[index]
+        return [("State", told(steps_on, lambda count: capacitor_state(element, count)))]
+    if selected.kind == "der":
+        return [
+            ("Output", told(replay.scenario.der_kw[index], lambda kw: amount(kw, "kW"))),
+            ("Absorbing", told(replay.der_kvar[index], lambda kvar: amount(kvar, "kvar"))),
+            ("Its voltage", told(replay.der_voltage_pu[index], lens.voltage)),
+        ]
+    if selected.kind == "regulator":
+        position = told(replay.taps[index], lambda each: tap(int(each)))
+        return [("Tap", position), *_flow_facts(selected, moment)]
+    if element.id in moment.switch_states["open"]:
+        return [("State", "open")]
+    closed = moment.step is not None and getattr(element, "switch", None)
+    return [*_given("State", "closed" if closed else None), *_flow_facts(selected, moment)]
+
+
+def _flow_facts(selected: Selected, moment: Moment) -> Facts:
+    replay, leads, facts = moment.replay, selected.leads(moment.replay), []
+    if moment.step is not None:
+        flow_kw = float(replay.lead_kw[leads, moment.step].sum())
+        toward = selected.element.to_bus if flow_kw >= 0 else selected.element.from_bus
+        facts.append(("Flow", f"{amount(abs(flow_kw), 'kW')} toward {toward}"))
+    for lead in leads:
+        step = int(replay.lead_kva[lead].argmax()) if moment.step is None else moment.step
+        name, loading = replay.leads.name[lead], replay.lead_loading[lead, step]
+        text = amount(replay.lead_kva[lead, step], "kVA")
+        text += f", {100 * loading:.0f} % of rating" if loading else ""
+        text += f" at {clock(replay.scenario.times[step])}" if moment.step is None else ""
+        facts.append((f"Phase {name}" if name else "Apparent power", text))
+    return facts

@@ -1,9 +1,12 @@
-"""A feeder as Cytoscape elements. They never change with time: see frames.py for what does.
+"""A feeder as columns, from which assets/graph-parts.js makes the map's elements.
 
-Switches and regulators are symbols halfway along their line. PVs and capacitors hang off their
-bus, at an `offset` in screen pixels that assets/graph.js keeps as the zoom changes.
+Nothing here changes with time: see frames.py for what does. The wires are sent apart from the
+symbols, because most edits change only a symbol. Switches, regulators and transformers sit halfway
+along their branch. PVs and capacitors hang off their bus, at an offset in screen pixels.
 """
 
+import hashlib
+import json
 import math
 from collections import Counter
 from dataclasses import dataclass
@@ -12,70 +15,111 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from dnr_core.figures.distance import SECONDARY_BELOW_KV
 from dnr_core.model.arrays import Floats
-from dnr_core.model.branches import Line, Regulator
-from dnr_core.model.feeder import Feeder
+from dnr_core.model.branches import Branch, Line, Regulator, Transformer
+from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.model.positions import bus_positions
+from dnr_core.model.wiring import PHASE_NAMES, PHASE_NODES
 
-Element = dict[str, Any]
+Symbol = dict[str, Any]
 # Above right is left to the bus's label.
 SIDES_PX = np.array([(-19, 0), (0, 19), (-14, 14), (14, 14), (-14, -14), (19, 3), (-3, -19)])
+ABREAST_PX = 17  # between units that join the same two buses
 
 
 @dataclass(frozen=True)
 class Drawing:
-    elements: list[Element]
-    size: tuple[float, float]
-    spacing: float  # a typical line's length, which says at what zoom labels have room
+    """`wires` has the buses, and a link for each pair of buses that a branch joins."""
+
+    wires: dict[str, Any]
+    symbols: list[Symbol]
 
 
 def draw(feeder: Feeder) -> Drawing:
     points = bus_positions(feeder)
-    at = {bus.id: point for bus, point in zip(feeder.buses, points, strict=True)}
-    sources = {source.bus for source in feeder.sources}
-    elements = [
-        _node("bus", bus.id, at[bus.id], "source" if bus.id in sources else "bus", index=index)
-        for index, bus in enumerate(feeder.buses)
+    index = {bus.id: at for at, bus in enumerate(feeder.buses)}
+    branches, elements = feeder.branches, branch_elements(feeder)
+    links = [
+        (at, index[branch.buses[0]], index[bus])
+        for at, branch in enumerate(branches)
+        for bus in branch.buses[1:]
     ]
-    lengths = [math.dist(at[line.from_bus], at[line.to_bus]) for line in feeder.lines]
-    spacing = float(np.median([length for length in lengths if length] or [100]))
-    common = len(feeder.switches) > len(feeder.lines) / 2  # Then closed ones are drawn small.
-    for index, line in enumerate(feeder.lines):
-        if line.switch:
-            middle = _middle(at[line.from_bus], at[line.to_bus], points, line.switch == "open")
-            elements += _through_symbol("line", line, middle, index=index, common=common)
-        else:
-            elements.append(_edge("line", line.id, *_ends(line), index=index))
-    for regulator in feeder.regulators:
-        middle = (at[regulator.from_bus] + at[regulator.to_bus]) / 2
-        elements += _through_symbol("regulator", regulator, middle)
-    elements += _hanging(feeder, at)
-    width, height = points.max(axis=0).round(1).tolist()
-    return Drawing(elements, (width, height), spacing)
-
-
-def _node(kind: str, name: str, point: Floats, symbol: str, **data: Any) -> Element:
-    x, y = point.round(3).tolist()
-    return {
-        "data": {"id": f"{kind}:{name}", "kind": kind, "name": name, "symbol": symbol, **data},
-        "position": {"x": x, "y": y},
+    ends = points[np.array([link[1:] for link in links], dtype=int).reshape(-1, 2)]
+    lengths = np.hypot(*(ends[:, 1] - ends[:, 0]).T)
+    has_primary = any(bus.kv >= SECONDARY_BELOW_KV for bus in feeder.buses)
+    secondary = [has_primary and bus.kv < SECONDARY_BELOW_KV for bus in feeder.buses]
+    starts = [index[branch.from_bus] for branch in branches]
+    wires = {
+        "buses": list(index),
+        "points": points.round(3).tolist(),
+        "secondary": "".join("01"[each] for each in secondary),
+        "sources": [index[source.bus] for source in feeder.sources],
+        "links": links,
+        "kinds": [kind for kind, _ in elements],
+        "names": [name for _, name in elements],
+        "laterals": [
+            "" if secondary[start] else lateral_phases(branch, feeder.buses[start])
+            for branch, start in zip(branches, starts, strict=True)
+        ],
+        "size": points.max(axis=0).round(1).tolist(),
+        # A typical line's length, which says at what zoom labels have room.
+        "spacing": float(np.median(lengths[lengths > 0])) if lengths.any() else 100.0,
     }
+    wires["digest"] = hashlib.sha256(json.dumps(wires).encode()).hexdigest()[:16]
+    symbols = _on_branches(feeder, elements, points, index) + _hanging(feeder, points, index, ends)
+    return Drawing(wires, symbols)
 
 
-def _edge(kind: str, name: str, source: str, target: str, **data: Any) -> Element:
-    return {"data": {"source": source, "target": target, "kind": kind, "name": name, **data}}
+def branch_elements(feeder: Feeder) -> list[tuple[str, str]]:
+    """The kind and id that each branch is selected by. A regulator stands for its transformer."""
+    regulated = {each.transformer: each.id for each in reversed(feeder.regulators)}
+    kinds = {Line: "line", Transformer: "transformer", Regulator: "regulator"}
+    return [
+        ("regulator", regulated[branch.id])
+        if branch.id in regulated
+        else (kinds[type(branch)], branch.id)
+        for branch in feeder.branches
+    ]
 
 
-def _ends(branch: Line | Regulator) -> tuple[str, str]:
-    return f"bus:{branch.from_bus}", f"bus:{branch.to_bus}"
+def phases_named(nodes: Any) -> str:
+    return "".join(
+        name for node, name in zip(PHASE_NODES, PHASE_NAMES, strict=True) if node in nodes
+    )
 
 
-def _through_symbol(
-    kind: str, branch: Line | Regulator, middle: Floats, **data: Any
-) -> list[Element]:
-    node = _node(kind, branch.id, middle, "switch" if kind == "line" else kind, **data)
-    halves = [_edge(kind, branch.id, end, node["data"]["id"], **data) for end in _ends(branch)]
-    return [node, *halves]
+def lateral_phases(branch: Branch, start: Bus) -> str:
+    """Such as "B" or "AC"; empty for all three, and in a balanced feeder."""
+    if isinstance(branch, Transformer):
+        nodes: Any = {node for pair in branch.windings[0].across for node in pair}
+    else:
+        nodes = getattr(branch, "from_nodes", ()) or start.nodes
+    return phases_named(nodes).removeprefix("ABC")
+
+
+def _on_branches(
+    feeder: Feeder, elements: list[tuple[str, str]], points: Floats, index: dict[str, int]
+) -> list[Symbol]:
+    common = len(feeder.switches) > len(feeder.lines) / 2  # Then closed ones are drawn small.
+    abreast: dict[frozenset[int], list[Symbol]] = {}
+    for at, (branch, (kind, name)) in enumerate(zip(feeder.branches, elements, strict=True)):
+        switch = getattr(branch, "switch", None)
+        if kind == "line" and not switch:
+            continue
+        ends = [index[branch.from_bus], index[branch.to_bus]]
+        middle = _middle(points[ends[0]], points[ends[1]], points, switch == "open")
+        symbol = {"kind": kind, "name": name, "branch": at, "buses": ends}
+        symbol |= {"symbol": "switch", "common": common} if switch else {"symbol": kind}
+        abreast.setdefault(frozenset(ends), []).append(symbol | {"at": middle.round(3).tolist()})
+    for units in (units for units in abreast.values() if len(units) > 1):
+        start, end = points[units[0]["buses"]]
+        angle = math.atan2(*(end - start))
+        for place, unit in enumerate(units):
+            aside_px = ABREAST_PX * (place - (len(units) - 1) / 2)
+            unit["offset"] = [round(aside_px * f(angle), 1) for f in (math.cos, math.sin)]
+            unit["offset"][0] *= -1
+    return [symbol for units in abreast.values() for symbol in units]
 
 
 def _middle(start: Floats, end: Floats, points: Floats, is_tie: bool) -> Floats:
@@ -90,21 +134,21 @@ def _middle(start: Floats, end: Floats, points: Floats, is_tie: bool) -> Floats:
     return middle + 0.15 * length * across if in_the_way.any() else middle
 
 
-def _hanging(feeder: Feeder, at: dict[str, Floats]) -> list[Element]:
+def _hanging(feeder: Feeder, points: Floats, index: dict[str, int], ends: Floats) -> list[Symbol]:
     """Each on the side of its bus that has the most room."""
-    devices = [("der", der.id, der.bus) for der in feeder.ders]
-    devices += [("capacitor", each.id, each.bus) for each in feeder.capacitors]
-    ends = [(at[line.from_bus], at[line.to_bus]) for line in feeder.lines] if devices else []
-    starts, stops = np.reshape(ends, (-1, 2, 2)).swapaxes(0, 1)
-    along = np.linspace(starts, stops, 9).reshape(-1, 2)
-    ink = KDTree(np.vstack([along, list(at.values())]))
-    taken: Counter[str] = Counter()
-    elements = []
+    devices = [("der", der.id, index[der.bus]) for der in feeder.ders]
+    devices += [("capacitor", each.id, index[each.bus]) for each in feeder.capacitors]
+    if not devices:
+        return []
+    along = np.linspace(ends[:, 0], ends[:, 1], 9).reshape(-1, 2)
+    ink = KDTree(np.vstack([along, points]), balanced_tree=False)
+    taken: Counter[int] = Counter()
+    symbols = []
     for kind, name, bus in devices:
-        room, _ = ink.query(at[bus] + 1.5 * SIDES_PX)
+        room, _ = ink.query(points[bus] + 1.5 * SIDES_PX)
         sides = np.argsort(-room.round(1), kind="stable")
         offset = SIDES_PX[sides[taken[bus] % len(sides)]].tolist()
         taken[bus] += 1
-        node = _node(kind, name, at[bus], kind, bus=f"bus:{bus}", offset=offset)
-        elements += [node, _edge(kind, name, f"bus:{bus}", node["data"]["id"])]
-    return elements
+        place = {"buses": [bus], "at": points[bus].round(3).tolist(), "offset": offset}
+        symbols.append({"kind": kind, "name": name, "symbol": kind, **place})
+    return symbols

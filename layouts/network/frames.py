@@ -1,15 +1,17 @@
-"""What the graph shows at one step, in one character for each bus and each line."""
+"""What the map shows at one moment, in one character for each bus and each branch."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dnr_core.model.arrays import Floats, Ints
+from dnr_core.figures.readings import on_phase
+from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Settings, settings_today
-from dnr_core.runs import Result
-from dnr_core.simulation.replay import VIOLATION_TOLERANCE, Replay
+from dnr_core.model.results import LIMIT_TOLERANCE
+from dnr_core.simulation.replay import Replay
 
 # Blue for low and orange for high. The first and last are for buses outside the limits.
 VOLTAGE_COLORS = (
@@ -17,56 +19,80 @@ VOLTAGE_COLORS = (
     *("#fdd9a8", "#fdae61", "#ec7f1d", "#8c2d04"),
 )
 FLOW_LEVELS = 8
-UNKNOWN = "-"
+UNKNOWN, ABSENT = "-", "x"  # no solution; not on the chosen phase
 
 
 @dataclass(frozen=True)
 class Moment:
-    """One step of a replay, with the settings then in force and those just before."""
+    """One step of a replay, or with `step` None the worst of its day at each place.
+
+    `schedule` is the one that was replayed; for the feeder as it is, today's settings alone.
+    """
 
     replay: Replay
-    step: int
-    settings: Settings
-    earlier: Settings
+    schedule: tuple[Settings, ...]
+    step: int | None
+
+    @property
+    def feeder(self) -> Feeder:
+        return self.replay.scenario.feeder
+
+    @property
+    def period(self) -> int:
+        return int(self.replay.period_of_step[self.step or 0])
+
+    @cached_property
+    def switch_states(self) -> dict[str, set[str]]:
+        """Which are open, which are not as today, and which have just gone back to that."""
+        today = set(settings_today(self.feeder).open_switches)
+        opened = [set(each.open_switches) for each in self.schedule]
+        if self.step is None:
+            moved = set().union(*(each ^ today for each in opened))
+            return {"open": set.intersection(*opened), "moved": moved, "returned": set()}
+        now, before = opened[self.period], [today, *opened][self.period]
+        return {"open": now, "moved": now ^ today, "returned": (now ^ before) - (now ^ today)}
+
+    def highest(self, values: Floats) -> Floats:
+        """From [place, step] to [place]."""
+        return values.max(axis=1, initial=0) if self.step is None else values[:, self.step]
+
+    @cached_property
+    def gauge_pu(self) -> Floats:
+        """[gauge]. Over a day, the reading that is furthest from the middle of the limits."""
+        highest_pu = self.highest(self.replay.gauge_pu).astype(float)
+        if self.step is not None:
+            return highest_pu
+        lowest_pu, middle_pu = self.replay.gauge_pu.min(axis=1), self.middle_pu
+        return np.where(highest_pu - middle_pu > middle_pu - lowest_pu, highest_pu, lowest_pu)
+
+    @property
+    def middle_pu(self) -> float:
+        return sum(self.feeder.voltage_limits_pu) / 2
 
 
-def moment_of(result: Result, step: int, as_it_is: bool) -> Moment:
-    step = min(step, result.replay.scenario.step_count - 1)
-    today = settings_today(result.plan.feeder)
-    if as_it_is:
-        return Moment(result.baseline, step, today, today)
-    index = int(result.replay.period_of_step[step])
-    periods = result.plan.periods
-    return Moment(result.replay, step, periods[index], periods[index - 1] if index else today)
+def frame(moment: Moment, phase: str | None, full_flow_kva: float) -> dict[str, Any]:
+    """States are lists of branches, by their index."""
+    replay, feeder = moment.replay, moment.feeder
+    gauges, leads = on_phase(replay, phase), on_phase(replay, phase, replay.leads)
 
+    bus_pu = np.full(len(feeder.buses), np.nan)
+    worst_last = np.argsort(np.abs(moment.gauge_pu - moment.middle_pu))
+    worst_last = worst_last[gauges[worst_last]]
+    bus_pu[replay.gauges.element[worst_last]] = moment.gauge_pu[worst_last]
+    voltage = voltage_levels(bus_pu, feeder.voltage_limits_pu)
+    voltage = np.where(replay.limited, voltage, voltage.clip(1, len(VOLTAGE_COLORS) - 2))
 
-def moved_switches(moment: Moment) -> set[str]:
-    """Those that are not as they are today."""
-    today = settings_today(moment.replay.scenario.feeder).open_switches
-    return set(moment.settings.open_switches).symmetric_difference(today)
-
-
-def returned_switches(moment: Moment) -> set[str]:
-    """Those that went back to today's state as the period began."""
-    operated = set(moment.settings.open_switches) ^ set(moment.earlier.open_switches)
-    return operated - moved_switches(moment)
-
-
-def frame(moment: Moment, full_flow_kva: float) -> dict[str, Any]:
-    replay, step = moment.replay, moment.step
-    feeder = replay.scenario.feeder
-    voltage = voltage_levels(replay.voltage_pu[:, step], feeder.voltage_limits_pu)
-    within = voltage.clip(1, len(VOLTAGE_COLORS) - 2)
-    share = np.sqrt(replay.flow_kva[:, step] / (full_flow_kva or 1))
-    rating_kva = np.array([line.rating_kva or np.inf for line in feeder.lines])
-    overloaded = replay.flow_kva[:, step] > rating_kva * (1 + VIOLATION_TOLERANCE)
+    branch, count = replay.leads.element[leads], len(feeder.branches)
+    flow_kva = np.bincount(branch, moment.highest(replay.lead_kva)[leads], count)
+    flow = np.minimum(FLOW_LEVELS * np.sqrt(flow_kva / (full_flow_kva or 1)), FLOW_LEVELS - 1)
+    overloaded = moment.highest(replay.lead_loading)[leads] > 1 + LIMIT_TOLERANCE
+    steps_on = moment.highest(replay.capacitor_steps)
     return {
-        "voltage": _digits(np.where(replay.limited, voltage, within)),
-        "flow": _digits(np.minimum(share * FLOW_LEVELS, FLOW_LEVELS - 1).astype(int)),
-        "open": list(moment.settings.open_switches),
-        "moved": sorted(moved_switches(moment)),
-        "returned": sorted(returned_switches(moment)),
-        "overloaded": [feeder.lines[index].id for index in np.flatnonzero(overloaded)],
+        "voltage": _digits(voltage, np.isnan(bus_pu)),
+        "flow": _digits(flow.astype(int), np.bincount(branch, minlength=count) == 0),
+        **{state: _lines(feeder, names) for state, names in moment.switch_states.items()},
+        "overloaded": np.unique(branch[overloaded]).tolist(),
+        "off": [each.id for each, on in zip(feeder.capacitors, steps_on, strict=True) if not on],
     }
 
 
@@ -74,16 +100,20 @@ def blank_frame(feeder: Feeder) -> dict[str, Any]:
     """For a feeder whose power flow has no solution."""
     return {
         "voltage": UNKNOWN * len(feeder.buses),
-        "flow": "1" * len(feeder.lines),
-        "open": list(settings_today(feeder).open_switches),
+        "flow": "1" * len(feeder.branches),
+        "open": _lines(feeder, set(settings_today(feeder).open_switches)),
     }
 
 
 def voltage_levels(voltage_pu: Floats, limits_pu: tuple[float, float]) -> Ints:
     """Indexes into `VOLTAGE_COLORS`."""
-    low, high = limits_pu[0] - VIOLATION_TOLERANCE, limits_pu[1] + VIOLATION_TOLERANCE
+    low, high = limits_pu[0] - LIMIT_TOLERANCE, limits_pu[1] + LIMIT_TOLERANCE
     return np.searchsorted(np.linspace(low, high, len(VOLTAGE_COLORS) - 1), voltage_pu)
 
 
-def _digits(levels: Ints) -> str:
-    return (levels + ord("0")).astype(np.uint8).tobytes().decode()
+def _lines(feeder: Feeder, names: set[str]) -> list[int]:
+    return [at for at, line in enumerate(feeder.lines) if line.id in names] if names else []
+
+
+def _digits(levels: Ints, absent: Bools) -> str:
+    return np.where(absent, ord(ABSENT), levels + ord("0")).astype(np.uint8).tobytes().decode()

@@ -1,38 +1,50 @@
-"""The key under the graph."""
+"""The key under the map."""
 
 from dash import html
 from dash.development.base_component import Component
 
+from dnr_core.figures.readings import voltage_scale
+from layouts.lens import Lens
 from layouts.network.frames import VOLTAGE_COLORS
 from layouts.network.scene import Scene
 
 
-def legend(scene: Scene, full_flow_kva: float) -> list[Component]:
-    feeder = scene.feeder
-    low_pu, high_pu = feeder.voltage_limits_pu
+def legend(scene: Scene, lens: Lens) -> list[Component]:
+    feeder, replay = scene.feeder, scene.replay()
+    scale, unit, _ = voltage_scale(lens.base_v)
+    low, high = (scale * limit_pu for limit_pu in feeder.voltage_limits_pu)
     below, *within, above = (html.I(style={"background": color}) for color in VOLTAGE_COLORS)
-    keys = [_symbol("source", "Source")]
-    keys += [_symbol("regulator", "Regulator")] if feeder.regulators else []
-    keys += [_symbol("der", "PV")] if feeder.ders else []
-    keys += [_symbol("capacitor", "Capacitor")] if feeder.capacitors else []
-    if feeder.switches:
-        keys += [_mark("closed", "Closed"), _mark("open", "Open")]
-    if feeder.switches and scene.result:
-        keys.append(_mark("moved", "Moved", "Not as it is today"))
-    if feeder.switches and scene.has_day:
-        keys.append(_mark("returned", "Back", "Moved back to today's state as this period began"))
-    if any(line.rating_kva for line in feeder.lines):
-        keys.append(_mark("overloaded", "Overloaded"))
-    scales = [
-        html.Span([f"{low_pu:g}", html.Span(within, className="ramp"), f"{high_pu:g} pu"]),
+    regulated = {each.transformer for each in feeder.regulators}
+    symbols = (
+        ("source", "Source", True),
+        ("regulator", "Regulator", feeder.regulators),
+        ("transformer", "Transformer", any(t.id not in regulated for t in feeder.transformers)),
+        ("der", "PV", feeder.ders),
+        ("capacitor", "Capacitor", feeder.capacitors),
+    )
+    laterals = feeder.model != "balanced" and any(len(bus.phases) < 3 for bus in feeder.buses)
+    back = "Moved back to today's state as this period began"
+    marks = (
+        ("closed", "Closed", None, feeder.switches),
+        ("open", "Open", None, feeder.switches),
+        ("moved", "Moved", "Not as it is today", feeder.switches and scene.result),
+        ("returned", "Back", back, feeder.switches and scene.has_day),
+        ("lateral", "1 or 2 phases", "Come closer to see which", laterals),
+        ("overloaded", "Overloaded", None, replay and replay.lead_loading[:, 0].any()),
+    )
+    keys = [_symbol(name, label) for name, label, shown in symbols if shown]
+    keys += [_mark(name, label, title) for name, label, title, shown in marks if shown]
+    keys += [
+        html.Span([f"{low:g}", html.Span(within, className="ramp"), f"{high:g} {unit}"]),
         html.Span([html.Span([below, above], className="outside"), "Out of limits"]),
-        _mark("flow", f"0–{full_flow_kva:,.0f} kVA", "A line's width shows its flow"),
+        _mark("flow", f"0–{scene.full_flow_kva:,.0f} kVA", "A line's width shows its flow"),
     ]
-    return [html.Div(keys, className="keys"), html.Div(scales, className="keys")]
+    return keys
 
 
 def _symbol(name: str, label: str) -> Component:
-    return html.Span([html.Img(src=f"assets/symbols/{name}.svg", alt=""), label])
+    title = "Faint while it is switched off" if name == "capacitor" else None
+    return html.Span([html.Img(src=f"assets/symbols/{name}.svg", alt=""), label], title=title)
 
 
 def _mark(name: str, label: str, title: str | None = None) -> Component:

@@ -1,30 +1,37 @@
-"""The panel beside the graph: the selected element, or else the period and what was read."""
+"""The panel beside the map: a table or the overview, and the selected element."""
 
 from typing import Any
 
+import numpy as np
 from dash import Dash, Input, Output, html
 from dash.development.base_component import Component
 
+from dnr_core.figures.readings import judged
 from dnr_core.model.plan import Period
 from dnr_core.runs import Workspace
-from layouts import ids
+from layouts import ids, lens
 from layouts.actions import Data
+from layouts.day.devices import banks, capacitor_state
 from layouts.day.dictionary import Dictionary
-from layouts.network import details, reading
-from layouts.network.frames import Moment, moved_switches
-from layouts.network.scene import SCENE, Scene
+from layouts.lens import Lens
+from layouts.network import details, problems, reading
+from layouts.network.element_day import through_the_day
+from layouts.network.frames import Moment
+from layouts.network.scene import SCENE, SIDE, Scene, Scenes
 from layouts.widgets import aria, button, callout, chart, color_keys, facts, names
 from layouts.wording import amount, clock, sentence, span, tap
 
 NO_SOLUTION = "At nominal load the power flow has no solution. Check the units, or scale the load."
+MOST_DEVICES = 16  # of one kind, in the overview
 
 
 def layout() -> Component:
     close = button("Close", "details-close", "quiet", small=True)
     element = [
         html.Header([html.H2(id="details-title"), close]),
-        html.Div(id=ids.DETAILS_ACTIONS),
         html.Div(id="details-now", className="stack tight"),
+        html.Div(id="details-day", className="stack tight"),
+        html.Div(id=ids.DETAILS_ACTIONS),
         html.Div(id="details-body", className="stack tight"),
     ]
     overview = [
@@ -32,37 +39,40 @@ def layout() -> Component:
         html.H2("What was read"),
         html.Div(id="reading", className="stack tight"),
     ]
+    parts = [
+        html.Div(element, id="details", className="stack tight", hidden=True),
+        html.Div(overview, id="overview", className="stack tight"),
+    ]
     return html.Aside(
-        [
-            html.Div(element, id="details", className="stack", hidden=True),
-            html.Div(overview, id="overview", className="stack tight"),
-        ],
+        [*problems.layout(), html.Div(parts, className="panel-rest", tabIndex=0)],
         className="card side-panel",
-        tabIndex=0,
         **aria(label="Details"),
     )
 
 
-def register(app: Dash, workspace: Workspace) -> None:
+def register(app: Dash, workspace: Workspace, scenes: Scenes) -> None:
+    problems.register(app, scenes)
+
     @app.callback(
         Output("details", "hidden"),
-        Output("overview", "hidden"),
         Output("details-title", "children"),
+        Output("details-day", "children"),
         Output("details-body", "children"),
         Input(ids.SELECTED, "data"),
         Input(SCENE, "data"),
+        Input(SIDE, "value"),
+        *lens.INPUTS,
     )
-    def show_element(selection: Data, data: dict[str, Any]) -> tuple[Any, ...]:
-        scene = Scene.load(workspace, data)
-        selected = details.find(scene.feeder, selection)
-        if not selected:
-            return True, False, None, None
-        body = [facts(details.own_facts(selected))]
+    def show_element(selection: Data, key: Any, side: str, *chosen: Any) -> tuple[Any, ...]:
+        scene = scenes[key]
+        if not (selected := details.find(scene.feeder, selection)):
+            return True, None, None, None
+        day = None
         if scene.result and scene.has_day:
-            figure = details.through_the_day(selected, scene.result)
+            figure = through_the_day(selected, scene.result, side, Lens.on(scene.feeder, *chosen))
             keys = color_keys((trace.line.color, trace.name) for trace in figure.data)
-            body = [keys, chart(figure, height=190), *body]
-        return False, True, selected.title, body
+            day = [keys, chart(figure, height=150)]
+        return False, selected.title, day, facts(details.own_facts(selected))
 
     @app.callback(
         Output("reading", "children"), Input(ids.FEEDER, "data"), Input(ids.PROFILE, "data")
@@ -70,6 +80,12 @@ def register(app: Dash, workspace: Workspace) -> None:
     def show_reading(feeder_id: str, profile: Data) -> list[Component | None]:
         return reading.what_was_read(workspace, workspace.inputs.feeder(feeder_id), profile)
 
+    app.clientside_callback(
+        "(tab, nothingSelected) => tab !== 'overview' || !nothingSelected",
+        Output("overview", "hidden"),
+        Input(problems.TAB, "value"),
+        Input("details", "hidden"),
+    )
     app.clientside_callback(
         "() => null",
         Output(ids.SELECTED, "data"),
@@ -83,50 +99,75 @@ def caption(scene: Scene, moment: Moment | None) -> str:
         return "As it is, at nominal load"
     if not scene.has_day or not moment:
         return "At nominal load"
+    if moment.step is None:
+        return "All day"
     return f"At {clock(moment.replay.scenario.times[moment.step])}"
 
 
-def element_now(scene: Scene, moment: Moment | None, selection: Data) -> list[Component]:
+def element_now(
+    scene: Scene, moment: Moment | None, selection: Data, lens: Lens
+) -> list[Component]:
     selected = details.find(scene.feeder, selection)
     if not selected or not moment:
         return []
-    return [html.H3(caption(scene, moment)), facts(details.facts_now(selected, moment))]
+    return [html.H3(caption(scene, moment)), facts(details.facts_now(selected, moment, lens))]
 
 
-def overview_now(scene: Scene, moment: Moment | None) -> list[Component | None]:
+def overview_now(scene: Scene, moment: Moment | None, lens: Lens) -> list[Component | None]:
     if not moment:
         return [callout(NO_SOLUTION, "warn")]
     if not scene.result:
         return []
-    settings, replay = moment.settings, moment.replay
+    settings, states = moment.schedule[moment.period], moment.switch_states
     title, fault = "As it is", None
-    rows: list[tuple[str, Any]] = [("Open", names(settings.open_switches))]
+    rows: list[tuple[str, Any]] = [("Open", names(list(states["open"])))]
     if isinstance(settings, Period):
-        index = int(replay.period_of_step[moment.step])
-        title = f"Period {index + 1}, {span(settings)}" if scene.has_day else "The plan"
-        if scene.has_day:
-            rows.insert(0, ("Settings", Dictionary.of(scene.result.plan).label(index)))
-        rows.append(("Moved", names(list(moved_switches(moment)))))
-        fault = callout(sentence(settings.message), "bad small") if settings.message else None
+        title = "The plan"
+        rows.append(("Moved", names(list(states["moved"]))))
+        if scene.has_day and moment.step is not None:
+            title = f"Period {moment.period + 1}, {span(settings)}"
+            rows.insert(0, ("Settings", Dictionary.of(scene.result.plan).label(moment.period)))
+        if settings.message and moment.step is not None:
+            fault = callout(sentence(settings.message), "bad small")
     return [
         html.H2(title),
         facts(rows),
         html.H3(caption(scene, moment)),
-        facts(_state(scene, moment)),
+        facts([*_extremes(moment, lens), *_devices(moment)]),
         fault,
         html.Hr(),
     ]
 
 
-def _state(scene: Scene, moment: Moment) -> list[tuple[str, str]]:
-    replay, step, feeder = moment.replay, moment.step, scene.feeder
-    buses = (replay.limited if replay.limited.any() else ~replay.limited).nonzero()[0]
-    voltage_pu = replay.voltage_pu[buses, step]
-    low, high = (feeder.buses[buses[at]].id for at in (voltage_pu.argmin(), voltage_pu.argmax()))
-    taps = zip(feeder.regulators, replay.taps[:, step].tolist(), strict=True)
-    return [
-        ("Loss", amount(replay.loss_kw[step], "kW")),
-        ("Lowest", f"{voltage_pu.min():.4f} pu at {low}"),
-        ("Highest", f"{voltage_pu.max():.4f} pu at {high}"),
-        *((f"Tap of {regulator.id}", tap(position)) for regulator, position in taps),
+def _extremes(moment: Moment, lens: Lens) -> list[tuple[str, str]]:
+    replay, whole_day = moment.replay, moment.step is None
+    steps = slice(None) if moment.step is None else slice(moment.step, moment.step + 1)
+    loss = replay.summary.loss_kwh if whole_day else replay.loss_kw[steps][0]
+    rows = [("Loss", amount(loss, "kWh" if whole_day else "kW"))]
+    if len(gauges := np.flatnonzero(judged(replay, lens.phase))):
+        voltage_pu = replay.gauge_pu[gauges, steps]
+        for name, at in (("Lowest", voltage_pu.argmin()), ("Highest", voltage_pu.argmax())):
+            row, step = np.unravel_index(at, voltage_pu.shape)
+            bus = moment.feeder.buses[replay.gauges.element[gauges[row]]]
+            place = f"{bus.id} {replay.gauges.name[gauges[row]]}".strip()
+            time = f", {clock(replay.scenario.times[step])}" if whole_day else ""
+            rows.append((name, f"{lens.voltage(voltage_pu[row, step])} at {place}{time}"))
+    return rows
+
+
+def _devices(moment: Moment) -> list[tuple[str, str]]:
+    if moment.step is None:
+        return []
+    replay, feeder = moment.replay, moment.feeder
+    taps = {each.id: int(replay.taps[at, moment.step]) for at, each in enumerate(feeder.regulators)}
+    regulators = [
+        (f"Tap of {', '.join(units)}", ", ".join(tap(taps[unit]) for unit in units))
+        for units in ([each.id for each in bank] for bank in banks(feeder))
     ]
+    capacitors = [
+        (f"Capacitor {bank.id}", capacitor_state(bank, steps_on))
+        for bank, steps_on in zip(
+            feeder.capacitors, replay.capacitor_steps[:, moment.step], strict=True
+        )
+    ]
+    return regulators[:MOST_DEVICES] + capacitors[:MOST_DEVICES]

@@ -29,10 +29,14 @@ def what_was_read(workspace: Workspace, feeder: Feeder, profile: Data) -> list[C
 
 def _feeder_reading(feeder: Feeder) -> list[Component]:
     ties = sum(line.switch == "open" for line in feeder.switches)
+    regulated = {each.transformer for each in feeder.regulators}
+    transformers = sum(each.id not in regulated for each in feeder.transformers)
     pv_kw = sum(der.kw for der in feeder.ders)
     rows = [
+        ("Model", "Balanced" if feeder.model == "balanced" else "Three phases"),
         ("Buses", f"{len(feeder.buses):,}"),
         ("Switches", f"{len(feeder.switches):,}, with {ties:,} open" if feeder.switches else "0"),
+        *([("Transformers", f"{transformers:,}")] if transformers else []),
         ("Regulators", f"{len(feeder.regulators):,}"),
         *([("Capacitors", f"{len(feeder.capacitors):,}")] if feeder.capacitors else []),
         ("PV", f"{len(feeder.ders):,}, of {pv_kw:,.0f} kW in all" if feeder.ders else "0"),

@@ -1,18 +1,26 @@
-"""What the graph is coloured by: the plan on show, or else the working feeder at nominal load."""
+"""What the map is coloured by: the plan on show, or else the working feeder at nominal load."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import settings_today
 from dnr_core.runs import Result, Workspace
-from dnr_core.simulation.replay import snapshot_flow
+from dnr_core.runs.recent import Recent
+from dnr_core.simulation.replay import Replay, snapshot_flow
 from layouts import actions
 from layouts.actions import Data
-from layouts.network.frames import Moment, moment_of
+from layouts.network.frames import Moment
 
 SCENE = "graph-scene"  # {"feeder": its id, "run": the run on show if it is that feeder's}
+SIDE = "graph-side"  # "plan" or "baseline"
+STEP = "graph-step"  # None for the worst of the day
+SIDES = {"plan": "Plan", "baseline": "As it is"}
 
 
 @dataclass(frozen=True)
@@ -20,41 +28,67 @@ class Scene:
     feeder: Feeder
     result: Result | None
 
-    @classmethod
-    def load(cls, workspace: Workspace, data: dict[str, Data]) -> "Scene":
-        if result := actions.shown_result(workspace, data["run"]):
-            return cls(result.plan.feeder, result)
-        return cls(workspace.inputs.feeder(str(data["feeder"])), None)
-
     @property
     def has_day(self) -> bool:
         return self.result is not None and self.result.replay.scenario.step_count > 1
 
-    def moment(self, step: int = 0, as_it_is: bool = False) -> Moment | None:
+    def replay(self, side: str = "plan") -> Replay | None:
         """None where the power flow has no solution."""
-        return moment_of(self.result, step, as_it_is) if self.result else self._at_nominal_load
+        if not self.result:
+            return self._at_nominal_load
+        return self.result.replay if side == "plan" else self.result.baseline
 
-    @property
-    def full_flow_kva(self) -> float:
-        """The flow of the widest line, the same all day and for the baseline."""
-        moments = [self.moment(as_it_is=each) for each in (False, True)]
-        return max(
-            (float(each.replay.flow_kva.max(initial=0)) for each in moments if each), default=0
-        )
+    def moment(self, step: int | None = 0, side: str = "plan") -> Moment | None:
+        if not (replay := self.replay(side)):
+            return None
+        planned = self.result.plan.periods if self.result and side == "plan" else None
+        if step is not None or not self.has_day:
+            step = min(step or 0, replay.scenario.step_count - 1)
+        return Moment(replay, planned or (settings_today(self.feeder),), step)
 
     @cached_property
-    def _at_nominal_load(self) -> Moment | None:
-        today = settings_today(self.feeder)
+    def full_flow_kva(self) -> float:
+        """The flow of the widest branch, the same all day and for the baseline."""
+        replays = (replay for side in SIDES if (replay := self.replay(side)))
+        peaks = (np.bincount(each.leads.element, each.lead_kva.max(axis=1)) for each in replays)
+        return max((float(each.max(initial=0)) for each in peaks), default=0)
+
+    @cached_property
+    def _at_nominal_load(self) -> Replay | None:
         try:
-            return Moment(snapshot_flow(self.feeder), 0, today, today)
+            return snapshot_flow(self.feeder)
         except InputError:
             return None
 
 
-def run_of_feeder(workspace: Workspace, run: Data, feeder_id: str) -> Data:
-    """The run, unless the feeder has since been edited or replaced."""
-    if not run:
-        return None
-    planned_id = workspace.runs.inputs_of(run["id"], run["cell"]).feeder_id
-    feeder = workspace.inputs.feeder
-    return run if planned_id == feeder_id or feeder(planned_id) == feeder(feeder_id) else None
+class Scenes:
+    """The last few, so that the callbacks of one click share one power flow."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._recent: Recent[Scene] = Recent(3)
+
+    def key(self, feeder_id: str, run: Data) -> dict[str, Any]:
+        """The run is dropped if its feeder has since been edited or replaced."""
+        if run:
+            planned_id = self._workspace.runs.inputs_of(run["id"], run["cell"]).feeder_id
+            feeder = self._workspace.inputs.feeder
+            if planned_id != feeder_id and feeder(planned_id) != feeder(feeder_id):
+                run = None
+        return {"feeder": feeder_id, "run": run}
+
+    def feeder(self, key: dict[str, Any]) -> Feeder:
+        """The scene's, with no wait for a replay."""
+        if run := key["run"]:
+            return self._workspace.runs.plan(run["id"], run["cell"]).feeder
+        return self._workspace.inputs.feeder(key["feeder"])
+
+    def __getitem__(self, key: dict[str, Any]) -> Scene:
+        return self._recent.get(json.dumps(key, sort_keys=True), lambda: self._load(key))
+
+    def _load(self, key: dict[str, Any]) -> Scene:
+        if result := actions.shown_result(self._workspace, key["run"]):
+            return Scene(result.plan.feeder, result)
+        scene = Scene(self._workspace.inputs.feeder(key["feeder"]), None)
+        scene.replay()  # solved while the other callbacks wait, and so only once
+        return scene

@@ -31,3 +31,6 @@ def _elements(feeder: Feeder) -> Iterator[tuple[str, str, str]]:
     yield from (("capacitor", "Capacitor", each.id) for each in feeder.capacitors)
     yield from (("bus", "Bus", bus.id) for bus in feeder.buses)
     yield from (("line", "Line", line.id) for line in feeder.lines if not line.switch)
+    regulated = {each.transformer for each in feeder.regulators}
+    transformers = (each for each in feeder.transformers if each.id not in regulated)
+    yield from (("transformer", "Transformer", each.id) for each in transformers)

@@ -1,4 +1,4 @@
-"""The period selector and the time slider under the graph."""
+"""Under the map: the periods, the time slider, and the times at which a limit is broken."""
 
 from typing import Any
 
@@ -6,16 +6,24 @@ import numpy as np
 from dash import ALL, Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
+from dnr_core.figures import theme
+from dnr_core.figures.readings import envelope_pu, on_phase, worst_step
+from dnr_core.model.arrays import Bools
 from dnr_core.model.plan import settings_today
-from dnr_core.runs import Result, Workspace
-from layouts import theme
+from dnr_core.model.results import LIMIT_TOLERANCE
+from dnr_core.runs import Result
+from dnr_core.simulation.replay import Replay
+from layouts import ids
 from layouts.day.dictionary import Dictionary
-from layouts.network.scene import SCENE, Scene
+from layouts.lens import Lens
+from layouts.network.scene import SCENE, SIDE, STEP, Scenes
 from layouts.widgets import aria
 from layouts.wording import clock, span
 
-SLIDER = "time-slider"
+SLIDER, WHOLE_DAY = "time-slider", "whole-day"
 BUTTONS = {"period-from": ALL, "to": ALL}
+MOST_NAMED_PERIODS = 6
+MOST_MARKS = 300  # along the slider, which is some 500 pixels long
 
 
 def layout() -> Component:
@@ -23,10 +31,16 @@ def layout() -> Component:
         0, 1, 1, value=0, id=SLIDER, marks=None, updatemode="drag", allow_direct_input=False
     )
     periods = html.Div(id="periods", className="periods", role="group", **aria(label="Period"))
-    return html.Div([periods, slider], id="timeline", className="timeline", hidden=True)
+    whole_day = html.Button(
+        "Worst of the day",
+        id=WHOLE_DAY,
+        title="Colour each bus by its worst voltage of the day, and each line by its highest flow",
+    )
+    clock_line = html.Div([periods, html.Div(id="breaches", className="breaches"), slider])
+    return html.Div([clock_line, whole_day], id="timeline", className="timeline", hidden=True)
 
 
-def register(app: Dash, workspace: Workspace) -> None:
+def register(app: Dash, scenes: Scenes) -> None:
     @app.callback(
         Output("timeline", "hidden"),
         Output("periods", "children"),
@@ -35,8 +49,8 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output(SLIDER, "value"),
         Input(SCENE, "data"),
     )
-    def lay_out_day(data: dict[str, Any]) -> tuple[Any, ...]:
-        scene = Scene.load(workspace, data)
+    def lay_out_day(key: dict[str, Any]) -> tuple[Any, ...]:
+        scene = scenes[key]
         if not scene.result or not scene.has_day:
             return True, [], 1, None, 0
         result, times = scene.result, scene.result.replay.scenario.times
@@ -44,30 +58,85 @@ def register(app: Dash, workspace: Workspace) -> None:
         marks = {int(step): clock(times[step]) for step in on_the_hour} or None
         return False, _period_buttons(result), len(times) - 1, marks, opening_step(result)
 
+    @app.callback(
+        Output("breaches", "children"),
+        Input(SCENE, "data"),
+        Input(SIDE, "value"),
+        Input(ids.PHASE, "data"),
+    )
+    def mark_breaches(key: dict[str, Any], side: str, phase: int | None) -> list[Component]:
+        scene = scenes[key]
+        replay = scene.replay(side) if scene.has_day else None
+        return breach_marks(replay, Lens.on(scene.feeder, phase).phase) if replay else []
+
     app.clientside_callback(
-        """() => {
-            const {callback_context: context, set_props} = dash_clientside;
+        f"""() => {{
+            const {{callback_context: context, set_props}} = dash_clientside;
             if (!context.triggered[0]?.value) return;
-            const {'period-from': from, to} = context.triggered_id;
-            set_props('time-slider', {value: Math.floor((from + to) / 2)});
-        }""",
+            const {{'period-from': from, to}} = context.triggered_id;
+            set_props('{SLIDER}', {{value: Math.floor((from + to) / 2)}});
+        }}""",
         Input(BUTTONS, "n_clicks"),
         prevent_initial_call=True,
     )
     app.clientside_callback(
-        "(step, ids) => ids.map(id => String(id['period-from'] <= step && step < id.to))",
-        Output(BUTTONS, "aria-pressed"),
+        f"""(step, _clicks, before) =>
+            dash_clientside.callback_context.triggered_id === '{WHOLE_DAY}' && before !== null
+                ? null : step""",
+        Output(STEP, "data"),
         Input(SLIDER, "value"),
+        Input(WHOLE_DAY, "n_clicks"),
+        State(STEP, "data"),
+    )
+    app.clientside_callback(
+        """(step, ids) => [
+            ids.map(id => String(step !== null && id['period-from'] <= step && step < id.to)),
+            String(step === null),
+        ]""",
+        Output(BUTTONS, "aria-pressed"),
+        Output(WHOLE_DAY, "aria-pressed"),
+        Input(STEP, "data"),
         State(BUTTONS, "id"),
     )
 
 
 def opening_step(result: Result) -> int:
-    """The heaviest step of the periods in which a switch has moved, or else of the day."""
+    """The worst moment if a limit is broken. Else the heaviest with a switch moved, or of all."""
+    replay = result.replay
+    if replay.out_of_limits.any() or replay.overloaded.any():
+        return worst_step(replay)
     today = set(settings_today(result.plan.feeder).open_switches)
     moved = np.array([set(period.open_switches) != today for period in result.plan.periods])
-    weight = moved[result.replay.period_of_step] if moved.any() else 1
-    return int(np.argmax(weight * result.replay.loss_kw))
+    return int(np.argmax((moved[replay.period_of_step] if moved.any() else 1) * replay.loss_kw))
+
+
+def breached(replay: Replay, phase: str | None) -> Bools:
+    """[step]: a voltage is out of limits, or a branch overloaded, on that phase."""
+    flags = replay.out_of_limits | replay.overloaded
+    if phase is None or not flags.any():
+        return flags
+    low_pu, high_pu = replay.scenario.feeder.voltage_limits_pu
+    lowest_pu, highest_pu = envelope_pu(replay, phase)
+    loading = replay.lead_loading[on_phase(replay, phase, replay.leads)].max(axis=0, initial=0)
+    excess = np.fmax(np.fmax(low_pu - lowest_pu, highest_pu - high_pu), loading - 1)
+    return flags & (excess > LIMIT_TOLERANCE)
+
+
+def breach_marks(replay: Replay, phase: str | None) -> list[Component]:
+    """A mark for each stretch of time. Those too close to tell apart are joined."""
+    times, steps = replay.scenario.times, np.flatnonzero(breached(replay, phase))
+    gaps = np.flatnonzero(np.diff(steps) > max(1, len(times) // MOST_MARKS))
+    return [
+        html.I(
+            title=f"A limit is broken from {clock(times[each[0]])} to {clock(times[each[-1]])}",
+            style={
+                "left": f"{each[0] / len(times):.3%}",
+                "width": f"{(each[-1] + 1 - each[0]) / len(times):.3%}",
+            },
+        )
+        for each in np.split(steps, gaps + 1)
+        if len(each)
+    ]
 
 
 def _period_buttons(result: Result) -> list[Component]:
@@ -75,7 +144,7 @@ def _period_buttons(result: Result) -> list[Component]:
     edges = np.searchsorted(result.replay.period_of_step, np.arange(len(periods) + 1)).tolist()
     return [
         html.Button(
-            span(period) if len(periods) <= 8 else str(index + 1),
+            span(period) if len(periods) <= MOST_NAMED_PERIODS else str(index + 1),
             id={"period-from": edges[index], "to": edges[index + 1]},
             title=f"Period {index + 1}, {span(period)}: {dictionary.label(index)}",
             style={
@@ -84,4 +153,5 @@ def _period_buttons(result: Result) -> list[Component]:
             },
         )
         for index, period in enumerate(periods)
+        if edges[index] < edges[index + 1]
     ]

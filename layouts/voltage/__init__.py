@@ -1,68 +1,162 @@
 """The Voltage & taps view: the AC replay of the plan beside that of the feeder as it is."""
 
-import numpy as np
-from dash import Dash, html
-from dash.development.base_component import Component
+from typing import Any
 
-from dnr_core.model.results import ReplaySummary
+import numpy as np
+from dash import Dash, Input, Output, State, dcc, html
+from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
+
+from dnr_core import figures
+from dnr_core.figures.readings import envelope_pu, worst_step
+from dnr_core.model.branches import Regulator
 from dnr_core.runs import Result, Workspace
+from dnr_core.simulation.replay import Replay
 from dnr_core.wording import counted, listed
-from layouts import plan_view
-from layouts.voltage import figures
+from layouts import actions, ids, lens, plan_view
+from layouts.actions import Data
+from layouts.day.devices import banks
+from layouts.lens import Lens
+from layouts.network.scene import SIDES, STEP
 from layouts.widgets import callout, card, chart, table
-from layouts.wording import tap
+from layouts.wording import clock, tap
 
 KEY = "voltage"
+MOMENTS = {"worst": "Worst", "highest": "Highest", "lowest": "Lowest", "map": "As on the map"}
 
 
 def layout() -> Component:
-    return plan_view.layout(KEY)
+    pickers = html.Div([lens.phase_picker(KEY), lens.base_picker(KEY)], className="row pickers")
+    return html.Div([pickers, plan_view.layout(KEY)], className="stack tight")
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    plan_view.register(app, workspace, KEY, draw)
+    plan_view.register(app, workspace, KEY, draw, stores=(ids.PHASE, ids.BASE_120))
+    lens.register(app, KEY)
 
-
-def draw(result: Result) -> list[Component]:
-    replays = result.replay, result.baseline
-    has_day = result.replay.scenario.step_count > 1
-    voltage = card(
-        "Voltage",
-        chart(figures.envelope_figure(*replays), id="envelope-chart", height=250),
-        note="From the lowest bus to the highest, in AC." if has_day else "At each bus, in AC.",
+    @app.callback(
+        Output("distance-content", "children"),
+        Input("distance-side", "value"),
+        Input("distance-moment", "value"),
+        Input(ids.VIEW, "data"),
+        State(STEP, "data"),
+        State(ids.RUN, "data"),
+        *lens.STATES,
     )
-    loss = card(
-        "Loss",
-        chart(figures.loss_figure(*replays), id="loss-chart", height=250),
-        note="In all lines and transformers, in AC.",
+    def show_distance(
+        side: str, moment: str, view: str, map_step: int | None, run: Data, *chosen: Any
+    ) -> list[Component]:
+        if view != KEY or not (result := actions.shown_result(workspace, run)):
+            raise PreventUpdate
+        return along_the_feeder(
+            result, side, moment, map_step, Lens.on(result.plan.feeder, *chosen)
+        )
+
+
+def draw(result: Result, *chosen: Any) -> list[Component | None]:
+    replays, feeder = (result.replay, result.baseline), result.plan.feeder
+    has_day, seen = result.replay.scenario.step_count > 1, Lens.on(feeder, *chosen)
+    phases = f"phase {seen.phase}" if seen.phase else "any phase"
+    note = "From the lowest bus to the highest" if has_day else "At each bus"
+    envelope = figures.voltage_figure(*replays, phase=seen.phase, base_v=seen.base_v)
+    cards = [
+        card(
+            "Voltage",
+            chart(envelope, id="envelope-chart", height=275),
+            note=note + ("." if feeder.model == "balanced" else f", on {phases}."),
+        ),
+        _distance_card(has_day),
+        card(
+            "Loss",
+            chart(figures.loss_figure(*replays), id="loss-chart", height=190),
+            note="In all lines and transformers.",
+        ),
+        *(_through_the_day(result) if has_day else _tap_table(result)),
+    ]
+    return [_faults(result.replay), html.Div(cards, className=f"columns {feeder.model}")]
+
+
+def _faults(replay: Replay) -> Component | None:
+    summary = replay.summary
+    faults = [
+        f"{counted(len(places), noun)} {what} ({listed(places, 3)})"
+        for places, noun, what in (
+            (summary.buses_out_of_limits, "bus", "out of limits"),
+            (summary.overloaded_lines, "branch", "overloaded"),
+        )
+        if places
+    ]
+    text = f"This plan leaves {' and '.join(faults)}. Network lists them all, under Violations."
+    return callout(text, "warn") if faults else None
+
+
+def _distance_card(has_day: bool) -> Component:
+    def choices(name: str, options: dict[str, str]) -> Component:
+        return dcc.RadioItems(
+            options,
+            next(iter(options)),
+            id=f"distance-{name}",
+            className="choices compact",
+            persistence=True,
+            persistence_type="memory",
+        )
+
+    return card(
+        "Voltage along the feeder",
+        html.Div(id="distance-content", className="stack tight"),
+        html.Div(choices("moment", MOMENTS), hidden=not has_day),
+        actions=choices("side", SIDES),
+        className="distance",
     )
-    taps = _tap_charts(result) if has_day else _tap_table(result)
-    return [*_faults(result.plan.replay), html.Div([voltage, loss, *taps], className="columns")]
 
 
-def _faults(summary: ReplaySummary) -> list[Component]:
-    faults = {
-        "Buses out of limits under this plan": summary.buses_out_of_limits,
-        "Lines overloaded under this plan": summary.overloaded_lines,
-    }
-    return [callout(f"{what}: {listed(ids, 20)}.", "warn") for what, ids in faults.items() if ids]
+def along_the_feeder(
+    result: Result, side: str, moment: str, map_step: int | None, seen: Lens
+) -> list[Component]:
+    replay = result.replay if side == "plan" else result.baseline
+    lowest_pu, highest_pu = envelope_pu(replay, seen.phase)
+    step, why = {
+        "highest": (int(highest_pu.argmax()), "when the voltage is highest"),
+        "lowest": (int(lowest_pu.argmin()), "when the voltage is lowest"),
+        "map": (map_step, "the time on the map"),
+    }.get(moment, (None, ""))
+    if step is None or step >= replay.scenario.step_count:
+        step, why = worst_step(replay, seen.phase), "the worst moment"
+    schedule = result.plan.periods if side == "plan" else ()
+    figure = figures.distance_figure(replay, schedule, step, seen.phase, seen.base_v)
+    has_day = replay.scenario.step_count > 1
+    note = f"At {clock(replay.scenario.times[step])}, {why}." if has_day else "At nominal load."
+    return [html.P(note, className="muted small"), chart(figure, id="distance-chart", height=245)]
 
 
-def _tap_charts(result: Result) -> list[Component]:
-    cards = []
-    for index, regulator in enumerate(result.plan.feeder.regulators):
-        if regulator.control == "remote":
-            note = "Remote: set by the plan for each period. One step is 0.625 %."
-        else:
-            planned, before = (
-                int(np.abs(np.diff(each.taps[index], prepend=regulator.tap)).sum())
-                for each in (result.replay, result.baseline)
-            )
-            moves = counted(planned, "step")
-            note = f"Local: follows its own voltage, and moves {moves} ({before} as it is)."
-        figure = figures.tap_figure(result.replay, result.baseline, index)
-        cards.append(card(f"Tap of {regulator.id}", chart(figure, height=165), note=note))
+def _through_the_day(result: Result) -> list[Component]:
+    replays, feeder, cards = (result.replay, result.baseline), result.plan.feeder, []
+    for bank in banks(feeder):
+        units = [each.id for each in bank]
+        figure = chart(figures.tap_figure(*replays, units), height=190)
+        cards.append(card(f"Tap of {listed(units)}", figure, note=_tap_note(result, bank)))
+    if feeder.capacitors:
+        height = max(190, 80 + 26 * len(feeder.capacitors))
+        states = chart(figures.capacitor_figure(*replays), id="capacitor-chart", height=height)
+        cards.append(card("Capacitors", states, note="When each bank is on."))
     return cards
+
+
+def _tap_note(result: Result, bank: list[Regulator]) -> str:
+    notes = []
+    if any(each.control == "remote" for each in bank):
+        size = f"{100 * bank[0].step_pu:.4g} %"
+        notes.append(f"Remote: set by the plan for each period. One step is {size}.")
+    if local := [each for each in bank if each.control == "local"]:
+        rows = [result.plan.feeder.regulators.index(each) for each in local]
+        start = np.array([[each.tap] for each in local])
+        planned, before = (
+            int(np.abs(np.diff(each.taps[rows], prepend=start)).sum())
+            for each in (result.replay, result.baseline)
+        )
+        moves = counted(planned, "step")
+        notes.append(f"Local: follows its own voltage, and moves {moves} ({before:,} as it is).")
+    return " ".join(notes) + " Dotted: as it is." * (len(bank) > 1)
 
 
 def _tap_table(result: Result) -> list[Component]:

@@ -22,7 +22,7 @@ def replayed_figures(page, verdict):
     press(page, "Replay these settings")
     expect(page.locator("#manual-outcome .callout")).to_contain_text(verdict)
     expect(page.locator("#manual-outdated")).to_be_hidden()
-    return table_rows(page.locator("#manual-outcome .card", has_text="From the AC replay"))
+    return table_rows(page.locator("#manual-figures"))
 
 
 def test_settings_by_hand_beside_the_optimizers(page, tmp_path):
@@ -31,12 +31,13 @@ def test_settings_by_hand_beside_the_optimizers(page, tmp_path):
     open_view(page, "manual")
     expect(cell(page, "manual-grid", "switch:tie", "period0")).to_have_text("closed")
     figures = replayed_figures(page, "keep every limit. They lose the same as the optimizer's")
-    assert len(set(figures["Energy lost, kWh"])) == 1
+    by_hand, optimizers, _ = figures["Loss (kWh)"]
+    assert by_hand == optimizers
 
     press(page, "Start from today's")
     expect(page.locator("#manual-outdated")).to_be_visible()
     figures = replayed_figures(page, "more than the optimizer's")
-    by_hand, as_it_is = figures["Energy lost, kWh"][0], figures["Energy lost as it is, kWh"][0]
+    by_hand, _, as_it_is = figures["Loss (kWh)"]
     assert number(by_hand) == pytest.approx(number(as_it_is))
 
     cell(page, "manual-grid", "switch:tie", "period1").click()
@@ -48,11 +49,14 @@ def test_settings_by_hand_beside_the_optimizers(page, tmp_path):
     expect(cell(page, "manual-grid", f"switch:{MARKUP}", "period1")).to_have_text("open")
     type_setting(page, "tap:reg", "all", "12")
     type_setting(page, f"depth:{FORMULA}", "period0", "40")
-    expect(page.locator("#manual-state")).to_contain_text("5 changes from today's settings")
+    expect(page.locator("#manual-state")).to_have_text("5 changes from today's settings.")
+    page.reload()
+    expect(cell(page, "manual-grid", "tap:reg", "period1")).to_have_text("12")
+    expect(page.locator("#manual-state")).to_have_text("5 changes from today's settings.")
     replayed_figures(page, "break the voltage limits for 1,440 min")
     assert_no_markup(page)
 
-    press(page, "Show these settings on the graph")
+    press(page, "Show these settings on the map")
     expect(page.locator("#headline")).to_contain_text("1,440")
     open_view(page, "export")
     morning, evening = json.loads(

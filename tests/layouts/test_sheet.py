@@ -1,59 +1,66 @@
-from datetime import datetime
-
 import pytest
 
 from dnr_core.errors import InputError
-from dnr_core.model.curve import Curve
-from dnr_core.model.plan import ScheduledSettings, settings_today
+from dnr_core.model.curve import STANDARD_VOLT_VAR, UNITY_POWER_FACTOR, Curve
 from layouts.manual import sheet
-from tests.feeders import random_feeder
+from layouts.manual.checks import to_schedule
+from tests.figures.cases import halves, unbalanced_feeder
 
-FEEDER = random_feeder(0, locked=1)
-SCHEDULE = [
-    ScheduledSettings(
-        start=datetime(2021, 6, 14, hour),
-        end=datetime(2021, 6, 14, hour + 8),
-        **dict(settings_today(FEEDER)),
-    ).changed(
-        taps={"reg0": hour - 3},
-        curves=dict.fromkeys(["pv0", "pv1"], Curve(p1=0.57, p2=0.67, depth=0.29)),
-    )
-    for hour in (0, 8)
-]
+FEEDER = unbalanced_feeder()
+RAMP = Curve(p1=0.57, p2=0.67, depth=0.29)
+SCHEDULE = halves(
+    FEEDER,
+    {"taps": {"reg1": -3, "reg2": 5}, "set_points": {"reg3": 1.0125}, "capacitors": {"cap": 2}},
+    {"curves": {"roof": RAMP, "field": STANDARD_VOLT_VAR.changed(v3=1.013, q4=-0.29)}},
+)
 
 
-def typed(row_id, value):
-    rows = sheet.to_rows(FEEDER, SCHEDULE)
-    return [row | {"period1": value} if row["id"] == row_id else row for row in rows]
+def evening(**cells):
+    typed = {row.replace("__", ":"): {"period1": value} for row, value in cells.items()}
+    rows = sheet.with_typed(sheet.to_rows(FEEDER, SCHEDULE), typed)
+    first, second = to_schedule(FEEDER, rows, SCHEDULE)
+    assert first == SCHEDULE[0]
+    return second
 
 
 def test_an_untouched_sheet_gives_its_schedule_back():
-    rows = sheet.to_rows(FEEDER, SCHEDULE)
-    assert sheet.change_count(rows) == 0
-    assert sheet.to_schedule(FEEDER, rows, SCHEDULE) == SCHEDULE
-    assert [row["element"] for row in rows if row.get("locked")] == [
-        line.id for line in FEEDER.switches if line.locked
-    ]
+    assert evening() == SCHEDULE[1]
 
 
 def test_a_typed_value_changes_only_its_own_setting():
-    rows = typed("depth:pv1", 75)
-    first, second = sheet.to_schedule(FEEDER, rows, SCHEDULE)
-    assert (sheet.change_count(rows), first) == (1, SCHEDULE[0])
-    assert [curve.depth for curve in second.curves.values()] == [0.29, 0.75]
+    before = SCHEDULE[1]
+    assert evening(tap__reg2=10) == before.changed(taps={"reg1": 0, "reg2": 10})
+    assert evening(set_point__reg3=1.02) == before.changed(set_points={"reg3": 1.02})
+    assert evening(capacitor__fixed=0) == before.changed(capacitors={"fixed": 0})
+    assert evening(depth__roof=75).curves == before.curves | {"roof": RAMP.changed(depth=0.75)}
+    assert evening(mode__roof="volt-var").curves["roof"] == STANDARD_VOLT_VAR
+    own = evening(mode__roof=sheet.OWN_MODE, mode__field=sheet.OWN_MODE)
+    assert own.curves == {"roof": UNITY_POWER_FACTOR}
+
+
+def test_only_the_rows_of_a_mode_in_use_count():
+    used = {row["id"]: row.get("used") for row in sheet.to_rows(FEEDER, SCHEDULE)}
+    assert (used["p1:roof"], used["v1:roof"]) == ([True, True], [False, False])
+    assert (used["p1:field"], used["v1:field"], used["v1"]) == ([False] * 2, *[[False, True]] * 2)
+    assert evening(v1__roof=7) == SCHEDULE[1]
 
 
 @pytest.mark.parametrize(
-    ("row_id", "value", "words"),
+    ("cell", "value", "words"),
     [
-        (f"switch:{SCHEDULE[0].open_switches[0]}", "closed", "these switch states make a loop"),
-        ("tap:reg0", 17, "reg0: the tap must be a whole number"),
-        ("tap:reg0", 1.5, "reg0: the tap must be a whole number"),
-        ("tap:reg0", None, "reg0: the tap must be a whole number"),
-        ("p2:pv1", 60, "pv1: IEEE 1547"),
-        ("depth:pv0", None, "pv0: IEEE 1547"),
+        ("switch__tie", "closed", "these switch states make a loop"),
+        ("switch__branch", "open", "with these switch states, bus 'spur': it is islanded"),
+        ("tap__reg1", -5, "reg1: the tap must be a whole number from −4 to \\+10"),
+        ("tap__reg1", 1.5, "reg1: the tap must be a whole number"),
+        ("tap__reg1", None, "reg1: the tap must be a whole number"),
+        ("set_point__reg3", 122, "reg3: the set point is in per unit"),
+        ("capacitor__cap", 4, "cap: the steps on must be a whole number from 0 to 3"),
+        ("p2__roof", 60, "roof: a watt-var curve starts at 40 %"),
+        ("depth__roof", None, "roof: “Depth .*” is empty"),
+        ("v4__field", 1.02, "field: v2 must be at least 0.02 pu above v1"),
+        ("q4__field", -20, "field: it can inject and absorb from 0 % to 100 %"),
     ],
 )
-def test_a_fault_names_its_period_and_element(row_id, value, words):
-    with pytest.raises(InputError, match=f"^08:00–16:00: {words}"):
-        sheet.to_schedule(FEEDER, typed(row_id, value), SCHEDULE)
+def test_a_fault_names_its_period_and_element(cell, value, words):
+    with pytest.raises(InputError, match=f"^12:00–24:00: {words}"):
+        evening(**{cell: value})

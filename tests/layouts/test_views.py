@@ -11,7 +11,9 @@ from dnr_core.runs import Result
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.replay import replay, replay_baseline
 from layouts import curves, day, switching, voltage
+from layouts.lens import Lens
 from layouts.network import details, frames, panel
+from layouts.network.element_day import through_the_day
 from layouts.network.scene import Scene
 from tests.feeders import random_feeder
 
@@ -51,16 +53,22 @@ def test_each_view_shows_the_plan(feeder, hours):
     assert f"{plan.periods[-1].ac_loss_kw:,.2f}" in to_json_plotly(day.draw(result))
     assert ("no PV" in to_json_plotly(curves.draw(result))) == (not plan.feeder.ders)
     assert ("no switching" in to_json_plotly(switching.draw(result))) == (not plan.switching)
-    warned = "Buses out of limits" in to_json_plotly(voltage.draw(result))
-    assert warned == bool(plan.replay.violation_minutes)
+    warned = "This plan leaves" in to_json_plotly(voltage.draw(result))
+    assert warned == (not plan.replay.within_limits)
 
     steps = range(result.replay.scenario.step_count)
-    shown = [frames.frame(scene.moment(step), scene.full_flow_kva)["voltage"] for step in steps]
+    shown = [
+        frames.frame(scene.moment(step), None, scene.full_flow_kva)["voltage"] for step in steps
+    ]
     assert [bool({"0", "8"} & set(each)) for each in shown] == result.replay.out_of_limits.tolist()
     last = scene.moment(steps[-1])
-    assert f"{result.replay.loss_kw[-1]:.2f} kW" in to_json_plotly(panel.overview_now(scene, last))
+    assert f"{result.replay.loss_kw[-1]:.2f} kW" in to_json_plotly(
+        panel.overview_now(scene, last, Lens())
+    )
     for kind, field in details.LISTS.items():
         for element in getattr(plan.feeder, field)[-1:]:
             selected = details.find(plan.feeder, {"kind": kind, "id": element.id})
-            assert details.own_facts(selected) and details.facts_now(selected, last)
-            assert len(details.through_the_day(selected, result).data[0].y) == len(steps) + 1
+            assert details.own_facts(selected) and details.facts_now(selected, last, Lens())
+            assert details.facts_now(selected, scene.moment(None), Lens())
+            figure = through_the_day(selected, result, "plan", Lens())
+            assert len(figure.data[0].y) == len(steps) + 1
