@@ -45,13 +45,13 @@ def register(app: Dash, workspace: Workspace) -> None:
     )
     def show(run: Data, side: str) -> tuple[Any, Any, bool]:
         result = actions.shown_result(workspace, run)
-        if not result or len(result.days) < 2:
+        if not (result and result.day) or len(result.days) < 2:
             return None, None, True
-        return _bar(result), months(result.plan, side, result.day), False
+        return _bar(result, result.day), months(result.plan, side, result.day), False
 
 
-def _bar(result: Result) -> list[Any]:
-    days, opened = result.days, result.day
+def _bar(result: Result, opened: date) -> list[Any]:
+    days = result.days
     at, worst = days.index(opened), worst_day(result.plan)
 
     def step(label: str, title: str, to: int) -> Component:

@@ -146,7 +146,7 @@ def menu_values(available: Sequence[date], chosen: dict[str, Any]) -> list[Any]:
         planning, test, _ = choose_days(available, chosen["days"], chosen["test_days"])
     except InputError:
         planning, test = tuple(available), ()
-    menus = ["range", str(min(planning + test)), str(max(planning + test)), chosen["only"]]
+    menus = ("range", str(min(planning + test)), str(max(planning + test)), chosen["only"])
     same = (
         held
         for held in (HOLDS if test else ["none"])

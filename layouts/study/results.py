@@ -142,7 +142,10 @@ def _controls_chart(rows: Sequence[Row], currency: str) -> go.Figure:
         figure.add_trace(bars.update(text=texts, textposition="outside"), 1, column)
         least, most = min(*values, 0), max(*values, 0)
         room = 0.3 * max(most - least, 1)  # for the figures at the ends of the bars
-        axis = {"range": [least - room * (least < 0), most + room], "gridcolor": theme.GRID}
+        axis: dict[str, Any] = {
+            "range": [least - room * (least < 0), most + room],
+            "gridcolor": theme.GRID,
+        }
         axis |= {"title": {"text": title, "font": {"size": 12}}, "zerolinecolor": theme.BASELINE}
         figure.update_xaxes(axis, row=1, col=column)
     return figure.update_yaxes(autorange="reversed", showgrid=False, ticksuffix=" ")
