@@ -1,5 +1,6 @@
 """Zip and tar archives, read without trusting their names or sizes."""
 
+import bz2
 import gzip
 import lzma
 import re
@@ -8,10 +9,10 @@ import stat
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 from dnr_core.errors import InputError
 from dnr_core.readers.text import check_file
@@ -20,6 +21,11 @@ MAX_UNPACKED_BYTES = 2 * 10**9
 MAX_MEMBERS = 20_000
 
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, zlib.error, lzma.LZMAError)
+_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 Member = tuple[PurePosixPath, IO[bytes]]
@@ -45,8 +51,8 @@ def unpack(path: Path, folder: Path) -> list[Path]:
 def is_archive(stream: IO[bytes]) -> bool:
     """Whether this seekable stream holds a zip, or a tar with any compression."""
     try:
-        return _is_zip(stream) or tarfile.is_tarfile(stream)
-    except (*_DAMAGE, EOFError):
+        return _is_zip(stream) or _is_tar(stream)
+    except (*_DAMAGE, EOFError, OSError):
         return False
     finally:
         stream.seek(0)
@@ -76,6 +82,18 @@ def _is_zip(stream: IO[bytes]) -> bool:
     start = stream.read(4)
     stream.seek(0)
     return start in (b"PK\x03\x04", b"PK\x05\x06")
+
+
+def _is_tar(stream: IO[bytes]) -> bool:
+    """By its first header alone: tarfile would try each decompressor on the whole of a file."""
+    start = stream.read(tarfile.BLOCKSIZE)
+    for mark, opened in _COMPRESSIONS.items():
+        if start.startswith(mark):
+            stream.seek(0)
+            with opened(stream) as inner:
+                start = inner.read(tarfile.BLOCKSIZE)
+            break
+    return bool(tarfile.TarInfo.frombuf(start, "utf-8", "replace"))
 
 
 def _zip_members(archive: IO[bytes], file: str, max_bytes: int) -> Iterator[Member]:

@@ -1,12 +1,16 @@
 """Text from a file, however it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from dnr_core.errors import InputError
 
 MAX_TEXT_BYTES = 500 * 10**6
 LEGACY_CODE_PAGE = "cp1252"
+
+# Some programs end a line as a C string. A run of them, or one within a line, is damage.
+_STRAY_NUL = re.compile(r"(?<=[\r\n])\x00(?!\x00)|(?<!\x00)\x00(?=[\r\n])")
 
 # The UTF-32 marks come first, because one of them starts with a UTF-16 mark.
 _MARKS = (
@@ -23,8 +27,8 @@ def check_file(path: Path, max_bytes: int) -> None:
     if path.is_dir():
         raise InputError("this is a folder, not a file", path.name)
     try:
-        with path.open("rb"):
-            size = path.stat().st_size
+        with path.open("rb") as stream:
+            size, head = path.stat().st_size, stream.read(4096)
     except FileNotFoundError:
         raise InputError("there is no such file", str(path)) from None
     except OSError as error:
@@ -33,6 +37,9 @@ def check_file(path: Path, max_bytes: int) -> None:
         raise InputError("the file is empty", path.name)
     if size > max_bytes:
         cause = f"the file has {size / 1e6:,.0f} MB; the limit is {max_bytes / 1e6:,.0f} MB"
+        raise InputError(cause, path.name)
+    if not any(head):
+        cause = "it is filled with zero bytes, as after a failed copy; copy or download it again"
         raise InputError(cause, path.name)
 
 
@@ -57,7 +64,7 @@ def decode(content: bytes, file: str = "") -> str:
     # A closing line feed makes a last lone byte count against UTF-8.
     text = content.decode(detect_encoding(content + b"\n"), errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # padding, and DOS's end-of-file mark
-    if "\x00" in text:
+    if "\x00" in text and "\x00" in (text := _STRAY_NUL.sub("", text)):
         raise InputError("this is not a text file", file)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -1,3 +1,4 @@
+import io
 import stat
 import tarfile
 import zipfile
@@ -65,3 +66,24 @@ def test_damage_is_told_and_nothing_stays(tmp_path, pack):
     with pytest.raises(InputError, match="damaged"):
         unpack(tmp_path / "in", tmp_path / "out")
     assert files_under(tmp_path) == ["in"]
+
+
+def test_telling_an_archive_reads_only_the_start_of_a_file():
+    class Counted(io.BytesIO):
+        read_bytes = 0
+
+        def read(self, size=-1):
+            content = super().read(size)
+            self.read_bytes += len(content)
+            return content
+
+    zeros = Counted(bytes(5 * 10**6))
+    assert not archive.is_archive(zeros) and zeros.read_bytes < 10_000
+
+
+@pytest.mark.parametrize("mode", ["w", "w:gz", "w:bz2", "w:xz"])
+def test_a_tar_is_known_in_any_compression(mode):
+    stream = io.BytesIO()
+    with tarfile.open(fileobj=stream, mode=mode) as opened:
+        opened.addfile(tarfile.TarInfo("a.dss"))
+    assert archive.is_archive(io.BytesIO(stream.getvalue()))

@@ -31,3 +31,10 @@ def test_what_is_refused(tmp_path):
         read_text(path)
     with pytest.raises(InputError, match="limit"):
         check_file(path, 10)
+
+
+def test_a_stray_nul_at_a_line_end_is_dropped_but_a_zeroed_block_is_not():
+    assert decode(b"bus,kv\x00\r\n\x001,11\r\n") == "bus,kv\n1,11\n"
+    for damaged in (b"bus,kv\n1,1\x001\n", b"bus,kv\n" + bytes(64) + b"\n1,11\n"):
+        with pytest.raises(InputError, match="not a text file"):
+            decode(damaged)

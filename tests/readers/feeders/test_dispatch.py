@@ -111,3 +111,13 @@ def test_a_choice_that_would_do_nothing_is_refused(tmp_path):
 def test_telling_feeders_from_profiles(tmp_path, name, content, expected):
     (tmp_path / name).write_bytes(content)
     assert is_feeder(tmp_path / name) == expected
+
+
+@pytest.mark.parametrize("name", ["f.json", "f.m", "f.dss", "f.zip", "f.xlsx", "f"])
+@pytest.mark.parametrize(("size", "told"), [(5e6, "filled with zero bytes"), (6e8, "the limit is")])
+def test_a_zero_filled_file(tmp_path, name, size, told):
+    with (tmp_path / name).open("wb") as stream:
+        stream.truncate(int(size))
+    assert is_feeder(tmp_path / name) == name.endswith((".json", ".m", ".dss"))
+    with pytest.raises(InputError, match=told):
+        read_feeder(tmp_path / name)
