@@ -8,7 +8,7 @@ from dash.development.base_component import Component
 from dnr_core.bundled import FEEDERS
 from dnr_core.runs import Workspace
 from layouts import actions, ids, uploads
-from layouts.inputs import menus
+from layouts.inputs import menus, switch_choice
 from layouts.widgets import field
 
 CHOICE, KNOWN, EDIT = "feeder-choice", "known-feeders", "last-edit"
@@ -35,6 +35,7 @@ def layout() -> Component:
             field("Feeder", menu, HELP),
             html.Div(tools, className="source-tools"),
             uploads.upload_status("feeder"),
+            switch_choice.layout(),
             dcc.Store(ids.FEEDER, data=DEMO, storage_type="session"),
             dcc.Store(ids.FEEDER_LOADED, data=DEMO, storage_type="session"),
             dcc.Store(KNOWN, data=[], storage_type="session"),
@@ -45,6 +46,7 @@ def layout() -> Component:
 
 
 def register(app: Dash, workspace: Workspace) -> None:
+    switch_choice.register(app, workspace)
     uploads.register_upload(
         app, workspace, "feeder", lambda upload: actions.load_feeder(str(upload.result_id))
     )

@@ -21,6 +21,7 @@ from dnr_core.model.edits.devices import (
 from dnr_core.model.edits.shared import EDIT_PREFIX, edits_made
 from dnr_core.model.edits.switches import (
     add_tie,
+    choose_switches,
     lock_switch,
     make_switchable,
     moves_alone,
@@ -39,6 +40,7 @@ __all__ = [
     "add_capacitor",
     "add_pv",
     "add_tie",
+    "choose_switches",
     "edits_made",
     "group_pvs",
     "lock_switch",

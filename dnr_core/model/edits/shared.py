@@ -24,7 +24,9 @@ def edits_made(feeder: Feeder) -> tuple[str, ...]:
 
 
 def edited(feeder: Feeder, note: str, **fields: Any) -> Feeder:
-    return feeder.changed(notes=(*feeder.notes, EDIT_PREFIX + note), **fields)
+    """Only a change of lines can cut a bus off, so only that pays for a check of the whole."""
+    fields["notes"] = (*feeder.notes, EDIT_PREFIX + note)
+    return feeder.changed(**fields) if "lines" in fields else feeder.model_copy(update=fields)
 
 
 def find(elements: Iterable[Element], element_id: str, kind: str) -> Element:

@@ -10,6 +10,7 @@ from dnr_core.model.branches import Line
 from dnr_core.model.connectivity import Connectivity
 from dnr_core.model.edits.shared import edited, find, free_id, replaced
 from dnr_core.model.feeder import Feeder
+from dnr_core.wording import counted, listed
 
 
 def lock_switch(
@@ -70,6 +71,27 @@ def why_no_partner(switch: Line) -> str:
             "closing it makes a loop that no unlocked switch can open: make a line on it switchable"
         )
     return "opening it cuts off buses that no unlocked tie can feed: add or unlock a tie"
+
+
+def choose_switches(feeder: Feeder, line_ids: Collection[str]) -> Feeder:
+    """Only these lines can be switched. An open line that is not among them is locked open."""
+    chosen = set(line_ids)
+    for unknown in sorted(chosen.difference(line.id for line in feeder.lines)):
+        raise InputError(f"the feeder has no line named {unknown!r}")
+    changed = []
+    for line in feeder.lines:
+        if line.id in chosen:
+            changed.append(
+                line.model_copy(update={"switch": line.switch or "closed", "locked": False})
+            )
+        elif line.switch == "open":
+            changed.append(line.model_copy(update={"locked": True}))
+        elif line.switch and not line.locked:
+            changed.append(line.model_copy(update={"switch": None}))
+    note = f"Let {counted(len(chosen), 'line')} be switched" + (
+        f": {listed(line_ids)}" * bool(chosen)
+    )
+    return edited(feeder, note, lines=replaced(feeder.lines, changed))
 
 
 def make_switchable(feeder: Feeder, line_id: str) -> Feeder:
