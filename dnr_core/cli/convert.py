@@ -5,9 +5,11 @@ from pathlib import Path
 
 from dnr_core.cli import inputs
 from dnr_core.cli.console import Output, save
+from dnr_core.cli.option_flags import add_option_flags
 from dnr_core.cli.text import bullets
 from dnr_core.errors import InputError
 from dnr_core.exports.feeder_file import feeder_json, feeder_workbook, template_feeder
+from dnr_core.network.balanced import balanced
 
 TEMPLATE = "template"
 
@@ -17,6 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("feeder", metavar="FEEDER", help=feeder_help)
     parser.add_argument("output", metavar="OUTPUT", type=Path, help="a .json or .xlsx file")
     inputs.add_feeder_flags(parser)
+    add_option_flags(parser, only=["balanced"])
 
 
 def run(args: Namespace) -> Output:
@@ -27,6 +30,7 @@ def run(args: Namespace) -> Output:
         raise InputError("this would write over the file that is read", str(args.output))
     is_template = args.feeder == TEMPLATE and not Path(TEMPLATE).exists()
     feeder = template_feeder() if is_template else inputs.load_feeder(args, args.feeder)
+    feeder = balanced(feeder) if args.balanced else feeder
     save(
         args.output, feeder_json(feeder).encode() if ending == ".json" else feeder_workbook(feeder)
     )

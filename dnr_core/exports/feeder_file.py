@@ -5,7 +5,13 @@ from typing import Any
 
 from dnr_core.exports.tables import Table, workbook_bytes
 from dnr_core.model.feeder import Feeder
-from dnr_core.readers.feeders.tables.layout import ELEMENTS, SPLIT_FIELDS, columns_of, usual_columns
+from dnr_core.readers.feeders.tables.layout import (
+    ELEMENTS,
+    SPLIT_FIELDS,
+    TABLES,
+    columns_of,
+    usual_columns,
+)
 
 MOST_CELL_CHARACTERS = 30_000  # a spreadsheet holds 32,767
 
@@ -65,7 +71,7 @@ def feeder_json(feeder: Feeder) -> str:
 def feeder_workbook(feeder: Feeder) -> bytes:
     """A sheet for each list, and a guide to the columns."""
     document = feeder_document(feeder)
-    settings = {key: document.get(key) for key in ("name", "voltage_limits_pu", "format")}
+    settings = {key: each for key, each in document.items() if key not in TABLES}
     sheets: dict[str, list[dict[str, Any]]] = {"feeder": [settings]}
     for key in ELEMENTS:
         sheets[key] = document.get(key, [])

@@ -7,6 +7,7 @@ spread over three. Impedances are per unit on 1 kVA and the `from` bus's kV.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import mul
 from statistics import fmean
 
 from dnr_core.model.branches import Line, Matrix, Regulator, Transformer, Winding
@@ -128,10 +129,10 @@ def _currents(volts: list[complex], delta: bool) -> list[complex]:
 
 def _form(matrix: Matrix, vector: list[complex]) -> float:
     """v* M v, for a real symmetric M."""
-    total = 0.0
+    total = 0j
     for row, one in zip(matrix, vector, strict=True):
-        total += (one.conjugate() * sum(m * other for m, other in zip(row, vector))).real  # noqa: B905
-    return total
+        total += one.conjugate() * sum(map(mul, row, vector))
+    return total.real
 
 
 def _least(*ratings: float | None) -> float | None:

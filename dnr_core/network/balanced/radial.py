@@ -21,14 +21,14 @@ def radial_equivalent(feeder: Feeder) -> Equivalent:
     reduced = feeder.model != "balanced" or feeder.transformers or feeder.shunts
     first = Reduction(feeder).equivalent() if reduced else itself(feeder)
     plain = first.feeder
-    changes: dict[str, object] = {}
+    changes: dict[str, Sequence[object]] = {}
     exact = first.exact and _is_linear(plain)
     buses = {bus.id: bus for bus in plain.buses}
     lines: Sequence[Line] = plain.lines
     regulators: Sequence[Regulator] = plain.regulators
     switches, units = first.switches, first.units
 
-    if any(line.rating_a or line.from_nodes for line in lines):
+    if any(line.rating_a or line.from_nodes or line.r_ohm < 0 for line in lines):
         start = (buses[line.from_bus] for line in lines)
         lines = [as_line(plain_piece(*pair), pair[1]) for pair in zip(lines, start, strict=True)]
         exact = False
@@ -52,7 +52,8 @@ def radial_equivalent(feeder: Feeder) -> Equivalent:
         changes["loads"] = [_as_zip(load) for load in plain.loads]
     if any(each.steps_off or each.control or each.rated_kv for each in plain.capacitors):
         changes["capacitors"] = [_as_today(each, buses[each.bus]) for each in plain.capacitors]
-    radial = plain.changed(**changes) if changes else plain
+    update = {key: tuple(elements) for key, elements in changes.items()}
+    radial = plain.model_copy(update=update) if update else plain
     return Equivalent(radial, switches, units, exact, first.lowering)
 
 

@@ -96,6 +96,7 @@ class Reduction:
             ders=[self._on_one_conductor(each) for each in feeder.ders],
             capacitors=[self._capacitor(each, ends) for each in feeder.capacitors],
             shunts=(),
+            unbalance_limit_percent=None,
             notes=(*feeder.notes, *notes),
         )
         return Equivalent(

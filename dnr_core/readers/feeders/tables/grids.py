@@ -19,6 +19,7 @@ from dnr_core.readers.text import MAX_TEXT_BYTES, check_file, read_text
 
 HEADER_WITHIN_ROWS = 30
 MAX_COLUMNS = 200
+_FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 _SYNONYMS = {"from_bus": "from", "to_bus": "to"}
 
 
@@ -78,10 +79,12 @@ def workbook_grids(path: Path) -> tuple[list[CellBlock], list[str]]:
     """The sheets that are native lists, and the titles of the others."""
     try:
         with zipfile.ZipFile(path) as package:
-            unpacked_bytes = sum(entry.file_size for entry in package.infolist())
-        if unpacked_bytes > MAX_TEXT_BYTES:
-            raise InputError(f"it unpacks to more than {MAX_TEXT_BYTES / 1e6:.0f} MB", path.name)
-        values, formulas = _sheet_cells(path, data_only=True), _sheet_cells(path, data_only=False)
+            if sum(entry.file_size for entry in package.infolist()) > MAX_TEXT_BYTES:
+                cause = f"it unpacks to more than {MAX_TEXT_BYTES / 1e6:.0f} MB"
+                raise InputError(cause, path.name)
+            has_formulas = any(_FORMULA.search(package.read(each)) for each in package.infolist())
+        values = _sheet_cells(path, data_only=True)
+        formulas = _sheet_cells(path, data_only=False) if has_formulas else values
     except InputError:
         raise
     except Exception as error:  # openpyxl has no error type of its own for a damaged file

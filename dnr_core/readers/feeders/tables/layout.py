@@ -70,6 +70,7 @@ def columns_of(table: str) -> dict[str, Column]:
         return {
             "name": Column("name", False, None, "Shown on the page and in reports"),
             **_split_columns(Feeder, "voltage_limits_pu"),
+            "unbalance_limit_percent": dict(_columns(Feeder))["unbalance_limit_percent"],
             "format": Column("number", False, 2, "The format's version"),
         }
     columns = dict(_columns(RECORDS[table]))
