@@ -5,6 +5,7 @@ import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.model.feeder import Feeder
@@ -26,16 +27,19 @@ Choices = Mapping[str, str]
 
 
 def read_feeder(
-    path: Path | str | Sequence[Path | str],
+    path: Path | str | Sequence[Path | str] | Mapping[str, Any],
     *,
     choices: Choices | None = None,
     confined: bool = False,
 ) -> Feeder:
     """A feeder from a file, a folder, an archive or several files, with its import `notes`.
 
+    A pandapower net is read as its JSON file would be.
     `choices` takes the keys of `FEEDER_CHOICES`. With `confined`, as for an upload, nothing but
     the given files is read.
     """
+    if isinstance(path, Mapping):
+        return _read_net(path, choices or {})
     paths = [Path(path)] if isinstance(path, Path | str) else [Path(each) for each in path]
     if not paths:
         raise InputError("no feeder file was given")
@@ -52,6 +56,16 @@ def read_feeder(
 def is_feeder(path: Path) -> bool:
     """Whether this path looks like a feeder rather than a profile."""
     return path.is_dir() or holds_feeder(path)
+
+
+def _read_net(net: Mapping[str, Any], choices: Choices) -> Feeder:
+    if not any(kind.__name__ == "pandapowerNet" for kind in type(net).__mro__):
+        raise InputError("give the path of a feeder, or a pandapower net")
+    from pandapower import to_json
+
+    from dnr_core.readers.feeders.pandapower.network import read_pandapower
+
+    return read_pandapower(parse_json(to_json(net)), "pandapower net", choices.get("switches"))
 
 
 def _label(paths: list[Path]) -> str:

@@ -8,10 +8,16 @@ from typing import Any
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders.held_voltage import HeldVoltage, settle_reactive_output
+from dnr_core.readers.feeders.topology import (
+    loop_notes,
+    with_shifted_ties_locked,
+    without_spare_buses,
+)
 from dnr_core.simulation.replay import snapshot_flow
 from dnr_core.wording import counted, listed
 
 Element = dict[str, Any]
+_SHUNTS = ("charging_kvar", "no_load_kw")
 
 
 @dataclass
@@ -23,19 +29,22 @@ class Draft:
     sources: list[Element] = field(default_factory=list)
     buses: list[Element] = field(default_factory=list)
     lines: list[Element] = field(default_factory=list)
-    regulators: list[Element] = field(default_factory=list)
     loads: list[Element] = field(default_factory=list)
     ders: list[Element] = field(default_factory=list)
     capacitors: list[Element] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     held_voltages: dict[str, HeldVoltage] = field(default_factory=dict)
 
-    def add_shunt(self, name: str, bus: str, kw: float, output_kvar: float) -> None:
+    def add_line(self, name: str, start: str, finish: str, switch: str | None, **more: Any) -> None:
+        line = {"id": name, "from": start, "to": finish, "switch": switch}
+        self.lines.append(line | {"ratio": 1, "shift_deg": 0} | more)
+
+    def add_shunt(self, name: str, bus: str, kw: float, output_kvar: float, **bank: Any) -> None:
         if kw:
             impedance = {"zip": (1, 0, 0), "constant": True}
             self.loads.append({"id": name, "bus": bus, "kw": kw, "kvar": 0, **impedance})
         if output_kvar:
-            self.capacitors.append({"id": name, "bus": bus, "kvar": output_kvar})
+            self.capacitors.append({"id": name, "bus": bus, "kvar": output_kvar, **bank})
 
     def add_generator(
         self, name: str, bus: str, kw: float, kvar: float, held: HeldVoltage | None = None
@@ -84,29 +93,51 @@ class Draft:
 
     def finish(self) -> Feeder:
         self._merge_parallel_lines()
-        feeder = Feeder.checked(
-            {key: value for key, value in vars(self).items() if key in Feeder.model_fields}
-        )
-        notes = self.notes + _generator_notes(feeder, list(self.held_voltages))
-        if self.held_voltages:
-            feeder = settle_reactive_output(feeder, self.held_voltages)
+        if uncharged := [line["id"] for line in self.lines if _drop_open_shunts(line)]:
+            self.notes.append(
+                f"Open at both ends today, so their charging is left out: {listed(uncharged)}."
+            )
+        fields = {key: value for key, value in vars(self).items() if key in Feeder.model_fields}
+        feeder = with_shifted_ties_locked(without_spare_buses(fields))
+        notes = [*feeder.notes, *loop_notes(feeder)]
+        held = {each.id: pu for each in feeder.loads if (pu := self.held_voltages.get(each.id))}
+        notes += _generator_notes(feeder, list(held))
+        if held:
+            feeder = settle_reactive_output(feeder, held)
         return feeder.model_copy(update={"notes": (*notes, *_starting_state_notes(feeder))})
 
     def _merge_parallel_lines(self) -> None:
+        """Those with the same ratio become one. Between any others a current circulates."""
         kv = {bus["id"]: bus["kv"] for bus in self.buses}
-        first: dict[tuple[Any, ...], Element] = {}
+        beside: dict[frozenset[str], dict[object, Element]] = {}
         merged = {}
         for line in self.lines:
-            ends, ratio = (line["from"], line["to"]), line.get("ratio", 1)
-            either_way = ratio == 1 and kv.get(ends[0]) == kv.get(ends[1])
-            key = (*(sorted(ends) if either_way else ends), round(ratio, 9))
-            if line["switch"] != "open" and (kept := first.setdefault(key, line)) is not line:
-                _absorb(kept, line)
-                merged[line["id"]] = kept["id"]
+            if line["switch"] != "open":
+                ends, turns = (line["from"], line["to"]), (line["ratio"], line["shift_deg"])
+                either_way = turns == (1, 0) and kv.get(ends[0]) == kv.get(ends[1])
+                key = either_way or (ends, round(turns[0], 9), turns[1])
+                if (
+                    kept := beside.setdefault(frozenset(ends), {}).setdefault(key, line)
+                ) is not line:
+                    _absorb(kept, line)
+                    merged[line["id"]] = kept["id"]
         if merged:
             self.lines = [line for line in self.lines if line["id"] not in merged]
             pairs = listed(f"{gone} into {kept}" for gone, kept in merged.items())
             self.notes.append(f"Parallel lines are merged: {pairs}.")
+        if unequal := [
+            line for group in beside.values() if len(group) > 1 for line in group.values()
+        ]:
+            for line in unequal:
+                line["locked"] = bool(line["switch"])
+            names = listed(line["id"] for line in unequal)
+            self.notes.append(f"These stay closed in parallel, at unequal ratios: {names}.")
+
+
+def _drop_open_shunts(line: Element) -> bool:
+    """A line's shunts count whether it is open or closed, so they go where it is open today."""
+    dropped = [line.pop(shunt, 0) for shunt in _SHUNTS if line["switch"] == "open"]
+    return any(dropped)
 
 
 def _absorb(kept: Element, other: Element) -> None:
@@ -120,7 +151,7 @@ def _absorb(kept: Element, other: Element) -> None:
     ]
     kept.update(r_ohm=joint.real, x_ohm=joint.imag, rating_kva=min(ratings_kva, default=None))
     kept["switch"] = kept["switch"] and other["switch"]
-    for shunt in ("charging_kvar", "no_load_kw"):
+    for shunt in _SHUNTS:
         kept[shunt] = kept.get(shunt, 0) + other.get(shunt, 0)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders.spelling import tidy_text
+from dnr_core.readers.feeders.topology import loop_notes, without_spare_buses
 from dnr_core.readers.json_document import check_format
 
 FEEDER_FORMAT = Feeder.model_fields["format"].default
@@ -31,7 +32,10 @@ def read_native(document: Any, name: str) -> Feeder:
             raise InputError("there must be at least one", place=needed)
     if fields.get("format") in ("1", "2"):
         fields["format"] = int(fields["format"])
-    return Feeder.checked({**fields, "name": fields.get("name") or name})
+    feeder = without_spare_buses({**fields, "name": fields.get("name") or name})
+    if fields.get("notes"):  # an earlier import has had its say
+        return feeder
+    return feeder.model_copy(update={"notes": (*feeder.notes, *loop_notes(feeder))})
 
 
 def _tidied(value: Any) -> Any:

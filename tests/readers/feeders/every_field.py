@@ -34,6 +34,7 @@ EVERY_FIELD = Feeder.checked(
                 "charging_kvar": 3,
                 "no_load_kw": 1,
                 "shift_deg": 1,
+                "star_leg": True,
             },
         ],
         "transformers": [
@@ -52,7 +53,7 @@ EVERY_FIELD = Feeder.checked(
             | {"sensed_leg": "highest", "sensed_bus": "b", "sensed_across": [[1, 2]]}
             | {"limit_pu": 1.06, "delay_s": 20, "steps_at_once": 4, **BAND, **COMPENSATOR}
             | {
-                "reverse": {"action": "neutral", "threshold_kw": 9, "delay_s": 5}
+                "reverse": {"action": "neutral", "threshold_kw": 9, "delay_s": 5, "active": True}
                 | BAND
                 | COMPENSATOR
             }
@@ -68,7 +69,13 @@ EVERY_FIELD = Feeder.checked(
             | {"output_limit": 0.9, "cut_in": 0.1, "no_vars_below": 0, "full_vars_from": 0, **PLACE}
             | {
                 "mode": {"kind": "volt-var", "value": 0.9, "points": [[0.95, 1], [1.05, -1]]}
-                | {"of_available": True, "keeps_watts": True, "volt_watt": [[1.06, 1], [1.1, 0]]}
+                | {
+                    "of_available": True,
+                    "keeps_watts": True,
+                    "keeps_power_factor": True,
+                    "volt_watt_of_available": True,
+                    "volt_watt": [[1.06, 1], [1.1, 0]],
+                }
             }
         ],
         "capacitors": [
@@ -76,7 +83,7 @@ EVERY_FIELD = Feeder.checked(
             | {
                 "control": {"kind": "kvar", "on": 20, "off": -10, "branch": "1-2", "bus": "a"}
                 | {"across": [[1, 0]], "nodes": [1], "combine": "lowest", "override_bus": "s"}
-                | {"override_pu": [0.95, 1.05], "on_delay_s": 1, "off_delay_s": 2}
+                | {"override_pu": [0.95, 1.05], "on_delay_s": 1, "least_kvar": 4, "off_delay_s": 2}
             }
         ],
         "shunts": [{"id": "earth", "bus": "a", "across": [4, 0], "r_ohm": 5, "x_ohm": 1}],

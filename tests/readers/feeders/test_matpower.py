@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,9 @@ from dnr_core.errors import InputError
 from dnr_core.model.plan import Settings
 from dnr_core.model.scenario import nominal_scenario
 from dnr_core.readers.feeders import read_feeder
-from dnr_core.readers.feeders.matpower.script import evaluate_case
+from dnr_core.readers.feeders.matpower import case as converter
+from dnr_core.readers.feeders.matpower import columns
+from dnr_core.readers.feeders.matpower.script import FIELDS, evaluate_case
 from dnr_core.simulation.replay import replay_settings, snapshot_flow
 
 CASE = """function mpc = small
@@ -51,7 +54,7 @@ def read(tmp_path):
 
 def assert_flow_is_matpowers(feeder, text):
     """Solve the admittance matrix of MATPOWER's manual, which shares nothing with our sweep."""
-    case = evaluate_case(text)
+    case, _ = evaluate_case(text)
     bus, base_mva = case["bus"], case["baseMVA"].item()
     at = {number: row for row, number in enumerate(bus[:, 0])}
     admittance = np.zeros((len(bus), len(bus)), complex)
@@ -92,7 +95,7 @@ def test_taps_shunts_charging_and_a_voltage_holding_generator(read):
         ("4", "open", None),
     ]
     assert feeder.voltage_limits_pu == (0.94, 1.06)
-    for told in ("Phase shifts", "voltage control of gen-2", "negative at 1 bus;", "charging"):
+    for told in ("voltage control of gen-2", "negative at 1 bus;", "charging"):
         assert told in " ".join(feeder.notes)
 
 
@@ -107,6 +110,45 @@ def test_parallel_branches_are_merged(read):
     assert_flow_is_matpowers(feeder, text)
     assert feeder.lines[1].rating_kva == pytest.approx(3000)  # the weaker one carries a third
     assert "Parallel lines are merged: 4 into 2." in feeder.notes
+
+
+@pytest.mark.parametrize(
+    ("ending", "told"),
+    [
+        ("mpc.branch(4, 11) = 1;", "meshed as it stands"),
+        ("mpc.branch(4, 10:11) = [2 1];", "meshed as it stands"),
+        ("mpc.branch(4, :) = [1 2 0.01 0.08 0 0 0 0 1 30 1];", "at unequal ratios: 1, 4"),
+        ("mpc.branch(2, 3) = -0.001;", "negative resistance"),
+    ],
+)
+def test_loops_shifts_and_stars_are_taken_as_they_are(read, ending, told):
+    feeder = read(CASE + ending)
+    assert_flow_is_matpowers(feeder, CASE + ending)
+    assert told in " ".join(feeder.notes)
+
+
+def test_a_tie_is_locked_only_across_a_phase_shift(read):
+    assert not read(CASE).lines[3].locked
+    feeder = read(CASE + "mpc.branch(3, 10) = 330;")
+    assert feeder.lines[3].locked and "4 (30 degrees)" in " ".join(feeder.notes)
+
+
+def test_what_is_not_read_is_named(read):
+    text = CASE + "mpc.branch = [mpc.branch [-360 360; -360 360; 0 0; -5 5]];"
+    notes = " ".join(read(text + "mpc.reserves.req = 1; mpc.gencost = [2 0];").notes)
+    assert "Left out: mpc.reserves." in notes and "across a branch are left out: branch 4." in notes
+
+
+def test_every_column_and_field_of_the_installed_matpower_has_its_place(cases):
+    source = Path(converter.__file__).read_text()
+    for table in ("bus", "brch", "gen"):
+        header = (cases.parent / f"lib/idx_{table}.m").read_text().partition("]")[0]
+        for name in set(re.findall(r"[A-Z][A-Z\d_]*", header)) - {"PQ", "PV", "REF", "NONE"}:
+            harmless = name in columns.HARMLESS_COLUMNS or name.startswith("MU_")
+            assert harmless or f'"{name}"' in source, name
+    small = (path for path in cases.glob("case*.m") if path.stat().st_size < 500_000)
+    used = {name for path in small for name in re.findall(rb"(?m)^mpc\.(\w+)", path.read_bytes())}
+    assert set(map(bytes.decode, used)) <= {*FIELDS, *columns.HARMLESS_FIELDS}
 
 
 def test_a_base_kv_of_zero_changes_no_result(read):
@@ -131,7 +173,7 @@ def test_the_user_may_say_which_lines_are_switches(read, choice, operable):
 @pytest.mark.parametrize(
     ("ending", "told"),
     [
-        ("mpc.branch(4, 11) = 1;", "meshed"),
+        ("mpc.bus3p = [1 1 12 1 1 1 0 -120 120];", "three-phase elements cannot"),
         ("mpc.branch(2, 11) = 0;", "bus '3': it is islanded"),
         ("mpc.branch(4, 11) = 1; mpc.bus(:, 10) = 230;", "transmission case"),
         ("mpc.branch(2, 2) = 9;", "mpc.branch, row 2: bus 9 is not in mpc.bus"),

@@ -32,7 +32,7 @@ from dnr_core.readers.feeders.matpower.script import evaluate_case
     ],
 )
 def test_matlab_rules(script, expected):
-    assert evaluate_case(script)["bus"] == pytest.approx(np.array(expected))
+    assert evaluate_case(script)[0]["bus"] == pytest.approx(np.array(expected))
 
 
 @pytest.mark.parametrize(
@@ -75,5 +75,5 @@ PIECES = [*"()[]{};,:+-*/^='\n ", "mpc.bus", "1", "2.5", "end", "if ", "sqrt", "
 @given(st.lists(st.sampled_from(PIECES), max_size=12))
 def test_any_text_gives_matrices_or_a_message(pieces):
     with contextlib.suppress(InputError):
-        case = evaluate_case("mpc.bus = [1 2; 3 4];\nmpc.bus" + "".join(pieces))
+        case, _ = evaluate_case("mpc.bus = [1 2; 3 4];\nmpc.bus" + "".join(pieces))
         assert all(matrix.ndim == 2 for matrix in case.values())

@@ -1,11 +1,15 @@
 import copy
+import inspect
 import json
+import re
 import sys
+from pathlib import Path
 
 import pytest
 
 from dnr_core.errors import InputError
 from dnr_core.readers.feeders import read_feeder
+from dnr_core.readers.feeders.pandapower import fields
 from dnr_core.simulation.replay import snapshot_flow
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -69,7 +73,7 @@ def assert_same_flow(pp, net, feeder, loss_share, voltage_pu):
     pp.runpp(net, numba=False)
     flow = snapshot_flow(feeder)
     loss_kw = 1e3 * (
-        net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum() + net.res_trafo3w.pl_mw.sum()
+        sum(net[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "trafo3w", "impedance"))
     )
     names = {str(name): index for index, name in net.bus.name.items()}
     indexes = [
@@ -116,7 +120,7 @@ def test_voltage_dependent_loads(net, read):
     net.load.loc[1, ["const_z_p_percent", "const_i_p_percent"]] = 30, 20
     feeder = read(net)
     assert feeder.loads[2].zip == pytest.approx((0.3, 0.2, 0.5))
-    assert "serves for its kvar too" in " ".join(feeder.notes)
+    assert feeder.loads[2].zip_kvar == (0, 0, 1)
 
 
 def test_a_tap_on_the_low_side_and_an_open_bus_tie(pp, net, read):
@@ -127,14 +131,143 @@ def test_a_tap_on_the_low_side_and_an_open_bus_tie(pp, net, read):
     assert (feeder.lines[-1].id, feeder.lines[-1].switch) == ("switch-4", "open")
 
 
+@pytest.mark.parametrize("at_star", [False, True])
 @pytest.mark.parametrize("tap_side", ["hv", "lv"])
-def test_a_three_winding_transformer(pp, net, read, tap_side):
+def test_a_three_winding_transformer(pp, net, read, tap_side, at_star):
     net.trafo["in_service"], net.gen["in_service"] = False, False
     tertiary = pp.create_bus(net, 10.5)
     pp.create_load(net, tertiary, 5, 2)
     pp.create_transformer3w(net, 0, 1, tertiary, "63/25/38 MVA 110/20/10 kV", tap_pos=-2)
     net.trafo3w[["pfe_kw", "i0_percent", "tap_side"]] = 0.0, 0.0, tap_side
+    net.trafo3w[["vkr_lv_percent", "tap_step_degree", "tap_at_star_point"]] = 1.2, 0.0, at_star
     assert_same_flow(pp, net, read(net), 1e-5, 1e-6)
+
+
+def closed_ring(pp, net):
+    net.switch["closed"] = True
+
+
+def open_at_one_end(pp, net):
+    net.switch.loc[3, "closed"], net.line.loc[2, "length_km"] = True, 30.0
+
+
+def unequal_taps(pp, net):
+    net.trafo.loc[1, "tap_pos"] = 1
+
+
+def phase_shifter(pp, net, changer="Ideal"):
+    net.trafo.loc[1, ["tap_changer_type", "tap_step_percent", "tap_side"]] = changer, 0.5, "lv"
+
+
+def cross_regulator(pp, net):
+    phase_shifter(pp, net, "Ratio")
+    net.trafo.loc[1, "tap_step_degree"] = 60.0
+
+
+def two_grids_at_an_angle(pp, net):
+    pp.create_ext_grid(net, 4, vm_pu=1.03, va_degree=-150.5)
+
+
+def uneven_impedance(pp, net):
+    pp.create_impedance(net, 3, 5, 0.02, 0.04, 10, gf_pu=0.0001, bf_pu=0.1, bt_pu=0.03)
+
+
+def step_table(pp, net):
+    steps = {"id_characteristic": 0, "step": [1, 2], "q_mvar": [-0.5, -3.0], "p_mw": 0.0}
+    net["shunt_characteristic_table"] = type(net.bus)(steps)
+    net.shunt.loc[0, ["step_dependency_table", "id_characteristic_table"]] = True, 0
+
+
+def one_step_of_two(pp, net):
+    net.shunt["step"] = 1
+
+
+def solar_with_vars(pp, net):
+    net.sgen.loc[0, "q_mvar"] = -0.7
+    pp.create_sgen(net, 3, 0.0, q_mvar=0.2, sn_mva=0.3, name="night")
+    pp.create_sgen(net, 5, 1.0, q_mvar=0.3, scaling=0.01, name="dawn")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        *(closed_ring, open_at_one_end, unequal_taps, phase_shifter, cross_regulator),
+        *(two_grids_at_an_angle, uneven_impedance, step_table, one_step_of_two, solar_with_vars),
+    ],
+)
+def test_each_field_that_changes_the_flow(pp, net, read, change):
+    net.gen["in_service"] = False
+    change(pp, net)
+    assert_same_flow(pp, net, read(net), 1e-4, 1e-5)
+
+
+def test_a_spare_bus_is_left_out_and_a_loop_with_no_switch_stays(pp, net, read):
+    spare = pp.create_bus(net, 20)
+    pp.create_switch(net, 3, spare, "b", closed=False)
+    pp.create_line(net, 3, 5, 1.0, CABLE)
+    notes = " ".join(read(net).notes)
+    assert f"nothing feeds or loads them: bus {spare}." in notes and "so it stays closed" in notes
+
+
+def test_a_tie_across_a_vector_group_is_locked(pp, net, read):
+    net.trafo.loc[1, ["lv_bus", "shift_degree"]] = 4, 180.0
+    net.switch.loc[2, "closed"] = False
+    assert [line.id for line in read(net).lines if line.locked] == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "solar"),
+    [
+        ("PV", "Biogas barn roof", True),
+        (None, "Kirchgasse 3", True),
+        ("wye", "Windmuehlenweg", True),
+        ("wye", "Windpark_2", False),
+        ("CHP diesel", "PV street", False),
+    ],
+)
+def test_a_type_decides_what_is_solar_and_then_whole_words(net, read, kind, name, solar):
+    net.sgen.loc[0, ["type", "name"]] = kind, name
+    assert bool(read(net).ders) == solar
+
+
+def test_what_is_not_modelled_is_named_only_where_it_is_set(pp, net, read):
+    net.line["max_loading_percent"] = 100.0
+    assert not [note for note in read(net).notes if re.search("Left out of|not read", note)]
+    net.line.loc[1, "max_loading_percent"], net.load["feeder"] = 60.0, "north"
+    pp.create_impedance(net, 3, 5, 0.02, 0.04, 10, rtf_pu=0.03)
+    pp.control.DiscreteTapControl(net, 0, 0.99, 1.01)
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    notes = " ".join(read(net).notes)
+    for told in ("line 1: max_loading_percent", "impedance 0: rtf_pu", "load.feeder, controller"):
+        assert told in notes
+    assert "enforce_q_lims" in notes and "xtf_pu" not in notes
+
+
+def test_every_table_and_column_of_the_installed_pandapower_has_its_place(pp):
+    empty = pp.create_empty_network()
+    tables = {name for name, each in empty.items() if isinstance(each, type(empty.bus))}
+    others = tables.difference(fields.MODELLED, fields.REFUSED_TABLES)
+    assert {each for each in others if not re.fullmatch(fields.HARMLESS_TABLES, each)} == {
+        "controller"
+    }
+    for table in fields.MODELLED:
+        maker = "create_" + table.replace("trafo", "transformer")
+        maker = getattr(pp, f"{maker}_from_parameters", None) or getattr(pp, maker)
+        columns = {*empty[table], *inspect.signature(maker).parameters}
+        # The optional columns are only in the schemas, which import a package that we lack.
+        schema = Path(pp.__file__).parent.joinpath(f"network_schema/{table}.py").read_text()
+        columns.update(re.findall(r'"(\w+)": pa\.Column', schema.partition("\nres_")[0]))
+        for column in columns - {"net", "index", "kwargs", "geodata", "coords"}:
+            assert fields.is_understood(table, column) or column in fields.NOTED, (table, column)
+
+
+def test_a_net_is_read_as_its_file_is(net, read):
+    assert read_feeder(net) == read(net)
+    net.load.loc[0, "bus"] = 77
+    with pytest.raises(InputError, match="load 0: bus 77 is not among the buses"):
+        read_feeder(net)
+    with pytest.raises(InputError, match="or a pandapower net"):
+        read_feeder({"bus": []})
 
 
 def test_the_user_may_make_every_line_a_switch(net, read):
@@ -171,7 +304,6 @@ def test_nothing_that_the_file_names_is_imported(net, read, tmp_path, monkeypatc
 @pytest.mark.parametrize(
     ("table", "row", "column", "value", "told"),
     [
-        ("switch", [1, 3], "closed", True, "meshed"),
         ("switch", 2, "closed", False, "islanded"),
         ("ext_grid", 0, "in_service", False, "no external grid"),
         ("line", 1, "length_km", float("nan"), "line 1: length_km is missing"),

@@ -110,7 +110,7 @@ def test_a_workbook_as_people_keep_it(read_edited):
     [
         ("A2", date(2024, 1, 2), "row 2, column id: the spreadsheet has made this a date"),
         ("D3", None, "row 3, column r_ohm: this cell is empty"),
-        ("D3", -1, "row 3, column r_ohm: input should be greater"),
+        ("D3", -1, "row 3: r_ohm cannot be negative"),
         ("H2", "=2*3", "row 2, column rating_kva: this formula has no result"),
         ("H2", "#DIV/0!", "row 2, column rating_kva: '#DIV/0!' is not a plain number"),
         ("H1", "rating_kv", "row 1, column rating_kv: no such column is known; is rating_kva"),

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import IntEnum
 
 import numpy as np
@@ -14,8 +14,10 @@ from dnr_core.readers.feeders.draft import Draft
 from dnr_core.readers.feeders.held_voltage import HeldVoltage
 from dnr_core.readers.feeders.matpower.columns import (
     GENERATOR_BUS,
+    HARMLESS_FIELDS,
     ISOLATED_BUS,
     REFERENCE_BUS,
+    REFUSED_FIELDS,
     BranchColumn,
     BusColumn,
     GenColumn,
@@ -26,25 +28,37 @@ from dnr_core.wording import counted, listed
 
 ASSUMED_KV = 12.47
 _MAY_BE_INFINITE = {"QMAX", "QMIN", "RATE_A", "RATE_B", "RATE_C", "VMAX", "VMIN", "MBASE"}
+_MAY_BE_INFINITE |= {"ANGMIN", "ANGMAX"}
 
 Row = dict[str, float]
+_BRANCH_NOTES: tuple[tuple[Callable[[Row], bool], str], ...] = (
+    (lambda row: row.get("TAP", 0) not in (0, 1), "Transformer taps stay as the file gives them"),
+    (lambda row: row["BR_R"] < 0, "A negative resistance is taken as part of a transformer's star"),
+    (
+        lambda row: any(0 < abs(row.get(end, 0)) < 360 for end in ("ANGMIN", "ANGMAX")),
+        "Limits on the angle across a branch are left out",
+    ),
+)
 
 
 def read_matpower(text: str, name: str, switches: str | None) -> Feeder:
-    case = evaluate_case(text)
+    case, other_fields = evaluate_case(text)
     base_mva = _base_mva(case)
     buses = _rows(case, "bus", BusColumn.BASE_KV, BusColumn.VMIN)
-    branches = _rows(case, "branch", BranchColumn.BR_X, BranchColumn.BR_STATUS)
+    branches = _rows(case, "branch", BranchColumn.BR_X, BranchColumn.ANGMAX)
     generators = _rows(case, "gen", GenColumn.GEN_STATUS) if "gen" in case else []
     refuse_transmission(
         bus_kv=[bus["BASE_KV"] for bus in buses],
         closed_branches=sum(branch.get("BR_STATUS", 1) > 0 for branch in branches),
         voltage_holders=sum(bus["BUS_TYPE"] == GENERATOR_BUS for bus in buses),
     )
-    if "dcline" in case and case["dcline"].size:
-        raise InputError("DC lines belong to a transmission case; only feeders can be planned")
+    for field, what in REFUSED_FIELDS.items():
+        if field in case and case[field].size:
+            raise InputError(f"{what} cannot be modelled here", place=f"mpc.{field}")
 
     draft = Draft(name)
+    if unknown := sorted(other_fields - HARMLESS_FIELDS):
+        draft.notes.append(f"Left out: {listed(f'mpc.{field}' for field in unknown)}.")
     isolated = {_id(bus["BUS_I"]) for bus in buses if bus["BUS_TYPE"] == ISOLATED_BUS}
     if isolated:
         draft.notes.append(f"Left out as isolated (type 4): bus {listed(sorted(isolated))}.")
@@ -143,7 +157,9 @@ def _add_generators(
             draft.add_generator(
                 f"gen-{number}", bus, 1e3 * row["PG"], 1e3 * row["QG"], held if holds else None
             )
-    draft.sources += [{"bus": bus, "voltage_pu": pu} for bus, pu in source_pu.items()]
+    angle_deg = {_id(bus["BUS_I"]): bus["VA"] for bus in buses}
+    for bus, voltage_pu in source_pu.items():
+        draft.sources.append({"bus": bus, "voltage_pu": voltage_pu, "angle_deg": angle_deg[bus]})
 
 
 def _add_branches(draft: Draft, branches: list[Row], base_mva: float, isolated: set[str]) -> None:
@@ -159,24 +175,19 @@ def _add_branches(draft: Draft, branches: list[Row], base_mva: float, isolated: 
         # MATPOWER's tap comes before the impedance and ours after it, hence the square.
         tap = row.get("TAP") or 1.0
         base_ohm = (tap * kv[ends[0]]) ** 2 / base_mva
-        closed = row.get("BR_STATUS", 1) > 0
         rating_kva = 1e3 * row.get("RATE_A", 0)
-        draft.lines.append(
-            {
-                "id": str(number),
-                "from": ends[0],
-                "to": ends[1],
-                "r_ohm": row["BR_R"] * base_ohm,
-                "x_ohm": row["BR_X"] * base_ohm,
-                "switch": None if closed else "open",
-                "rating_kva": rating_kva if 0 < rating_kva < math.inf else None,
-                "ratio": 1 / tap,
-                "charging_kvar": 1e3 * base_mva * row.get("BR_B", 0) * closed,
-            }
+        draft.add_line(
+            str(number),
+            *ends,
+            switch=None if row.get("BR_STATUS", 1) > 0 else "open",
+            r_ohm=row["BR_R"] * base_ohm,
+            x_ohm=row["BR_X"] * base_ohm,
+            star_leg=row["BR_R"] < 0,
+            rating_kva=rating_kva if 0 < rating_kva < math.inf else None,
+            ratio=1 / tap,
+            shift_deg=row.get("SHIFT", 0),
+            charging_kvar=1e3 * base_mva * row.get("BR_B", 0),
         )
-    if any(row.get("BR_B") and not row.get("BR_STATUS", 1) for row in branches):
-        draft.notes.append("The charging of branches that are open today is left out.")
-    if any(row.get("TAP", 0) not in (0, 1) for row in branches):
-        draft.notes.append("Transformer taps stay as the file gives them.")
-    if any(row.get("SHIFT") for row in branches):
-        draft.notes.append("Phase shifts are left out: they change no flow on a radial feeder.")
+    for is_so, note in _BRANCH_NOTES:
+        if rows := [number for number, row in enumerate(branches, start=1) if is_so(row)]:
+            draft.notes.append(f"{note}: branch {listed(rows)}.")

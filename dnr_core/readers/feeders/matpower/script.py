@@ -8,11 +8,15 @@ import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats
-from dnr_core.readers.feeders.matpower.columns import INDEX_FUNCTIONS, NAMED_CONSTANTS
+from dnr_core.readers.feeders.matpower.columns import (
+    INDEX_FUNCTIONS,
+    NAMED_CONSTANTS,
+    REFUSED_FIELDS,
+)
 from dnr_core.readers.feeders.matpower.expressions import Expression
 from dnr_core.readers.feeders.matpower.statements import Statement, split_statements
 
-FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
+FIELDS = ("baseMVA", "bus", "gen", "branch", *REFUSED_FIELDS)
 
 _HEADER = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=)?")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*([({].*?[)}])?\s*=(?!=)\s*(.*)", re.DOTALL)
@@ -22,11 +26,11 @@ _HARMLESS = re.compile(r"clc|close all|format [\w ]*|(disp|fprintf|warning)\s*\(
 _OPENS_BLOCK = re.compile(r"(if|for|while|switch|try)\b")
 
 
-def evaluate_case(text: str) -> dict[str, Floats]:
-    """Those of `FIELDS` that the file sets, as they stand after its last statement."""
+def evaluate_case(text: str) -> tuple[dict[str, Floats], set[str]]:
+    """Those of `FIELDS` that the file sets, after its last statement; and the others' names."""
     statements = (each for each in split_statements(text) if each.text)
     variables: dict[str, Floats] = {}
-    prefix = "mpc."
+    prefix, named = "mpc.", set()
     for statement in statements:
         if statement.text == "return" or (variables and _HEADER.match(statement.text)):
             break
@@ -35,7 +39,9 @@ def evaluate_case(text: str) -> dict[str, Floats]:
             prefix = f"{header[1]}." if header[1] else "" if "=" in statement.text else prefix
         else:
             _follow(statement, statements, variables, prefix)
-    return {field: variables[prefix + field] for field in FIELDS if prefix + field in variables}
+            named.update(re.findall(rf"^{re.escape(prefix or 'mpc.')}(\w+)", statement.text))
+    case = {field: variables[prefix + field] for field in FIELDS if prefix + field in variables}
+    return case, named.difference(FIELDS)
 
 
 def _follow(

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from collections import defaultdict
 
 from dnr_core.readers.feeders.draft import Draft, Element
 from dnr_core.readers.feeders.pandapower.frames import Row
@@ -14,47 +13,40 @@ SWITCH_R_OVER_X = 2  # pandapower's default
 
 
 def add_branches(draft: Draft, grid: GridMap) -> None:
-    switches_closed: dict[tuple[str, str], list[bool]] = defaultdict(list)
-    for switch in grid.frames.rows("switch"):
-        table = {"l": "line", "t": "trafo"}.get(str(switch.get("et")), "")
-        switches_closed[table, switch.key("element")].append(bool(switch.get("closed", True)))
     kinds = {
         "line": (("from_bus", "to_bus"), _line),
         "trafo": (("hv_bus", "lv_bus"), _transformer),
         "impedance": (("from_bus", "to_bus"), _impedance),
         "switch": (("bus", "element"), _bus_tie),
     }
-    shorted = []
+    shorted, charged = [], []
     for table, (ends, convert) in kinds.items():
         for name, row in grid.branches(table, ends).items():
-            from_bus, to_bus = (grid.bus(row, end) for end in ends)
-            closed = switches_closed[table, row.index]
-            if from_bus != to_bus:
-                line: Element = {
-                    "id": name,
-                    "from": from_bus,
-                    "to": to_bus,
-                    "switch": switch_state(row, closed),
-                }
-                line |= convert(row, grid)
-                # With one end closed, an open cable still charges.
-                if line["switch"] == "open" and (closed.count(False) != 1 or not _serves(row)):
-                    line |= {"charging_kvar": 0, "no_load_kw": 0}
-                draft.lines.append(line)
-            elif not is_bus_coupling(row):
-                shorted.append(name)
+            buses = [grid.bus(row, end) for end in ends]
+            if buses[0] == buses[1]:
+                shorted += [] if is_bus_coupling(row) else [name]
+                continue
+            fields, state = convert(row, grid), grid.switch_state(row, *ends)
+            open_ends = [at for at, end in enumerate(ends) if grid.switch_state(row, end) == "open"]
+            if len(open_ends) == 1 and (fields.get("charging_kvar") or fields.get("no_load_kw")):
+                # It is live from its other end, so the switch needs a bus of its own.
+                at, body = open_ends[0], f"{name} {'cable' if table == 'line' else 'windings'}"
+                kv = grid.kv(row, ends[at])
+                draft.buses.append({"id": f"{body} end", "kv": kv, "check_voltage": False})
+                draft.add_line(name, f"{body} end", buses[at], "open", r_ohm=0, x_ohm=0)
+                charged.append(name)
+                name, buses[at], state = body, f"{body} end", None
+            draft.add_line(name, buses[0], buses[1], state, **fields)
+            if uneven_pu := row.number("bt_pu", 0) - row.number("bf_pu", 0):
+                kvar = 1e3 * uneven_pu * row.positive("sn_mva")  # beyond a line's equal halves
+                draft.add_shunt(f"{name} shunt", buses[1], 0, kvar, locked=True)
     if shorted:
         draft.notes.append(f"Left out, with both ends on one fused bus: {listed(shorted)}.")
-
-
-def _serves(row: Row) -> bool:
-    return bool(row.get("in_service", True) and row.get("closed", True))
-
-
-def switch_state(row: Row, switches_closed: list[bool]) -> str | None:
-    if not (_serves(row) and all(switches_closed)):
-        return "open"
-    return "closed" if switches_closed or row.table == "switch" else None
+    if charged:
+        draft.notes.append(
+            "Open at one end only, so each is a live cable or transformer, then a switch with its "
+            f"id: {listed(charged)}."
+        )
 
 
 def _line(row: Row, grid: GridMap) -> Element:
@@ -66,56 +58,75 @@ def _line(row: Row, grid: GridMap) -> Element:
         "r_ohm": row.number("r_ohm_per_km") * length_km / count,
         "x_ohm": row.number("x_ohm_per_km") * length_km / count,
         "charging_kvar": shunt_scale * siemens_per_nf * row.number("c_nf_per_km", 0),
+        "length_km": length_km,
         "no_load_kw": shunt_scale * 1e-6 * row.number("g_us_per_km", 0),
         "rating_kva": 1e3 * math.sqrt(3) * kv * limit_ka if 0 < limit_ka < UNLIMITED_KA else None,
     }
 
 
 def _transformer(row: Row, grid: GridMap) -> Element:
-    step = _tabulated_step(row, grid)
+    step = tabulated_step(row, grid)
     winding_kv = {"hv": row.positive("vn_hv_kv"), "lv": row.positive("vn_lv_kv")}
+    shift_deg = row.number("shift_degree", 0)
     for tap in ("tap", "tap2"):
         if (side := str(row.get(f"{tap}_side"))) in winding_kv:
-            gain = step.positive("voltage_ratio") if step and tap == "tap" else tap_gain(row, tap)
-            winding_kv[side] *= gain
+            gain = tap_gain(row, tap, step if tap == "tap" else None)
+            winding_kv[side] *= abs(gain)
+            shift_deg += math.degrees(cmath.phase(gain)) * (1 if side == "hv" else -1)
     size_mva = row.positive("sn_mva") * _parallel(row)
     base_ohm = winding_kv["hv"] ** 2 / size_mva
     z_pu, r_pu = ((step or row).number(column) / 100 for column in ("vk_percent", "vkr_percent"))
     hv_share = grid.kv(row, "hv_bus") / winding_kv["hv"]
-    core_kw = row.number("pfe_kw", 0) * _parallel(row)
-    core_kva = 10 * row.number("i0_percent", 0) * size_mva
-    return {
+    return core(row, size_mva / _parallel(row), _parallel(row) * hv_share**2) | {
         "r_ohm": r_pu * base_ohm,
-        "x_ohm": math.sqrt(max(z_pu**2 - r_pu**2, 0)) * base_ohm,
+        "x_ohm": math.copysign(math.sqrt(max(z_pu**2 - r_pu**2, 0)), z_pu) * base_ohm,
         "ratio": hv_share * winding_kv["lv"] / grid.kv(row, "lv_bus"),
-        "no_load_kw": core_kw * hv_share**2,
-        "charging_kvar": -math.sqrt(max(core_kva**2 - core_kw**2, 0)) * hv_share**2,
+        "shift_deg": shift_deg,
         "rating_kva": 1e3 * size_mva * row.positive("df", 1),
     }
 
 
-def _tabulated_step(row: Row, grid: GridMap) -> Row | None:
+def core(row: Row, size_mva: float, scale: float = 1.0) -> Element:
+    """The no-load current is given in all; what the iron loss leaves of it magnetizes."""
+    kw, kva = row.number("pfe_kw", 0), 10 * row.number("i0_percent", 0) * size_mva
+    return {"no_load_kw": scale * kw, "charging_kvar": -scale * math.sqrt(max(kva**2 - kw**2, 0))}
+
+
+def tabulated_step(row: Row, grid: GridMap) -> Row | None:
     if not row.get("tap_dependency_table"):
         return None
-    wanted = row.get("id_characteristic_table"), row.get("tap_pos")
-    steps = grid.frames.rows("trafo_characteristic_table")
-    return next((s for s in steps if (s.get("id_characteristic"), s.get("step")) == wanted), None)
+    return grid.characteristic(row, "trafo_characteristic_table", "tap_pos")
 
 
-def tap_gain(row: Row, tap: str) -> float:
-    """Files before pandapower 3 mark a pure phase shifter; later ones name the changer's type."""
-    old_style = f"{tap}_phase_shifter" in row and not row.get(f"{tap}_phase_shifter")
-    changer = row.get(f"{tap}_changer_type", "Ratio" if old_style else None)
-    if changer not in ("Ratio", "Symmetrical") or f"{tap}_pos" not in row:
+def tap_gain(row: Row, tap: str, step: Row | None) -> complex:
+    """What the tap multiplies its winding's voltage by, as pandapower defines it.
+
+    Files before pandapower 3 mark a pure phase shifter; later ones name the changer's type.
+    """
+    if step:
+        return cmath.rect(step.positive("voltage_ratio"), math.radians(step.number("angle_deg", 0)))
+    old_style = "Ideal" if row.get(f"{tap}_phase_shifter") else "Ratio"
+    changer = row.get(f"{tap}_changer_type", f"{tap}_phase_shifter" in row and old_style)
+    if changer not in ("Ratio", "Symmetrical", "Ideal") or f"{tap}_pos" not in row:
         return 1.0
     steps = row.number(f"{tap}_pos") - row.number(f"{tap}_neutral", 0)
     angle = math.radians(row.number(f"{tap}_step_degree", 0))
-    return abs(1 + cmath.rect(steps * row.number(f"{tap}_step_percent", 0) / 100, angle))
+    rise = steps * row.number(f"{tap}_step_percent", 0) / 100
+    if changer == "Ideal":
+        return cmath.rect(1, steps * angle or 2 * math.asin(max(-1, min(rise / 2, 1))))
+    return 1 + cmath.rect(rise, angle)
 
 
 def _impedance(row: Row, grid: GridMap) -> Element:
-    base_ohm = grid.kv(row, "from_bus") ** 2 / row.positive("sn_mva")
-    return {"r_ohm": row.number("rft_pu") * base_ohm, "x_ohm": row.number("xft_pu") * base_ohm}
+    size_kva = 1e3 * row.positive("sn_mva")
+    base_ohm = 1e3 * grid.kv(row, "from_bus") ** 2 / size_kva
+    return {
+        "r_ohm": row.number("rft_pu") * base_ohm,
+        "x_ohm": row.number("xft_pu") * base_ohm,
+        "star_leg": row.number("rft_pu") < 0,
+        "charging_kvar": 2 * row.number("bf_pu", 0) * size_kva,
+        "no_load_kw": (row.number("gf_pu", 0) + row.number("gt_pu", 0)) * size_kva,
+    }
 
 
 def _bus_tie(row: Row, _: GridMap) -> Element:

@@ -1,7 +1,7 @@
 """The tables inside a pandapower JSON file."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from dnr_core.errors import InputError
@@ -21,6 +21,9 @@ class Row:
 
     def __contains__(self, column: str) -> bool:
         return column in self._cells
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._cells)
 
     def get(self, column: str, default: Any = None) -> Any:
         return self._cells.get(column, default)
@@ -49,11 +52,20 @@ class Frames:
         if not isinstance(net, dict) or "bus" not in net:
             raise InputError("it has no table of buses, so it is not a pandapower network")
         self._net = net
+        self._rows: dict[str, list[Row]] = {}
+        options = _plain(net.get("user_pf_options"))
+        self.options = list(options) if isinstance(options, dict) else []
         self.settings = Row("net", "", {key: _plain(net.get(key)) for key in ("name", "f_hz")})
+
+    def tables(self) -> set[str]:
+        wrapped = {name: each for name, each in self._net.items() if isinstance(each, dict)}
+        return {name for name, each in wrapped.items() if "DataFrame" in str(each.get("_class"))}
 
     def rows(self, table: str) -> list[Row]:
         try:
-            return [Row(table, *entry) for entry in _entries(self._net.get(table))]
+            if table not in self._rows:
+                self._rows[table] = [Row(table, *each) for each in _entries(self._net.get(table))]
+            return self._rows[table]
         except (KeyError, TypeError, AttributeError, ValueError):
             raise InputError(
                 "this table is not laid out as pandapower writes it", place=table

@@ -5,6 +5,8 @@ from collections import Counter
 from dnr_core.errors import InputError
 from dnr_core.readers.feeders.pandapower.frames import Frames, Row
 
+SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+
 
 class GridMap:
     """Buses that closed bus-bus switches join are fused into the first of them."""
@@ -19,7 +21,11 @@ class GridMap:
         self._rows = {row.index: row for row in rows if row.get("in_service", True)}
         self.left_out["bus"] = len(rows) - len(self._rows)
         self._fused_into = {index: index for index in self._rows}
+        self._switches: dict[tuple[str, str, str], list[bool]] = {}
         for switch in frames.rows("switch"):
+            if table := SWITCHED_TABLES.get(str(switch.get("et"))):
+                at = table, switch.key("element"), switch.key("bus")
+                self._switches.setdefault(at, []).append(bool(switch.get("closed", True)))
             if is_bus_coupling(switch) and self._is_live(switch, ("bus", "element")):
                 kept, gone = sorted(
                     (self._root(switch.key(end)) for end in ("bus", "element")),
@@ -41,6 +47,22 @@ class GridMap:
 
     def kv(self, row: Row, column: str = "bus") -> float:
         return self._rows[row.key(column)].positive("vn_kv")
+
+    def switch_state(self, row: Row, *ends: str) -> str | None:
+        """Of a branch at these ends of it: open, closed, or None where it has no switch."""
+        places = ((row.table, row.index, row.key(end)) for end in ends)
+        closed = [each for at in places for each in self._switches.get(at, ())]
+        if not (row.get("in_service", True) and row.get("closed", True) and all(closed)):
+            return "open"
+        return "closed" if closed or row.table == "switch" else None
+
+    def characteristic(self, row: Row, table: str, position: str) -> Row:
+        """The entry of a table of steps at which this element stands."""
+        wanted = row.get("id_characteristic_table"), row.get(position)
+        for step in self.frames.rows(table):
+            if (step.get("id_characteristic"), step.get("step")) == wanted:
+                return step
+        raise InputError(f"{table} has no entry for its {position}", place=row.place)
 
     def elements(self, table: str) -> dict[str, Row]:
         """The table's rows in service, by id."""

@@ -4,41 +4,44 @@ import math
 import re
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.draft import Draft
+from dnr_core.readers.feeders.draft import Draft, Element
 from dnr_core.readers.feeders.held_voltage import HeldVoltage
 from dnr_core.readers.feeders.pandapower.frames import Row
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap
-from dnr_core.wording import counted
+from dnr_core.wording import counted, listed
 
 DEFAULT_KVAR_SHARE = 0.44  # IEEE 1547 Category B
-_NOT_SOLAR = re.compile(
-    r"\b(wp|wt|wka|wea)\b|wind|chp|hydro|bio|diesel|gas|fuel|batter|storage|motor|sync", re.I
+_SOLAR = re.compile(r"\bpv|solar|photovolt")
+_OTHER_PLANT = re.compile(
+    r"\b(wp|wt|wka|wea|wind(park|farm|turbine|kraft\w*)?|chp|bhkw|hydro(power|electric)?|diesel"
+    r"|bio(gas|mass)?\w?|gas(turbine)?|fuel|batter(y|ie)|storage|motor|a?sync\w*)\b"
 )
 
 
 def add_sources(draft: Draft, grid: GridMap) -> None:
-    source_pu = {
-        grid.bus(row): row.number("vm_pu", 1) for row in grid.elements("ext_grid").values()
-    }
+    sources = {grid.bus(row): row for row in grid.elements("ext_grid").values()}
     for name, row in grid.elements("gen").items():
         if row.get("slack"):
-            source_pu.setdefault(grid.bus(row), row.number("vm_pu", 1))
+            sources.setdefault(grid.bus(row), row)
         else:
-            held = None if grid.bus(row) in source_pu else HeldVoltage(row.number("vm_pu", 1))
+            held = None if grid.bus(row) in sources else HeldVoltage(row.number("vm_pu", 1))
             draft.add_generator(name, grid.bus(row), _scaled_kw(row, "p_mw"), 0, held)
-    if not source_pu:
+    if not sources:
         raise InputError("no external grid is in service, so nothing feeds it", place="ext_grid")
-    draft.sources += [{"bus": bus, "voltage_pu": pu} for bus, pu in source_pu.items()]
+    draft.sources += [
+        {"bus": bus, "voltage_pu": row.number("vm_pu", 1), "angle_deg": row.number("va_degree", 0)}
+        for bus, row in sources.items()
+    ]
 
 
 def add_loads(draft: Draft, grid: GridMap) -> None:
     loads = grid.elements("load")
     for name, row in loads.items():
-        draft.loads.append(_load(name, grid.bus(row), *_power(row)) | {"zip": _zip(row, "p")})
+        for_kw, for_kvar = _zip(row, "p"), _zip(row, "q")
+        shares = {"zip": for_kw, "zip_kvar": None if for_kvar == for_kw else for_kvar}
+        draft.loads.append(_load(name, grid.bus(row), *_power(row)) | shares)
     if scaled := sum(row.number("scaling", 1) != 1 for row in loads.values()):
         draft.notes.append(f"The scaling of {counted(scaled, 'load')} is applied to their power.")
-    if any(_zip(row, "p") != _zip(row, "q") for row in loads.values()):
-        draft.notes.append("Each load's voltage dependence for kW serves for its kvar too.")
     for name, row in grid.elements("asymmetric_load").items():
         draft.loads.append(_load(name, grid.bus(row), *_power(row)))
     for name, row in grid.elements("motor").items():
@@ -53,44 +56,71 @@ def add_loads(draft: Draft, grid: GridMap) -> None:
 
 def add_shunts(draft: Draft, grid: GridMap) -> None:
     for name, row in grid.elements("shunt").items():
-        scale = row.number("step", 1) * (grid.kv(row) / row.positive("vn_kv", grid.kv(row))) ** 2
-        kw, kvar = _power(row)
-        draft.add_shunt(name, grid.bus(row), scale * kw, -scale * kvar)
+        scale = (grid.kv(row) / row.positive("vn_kv", grid.kv(row))) ** 2
+        on, steps = row.number("step", 1), row.number("max_step", 1)
+        tabulated = row.get("step_dependency_table") and on
+        given = grid.characteristic(row, "shunt_characteristic_table", "step") if tabulated else row
+        kw, kvar = (scale * power for power in _power(given))
+        if tabulated:  # its steps are unequal, so it stays at this one
+            draft.add_shunt(name, grid.bus(row), kw, -kvar, locked=True)
+        elif steps in range(1, 101) and on in range(int(steps) + 1):
+            bank = {"steps": steps, "steps_off": steps - on}
+            draft.add_shunt(name, grid.bus(row), on * kw, -steps * kvar, **bank)
+        else:
+            draft.add_shunt(name, grid.bus(row), on * kw, -on * kvar)
     for name, row in grid.elements("ward").items():
         bus = grid.bus(row)
         draft.add_generator(name, bus, -_scaled_kw(row, "ps_mw"), -_scaled_kw(row, "qs_mvar"))
-        draft.add_shunt(f"{name}-z", bus, _scaled_kw(row, "pz_mw"), -_scaled_kw(row, "qz_mvar"))
+        kw, kvar = _scaled_kw(row, "pz_mw"), _scaled_kw(row, "qz_mvar")
+        draft.add_shunt(f"{name}-z", bus, kw, -kvar, locked=True)
 
 
 def add_static_generators(draft: Draft, grid: GridMap) -> None:
-    solar = []
+    by_name = []
     for name, row in (grid.elements("sgen") | grid.elements("asymmetric_sgen")).items():
         kw, kvar = _power(row)
         size_kva = 1e3 * row.number("sn_mva", 0)
         rated_kw = max(kw, 1e3 * row.number("p_mw", 0)) or size_kva
-        if rated_kw <= 0 or kw < 0 or _NOT_SOLAR.search(f"{row.get('type')} {row.get('name')}"):
+        of_type, of_name = _is_solar(row.get("type")), _is_solar(row.get("name"))
+        by_name += [name] if of_type is None and of_name is False else []
+        if rated_kw <= 0 or kw < 0 or (of_name if of_type is None else of_type) is False:
             draft.add_generator(name, grid.bus(row), kw, kvar)
             continue
         most_kvar = DEFAULT_KVAR_SHARE * (size_kva or rated_kw)
         if "min_q_mvar" in row:
             most_kvar = min(max(-1e3 * row.number("min_q_mvar"), 0), max(size_kva, rated_kw))
         der = {"id": name, "bus": grid.bus(row), "kw": rated_kw, "kvar": most_kvar}
-        draft.ders.append(der | {"snapshot_kw": kw})
-        solar.append(kvar)
-    if solar:
+        draft.ders.append(der | {"snapshot_kw": kw} | _present_vars(der, kw, kvar))
+    if draft.ders:
         draft.notes.append(
-            f"Taken as solar DERs: {counted(len(solar), 'static generator')} of no other named "
-            "type, each rated at its unscaled p_mw. Each absorbs down to its min_q_mvar, or else "
-            f"{DEFAULT_KVAR_SHARE:.0%} of its size."
+            f"Taken as solar DERs: {counted(len(draft.ders), 'static generator')} of no other "
+            "named type, each rated at its unscaled p_mw. Each absorbs down to its min_q_mvar, or "
+            f"else {DEFAULT_KVAR_SHARE:.0%} of its size. As it is, each keeps its power factor."
         )
-    if any(solar):
-        draft.notes.append(
-            f"Their fixed reactive output, {sum(solar):,.0f} kvar in all, is left out: "
-            "the plan's curves replace it."
-        )
+    if by_name:
+        draft.notes.append(f"Not solar, going by their names: {listed(by_name)}. A type decides.")
 
 
-def _load(name: str, bus: str, kw: float, kvar: float) -> dict[str, object]:
+def _is_solar(label: object) -> bool | None:
+    """None where it names no kind of plant. Only whole words count: Kirchgasse is a street."""
+    words = re.sub(r"[\W\d_]+", " ", str(label or "").lower())
+    return True if _SOLAR.search(words) else False if _OTHER_PLANT.search(words) else None
+
+
+def _present_vars(der: Element, kw: float, kvar: float) -> Element:
+    """The mode that gives this kvar, and the ratings that it takes."""
+    if not kvar:
+        return {}
+    mode = {"kind": "kvar", "value": kvar}
+    if kw:
+        mode = {"kind": "power-factor", "value": math.copysign(kw / math.hypot(kw, kvar), kvar)}
+    most_kvar = max(der["kvar"], abs(kvar) * (der["kw"] / kw if kw else 1))
+    limit = "max_inject_kvar" if kvar > 0 else "max_absorb_kvar"
+    at_any_output = {"no_vars_below": 0, "full_vars_from": 0} if kw < 0.2 * der["kw"] else {}
+    return {"mode": mode, limit: most_kvar, "kva": math.hypot(der["kw"], most_kvar)} | at_any_output
+
+
+def _load(name: str, bus: str, kw: float, kvar: float) -> Element:
     return {"id": name, "bus": bus, "kw": kw, "kvar": kvar}
 
 

@@ -4,29 +4,17 @@ import math
 from collections import Counter
 from typing import Any
 
-from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders.draft import Draft
 from dnr_core.readers.feeders.network_shape import refuse_transmission
 from dnr_core.readers.feeders.pandapower import injections
 from dnr_core.readers.feeders.pandapower.branches import add_branches
+from dnr_core.readers.feeders.pandapower.fields import left_out_notes, refuse_unsupported
 from dnr_core.readers.feeders.pandapower.frames import Frames, Row
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap
 from dnr_core.readers.feeders.pandapower.three_winding import add_three_winding_transformers
 from dnr_core.readers.json_document import parse_json
-from dnr_core.wording import counted, listed
-
-# Leaving one of these out would change the flows, so the file is refused.
-_UNSUPPORTED = {
-    "xward": "an extended ward equivalent",
-    "dcline": "a DC line",
-    "tcsc": "a series compensator",
-    "svc": "a static var compensator",
-    "ssc": "a static synchronous compensator",
-    "vsc": "a converter",
-    "vsc_stacked": "a converter",
-    "vsc_bipolar": "a converter",
-}
+from dnr_core.wording import listed
 
 
 def read_pandapower(document: dict[str, Any], name: str, switches: str | None) -> Feeder:
@@ -41,7 +29,7 @@ def read_pandapower(document: dict[str, Any], name: str, switches: str | None) -
         closed_branches=sum(line["switch"] != "open" for line in draft.lines),
         voltage_holders=sum(bool(row.get("in_service", True)) for row in frames.rows("gen")),
     )
-    _refuse_unsupported(frames)
+    refuse_unsupported(frames)
     injections.add_sources(draft, grid)
     injections.add_loads(draft, grid)
     injections.add_shunts(draft, grid)
@@ -56,17 +44,6 @@ def read_pandapower(document: dict[str, Any], name: str, switches: str | None) -
             "line's id. A line that is out of service is an open tie."
         )
     return draft.finish()
-
-
-def _refuse_unsupported(frames: Frames) -> None:
-    for table, what in _UNSUPPORTED.items():
-        for row in frames.rows(table):
-            if row.get("in_service", True):
-                raise InputError(
-                    f"{what} cannot be modelled here; replace it with lines or loads, or take it "
-                    "out of service",
-                    place=row.place,
-                )
 
 
 def _add_buses(draft: Draft, grid: GridMap) -> None:
@@ -105,11 +82,9 @@ def _note_simplifications(draft: Draft, grid: GridMap) -> None:
     if left_out := [f"{count} in {table}" for table, count in (+grid.left_out).items()]:
         notes.append(f"Left out, being out of service or on such a bus: {', '.join(left_out)}.")
     if frames.rows("trafo") or frames.rows("trafo3w"):
-        notes.append(
-            "Transformer taps stay as the file gives them. Phase shifts are left out: they "
-            "change no flow on a radial feeder."
-        )
+        notes.append("Transformer taps stay as the file gives them, in every plan.")
     if frames.rows("asymmetric_load") or frames.rows("asymmetric_sgen"):
         notes.append("Asymmetric loads and generators are summed over their phases.")
-    if controllers := frames.rows("controller"):
-        notes.append(f"Left out: {counted(len(controllers), 'controller')}.")
+    if any("min_q_mvar" in row or "max_q_mvar" in row for row in frames.rows("gen")):
+        notes.append("As in runpp, a gen holds its voltage whatever its reactive limits.")
+    notes += left_out_notes(frames)

@@ -71,6 +71,7 @@ def _feeder(
     if not entries.get("loads"):
         notes.append("There are no loads: no table named loads has a row.")
     feeder = read_native({**settings[0], **entries}, name)
+    notes += feeder.notes
     if "voltage_limits_pu" not in settings[0]:
         band = "{:g} to {:g} pu".format(*feeder.voltage_limits_pu)
         notes.append(f"No `feeder` table gives voltage limits; {band} is assumed.")
