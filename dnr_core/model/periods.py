@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from datetime import datetime, time
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Ints
 from dnr_core.model.options import Options
-from dnr_core.model.scenario import Scenario
+from dnr_core.model.scenario import Scenario, joined
 
 QUARTER_S = 900
 
@@ -64,24 +65,50 @@ def span_times(scenario: Scenario, span: range) -> tuple[datetime, datetime]:
     return scenario.times[span.start].item(), end.item()
 
 
-def sample_steps(scenario: Scenario, span: range, options: Options) -> Ints:
-    """S steps from each quarter hour of the period, or all of them where it has no more.
+class Window(NamedTuple):
+    """A period on the clock, so on any day. None is the day's own start or end."""
+
+    start: time | None
+    end: time | None
+
+    def span(self, scenario: Scenario) -> range:
+        start, end = first_steps(scenario, [self.start or time.min, self.end or time.min])
+        return range(start, scenario.step_count if self.end is None else end)
+
+    def holds(self, moment: time) -> bool:
+        return (self.start or time.min) <= moment and (self.end is None or moment < self.end)
+
+
+def windows_of(scenario: Scenario, spans: Sequence[range]) -> list[Window]:
+    changes = [scenario.times[span.start].item().time() for span in spans[1:]]
+    return [Window(*pair) for pair in pairwise([None, *changes, None])]
+
+
+def draw_samples(days: Sequence[Scenario], options: Options) -> Scenario:
+    """S steps from each quarter hour, across the days; or all of them where there are no more.
 
     A quarter's draw depends only on the seed and the clock. So it is the same however the day is
     cut, and a larger S adds to the samples of a smaller one, which keeps comparisons fair.
     """
-    steps = np.arange(span.start, span.stop)
     if options.sample_times is not None:
-        wanted = np.array(options.sample_times, dtype=scenario.times.dtype)
-        if len(absent := wanted[~np.isin(wanted, scenario.times)]):
+        wanted = np.array(options.sample_times, dtype=days[0].times.dtype)
+        samples = joined([day.at(np.flatnonzero(np.isin(day.times, wanted))) for day in days])
+        if len(absent := wanted[~np.isin(wanted, samples.times)]):
             raise InputError(f"the profile has no step at {absent[0]}", place="sample_times")
-        if not len(chosen := steps[np.isin(scenario.times[steps], wanted)]):
-            start = scenario.times[span.start]
-            raise InputError(f"none lies in the period from {start}", place="sample_times")
-        return chosen
-    quarter = clock_s(scenario)[steps] // QUARTER_S
+        return samples
+    # The draws of each quarter go round the days, in an order of that quarter's own.
+    turns = [
+        np.random.default_rng([options.seed, quarter, 1]).permutation(len(days))
+        for quarter in range(2 * 86400 // QUARTER_S if len(days) > 1 else 0)
+    ]
     drawn = []
-    for rows in np.split(np.arange(len(steps)), np.flatnonzero(np.diff(quarter)) + 1):
-        generator = np.random.default_rng([options.seed, int(quarter[rows[0]])])
-        drawn.append(generator.permutation(steps[rows])[: options.samples])
-    return np.sort(np.concatenate(drawn))
+    for number, day in enumerate(days):
+        quarters, steps = clock_s(day) // QUARTER_S, []
+        for rows in np.split(np.arange(day.step_count), np.flatnonzero(np.diff(quarters)) + 1):
+            quarter = int(quarters[rows[0]])
+            count = len(range(turns[quarter][number] if turns else 0, options.samples, len(days)))
+            if count:
+                key = [options.seed, quarter, *[number + 2] * (number > 0)]
+                steps += np.random.default_rng(key).permutation(rows)[:count].tolist()
+        drawn.append(day.at(np.array(sorted(steps), dtype=int)))
+    return joined(drawn)

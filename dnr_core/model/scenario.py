@@ -1,10 +1,11 @@
 """A feeder together with what each of its loads and DERs does through the day."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dnr_core.model.arrays import Floats, Times
+from dnr_core.model.arrays import Floats, Ints, Times
 from dnr_core.model.feeder import Feeder
 
 NOMINAL_START = np.datetime64("2000-01-01T00:00:00")
@@ -26,6 +27,20 @@ class Scenario:
     @property
     def step_count(self) -> int:
         return len(self.times)
+
+    def at(self, steps: Ints) -> "Scenario":
+        return replace(self, **{name: getattr(self, name)[..., steps] for name in _SERIES})
+
+
+_SERIES = ("times", "step_minutes", "load_kw", "load_kvar", "der_kw")
+
+
+def joined(parts: Sequence[Scenario]) -> Scenario:
+    """The steps of several days, or of parts of them, one after another."""
+    if len(parts) == 1:
+        return parts[0]
+    series = {name: np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in _SERIES}
+    return replace(parts[0], **series)
 
 
 def nominal_scenario(feeder: Feeder) -> Scenario:

@@ -1,136 +1,143 @@
-"""A whole day: cut it into periods, solve each, replay the result, and report."""
+"""A whole plan: cut the day into periods, solve them for all the days, replay, and report."""
 
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, get_args
-
-import numpy as np
 
 from dnr_core.model.options import Options
-from dnr_core.model.periods import cut_day
-from dnr_core.model.plan import Plan, Status
+from dnr_core.model.periods import cut_day, windows_of
+from dnr_core.model.plan import Plan
 from dnr_core.model.scenario import Scenario
-from dnr_core.optimize.day.boundaries import best_spans
-from dnr_core.optimize.day.operations import VIOLATION_WEIGHT, limit_operations, limits_operations
-from dnr_core.optimize.day.report import replay_breaches, report_period, scheduled
-from dnr_core.optimize.day.sequence import PeriodSolver
-from dnr_core.optimize.day.ties import keep_curves
-from dnr_core.optimize.improve import starting_controls
-from dnr_core.optimize.period import PeriodResult
-from dnr_core.optimize.setting import Setting
+from dnr_core.optimize.brief import Brief
+from dnr_core.optimize.day.boundaries import best_windows
+from dnr_core.optimize.day.news import News
+from dnr_core.optimize.day.report import report_period
+from dnr_core.optimize.evidence import Evidence, Memory, assemble
+from dnr_core.optimize.levers import Levers
+from dnr_core.optimize.method import VIOLATION_KWH, Method
+from dnr_core.optimize.paper import PaperMethod
+from dnr_core.optimize.season import Planned, Season
+from dnr_core.optimize.sketch import Sketch
+from dnr_core.optimize.verified.method import VerifiedMethod
 from dnr_core.progress import Deadline, OnProgress, Progress, ShouldStop
-from dnr_core.simulation.replay import Replay, replay, replay_baseline
-from dnr_core.simulation.switching import switching_order
+from dnr_core.simulation.playing import circuit_of
 
-REPLAYS_IN_RESERVE = 2.5  # the last trial, the final replay and the report, in baseline replays
+REPLAYS_IN_RESERVE = 1.5  # the final replay and the report, in replays of the feeder as it is
 
 
-def plan_day(
-    scenario: Scenario,
+def plan_days(
+    days: Sequence[Scenario],
     options: Options,
+    test_days: Sequence[Scenario] = (),
     on_progress: OnProgress | None = None,
     should_stop: ShouldStop | None = None,
-    cache: dict[Any, Any] | None = None,
+    memory: Memory | None = None,
 ) -> Plan:
-    """At the time limit, or once `should_stop` says so, the best plan so far is returned.
+    """One schedule, by clock time, for all the days. The search never sees `test_days`.
 
-    `cache` may be reused for the same scenario. It is left holding the AC replays of the feeder as
-    it is and of this plan, as "baseline" and "replay".
+    At the time limit, or once `should_stop` says so, the best plan so far is returned.
     """
     started_s = time.monotonic()
-    cache, tell = {} if cache is None else cache, on_progress or (lambda progress: None)
-    setting = Setting(scenario, options)
-    tell(Progress(0.0, "Replaying the feeder as it is"))
-    if "baseline" not in cache:
-        cache["baseline"] = replay_baseline(scenario)
-        cache["replay_s"] = time.monotonic() - started_s
-    reserve_s = REPLAYS_IN_RESERVE * cache["replay_s"] + min(0.02 * options.time_limit_s, 1.0)
+    memory, tell = memory or Memory(), on_progress or (lambda progress: None)
+    tell(Progress(0.0, message := "Replaying the feeder as it is"))
+    circuit = memory.baseline.schedule.circuit if memory.baseline else circuit_of(days[0].feeder)
+    baseline = memory.as_it_is(days, lambda share: tell(Progress(0.05 * share, message)))
+    replays = REPLAYS_IN_RESERVE + 2 * len(test_days) / len(days)
+    reserve_s = replays * baseline.seconds + min(0.02 * options.time_limit_s, 1.0)
     deadline = Deadline(started_s + options.time_limit_s - reserve_s, should_stop)
 
     tell(Progress(0.05, "Drafting a first plan"))
-    results, played = _best_day(PeriodSolver(setting, cache["baseline"], cache, tell), deadline)
-    cache["replay"] = played
-    periods = tuple(report_period(setting, result, played) for result in results)
-    finished = all(result.finished for result in results)
-    return Plan(
-        status=max((period.status for period in periods), key=get_args(Status).index),
-        periods=periods,
-        replay=played.summary,
-        baseline=cache["baseline"].summary,
-        switching=tuple(switching_order(scenario, periods)),
+    three_phase = circuit.nodes.three_phase
+    method: Method = PaperMethod() if options.method == "paper" else VerifiedMethod(three_phase)
+    sketch = Sketch(days, Levers(circuit, options))
+    season = Season(days, sketch, method, News(tell, baseline.minute_kwh, len(days)), memory)
+    answers, evidence, margin = _no_worse_than_today(season, _best_outcome(season, deadline))
+
+    brief = season.first.brief
+    periods = [report_period(brief, answer, evidence, n) for n, answer in enumerate(answers)]
+    finished = all(answer.finished for answer in answers)
+    if len(test_days):
+        tell(Progress(0.96, "Replaying the test days"))
+    # The switching order is checked for a little longer than the search may run.
+    checking = Deadline(started_s + options.time_limit_s + max(0.5, 0.03 * options.time_limit_s))
+    return assemble(
+        *(evidence, periods, test_days, options, memory, started_s),
+        checking=Deadline.after(1.0) if deadline.cancelled else checking,
+        margin=margin,
         stopped=None if finished else "cancelled" if deadline.cancelled else "time limit",
-        seconds=time.monotonic() - started_s,
-        notes=(*scenario.notes, *_notes(setting, len(periods))),
-        profile_name=scenario.profile_name,
-        options=options,
-        feeder=scenario.feeder,
+        notes=(*days[0].notes, *_notes(brief, days[0], len(periods))),
     )
 
 
-def _best_day(solver: PeriodSolver, deadline: Deadline) -> tuple[list[PeriodResult], Replay]:
-    setting, options, baseline = solver.setting, solver.setting.options, solver.baseline
-    spans = cut_day(setting.scenario, options)
-    days = [_solve_day(solver, spans, deadline.share(0.25 if options.best_boundaries else 1))]
+def _best_outcome(season: Season, deadline: Deadline) -> Planned:
+    options, first = season.options, season.days[0]
+    windows = windows_of(first, cut_day(first, options))
+    outcomes = [season.plan(windows, deadline.share(0.25 if options.best_boundaries else 1))]
     if options.best_boundaries:
         searching = deadline.share(0.75)
-        placed = best_spans(solver, searching)
+        placed = best_windows(season.first, first, searching)
         cut_short = searching.passed
-        if placed and placed != spans:
-            days.append(_solve_day(solver, placed, deadline))
+        if placed and placed != windows:
+            outcomes.append(season.plan(placed, deadline))
         if cut_short:
-            days = [
-                ([replace(each, finished=False) for each in results], played)
-                for results, played in days
+            outcomes = [
+                each._replace(answers=[replace(answer, finished=False) for answer in each.answers])
+                for each in outcomes
             ]
-    results, played = min(days, key=lambda day: _day_cost(setting, *day))
-    if _baseline_is_better(setting, baseline, played):
-        today = starting_controls(setting.sampled_problem(spans[0]))
-        results = [replace(each, verdict=replace(each.verdict, controls=today)) for each in results]
-        played = replace(baseline, period_of_step=played.period_of_step)
-    return results, played
+
+    def weight_kwh(outcome: Planned) -> float:
+        violation = sum(answer.score.rank[0] for answer in outcome.answers)
+        return VIOLATION_KWH * violation + _cost_kwh(season.first.brief, outcome.evidence)
+
+    return min(outcomes, key=weight_kwh) if len(outcomes) > 1 else outcomes[0]
 
 
-def _solve_day(
-    solver: PeriodSolver, spans: Sequence[range], deadline: Deadline
-) -> tuple[list[PeriodResult], Replay]:
-    setting = solver.setting
-    coupled = limits_operations(setting.options) and len(spans) > 1
-    results = solver.solve_all(spans, deadline.share(0.5 if coupled else 1))
-    if coupled:
-        results = limit_operations(setting, results, deadline, solver.on_progress)
-    results = keep_curves(setting, results)
-    solver.on_progress(Progress(0.92, "Replaying the plan in AC"))
-    return results, replay(setting.scenario, [scheduled(setting, each) for each in results])
-
-
-def _day_cost(setting: Setting, results: Sequence[PeriodResult], played: Replay) -> float:
-    options, summary = setting.options, played.summary
-    violation = sum(setting.hours(each.span) * each.verdict.violation for each in results)
-    return (
-        VIOLATION_WEIGHT * setting.grid.base_kva * violation
-        + summary.loss_kwh
-        + options.switch_cost_kwh * summary.switch_operations
-        + options.tap_cost_kwh * summary.tap_changes
+def _cost_kwh(brief: Brief, evidence: Evidence) -> float:
+    """Of the mean day: the loss, and every operation that has a cost."""
+    costs, summary = brief.costs, evidence.played.summary
+    setup, between, back = evidence.schedule.moves()
+    local_kwh = costs.local_tap * summary.local_tap_changes
+    local_kwh += costs.capacitor * summary.local_capacitor_operations
+    return (summary.loss_kwh + local_kwh) / len(evidence.days) + sum(
+        share * costs.switch * moves.switch_operations
+        + share * costs.tap * moves.tap_steps
+        + share * costs.capacitor * moves.capacitor_operations
+        for moves, share in ((setup, costs.setup_share), (between, 1), (back, costs.repeats))
     )
 
 
-def _baseline_is_better(setting: Setting, baseline: Replay, played: Replay) -> bool:
-    """A verified plan never does worse than a clean feeder left alone, if that is allowed."""
-    options, steps = setting.options, np.arange(setting.scenario.step_count)
-    forced_depth = options.fixed_curve.depth if options.fixed_curve else options.depth
-    if not setting.verified or (forced_depth and setting.scenario.feeder.ders):
-        return False
-    if replay_breaches(setting, baseline, steps):
-        return False
-    worse = played.summary.loss_kwh > baseline.summary.loss_kwh
-    return worse or bool(replay_breaches(setting, played, steps))
+def _no_worse_than_today(season: Season, outcome: Planned) -> Planned:
+    """A verified plan never does worse than the feeder left alone, if that is allowed."""
+    brief, levers = season.first.brief, season.sketch.levers
+    allowed = levers.today.open_switches == season.sketch.first_tree and all(
+        curve is None or curve.idle for curve in levers.least.curves
+    )
+    if not season.method.in_ac or not allowed:
+        return outcome
+
+    def standing(evidence: Evidence) -> tuple[float, ...]:
+        summary, tallies = evidence.played.summary, evidence.played.periods
+        return (
+            summary.violation_minutes + summary.overload_minutes + summary.unbalance_minutes,
+            sum(tally.minutes_out.sum() for tally in tallies),
+            any(tally.violations(brief.limits, most=1) for tally in tallies),
+            _cost_kwh(brief, evidence),
+        )
+
+    today, planned = standing(season.baseline), standing(outcome.evidence)
+    # Where both are inside the user's margin, the plan was searched for being nearer to it.
+    if planned <= today or (today[:3] == planned[:3] == (0, 0, True)):
+        return outcome
+    answers = [replace(a, score=replace(a.score, choice=levers.today)) for a in outcome.answers]
+    margin = outcome.margin if outcome.margin and not outcome.margin.chosen else None
+    return Planned(answers, season.play(answers), margin)
 
 
-def _notes(setting: Setting, period_count: int) -> list[str]:
-    options, feeder, notes = setting.options, setting.scenario.feeder, []
+def _notes(brief: Brief, first: Scenario, period_count: int) -> list[str]:
+    options, levers, notes = brief.options, brief.levers, []
+    feeder = levers.feeder
     asked = options.periods if options.boundaries is None else len(options.boundaries) + 1
-    if period_count < asked and setting.scenario.step_count > 1:
+    if period_count < asked and first.step_count > 1:
         notes.append(
             f"The profile's steps fill only {period_count} of the {asked} periods asked for."
         )
@@ -139,15 +146,21 @@ def _notes(setting: Setting, period_count: int) -> list[str]:
             f"Boundaries were sought on a grid of {options.boundary_grid_minutes} minutes, "
             "and compared with the equal split."
         )
-    if setting.shares_by_zone and not options.fixed_curve:
+    if levers.shares_by_zone and levers.designs_curves:
         notes.append(
-            f"The {len(feeder.ders)} DERs share {len(set(setting.der_group))} curves: "
+            f"The {len(feeder.ders)} DERs share {len(levers.groups)} curves: "
             "those with no group of their own are grouped by the regulator that feeds them today."
         )
     if any(load.min_share < 1 for load in feeder.loads):
         notes.append(
-            "Elastic loads are served in full."
-            if setting.verified
-            else "Elastic loads are shed in the objective, but served in full in the AC replay."
+            "Elastic loads are shed in the objective, but served in full in the AC replay."
+            if options.method == "paper"
+            else "Elastic loads are served in full."
         )
+    if feeder.unbalance_limit_percent and feeder.model == "balanced":
+        notes.append("The limit on unbalance is not checked, since this model has no phases.")
     return notes
+
+
+def plan_day(day, options, tell=None, stop=None, cache=None):  # type: ignore  # noqa
+    return plan_days([day], options, (), tell, stop)

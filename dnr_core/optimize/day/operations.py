@@ -1,4 +1,4 @@
-"""Costs and caps on switch operations and tap changes over the day."""
+"""Costs and caps on switch operations, tap steps and capacitor operations over the day."""
 
 import itertools
 import math
@@ -7,185 +7,210 @@ from dataclasses import replace
 
 import numpy as np
 
-from dnr_core.model.arrays import Ints
 from dnr_core.model.options import Options
-from dnr_core.network.controls import IndexedSettings
-from dnr_core.network.tree import Topology, build_tree
-from dnr_core.optimize.day.chain import Moves, cheapest_chain
-from dnr_core.optimize.judges import Verdict
-from dnr_core.optimize.period import PeriodResult, solve_held
-from dnr_core.optimize.setting import Setting
-from dnr_core.optimize.topology import all_topologies
-from dnr_core.progress import Deadline, OnProgress, Progress
-from dnr_core.simulation.stepping import Taps
+from dnr_core.model.periods import Window
+from dnr_core.optimize.day.chain import Axis, Chain, cheapest_chain
+from dnr_core.optimize.day.sequence import Sequencer
+from dnr_core.optimize.levers import Choice, Positions
+from dnr_core.optimize.method import VIOLATION_KWH, Answer, Score
+from dnr_core.optimize.sketch import Opened
+from dnr_core.progress import Deadline
 
-VIOLATION_WEIGHT = 1e7  # any violation outweighs any loss
 MOST_TREES = 32
-MOST_TAP_SETS = 150
-TIE_BREAK = 1e-10  # per operation, so that equally good plans move least
+MOST_POSITION_SETS, MOST_WITH_PRICES = 150, 40
+SOLVING_EFFORT = 20e6  # choices solved, times the nodes and steps of a period
+FEWEST_SOLVED, MOST_SOLVED = 12, 1500
+LEFT_TO_GAIN = 0.05  # the share by which a tree that lost its period might still be improved
+TIE_BREAK_KWH = 1e-7  # for each operation, so that equally good plans move least
 
 
-def limits_operations(options: Options) -> bool:
+def limits_operations(options: Options, period_count: int) -> bool:
     caps = (options.max_switch_operations, options.max_tap_changes)
-    return bool(options.switch_cost_kwh or options.tap_cost_kwh) or caps != (None, None)
+    between = options.switch_cost_kwh or options.tap_cost_kwh or caps != (None, None)
+    return bool(options.prices or (between and period_count > 1))
 
 
 def limit_operations(
-    setting: Setting, results: Sequence[PeriodResult], deadline: Deadline, on_progress: OnProgress
-) -> list[PeriodResult]:
-    """Choose each period's tree and taps from a pool. A cap always holds, even if a limit cannot.
+    sequencer: Sequencer, answers: Sequence[Answer], deadline: Deadline
+) -> list[Answer]:
+    """Choose each period's tree and positions from a pool. A cap holds even if a limit cannot.
 
     Every choice starts at a floor: the period's own optimum, then that of its tree. Only those on
     the cheapest chain are solved, until that chain holds solved choices alone.
     """
-    table = _Table(setting, results)
-    while not deadline.passed:
-        chain = cheapest_chain(table.costs, table.tree_moves, table.tap_moves)
+    table, brief = _Table(sequencer, answers, deadline), sequencer.brief
+    size = brief.circuit.nodes.count * len(brief.day_of_step) / len(answers)
+    solves_left = min(max(SOLVING_EFFORT / size, FEWEST_SOLVED), MOST_SOLVED)
+    if brief.costs.setup_share:  # so that leaving things as they are is always among the answers
+        for period in range(len(answers)):
+            table.solve(period, *table.today, deadline)
+    while not deadline.passed and solves_left > 0:
+        chain = table.cheapest(table.costs)
         if not (
-            unsolved := [
-                (p, *choice) for p, choice in enumerate(chain) if (p, *choice) not in table.solved
-            ]
+            unsolved := [(p, *at) for p, at in enumerate(chain) if (p, *at) not in table.solved]
         ):
             break
-        for period, tree, taps in unsolved:
-            table.raise_floor(period, tree, taps, deadline)
-        on_progress(Progress(0.9, f"Weighing the operations: {len(table.solved)} choices tried"))
+        for period, tree, positions in unsolved:
+            table.raise_floor(period, tree, positions, deadline)
+        solves_left -= len(unsolved)
+        sequencer.tell(1.0, f"Weighing the operations: {len(table.solved)} choices tried")
     else:
-        chain = table.chain_when_time_is_up()
-    return _settle(
-        setting, results, [table.verdict(p, *choice) for p, choice in enumerate(chain)], deadline
-    )
+        chain = table.cheapest_of_the_solved()
+    chosen = [
+        replace(
+            answer, score=table.score(period, *at), finished=answer.finished and not deadline.passed
+        )
+        for period, (answer, at) in enumerate(zip(answers, chain, strict=True))
+    ]
+    return sequencer.mend(chosen, deadline, hold=True)
 
 
 class _Table:
-    def __init__(self, setting: Setting, results: Sequence[PeriodResult]) -> None:
-        self.setting, self.results = setting, results
-        options, own = setting.options, [result.verdict.controls for result in results]
-        self.judges = [
-            setting.judge(result.span, before)
-            for result, before in zip(results, _local_taps_before(setting, results), strict=True)
-        ]
-        self.trees = _tree_pool(setting, own)
-        self.tap_sets = _tap_pool(*self.judges[0].problem.tap_range, [each.taps for each in own])
-        taps = np.array(self.tap_sets, dtype=int).reshape(len(self.tap_sets), -1)
-        self.tree_moves = Moves(
-            np.array([[len(a ^ b) for b in self.trees] for a in self.trees]),
-            options.switch_cost_kwh / setting.grid.base_kva + TIE_BREAK,
-            options.max_switch_operations,
+    def __init__(self, sequencer: Sequencer, answers: Sequence[Answer], deadline: Deadline) -> None:
+        self.brief, self.method, self.answers = sequencer.brief, sequencer.method, answers
+        self.states, levers = sequencer.states_before(answers), sequencer.brief.levers
+        options, costs, own = levers.options, self.brief.costs, [each.choice for each in answers]
+        self.trees = self._tree_pool(own)
+        self.position_sets, complete = self._position_pool(own)
+        if not complete and (options.max_tap_changes is not None or levers.banks):
+            # No period's own positions need suit the others, so those best for all are added.
+            all_day = sequencer.solve_alone(Window(None, None), deadline.share(0.4)).choice
+            self.trees = list(dict.fromkeys([*self.trees, all_day.open_switches]))
+            self.position_sets = list(dict.fromkeys([*self.position_sets, self._key(all_day)]))
+        self.today = self.trees.index(self.brief.sketch.first_tree), 0
+
+        switched = np.array([[len(a ^ b) for b in self.trees] for a in self.trees])
+        self.places = np.array([levers.operated_positions(each) for each in self.position_sets])
+        distance = np.abs(self.places[:, None] - self.places)
+        tapped = distance[:, :, : len(levers.remote)].sum(axis=2).astype(int)
+        banks = distance.sum(axis=2) - tapped
+        self.tree_axis = Axis(
+            switched, (costs.switch + TIE_BREAK_KWH) * switched, options.max_switch_operations
         )
-        self.tap_moves = Moves(
-            np.abs(taps[:, None] - taps).sum(axis=2),
-            options.tap_cost_kwh / setting.grid.base_kva + TIE_BREAK,
+        self.position_axis = Axis(
+            tapped,
+            (costs.tap + TIE_BREAK_KWH) * tapped + (costs.capacitor + TIE_BREAK_KWH) * banks,
             options.max_tap_changes,
         )
-        self.costs = np.zeros((len(results), len(self.trees), len(self.tap_sets)))
-        self.solved: dict[tuple[int, int, int], Verdict] = {}
-        self.best_on_tree: dict[tuple[int, int], Verdict] = {}
-        for period, result in enumerate(results):
-            self.costs[period] = self._cost(period, result.verdict)
-            self._record_tree(period, self.trees.index(own[period].topology), result.verdict)
+        self.costs = np.zeros((len(answers), len(self.trees), len(self.position_sets)))
+        self.solved: dict[tuple[int, int, int], Score] = {}
+        self.best_on_tree: dict[tuple[int, int], Score] = {}
+        for period, answer in enumerate(answers):
+            self.costs[period] = answer.score.weight_kwh
+            for tree, opened in enumerate(self.trees):
+                if known := answer.other_trees.get(opened):
+                    floor_kwh = (1 - LEFT_TO_GAIN) * known.cost_kwh
+                    self.costs[period, tree] = max(answer.score.weight_kwh, floor_kwh)
+            self._record_tree(period, self.trees.index(answer.choice.open_switches), answer.score)
 
-    def raise_floor(self, period: int, tree: int, taps: int, deadline: Deadline) -> None:
-        known = self.best_on_tree.get((period, tree))
-        seed = (known or self.results[period].verdict).controls._replace(topology=self.trees[tree])
-        if known is None:
-            verdict = solve_held(self.setting, self.judges[period], seed, False, deadline)
-            self._record_tree(period, tree, verdict)
+    def cheapest(self, costs: np.ndarray) -> Chain:
+        tree, positions = self.today
+        setup = self.tree_axis.cost[tree][:, None] + self.position_axis.cost[positions]
+        costs = np.concatenate([[costs[0] + self.brief.costs.setup_share * setup], costs[1:]])
+        return cheapest_chain(costs, self.tree_axis, self.position_axis, self.brief.costs.repeats)
+
+    def cheapest_of_the_solved(self) -> Chain:
+        """Wherever the caps allow; an unsolved choice counts as out of limits."""
+        costs = self.costs + VIOLATION_KWH * 0.01
+        for key, score in self.solved.items():
+            costs[key] = score.weight_kwh
+        return self.cheapest(costs)
+
+    def raise_floor(self, period: int, tree: int, positions: int, deadline: Deadline) -> None:
+        if (period, tree) in self.best_on_tree or len(self.position_sets) == 1:
+            self.solve(period, tree, positions, deadline)
         else:
-            seed = seed._replace(taps=self.tap_sets[taps])
-            verdict = solve_held(self.setting, self.judges[period], seed, True, deadline)
-            self._record(period, tree, taps, verdict)
+            self._record_tree(
+                period, tree, self._held(period, self._seed(period, tree), False, deadline)
+            )
 
-    def chain_when_time_is_up(self) -> list[tuple[int, int]]:
-        """Solved choices wherever the caps allow; an unsolved one counts as out of limits."""
-        costs = self.costs + VIOLATION_WEIGHT * 0.01
-        for key in self.solved:
-            costs[key] = self.costs[key]
-        return cheapest_chain(costs, self.tree_moves, self.tap_moves)
+    def solve(self, period: int, tree: int, positions: int, deadline: Deadline) -> None:
+        if (period, tree, positions) not in self.solved:
+            seed = self._seed(period, tree, positions)
+            self._record(period, tree, positions, self._held(period, seed, True, deadline))
 
-    def verdict(self, period: int, tree: int, taps: int) -> Verdict:
-        if known := self.solved.get((period, tree, taps)):
+    def score(self, period: int, tree: int, positions: int) -> Score:
+        if known := self.solved.get((period, tree, positions)):
             return known
-        shapes = self.results[period].verdict.controls.shapes
-        return (
-            self.judges[period]
-            .trial(IndexedSettings(self.trees[tree], self.tap_sets[taps], shapes))
-            .verdict
+        scorer = self.method.scorer(self.brief, self.answers[period], self.states[period])
+        return scorer(self._seed(period, tree, positions, plain=True))
+
+    def _held(self, period: int, seed: Choice, positions_too: bool, deadline: Deadline) -> Score:
+        answer, states = self.answers[period], self.states[period]
+        return self.method.solve_held(self.brief, answer, states, seed, positions_too, deadline)
+
+    def _seed(
+        self, period: int, tree: int, positions: int | None = None, plain: bool = False
+    ) -> Choice:
+        """A `plain` one will not be tuned, so it takes no volt-var curve from another tree."""
+        answer, opened = self.answers[period], self.trees[tree]
+        known = self.best_on_tree.get((period, tree)) or answer.other_trees.get(opened)
+        seed = (known or answer.score).choice._replace(open_switches=opened)
+        if plain and not known and self.brief.options.curves != "watt-var":
+            seed = seed._replace(curves=self.brief.levers.least.curves)
+        held = () if positions is None else self.position_sets[positions]
+        return seed._replace(positions=(*held, *seed.positions[len(held) :]))
+
+    def _key(self, choice: Choice) -> Positions:
+        return choice.positions[: self.brief.levers.operated]
+
+    def _record_tree(self, period: int, tree: int, score: Score) -> None:
+        self.best_on_tree[period, tree] = score
+        self.costs[period, tree] = score.weight_kwh
+        for (p, t, positions), known in self.solved.items():
+            if (p, t) == (period, tree):
+                self.costs[p, t, positions] = known.weight_kwh
+        if (key := self._key(score.choice)) in self.position_sets:
+            self._record(period, tree, self.position_sets.index(key), score)
+
+    def _record(self, period: int, tree: int, positions: int, score: Score) -> None:
+        self.solved[period, tree, positions] = score
+        self.costs[period, tree, positions] = score.weight_kwh
+        if best := self.best_on_tree.get((period, tree)):
+            # Positions that are too high or too low only get worse further out the same way.
+            here = self.places[positions]
+            outwards = np.sign(here - self.brief.levers.operated_positions(best.choice.positions))
+            further = self.places - here
+            beyond = ((np.sign(further) == outwards) | (further == 0)).all(axis=1) & further.any(
+                axis=1
+            )
+            for other in np.flatnonzero(beyond):
+                if (period, tree, other) not in self.solved:
+                    self.costs[period, tree, other] = max(
+                        self.costs[period, tree, other], score.weight_kwh
+                    )
+
+    def _tree_pool(self, own: list[Choice]) -> list[Opened]:
+        """Every tree if they are few; else the periods' own, today's, and some that lie between."""
+        sketch = self.brief.sketch
+        pool = list(dict.fromkeys([*(each.open_switches for each in own), sketch.first_tree]))
+        if every := sketch.every_tree(MOST_TREES):
+            return list(dict.fromkeys([*pool, *every]))
+        between = (
+            sketch.opened(a ^ {close, open_})
+            for a, b in itertools.permutations(map(sketch.topology, pool[:]), 2)
+            for close, open_ in itertools.product(sorted(a - b), sorted(b - a))
+            if sketch.is_tree(a ^ {close, open_})
         )
+        room = min(MOST_TREES, 30_000 // self.brief.circuit.nodes.count) - len(pool)
+        fresh = (tree for tree in between if tree not in pool)
+        return list(dict.fromkeys([*pool, *sketch.allowed(itertools.islice(fresh, max(room, 0)))]))
 
-    def _record_tree(self, period: int, tree: int, verdict: Verdict) -> None:
-        self.best_on_tree[period, tree] = verdict
-        self.costs[period, tree] = self._cost(period, verdict)
-        if verdict.controls.taps in self.tap_sets:
-            self._record(period, tree, self.tap_sets.index(verdict.controls.taps), verdict)
-
-    def _record(self, period: int, tree: int, taps: int, verdict: Verdict) -> None:
-        self.solved[period, tree, taps] = verdict
-        cost = self.costs[period, tree, taps] = self._cost(period, verdict)
-        if not verdict.clean and len(verdict.controls.taps) == 1:
-            # With one regulator, a tap that is too high or too low only gets worse further out.
-            best = self.best_on_tree[period, tree].controls.taps[0]
-            tap = verdict.controls.taps[0]
-            for other, (value,) in enumerate(self.tap_sets):
-                if (value - tap) * (tap - best) > 0 and (period, tree, other) not in self.solved:
-                    self.costs[period, tree, other] = max(self.costs[period, tree, other], cost)
-
-    def _cost(self, period: int, verdict: Verdict) -> float:
-        hours = self.setting.hours(self.results[period].span)
-        return hours * (verdict.loss + VIOLATION_WEIGHT * verdict.violation)
-
-
-def _tree_pool(setting: Setting, own: list[IndexedSettings]) -> list[Topology]:
-    """Every tree if they are few; else the periods' own, today's, and some that lie between."""
-    grid = setting.grid
-    if every := all_topologies(grid, MOST_TREES):
-        return every
-    pool = list(dict.fromkeys([*(each.topology for each in own), grid.open_today]))
-    between = (
-        a ^ {close, open_}
-        for a, b in itertools.permutations(pool[:], 2)
-        for close, open_ in itertools.product(sorted(a - b), sorted(b - a))
-    )
-    for topology in itertools.islice(between, 20 * MOST_TREES):
-        if len(pool) < MOST_TREES and topology not in pool and build_tree(grid, topology):
-            pool.append(topology)
-    return pool
-
-
-def _tap_pool(low: Ints, high: Ints, own: list[Taps]) -> list[Taps]:
-    """Every set of taps if they are few; else as wide a box around the periods' own as fits."""
-    taps = np.array(own, dtype=int).reshape(len(own), -1)
-    for reach in range(32, -1, -1):
-        ends = zip(
-            np.maximum(low, taps.min(axis=0) - reach),
-            np.minimum(high, taps.max(axis=0) + reach),
-            strict=True,
-        )
-        ranges = [range(first, last + 1) for first, last in ends]
-        if math.prod(map(len, ranges)) <= MOST_TAP_SETS:
-            return list(itertools.product(*ranges))
-    halfway = [tuple(((a + b) // 2).tolist()) for a, b in itertools.combinations(taps, 2)]
-    median = tuple(np.median(taps, axis=0).astype(int).tolist())
-    return list(dict.fromkeys([*own, median, *halfway]))[: max(MOST_TAP_SETS, len(own))]
-
-
-def _local_taps_before(setting: Setting, results: Sequence[PeriodResult]) -> list[Taps]:
-    today = tuple(setting.grid.local_taps_today.tolist())
-    return [today, *(result.verdict.local_taps_after or today for result in results[:-1])]
-
-
-def _settle(
-    setting: Setting, results: Sequence[PeriodResult], chosen: list[Verdict], deadline: Deadline
-) -> list[PeriodResult]:
-    """A new choice may leave the local regulators elsewhere, so redesign the curves after it."""
-    settled: list[PeriodResult] = []
-    assumed = _local_taps_before(setting, results)
-    for result, verdict, before in zip(results, chosen, assumed, strict=True):
-        actual = settled[-1].verdict.local_taps_after if settled else before
-        if setting.verified and actual != before and not deadline.passed:
-            judge = setting.judge(result.span, actual)
-            verdict = solve_held(setting, judge, verdict.controls, True, deadline)
-        settled.append(
-            replace(result, verdict=verdict, finished=result.finished and not deadline.passed)
-        )
-    return settled
+    def _position_pool(self, own: list[Choice]) -> tuple[list[Positions], bool]:
+        """Today's first. Every set if they are few; else as wide a box around the periods' as fits."""
+        levers = self.brief.levers
+        pool = [self._key(each) for each in (levers.today, *own)]
+        places = np.array([levers.operated_positions(each.positions) for each in own], dtype=int)
+        low, high = (ends[: levers.operated].astype(int) for ends in (levers.low, levers.high))
+        most = MOST_WITH_PRICES if levers.options.prices else MOST_POSITION_SETS
+        for reach in (*range(int((high - low).max(initial=0)), 0, -1), 0):
+            firsts = np.maximum(low, places.min(axis=0) - reach)
+            lasts = np.minimum(high, places.max(axis=0) + reach)
+            if math.prod((lasts - firsts + 1).tolist()) <= most:
+                box = itertools.product(*map(range, firsts.tolist(), (lasts + 1).tolist()))
+                return list(dict.fromkeys([*pool, *box])), (lasts - firsts == high - low).all()
+        halfway = [(a + b) // 2 for a, b in itertools.combinations(places, 2)]
+        between = [
+            tuple(each.astype(int).tolist()) for each in (np.median(places, axis=0), *halfway)
+        ]
+        return list(dict.fromkeys([*pool, *between]))[: max(most, len(pool))], False

@@ -2,91 +2,112 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-from dnr_core.optimize.day.tally import Tally
-from dnr_core.optimize.day.ties import keep_switches_and_taps
-from dnr_core.optimize.improve import draft, starting_controls
-from dnr_core.optimize.judges import LinearJudge
-from dnr_core.optimize.period import OnNews, PeriodResult, solve_period
-from dnr_core.optimize.setting import Setting
-from dnr_core.progress import Deadline, OnProgress
-from dnr_core.simulation.replay import Replay
-from dnr_core.simulation.stepping import Taps
+from dnr_core.model.arrays import Floats
+from dnr_core.model.periods import Window
+from dnr_core.optimize.brief import Brief
+from dnr_core.optimize.day.news import News
+from dnr_core.optimize.day.ties import undo_what_gains_nothing
+from dnr_core.optimize.method import Answer, Method, OnNews
+from dnr_core.progress import Deadline
 
-# Options that cannot change one period's result, given its steps and samples.
+DRAFTING_SHARE = 0.3  # of the time, at most
+# Options that cannot change one period's answer, given its steps and samples.
 _DAY_OPTIONS = {
     *("periods", "boundaries", "best_boundaries", "boundary_grid_minutes", "time_limit_s"),
-    *("samples", "sample_times", "seed"),
     *("switch_cost_kwh", "tap_cost_kwh", "max_switch_operations", "max_tap_changes"),
 }
 
 
 @dataclass(frozen=True, eq=False)
-class PeriodSolver:
-    """`cache` keeps finished periods, for any later day on the same scenario."""
+class Sequencer:
+    """`remembered` keeps finished periods, for any later plan on the same days."""
 
-    setting: Setting
-    baseline: Replay
-    cache: dict[Any, Any]
-    on_progress: OnProgress
+    brief: Brief
+    method: Method
+    news: News
+    remembered: dict[tuple[object, ...], Answer]
 
-    def solve_all(self, spans: Sequence[range], deadline: Deadline) -> list[PeriodResult]:
-        drafting = deadline.share(0.3)
-        results = [
-            self._draft(span, drafting.share(1 / (len(spans) - i))) for i, span in enumerate(spans)
+    def tell(self, fraction: float, message: str) -> None:
+        self.news.tell(fraction, message)
+
+    def draft_all(self, windows: Sequence[Window], deadline: Deadline) -> list[Answer]:
+        drafting = deadline.share(DRAFTING_SHARE)
+        return [
+            self.method.draft(self.brief, window, drafting.share(1 / (len(windows) - number)))
+            for number, window in enumerate(windows)
         ]
-        tally = Tally(self.setting, self.baseline, results, self.on_progress)
-        # A period that overran its share of the time gets what the others did not use.
+
+    def solve_all(self, known: Sequence[Answer], deadline: Deadline) -> list[Answer]:
+        """The unfinished ones. A period that overran its share gets what the others did not use."""
+        answers, brief = list(known), self.brief
+        self.news.begin(brief, [each.window for each in answers])
         for attempt in range(2):
-            local_taps = tuple(self.setting.grid.local_taps_today.tolist())
-            previous = starting_controls(self.setting.sampled_problem(spans[0]))
-            for index, span in enumerate(spans):
-                waiting = sum(not later.finished for later in results[index:])
-                if not results[index].finished and not deadline.passed:
+            states, previous = brief.dawn_states, brief.levers.least
+            for index, answer in enumerate(answers):
+                waiting = sum(not later.finished for later in answers[index:])
+                if not answer.finished and not deadline.passed:
                     share = deadline.share(min(1, (1 if attempt else 1.2) / waiting))
-                    results[index] = self.solve(
-                        results[index], local_taps, share, tally.listener(index)
+                    answer = self.solve(answer, states, share, self.news.listener(index))
+                    score = undo_what_gains_nothing(
+                        brief, self.method, answer, states, previous, deadline
                     )
-                    judge = self.setting.judge(span, local_taps)
-                    kept = keep_switches_and_taps(judge, results[index].verdict, previous, deadline)
-                    results[index] = replace(results[index], verdict=kept)
-                previous = results[index].verdict.controls
-                local_taps = results[index].verdict.local_taps_after or local_taps
-            if (
-                self.setting.verified
-                or deadline.remaining_s < 0.4 * self.setting.options.time_limit_s
-            ):
+                    answers[index] = answer = replace(answer, score=score)
+                previous, after = answer.choice, answer.score.states_after
+                states = after if after is not None and len(after) == len(states) else states
+            if self.method.in_ac or deadline.remaining_s < 0.4 * brief.options.time_limit_s:
                 break
-        return results
+        return answers
 
-    def solve_alone(self, span: range, local_taps_before: Taps, deadline: Deadline) -> PeriodResult:
-        return self.solve(
-            self._draft(span, deadline), local_taps_before, deadline, lambda loss, gap: None
-        )
+    def solve_alone(self, window: Window, deadline: Deadline) -> Answer:
+        """As if the feeder had been left alone until the period begins."""
+        draft = self.method.draft(self.brief, window, deadline)
+        states = self.brief.states_as_it_is(window)
+        return self.solve(draft, states, deadline, lambda loss, gap: None)
 
-    def solve(
-        self,
-        known: PeriodResult,
-        local_taps_before: Taps,
-        deadline: Deadline,
-        on_news: OnNews,
-    ) -> PeriodResult:
-        setting, span = self.setting, known.span
+    def solve(self, known: Answer, states: Floats, deadline: Deadline, on_news: OnNews) -> Answer:
+        brief = self.brief
         key = (
-            span,
-            setting.samples(span).tobytes(),
-            local_taps_before if setting.verified else (),
-            setting.options.model_dump_json(exclude=_DAY_OPTIONS),
+            known.window,
+            states.tobytes() if self.method.in_ac else b"",
+            brief.options.model_dump_json(exclude=_DAY_OPTIONS),
         )
-        if key in self.cache:
-            return self.cache[key]
-        result = solve_period(
-            setting, span, local_taps_before, known.verdict.controls, deadline, on_news
-        )
-        if result.finished:
-            self.cache[key] = result
-        return replace(result, bound=max(result.bound, known.bound))
+        first_time = not known.other_trees and not brief.tightened
+        if first_time and key in self.remembered:
+            return self.remembered[key]
+        answer = self.method.solve(brief, known, states, deadline, on_news)
+        if first_time and answer.finished:
+            self.remembered[key] = answer
+        return answer
 
-    def _draft(self, span: range, deadline: Deadline) -> PeriodResult:
-        return PeriodResult(span, draft(LinearJudge(self.setting.sampled_problem(span)), deadline))
+    def states_before(self, answers: Sequence[Answer]) -> list[Floats]:
+        states = [self.brief.dawn_states]
+        for answer in answers[:-1]:
+            after = answer.score.states_after
+            states.append(
+                after if after is not None and len(after) == len(states[0]) else states[-1]
+            )
+        return states
+
+    def mend(self, answers: Sequence[Answer], deadline: Deadline, hold: bool) -> list[Answer]:
+        """Play the periods in turn, and solve again each that does worse than it seemed to.
+
+        That happens when the period before it changed, or the days did. If `hold`, its switches,
+        taps and capacitors stay.
+        """
+        brief, method, states, mended = self.brief, self.method, self.brief.dawn_states, []
+        for answer in answers:
+            if method.in_ac and not deadline.passed:
+                score = method.scorer(brief, answer, states)(answer.choice)
+                worse, answer = (
+                    score.violation > 1.02 * answer.score.violation,
+                    replace(answer, score=score),
+                )
+                if worse and hold:
+                    score = method.solve_held(brief, answer, states, answer.choice, True, deadline)
+                    answer = replace(answer, score=score)
+                elif worse:
+                    answer = method.solve(brief, answer, states, deadline, lambda loss, gap: None)
+                states = states if answer.score.states_after is None else answer.score.states_after
+            mended.append(answer)
+        return mended

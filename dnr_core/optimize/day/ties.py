@@ -5,70 +5,103 @@ from dataclasses import replace
 
 import numpy as np
 
-from dnr_core.network.controls import IndexedSettings, absorbed
-from dnr_core.network.tree import radial_tree
-from dnr_core.optimize.judges import Judge, LinearJudge, Verdict
-from dnr_core.optimize.period import PeriodResult
-from dnr_core.optimize.setting import Setting
-from dnr_core.optimize.topology import exchanges
+from dnr_core.model.arrays import Floats
+from dnr_core.model.curve import Curve
+from dnr_core.model.scenario import Scenario
+from dnr_core.optimize.brief import Brief
+from dnr_core.optimize.levers import Choice
+from dnr_core.optimize.method import Answer, Method, Score
 from dnr_core.progress import Deadline
 
-EQUAL = 1e-7
 NEARLY_EQUAL = 1e-4  # what an estimate of a change may show when the truth is a tie
+TRYING_EFFORT = 25e6  # nodes times steps
 
 
-def keep_switches_and_taps(
-    judge: Judge, verdict: Verdict, previous: IndexedSettings, deadline: Deadline
-) -> Verdict:
-    """Undo, one at a time, each change from `previous` that gains nothing."""
-    if judge.problem.elastic_loads is not None:
-        return verdict
+def undo_what_gains_nothing(
+    brief: Brief,
+    method: Method,
+    answer: Answer,
+    states: Floats,
+    previous: Choice,
+    deadline: Deadline,
+) -> Score:
+    """Take back, one at a time, each change from the `previous` period that makes no difference."""
+    score, scorer, tried = answer.score, None, {answer.choice}
+    if not method.in_ac and brief.sketch.problem(answer.window).elastic_loads is not None:
+        return score
+    size = brief.circuit.nodes.count * len(brief.steps(answer.window, states).step)
+    allowed_kwh, tries = score.cost_kwh * (1 + method.equal_share), max(4, TRYING_EFFORT / size)
     while not deadline.passed:
-        trials = (judge.trial(each) for each in _steps_back(judge, verdict, previous))
-        ties = (
-            trial.verdict
-            for trial in trials
-            if trial.violation <= verdict.violation and trial.loss <= verdict.loss * (1 + EQUAL)
-        )
-        if (tie := next(ties, None)) is None:
+        for choice in _steps_back(brief, answer, score, previous, method.in_ac):
+            if choice in tried or len(tried) > tries or deadline.passed:
+                continue
+            tried.add(choice)
+            scorer = scorer or method.scorer(brief, answer, states)
+            if (
+                other := scorer(choice)
+            ).violation <= score.violation and other.cost_kwh <= allowed_kwh:
+                score = other
+                break
+        else:
             break
-        verdict = tie
-    return verdict
+    return score
 
 
 def _steps_back(
-    judge: Judge, verdict: Verdict, previous: IndexedSettings
-) -> Iterator[IndexedSettings]:
-    controls = verdict.controls
-    for k, tap in enumerate(previous.taps):
-        if tap != controls.taps[k]:
-            yield controls._replace(taps=(*controls.taps[:k], tap, *controls.taps[k + 1 :]))
-    if operations := controls.switch_operations_to(previous):
-        tree = radial_tree(judge.problem.grid, controls.topology)
-        flow = LinearJudge(judge.problem).trial(controls, tree).flow
-        for change, topology in exchanges(tree, flow):
-            closer = len(topology ^ previous.topology) < operations
-            if closer and abs(change) <= NEARLY_EQUAL * verdict.loss:
-                yield controls._replace(topology=topology)
+    brief: Brief, answer: Answer, score: Score, previous: Choice, in_ac: bool
+) -> Iterator[Choice]:
+    choice, sketch, least = score.choice, brief.sketch, brief.levers.least
+    if not in_ac:  # the linear model moves a bank's units together
+        ours, theirs = sketch.indexed(choice), sketch.indexed(previous).taps
+        for bank, tap in enumerate(theirs):
+            taps = (*ours.taps[:bank], tap, *ours.taps[bank + 1 :])
+            yield choice._replace(positions=sketch.choice(ours._replace(taps=taps)).positions)
+    else:
+        for lever, position in enumerate(previous.positions):
+            yield choice.with_position(lever, position)
+        for group, curve in enumerate(choice.curves):
+            if curve and curve.mode == "volt-var":
+                yield choice.with_curve(group, least.curves[group])
+    designed = any(curve and curve.mode == "volt-var" for curve in choice.curves)
+    # Volt-var curves are stable on their own tree only.
+    if not designed and (operations := len(choice.open_switches ^ previous.open_switches)):
+        hours = brief.window_hours(answer.window)
+        for change_kw, tree in sketch.neighbours(answer.window, choice):
+            if abs(change_kw) * hours <= NEARLY_EQUAL * score.cost_kwh:
+                opened = sketch.opened(tree)
+                if len(opened ^ previous.open_switches) < operations and sketch.allows(opened):
+                    yield choice._replace(open_switches=opened)
 
 
-def keep_curves(setting: Setting, results: Sequence[PeriodResult]) -> list[PeriodResult]:
+def keep_curves(brief: Brief, days: Sequence[Scenario], answers: Sequence[Answer]) -> list[Answer]:
     """Where a group absorbs the same at every step under a neighbouring period's curve, use that.
 
     Backwards first, so that the night before the first sun already has the morning's curves.
     """
-    kept, count = list(results), len(results)
+    levers, kept, count = brief.levers, list(answers), len(answers)
+    if not levers.designs_curves or count == 1:
+        return kept
+    rated_kw, highest = (
+        np.array([der.kw for der in levers.feeder.ders]),
+        np.zeros((count, len(levers.groups))),
+    )
+    for day in days:
+        for index, span in enumerate(answer.window.span(day) for answer in answers):
+            shares = day.der_kw[:, span.start : span.stop].max(axis=1, initial=0) / rated_kw
+            np.maximum.at(highest[index], levers.der_group, shares)
     pairs = [(i, i + 1) for i in reversed(range(count - 1))] + [(i, i - 1) for i in range(1, count)]
     for index, neighbour in pairs:
-        result, other = kept[index], kept[neighbour].verdict.controls.shapes
-        controls, steps = result.verdict.controls, slice(result.span.start, result.span.stop)
-        rated_kw = setting.grid.der_p_max[:, None] * setting.grid.base_kva
-        share = setting.scenario.der_kw[:, steps] / rated_kw
-        own_q, other_q = (absorbed(setting.grid, each, share) for each in (controls.shapes, other))
-        differs = np.isin(setting.der_group, setting.der_group[(own_q != other_q).any(axis=1)])
-        shapes = tuple(
-            (controls.shapes if flag else other)[der] for der, flag in enumerate(differs)
-        )
-        verdict = replace(result.verdict, controls=controls._replace(shapes=shapes))
-        kept[index] = replace(result, verdict=verdict)
+        choice = kept[index].choice
+        for group, other in enumerate(kept[neighbour].choice.curves):
+            own, share = choice.curves[group], highest[index, group]
+            unity = own is None and all(
+                levers.feeder.ders[at].mode is None for at in levers.groups[group]
+            )
+            if _gives_nothing(other, share) and (unity or _gives_nothing(own, share)):
+                choice = choice.with_curve(group, other)
+        kept[index] = replace(kept[index], score=replace(kept[index].score, choice=choice))
     return kept
+
+
+def _gives_nothing(curve: object, highest_share: float) -> bool:
+    return isinstance(curve, Curve) and (curve.idle or highest_share <= curve.p1)

@@ -1,0 +1,128 @@
+"""Each group's curve as a few numbers that the search can turn, within IEEE 1547's ranges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnr_core.model import curve as ranges
+from dnr_core.model.arrays import Floats
+from dnr_core.model.curve import AnyCurve, Curve, VoltVarCurve
+
+DECIMALS = 4
+LEAST_VARS = 0.005  # of the kVA. With none at all, the other dials of that side would do nothing.
+WIDEST_RAMP_PU = ranges.MAX_REACH_PU - ranges.MAX_HALF_DEADBAND_PU
+
+
+@dataclass(frozen=True, eq=False)
+class WattVarDials:
+    """p1, p2 and depth."""
+
+    fixed_depth: float | None
+    highest_output: float  # the group's, in this period, as a share of rated kW
+
+    reach = np.array([0.15, 0.15, 0.6])  # of one move, while the response can be trusted
+    nudge = np.array([0.004, 0.004, 0.01])  # for the sensitivities
+    rule = np.array([[1.0, -1.0, 0.0]])  # rule @ dials <= rule_limit
+
+    @property
+    def rule_limit(self) -> Floats:
+        return np.array([-ranges.MIN_RAMP])
+
+    @property
+    def low(self) -> Floats:
+        return np.array([ranges.P1_MIN, ranges.P1_MIN + ranges.MIN_RAMP, self.fixed_depth or 0.0])
+
+    @property
+    def high(self) -> Floats:
+        depth = 1.0 if self.fixed_depth is None else self.fixed_depth
+        return np.array([ranges.P1_MAX, ranges.P2_MAX, depth])
+
+    def start(self, curve: AnyCurve | None) -> AnyCurve:
+        """A curve that gives no vars takes the shape on which depth matters at every output."""
+        if isinstance(curve, Curve) and not curve.idle:
+            return curve
+        return self.curve(np.array([ranges.P1_MIN, self.highest_output, 0.0]))
+
+    def values(self, curve: AnyCurve) -> Floats:
+        assert isinstance(curve, Curve)
+        return np.array([curve.p1, curve.p2, curve.depth])
+
+    def unchecked(self, values: Floats) -> AnyCurve:
+        return Curve.model_construct(p1=values[0], p2=values[1], depth=values[2])
+
+    def curve(self, values: Floats) -> AnyCurve:
+        p1, p2, depth = np.clip(values.round(DECIMALS), self.low, self.high).tolist()
+        return Curve(p1=p1, p2=max(p2, round(p1 + ranges.MIN_RAMP, DECIMALS)), depth=depth)
+
+
+@dataclass(frozen=True, eq=False)
+class VoltVarDials:
+    """v2 and v3; the slopes of injection and absorption, in kVA for each pu; the most of each."""
+
+    steepest: float  # that keeps the curves stable together
+    most_vars: tuple[float, float]  # injected and absorbed, as shares of the kVA
+
+    nudge = np.array([5e-4, 5e-4, 0.02, 0.02, 0.004, 0.004])
+    rule = np.array(
+        [
+            [1, -1, 0, 0, 0, 0],
+            [-1, 1, 0, 0, 0, 0],
+            [0, 0, ranges.MIN_SLOPE_WIDTH_PU, 0, -1, 0],
+            [0, 0, 0, ranges.MIN_SLOPE_WIDTH_PU, 0, -1],
+            [0, 0, -WIDEST_RAMP_PU, 0, 1, 0],
+            [0, 0, 0, -WIDEST_RAMP_PU, 0, 1],
+        ]
+    )
+
+    @property
+    def rule_limit(self) -> Floats:
+        return np.array([0, 2 * ranges.MAX_HALF_DEADBAND_PU, 0, 0, 0, 0])
+
+    @property
+    def reach(self) -> Floats:
+        slope = min(self.steepest / 2, 4.0)
+        return np.array([0.02, 0.02, slope, slope, 0.2, 0.2])
+
+    @property
+    def low(self) -> Floats:
+        v2, slope = ranges.V_REF_MIN_PU - ranges.MAX_HALF_DEADBAND_PU, LEAST_VARS / WIDEST_RAMP_PU
+        return np.array([v2, ranges.V_REF_MIN_PU, slope, slope, LEAST_VARS, LEAST_VARS])
+
+    @property
+    def high(self) -> Floats:
+        v3 = ranges.V_REF_MAX_PU + ranges.MAX_HALF_DEADBAND_PU
+        high = [ranges.V_REF_MAX_PU, v3, self.steepest, self.steepest, *self.most_vars]
+        return np.maximum(high, self.low)
+
+    def start(self, curve: AnyCurve | None) -> AnyCurve:
+        if isinstance(curve, VoltVarCurve):
+            return self.curve(self.values(curve))
+        return self.droop(ranges.V_REF_MAX_PU - 0.01)
+
+    def droop(self, v_ref_pu: float) -> AnyCurve:
+        """A straight line through zero at this voltage, about as steep as the standard's default."""
+        return self.curve(np.array([v_ref_pu, v_ref_pu, 6.0, 6.0, 1.0, 1.0]))
+
+    def values(self, curve: AnyCurve) -> Floats:
+        assert isinstance(curve, VoltVarCurve)
+        slopes = curve.q1 / (curve.v2 - curve.v1), -curve.q4 / (curve.v4 - curve.v3)
+        return np.array([curve.v2, curve.v3, *slopes, curve.q1, -curve.q4])
+
+    def unchecked(self, values: Floats) -> AnyCurve:
+        v2, v3, inject_slope, absorb_slope, q1, q4 = values.tolist()
+        v1, v4 = v2 - q1 / inject_slope, v3 + q4 / absorb_slope
+        return VoltVarCurve.model_construct(v1=v1, v2=v2, v3=v3, v4=v4, q1=q1, q4=-q4)
+
+    def curve(self, values: Floats) -> AnyCurve:
+        values = np.clip(values, self.low, self.high)
+        v2, slopes = round(values[0], DECIMALS), values[2:4]
+        v3 = round(min(max(values[1], v2), v2 + 2 * ranges.MAX_HALF_DEADBAND_PU), DECIMALS)
+        widths = np.clip(values[4:] / slopes, ranges.MIN_SLOPE_WIDTH_PU, WIDEST_RAMP_PU).round(
+            DECIMALS
+        )
+        q1, q4 = np.minimum(widths * slopes, self.high[4:]).round(DECIMALS)
+        v1, v4 = round(v2 - widths[0], DECIMALS), round(v3 + widths[1], DECIMALS)
+        return VoltVarCurve(v1=v1, v2=v2, v3=v3, v4=v4, q1=q1, q4=-q4)
+
+
+CurveDials = WattVarDials | VoltVarDials

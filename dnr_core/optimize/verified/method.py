@@ -1,0 +1,160 @@
+"""The verified method for one period: seeds from the linear model, then the search in AC."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from dnr_core.model.arrays import Floats
+from dnr_core.model.periods import Window
+from dnr_core.model.plan import OPTIMAL_GAP
+from dnr_core.optimize.brief import Brief
+from dnr_core.optimize.judges import LinearJudge
+from dnr_core.optimize.levers import Choice
+from dnr_core.optimize.method import Answer, OnNews, Score
+from dnr_core.optimize.paper import PaperMethod, is_settled, solve_linear
+from dnr_core.optimize.sketch import Opened
+from dnr_core.optimize.verified.judge import Excused, Judge
+from dnr_core.optimize.verified.search import Search
+from dnr_core.progress import Deadline
+
+# Nodes times steps that the search may solve for a whole day; a period gets its share. One core
+# does about 30 million a second. A count, not a time, so that every machine finds the same plan.
+DAY_EFFORT = 900e6
+HELD_SHARE = 0.15  # of that, to tune a given tree
+DIVES_FOR_A_BOUND = 25
+LARGE_VALUES = 200_000  # buses times steps, from which the AC search needs most of the time
+
+
+class VerifiedMethod:
+    in_ac = True
+
+    def __init__(self, three_phase: bool) -> None:
+        self.three_phase = three_phase
+        self.equal_share = 5e-5 if three_phase else 1e-6  # the flow's own precision
+
+    def draft(self, brief: Brief, window: Window, deadline: Deadline) -> Answer:
+        if self.three_phase or deadline.passed:
+            choice = brief.levers.least._replace(open_switches=brief.sketch.first_tree)
+            return Answer(window, Score(choice, 0.0, math.inf))
+        return PaperMethod().draft(brief, window, deadline)
+
+    def solve(
+        self, brief: Brief, known: Answer, states: Floats, deadline: Deadline, on_news: OnNews
+    ) -> Answer:
+        window, judge = known.window, Judge(brief, known.window, states)
+        seeds, hints, bound_kw, finished = [known.choice], list[Opened](), known.bound_kw, True
+        if known.other_trees:  # solved before, on other days or within other limits
+            hints = sorted(known.other_trees, key=lambda tree: known.other_trees[tree].rank)[:4]
+        elif not self.three_phase:
+            found, hints, bound_kw, finished = _from_the_linear_model(
+                brief, known, deadline, on_news
+            )
+            seeds = found + seeds
+        seeds.append(brief.levers.least._replace(open_switches=brief.sketch.first_tree))
+        if brief.levers.options.curves == "volt-var" and brief.levers.designs_curves:
+            seeds = [_without_watt_var(seed) for seed in seeds]
+        seeds = [seed for seed in seeds if brief.sketch.allows(seed.open_switches)]
+
+        effort, may_stay = _effort(judge), brief.levers.today in seeds
+        if may_stay and window not in brief.tightened and not deadline.passed:
+            judge.follow_todays_violations()
+        failing = bool(len(judge.followed))
+        search = Search(
+            judge, effort * (0.6 if failing else 1), deadline.share(0.7 if failing else 1), on_news
+        )
+        search.run(seeds, hints)
+        finished &= not search.deadline.passed
+        excused = search.excuses() if failing and not search.best.score.clean else None
+        if excused:
+            closest = [
+                score.choice for score in sorted(search.by_tree.values(), key=lambda s: s.rank)
+            ]
+            judge.excuse(excused)
+            search = Search(judge, effort, deadline, on_news)
+            search.run([closest[0], *seeds], [choice.open_switches for choice in closest[:8]])
+        elif failing and search.stop():
+            search.effort, search.deadline = effort, deadline
+            search.run([], hints)
+        score = search.best.score
+        if score.clean and not excused and bound_kw:
+            bound_kw = _bound_that_covers(brief, window, score.choice, bound_kw, deadline)
+        finished &= not deadline.passed
+        return Answer(window, score, finished, bound_kw, search.by_tree, excused)
+
+    def solve_held(
+        self,
+        brief: Brief,
+        known: Answer,
+        states: Floats,
+        seed: Choice,
+        hold_positions: bool,
+        deadline: Deadline,
+    ) -> Score:
+        judge = _judge(brief, known, states)
+        search = Search(judge, HELD_SHARE * _effort(judge), deadline, lambda loss, gap: None)
+        if hold_positions:
+            search.free = [lever for lever in search.free if lever >= brief.levers.operated]
+        search.tune(search.try_out(search.stable(seed)))
+        if not search.best.score.clean:
+            search.try_out(seed._replace(curves=brief.levers.least.curves))
+        return search.best.score
+
+    def scorer(self, brief: Brief, known: Answer, states: Floats) -> Callable[[Choice], Score]:
+        judge = _judge(brief, known, states)
+        return lambda choice: judge.trial(choice).score
+
+
+def _judge(brief: Brief, known: Answer, states: Floats) -> Judge:
+    excused = known.excused if isinstance(known.excused, Excused) else None
+    return Judge(brief, known.window, states, excused)
+
+
+def _effort(judge: Judge) -> float:
+    """Half by the period's length, and half in equal parts: a short one needs its responses too."""
+    return DAY_EFFORT * (0.1 + 0.5 * float(judge.hours.sum()) / 24)
+
+
+def _without_watt_var(choice: Choice) -> Choice:
+    curves = (curve if curve and curve.mode == "volt-var" else None for curve in choice.curves)
+    return choice._replace(curves=tuple(curves))
+
+
+def _from_the_linear_model(
+    brief: Brief, known: Answer, deadline: Deadline, on_news: OnNews
+) -> tuple[list[Choice], list[Opened], float, bool]:
+    """Its optimum, its near-best trees, its bound in kW, and whether it ran to its end."""
+    window, sketch = known.window, brief.sketch
+    problem, steps = sketch.problem(window), len(window.span(brief.days[0])) * len(brief.days)
+    share = 0.95 if steps == 1 else 0.25 if problem.grid.bus_count * steps > LARGE_VALUES else 0.7
+    deadline, start = deadline.share(share), sketch.indexed(known.choice)
+    best, trees = solve_linear(brief, window, problem, start, deadline, on_news, DIVES_FOR_A_BOUND)
+    return (
+        [sketch.choice(best.controls)] if best.controls else [],
+        [sketch.opened(tree) for tree in trees],
+        best.bound * problem.grid.base_kva if sketch.exact else 0.0,
+        is_settled(best) or not deadline.passed,
+    )
+
+
+def _bound_that_covers(
+    brief: Brief, window: Window, choice: Choice, bound_kw: float, deadline: Deadline
+) -> float:
+    """A plan that is clean in AC may break the linear model's limits, and so undercut its bound.
+
+    It must not be called optimal on that account: the limits are widened until they admit it, and
+    the bound is proven again.
+    """
+    problem, settings = brief.sketch.problem(window), brief.sketch.indexed(choice)
+    grid, trial = problem.grid, LinearJudge(problem).trial(settings)
+    if trial.clean or bound_kw < grid.base_kva * trial.loss * (1 - OPTIMAL_GAP):
+        return bound_kw
+    excess = float(trial.step_excess.max())
+    wider = replace(
+        grid,
+        v_min=grid.v_min - excess,
+        v_max=grid.v_max + excess,
+        rating=grid.rating * (1 + excess),
+    )
+    widened, quiet = replace(problem, grid=wider), lambda loss, gap: None
+    best = solve_linear(brief, window, widened, settings, deadline, quiet, DIVES_FOR_A_BOUND)[0]
+    return best.bound * grid.base_kva
