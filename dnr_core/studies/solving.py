@@ -19,7 +19,7 @@ from dnr_core.studies.study import Cell
 from dnr_core.workers.jobs import Context, Job
 
 if TYPE_CHECKING:
-    from dnr_core.studies.given import Memory
+    from dnr_core.optimize.evidence import Memory
 
 _LARGE_BUS_STEPS = 10**6  # a worker remembers two sets of days, or one that is larger than this
 _BUS_STEPS_PER_S = 50_000  # several times slower than a replay on a laptop
@@ -76,7 +76,8 @@ def warm_up(_: None, context: Context) -> None:
 
 def _plan_cell(work: CellWork, context: Context) -> Plan:
     # Here, so that only workers load the solvers.
-    from dnr_core.studies.given import plan_days, plan_of_schedule, schedule_with_only
+    from dnr_core.optimize.given import plan_of_schedule, schedule_with_only
+    from dnr_core.optimize.planner import plan_days
 
     if not kernel.is_compiled():
         context.on_progress(Progress(0.0, "Compiling the power flow, once; about half a minute"))
@@ -88,12 +89,12 @@ def _plan_cell(work: CellWork, context: Context) -> Plan:
         )
     context.on_progress(Progress(0.1, "Replaying the settings in AC"))
     schedule = cell.schedule or schedule_with_only(days[0], cell.only_curve)
-    return plan_of_schedule(days, schedule, options, test)
+    return plan_of_schedule(days, schedule, options, test, context.on_progress, shared.memory)
 
 
 def _shared(work: CellWork, context: Context) -> Shared:
     """Within one run, cells whose first days are the same have all their days in common."""
-    from dnr_core.studies.given import Memory
+    from dnr_core.optimize.evidence import Memory
 
     planning, test = build_days(work.feeder, work.planning, work.cell.options, work.test)
     kept: dict[tuple[str, str], Shared] = context.memory.setdefault("days", {})
