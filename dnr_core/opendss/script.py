@@ -21,7 +21,7 @@ def opendss_script(plan: Plan, period_index: int, commands: Commands | None = No
         "Set points of local regulators": commands.set_points(period),
         "Capacitors: held with their own controls off, or given back": commands.capacitors(period),
         "Inverters: on the plan's curves, or else in their own modes": commands.curves(
-            period, label=f"period{period_index + 1}"
+            period, f"period{period_index + 1}", plan.periods[period_index].loop_gain
         ),
         "Room for the solution to settle": commands.solver_options(),
     }

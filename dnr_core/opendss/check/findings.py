@@ -56,7 +56,8 @@ class Steps:
 
 
 class Findings:
-    def __init__(self, plan: Plan, not_carried: Sequence[str]) -> None:
+    def __init__(self, plan: Plan, not_carried: Sequence[str], nominal: bool) -> None:
+        self.unit = "kW" if nominal else "kWh"
         self.model, self.limits_pu = plan.feeder.model, plan.feeder.voltage_limits_pu
         self._found: list[str] = []
         self._not_carried = not_carried
@@ -149,13 +150,13 @@ class Findings:
         ours, theirs, our_baseline, their_baseline = loss_kwh
         if abs(ours - theirs) > (tolerance := LOSS_TOLERANCE[self.model]) * theirs:
             yield (
-                f"The losses differ by more than {100 * tolerance:.0f} %: {theirs:,.1f} kWh in "
-                f"OpenDSS, {ours:,.1f} kWh in our flow."
+                f"The losses differ by more than {100 * tolerance:.0f} %: {theirs:,.1f} {self.unit} in "
+                f"OpenDSS, {ours:,.1f} {self.unit} in our flow."
             )
         if ours <= our_baseline and theirs > (1 + SAVING_TOLERANCE) * their_baseline:
             yield (
-                f"In our flow the plan saves {our_baseline - ours:,.1f} kWh, but in OpenDSS it "
-                f"loses {theirs - their_baseline:,.1f} kWh more than the feeder as it is."
+                f"In our flow the plan saves {our_baseline - ours:,.1f} {self.unit}, but in OpenDSS "
+                f"it loses {theirs - their_baseline:,.1f} {self.unit} more than the feeder as it is."
             )
 
     def _overloads(self, found: Comparison) -> Iterator[str]:

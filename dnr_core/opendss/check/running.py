@@ -48,7 +48,7 @@ def three_phase_check(
     if plan.feeder.opendss is None:
         raise InputError("the check needs a feeder that was imported from OpenDSS")
     run = _Run(plan, len(days) + len(test_days), on_progress, should_stop)
-    findings = Findings(plan, run.request.commands.warnings)
+    findings = Findings(plan, run.request.commands.warnings, days[0].step_count == 1)
     planning = findings.compare(run.record(days), "planning day")
     unseen = findings.compare(run.record(test_days), "unseen day") if test_days else None
     run.report(0.0, "Comparing the two")

@@ -9,18 +9,19 @@ from dnr_core.model.arrays import Floats
 from dnr_core.opendss.check import tally
 from dnr_core.opendss.engine import Engine, report_fraction, serve
 from dnr_core.opendss.process import ARRAYS
+from dnr_core.opendss.syntax import one_word
 
 # The engine stops each solution and each control loop short of exact, so less is no violation.
 VOLTAGE_TOLERANCE_PU = 5e-4
 LOADING_TOLERANCE = 1e-3
-SOLUTION_TOLERANCE_PU = 1e-5
+LOOSEST_SOLUTION_PU = 5e-4
 # Step k is solved at hour 72 k + its clock time: the shapes find their step, whatever its length,
 # and a capacitor that is switched by the clock still sees the right time of day.
 HOURS_A_STEP = 72
 REPORTS = 100
 _DISPATCHERS = ("storagecontroller", "gendispatcher")  # in a plan's days, these units are constant
 _RESET_BY_A_NEW_MODE = ("capcontrol", "swtcontrol", "regcontrol")
-_FOLLOW_SHAPES = ("load", "generator", "pvsystem", "vsource", "isource")
+_FOLLOW_SHAPES = ("load", "generator", "pvsystem", "isource")
 
 
 def step_through(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
@@ -38,7 +39,7 @@ def step_through(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
             run(request["scripts"][period])
             applied = period
         engine.dss.Solution.DblHour(HOURS_A_STEP * (step + 1) + hour)
-        settled = engine.solve()
+        settled = _solve(engine)
         if engine.converged:
             meter.record(step, settled, period)
         else:
@@ -47,6 +48,17 @@ def step_through(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
         if step % max(1, len(periods) // REPORTS) == 0:
             report_fraction(step / len(periods))
     return {"rows": meter.rows.tolist(), "buses": sorted(meter.buses), "lines": sorted(meter.lines)}
+
+
+def _solve(engine: Engine) -> bool:
+    """Some load models jump at the edge of their range, where a fine solution never comes to rest."""
+    solution, settled = engine.dss.Solution, engine.solve()
+    if not engine.converged:
+        tolerance_pu = solution.Convergence()
+        solution.Convergence(max(tolerance_pu, LOOSEST_SOLUTION_PU))
+        settled = engine.solve()
+        solution.Convergence(tolerance_pu)
+    return settled
 
 
 class _Scripts:
@@ -72,7 +84,6 @@ def _enter_daily_mode(engine: Engine) -> None:
     control_mode = solution.ControlMode()
     engine.dss.Text.Command("set mode=daily stepsize=0.001s")  # too short to drain a battery
     solution.ControlMode(control_mode)
-    solution.Convergence(min(solution.Convergence(), SOLUTION_TOLERANCE_PU))
     for name in shielded:
         engine.element(name).Enabled(True)
 
@@ -93,6 +104,9 @@ def _give_shapes(engine: Engine, request: dict[str, Any], arrays: Mapping[str, F
         dss.LoadShape.Name(name)
         dss.LoadShape.PMult(kw)
 
+    for number, (element, source) in enumerate(engine.properties("vsource").items()):
+        shape(name := f"dnr_source_{number}", np.array([source["pu"]]), actual=False)
+        command(f"edit {one_word(element)} daily={name}")  # its shape takes the place of its pu
     loads = zip(request["loads"], arrays["load_kw"], arrays["load_kvar"], strict=True)
     for number, (element, kw, kvar) in enumerate(loads):
         shape(name := f"dnr_load_{number}", kw, actual=True)

@@ -54,6 +54,11 @@ class Edits:
         self._before = _by_kind(original.before) if original.before else {}
         steps = (self._ties, self._ratings, self._pvs, self._loads, self._banks, self._controls)
         self.commands = [command for step in steps for command in step()]
+        if original.renamed:
+            self.warnings.append(
+                "Some ids cannot be names in OpenDSS, so these stand for them: "
+                f"{listed(original.renamed, most=12)}."
+            )
         if missing := list(dict.fromkeys([*self._left_out, *self._not_carried()])):
             self.warnings.append(
                 "These changes since the import could not be made in the OpenDSS model, so it "

@@ -17,8 +17,8 @@ MAX_DEPTH = 0.99999
 FAR_END = 2.0
 _MODES = {
     "watt-var": "mode=WATTVAR wattvar_curve={} deltaQ_factor=1 VarChangeTolerance=0.0001",
-    "volt-var": "mode=VOLTVAR vvc_curve1={} voltage_curvex_ref=rated deltaQ_factor=0.4 "
-    "VarChangeTolerance=0.0002 VoltageChangeTolerance=0.00002",
+    "volt-var": "mode=VOLTVAR vvc_curve1={} voltage_curvex_ref=rated deltaQ_factor={:.2g} "
+    "VarChangeTolerance=0.0005 VoltageChangeTolerance=0.00005",
 }
 
 Points = tuple[tuple[float, float], ...]
@@ -33,9 +33,16 @@ class _Control(NamedTuple):
 
 
 def inverter_commands(
-    edits: Edits, curves: Mapping[str, AnyCurve], planned: Collection[str], label: str
+    edits: Edits,
+    curves: Mapping[str, AnyCurve],
+    planned: Collection[str],
+    label: str,
+    loop_gain: float,
 ) -> Iterator[str]:
-    """`planned` are the DERs that any period orders. `label` keeps apart other periods' names."""
+    """`planned` are the DERs that any period orders. `label` keeps apart other periods' names.
+
+    Each round moves the vars by 2 / (2 + g) of the way, which settles a loop of gain g soonest.
+    """
     ders = [der for der in edits.feeder.ders if der.id in planned and der.id in edits.inverters]
     if not ders:
         return
@@ -74,7 +81,7 @@ def inverter_commands(
         yield f"New XYcurve.{name} npts={len(control.points)} xarray=({x}) yarray=({y})"
         yield from defined(
             f"InvControl.{name}",
-            f"DERList={_members(elements)} {_MODES[control.mode].format(name)} "
+            f"DERList={_members(elements)} {_MODES[control.mode].format(name, 2 / (2 + loop_gain))} "
             f"RefReactivePower=VARMAX EventLog=no{control.sensing}",
         )
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from dnr_core.errors import InputError
 from dnr_core.model.branches import Regulator
 from dnr_core.model.devices import Capacitor, Der
 from dnr_core.model.feeder import Bus, Feeder
@@ -53,7 +54,10 @@ class Original:
 
     def __init__(self, feeder: Feeder) -> None:
         self.feeder = feeder
-        self.links = links = unpack(feeder.opendss) if feeder.opendss else _by_id(feeder)
+        self.renamed: list[str] = []
+        self.links = links = (
+            unpack(feeder.opendss) if feeder.opendss else _by_id(feeder, self.renamed)
+        )
         imported, reduced = links.imported, feeder.model == "balanced"
         self._equivalent = imported and (balanced_equivalent if reduced else itself)(imported)
         self.before = self._equivalent.feeder if self._equivalent else None
@@ -165,15 +169,22 @@ def defined(element: str, properties: str) -> Iterator[str]:
     yield f"Enable {element}"
 
 
-def _by_id(feeder: Feeder) -> Links:
-    """The links of a model whose elements are named as the feeder's are."""
+def _by_id(feeder: Feeder, renamed: list[str]) -> Links:
+    """The links of a model whose elements are named as the feeder's are, as far as they can be."""
+
+    def named(kind: str, name: str) -> str:
+        try:
+            one_word(one_word(f"{kind}.{name}"), "[")
+        except InputError:
+            renamed.append(name := re.sub(r"\W+", "_", name))
+        return f"{kind}.{name}"
 
     def unit(each: Regulator) -> RegulatorUnit:
-        name = f"Transformer.{each.transformer or each.id}"
+        name = named("Transformer", each.transformer or each.id)
         return RegulatorUnit(transformer=name, tap_winding=each.winding)
 
     return Links(
-        lines={line.id: (f"Line.{line.id}",) for line in feeder.lines},
+        lines={line.id: (named("Line", line.id),) for line in feeder.switches},
         regulators={
             each.id: RegulatorLink(
                 units=(unit(each),), band_pu=(each.reference_pu, each.bandwidth_pu)
@@ -182,7 +193,7 @@ def _by_id(feeder: Feeder) -> Links:
         },
         ders={
             der.id: DerLink(
-                element=f"PVSystem.{der.id}",
+                element=named("PVSystem", der.id),
                 bus=der.bus,
                 kw=der.kw,
                 kva=der.nameplate_kva,
@@ -191,7 +202,8 @@ def _by_id(feeder: Feeder) -> Links:
             for der in feeder.ders
         },
         capacitors={
-            bank.id: CapacitorLink(element=f"Capacitor.{bank.id}") for bank in feeder.capacitors
+            bank.id: CapacitorLink(element=named("Capacitor", bank.id))
+            for bank in feeder.capacitors
         },
         fingerprints=fingerprints(feeder, linked_loads=()),
     )

@@ -12,8 +12,9 @@ from dnr_core.opendss.commands.original import Original
 from dnr_core.opendss.syntax import one_word
 
 # A volt-var loop needs more rounds, and finer solutions, than the engine's defaults allow.
-VOLT_VAR_ROUNDS = 300
-VOLT_VAR_TOLERANCE_PU = 1e-6
+VOLT_VAR_ROUNDS = 500
+VOLT_VAR_TOLERANCE_PU = 1e-5
+UNKNOWN_LOOP_GAIN = 2.0
 
 
 class Commands:
@@ -101,8 +102,9 @@ class Commands:
             else:
                 yield from (f"Enable {one_word(control)}" for control in controls)
 
-    def curves(self, settings: Settings, label: str) -> Iterator[str]:
-        return inverter_commands(self.edits, settings.curves, self._ders, label)
+    def curves(self, settings: Settings, label: str, loop_gain: float | None) -> Iterator[str]:
+        gain = UNKNOWN_LOOP_GAIN if loop_gain is None else max(loop_gain, 0.2)
+        return inverter_commands(self.edits, settings.curves, self._ders, label, gain)
 
     def solver_options(self) -> Iterator[str]:
         """These change how OpenDSS reaches a solution, and not the solution."""
