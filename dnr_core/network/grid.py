@@ -81,7 +81,7 @@ def tap_ratio(tap: Ints | Floats) -> Floats:
 
 
 def build_grid(feeder: Feeder) -> Grid:
-    base_kva = _base_kva(feeder)
+    base_kva = feeder.base_kva
     index = {bus.id: number for number, bus in enumerate(feeder.buses)}
     base_ohm = {bus.id: 1000 * bus.kv**2 / base_kva for bus in feeder.buses}
     lines, regulators = feeder.lines, feeder.regulators
@@ -158,12 +158,6 @@ def build_grid(feeder: Feeder) -> Grid:
 
 def _tap_range(regulators: list[Regulator]) -> Ints:
     return np.array([(r.min_tap, r.max_tap) for r in regulators], dtype=int).reshape(-1, 2).T
-
-
-def _base_kva(feeder: Feeder) -> float:
-    """The power of ten nearest the feeder's size, which keeps flows near 1 for the solvers."""
-    load_kva = sum(math.hypot(load.kw, load.kvar) for load in feeder.loads)
-    return 10.0 ** round(math.log10(max(load_kva, sum(der.kw for der in feeder.ders), 1.0)))
 
 
 def _shunt_kva(feeder: Feeder, index: dict[str, int], bus_count: int) -> Complexes:

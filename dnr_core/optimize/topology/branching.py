@@ -94,7 +94,9 @@ class _Search:
         program = build_program(self.costs.along(basis))
         if len(steps):
             add_limits(program, self.scout.problem, self.scout.screen.core.at(steps))
-        return Relaxation(program, self.typical_loss, self.skeleton.choice(self.local.lowest.topology))
+        return Relaxation(
+            program, self.typical_loss, self.skeleton.choice(self.local.lowest.topology)
+        )
 
     def _plunge(self, node: _Node) -> None:
         """Stay with a child, which the simplex reaches in few steps, while it is promising."""

@@ -4,22 +4,21 @@ import math
 
 import numpy as np
 
-from dnr_core.model.arrays import Floats
-from dnr_core.network.tree import Topology, radial_tree
+from dnr_core.model.arrays import Complexes, Floats
+from dnr_core.network.tree import Topology, Tree, radial_tree
 from dnr_core.optimize.topology.loops import Loops
 from dnr_core.optimize.topology.scout import Scout
 from dnr_core.progress import Deadline
 
 COMPONENTS = 6
+AC_SWEEPS = 3
 KICKS = (2, 6)  # the fewest and the most random exchanges that leave a local optimum
-ROUNDS_PER_LOOP, LAST_ROUNDS_PER_LOOP = 2, 12
+ROUNDS_PER_LOOP, LAST_ROUNDS_PER_LOOP = 2, 6
 NEIGHBOURS = 200  # the most that are screened in one step
 NEAR, RUNNERS_UP = 0.003, 12  # how much more these may lose than the best, and how many
 PATIENCE = 3  # visits in a row that gain nothing
-TIME_FOR_LOSS, TIME_FOR_LIMITS = (
-    0.2,
-    0.4,
-)  # of what is left; the exact search may do better with the rest
+# Shares of the time that is left; the exact search may do better with the rest.
+TIME_FOR_LOSS, TIME_FOR_LIMITS = 0.2, 0.4
 PRESSURE_STEP = 0.02  # of the feeder's load
 PRESSURE_KEPT, PRESSURE_KEPT_WITHIN_LIMITS = 0.97, 0.7
 
@@ -30,7 +29,8 @@ class LocalSearch:
     def __init__(self, scout: Scout) -> None:
         self.scout, self.grid = scout, scout.problem.grid
         self.random = np.random.default_rng(0)
-        self.draw, self.virtual_draw = _main_components(scout)
+        today = radial_tree(self.grid, self.grid.open_today)
+        self.draw, self.virtual_draw = _main_components(today, _draws(scout))
         self.lowest = self._descend(self._loops(self.grid.open_today))  # limits aside
         self.optima: dict[Topology, float] = {}
         self.pressure = np.zeros(self.grid.bus_count)
@@ -104,10 +104,20 @@ class LocalSearch:
                     scout.offer(trees[place])
 
     def finish(self) -> None:
-        """Show the referee the runners-up, one of which may well be the best in AC."""
+        """Show the referee the trees that are likeliest to be the best in AC.
+
+        The best of them can be several exchanges from the linear model's optimum, with only worse
+        trees between. So the search runs once more, on the currents that flow in AC.
+        """
         scout = self.scout
-        self.wander(LAST_ROUNDS_PER_LOOP * len(self.lowest.ties), scout.deadline)
         self.polish()
+        if scout.deadline.passed:
+            return
+        tree = radial_tree(self.grid, self.lowest.topology)
+        self.draw = _main_components(tree, _ac_currents(tree, _draws(scout)))[0]
+        self.lowest, self.optima = self._descend(self._loops(tree.topology)), {}
+        self._keep(self.lowest)
+        self.wander(LAST_ROUNDS_PER_LOOP * len(self.lowest.ties), scout.deadline)
         near = [key for key, loss in self.optima.items() if loss <= self.lowest.loss * (1 + NEAR)]
         for topology in sorted(near, key=self.optima.__getitem__)[:RUNNERS_UP]:
             if scout.deadline.passed:
@@ -166,14 +176,31 @@ class LocalSearch:
         return {tree: change for change, tree in moves if change < below}
 
 
-def _main_components(scout: Scout) -> tuple[Floats, Floats]:
+def _draws(scout: Scout) -> Complexes:
+    """[bus, step]: P + jQ at 1 pu, with each dead end's at the bus from which it hangs."""
+    core = scout.screen.core
+    active, reactive = np.split(core.constant[:, 0] + core.slope, 2, axis=1)
+    draws = np.zeros((scout.problem.grid.bus_count, core.step_count), dtype=complex)
+    draws[scout.skeleton.core_buses] = active + 1j * reactive
+    return draws
+
+
+def _ac_currents(tree: Tree, draws: Complexes) -> Complexes:
+    """S / V at each bus, by a few sweeps of V = 1 - Σ Z conj(S / V) from each zone's head."""
+    power = currents = draws[tree.bus]
+    for _ in range(AC_SWEEPS):
+        fallen = tree.path_sums(tree.impedance[:, None] * tree.subtree_sums(currents).conj())
+        drop = fallen - fallen[tree.heads[tree.zone]]
+        currents = power / (1 - drop / np.maximum(2 * np.abs(drop), 1))  # never below 0.5 pu
+    return currents[tree.node_of_bus]
+
+
+def _main_components(tree: Tree, draws: Complexes) -> tuple[Floats, Floats]:
     """Of each bus's draw, and of a steady load of the feeder's size at the lines' angle."""
-    core, grid = scout.screen.core, scout.problem.grid
-    tree = radial_tree(grid, grid.open_today)
-    draw = np.zeros((grid.bus_count, 2 * core.step_count))
-    draw[scout.skeleton.core_buses] = core.constant[:, 0] + core.slope
+    draw, steps = np.c_[draws.real, draws.imag], draws.shape[1]
     flow = np.sqrt(tree.impedance.real)[:, None] * tree.subtree_sums(draw[tree.bus])
-    basis = np.linalg.svd(flow, full_matrices=False).Vh[:COMPONENTS].T / math.sqrt(core.step_count)
-    size = np.linalg.norm(np.abs(draw).sum(axis=0)) / math.sqrt(core.step_count)
-    angle = np.angle(grid.impedance.sum())
-    return draw @ basis, size * np.repeat([np.cos(angle), np.sin(angle)], core.step_count) @ basis
+    directions = np.linalg.svd(flow, full_matrices=False).Vh.T
+    basis = directions[:, :COMPONENTS] / math.sqrt(steps)
+    size = np.linalg.norm(np.abs(draw).sum(axis=0)) / math.sqrt(steps)
+    angle = np.angle(tree.grid.impedance.sum())
+    return draw @ basis, size * np.repeat([np.cos(angle), np.sin(angle)], steps) @ basis
