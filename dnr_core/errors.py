@@ -36,17 +36,27 @@ class InputError(ValueError):
 class ChoiceNeeded(InputError):
     """A file that reads in more than one way. The page asks; the command names the flag.
 
-    `option` is the reader's keyword that settles it, and `choices` are its possible values.
+    `option` is the reader's keyword that settles it, and `choices` are its possible values. For
+    "columns", the one choice is a suggested answer. `advice` and `shown` are for the command.
     """
 
-    def __init__(self, cause: str, file: str, option: str, choices: Sequence[str]) -> None:
+    def __init__(
+        self,
+        cause: str,
+        file: str,
+        option: str,
+        choices: Sequence[str],
+        advice: str = "",
+        shown: str = "",
+    ) -> None:
         super().__init__(cause, file)
         self.option, self.choices = option, tuple(choices)
-        self.args = (cause, file, option, self.choices)
+        self._answers = (shown or ", ".join(self.choices)) + advice
+        self.args = (cause, file, option, self.choices, advice, shown)
 
     def __str__(self) -> str:
         flag = "--" + self.option.replace("_", "-")
-        return f"{super().__str__()}. Choose with {flag}: {', '.join(self.choices)}"
+        return f"{super().__str__()}. Choose with {flag}: {self._answers}"
 
 
 def _place(location: Sequence[int | str], data: Any) -> str:

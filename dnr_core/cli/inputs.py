@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 FEEDER_HELP = f"a feeder's file, folder or zip, or a bundled one: {', '.join(bundled.FEEDERS)}"
 PROFILE_HELP = f"a file of load and solar, or a bundled one: {', '.join(bundled.PROFILES)}"
+PROFILE_FLAGS = ("day", "solar_file", *PROFILE_CHOICES)
 QUICK_READ_S = 1.0
 
 
@@ -31,6 +32,7 @@ def add_feeder_flags(parser: ArgumentParser) -> None:
 def add_profile_flags(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the profile")
     group.add_argument("--day", type=day, metavar="YYYY-MM-DD", help="the day, of a file of many")
+    group.add_argument("--solar-file", metavar="FILE", help="a second file, which holds the solar")
     _add_choices(group.add_argument, PROFILE_CHOICES)
 
 
@@ -65,14 +67,17 @@ def open_source(args: Namespace, name: str, feeder: Feeder | None = None) -> "Pr
     from dnr_core.readers.profiles import open_profile
 
     path, choices = locate(name, bundled.PROFILES), _choices(args, PROFILE_CHOICES)
+    solar = None if args.solar_file is None else locate(args.solar_file, {})
     with progress_shown(after_s=QUICK_READ_S) as on_progress:
-        return open_profile(path, choices=choices, on_progress=on_progress, feeder=feeder)
+        return open_profile(
+            path, choices=choices, on_progress=on_progress, feeder=feeder, solar=solar
+        )
 
 
 def load_profile(args: Namespace, feeder: Feeder) -> Profile | None:
     if args.profile is not None:
         return open_source(args, args.profile, feeder).read_day(args.day)
-    refuse_flags(args, ["day", *PROFILE_CHOICES], "it applies to a profile, and none is given")
+    refuse_flags(args, PROFILE_FLAGS, "it applies to a profile, and none is given")
     return None
 
 

@@ -10,6 +10,8 @@ from pydantic import Field
 from dnr_core.model.arrays import Floats, Times
 from dnr_core.model.record import Record
 
+Kind = Literal["element", "home", "feeder"]
+
 
 class Scale(Record):
     """All that some days settle about putting any day on one feeder, with one set of options."""
@@ -30,20 +32,24 @@ class Profile:
     `times` holds each step's start on the local clock (datetime64[s]) in the order lived, so an
     hour repeats or is missing when the clocks change. By `"home"`, `load_kw` has every home and
     `solar_kw` those with solar. By `"element"`, the keys are ids of loads and DERs; which is which
-    is known for sure only beside a feeder, so look an id up in both.
+    is known for sure only beside a feeder, so look an id up in both. By `"feeder"`, they hold
+    the totals of all its loads and DERs. The series named in `per_unit` are multiples of nominal
+    load or rated output, and not kW.
 
     `reference` is another day of the same file, or the `Scale` of many. Homes are then dealt,
     loads scaled and DERs sized as for that, so that a light day stays lighter than a heavy one.
     """
 
     name: str
-    kind: Literal["element", "home"]
+    kind: Kind
     times: Times
     step_minutes: Floats
     load_kw: Mapping[str, Floats]
     solar_kw: Mapping[str, Floats] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     reference: "Profile | Scale | None" = None
+    per_unit: frozenset[str] = frozenset()
+    is_size_checked: bool = True  # else a size far from the feeder's is asked about
 
     @property
     def day(self) -> date:
@@ -56,6 +62,10 @@ class Profile:
     @property
     def solar_kwh(self) -> float:
         return self._energy_kwh(self.solar_kw)
+
+    def __repr__(self) -> str:
+        series = f"{len(self.load_kw)} of load and {len(self.solar_kw)} of solar by {self.kind}"
+        return f"Profile {self.name!r} on {self.day}: {len(self.times):,} steps, series: {series}"
 
     def _energy_kwh(self, columns_kw: Mapping[str, Floats]) -> float:
         return float(sum(kw @ self.step_minutes for kw in columns_kw.values())) / 60

@@ -13,10 +13,13 @@ from dnr_core.model.profile import Profile, Scale
 from dnr_core.model.scenario import NOMINAL_START, Scenario, nominal_scenario
 from dnr_core.scenarios.by_element import MatchedColumns
 from dnr_core.scenarios.by_home import DealtHomes
+from dnr_core.scenarios.by_total import SpreadTotal
+from dnr_core.scenarios.size import check_size
 
 _DEALERS: dict[str, type[DealtHomes | MatchedColumns]] = {
     "home": DealtHomes,
     "element": MatchedColumns,
+    "feeder": SpreadTotal,
 }
 
 
@@ -80,6 +83,7 @@ def _scale(feeder: Feeder, profiles: Sequence[Profile], options: Options) -> Sca
     if isinstance(reference, Scale):
         return reference
     days = [reference] if reference else profiles
+    check_size(feeder, days)
     kind = _DEALERS[days[0].kind]
     scale = kind.measure(feeder, days, options).changed(day=days[0].day if len(days) == 1 else None)
     if not options.solar_share:

@@ -23,6 +23,7 @@ class MatchedColumns:
     def __init__(self, feeder: Feeder, scale: Scale, options: Options) -> None:
         self._feeder, self._options, self._highest_share = feeder, options, scale.highest_share
         self._scale = {each.id: each.profile_scale for each in (*feeder.loads, *feeder.ders)}
+        self._size_kw = {each.id: each.kw for each in (*feeder.loads, *feeder.ders)}
         self._matches: dict[tuple[str, ...], dict[str, str]] = {}
         self._nominal_kw = np.array([load.kw for load in feeder.loads])
         self._nominal_kvar = np.array([load.kvar for load in feeder.loads])
@@ -45,7 +46,7 @@ class MatchedColumns:
         columns = {**profile.load_kw, **profile.solar_kw}
         ids = list(self._scale)
         if (names := tuple(columns)) not in self._matches:
-            self._matches = {names: _match(ids, names)}
+            self._matches = {names: match_ids(ids, names)}
         column_of = self._matches[names]
         used = set(column_of.values())
         strays = [name for name in columns if name not in used]
@@ -60,7 +61,12 @@ class MatchedColumns:
             )
         if strays:
             notes.append(f"Columns that name no load or DER are not used: {listed(strays)}.")
-        return {id_: columns[name] * self._scale[id_] for id_, name in column_of.items()}
+        if profile.per_unit:
+            notes.append("Columns in per unit are multiples of nominal load and of rated output.")
+        return {
+            id_: columns[name] * (self._size_kw if name in profile.per_unit else self._scale)[id_]
+            for id_, name in column_of.items()
+        }
 
     def _loads(
         self, profile: Profile, given_kw: Mapping[str, Floats], notes: list[str]
@@ -129,7 +135,7 @@ def _checked_output(given_kw: Floats, der: str, profile: Profile, notes: list[st
     return given_kw
 
 
-def _match(ids: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
+def match_ids(ids: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
     """Each id's column: by exact name, or else by a looser spelling that only the two share."""
     column_of: dict[str, str] = {}
     spellings: tuple[Callable[[str], str], ...] = (str, str.casefold, _bare)

@@ -1,52 +1,89 @@
 """Profiles of load and solar, from the files that people have. See docs/profiles.md."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from dnr_core.readers.profiles.choices import PROFILE_CHOICES, Choices
-from dnr_core.readers.profiles.names import is_doubtful_id
+from dnr_core.errors import InputError
+from dnr_core.readers.profiles import names
+from dnr_core.readers.profiles.choices import PROFILE_CHOICES, Choices, as_answers
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from dnr_core.model.feeder import Feeder
     from dnr_core.model.profile import Profile
     from dnr_core.progress import OnProgress
+    from dnr_core.readers.profiles.draft import Draft
     from dnr_core.readers.profiles.source import ProfileSource
 
 __all__ = ["PROFILE_CHOICES", "open_profile", "read_profile"]
 
+Readable: TypeAlias = "Path | str | DataFrame"
+
 
 def open_profile(
-    path: Path | str,
+    path: "Readable | Sequence[Readable]",
     *,
-    choices: Mapping[str, str] | None = None,
+    choices: Mapping[str, Any] | None = None,
     cache_dir: Path | None = None,
     on_progress: "OnProgress | None" = None,
     feeder: "Feeder | None" = None,
+    solar: "Readable | None" = None,
 ) -> "ProfileSource":
-    """Read a file through once; the result lists its days and gives any of them.
+    """Read a file, a DataFrame or several through once; the result lists its days and gives any.
 
-    `choices` answers a `ChoiceNeeded`; its keys are those of `PROFILE_CHOICES`. With `cache_dir`,
-    any process opens the same file again at once. With `feeder`, columns that name its loads and
-    DERs are read by element, even if they are called "load" and "pv".
+    `solar` is a second one that holds the solar. `choices` answers a `ChoiceNeeded`; its keys are
+    those of `PROFILE_CHOICES`. With `feeder`, columns that name its loads and DERs are read by
+    element, whatever they are called. With `cache_dir`, any process opens the file again at once.
     """
-    from dnr_core.readers.profiles.source import cached_source, scanned_source
-
-    path = Path(path)
-    ids = [load.id for load in feeder.loads] + [der.id for der in feeder.ders] if feeder else []
-    answers = Choices(path.name, choices or {}, frozenset(filter(is_doubtful_id, ids)))
-    if cache_dir:
-        return cached_source(path, answers, cache_dir, on_progress)
-    return scanned_source(path, answers, on_progress)
+    return open_draft(path, choices, cache_dir, on_progress, feeder, solar).source(on_progress)
 
 
 def read_profile(
-    path: Path | str,
+    path: "Readable | Sequence[Readable]",
     day: date | None = None,
     *,
-    choices: Mapping[str, str] | None = None,
+    choices: Mapping[str, Any] | None = None,
     feeder: "Feeder | None" = None,
+    solar: "Readable | None" = None,
 ) -> "Profile":
-    """One day of a file: the peak-load day, unless another is given."""
-    return open_profile(path, choices=choices, feeder=feeder).read_day(day)
+    """One day of a file or a DataFrame: the peak-load day, unless another is given."""
+    return open_profile(path, choices=choices, feeder=feeder, solar=solar).read_day(day)
+
+
+def open_draft(
+    path: "Readable | Sequence[Readable]",
+    choices: Mapping[str, Any] | None = None,
+    cache_dir: Path | None = None,
+    on_progress: "OnProgress | None" = None,
+    feeder: "Feeder | None" = None,
+    solar: "Readable | None" = None,
+) -> "Draft":
+    """The first half of `open_profile`: all is read, but nothing is asked about the columns yet."""
+    from dnr_core.readers.profiles.draft import Draft
+    from dnr_core.readers.profiles.working_copy import Input, WorkingCopy
+
+    given = [*path] if isinstance(path, list | tuple) else [path]
+    inputs = []
+    for each in given if solar is None else [*given, solar]:
+        if isinstance(each, str | os.PathLike):
+            name, content = Path(each).name, Path(each)
+        elif hasattr(each, "to_csv"):
+            name, content = "solar DataFrame" if each is solar else "DataFrame", each
+            name += f" {len(inputs) + 1}" if len(given) > 1 else ""
+        else:
+            raise InputError(f"a profile is a file or a DataFrame, not {type(each).__name__}")
+        is_named_so = len(given) > 1 and names.role_of(name) == "solar"
+        inputs.append(Input(name, content, is_named_so or len(inputs) == len(given)))
+    if not given:
+        raise InputError("no profile was given")
+    label = " + ".join(each.name for each in inputs[:2]) + " + ..." * (len(inputs) > 2)
+    roles: dict[str, names.Role] = {}
+    if feeder:
+        roles |= {load.id: "load" for load in feeder.loads}
+        roles |= {der.id: "solar" for der in feeder.ders}
+    answers = Choices(label, as_answers(choices), roles)
+    return Draft(WorkingCopy(inputs, answers, cache_dir, on_progress), answers, feeder)

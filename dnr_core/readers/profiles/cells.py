@@ -29,6 +29,11 @@ def distinct(texts: pa.Array) -> tuple[list[str], Ints]:
     return found, values(encoded.indices, np.int32)
 
 
+def contain(texts: pa.Array, part: str) -> Bools:
+    different, place = distinct(texts)
+    return np.array([part in text for text in different])[place]
+
+
 def kept(array: pa.Array, keep: Bools) -> pa.Array:
     if keep.all():
         return array

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -74,22 +75,22 @@ def lived_seconds(
 
 def _marked_change(rows: Rows) -> tuple[ClockChange, Bools] | None:
     """The change that the offsets show, and the rows that come after it."""
-    offset, home, clock_s = rows["offset_minutes"].astype(int), rows["home"], rows["second"]
+    offset, stream, clock_s = rows["offset_minutes"].astype(int), rows["stream"], rows["second"]
     if offset.min() == offset.max() or offset.max() == NO_OFFSET:
         return None
-    order = np.lexsort((clock_s - 60 * offset, home))
-    jumps = np.diff(offset[order]) * (np.diff(home[order]) == 0)
+    order = np.lexsort((clock_s - 60 * offset, stream))
+    jumps = np.diff(offset[order]) * (np.diff(stream[order]) == 0)
     if not jumps.any():
         return None
     first_after = order[1:][jumps != 0]
     jump_s = 60 * int(jumps[jumps != 0][0])
-    if abs(jump_s) > HOUR_S or len(np.unique(home[first_after])) < len(first_after):
+    if abs(jump_s) > HOUR_S or len(np.unique(stream[first_after])) < len(first_after):
         raise InputError("its time stamps mix offsets from UTC; choose one with --time-zone")
     change = ClockChange(int(clock_s[first_after].min()) // HOUR_S * HOUR_S - jump_s, jump_s)
-    new_offset = np.full(home.max() + 1, NO_OFFSET)
-    new_offset[home[first_after]] = offset[first_after]
-    is_marked = new_offset[home] != NO_OFFSET
-    return change, np.where(is_marked, offset == new_offset[home], clock_s >= change.at_s)
+    new_offset = np.full(stream.max() + 1, NO_OFFSET)
+    new_offset[stream[first_after]] = offset[first_after]
+    is_marked = new_offset[stream] != NO_OFFSET
+    return change, np.where(is_marked, offset == new_offset[stream], clock_s >= change.at_s)
 
 
 def _unmarked_change(rows: Rows, day: date, marks_end: bool) -> tuple[ClockChange, Bools]:
@@ -112,7 +113,7 @@ def _unmarked_change(rows: Rows, day: date, marks_end: bool) -> tuple[ClockChang
 def _repeats(rows: Rows, change: ClockChange) -> tuple[Bools, Bools] | None:
     """The first and second pass through the repeated hour, if the rows have both."""
     clock_s, start_s = rows["second"], change.at_s + change.jump_s
-    key = rows["home"].astype(np.int64) * 2 * DAY_S + clock_s
+    key = rows["stream"].astype(np.int64) * 2 * DAY_S + clock_s
     _, group, counts = np.unique(key, return_inverse=True, return_counts=True)
     within = (clock_s >= start_s) & (clock_s <= change.at_s)
     usual_count = np.median(counts[group[~within]]) if not within.all() else 1
@@ -126,21 +127,20 @@ def _repeats(rows: Rows, change: ClockChange) -> tuple[Bools, Bools] | None:
     members = members[np.argsort(group[members], kind="stable")]
     for same in np.split(members, np.flatnonzero(np.diff(group[members])) + 1):
         values = rows["values"][same]
-        # Rows that each hold one channel are told apart by their place alone.
         differs = (np.abs(values - values[0]) > 0).any(axis=1)
         is_even = 2 * differs.sum() == len(same)
-        is_second[same] = differs if is_even else _later_half(np.isnan(values))
+        is_second[same] = differs if is_even else np.arange(len(same)) >= len(same) / 2
     return doubled & ~is_second, is_second
 
 
-def _later_half(is_blank: Bools) -> Bools:
-    """Of rows at one clock time, those that follow half of the rows with the same blanks."""
-    alike = (is_blank[:, None] == is_blank[None]).all(axis=2)
-    if len(alike) == 2:
-        return np.array([False, True])
-    return np.tril(alike, -1).sum(axis=1) >= alike.sum(axis=1) / 2
+def without_skipped_hour(rows: Rows, day: date) -> Rows:
+    """Some exports keep the rows of the hour that the clocks skip, and leave them empty."""
+    if any(change.jump_s > 0 for change in _calendar_changes(day)):
+        return rows[~np.isnan(rows["values"]).all(axis=1) | (rows["second"] > 4 * HOUR_S)]
+    return rows
 
 
+@lru_cache(maxsize=1000)
 def _calendar_changes(day: date) -> list[ClockChange]:
     changes = []
     midnight = datetime.combine(day, time())

@@ -1,4 +1,4 @@
-"""The tables in a file: plain or compressed text, an archive, a workbook or Parquet."""
+"""The tables in a file: plain or compressed text, an archive, a workbook, Parquet or a frame."""
 
 import bz2
 import csv
@@ -8,6 +8,7 @@ import itertools
 import lzma
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from pathlib import PurePosixPath
 from typing import IO, Any, cast
@@ -17,6 +18,8 @@ import pyarrow as pa
 from dnr_core.errors import InputError
 from dnr_core.readers.archive import is_archive, members
 from dnr_core.readers.profiles.delimited import MAX_UNPACKED_BYTES, delimited_table, text_blocks
+from dnr_core.readers.profiles.green_button import green_button_rows, is_xml
+from dnr_core.readers.profiles.nem12 import NEM12_NOTE, is_nem, nem12_rows
 from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, NotATable, Table
 
 MAX_WORKBOOK_BYTES = 2 * 10**9  # unpacked; a sheet of a million rows is well below it
@@ -25,7 +28,8 @@ _DECOMPRESSORS: dict[bytes, Any] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".xlsx", ".xlsm", ".parquet", "")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xml", ".nem12")
+_TABLE_SUFFIXES = (*_TEXT_SUFFIXES, ".gz", ".xlsx", ".xlsm", ".parquet", "")
 _BLOCK_CELLS = 500_000
 
 Found = Iterator[Table | NotATable]
@@ -41,8 +45,21 @@ def tables_in(stream: IO[bytes], file: str) -> Found:
             yield from _tables_of_member(content, name, f"{file}: {name}")
 
 
+def tables_in_frame(frame: Any, file: str) -> Found:
+    """A pandas DataFrame or Series, read as the CSV that it would write."""
+    has_index = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+    rows = max(SAMPLE_ROWS, _BLOCK_CELLS * len(frame) // max(frame.size, 1))
+    blocks = (
+        frame.iloc[start : start + rows].to_csv(
+            header=not start, index=has_index, lineterminator="\n"
+        )
+        for start in range(0, len(frame) or 1, rows)
+    )
+    yield _delimited(blocks, file, file)
+
+
 def _tables_of_member(content: IO[bytes], name: PurePosixPath, file: str) -> Found:
-    if name.suffix.lower() in (".csv", ".tsv", ".txt", ".dat"):
+    if name.suffix.lower() in _TEXT_SUFFIXES:
         # No look at its first bytes: going back in a compressed tar means starting over.
         yield _delimited(text_blocks(content, file), str(name), file)
     else:
@@ -67,6 +84,13 @@ def _tables_of_file(stream: IO[bytes], name: str, file: str) -> Found:
 
 def _delimited(blocks: Iterator[str], name: str, file: str) -> Table | NotATable:
     try:
+        first = next(blocks, "").lstrip("\ufeff")
+        blocks = itertools.chain([first], blocks)
+        if is_xml(first):
+            blocks = _as_text(green_button_rows(blocks, file), file)
+        elif is_nem(first):
+            table = delimited_table(_as_text(nem12_rows(blocks, file), file), name, file)
+            return replace(table, notes=(NEM12_NOTE,))
         return delimited_table(blocks, name, file)
     except NotATable as why:
         return why
@@ -101,7 +125,7 @@ def _sheets(stream: IO[bytes], name: str, file: str) -> Found:
 
 
 def _as_text(rows: Iterable[Sequence[Any]], file: str) -> Iterator[str]:
-    """A sheet as comma-separated text, a line for each row."""
+    """Rows as comma-separated text, a line for each row."""
     text, cell_count = io.StringIO(), 0
     try:
         for row in rows:
@@ -110,6 +134,8 @@ def _as_text(rows: Iterable[Sequence[Any]], file: str) -> Iterator[str]:
             if cell_count > _BLOCK_CELLS:
                 yield text.getvalue()
                 text, cell_count = io.StringIO(), 0
+    except InputError:
+        raise
     except (ValueError, IndexError, SyntaxError) as error:
         raise InputError(f"the workbook is damaged ({error})", file) from None
     yield text.getvalue()

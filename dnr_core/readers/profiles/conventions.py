@@ -4,13 +4,11 @@ from datetime import date
 
 import numpy as np
 
-from dnr_core.errors import InputError
-from dnr_core.model.arrays import Floats, Ints
-from dnr_core.readers.profiles import names
+from dnr_core.model.arrays import Ints
 from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.choices import Choices
 from dnr_core.readers.profiles.clock import zone_named
-from dnr_core.readers.profiles.readings import day_readings, stored_rows
+from dnr_core.readers.profiles.readings import stored_rows
 from dnr_core.readers.profiles.store import (
     DAY_S,
     HOUR_S,
@@ -20,7 +18,6 @@ from dnr_core.readers.profiles.store import (
     read_rows,
     row_count,
 )
-from dnr_core.wording import listed
 
 _COMMON_ZONES = (
     "UTC", "America/New_York", "America/Chicago", "America/Denver", "America/Phoenix",
@@ -28,30 +25,23 @@ _COMMON_ZONES = (
     "Europe/Berlin", "Europe/Athens", "Africa/Johannesburg", "Asia/Kolkata", "Asia/Shanghai",
     "Asia/Tokyo", "Australia/Perth", "Australia/Brisbane", "Australia/Sydney", "Pacific/Auckland",
 )  # fmt: skip
-_REGISTER_WORDS = "total|cumulative|register|reading|index|lifetime|counter|today|daily|z\\w+stand"
 _PROBED_DAYS = 5
-_LEAST_RISES = 6
 
 
-def settle_conventions(catalog: Catalog, store: Store, choices: Choices) -> Catalog:
+def settle_clock(catalog: Catalog, store: Store, choices: Choices) -> Catalog:
     notes = list(catalog.notes)
     catalog = catalog.changed(time_zone=_time_zone(catalog, store, choices, notes))
-    cumulative = _running_totals(catalog, store, choices, notes)
     marks_end = _stamps_mark_end(catalog, store, choices)
-    if marks_end and len(cumulative) < len(catalog.quantities):
+    if marks_end and not all(catalog.columns[index].is_cumulative for index in catalog.counted):
         notes.append("Each time stamp is read as the end of its interval.")
-    quantities = [
-        quantity.changed(is_cumulative=True) if index in cumulative else quantity
-        for index, quantity in enumerate(catalog.quantities)
-    ]
-    return catalog.changed(stamps_mark_end=marks_end, quantities=quantities, notes=notes)
+    return catalog.changed(stamps_mark_end=marks_end, notes=notes)
 
 
 def _rows_as_stamped(catalog: Catalog, store: Store, day: date) -> Rows:
-    return read_rows(store, catalog.extents[day], len(catalog.quantities))
+    return read_rows(store, catalog.extents[day], catalog.width)
 
 
-def _probed_days(catalog: Catalog) -> list[date]:
+def probed_days(catalog: Catalog) -> list[date]:
     """A few of the fuller days, from all over the file."""
     rows = {day: row_count(extents) for day, extents in catalog.extents.items()}
     most = max(rows.values())
@@ -60,7 +50,7 @@ def _probed_days(catalog: Catalog) -> list[date]:
 
 
 def _time_zone(catalog: Catalog, store: Store, choices: Choices, notes: list[str]) -> str | None:
-    probed = [_rows_as_stamped(catalog, store, day) for day in _probed_days(catalog)]
+    probed = [_rows_as_stamped(catalog, store, day) for day in probed_days(catalog)]
     offsets = np.concatenate([rows["offset_minutes"] for rows in probed])
     if name := choices.answers.get("time_zone", "").strip():
         if zone_named(name) is None:
@@ -86,8 +76,9 @@ def _time_zone(catalog: Catalog, store: Store, choices: Choices, notes: list[str
 
 def _sun_is_misplaced(catalog: Catalog, probed: list[Rows]) -> bool:
     rows = np.concatenate(probed)
-    solar = [quantity.role in ("solar", "export") for quantity in catalog.quantities]
-    weights = np.abs(np.nan_to_num(rows["values"][:, solar])).sum(axis=1)
+    is_solar = np.array([column.role in ("solar", "export") for column in catalog.columns])
+    of_stream = is_solar[np.array(catalog.column_sets)][np.array(catalog.streams)[:, 1]]
+    weights = np.abs(np.nan_to_num(rows["values"] * of_stream[rows["stream"]])).sum(axis=1)
     noon = (weights * np.exp(2j * np.pi * rows["second"] / DAY_S)).sum()
     return bool(noon) and not 10.5 <= np.angle(noon) / (2 * np.pi) * 24 % 24 <= 14.5
 
@@ -121,53 +112,3 @@ def candidate_days(catalog: Catalog) -> list[date]:
     return sorted(
         {date.fromordinal(day.toordinal() + shift) for day in catalog.extents for shift in shifts}
     )
-
-
-def _running_totals(
-    catalog: Catalog, store: Store, choices: Choices, notes: list[str]
-) -> list[int]:
-    """The energy columns that hold a meter's register."""
-    quantities = catalog.quantities
-    energy = [index for index, quantity in enumerate(quantities) if quantity.is_energy]
-    chosen = choices.given("readings", ("interval", "cumulative"))
-    if not energy or catalog.kind == "element" or chosen == "interval":
-        return []
-    gains, levels = _gains_and_levels(catalog, store)
-    rises, falls = (gains > 0).sum(axis=0), (gains < 0).sum(axis=0)
-    only_rises = falls <= rises / 10
-    # A register stands far above what it gains in one step.
-    is_high = [
-        rises[index] > 0
-        and np.nanmedian(levels[:, index]) > 200 * np.median(gains[gains[:, index] > 0, index])
-        for index in range(len(quantities))
-    ]
-    rising = [i for i in energy if only_rises[i] and (rises[i] >= _LEAST_RISES or is_high[i])]
-    if not (rising or chosen):
-        return []
-    evident = any(is_high[i] or names.says(quantities[i].name, _REGISTER_WORDS) for i in rising)
-    if not (evident or chosen):
-        cause = (
-            f"the column {quantities[rising[0]].name!r} only rises through the day, so it may be "
-            "a meter's running total"
-        )
-        raise choices.question(cause, "readings", ("interval", "cumulative"))
-    totals = [index for index in energy if not rising or only_rises[index]]
-    read = [quantities[index].name for index in totals if not np.isnan(levels[:, index]).all()]
-    notes.append(f"Read as a meter's running total: {listed(read)}.")
-    return totals
-
-
-def _gains_and_levels(catalog: Catalog, store: Store) -> tuple[Floats, Floats]:
-    """The change from each reading to the next, and the readings, [row, quantity]."""
-    gains: list[Floats] = [np.empty((0, len(catalog.quantities)))]
-    levels = gains.copy()
-    for day in _probed_days(catalog):
-        try:
-            readings = day_readings(catalog, store, day, [])
-        except InputError:
-            continue  # told when that day is read
-        # A counter that restarts each day may still show yesterday's total at midnight.
-        follows = (np.diff(readings.home) == 0) & (readings.lived_s[:-1] > 0)
-        gains.append(np.diff(readings.values, axis=0)[follows])
-        levels.append(readings.values)
-    return np.concatenate(gains), np.concatenate(levels)

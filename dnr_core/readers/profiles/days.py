@@ -1,6 +1,7 @@
 """One day of a stored file as a `Profile`, and a survey of all its days."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
@@ -12,8 +13,10 @@ from dnr_core.model.profile import Profile
 from dnr_core.readers.profiles.catalog import Catalog, Survey
 from dnr_core.readers.profiles.conventions import candidate_days
 from dnr_core.readers.profiles.elements import element_series
-from dnr_core.readers.profiles.homes import home_series
-from dnr_core.readers.profiles.readings import day_readings
+from dnr_core.readers.profiles.homes import NO_LOAD, home_series
+from dnr_core.readers.profiles.joined import solar_day_for, with_solar
+from dnr_core.readers.profiles.names import PER_UNIT, USE_ROLES
+from dnr_core.readers.profiles.readings import DayReadings, day_readings
 from dnr_core.readers.profiles.steps import to_minutes
 from dnr_core.readers.profiles.store import Store, row_count
 from dnr_core.wording import counted, listed
@@ -30,10 +33,27 @@ class _DayFigures(NamedTuple):
     peak_export_kw: float
 
 
-def read_stored_day(catalog: Catalog, store: Store, day: date, file: str) -> Profile:
+def read_stored_day(
+    catalogs: Sequence[Catalog], store: Store, day: date, file: str, solar_days: Sequence[date] = ()
+) -> Profile:
+    """From the first table; the second, if there is one, holds solar on `solar_days`."""
+    first, *others = catalogs
+    profile = _read_table(first, store, day, file)
+    for catalog in others:
+        if not (solar_day := solar_day_for(day, solar_days)):
+            held = f"{solar_days[0]} to {solar_days[-1]}"
+            raise InputError(f"it has no solar for {day}; its days are from {held}", catalog.file)
+        solar = _read_table(catalog, store, solar_day, catalog.file)
+        is_net = first.kind == "home" and all(each.role != "solar" for each in first.columns)
+        notes = [*profile.notes, *(note for note in solar.notes if NO_LOAD not in note)]
+        profile = replace(with_solar(profile, solar, is_net, notes), notes=(*dict.fromkeys(notes),))
+    return profile
+
+
+def _read_table(catalog: Catalog, store: Store, day: date, file: str) -> Profile:
     notes = list(catalog.notes)
     try:
-        readings = day_readings(catalog, store, day, notes)
+        readings = day_readings(catalog, store, day, catalog.counted, notes)
         to_series = element_series if catalog.kind == "element" else home_series
         edges_s, load_kw, solar_kw = to_series(readings, catalog, notes)
     except InputError as error:
@@ -54,20 +74,35 @@ def read_stored_day(catalog: Catalog, store: Store, day: date, file: str) -> Pro
         load_kw=dict(zip(load_kw, kw, strict=False)),
         solar_kw=dict(zip(solar_kw, kw[len(load_kw) :], strict=True)),
         notes=(*dict.fromkeys(notes), *_night_sun(times[:-1], kw[len(load_kw) :], catalog)),
+        per_unit=_per_unit(readings, catalog, [*load_kw, *solar_kw]),
+        is_size_checked=catalog.is_size_checked,
     )
 
 
+def _per_unit(readings: DayReadings, catalog: Catalog, series: Sequence[str]) -> frozenset[str]:
+    """Homes give only shapes in any case."""
+    columns = [each for each in readings.columns if each.unit == PER_UNIT]
+    if catalog.kind == "feeder" and any(each.role in USE_ROLES for each in columns):
+        return frozenset(series)
+    return frozenset(each.home for each in columns if catalog.kind == "element") & {*series}
+
+
 def survey_days(
-    catalog: Catalog, store: Store, file: str, on_day: Callable[[float], None]
+    catalogs: Sequence[Catalog],
+    store: Store,
+    file: str,
+    solar_days: Sequence[date] = (),
+    on_day: Callable[[float], None] = lambda _: None,
 ) -> Survey:
     """Parts of days, and days with no load, are offered only by a file that has no better."""
+    catalog = catalogs[0]
     candidates = candidate_days(catalog)
     figures: list[_DayFigures] = []
     errors: dict[date, InputError] = {}
     for done, day in enumerate(candidates):
         on_day(done / len(candidates))
         try:
-            figures.append(_figures(read_stored_day(catalog, store, day, file)))
+            figures.append(_figures(read_stored_day(catalogs, store, day, file, solar_days)))
         except InputError as error:
             errors[day] = error
     figures = [day for day in figures if day.peak_load_kw > 0] or figures
@@ -85,7 +120,7 @@ def survey_days(
     lacking = [
         str(day)
         for day in catalog.extents
-        if day not in days and row_count(catalog.extents[day]) > max(len(catalog.homes), 1)
+        if day not in days and row_count(catalog.extents[day]) > len(catalog.streams)
     ]
     note = f"Not offered, for want of readings: {counted(len(lacking), 'day')} ({listed(lacking)})."
     return Survey(

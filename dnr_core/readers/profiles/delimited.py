@@ -66,6 +66,9 @@ def delimited_table(blocks: Iterator[str], name: str, file: str) -> Table:
     skipped_lines = numbered[found.first_row - 1][1]
     body = first[sum(map(len, lines[:skipped_lines])) :]
     width = len(found.names)
+    above = [
+        [" ".join(cell.split()) for cell in row] for row in rows[: found.first_row] if any(row)
+    ]
 
     def read(columns: Sequence[int]) -> Iterator[Block]:
         line = skipped_lines + 1
@@ -77,7 +80,7 @@ def delimited_table(blocks: Iterator[str], name: str, file: str) -> Table:
             yield Block(arrays, line)
             line += len(arrays[0])
 
-    return Table(name, file, found.names, _sample(rows, found), read, separator)
+    return Table(name, file, found.names, _sample(rows, found), read, separator, above)
 
 
 def _first_lines(text: str) -> list[str]:

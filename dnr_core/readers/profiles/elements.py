@@ -7,8 +7,8 @@ from dnr_core.model.arrays import Floats, Ints
 from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.gaps import LONG_GAP, SHORT_GAP_S, dark_as_zero, filled, note_filled
 from dnr_core.readers.profiles.homes import DaySeries
-from dnr_core.readers.profiles.readings import DayReadings
-from dnr_core.readers.profiles.steps import beat_s, even_steps
+from dnr_core.readers.profiles.readings import DayReadings, beat_s
+from dnr_core.readers.profiles.steps import even_steps
 from dnr_core.readers.profiles.store import HOUR_S
 from dnr_core.wording import listed
 
@@ -16,9 +16,9 @@ MOST_MISSING_ROWS_SHARE = 0.1  # with more, the rows were picked rather than los
 
 
 def element_series(readings: DayReadings, catalog: Catalog, notes: list[str]) -> DaySeries:
-    edges_s, kw = _even_rows(readings, catalog) or _row_for_row(readings, catalog, notes)
-    names = np.array([quantity.name for quantity in catalog.quantities], dtype=object)
-    is_solar = np.array([quantity.role == "solar" for quantity in catalog.quantities])
+    edges_s, kw = element_steps(readings, catalog, notes)
+    names = np.array([column.home for column in readings.columns], dtype=object)
+    is_solar = np.array([column.role == "solar" for column in readings.columns])
     nightly = is_solar & ~np.isnan(kw).all(axis=1)
     kw[nightly] = dark_as_zero(kw[nightly], edges_s)
     gaps = np.isnan(kw)
@@ -37,7 +37,17 @@ def element_series(readings: DayReadings, catalog: Catalog, notes: list[str]) ->
     return DaySeries(edges_s, load_kw, solar_kw)
 
 
-def _even_rows(readings: DayReadings, catalog: Catalog) -> tuple[Ints, Floats] | None:
+def element_steps(readings: DayReadings, catalog: Catalog, notes: list[str]) -> tuple[Ints, Floats]:
+    """The steps' edges, and mean kW, [column, step]."""
+    if any(column.is_cumulative for column in readings.columns):
+        steps = even_steps(readings, readings.step_s or HOUR_S, catalog, notes).trimmed()
+        return steps.edges_s, steps.kw[:, 0]
+    return _even_rows(readings, catalog, notes) or _row_for_row(readings, catalog, notes)
+
+
+def _even_rows(
+    readings: DayReadings, catalog: Catalog, notes: list[str]
+) -> tuple[Ints, Floats] | None:
     """The rows on even steps, if they lie on them and few are missing."""
     step_s = readings.step_s
     if step_s is None or step_s > HOUR_S:
@@ -48,11 +58,13 @@ def _even_rows(readings: DayReadings, catalog: Catalog) -> tuple[Ints, Floats] |
     off_beat_s = np.abs((readings.lived_s + step_s / 2) % step_s - step_s / 2)
     if off_beat_s.max() >= 60:
         return None
-    whole = even_steps(readings, step_s, catalog, [])
+    tried_notes: list[str] = []
+    whole = even_steps(readings, step_s, catalog, tried_notes)
     for steps in (whole, whole.trimmed()):
         rows = np.where(np.isnan(steps.kw[:, 0]).all(axis=0, keepdims=True), np.nan, 0)
         few_missing = np.isnan(rows).mean() <= MOST_MISSING_ROWS_SHARE
         if few_missing and not np.isnan(filled(rows, steps.edges_s)).any():
+            notes += tried_notes
             return steps.edges_s, steps.kw[:, 0]
     return None
 
@@ -72,5 +84,5 @@ def _row_for_row(readings: DayReadings, catalog: Catalog, notes: list[str]) -> t
             "The rows are unevenly spaced. Each one holds until the next, for "
             f"{spans_s.min() / 60:.4g} to {spans_s.max() / 60:.4g} min."
         )
-    is_energy = np.array([quantity.is_energy for quantity in catalog.quantities])
+    is_energy = np.array([column.is_energy for column in readings.columns])
     return edges_s, readings.values.T * np.where(is_energy[:, None], HOUR_S / spans_s, 1)

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dnr_core.readers.profiles.names import is_meter_heading, is_only_unit, is_time_heading
+from dnr_core.readers.profiles.names import is_only_unit, is_time_heading, role_of
 from dnr_core.readers.profiles.numbers import is_number
 from dnr_core.readers.profiles.stamps import read_number_stamp, read_stamp
 from dnr_core.readers.profiles.table import NotATable
@@ -33,12 +33,18 @@ def find_headings(rows: Rows, file: str) -> Headings:
     place = rows.index(rows[best])
     names = [" ".join(unicodedata.normalize("NFC", name).split()) for name in rows[place]]
     names += [""] * (len(rows[start]) - len(names) if not any(rows[start][len(names) :]) else 0)
+    near = [
+        rows[index] for index in range(max(place - 3, 0), min(place + 4, start)) if index != place
+    ]
     if place and _is_units_row(names, time_column):
         nearest = reversed(rows[max(place - 3, 0) : place])
-        names = _joined(max(nearest, key=lambda row: sum(map(is_meter_heading, row[1:]))), names)
+        names = _joined(max(nearest, key=lambda row: _meaning(row[1:])), names)
     elif place + 1 < start and _is_units_row(rows[place + 1], time_column):
         place += 1
         names = _joined(names, rows[place])
+    names = _told_apart(names, near, time_column, width)
+    while place + 1 < start and list(rows[place + 1]) in near and rows[place + 1] != rows[best]:
+        place += 1
     names += [""] * (time_column + 1 - len(names))
     return Headings(names, place + 1, time_column)
 
@@ -47,14 +53,14 @@ def _stamped_rows(rows: Rows) -> tuple[int, int] | None:
     """The column with most time stamps, and where its longest run of them starts."""
     filled = [index for index, row in enumerate(rows) if any(row)]
     probed = filled[:: max(1, len(filled) // _PROBED_ROWS)] + filled[-2:]
-    counts = Counter(
-        column for index in probed for column, cell in enumerate(rows[index]) if _is_stamp(cell)
-    )
+    stamped = ([c for c, cell in enumerate(rows[index]) if _is_stamp(cell)] for index in probed)
+    # A row with a score of them heads a column for each interval.
+    counts = Counter(column for columns in stamped if len(columns) < 20 for column in columns)
     if not counts or max(counts.values()) < len(probed) / 4:
         return None
     column = counts.most_common(1)[0][0]
     runs = itertools.groupby(filled, key=lambda index: _is_stamp(_cell(rows[index], column)))
-    return column, max((list(run) for stamped, run in runs if stamped), key=len)[0]
+    return column, max((list(run) for is_run, run in runs if is_run), key=len)[0]
 
 
 def _numbered_rows(rows: Rows, file: str) -> tuple[int, int]:
@@ -99,11 +105,40 @@ def _is_units_row(row: Sequence[str], time_column: int) -> bool:
     units = sum(map(is_only_unit, others))
     return (
         units > 0
+        and not any(map(role_of, others))
         and all(
             is_only_unit(cell) or len(cell.strip("[]()")) <= 4 or cell[0] in "[(" for cell in others
         )
         and not any(map(is_number, others))
     )
+
+
+def _meaning(row: Sequence[str]) -> tuple[int, int]:
+    """How well a row says what its columns are."""
+    different = set(filter(None, row))
+    return sum(role_of(cell) is not None for cell in different), len(different)
+
+
+def _told_apart(names: list[str], near: Rows, time_column: int, width: int) -> list[str]:
+    """Where headings repeat, those stacked above or below them join in: "home 1 use"."""
+    for row in near:
+        filled = [name for column, name in enumerate(names) if name and column != time_column]
+        if len(set(filled)) == len(filled) and any(map(role_of, filled)):
+            break
+        # A name over several columns stands only in the first of them.
+        cells = [_cell(row, column) * (column != time_column) for column in range(len(names))]
+        cells = list(itertools.accumulate(cells, lambda last, cell: cell or last))
+        joined = [
+            f"{cell} {name}" if name and column != time_column and cell not in name else name
+            for column, (cell, name) in enumerate(zip(cells, names, strict=True))
+        ]
+        is_stacked = len(set(cells) - {""}) > 1 and not any(row[width:])
+        says_more = len(set(joined)) > len(set(names)) or (
+            all(row[time_column + 1 : width]) and all(map(role_of, set(cells) - {""}))
+        )
+        if is_stacked and says_more and not _is_units_row(row, time_column):
+            names = joined
+    return names
 
 
 def _joined(names: Sequence[str], units: Sequence[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """Each home's use and solar, from whatever its meters measure."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from dnr_core.readers.profiles.steps import Steps, even_steps
 from dnr_core.readers.profiles.store import HOUR_S
 from dnr_core.wording import listed
 
+NO_LOAD = "There is solar but no load"
+
 
 class DaySeries(NamedTuple):
     """Mean kW between the edges, which are in seconds lived since midnight."""
@@ -29,17 +32,26 @@ def home_series(readings: DayReadings, catalog: Catalog, notes: list[str]) -> Da
     step_s = readings.step_s
     if step_s is None or step_s > HOUR_S:
         found = f"one every {step_s / HOUR_S:.3g} hours" if step_s else "only one"
-        raise InputError(f"it needs a reading at least every hour, and {readings.day} has {found}")
+        cause = f"it needs a reading at least every hour, and {readings.day} has {found}"
+        raise InputError(f"{cause}; download interval data, not daily or billing totals")
     if catalog.is_dataport and (absent := sorted({*catalog.homes} - {*readings.homes})):
         notes.append(f"Homes with no readings on this day: {listed(absent)}.")
     whole = even_steps(readings, step_s, catalog, notes)
     for steps in (whole, whole.trimmed()):
         tried_notes: list[str] = []
-        series = _Homes(readings.homes, steps, catalog, tried_notes).series()
+        series = _Homes(readings, steps, catalog, tried_notes).series()
         if series.load_kw or series.solar_kw:
             notes += tried_notes
             return series
-    raise InputError(f"on {readings.day} every home ({listed(readings.homes)}) has {LONG_GAP}")
+    homes = listed(_names(readings))
+    raise InputError(f"on {readings.day} every home ({homes}) has {LONG_GAP}")
+
+
+def _names(readings: DayReadings) -> list[str]:
+    """The homes: those of the columns, if each has its own."""
+    return (
+        list(dict.fromkeys(each.home for each in readings.columns if each.home)) or readings.homes
+    )
 
 
 def _is_whole(kw: Floats) -> Bools:
@@ -53,18 +65,30 @@ def _is_read(kw: Floats) -> Bools:
 class _Homes:
     """Arrays are [home, step]."""
 
-    def __init__(self, names: list[str], steps: Steps, catalog: Catalog, notes: list[str]) -> None:
-        self._names, self._edges_s, self._notes = names, steps.edges_s, notes
-        self._is_dataport = catalog.is_dataport
-        self._blank = np.full(steps.kw.shape[1:], np.nan)
+    def __init__(
+        self, readings: DayReadings, steps: Steps, catalog: Catalog, notes: list[str]
+    ) -> None:
+        self._names, self._edges_s, self._notes = _names(readings), steps.edges_s, notes
+        self._is_dataport, self._is_feeder = catalog.is_dataport, catalog.kind == "feeder"
+        self._blank = np.full((len(self._names), steps.kw.shape[2]), np.nan)
+        roles = {column.role for column in readings.columns}
+        row_of = {name: row for row, name in enumerate(self._names)}
+        parts: Counter[tuple[str, Role]] = Counter()
         self._columns: dict[Role, list[Floats]] = {}
-        for quantity, kw in zip(catalog.quantities, steps.kw, strict=True):
-            if not np.isnan(kw).all():
-                self._columns.setdefault(quantity.role, []).append(self._upright(kw, quantity.role))
-            elif not self._is_dataport and quantity.name != quantity.role:
-                notes.append(f"The column {quantity.name!r} is empty on this day.")
-        if {quantity.role for quantity in catalog.quantities} == {"export"}:
-            self._columns["solar"] = self._columns.pop("export", [])
+        for column, kw in zip(readings.columns, steps.kw, strict=True):
+            if np.isnan(kw).all():
+                if not (self._is_dataport or column.label or column.home):
+                    notes.append(f"The column {column.name!r} is empty on this day.")
+                continue
+            role: Role = "solar" if roles == {"export"} else column.role
+            role, kw = ("grid", -kw) if role == "net-export" else (role, kw)
+            arrays, part = self._columns.setdefault(role, []), parts[column.home, role]
+            parts[column.home, role] += 1
+            if part == len(arrays):
+                arrays.append(self._blank.copy())
+            arrays[part][row_of[column.home] if column.home else slice(None)] = kw
+        for role, arrays in self._columns.items():
+            arrays[:] = [self._upright(kw, role) for kw in arrays]
 
     def series(self) -> DaySeries:
         solar_kw, solar_gaps = self._solar()
@@ -76,10 +100,10 @@ class _Homes:
         use_gaps[is_array_only] = False
         use_kw = filled(use_kw, self._edges_s)
         keep = _is_whole(solar_kw) & (is_array_only | _is_whole(use_kw))
-        if not (self._is_dataport or "solar" in self._columns):
+        if not (self._is_dataport or self._is_feeder or "solar" in self._columns):
             use_kw, solar_kw = self._unmetered_solar(use_kw)
             has_solar = solar_kw.max(axis=1) > 0
-        self._note(keep & is_array_only, "There is solar but no load")
+        self._note(keep & is_array_only, NO_LOAD)
         self._note(
             keep & (use_kw < -STANDBY_KW).any(axis=1),
             "Use falls below zero at times, as it does when some solar is not metered",
@@ -114,15 +138,15 @@ class _Homes:
 
     def _net_kw(self) -> Floats:
         """The flow from the grid."""
-        if "import" in self._columns:
-            return self._total([*self._of("import"), *(-kw for kw in self._of("export"))])
         net_kw = self._total(self._of("grid"))
         if not self._is_dataport:
             is_night = (self._edges_s[:-1] < 4 * HOUR_S) & ~np.isnan(net_kw)
             is_reversed = (net_kw < 0).sum(axis=1, where=is_night) > 0.8 * is_night.sum(axis=1)
             self._note(is_reversed, "The grid column is negative at night, so that means import")
             net_kw[is_reversed] *= -1
-        return net_kw
+        imported_kw, exported_kw = (self._total(self._of(role)) for role in ("import", "export"))
+        metered_kw = self._total([imported_kw, -exported_kw])
+        return np.where(_is_read(imported_kw)[:, None], metered_kw, net_kw)
 
     def _unmetered_solar(self, use_kw: Floats) -> tuple[Floats, Floats]:
         """Use and solar where no column gives the solar itself."""
@@ -148,7 +172,8 @@ class _Homes:
         stack = np.array(parts)
         blank = np.isnan(stack)
         writes_no_zero = ~(stack == 0).any(axis=2) & (blank.mean(axis=2) > 0.1)
-        stack[blank & writes_no_zero[..., None] & ~blank.all(axis=0)] = 0
+        take_turns = ((~blank).sum(axis=0) <= 1).all(axis=1)
+        stack[blank & (writes_no_zero | take_turns)[..., None] & ~blank.all(axis=0)] = 0
         return stack.sum(axis=0)
 
     def _upright(self, kw: Floats, role: Role) -> Floats:

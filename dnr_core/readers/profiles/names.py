@@ -1,10 +1,13 @@
-"""What a column's heading says: its unit, and what it measures."""
+"""What a column's heading, or a row's label, says: its unit, what it measures, and whose it is."""
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
-Role = Literal["load", "solar", "grid", "import", "export", "battery"]
+# "grid" is positive when drawn from the grid, and "net-export" when fed to it.
+Role = Literal["load", "solar", "grid", "net-export", "import", "export", "battery", "ignore"]
+USE_ROLES: tuple[Role, ...] = ("load", "grid", "net-export", "import")
 
 
 class Unit(NamedTuple):
@@ -12,6 +15,7 @@ class Unit(NamedTuple):
     is_energy: bool
 
 
+PER_UNIT = "pu"
 UNITS = {
     "kW": Unit(1, False),
     "W": Unit(1e-3, False),
@@ -19,55 +23,74 @@ UNITS = {
     "kWh": Unit(1, True),
     "Wh": Unit(1e-3, True),
     "MWh": Unit(1e3, True),
+    PER_UNIT: Unit(1, False),
 }
 _UNIT_WORDS = {
     "kWh": "k ?w ?h|kilo ?watt ?hours?", "MWh": "m ?w ?h|mega ?watt ?hours?",
     "Wh": "w ?h|watt ?hours?", "kW": "k ?w|kilo ?watts?", "MW": "m ?w|mega ?watts?",
-    "W": "w|watts?",
+    "W": "w|watts?", PER_UNIT: "p ?u|per unit",
 }  # fmt: skip
+_ANY_UNIT = "|".join(_UNIT_WORDS.values())
 
-# The first that fits decides, so "self-consumption" is no load and "solar export" is no solar.
 _OTHER_QUANTITY = (
-    r"cost|price|tariff rate|charges|amount due|temp\w*|volt\w*|current|amps?|freq\w*|hz|"
-    r"[km]?va|[km]?var\w*|[km]?vah|reactive|apparent|factor|soc|irradia\w*|ghi|humidity|co 2|"
-    r"quality|status|flag|estimated?|forecast|expected|duration|capacity|kwp|gas|water|eur|usd|gbp"
+    r"cost|price|tariff rate|charges|amount due|temp\w*|volt\w*|kv|spannung|amps?|amperes?|"
+    r"current(?! power| consumption)|freq\w*|hz|[km]?va|[km]?var\w*|[km]?vah|reactive|apparent|"
+    r"qload|blind\w*|factor|pf|cos|soc|irradia\w*|ghi|dni|dhi|humidity|pressure|speed|co 2|"
+    r"duration|gas|water|eur|usd|gbp"
+)
+_NOT_A_MEASUREMENT = (
+    r"quality|status|flag|estimated?|forecast|expected|capacity|kwp|limit|set ?point|size|rated|"
+    r"rating|nominal|target|budget|max(imum)?|(?<![05] )min(imum)?|post ?code|zip|year|month|"
+    r"\w*day of \w+|weekday|latitude|longitude|count|(id|no|nr|number|\w*nummer|code)$"
 )
 _PART_OF_ANOTHER = r"self|directly|direct|own|eigenverbrauch|direktverbrauch|autoconsum\w*"
+_ROW_NUMBER = r"|unnamed \d+|index( level \d+)?|row"
+# The first that fits decides, so "solar export" is no solar and "grid consumption" no load.
 _ROLE_WORDS: tuple[tuple[Role, str], ...] = (
     ("battery", r"batter\w*|powerwall|storage|(dis)?charged?|stored"),
     ("grid", r"net|import\w* export\w*"),
     ("export", r"export\w*|to (the )?grid|feed ?in|fed|received|surplus|sold|returned|"
                r"\w*einspeis\w*|teruglevering|inje[ck]\w*"),
     ("import", r"import\w*|from (the )?grid|delivered|purchased?|bought|grid (consumption|use)|"
-               r"\w*bezug|levering"),
-    ("solar", r"solar|pv|photovolta\w*|produc\w*|produktion|generat\w*|gen|yield|inv(erter)?|"
-              r"\w*erzeugung|ertrag|opwek\w*|der"),
-    ("load", r"consum\w*|consommation|usage|used?|load|demand|home|house|household|"
+               r"offtake|\w*bezug|levering|afname|soutirage"),
+    ("solar", r"solar|pv[a-z]?|photovolta\w*|produc\w*|produktion|generat\w*|gen|yield|"
+              r"inv(erter)?|\w*erzeugung|ertrag|opwek\w*|der"),
+    ("load", r"consum\w*|consommation|usage|used?|p?loads?|demand|home|house|household|"
              r"\w*verbrauch|verbruik"),
     ("grid", r"grid|mains"),
 )  # fmt: skip
-_EITHER_SOLAR_OR_GRID = r"net (energy |power )?(generat|produc|export)\w*"
+# "Net generation" may be the array's output or the flow to the grid; wind is no solar.
+_OPEN_ROLE = r"net (energy |power )?(generat|produc|export)\w*"
+OTHER_SOURCES = r"wind\w*|diesel|chp|hydro|biomass"
+# IEC 62056-61: in a code C.D.E, C is the quantity. 3 to 10 are reactive and apparent.
+_OBIS = re.compile(r"(?<![\d.])(\d{1,2})\.([4-9]|29)\.\d{1,2}(?![\d.])")
+_OBIS_ROLES: dict[str, Role] = {"1": "import", "2": "export", "16": "grid"}
 _METER_WORDS = r"consum\w*|usage|import\w*|export\w*|produc\w*|generation|yield|energy|power"
 _VAGUE_WORDS = (
     r"value|reading|energy|power|active|real|total|average|avg|mean|quantity|amount|channel|ch|"
-    r"register|meter|interval|ac|p|data|hh|per|half|hour|electricity|electric|in|\d+"
+    r"register|meter|interval|ac|p|data|hh|per|half|hour|electricity|electric|in|volume|wert|"
+    r"col(umn)?|series|field|tag|today|daily"
 )
 _ASIDES = "to|from|the|site|output|rooftop|roof|array|system|feeder|substation|head|gross"
+_PARTS = r"(t|l|e|b|tariff?|rate|phase|string|mppt) ?(\d|[abc])|low|high|normal|day|night|tariff?"
 _TIME_WORDS = (
     r"\w*time\w*|date\w*|local ?(minute|hour|15 min)|day|hours?|hr|he|minutes?|interval|period|"
-    r"start|begin|from|ts|utc|datum|\w*zeit\w*|tijd\w*|fecha|hora|heure|data"
+    r"start|begin|from|ts|utc|datum|\w*zeit\w*|tijd\w*|fecha|hora|heure|data|stunde"
 )
 _ID_HEADING = (
     r"data ?id|id|(home|house|household|meter|site|customer|premises?|account|system|building|"
-    r"service|lcl|esi|device|station)( ?(id|no|number|name|serial|code))?|nmi|mpan|icp|serial|name"
+    r"service|lcl|esi|device|station|feeder|(zone )?substation|ean)( ?(id|no|number|name|serial|"
+    r"code))?|nmi|mpan|icp|serial|name"
 )
 
 
+@lru_cache(maxsize=2**16)
 def words(heading: str) -> str:
     """Lower-case words and numbers with single spaces between: "SolarPower_kW" has three."""
     heading = unicodedata.normalize("NFKC", heading)
     heading = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[KM]?Wh?\b)", " ", heading)
-    return " ".join(re.findall(r"\d+|[^\W\d_]+", heading.casefold()))
+    plain = " ".join(re.findall(r"\d+|[^\W\d_]+", heading.casefold()))
+    return re.sub(r"(?<=[a-z])(kwh?|mwh?)\b", r" \1", plain)
 
 
 def says(heading: str, pattern: str) -> bool:
@@ -75,13 +98,13 @@ def says(heading: str, pattern: str) -> bool:
 
 
 def unit_of(heading: str) -> str | None:
-    if re.search(r"/ ?(m|k[wW])|\bmW", heading):  # irradiance, a price, a yield, or milliwatts
+    if re.search(r"/ ?(m(?!in)|k[wW])|\bmW", heading):  # irradiance, a price, a yield, milliwatts
         return None
     return next((unit for unit, pattern in _UNIT_WORDS.items() if says(heading, pattern)), None)
 
 
 def is_only_unit(text: str) -> bool:
-    return bool(re.fullmatch(f"(in )?({'|'.join(_UNIT_WORDS.values())})", words(text)))
+    return bool(re.fullmatch(f"(in )?({_ANY_UNIT})", words(text)))
 
 
 def split_bracketed_unit(heading: str) -> tuple[str, str | None]:
@@ -92,49 +115,43 @@ def split_bracketed_unit(heading: str) -> tuple[str, str | None]:
     return heading, None
 
 
-def measures_something_else(heading: str) -> bool:
-    """Cost, voltage and the like, or a part of a flow that another column holds whole."""
-    if re.search(r"[%°$€£]|[(\[][VA][)\]]|/ ?(m|kW)", heading):
-        return True
-    other = says(heading, _OTHER_QUANTITY) and not says(heading, "current (power|consumption)")
-    return other or says(heading, _PART_OF_ANOTHER)
+def why_not_power(heading: str) -> str:
+    """Why this heading names no whole flow of active power or energy; empty if it may."""
+    code = _OBIS.search(heading)
+    is_other = says(heading, _OTHER_QUANTITY) or (code and code[1] not in _OBIS_ROLES)
+    if is_other or re.search(r"[%°$€£]|[(\[][VA][)\]]|/ ?(m(?!in)|kW)", heading):
+        return "it measures something else"
+    is_peak = says(heading, "(?<!off )peak") and unit_of(heading) in ("W", "kW", "MW")
+    if is_peak or says(heading, _NOT_A_MEASUREMENT) or re.fullmatch(_ROW_NUMBER, words(heading)):
+        return "it is no reading of mean power or energy"
+    return "it is part of another flow" if says(heading, _PART_OF_ANOTHER) else ""
 
 
 def role_of(heading: str) -> Role | None:
-    # "Net generation" may be the array's output or the flow to the grid.
-    if measures_something_else(heading) or says(heading, _EITHER_SOLAR_OR_GRID):
+    if why_not_power(heading) or says(heading, f"{_OPEN_ROLE}|{OTHER_SOURCES}"):
         return None
+    if code := _OBIS.search(heading):
+        return _OBIS_ROLES[code[1]]
     return next((role for role, pattern in _ROLE_WORDS if says(heading, pattern)), None)
 
 
-def is_vague(heading: str) -> bool:
-    """A heading such as "Value" or "Energy (kWh)": a meter's, but with no role."""
-    vague = "|".join((_VAGUE_WORDS, *_UNIT_WORDS.values()))
-    plain = words(heading)
-    return bool(re.fullmatch(rf"(({vague})( |$))+", plain) and re.search(r"[a-z]{2}", plain))
+def owner(heading: str) -> str:
+    """Whose reading it is: "home 2" of "Home 2 use (kW)". Empty for "Import T1" or "Value 2"."""
+    known = "|".join((*(pattern for _, pattern in _ROLE_WORDS), _VAGUE_WORDS, _ASIDES, _ANY_UNIT))
+    homes = r"(?!(home|house|household|meter|site|feeder) (\d|[a-z]\b))"
+    rest = re.sub(rf"\b{homes}({_PARTS}|{known})\b", "", words(_OBIS.sub("", heading)))
+    rest = " ".join(rest.split()) or (words(heading) if says(heading, "^[tleb] \\d$") else "")
+    is_meters = says(heading, f"{_METER_WORDS}|{_VAGUE_WORDS}")
+    return "" if is_meters and rest.replace(" ", "").isdecimal() else rest
 
 
-def is_meter_heading(heading: str) -> bool:
-    """True of "Load (kW)" and "Import T1"; false of "load-701" and "pv-north", which are ids."""
-    if is_vague(heading):
-        return True
-    if role_of(heading) is None:
-        is_ours = says(heading, _METER_WORDS) and not measures_something_else(heading)
-        return is_ours and (unit_of(heading) is not None or not re.search(r"\d", heading))
-    if says(heading, _METER_WORDS):
-        return True
-    known = "|".join((*(pattern for _, pattern in _ROLE_WORDS), _VAGUE_WORDS, _ASIDES))
-    rest = re.sub(rf"\b({'|'.join(_UNIT_WORDS.values())}|{known})\b", "", words(heading))
-    return not rest.strip() and not re.search(r"\d", heading)
+def family(name: str) -> str:
+    """What alike names share: "load" of "load-701", and "s" of "s12a"."""
+    return re.sub(r" ?\d.*| .*", "", words(name))
 
 
 def is_like_a_home(heading: str) -> bool:
-    return says(heading, "home|house|household|meter")
-
-
-def is_doubtful_id(name: str) -> bool:
-    """An element's id that, as a heading, would not be taken for one."""
-    return is_meter_heading(name) or is_like_a_home(name) or measures_something_else(name)
+    return says(heading, "home|house|household|meter|customer")
 
 
 def is_time_heading(heading: str) -> bool:
@@ -143,7 +160,10 @@ def is_time_heading(heading: str) -> bool:
 
 def is_only_about_time(heading: str) -> bool:
     """True of "Hour ending" and "local_15min", but not of a load called "day-care"."""
-    asides = r"local|end|ending|stamp|of|and|unix|epoch|serial|excel|usage|read(ing)?|s|ms"
+    asides = (
+        r"local|end|ending|stamp|of|and|unix|epoch|serial|excel|usage|read(ing)?|s|ms|settlement|"
+        r"trading|no|number"
+    )
     plain = words(re.sub(r"[(\[].*[)\]]", "", heading))
     rest = re.sub(rf"\b({_TIME_WORDS}|{asides})\b", "", plain)
     return is_time_heading(heading) and not rest.strip()

@@ -3,13 +3,14 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dnr_core.model.arrays import Floats
+from dnr_core.model.arrays import Floats, Ints
 from dnr_core.readers.profiles import cells
 from dnr_core.readers.profiles.choices import Choices
 from dnr_core.readers.profiles.names import UNITS
@@ -18,6 +19,9 @@ _MARKS = {"point": ".", "comma": ","}
 _MISSING = re.compile(
     r"|[-–—?.*]+|[-+]?(nan|inf|infinity|∞)|n[/.]?a\.?|null|none|nil|missing|no data|\\n|#.*|err:\d+"
 )
+# A historian's state, such as "I/O Timeout" or "[-11059] No Good Data".
+_STATE = re.compile(r"(\[-?\d+\])?\D+")
+_MOST_ODD_TEXTS = 50
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _NUMBER = re.compile(
     r"(?P<before>[-+(]?) ?(?P<digits>[.,]?\d[\d.,' ]*?)(?P<exponent>e[-+]?\d+)?"
@@ -30,9 +34,12 @@ _PROOFS = {
 }
 
 
-class BadCell(ValueError):
-    def __init__(self, row: int, column: int, cause: str) -> None:
-        self.row, self.column, self.cause = row, column, cause
+class OddCells(NamedTuple):
+    """Cells with one text that is no number. With no `cause`, it is a word for a missing one."""
+
+    text: str
+    cause: str
+    rows: Ints
 
 
 def read_number(text: str, decimal_mark: str = ".") -> tuple[float, str | None] | None:
@@ -59,6 +66,12 @@ def is_number(text: str) -> bool:
     return number is not None and not math.isnan(number[0])
 
 
+def typed_unit(texts: Iterable[str]) -> str | None:
+    """The unit typed beside the numbers, as in "0.4 kWh"."""
+    typed = (read_number(text) for text in texts if text[-1] in "WwHh")
+    return next((number[1] for number in typed if number and number[1]), None)
+
+
 class NumberReader:
     """Reads columns of readings, with one decimal mark for the whole table."""
 
@@ -66,10 +79,11 @@ class NumberReader:
         self._separator, self._choices, self._notes = separator, choices, notes
         self._mark = _MARKS.get(choices.given("decimal_mark", list(_MARKS)) or "")
 
-    def settle_mark(self, columns: Sequence[pa.Array]) -> None:
+    def settle_mark(self, arrays: Iterable[pa.Array]) -> None:
         """Find the decimal mark, from the first rows in which it matters."""
         if self._mark:
             return
+        columns = list(arrays)
         self._mark = next(
             (mark for column in columns for mark in _PROOFS if _any(column, _PROOFS[mark])), None
         )
@@ -78,20 +92,23 @@ class NumberReader:
         if self._mark == ",":
             self._notes.append("Numbers are read with a decimal comma.")
 
-    def read(self, texts: pa.Array, column: int, unit: str) -> Floats:
-        """Values in `unit`, with NaN for the missing ones. Raises `BadCell`."""
+    def read(self, texts: pa.Array, unit: str | None) -> tuple[Floats, list[OddCells]]:
+        """Values in `unit`, with NaN for the missing ones and for those that are no numbers."""
+        odd: list[OddCells] = []
         try:
             numbers = cells.floats(self._as_plain(texts))
         except pa.ArrowInvalid:
             different, place = cells.distinct(texts)
-            numbers = np.zeros(len(different))
+            numbers = np.full(len(different), np.nan)
             for index, text in enumerate(different):
                 try:
                     numbers[index] = self._value(text, unit)
                 except ValueError as error:
-                    raise BadCell(int(np.argmax(place == index)), column, str(error)) from None
+                    cause = "" if _STATE.fullmatch(text) else str(error)
+                    if sum(bool(each.cause) == bool(cause) for each in odd) < _MOST_ODD_TEXTS:
+                        odd.append(OddCells(text[:40], cause, np.flatnonzero(place == index)))
             numbers = numbers[place]
-        return np.where(np.isfinite(numbers), numbers, np.nan)
+        return np.where(np.isfinite(numbers), numbers, np.nan), odd
 
     def _as_plain(self, texts: pa.Array) -> pa.Array:
         if self._mark != ",":
@@ -99,15 +116,15 @@ class NumberReader:
         # A point may group thousands here: spoil it, so that its column is read cell by cell.
         return pc.replace_substring(pc.replace_substring(texts, ".", "'"), ",", ".")
 
-    def _value(self, text: str, unit: str) -> float:
+    def _value(self, text: str, unit: str | None) -> float:
         number = read_number(text, self._mark or ".")
         if number is None:
             raise ValueError(f"{text!r:.60} is not a number; mend it or leave the cell empty")
         value, typed = number
         if typed is None:
             return value
-        if UNITS[typed].is_energy != UNITS[unit].is_energy:
-            raise ValueError(f"{text!r:.60} does not fit a column in {unit}")
+        if not unit or UNITS[typed].is_energy != UNITS[unit].is_energy:
+            raise ValueError(f"{text!r:.60} does not fit a column in {unit or 'no stated unit'}")
         return value * (UNITS[typed].in_kilo / UNITS[unit].in_kilo)
 
     def _mark_without_proof(self, columns: Sequence[pa.Array]) -> str | None:

@@ -1,52 +1,88 @@
 """A day's stored rows, in order and without repeats."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 
 from dnr_core.errors import InputError
-from dnr_core.model.arrays import Floats, Ints
-from dnr_core.readers.profiles.catalog import Catalog
-from dnr_core.readers.profiles.clock import ClockChange, lived_seconds, move_to_zone, zone_named
-from dnr_core.readers.profiles.store import DAY_S, Rows, Store, read_rows
+from dnr_core.model.arrays import Bools, Floats, Ints
+from dnr_core.readers.profiles.catalog import Catalog, Column
+from dnr_core.readers.profiles.clock import (
+    ClockChange,
+    lived_seconds,
+    move_to_zone,
+    without_skipped_hour,
+    zone_named,
+)
+from dnr_core.readers.profiles.names import UNITS
+from dnr_core.readers.profiles.store import DAY_S, MAX_DAY_VALUES, Rows, Store, read_rows
 from dnr_core.wording import counted
 
 ROUND_STEPS_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600)
 MOST_CONFLICTS_SHARE = 0.3
+_MISSING_CODES = (-999, -9999, -99999)
+LEAST_RUN = 3  # of equal spans, to be a step of its own and not a few lost readings
+_EVEN_SHARE = 0.9  # of the readings, within a fifth of a step of the beat
 _LATE_STAMP_S = 20  # a logger may stamp its midnight reading a little after
 
 
 @dataclass(frozen=True, eq=False)
 class DayReadings:
-    """Sorted by home, then time. `values` is [row, quantity]; `home` indexes `homes`."""
+    """Sorted by home, then time. `values` is [row, column], in kW or kWh."""
 
     day: date
+    columns: list[Column]
     homes: list[str]
-    home: Ints
+    home: Ints  # indexes `homes`
     lived_s: Ints
     values: Floats
     clock: ClockChange
 
-    @property
+    @cached_property
     def step_s(self) -> int | None:
-        """The usual time between a home's readings; None if none has two."""
+        """The usual time between a home's readings; None if none has two.
+
+        If some homes or hours keep a finer step that divides it, then that one.
+        """
         spans = np.diff(self.lived_s)[np.diff(self.home) == 0]
         if len(spans) == 0:
             return None
-        usual = int(np.quantile(spans, 0.5, method="lower"))
-        nearest = min(ROUND_STEPS_S, key=lambda step: abs(step - usual))
-        return nearest if abs(nearest - usual) <= 0.06 * nearest else usual
+        usual = _round_step_s(int(np.quantile(spans, 0.5, method="lower")))
+        finer = map(_round_step_s, np.unique(spans[in_runs(spans) & (spans >= 60)]).tolist())
+        steps = (step for step in finer if step in ROUND_STEPS_S and usual % step == 0)
+        return next((step for step in steps if beat_s(self.lived_s, step) is not None), usual)
+
+
+def _round_step_s(span_s: int) -> int:
+    nearest = min(ROUND_STEPS_S, key=lambda step: abs(step - span_s))
+    return nearest if abs(nearest - span_s) <= 0.06 * nearest else span_s
+
+
+def in_runs(spans: Ints) -> Bools:
+    """Whether each is one of at least `LEAST_RUN` equal spans in a row."""
+    run = np.cumsum(np.diff(spans, prepend=-1) != 0)
+    return np.bincount(run)[run] >= LEAST_RUN
+
+
+def beat_s(lived_s: Ints, step_s: int) -> float | None:
+    """How long after each step's start its reading is stamped; None if they keep no beat."""
+    turn = np.exp(2j * np.pi * (lived_s % step_s) / step_s).mean()
+    late_s = (np.angle(turn) / (2 * np.pi) + 0.25) % 1 * step_s - 0.25 * step_s
+    off_beat_s = np.abs((lived_s - late_s + step_s / 2) % step_s - step_s / 2)
+    return float(late_s) if np.mean(off_beat_s <= step_s / 5) >= _EVEN_SHARE else None
 
 
 def stored_rows(catalog: Catalog, store: Store, day: date) -> Rows:
     """The rows that bear on a day, with `second` counted from its midnight on the local clock."""
-    is_cumulative = any(quantity.is_cumulative for quantity in catalog.quantities)
+    is_cumulative = any(catalog.columns[index].is_cumulative for index in catalog.counted)
     reaches_over = is_cumulative or catalog.stamps_mark_end
     parts = []
     for shift in (-1, 0, 1) if reaches_over or catalog.time_zone else (0,):
         extents = catalog.extents.get(day + timedelta(days=shift), [])
-        parts.append(read_rows(store, extents, len(catalog.quantities)))
+        parts.append(read_rows(store, extents, catalog.width))
         parts[-1]["second"] += shift * DAY_S
     rows = np.concatenate(parts) if len(parts) > 1 else parts[0]
     if catalog.time_zone:
@@ -57,25 +93,64 @@ def stored_rows(catalog: Catalog, store: Store, day: date) -> Rows:
     return rows if inside.all() else rows[inside]
 
 
-def day_readings(catalog: Catalog, store: Store, day: date, notes: list[str]) -> DayReadings:
-    rows = stored_rows(catalog, store, day)
+def day_readings(
+    catalog: Catalog, store: Store, day: date, wanted: Sequence[int], notes: list[str] | None
+) -> DayReadings:
+    """Of the `wanted` columns. Without `notes`, readings that disagree are no fault."""
+    place = np.full(len(catalog.columns), -1)
+    place[list(wanted)] = np.arange(len(wanted))
+    targets = place[np.array(catalog.column_sets)]  # [set, stored value]
+    home_of, set_of = np.array(catalog.streams).T
+    rows = without_skipped_hour(stored_rows(catalog, store, day), day)
+    if not (is_wanted := (targets >= 0).any(axis=1)).all():
+        rows = rows[is_wanted[set_of[rows["stream"]]]]
     if len(rows) == 0:
         raise InputError(f"it has no readings on {day}")
-    lived_s, clock = lived_seconds(rows, day, catalog.stamps_mark_end, notes)
-    codes, home = np.unique(rows["home"], return_inverse=True)
-    span_s = 4 * DAY_S  # wider than any day, so that one number sorts by home and then time
-    keys, values, repeats, conflicts = merged(home * span_s + lived_s + DAY_S, rows["values"])
-    if conflicts > max(MOST_CONFLICTS_SHARE * len(keys), 2):
+    lived_s, clock = lived_seconds(
+        rows, day, catalog.stamps_mark_end, [] if notes is None else notes
+    )
+    used = (targets >= 0).any(axis=0)
+    targets, values = targets[:, used], rows["values"][:, used]
+    span_s = 4 * DAY_S  # wider than any day, so that one number sorts by stream and then time
+    keys = rows["stream"].astype(np.int64) * span_s + lived_s + DAY_S
+    keys, values, repeats, conflicts = merged(keys, values)
+    if notes is not None:
+        _tell_repeats(day, len(keys), repeats, conflicts, notes)
+
+    stream = keys // span_s
+    keys, row = np.unique(home_of[stream] * span_s + keys % span_s, return_inverse=True)
+    if len(keys) * len(wanted) > MAX_DAY_VALUES:
+        raise InputError(f"{day} has more than the limit of {MAX_DAY_VALUES:,} values")
+    table = np.full((len(keys), len(wanted) + 1), np.nan)  # the last takes what is not wanted
+    at, value = np.nonzero(~np.isnan(values))
+    table[row[at], targets[set_of[stream[at]], value]] = values[at, value]
+    columns = [catalog.columns[index] for index in wanted]
+    codes, home = np.unique(keys // span_s, return_inverse=True)
+    homes = [catalog.homes[code] for code in codes]
+    in_kilo = _in_kilo(table[:, :-1], columns)
+    return DayReadings(day, columns, homes, home, keys % span_s - DAY_S, in_kilo, clock)
+
+
+def _in_kilo(values: Floats, columns: Sequence[Column]) -> Floats:
+    # 999 W may well flow to the grid.
+    may_be_low = [
+        each.role in ("grid", "net-export") and each.unit in ("W", "Wh") for each in columns
+    ]
+    values[np.isin(values, _MISSING_CODES) & ~np.array(may_be_low)] = np.nan
+    return values * [UNITS[each.unit].in_kilo if each.unit else 1 for each in columns]
+
+
+def _tell_repeats(day: date, times: int, repeats: int, conflicts: int, notes: list[str]) -> None:
+    if conflicts > max(MOST_CONFLICTS_SHARE * times, 2):
         raise InputError(
-            f"on {day} it has several different readings for the same time ({conflicts:,} "
-            "times). If they are of several homes, add a column 'home' that tells them apart"
+            f"on {day} it has several different readings for the same time ({conflicts:,} times). "
+            "A column must tell them apart: head it 'home' if they are of several homes or meters, "
+            "or 'channel' if they are of several flows, such as import and export"
         )
     if repeats:
         notes.append(f"Merged {counted(repeats, 'repeated row')}.")
     if conflicts:
         notes.append(f"Repeated rows disagree at {counted(conflicts, 'time')}; their mean is used.")
-    homes = [catalog.homes[code] for code in codes] if catalog.homes else []
-    return DayReadings(day, homes, keys // span_s, keys % span_s - DAY_S, values, clock)
 
 
 def merged(keys: Ints, values: Floats) -> tuple[Ints, Floats, int, int]:

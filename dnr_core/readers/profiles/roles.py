@@ -1,115 +1,190 @@
-"""Which of a home's columns hold its use, its solar, and its flow to and from the grid."""
+"""Which of one meter's columns hold its use, its solar, and its flow to and from the grid.
 
+A column gets a role only from its heading or label, or from being the only reading there is. Its
+values can put that role in doubt, and can suggest one, but never settle one.
+"""
+
+import itertools
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from dnr_core.errors import InputError
+import numpy as np
+
 from dnr_core.readers.profiles import names
-from dnr_core.readers.profiles.choices import Choices
-from dnr_core.readers.profiles.names import Role
-from dnr_core.readers.profiles.table import Table
-from dnr_core.wording import listed
+from dnr_core.readers.profiles.catalog import Column
+from dnr_core.readers.profiles.evidence import Evidence
+from dnr_core.readers.profiles.names import PER_UNIT, UNITS, USE_ROLES, Role
 
-_ASKED: tuple[Role, ...] = ("load", "solar", "grid")
-_MEANING = {"load": "the energy used", "solar": "the solar output", "grid": "the grid's flow"}
-_DATAPORT: dict[str, Role] = {
-    "use": "load", "grid": "grid", "gen": "solar", "solar": "solar", "solar 2": "solar",
-    "battery 1": "battery",
-}  # fmt: skip
+_SAME_FLOW = 0.1  # two accounts of one flow agree to this share
 
 
-def dataport_roles(table: Table, columns: Sequence[int], choices: Choices) -> dict[int, Role]:
-    """Pecan Street's whole-home columns. The others are circuits, already counted in those."""
-    by_name = {names.words(names.split_bracketed_unit(table.headings[c])[0]): c for c in columns}
-    if "solar" in by_name:
-        by_name.pop("gen", None)
-    roles = {by_name[name]: role for name, role in _DATAPORT.items() if name in by_name}
-    return _with_answers(roles, table, columns, choices) if roles else {}
+@dataclass(eq=False)
+class Candidate:
+    """A column while it is mapped. With a `doubt`, its role and unit are only suggestions."""
+
+    column: Column
+    evidence: Evidence
+    role: Role | None = None
+    unit: str | None = None
+    readings: str = ""
+    home: str = ""
+    why: str = ""
+    is_answered: bool = False
+    doubt: str = ""  # the option that would settle it
+
+    @property
+    def name(self) -> str:
+        return self.column.name
+
+    @property
+    def counts(self) -> bool:
+        return self.role not in (None, "ignore")
+
+    @property
+    def owner(self) -> str:
+        is_labelled = self.name != self.column.heading
+        return names.owner(self.column.label if is_labelled else self.name)
+
+    def ignore(self, why: str) -> None:
+        self.role, self.why = "ignore", why
+
+    def question(self, why: str, suggested: Role | None = None, option: str = "columns") -> None:
+        self.role = suggested or self.role
+        if not (self.doubt or (self.is_answered and option == "columns")):
+            self.doubt, self.why = option, why
 
 
-def assign_roles(table: Table, columns: Sequence[int], choices: Choices) -> dict[int, Role]:
-    """Asks where the headings leave a role open."""
-    headings = table.headings
-    roles = {column: role for column in columns if (role := names.role_of(headings[column]))}
-    roles = _with_answers(roles, table, columns, choices)
-    for role in dict.fromkeys(roles.values()):
-        if role != "battery" and not choices.answers.get(f"{role}_column"):
-            rivals = [column for column in roles if roles[column] == role]
-            for column in set(rivals) - set(_choose_among(rivals, role, table, choices)):
-                del roles[column]
-    unknown = [
-        column
-        for column in columns
-        if column not in roles
-        and not names.measures_something_else(headings[column])
-        and names.role_of(headings[column]) is None
-        and table.cells(column)
-    ]
-    if not {"load", "grid", "import"} & set(roles.values()):
-        _ask_about(unknown, set(roles.values()), table, choices)
-    if not set(roles.values()) - {"battery"}:
-        shown = listed(headings[column] for column in columns)
-        raise InputError(f"none of its columns ({shown}) holds load or solar", table.file)
-    return roles
+def stated_role(column: Column) -> Role | None:
+    """A label such as "Surplus generation" outranks a heading such as "Usage"."""
+    of_heading = names.role_of(column.heading)
+    return (
+        of_heading
+        if of_heading not in (None, "load")
+        else (names.role_of(column.label) or of_heading)
+    )
 
 
-def _ask_about(unknown: Sequence[int], found: set[Role], table: Table, choices: Choices) -> None:
-    if found - {"battery"}:
-        unknown = [column for column in unknown if names.unit_of(table.headings[column])]
-    for role in _ASKED:
-        if unknown and role not in found and not choices.answers.get(f"{role}_column"):
-            options = [table.headings[column] for column in unknown]
-            cause = f"the headings do not say which column, if any, holds {_MEANING[role]}"
-            cause += " (choose none if it is solar or grid flow)" if role == "load" else ""
-            raise choices.question(cause, f"{role}_column", [*options, "none"])
+def suggested_role(column: Candidate, has_use: bool) -> Role:
+    evidence = column.evidence
+    if evidence.never_changes or names.says(column.name, names.OTHER_SOURCES):
+        return "ignore"
+    if evidence.is_like_solar:
+        return "solar"
+    return "ignore" if has_use else "grid" if evidence.has_both_signs else "load"
 
 
-def _with_answers(
-    roles: dict[int, Role], table: Table, columns: Sequence[int], choices: Choices
-) -> dict[int, Role]:
-    by_heading = {table.headings[column]: column for column in columns}
-    for role in _ASKED:
-        option = f"{role}_column"
-        answer = choices.answers.get(option, "").strip()
-        if not answer:
+def read_as_one_meter(columns: Sequence[Candidate], rest_is_unused: bool) -> None:
+    """Give each of these a role, or a doubt."""
+    for each in columns:
+        if each.role is None and each.unit != PER_UNIT:
+            _infer(each, columns)
+        if each.counts and not each.is_answered:
+            _check(each, columns)
+    for role in {each.role for each in columns} - {None, "ignore", "battery"}:
+        rivals = [each for each in columns if each.role == role and not each.is_answered]
+        if len(rivals) > 1:
+            _choose_among(rivals)
+    known = [each for each in columns if each.counts]
+    for each in columns:
+        if each.role is not None:
             continue
-        replaced = ("grid", "import", "export") if role == "grid" else (role,)
-        roles = {column: old for column, old in roles.items() if old not in replaced}
-        for part in [answer] if answer in by_heading else answer.split("+"):
-            heading = Choices(choices.file, {option: part}).ask("", option, [*by_heading, "none"])
-            if heading in by_heading:
-                roles[by_heading[heading]] = role
-    return roles
+        roles = {other.role for other in columns}
+        has_use = not roles.isdisjoint(USE_ROLES)
+        # Where the readings state their units, a column that states none is not one of them.
+        is_apart = not each.column.stated_unit and all(other.column.stated_unit for other in known)
+        may_be_solar = each.evidence.is_like_solar and "solar" not in roles
+        if rest_is_unused or (is_apart and known and has_use and not may_be_solar):
+            each.ignore("the heading does not say what it measures")
+        else:
+            each.question(
+                "the heading does not say what it measures", suggested_role(each, has_use)
+            )
+    for each, other in itertools.permutations([each for each in columns if each.counts][:20], 2):
+        if each.doubt and each.counts and each.role == other.role and _agree(each, other):
+            each.role, each.why = "ignore", f"it may be another account of {other.name!r}"
 
 
-def _choose_among(rivals: list[int], role: Role, table: Table, choices: Choices) -> list[int]:
-    """Of columns with one role: the total, or else all of the numbered parts."""
-    headings = table.headings
-    rivals = [column for column in rivals if table.cells(column)] or rivals
-    best = max(_preference(headings[column]) for column in rivals)
-    rivals = [column for column in rivals if _preference(headings[column]) == best]
-    numbered = [column for column in rivals if re.search(r"\d", headings[column])]
-    whole = [column for column in rivals if column not in numbered]
-    if len(whole) == 1 and (len(numbered) != 1 or names.says(headings[whole[0]], "total")):
-        return whole
-    parts = [headings[column] for column in rivals]
-    if len(set(parts)) < len(parts):
-        raise InputError("two columns have this heading", table.file, f"column {parts[0]!r}")
-    if len({names.words(re.sub(r"\d", "", part)) for part in parts}) == 1:
-        return rivals
-    if role not in _ASKED:
-        cause = f"several columns ({listed(parts)}) hold the {role}; keep one, or add them up"
-        raise InputError(cause, table.file)
-    cause = f"several columns may hold {_MEANING[role]}"
-    raise choices.question(cause, f"{role}_column", [*parts, " + ".join(parts)])
+def _infer(column: Candidate, columns: Sequence[Candidate]) -> None:
+    own = set(names.words(column.name).split())
+    exports = (each for each in columns if each.role == "export")
+    if any(own < set(names.words(each.name).split()) and len(own) > 1 for each in exports):
+        column.role, column.why = "import", "it is named like the export beside it"
+        return
+    rest = [each for each in columns if each.role != "ignore"]
+    is_alone = len(rest) == 1 and not names.says(column.name, names.OTHER_SOURCES)
+    evidence = column.evidence
+    draws_at_night = evidence.peak > 0 and not evidence.is_like_solar
+    if is_alone and column.unit and draws_at_night:
+        column.role = "grid" if evidence.has_both_signs else "load"
+        column.why = "it is the only reading, and not zero at night"
 
 
-def _preference(heading: str) -> int:
-    """Of two accounts of one flow, mean power is surer than energy, which may be a running total.
+def _check(column: Candidate, columns: Sequence[Candidate]) -> None:
+    evidence = column.evidence
+    if column.role in ("import", "export") and evidence.has_both_signs:
+        column.role = "grid" if column.role == "import" else "net-export"
+        column.why = "it runs both ways"
+    elif column.role == "solar" and evidence.peak and not evidence.rests:
+        if evidence.never_changes or not names.says(column.name, "solar|pv|photovolta\\w*"):
+            column.question("it is not zero at night, as solar is", "ignore")
+    elif column.role == "grid" and evidence.is_seen_dark:
+        if not any(each.role == "solar" for each in columns):
+            column.question("it is zero at night, as an inverter's output is", "solar")
+    elif column.role == "load" and column.owner:
+        whole = (each for each in columns if each.role in USE_ROLES and each.role != "load")
+        if any(each.owner != column.owner for each in whole):
+            column.question("it may be only a part of the use", "ignore")
 
-    But a utility's "Demand (kW)" is a peak, not a mean.
-    """
-    unit = names.unit_of(heading)
-    if unit and names.UNITS[unit].is_energy:
-        return 1
-    return 2 if unit and not names.says(heading, "demand|max|maximum|min|minimum") else 0
+
+def _choose_among(rivals: list[Candidate]) -> None:
+    """Of columns with one role: parts add up, and of several accounts of one flow one counts."""
+    chosen = _parts_or_whole(rivals) or _surest_account(rivals)
+    for each in rivals:
+        if not chosen:
+            each.question(f"several columns may hold the {each.role}")
+        elif each not in chosen:
+            each.ignore(f"{' + '.join(other.name for other in chosen)} holds that flow")
+
+
+def _parts_or_whole(rivals: list[Candidate]) -> list[Candidate]:
+    if len({each.unit for each in rivals}) > 1 or any(" #" in each.name for each in rivals):
+        return []
+    flows = np.abs([each.evidence.flow for each in rivals])
+    if ((flows > 0).sum(axis=0) > 1).sum() <= 0.05 * flows.any(axis=0).sum():
+        return rivals  # they take turns, as tariffs do
+    numbered = [each for each in rivals if re.search(r"\b\d\b", names.words(each.name))]
+    is_alike = len({re.sub(r" ?\d", "", names.words(each.name)) for each in rivals}) == 1
+    for each, flow in zip(rivals, flows, strict=True):
+        is_sum = np.abs(2 * flow - flows.sum(axis=0)).sum() <= 0.01 * flow.sum()
+        if is_sum and not (is_alike and len(rivals) == 2):
+            return [each]
+    is_whole_list = len(numbered) >= len(rivals) - (len(rivals) == 2 and rivals[0].role == "solar")
+    return rivals if is_alike and is_whole_list else []
+
+
+def _surest_account(rivals: list[Candidate]) -> list[Candidate]:
+    """Mean power is surer than energy, which may be a running total, and both than "demand"."""
+
+    def rank(each: Candidate) -> int:
+        unit = each.column.stated_unit
+        if unit and UNITS[unit].is_energy:
+            return 1
+        return 2 if unit and not names.says(each.name, "demand") else 0
+
+    best, *others = sorted(rivals, key=rank, reverse=True)
+    for each in others:
+        if not (_agree(each, best) if rank(each) else rank(best) and each.owner == best.owner):
+            return []
+    return [best]
+
+
+def _agree(one: Candidate, other: Candidate) -> bool:
+    """Whether the two have the same mean power, and are high and low together."""
+    units = (UNITS[each.unit or "kW"] for each in (one, other))
+    one_kw, other_kw = (
+        each.evidence.mean_power(unit.is_energy) * unit.in_kilo
+        for each, unit in zip((one, other), units, strict=True)
+    )
+    apart = np.abs(one.evidence.share_by_hour - other.evidence.share_by_hour).sum()
+    return bool(abs(one_kw - other_kw) <= _SAME_FLOW * other_kw and apart < 2 * _SAME_FLOW)

@@ -1,8 +1,11 @@
-"""One pass through a file: every reading goes to the store, and the rest to a catalog."""
+"""One pass through a file: every reading goes to the store, and the rest to a catalog.
+
+Nothing here decides what a column holds. That is done afterwards, with its readings as evidence.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from pathlib import PurePosixPath
 from typing import IO
@@ -13,226 +16,260 @@ import pyarrow as pa
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.readers.profiles import cells, names
-from dnr_core.readers.profiles.catalog import Catalog, Quantity
+from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.choices import Choices
 from dnr_core.readers.profiles.containers import Found
 from dnr_core.readers.profiles.dates import settle_dates
-from dnr_core.readers.profiles.day_rows import with_row_for_each_time
-from dnr_core.readers.profiles.layout import Layout, ValueColumn, find_layout
-from dnr_core.readers.profiles.names import UNITS, Role
-from dnr_core.readers.profiles.numbers import BadCell, NumberReader, is_number
+from dnr_core.readers.profiles.layout import find_layout
+from dnr_core.readers.profiles.numbers import NumberReader, is_number, typed_unit
+from dnr_core.readers.profiles.reshape import with_row_for_each_time
 from dnr_core.readers.profiles.stamps import UNREADABLE, StampColumn, StampReader
-from dnr_core.readers.profiles.store import MAX_DAY_VALUES, NO_OFFSET, Extent, RowWriter, row_type
-from dnr_core.readers.profiles.table import NotATable, Table
+from dnr_core.readers.profiles.store import MAX_DAY_VALUES, Extent, RowWriter, row_type
+from dnr_core.readers.profiles.streams import Head, Streams
+from dnr_core.readers.profiles.table import Columns, NotATable, Table
+from dnr_core.readers.profiles.time_columns import read_times
 from dnr_core.wording import counted, listed
 
-_CHANNELS: tuple[Role, ...] = ("load", "solar", "grid", "import", "export")
-_MISSING_CODES = (-999, -9999, -99999)
-
-Columns = dict[int, pa.Array]
+_MOST_TEXTS = 4
 
 
-def scan(found: Found, out: IO[bytes], choices: Choices, on_rows: Callable[[int], None]) -> Catalog:
-    """Tables with the same headings are read as one; among others, the user chooses."""
-    wanted = choices.answers.get("table", "").strip()
-    scanner: _Scanner | None = None
+def scan(
+    files: Iterable[tuple[Found, bool]],
+    out: IO[bytes],
+    choices: Choices,
+    on_rows: Callable[[int], None],
+) -> list[Catalog]:
+    """A catalog for each kind of table. Each file comes with whether it is given as the solar.
+
+    Tables with the same headings are read as one; among others in one file, the user chooses.
+    """
+    answer = choices.answers.get("table", "").strip()
+    wanted = {answer, *map(str.strip, answer.split("+"))} if answer else set()
+    scanners: dict[tuple[object, ...], _Scanner] = {}
     table_names: list[str] = []
-    passed_over: list[NotATable] = []
-    is_mixed = False
-    for table in found:
-        if isinstance(table, NotATable):
-            passed_over.append(table)
-            continue
-        table_names.append(table.name)
-        if wanted and wanted not in (table.name, PurePosixPath(table.name).name):
-            continue
-        table = with_row_for_each_time(table)
-        try:
-            scanner = scanner or _Scanner(table, RowWriter(out), choices, on_rows)
-        except NotATable as why:
-            passed_over.append(why)
-            table_names.pop()
-            continue
-        is_mixed |= _headings(table) != _headings(scanner.first_table)
-        if not is_mixed:
-            scanner.read(table)
-    if is_mixed or (table_names and not scanner):
-        cause = "it holds tables of different kinds" if is_mixed else f"it has no {wanted!r}"
-        raise choices.question(cause, "table", table_names)
-    if not scanner:
-        raise passed_over[0] if passed_over else InputError("it holds no table", choices.file)
-    if passed_over:
-        parts = listed(why.file.removeprefix(f"{choices.file}: ") for why in passed_over)
-        scanner.notes.append(f"Passed over, as holding no readings by time: {parts}.")
-    return scanner.catalog()
+    for found, is_solar in files:
+        passed_over: list[NotATable] = []
+        kinds: dict[tuple[object, ...], _Scanner] = {}
+        first_name = len(table_names)
+        for table in found:
+            try:
+                if isinstance(table, NotATable):
+                    raise table
+                is_whole_file = table.name == table.file != choices.file
+                if not wanted or is_whole_file or wanted & _spellings(table):
+                    table = with_row_for_each_time(table)
+                    kind = (is_solar, *map(names.words, table.headings))
+                    if kind not in scanners:
+                        scanners[kind] = _Scanner(table, RowWriter(out), choices, is_solar)
+                    kinds[kind] = scanners[kind]
+                    if len(kinds) == 1 or "+" in answer:
+                        kinds[kind].read(table, on_rows)
+                table_names.append(table.name)
+            except NotATable as why:
+                passed_over.append(why)
+        if (len(kinds) > 1 and "+" not in answer) or (table_names[first_name:] and not kinds):
+            cause = "it holds tables of different kinds" if kinds else f"it has no {answer!r}"
+            cause += " (join two by + if one is the load and one the solar)" if kinds else ""
+            raise choices.question(cause, "table", table_names[first_name:])
+        if not kinds:
+            raise passed_over[0] if passed_over else InputError("it holds no table", choices.file)
+        if passed_over:
+            parts = listed(why.file.removeprefix(f"{choices.file}: ") for why in passed_over)
+            first = next(iter(kinds.values()))
+            first.notes.append(f"Passed over, as holding no readings by time: {parts}.")
+    return [scanner.catalog() for scanner in scanners.values()]
 
 
-def _headings(table: Table) -> list[str]:
-    return [names.words(heading) for heading in table.headings]
+def _spellings(table: Table) -> set[str]:
+    return {table.name, PurePosixPath(table.name).name}
 
 
 class _Scanner:
-    def __init__(
-        self, table: Table, writer: RowWriter, choices: Choices, on_rows: Callable[[int], None]
-    ) -> None:
-        self.first_table = table
-        self.notes: list[str] = []
-        self._layout = find_layout(table, choices, self.notes)
-        self._quantities = _quantities(self._layout, table.file)
-        self._writer, self._choices, self._on_rows = writer, choices, on_rows
-        self._stamps = StampReader()
+    def __init__(self, table: Table, writer: RowWriter, choices: Choices, is_solar: bool) -> None:
+        self.notes = list(table.notes)
+        self._first_table, self._is_solar = table, is_solar
+        self._layout = layout = find_layout(table, choices)
+        self._writer, self._choices = writer, choices
+        self._stamps, self._streams = StampReader(), Streams(table.file)
         self._numbers = NumberReader(table.separator, choices, self.notes)
-        self._homes: dict[str, int] = {}
-        self._row_count = self._untimed_count = 0
+        self._units = [
+            names.unit_of(table.headings[column]) or typed_unit(table.cells(column))
+            for column in layout.values
+        ]
+        self._untimed_count = 0
+        self._dates_of_file: dict[str, set[int]] = defaultdict(set)
 
-    def read(self, table: Table) -> None:
+    def read(self, table: Table, on_rows: Callable[[int], None]) -> None:
         layout = self._layout
-        wanted = [part.column for part in layout.time.parts] + [v.column for v in layout.values]
-        wanted += [c for c in (layout.home, layout.channel, layout.units) if c is not None]
+        wanted = [part.column for part in layout.time.parts] + layout.values + layout.labels
+        wanted += [] if layout.home is None else [layout.home]
+        titles = (" ".join(filter(None, row)) for row in reversed(table.above[:-1]))
+        headings = tuple(self._first_table.headings[column] for column in layout.values)
+        heads = [Head(next(filter(_is_title, titles), ""), headings)]
         for block in table.read(wanted):
             columns = dict(zip(wanted, block.columns, strict=True))
             lines = block.first_line + np.arange(len(block.columns[0]))
-            try:
-                stamps = self._read_stamps(columns)
-                timed = stamps.date != UNREADABLE
-                self._check_untimed(columns, ~timed)
-                lines = lines[timed]
-                if timed.any():
-                    columns = {c: cells.kept(array, timed) for c, array in columns.items()}
-                    self._store(columns, StampColumn(*(part[timed] for part in stamps)), table)
-            except BadCell as bad:
-                place = f"line {lines[bad.row]:,}, column {table.headings[bad.column]!r}"
-                raise InputError(bad.cause, table.file, place) from None
-            if self._writer.most_rows_on_a_date * len(self._quantities) > MAX_DAY_VALUES:
-                cause = f"one day has more than the limit of {MAX_DAY_VALUES:,} values"
-                raise InputError(cause, table.file)
-            self._row_count += len(timed)
-            self._on_rows(self._row_count)
+            stamps = read_times(layout.time, columns, self._stamps)
+            timed = stamps.date != UNREADABLE
+            head = np.full(len(timed), len(heads) - 1)
+            for row in self._rows_of_words(columns, ~timed, lines, table):
+                if new := self._head_in(columns, row, heads[-1], table):
+                    heads.append(new)
+                    head[row:] += 1
+            if timed.any():
+                columns = {column: cells.kept(array, timed) for column, array in columns.items()}
+                stamps = StampColumn(*(part[timed] for part in stamps))
+                streams = self._streams_of(columns, heads, head[timed], lines[timed], table)
+                self._store(columns, stamps, streams, lines[timed], table)
+            on_rows(len(timed))
 
     def catalog(self) -> Catalog:
         self._writer.flush()
-        layout, notes = self._layout, self.notes
+        layout, table, notes, streams = self._layout, self._first_table, self.notes, self._streams
         keys = {
             key: code for key, code in self._stamps.dates.items() if code in self._writer.extents
         }
         if not keys:
-            raise InputError("it has headings but no readings", self._choices.file)
-        heading = self.first_table.headings[layout.time.parts[0].column]
+            raise InputError("it has headings but no readings", table.file)
+        heading = table.headings[layout.time.parts[0].column]
+        dates = settle_dates(list(keys), heading, self._choices, notes)
         extents: dict[date, list[Extent]] = defaultdict(list)
-        for key, day in settle_dates(list(keys), heading, self._choices, notes).items():
+        for key, day in dates.items():
             extents[day] += self._writer.extents[keys[key]]
         if self._untimed_count:
             rows = counted(self._untimed_count, "row")
             notes.append(f"Skipped {rows} with numbers but no time, such as totals.")
+        units = [unit or _unit_in_title(table.above[:-1]) for unit in self._units]
+        columns, sets = streams.columns(units, {keys[key]: day for key, day in dates.items()})
+        homes, pairs = list(streams.homes), list(streams.streams)
+        if _follow_each_other(list(self._dates_of_file.values())):
+            homes, pairs = homes[:1], [(0, column_set) for _, column_set in pairs]
         return Catalog(
-            kind="element" if layout.kind == "element" else "home",
-            is_dataport=layout.is_dataport,
-            quantities=self._quantities,
-            homes=tuple(self._homes),
+            file=table.file,
+            columns=columns,
+            unread=layout.unread,
+            column_sets=sets,
+            streams=pairs,
+            homes=homes,
+            has_home_column=layout.home is not None,
+            standard=layout.standard,
+            is_solar_file=self._is_solar,
             extents=dict(sorted(extents.items())),
             stamps_mark_end=layout.time.marks_end,
-            notes=tuple(notes),
+            notes=notes,
         )
 
-    def _read_stamps(self, columns: Columns) -> StampColumn:
-        first, *clocks = self._layout.time.parts
-        day, second, offset = self._stamps.read(columns[first.column], first.clock_unit_s)
-        for part in clocks:
-            clock = self._stamps.read(columns[part.column], part.clock_unit_s)
-            day = np.where(clock.date == UNREADABLE, UNREADABLE, day)
-            second, offset = second + clock.second, clock.offset_minutes
-        if self._layout.time.is_utc:
-            offset = np.where(offset == NO_OFFSET, 0, offset)
-        return StampColumn(day, second, offset)
-
-    def _check_untimed(self, columns: Columns, untimed: Bools) -> None:
+    def _rows_of_words(self, columns: Columns, untimed: Bools, lines: Ints, table: Table) -> Ints:
         """Blank rows, footers and totals may go; a reading with a garbled time may not."""
-        if not untimed.any():
-            return
-        has_numbers = np.zeros(untimed.sum(), dtype=bool)
-        for value in self._layout.values[:20]:
-            texts, place = cells.distinct(cells.kept(columns[value.column], untimed))
-            has_numbers |= np.array([is_number(text) for text in texts])[place]
-        self._untimed_count += int(has_numbers.sum())
+        rows = np.flatnonzero(untimed)
+        if not len(rows):
+            return rows
         parts = [part.column for part in self._layout.time.parts]
-        for row in np.flatnonzero(untimed)[has_numbers]:
+        has_numbers, has_text = np.zeros((2, len(rows)), dtype=bool)
+        for column in parts[:1] + self._layout.values[:20]:
+            texts, place = cells.distinct(cells.kept(columns[column], untimed))
+            has_text |= np.array(list(map(bool, texts)))[place]
+            has_numbers |= np.array(list(map(is_number, texts)))[place] & (column != parts[0])
+        self._untimed_count += int(has_numbers.sum())
+        for row in rows[has_numbers]:
             text = " ".join(columns[column][row].as_py() or "" for column in parts).strip()
-            is_heading = text == self.first_table.headings[parts[0]]
+            is_heading = text == table.headings[parts[0]]
             if re.search(r"\d|##", text) and not (is_heading or names.says(text, "total|sum")):
-                raise BadCell(row, parts[0], f"{text!r:.60} is not a date and time")
+                place = f"line {lines[row]:,}, column {table.headings[parts[0]]!r}"
+                raise InputError(f"{text!r:.60} is not a date and time", table.file, place)
+        return rows[has_text & ~has_numbers]
 
-    def _store(self, columns: Columns, stamps: StampColumn, table: Table) -> None:
+    def _head_in(self, columns: Columns, row: int, last: Head, table: Table) -> Head | None:
+        """The title or headings that this row gives to those below it, if it is either."""
         layout = self._layout
-        self._numbers.settle_mark([columns[value.column] for value in layout.values])
-        values = np.column_stack([self._read_values(columns, value) for value in layout.values])
-        rows = np.zeros(len(values), row_type(len(self._quantities)))
-        rows["second"], rows["offset_minutes"] = stamps.second, stamps.offset_minutes
-        if layout.kind == "wide":
-            for value, readings in zip(layout.values, values.T, strict=True):
-                rows["home"] = self._home_code(value.name)
-                rows["values"] = _in_channels(readings, _CHANNELS.index(value.role))
-                self._writer.add(stamps.date, rows.copy())
-            return
-        if layout.channel is not None:
-            values = _in_channels(values[:, 0], _read_labels(columns, layout.channel, _channel))
-        rows["values"] = values
-        if layout.home is not None:
-            rows["home"] = _read_labels(columns, layout.home, self._home_code)
-        elif layout.kind == "home":
-            rows["home"] = self._home_code(re.sub(r"(\.[a-zA-Z]{2,7})+$", "", table.name) or "home")
-        self._writer.add(stamps.date, rows)
-
-    def _read_values(self, columns: Columns, value: ValueColumn) -> Floats:
-        def same_unit(text: str) -> int:
-            if text and names.unit_of(text) != value.unit:
-                raise ValueError(f"the unit changes from {value.unit} to {text!r:.20}")
-            return 0
-
-        if self._layout.units is not None and not names.unit_of(value.name):
-            _read_labels(columns, self._layout.units, same_unit)
-        numbers = self._numbers.read(columns[value.column], value.column, value.unit)
-        if (value.role, value.unit) not in (("grid", "W"), ("grid", "Wh")):
-            numbers[np.isin(numbers, _MISSING_CODES)] = np.nan
-        return numbers * UNITS[value.unit].in_kilo
-
-    def _home_code(self, name: str) -> int:
-        if not name:
-            raise ValueError("this row names no home")
-        name = re.sub(r"^(\d+)[.,]0+$", r"\1", name)  # a spreadsheet's 101.0
-        return self._homes.setdefault(name, len(self._homes))
-
-
-def _read_labels(columns: Columns, column: int, code_of: Callable[[str], int]) -> Ints:
-    texts, place = cells.distinct(columns[column])
-    codes = np.zeros(len(texts), dtype=np.int32)
-    for index, text in enumerate(texts):
-        try:
-            codes[index] = code_of(text)
-        except ValueError as error:
-            raise BadCell(int(np.argmax(place == index)), column, str(error)) from None
-    return codes[place]
-
-
-def _channel(label: str) -> int:
-    role = names.role_of(label)
-    if role is None or role not in _CHANNELS:
-        raise ValueError(f"{label!r:.60} is not a kind of load, solar, import or export")
-    return _CHANNELS.index(role)
-
-
-def _in_channels(readings: Floats, channel: Ints | int) -> Floats:
-    values = np.full((len(readings), len(_CHANNELS)), np.nan)
-    values[np.arange(len(readings)), channel] = readings
-    return values
-
-
-def _quantities(layout: Layout, file: str) -> tuple[Quantity, ...]:
-    is_energy = [UNITS[value.unit].is_energy for value in layout.values]
-    if layout.kind != "wide" and layout.channel is None:
-        return tuple(
-            Quantity(name=value.name, role=value.role, is_energy=energy)
-            for value, energy in zip(layout.values, is_energy, strict=True)
+        time_column = layout.time.parts[0].column
+        time, *texts = (
+            " ".join((columns[column][row].as_py() or "").split())
+            for column in (time_column, *layout.values)
         )
-    if len(set(is_energy)) > 1:
-        raise InputError("some homes' columns hold power and others energy; use one", file)
-    return tuple(Quantity(name=role, role=role, is_energy=is_energy[0]) for role in _CHANNELS)
+        if not any(texts):
+            return last._replace(title=time) if _is_title(time) else None
+        for above in table.above:
+            if texts == [above[c] if c < len(above) else "" for c in layout.values]:
+                first = tuple(self._first_table.headings[column] for column in layout.values)
+                return last._replace(headings=first)
+        is_heading = time == table.headings[time_column] or names.is_time_heading(time)
+        if is_heading and any(names.role_of(text) or text in last.headings for text in texts):
+            return last._replace(headings=tuple(texts))
+        return None
+
+    def _streams_of(
+        self, columns: Columns, heads: Sequence[Head], head: Ints, lines: Ints, table: Table
+    ) -> Ints:
+        """Each row's stream and its set of columns, [2, row]."""
+        layout = self._layout
+        stem = re.sub(r"(\.[a-zA-Z]{2,7})+$", "", table.name) or "home"
+        homes = [stem], np.zeros(len(head), dtype=int)
+        if layout.home is not None:
+            homes = cells.distinct(columns[layout.home])
+            if "" in homes[0]:
+                line = lines[np.argmax(homes[1] == homes[0].index(""))]
+                place = f"line {line:,}, column {table.headings[layout.home]!r}"
+                raise InputError("this row names no home", table.file, place)
+        parts = [homes, *(cells.distinct(columns[column]) for column in layout.labels)]
+        key = head.astype(np.int64)
+        for texts, places in parts:
+            _, firsts, key = np.unique(key * len(texts) + places, True, True)
+        codes = []
+        for row in firsts:
+            home, *labels = (texts[places[row]] for texts, places in parts)
+            codes.append(self._streams.code(home, heads[head[row]], tuple(labels)))
+        return np.array(codes).T[:, key]
+
+    def _store(
+        self, columns: Columns, stamps: StampColumn, streams: Ints, lines: Ints, table: Table
+    ) -> None:
+        values = self._layout.values
+        likely = (c for c in values if not names.why_not_power(table.headings[c]))
+        self._numbers.settle_mark(columns[column] for column in likely)
+        rows = np.zeros(len(lines), row_type(len(values)))
+        rows["second"], rows["offset_minutes"] = stamps.second, stamps.offset_minutes
+        rows["stream"] = streams[0]
+        for value, column in enumerate(values):
+            place = f"column {table.headings[column]!r}"
+            numbers = self._read_values(columns[column], value, streams[1], lines, place)
+            self._streams.see(value, numbers, streams[1], stamps.date)
+            rows["values"][:, value] = numbers
+        self._writer.add(stamps.date, rows)
+        if self._layout.home is None:
+            self._dates_of_file[table.file].update(np.unique(stamps.date).tolist())
+        if self._writer.most_rows_on_a_date * len(values) > MAX_DAY_VALUES:
+            cause = f"one day has more than the limit of {MAX_DAY_VALUES:,} values"
+            raise InputError(cause, table.file)
+
+    def _read_values(
+        self, texts: pa.Array, value: int, column_set: Ints, lines: Ints, place: str
+    ) -> Floats:
+        """A cell that is no number matters only if its column comes to count."""
+        numbers, odd_cells = self._numbers.read(texts, self._units[value])
+        for text, cause, rows in odd_cells:
+            for each, first in zip(*np.unique(column_set[rows], return_index=True), strict=True):
+                seen = self._streams.seen[each][value]
+                if cause:
+                    seen.fault = seen.fault or (cause, f"line {lines[rows[first]]:,}, {place}")
+                elif text not in seen.texts:
+                    seen.texts = (*seen.texts, text)[:_MOST_TEXTS]
+        return numbers
+
+
+def _is_title(text: str) -> bool:
+    return len(text.split()) <= 6 and names.role_of(text) is not None and not is_number(text)
+
+
+def _unit_in_title(rows: Sequence[Sequence[str]]) -> str | None:
+    """That of a line such as "All values in kWh" or "Unit,kW", if there is just one."""
+    lines = (" ".join(row) for row in rows)
+    said = {names.unit_of(line) for line in lines if names.says(line, "units?|uom|einheit|in")}
+    return next(iter(units)) if len(units := said - {None}) == 1 else None
+
+
+def _follow_each_other(dates_of_files: Sequence[set[int]]) -> bool:
+    """Monthly downloads of one meter, rather than a file for each home."""
+    count = len(dates_of_files)
+    shared = sum(map(len, dates_of_files)) - len(set().union(*dates_of_files))
+    return count > 1 and shared <= (count - 1 if min(map(len, dates_of_files)) > 2 else 0)

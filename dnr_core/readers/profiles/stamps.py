@@ -64,6 +64,7 @@ class _Tail(NamedTuple):
 def read_stamp(text: str) -> Stamp | None:
     """A date, a clock time or both. Bare numbers are left to `read_number_stamp`."""
     text = re.sub(_CLOCK_RANGE_END, r"\1", _plain(text))
+    text = re.sub(r"^(\d{8}):(\d{4})$", r"\1 \2", text)  # PVGIS
     if ":" not in text:
         for pattern, replacement in _WITHOUT_COLON:
             if match := pattern.fullmatch(text):

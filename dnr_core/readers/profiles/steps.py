@@ -7,16 +7,17 @@ import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Ints
-from dnr_core.readers.profiles.catalog import Catalog, Quantity
+from dnr_core.readers.profiles.catalog import Catalog, Column
 from dnr_core.readers.profiles.gaps import SHORT_GAP_S
-from dnr_core.readers.profiles.readings import ROUND_STEPS_S, DayReadings, merged
+from dnr_core.readers.profiles.readings import ROUND_STEPS_S, DayReadings, beat_s, in_runs, merged
 from dnr_core.readers.profiles.store import HOUR_S, MAX_DAY_VALUES
+from dnr_core.wording import listed
 
-_EVEN_SHARE = 0.9  # of the readings, within a fifth of a step of the beat
+_LUMPED_SHARE = 0.6  # of what its neighbours make in that time, for a reading to span a gap
 
 
 class Steps(NamedTuple):
-    """`kw` is [quantity, home, step], with NaN where there is no reading."""
+    """`kw` is [column, home, step], with NaN where there is no reading."""
 
     edges_s: Ints
     kw: Floats
@@ -28,14 +29,6 @@ class Steps(NamedTuple):
         return Steps(self.edges_s[first : last + 2], self.kw[..., first : last + 1])
 
 
-def beat_s(lived_s: Ints, step_s: int) -> float | None:
-    """How long after each step's start its reading is stamped; None if they keep no beat."""
-    turn = np.exp(2j * np.pi * (lived_s % step_s) / step_s).mean()
-    late_s = (np.angle(turn) / (2 * np.pi) + 0.25) % 1 * step_s - 0.25 * step_s
-    off_beat_s = np.abs((lived_s - late_s + step_s / 2) % step_s - step_s / 2)
-    return float(late_s) if np.mean(off_beat_s <= step_s / 5) >= _EVEN_SHARE else None
-
-
 def even_steps(readings: DayReadings, step_s: int, catalog: Catalog, notes: list[str]) -> Steps:
     late_s = beat_s(readings.lived_s, step_s)
     if late_s is None:
@@ -44,16 +37,17 @@ def even_steps(readings: DayReadings, step_s: int, catalog: Catalog, notes: list
     elif abs(late_s) > max(step_s / 10, 30):
         notes.append(f"Time stamps are moved by {-late_s / 60:+.1f} min, onto even steps.")
     edges_s = np.append(np.arange(0, readings.clock.day_s, step_s), readings.clock.day_s)
-    shape = (len(catalog.quantities), readings.home[-1] + 1, len(edges_s) - 1)
+    shape = (len(readings.columns), readings.home[-1] + 1, len(edges_s) - 1)
     if np.prod(shape) > MAX_DAY_VALUES:
         raise InputError(f"{readings.day} has more than the limit of {MAX_DAY_VALUES:,} values")
     kw = np.full(shape, np.nan)
     if late_s is not None:
         step = np.rint((readings.lived_s - late_s) / step_s).astype(int) - catalog.stamps_mark_end
-        _place(kw, readings, step, catalog.quantities, step_s)
-    for index, quantity in enumerate(catalog.quantities):
-        if late_s is None or quantity.is_cumulative:
-            kw[index] = _spread(readings, index, quantity, edges_s, catalog.stamps_mark_end)
+        _place(kw, readings, step, step_s)
+        _stretch_long_readings(kw, readings.columns, step_s, catalog.stamps_mark_end, notes)
+    for index, column in enumerate(readings.columns):
+        if late_s is None or column.is_cumulative:
+            kw[index] = _spread(readings, index, edges_s, catalog.stamps_mark_end)
     return Steps(edges_s, kw)
 
 
@@ -70,35 +64,64 @@ def to_minutes(edges_s: Ints, kw: Floats, notes: list[str]) -> tuple[Ints, Float
     return minute_edges_s, np.diff(at_edges) / np.diff(minute_edges_s)
 
 
-def _place(
-    kw: Floats, readings: DayReadings, step: Ints, quantities: Sequence[Quantity], step_s: int
-) -> None:
+def _place(kw: Floats, readings: DayReadings, step: Ints, step_s: int) -> None:
     step_count = kw.shape[2]
     inside = (step >= 0) & (step < step_count)
     if inside.any():
         keys = readings.home[inside] * step_count + step[inside]
         keys, values, _, _ = merged(keys, readings.values[inside])
-        per_hour = [HOUR_S / step_s if quantity.is_energy else 1 for quantity in quantities]
+        per_hour = [HOUR_S / step_s if column.is_energy else 1 for column in readings.columns]
         kw[:, keys // step_count, keys % step_count] = (values * per_hour).T
 
 
-def _spread(
-    readings: DayReadings, index: int, quantity: Quantity, edges_s: Ints, marks_end: bool
-) -> Floats:
+def _stretch_long_readings(
+    kw: Floats, columns: Sequence[Column], step_s: int, marks_end: bool, notes: list[str]
+) -> None:
+    """In place: a series that keeps a longer step, all day or for part of it, fills that step.
+
+    Its energy is spread over the step, and its power is held. Other gaps stay gaps.
+    """
+    counts = (~np.isnan(kw)).sum(axis=2)
+    stretched: dict[str, None] = {}
+    for index, home in np.argwhere((counts > 1) & (counts < kw.shape[2])):
+        column, series = columns[index], kw[index, home, :: -1 if marks_end else 1]
+        at = np.flatnonzero(~np.isnan(series))
+        spans = np.diff(at)
+        is_own = in_runs(spans)
+        if column.is_energy:  # one long reading shows in its size
+            padded = np.pad(np.abs(series[at]), 4, "reflect")
+            usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 9), axis=1)[:-1]
+            is_own |= (spans > 2) & (usual > 0) & (series[at[:-1]] > _LUMPED_SHARE * spans * usual)
+        spans = np.where(is_own & (spans * step_s <= HOUR_S), spans, 1)
+        spans = np.append(spans, min(spans[-1], len(series) - at[-1]))
+        if spans.max() > 1 and not column.is_cumulative:
+            values = series[at] / (spans if column.is_energy else 1)
+            within = np.arange(spans.sum()) - np.repeat(np.cumsum(spans) - spans, spans)
+            series[np.repeat(at, spans) + within] = np.repeat(values, spans)
+            stretched[column.name] = None
+    if stretched:
+        notes.append(
+            f"Some readings stand for more than one step of {step_s / 60:g} min, and are spread "
+            f"over their own interval: {listed(stretched)}."
+        )
+
+
+def _spread(readings: DayReadings, index: int, edges_s: Ints, marks_end: bool) -> Floats:
     """Mean kW in each step, [home, step], from the energy between one reading and the next."""
+    column = readings.columns[index]
     kw = np.full((readings.home[-1] + 1, len(edges_s) - 1), np.nan)
     rows = np.flatnonzero(~np.isnan(readings.values[:, index]))
     for own in np.split(rows, np.flatnonzero(np.diff(readings.home[rows])) + 1):
         if len(own) < 2:
             continue
         at_s, values = readings.lived_s[own], readings.values[own, index]
-        if quantity.is_cumulative:
+        if column.is_cumulative:
             kwh = _register_steps(values, at_s)
         else:
             kwh = values[1:] if marks_end else values[:-1]
-            kwh = kwh if quantity.is_energy else kwh * np.diff(at_s) / HOUR_S
+            kwh = kwh if column.is_energy else kwh * np.diff(at_s) / HOUR_S
         # A register that stood still tells all about a gap, however long.
-        is_idle = (kwh == 0) & quantity.is_cumulative
+        is_idle = (kwh == 0) & column.is_cumulative
         known = ~np.isnan(kwh) & ((np.diff(at_s) <= SHORT_GAP_S + edges_s[1]) | is_idle)
         step_kwh, known_s = (
             np.diff(np.interp(edges_s, at_s, np.append(0, np.cumsum(np.where(known, part, 0)))))

@@ -23,7 +23,7 @@ Store = Path | dict[int, bytes]  # a file of runs, or each run by its place in t
 
 
 def row_type(value_count: int) -> np.dtype[np.void]:
-    fields = [("home", "<i4"), ("second", "<i4"), ("offset_minutes", "<i2")]
+    fields = [("stream", "<i4"), ("second", "<i4"), ("offset_minutes", "<i2")]
     return np.dtype([*fields, ("values", "<f8", (value_count,))])
 
 

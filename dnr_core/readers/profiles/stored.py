@@ -6,20 +6,21 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from dnr_core.model.profile import Profile, Scale
+from dnr_core.model.profile import Kind, Profile, Scale
 from dnr_core.model.record import Record
 
 
 class _StoredProfile(Record):
-    format: Literal[1]
+    format: Literal[1, 2]
     name: str
-    kind: Literal["element", "home"]
+    kind: Kind
     times: list[datetime] = Field(min_length=1)
     step_minutes: list[PositiveFloat]
     load_kw: dict[str, list[float]]
     solar_kw: dict[str, list[float]]
     notes: tuple[str, ...] = ()
     reference: "_StoredProfile | Scale | None" = None
+    per_unit: frozenset[str] = frozenset()
 
     @model_validator(mode="after")
     def _fits_the_times(self) -> Self:
@@ -32,8 +33,10 @@ class _StoredProfile(Record):
 
 
 def profile_to_json(profile: Profile) -> dict[str, Any]:
+    """Format 2 is written only where format 1 cannot hold the profile."""
+    is_new = profile.per_unit or profile.kind == "feeder" or isinstance(profile.reference, Scale)
     return {
-        "format": 1,
+        "format": 2 if is_new else 1,
         "name": profile.name,
         "kind": profile.kind,
         "times": np.datetime_as_string(profile.times, unit="s").tolist(),
@@ -42,6 +45,7 @@ def profile_to_json(profile: Profile) -> dict[str, Any]:
         "solar_kw": {name: kw.tolist() for name, kw in profile.solar_kw.items()},
         "notes": list(profile.notes),
         "reference": _reference_to_json(profile.reference),
+        **({"per_unit": sorted(profile.per_unit)} if profile.per_unit else {}),
     }
 
 
@@ -66,5 +70,6 @@ def _profile(stored: _StoredProfile) -> Profile:
         load_kw={name: np.array(kw) for name, kw in stored.load_kw.items()},
         solar_kw={name: np.array(kw) for name, kw in stored.solar_kw.items()},
         notes=stored.notes,
+        per_unit=stored.per_unit,
         reference=_profile(reference) if isinstance(reference, _StoredProfile) else reference,
     )

@@ -9,6 +9,7 @@ import pyarrow as pa
 from dnr_core.errors import InputError
 
 SAMPLE_ROWS = 600
+Columns = dict[int, pa.Array]
 
 
 class NotATable(InputError):
@@ -30,6 +31,11 @@ class Table:
     sample: list[list[str]]
     read: Callable[[Sequence[int]], Iterator[Block]]
     separator: str = ","
+    above: Sequence[Sequence[str]] = ()  # the rows of titles and headings, as they stand
+    notes: tuple[str, ...] = ()
+
+    def name_of(self, column: int) -> str:
+        return self.headings[column] or f"column {column + 1}"
 
     def cells(self, column: int) -> list[str]:
         """The sample's filled cells in a column."""

@@ -143,34 +143,28 @@ def test_a_battery_is_told(read):
 
 def test_a_missing_unit_is_asked(read):
     text = table("Time,Consumption,Solar", USE / 4, SUN / 4)
-    with pytest.raises(ChoiceNeeded, match=r"'Consumption' states no unit. Choose with --unit"):
+    with pytest.raises(ChoiceNeeded, match=r"'Solar' .no unit is stated.. Choose with --unit"):
         read(text)
     assert_is_the_day(read(text, unit="kwh"))
     with pytest.raises(ChoiceNeeded, match="'joules' is not one"):
         read(text, unit="joules")
 
 
-def test_open_roles_are_asked_in_turn(read):
+def test_open_roles_are_asked_together_and_the_flags_for_one_role_still_answer(read):
     text = table("Time,Channel 1 (kW),Channel 2 (kW)", SUN, NET)
-    answers = {
-        "load_column": "none",
-        "solar_column": "Channel 1 (kW)",
-        "grid_column": "Channel 2 (kW)",
-    }
-    given = {}
-    for option, answer in answers.items():
-        with pytest.raises(ChoiceNeeded) as asked:
-            read(text, **given)
-        assert asked.value.option == option and answer in asked.value.choices
-        given[option] = answer
-    assert_is_the_day(read(text, **given))
+    with pytest.raises(ChoiceNeeded, match="Choose with --columns") as asked:
+        read(text)
+    assert asked.value.choices == ("Channel 1 (kW)=solar:kW, Channel 2 (kW)=grid:kW",)
+    assert_is_the_day(read(text, columns=asked.value.choices[0]))
+    assert_is_the_day(read(text, columns={"channel 1": "solar", "*2": "grid kW"}))
+    assert_is_the_day(read(text, solar_column="Channel 1 (kW)", grid_column="Channel 2 (kW)"))
 
 
 def test_rival_columns_are_asked(read):
     text = table("Time,Kitchen usage (kW),Garage usage (kW),Solar (kW)", USE / 4, USE * 0.75, SUN)
-    with pytest.raises(ChoiceNeeded) as asked:
+    with pytest.raises(ChoiceNeeded, match="several columns may hold the load"):
         read(text)
-    assert_is_the_day(read(text, load_column=asked.value.choices[-1]))
+    assert_is_the_day(read(text, load_column="Kitchen usage (kW) + Garage usage (kW)"))
 
 
 def test_a_column_for_each_home(read):
@@ -178,8 +172,8 @@ def test_a_column_for_each_home(read):
     profile = read(text, layout="home")
     assert (list(profile.load_kw), list(profile.solar_kw)) == (["House 1", "House 2"], ["PV 1"])
     np.testing.assert_array_equal(profile.load_kw["House 2"], 2 * USE)
-    with pytest.raises(ChoiceNeeded, match="--layout"):
-        read(table("Time,House 1,House 2", USE, USE))
+    with pytest.raises(ChoiceNeeded, match=r"--layout: home, element. Homes also need --unit"):
+        read(table("Time,MAC1,MAC2", USE, USE))
 
 
 def test_several_homes_with_nothing_to_tell_them_apart(read):
@@ -225,7 +219,7 @@ def test_a_register_of_whole_kwh(read):
 
 
 def test_ids_that_sound_like_times_and_accents_saved_apart(read):
-    profile = read(table("time,day-care,data center,cafe\u0301", 0.5, 0, 1))
+    profile = read(table("time,day-care,data center,cafe\u0301", 5, 0, 1), layout="element")
     assert list(profile.load_kw) == ["day-care", "data center", "café"]
 
 

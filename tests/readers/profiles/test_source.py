@@ -14,7 +14,15 @@ import pandas as pd
 import pytest
 
 from dnr_core.errors import ChoiceNeeded, InputError
-from dnr_core.readers.profiles import delimited, open_profile, read_profile, scan, source, store
+from dnr_core.readers.profiles import (
+    delimited,
+    draft,
+    open_profile,
+    read_profile,
+    scan,
+    store,
+    working_copy,
+)
 from dnr_core.readers.profiles.stored import profile_from_json, profile_to_json
 from tests.readers.profiles.files import (
     assert_is_the_day,
@@ -134,15 +142,15 @@ def test_small_blocks_read_the_same(write, monkeypatch):
     assert profile_to_json(opened.read_day()) == whole
     assert len(fractions) > 10 and fractions == sorted(fractions) and fractions[-1] <= 1
     with pytest.raises(InputError, match="line 578, column 'grid'"):
-        read_profile(write(dataport_text(days=3) + "8,2018-06-17 00:00:00-05,,x,\n"))
+        read_profile(write(dataport_text(days=3) + "8,2018-06-17 00:00:00-05,,1x,\n"))
 
 
 def test_the_cache_spares_a_second_reading(week, tmp_path, monkeypatch):
     cache = tmp_path / "cache"
     first = open_profile(week, cache_dir=cache)
     with monkeypatch.context() as patched:
-        patched.delattr(source, "tables_in")
-        patched.delattr(source, "survey_days")
+        patched.delattr(working_copy, "tables_in")
+        patched.delattr(draft, "survey_days")
         again = open_profile(week, cache_dir=cache)
         assert profile_to_json(again.read_day()) == profile_to_json(first.read_day())
     for stored in cache.glob("*/rows.bin"):
@@ -156,15 +164,15 @@ def test_the_cache_spares_a_second_reading(week, tmp_path, monkeypatch):
 
 def test_a_refusal_leaves_nothing_in_the_cache(write, tmp_path):
     with pytest.raises(InputError):
-        open_profile(write("Date,Usage (kWh)\n2018-06-14,20\n"), cache_dir=tmp_path / "cache")
+        open_profile(write(meter_text() + "2018-06-41 00:00,1,2\n"), cache_dir=tmp_path / "cache")
     assert not list((tmp_path / "cache").iterdir())
 
 
 @pytest.mark.parametrize(
     ("module", "limits"),
     [
-        (source, {"MAX_FILE_BYTES": 100}),
-        (source, {"MAX_ROWS": 500, "_ROWS_TO_JUDGE_BY": 100}),
+        (working_copy, {"MAX_FILE_BYTES": 100}),
+        (working_copy, {"MAX_ROWS": 500, "_ROWS_TO_JUDGE_BY": 100}),
         (delimited, {"MAX_UNPACKED_BYTES": 1000}),
         (delimited, {"MAX_COLUMNS": 4}),
         (scan, {"MAX_DAY_VALUES": 100}),
@@ -186,7 +194,7 @@ def test_stored_profiles_come_back_exactly(week):
     assert (back.times == profile.times).all() and back.notes == profile.notes
     assert (back.reference.solar_kw["day"] == profile.reference.solar_kw["day"]).all()
     assert profile_to_json(back) == data
-    for damage in ({"format": 2}, {"load_kw": {"day": [1.0]}}, {"times": []}):
+    for damage in ({"format": 3}, {"load_kw": {"day": [1.0]}}, {"times": []}):
         with pytest.raises(InputError):
             profile_from_json(data | damage)
 

@@ -1,20 +1,62 @@
-"""Tables with a row for each day and a column for each interval, as some utilities export."""
+"""Tables whose time is spread over columns: a date in parts, or a column for each interval."""
 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dnr_core.readers.profiles import names
+from dnr_core.readers.profiles.dates import UNDATED_DAY
 from dnr_core.readers.profiles.stamps import read_stamp
 from dnr_core.readers.profiles.store import DAY_S, HOUR_S
 from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, Table
 
 _LEAST_INTERVALS = 23
+_DATE_PARTS = ("year|yr|yyyy|jahr|jaar", "month|mo|mon|mm|monat|maand", "day|dy|dd|tag|dag")
 
 
 def with_row_for_each_time(table: Table) -> Table:
+    return _intervals_stacked(_date_joined(table))
+
+
+def _date_joined(table: Table) -> Table:
+    """The table with its year, month and day in one column "Date"; others unchanged."""
+    plain = list(map(names.words, table.headings))
+    year, month, day = (
+        next((column for column, name in enumerate(plain) if re.fullmatch(part, name)), None)
+        for part in _DATE_PARTS
+    )
+    if month is None or day is None or not all(map(str.isalnum, table.cells(month))):
+        return table
+    first = (cell for row in table.sample[:1] for cell in row if len(cell) > 7)
+    if any((stamp := read_stamp(cell)) and stamp.date for cell in first):
+        return table
+    parts = [column for column in (year, month, day) if column is not None]
+    kept = [column for column in range(len(plain)) if column not in parts]
+    no_year = [str(UNDATED_DAY.year)] if year is None else []
+
+    def read(columns: Sequence[int]) -> Iterator[Block]:
+        wanted = [kept[column - 1] for column in columns if column]
+        for block in table.read([*parts, *wanted]):
+            texts = [pc.fill_null(each, "") for each in block.columns[: len(parts)]]
+            texts = [pc.replace_substring_regex(each, r"[.,]0+$|\s", "") for each in texts]
+            joined = pc.binary_join_element_wise(*no_year, *texts, "-")
+            joined = pc.replace_substring_regex(joined, r"^\d*--$", "")
+            rest = iter(block.columns[len(parts) :])
+            yield Block([next(rest) if column else joined for column in columns], block.first_line)
+
+    sample = [
+        ["-".join([*no_year, *(row[column] for column in parts)]), *(row[c] for c in kept)]
+        for row in table.sample
+    ]
+    notes = tuple(f"The file gives no year, so it is called {each}." for each in no_year)
+    headings = ["Date", *(table.headings[column] for column in kept)]
+    return replace(table, headings=headings, sample=sample, read=read, notes=table.notes + notes)
+
+
+def _intervals_stacked(table: Table) -> Table:
     """The table with its interval columns stacked into "Time" and "Value"; others unchanged."""
     if len(table.headings) <= _LEAST_INTERVALS:
         return table
