@@ -85,7 +85,7 @@ def content_id(content: Feeder | Profile) -> str:
 class Inputs:
     def __init__(self, data_dir: Path, slots: Slots) -> None:
         self._dir = data_dir / "inputs"
-        self._uploads = Uploads(data_dir, slots, _read_upload)
+        self.uploads = Uploads(data_dir, slots, _read_upload)
         self._feeders: Recent[Feeder] = Recent(16)
         self._sources: Recent[ProfileSource | KeptDays] = Recent(4)
         self._profiles: Recent[Profile] = Recent(8)
@@ -178,17 +178,17 @@ class Inputs:
         self, kind: str, files: Sequence[tuple[str, IO[bytes]]], feeder_id: str | None = None
     ) -> str:
         feeder = self.feeder(feeder_id) if feeder_id and kind == "profile" else None
-        return self._uploads.add(kind, files, feeder)
+        return self.uploads.add(kind, files, feeder)
 
     def upload(self, upload_id: str) -> Upload:
-        return self._uploads.get(upload_id)
+        return self.uploads.get(upload_id)
 
     def answer(self, upload_id: str, option: str, value: str) -> None:
-        self._uploads.answer(upload_id, option, value)
+        self.uploads.answer(upload_id, option, value)
 
     def clean_up(self) -> None:
         trim(self._dir, _KEPT_S, _KEPT_BYTES)
-        self._uploads.clean_up()
+        self.uploads.clean_up()
 
     def _source(self, profile_id: str) -> "ProfileSource | KeptDays | None":
         """The file of many days behind this id, if it is not a single kept day."""
@@ -202,10 +202,10 @@ class Inputs:
             return self._sources.get(profile_id, lambda: KeptDays(read_days(kept)))
         if not is_upload_id(profile_id):
             return None
-        upload, folder = self.upload(profile_id), self._uploads.folder(profile_id)
+        upload, folder = self.upload(profile_id), self.uploads.folder(profile_id)
         if (upload.kind, upload.state) != ("profile", "ready"):
             raise InputError("it has not been read as a profile", upload.name)
-        return self._sources.get(profile_id, lambda: _open_uploaded_profile(upload, folder))
+        return self._sources.get(profile_id, lambda: folder.open_profile(upload))
 
     def _kept(self, kept_id: str, prefix: str, what: str, suffix: str = ".json.gz") -> Path:
         valid = isinstance(kept_id, str) and re.fullmatch(prefix + "[0-9a-f]{24}", kept_id)
@@ -224,22 +224,6 @@ def _keep(content: Feeder | Profile, folder: Path) -> str:
     return kept_id
 
 
-def _open_uploaded_profile(
-    upload: Upload, folder: UploadFolder, context: Context | None = None
-) -> "ProfileSource":
-    from dnr_core.readers.profiles import open_profile
-
-    if not (files := folder.files()):
-        raise InputError("it is no longer kept here; upload it again", upload.name)
-    return open_profile(
-        files[0],
-        choices=upload.answers,
-        cache_dir=folder.cache_dir,
-        on_progress=context.on_progress if context else None,
-        feeder=read_record(folder.feeder, Feeder) if folder.feeder.exists() else None,
-    )
-
-
 def _read_upload(work: tuple[Upload, UploadFolder, Path], context: Context) -> str:
     from dnr_core.readers.feeders import read_feeder
 
@@ -250,5 +234,5 @@ def _read_upload(work: tuple[Upload, UploadFolder, Path], context: Context) -> s
         if upload.kind == "feeder":
             feeder = read_feeder(folder.files(), choices=upload.answers, confined=True)
             return _keep(feeder, data_dir / "inputs")
-        _open_uploaded_profile(upload, folder, context).read_day()
+        folder.open_profile(upload, context.on_progress).read_day()
         return upload.id
