@@ -9,6 +9,7 @@ from dnr_core.cli.check import PLAN_HELP, checked
 from dnr_core.cli.console import Output, save
 from dnr_core.errors import InputError
 from dnr_core.exports.plan_file import read_plan_file
+from dnr_core.wording import counted
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -41,6 +42,9 @@ def run(args: Namespace) -> Output:
     if args.period is not None and not set(kinds) & set(exports.BY_PERIOD):
         raise InputError(f"it applies to {' and '.join(exports.BY_PERIOD)}", place="--period")
     period = None if args.period is None else args.period - 1
+    if period is not None and not 0 <= period < len(plan.periods):
+        count = counted(len(plan.periods), "period")
+        raise InputError(f"there is no period {args.period}; the plan has {count}")
     write = partial(
         exports.export,
         plan=plan,
@@ -51,10 +55,20 @@ def run(args: Namespace) -> Output:
         planning=saved.planning,
         test=saved.test,
     )
-    files = [write(kind) for kind in kinds]
-    targets = _targets(args.output, files)
-    for target, file in zip(targets, files, strict=True):
+    files, failures = {}, []
+    for kind in kinds:
+        try:
+            files[kind] = write(kind)
+        except InputError as error:
+            if args.kinds:
+                raise
+            failures.append(f"the {kind} export could not be made ({error})")
+    targets = _targets(args.output, list(files.values()))
+    for target, file in zip(targets, files.values(), strict=True):
         save(target, file.content)
+    if failures:
+        written = f"; {', '.join(files)} were written" if files else ""
+        raise InputError("; ".join(failures) + written, args.plan.name)
     names = [str(target) for target in targets]
     return Output({"files": dict(zip(kinds, names, strict=True))}, names)
 

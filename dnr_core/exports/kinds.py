@@ -1,11 +1,11 @@
 """Each kind of export, by name."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from dnr_core.errors import InputError
 from dnr_core.exports import narrative, settings
-from dnr_core.exports.epri import epri_settings
 from dnr_core.exports.files import (
     ExportFile,
     Origin,
@@ -14,10 +14,10 @@ from dnr_core.exports.files import (
     safe_stem,
     zip_bytes,
 )
-from dnr_core.exports.plan_file import document_json, plan_document
-from dnr_core.exports.tables import csv_bytes, workbook_bytes
-from dnr_core.model.curve import UNITY_POWER_FACTOR
-from dnr_core.model.plan import Plan
+from dnr_core.exports.tables import csv_bytes
+from dnr_core.model.devices import Der
+from dnr_core.model.feeder import Bus
+from dnr_core.model.plan import Plan, settings_today
 from dnr_core.model.profile import Profile
 from dnr_core.wording import counted
 
@@ -25,15 +25,23 @@ if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
 
 KINDS = {
-    "report": "Report (HTML)",
-    "workbook": "Settings and switching order (workbook)",
+    "report": "Report to sign (HTML)",
+    "workbook": "Verdict, settings and results (workbook)",
     "settings": "Settings (CSV)",
     "switching": "Switching order (CSV)",
+    "violations": "Violations (CSV)",
+    "calendar": "Each day's figures (CSV)",
     "epri": "DER curves in EPRI's common file format (zip)",
     "opendss": "OpenDSS script of a period's settings",
     "plan": "Plan that opens again (JSON)",
 }
 BY_PERIOD = ("epri", "opendss")
+_TABLES = {
+    "settings": settings.settings_table,
+    "switching": settings.switching_table,
+    "violations": settings.violations_table,
+    "calendar": settings.calendar_table,
+}
 
 
 def kinds_for(plan: Plan) -> list[str]:
@@ -52,7 +60,10 @@ def export(
     planning: Sequence[Profile] = (),
     test: Sequence[Profile] = (),
 ) -> ExportFile:
-    """`period` counts from 0, and narrows the kinds in `BY_PERIOD`; else they cover the day."""
+    """`period` counts from 0, and narrows the kinds in `BY_PERIOD`; else they cover the day.
+
+    `profile` is the day that the report plots. `planning` and `test` go into a plan file.
+    """
     if obstacle := _obstacle(kind, plan):
         raise InputError(obstacle)
     count = len(plan.periods)
@@ -60,41 +71,46 @@ def export(
         raise InputError(
             f"there is no period {period + 1}; the plan has {counted(count, 'period')}"
         )
-    day = "nominal" if narrative.is_nominal(plan) else narrative.day_words(plan)
-    stem = f"{safe_stem(plan.feeder.name, 'feeder')}-{day}-{kind}"
+    days = "-to-".join(dict.fromkeys(str(plan.planning_days[at]) for at in (0, -1)))
+    days = "nominal" if narrative.is_nominal(plan) else days
+    stem = f"{safe_stem(plan.feeder.name, 'feeder')}-{days}-{kind}"
     if kind in BY_PERIOD:
         indexes = range(count) if period is None else [period]
-        write = _curve_files if kind == "epri" else _scripts
-        files = write(plan, indexes)
+        files = (_curve_files if kind == "epri" else _scripts)(plan, indexes)
         stem += "" if period is None else f"-period-{period + 1}"
         if kind == "opendss" and len(files) == 1:
             return export_file(stem, "dss", *files.values())
         return export_file(stem, "zip", zip_bytes(files))
     if kind == "plan":
+        from dnr_core.exports.plan_file import document_json, plan_document
+
         document = plan_document(plan, profile, planning, test)
         return export_file(stem, "json", (document_json(document) + "\n").encode())
-    return export_file(stem, *_whole_day(kind, plan, profile))
+    if kind == "report":
+        from dnr_core.exports.report.page import report_html
+
+        page = report_html(plan, profile, check, origin or Origin())
+        return export_file(stem, "html", page.encode())
+    if kind == "workbook":
+        from dnr_core.exports.workbook import plan_workbook
+
+        return export_file(stem, "xlsx", plan_workbook(plan, profile, check, origin or Origin()))
+    table = _TABLES[kind](plan)
+    return export_file(stem, "csv", csv_bytes(table.header, table.rows))
 
 
 def _obstacle(kind: str, plan: Plan) -> str:
     if kind not in KINDS:
         return f"there is no export named {kind!r}; choose among {', '.join(KINDS)}"
-    if kind == "epri" and not any(der.kvar for der in plan.feeder.ders):
-        return "this feeder has no DERs that can absorb, so there are no curves to export"
+    if kind == "epri" and not _ders_on_curves(plan):
+        return (
+            "no DERs of this plan can follow a curve and are given one, so there is none to export"
+        )
+    if kind == "violations" and not settings.violations_table(plan).rows:
+        return "this plan holds no list of violations, with its settings or without them"
+    if kind == "calendar" and len(narrative.calendar(plan)) < 2:
+        return "a calendar needs a plan of several days"
     return ""
-
-
-def _whole_day(kind: str, plan: Plan, profile: Profile | None) -> tuple[str, bytes]:
-    if kind == "report":
-        from dnr_core.exports.report.page import report_html
-
-        return "html", report_html(plan, profile).encode()
-    makers = {"settings": settings.settings_table, "switching": settings.switching_table}
-    if kind == "workbook":
-        tables = [make(plan) for make in (settings.periods_table, *makers.values())]
-        return "xlsx", workbook_bytes([settings.summary_table(plan, profile), *tables])
-    table = makers[kind](plan)
-    return "csv", csv_bytes(table.header, table.rows)
 
 
 def _period_stem(plan: Plan, index: int) -> str:
@@ -102,22 +118,51 @@ def _period_stem(plan: Plan, index: int) -> str:
     return f"period-{index + 1:02d}-{safe_stem(span, 'day')}"
 
 
-def _curve_files(plan: Plan, indexes: Iterable[int]) -> dict[str, bytes]:
-    feeder, files = plan.feeder, {}
-    kv = {bus.id: bus.kv for bus in feeder.buses}
-    ders = [der for der in feeder.ders if der.kvar]  # the format allows no rating of zero
-    stems = distinct_stems((der.id for der in ders), "der")
-    for index in indexes:
-        period = plan.periods[index]
-        for der, stem in zip(ders, stems, strict=True):
-            comment = f"DER {der.id} at bus {der.bus}; {narrative.period_span(plan, period)}"
-            curve = period.curves.get(der.id, UNITY_POWER_FACTOR)
-            name = f"{_period_stem(plan, index)}/{stem}.csv"
-            files[name] = epri_settings(der, kv[der.bus], curve, comment)
-    return files
+def _ders_on_curves(plan: Plan) -> list[Der]:
+    """Those that can give vars, and do not stay in a mode of their own."""
+    return [
+        der
+        for der in plan.feeder.ders
+        if any(der.kvar_limits)
+        and not (der.mode and all(der.id not in p.curves for p in plan.periods))
+    ]
 
 
-def _scripts(plan: Plan, indexes: Iterable[int]) -> dict[str, bytes]:
+def _curve_files(plan: Plan, indexes: Sequence[int]) -> dict[str, bytes]:
+    """A DER has no file in a period that leaves it in its own mode."""
+    from dnr_core.exports.epri import epri_settings, nameplate
+
+    ders, files = _ders_on_curves(plan), {}
+    buses, today = {bus.id: bus for bus in plan.feeder.buses}, settings_today(plan.feeder).curves
+    for der, stem in zip(ders, distinct_stems((der.id for der in ders), "der"), strict=True):
+        curves = [period.curves.get(der.id, today.get(der.id)) for period in plan.periods]
+        plate = nameplate(der, any(curve and curve.mode == "volt-var" for curve in curves))
+        for index in indexes:
+            if curve := curves[index]:
+                span = narrative.period_span(plan, plan.periods[index])
+                about, kv = f"DER {der.id} at bus {der.bus}; {span}", _rated_kv(der, buses[der.bus])
+                content = epri_settings(der, plate, kv, curve, about)
+                files[f"{_period_stem(plan, index)}/{stem}.csv"] = content
+    return dict(sorted(files.items()))
+
+
+def _rated_kv(der: Der, bus: Bus) -> float:
+    """Across its two wires, or for more of them, from line to line."""
+    if not bus.nodes:
+        return der.rated_kv * math.sqrt(3) if der.rated_kv else bus.kv
+    pairs = der.across or ()
+    between = min(pairs[0]) > 0 and max(pairs[0]) <= 3 if pairs else bus.delta
+    one_pair = len(pairs) == 1 if pairs else len(bus.phases) == 1
+    pair_kv = der.rated_kv or (bus.kv if between else bus.kv / math.sqrt(3))
+    return pair_kv if between or one_pair else pair_kv * math.sqrt(3)
+
+
+def _scripts(plan: Plan, indexes: Sequence[int]) -> dict[str, bytes]:
+    from dnr_core.opendss.commands.settings import Commands
     from dnr_core.opendss.script import opendss_script
 
-    return {f"{_period_stem(plan, i)}.dss": opendss_script(plan, i).encode() for i in indexes}
+    commands = Commands(plan.feeder, plan.periods)
+    return {
+        f"{_period_stem(plan, index)}.dss": opendss_script(plan, index, commands).encode()
+        for index in indexes
+    }

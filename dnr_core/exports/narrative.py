@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from datetime import date
 from typing import TYPE_CHECKING
 
+from dnr_core.exports.files import Origin
 from dnr_core.exports.worth import Evidence, planning_evidence
 from dnr_core.model.curve import UNITY_POWER_FACTOR, AnyCurve, Curve, VoltVarCurve
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options, Prices
 from dnr_core.model.plan import Period, Plan, SwitchingStep
 from dnr_core.model.profile import Profile
-from dnr_core.model.results import ReplaySummary
+from dnr_core.model.results import DayResult, ReplaySummary
+from dnr_core.version import VERSION
 from dnr_core.wording import counted
 
 if TYPE_CHECKING:
@@ -109,8 +111,21 @@ def status_words(period: Period) -> str:
     return "optimal" if period.status == "optimal" else f"feasible, {proof}"
 
 
-def curve_words(curve: AnyCurve) -> str:
-    return curve.describe()
+def limit_words(period: Period) -> str:
+    return "not met" if period.status == "infeasible" or period.violation_minutes else "hold"
+
+
+def evidence_words(plan: Plan, evidence: Evidence) -> str:
+    if is_nominal(plan):
+        return "At nominal load"
+    return f"{'Unseen' if evidence.unseen else 'Planning'}: {days_words(evidence.days)}"
+
+
+def calendar(plan: Plan) -> list[tuple[DayResult, str]]:
+    """Each day in order, and whether it is a planning day or an unseen one."""
+    days = [(each, "planning") for each in plan.days]
+    days += [(each, "unseen") for each in (plan.unseen.days if plan.unseen else ())]
+    return sorted(days, key=lambda pair: pair[0].day)
 
 
 def ders_by_curve(period: Period) -> dict[AnyCurve, list[str]]:
@@ -119,12 +134,6 @@ def ders_by_curve(period: Period) -> dict[AnyCurve, list[str]]:
     for der, curve in period.curves.items():
         ders[UNITY_POWER_FACTOR if curve.idle else curve].append(der)
     return ders
-
-
-def verdict(plan: Plan) -> list[str]:
-    from dnr_core.exports.verdict import verdict
-
-    return list(verdict(plan).sentences)
 
 
 def comparison(plan: Plan, evidence: Evidence | None = None) -> list[tuple[str, str, str]]:
@@ -170,6 +179,18 @@ def notes(plan: Plan, profile: Profile | None) -> list[str]:
     )
 
 
+def origin_facts(plan: Plan, origin: Origin) -> list[Fact]:
+    model = plan.feeder.opendss.master if plan.feeder.opendss else None
+    files = dict.fromkeys(filter(None, (*origin.input_files, model, plan.profile_name)))
+    facts = {
+        "Run": origin.run_id,
+        "Planned": f"{origin.made:%Y-%m-%d %H:%M %Z}".strip() if origin.made else "",
+        "Written": f"{date.today()}, by DNR Planner {VERSION}",
+        "Input files": ", ".join(files),
+    }
+    return [(name, text) for name, text in facts.items() if text]
+
+
 def feeder_facts(feeder: Feeder) -> list[Fact]:
     open_count = sum(line.switch == "open" for line in feeder.switches)
     remote = sum(each.control == "remote" for each in feeder.regulators)
@@ -192,9 +213,11 @@ def study_facts(plan: Plan) -> list[Fact]:
     """The main choices, and every other option that is not at its default."""
     options = plan.options
     facts = [("Profile", plan.profile_name or "none: nominal load, with DERs at zero")]
-    facts += [("Method", options.method), ("Periods", str(len(plan.periods)))]
+    facts += [("Method", options.method if is_optimized(plan) else "given settings, replayed")]
+    facts += [("Periods", str(len(plan.periods)))]
     if not is_nominal(plan):
-        facts += [("Samples a quarter hour", str(options.samples)), ("Seed", str(options.seed))]
+        facts += [("Samples a quarter hour", str(options.samples))] * (options.method == "paper")
+        facts += [("Seed", str(options.seed))]
     told = {"method", "periods", "boundaries", "samples", "seed", "voltage_limits_pu"}
     told |= {"prices", "auto_margin"}  # the verdict's details have these
     for name, value in options:

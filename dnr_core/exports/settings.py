@@ -1,31 +1,47 @@
-"""A plan's settings and switching order as tables."""
+"""A plan's settings, switching order, violations and days as tables."""
 
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
 from dnr_core.exports import narrative
 from dnr_core.exports.tables import Table
-from dnr_core.model.curve import UNITY_POWER_FACTOR
+from dnr_core.model.curve import AnyCurve, Curve, same_curve
+from dnr_core.model.devices import Der
 from dnr_core.model.plan import Period, Plan, Settings, settings_today
-from dnr_core.model.profile import Profile
+from dnr_core.model.results import Violation
+from dnr_core.model.settings import completed
 
 _WHEN = ("period", "start", "end")
+_WATT_VAR = ("p1", "p2", "depth", "p1_kw", "p2_kw", "absorbed_kvar")
+_VOLT_VAR = ("v1", "v2", "v3", "v4", "q1", "q4")
+_VALUES = ("state", "tap", *_WATT_VAR, "mode", *_VOLT_VAR, "set_point_pu", "steps_on")
+VIOLATION_KINDS = {
+    "low": "low voltage",
+    "high": "high voltage",
+    "overload": "overload",
+    "unbalance": "unbalance",
+}
+
+Device = tuple[str, str]
+Cells = dict[str, Any]
 
 
 def settings_table(plan: Plan) -> Table:
     """A row for each period and device. `changed` is against the period before, or today."""
-    header = [*_WHEN, "device", "id", "changed", "state", "tap", "p1", "p2", "depth"]
-    header += ["p1_kw", "p2_kw", "absorbed_kvar"]
-    rows = []
-    before = _device_settings(plan, settings_today(plan.feeder))
+    rows, before = [], settings_today(plan.feeder)
+    old = dict(_device_settings(plan, before))
     for number, period in enumerate(plan.periods, start=1):
-        now = _device_settings(plan, period)
-        for (device, name), cells in now.items():
-            changed = "no" if _is_same(cells, before[device, name]) else "yes"
-            rest = [cells.get(column) for column in header[6:]]
-            rows.append([number, *_times(plan, period), device, name, changed, *rest])
-        before = now
-    return Table("settings", header, rows)
+        now = completed(plan.feeder, period)
+        new = dict(_device_settings(plan, now))
+        for (device, name), cells in new.items():
+            same = cells == old[device, name]
+            if device == "der":
+                same = same_curve(before.curves.get(name), now.curves.get(name))
+            lead = [number, *_times(plan, period), device, name, "no" if same else "yes"]
+            rows.append([*lead, *(cells.get(column) for column in _VALUES)])
+        before, old = now, new
+    return Table("settings", [*_WHEN, "device", "id", "changed", *_VALUES], rows)
 
 
 def switching_table(plan: Plan) -> Table:
@@ -38,59 +54,105 @@ def switching_table(plan: Plan) -> Table:
 
 
 def periods_table(plan: Plan) -> Table:
-    figures = ["ac_loss_kw", "objective_kw", "bound_kw", "violation_minutes"]
+    figures = ["ac_loss_kw", "violation_minutes"]
+    if plan.model == "balanced" and narrative.is_optimized(plan):
+        figures += ["objective_kw", "bound_kw"]
     rows = [
         [
             number,
             *_times(plan, period),
-            narrative.status_words(period),
+            narrative.limit_words(period),
             *(round(getattr(period, name), 4) for name in figures),
             narrative.open_switches(plan, period),
             period.message,
         ]
         for number, period in enumerate(plan.periods, start=1)
     ]
-    return Table("periods", [*_WHEN, "status", *figures, "open_switches", "message"], rows)
+    return Table("periods", [*_WHEN, "limits", *figures, "open_switches", "message"], rows)
 
 
-def summary_table(plan: Plan, profile: Profile | None) -> Table:
-    gap: list[list[Any]] = [[None, None, None]]
-    rows = [[sentence, None, None] for sentence in narrative.verdict(plan)] + gap
-    rows += [
-        [name, *(float(text.replace(",", "")) for text in pair)]
-        for name, *pair in narrative.comparison(plan)
+def violations_table(plan: Plan) -> Table:
+    """The worst of the plan's and of the feeder's as it is; the unseen days come first."""
+    rows = [
+        [days, case, VIOLATION_KINDS[each.kind], each.place, each.phase, *_size(each)]
+        + (
+            [None, None]
+            if narrative.is_nominal(plan)
+            else [f"{each.time:%Y-%m-%d %H:%M}", each.minutes]
+        )
+        for days, result in (("unseen", plan.unseen), ("planning", plan))
+        if result
+        for case, summary in (("plan", result.replay), ("as it is", result.baseline))
+        for each in summary.violations
     ]
-    facts = narrative.study_facts(plan) + narrative.feeder_facts(plan.feeder)
-    rows += gap + [[f"{name}: {value}", None, None] for name, value in facts]
-    rows += gap + [[note, None, None] for note in narrative.notes(plan, profile)]
-    return Table("summary", [narrative.title(plan), "plan", "as it is"], rows)
+    header = ["days", "case", "kind", "place", "phase", "worst", "limit", "unit", "time", "minutes"]
+    return Table("violations", header, rows)
 
 
-def _device_settings(plan: Plan, settings: Settings) -> dict[tuple[str, str], dict[str, Any]]:
+def calendar_table(plan: Plan) -> Table:
+    figures = ("loss_kwh", "violation_minutes", "overload_minutes", "v_min_pu", "v_max_pu")
+    rows = [
+        [
+            str(each.day),
+            kind,
+            *(
+                round(getattr(side, name), 4)
+                for side in (each.replay, each.baseline)
+                for name in figures
+            ),
+        ]
+        for each, kind in narrative.calendar(plan)
+    ]
+    header = ["day", "days", *figures, *(f"baseline_{name}" for name in figures)]
+    return Table("calendar", header, rows)
+
+
+def _size(violation: Violation) -> Sequence[Any]:
+    if violation.kind in ("low", "high"):
+        return round(violation.worst, 5), violation.limit, "pu"
+    unit = "% of rating" if violation.kind == "overload" else "% negative sequence"
+    return round(100 * violation.worst, 2), round(100 * violation.limit, 2), unit
+
+
+def _device_settings(plan: Plan, settings: Settings) -> Iterator[tuple[Device, Cells]]:
+    """Local regulators and capacitors have rows only if some period sets them."""
     feeder, opened = plan.feeder, set(settings.open_switches)
-    cells: dict[tuple[str, str], dict[str, Any]] = {
-        ("switch", line.id): {"state": "open" if line.id in opened else "closed"}
-        for line in feeder.switches
-    }
-    for name, tap in (settings_today(feeder).taps | settings.taps).items():
-        cells["regulator", name] = {"tap": tap}
+    for line in feeder.switches:
+        yield ("switch", line.id), {"state": "open" if line.id in opened else "closed"}
+    for each in feeder.regulators:
+        if each.control == "remote":
+            yield ("regulator", each.id), {"tap": settings.taps[each.id]}
+        elif any(each.id in period.set_points for period in plan.periods):
+            centre_pu = settings.set_points.get(each.id, each.reference_pu)
+            yield ("regulator", each.id), {"set_point_pu": centre_pu}
+    for bank in feeder.capacitors:
+        if any(bank.id in period.capacitors for period in plan.periods):
+            steps = settings.capacitors.get(bank.id, None if bank.control else bank.steps_on)
+            mode = "own control" if steps is None else "held"
+            yield ("capacitor", bank.id), {"mode": mode, "steps_on": steps}
     for der in feeder.ders:
-        curve = settings.curves.get(der.id, UNITY_POWER_FACTOR)
-        shares = {"p1": curve.p1, "p2": curve.p2, "depth": curve.depth}
-        powers = {"p1_kw": curve.p1 * der.kw, "p2_kw": curve.p2 * der.kw}
-        powers["absorbed_kvar"] = curve.depth * der.kvar
-        cells["der", der.id] = {name: round(value, 6) for name, value in (shares | powers).items()}
-    return cells
+        yield ("der", der.id), _curve_cells(der, settings.curves.get(der.id))
 
 
-def _is_same(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    """Curves of no depth are all unity power factor."""
-    return one == other or one.get("depth") == other.get("depth") == 0
+def _curve_cells(der: Der, curve: AnyCurve | None) -> Cells:
+    if curve is None:
+        return {"mode": "own mode"}
+    values = curve.model_dump(exclude={"mode"})
+    if isinstance(curve, Curve):
+        values |= {"p1_kw": curve.p1 * der.kw, "p2_kw": curve.p2 * der.kw}
+        values["absorbed_kvar"] = curve.depth * der.kvar
+    mode = "unity power factor" if curve.idle else curve.mode
+    return {"mode": mode} | {name: round(value, 6) for name, value in values.items()}
 
 
 def _times(plan: Plan, period: Period) -> tuple[str | None, str | None]:
+    if len(plan.days) > 1:
+        return narrative.clock_times(period)
     return _time(plan, period.start), _time(plan, period.end)
 
 
 def _time(plan: Plan, moment: datetime) -> str | None:
-    return None if narrative.is_nominal(plan) else f"{moment:%Y-%m-%d %H:%M}"
+    """A schedule for many days goes by the clock alone."""
+    if narrative.is_nominal(plan):
+        return None
+    return f"{moment:%H:%M}" if len(plan.days) > 1 else f"{moment:%Y-%m-%d %H:%M}"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 from dnr_core.exports import narrative
 from dnr_core.exports.advice import advice, rounded
-from dnr_core.exports.worth import Evidence, Year, leading_evidence, planning_evidence, year_of
+from dnr_core.exports.worth import Evidence, Year, all_evidence, leading_evidence, year_of
 from dnr_core.model.branches import Line
 from dnr_core.model.plan import Plan
 from dnr_core.wording import counted, listed
@@ -46,7 +46,7 @@ def verdict(plan: Plan, check: "ThreePhaseCheck | None" = None) -> Verdict:
     year = year_of(plan, evidence)
     sentence, leave = advice(plan, evidence, year)
     title, tone = _badge(plan, evidence)
-    warnings, details = list(_warnings(plan, evidence)), list(_details(plan, evidence, year))
+    warnings, details = list(_warnings(plan, evidence)), list(_details(plan, year))
     if check and not check.agrees:
         title, tone = "OpenDSS disagrees", "bad" if tone == "bad" or check.finds_worse else "warn"
         warnings[:0] = check.warnings
@@ -155,8 +155,8 @@ def _source_words(plan: Plan, evidence: Evidence) -> Iterator[str]:
         )
 
 
-def _details(plan: Plan, evidence: Evidence, year: Year | None) -> Iterator[str]:
-    for each in [evidence, *([planning_evidence(plan)] if evidence.unseen else [])]:
+def _details(plan: Plan, year: Year | None) -> Iterator[str]:
+    for each in all_evidence(plan):
         yield _figure_words(plan, each)
     yield from _money_words(plan, year)
     if (margin := plan.margin) and (margin.low_pu or margin.high_pu):

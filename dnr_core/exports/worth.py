@@ -57,16 +57,21 @@ class Year:
     money: Money | None
 
 
+def all_evidence(plan: Plan) -> list[Evidence]:
+    """The unseen days first, where there are some, since they are the fairer test."""
+    planning = Evidence(plan.replay, plan.baseline, plan.planning_days, unseen=False)
+    if not (plan.unseen and plan.unseen.days):
+        return [planning]
+    days = tuple(each.day for each in plan.unseen.days)
+    return [Evidence(plan.unseen.replay, plan.unseen.baseline, days, unseen=True), planning]
+
+
 def planning_evidence(plan: Plan) -> Evidence:
-    return Evidence(plan.replay, plan.baseline, plan.planning_days, unseen=False)
+    return all_evidence(plan)[-1]
 
 
 def leading_evidence(plan: Plan) -> Evidence:
-    """The unseen days where there are some: they are the fairer test."""
-    if (unseen := plan.unseen) and unseen.days:
-        days = tuple(each.day for each in unseen.days)
-        return Evidence(unseen.replay, unseen.baseline, days, unseen=True)
-    return planning_evidence(plan)
+    return all_evidence(plan)[0]
 
 
 def year_of(plan: Plan, evidence: Evidence) -> Year | None:

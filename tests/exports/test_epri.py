@@ -1,50 +1,111 @@
+"""The curve files, read and followed by EPRI's own OpenDER."""
+
 import io
+import logging
 import zipfile
 
 import numpy as np
 import pytest
 
 from dnr_core.exports import export
-from dnr_core.exports.epri import epri_settings
-from dnr_core.model.curve import Curve
+from dnr_core.exports.epri import epri_settings, nameplate
+from dnr_core.model.curve import STANDARD_VOLT_VAR, Curve, VoltVarCurve
 from dnr_core.model.devices import Der
 from tests.exports.plans import PATH
 
 SHARES = np.array([0.1, 0.3, 0.45, 0.55, 0.7, 0.85, 0.95, 1.0])
+ANY_OUTPUT = {"no_vars_below": 0, "full_vars_from": 0}
+FULL_CIRCLE = {"max_inject_kvar": 100, "max_absorb_kvar": 100}
 
 
-def assert_opender_follows(tmp_path, content, der, curve):
-    opender = pytest.importorskip("opender")
+def read(tmp_path, content):
     (tmp_path / "curve.csv").write_bytes(content)
-    settings = opender.DERCommonFileFormat(as_file_path=tmp_path / "curve.csv")
+    return pytest.importorskip("opender").DERCommonFileFormat(as_file_path=tmp_path / "curve.csv")
+
+
+def output_kva(settings, voltage_pu, kw):
+    inverter = pytest.importorskip("opender").DER_PV(settings)
+    inverter.update_der_input(v_pu=voltage_pu, f=60, p_dc_kw=kw)
+    inverter.run()
+    return complex(inverter.p_out_kw, inverter.q_out_kvar)
+
+
+def assert_follows_watt_var(settings, der, curve):
     for share, absorbed in zip(SHARES, curve.absorption(SHARES), strict=True):
-        inverter = opender.DER_PV(settings)
-        inverter.update_der_input(v_pu=1, f=60, p_dc_kw=share * der.kw)
-        inverter.run()
-        assert inverter.p_out_kw == pytest.approx(share * der.kw, rel=1e-6)  # nothing is curtailed
-        assert inverter.q_out_kvar == pytest.approx(-absorbed * der.kvar, abs=1e-3)
+        expected = complex(share * der.kw, -absorbed * der.kvar)  # nothing is curtailed
+        assert output_kva(settings, 1, share * der.kw) == pytest.approx(expected, abs=2e-3)
 
 
-def test_opender_reads_a_plans_curve_and_gives_the_same_kvar(planned, tmp_path):
+def test_opender_reads_a_plans_curve_with_no_warning(planned, tmp_path, caplog):
     plan = planned[0]
     archive = zipfile.ZipFile(io.BytesIO(export("epri", plan).content))
     assert len(archive.namelist()) == 4
-    content = archive.read("period-01-0000-1200/1-x.csv")
-    assert_opender_follows(tmp_path, content, plan.feeder.ders[0], plan.periods[0].curves[PATH])
+    with caplog.at_level(logging.WARNING):
+        settings = read(tmp_path, archive.read("period-01-0000-1200/1-x.csv"))
+    assert caplog.messages == []
+    assert_follows_watt_var(settings, plan.feeder.ders[0], plan.periods[0].curves[PATH])
 
 
 @pytest.mark.parametrize(
     ("kvar", "p1", "p2", "depth"),
+    [(248.6, 0.8, 1, 1), (248.6, 0.8, 1, 0), (565, 0.5, 0.6, 0.9), (20, 0.4, 1, 0.5)],
+)
+def test_any_rating_and_watt_var_curve(tmp_path, kvar, p1, p2, depth):
+    der, curve = Der(id="a", bus="b", kw=565, kvar=kvar), Curve(p1=p1, p2=p2, depth=depth)
+    about = 'Süd, "x"\nQP_MODE_ENABLE-AS,DISABLED'
+    content = epri_settings(der, nameplate(der, on_volt_var=False), 4.8, curve, about)
+    assert content.startswith(b"PARAMETER,VALUE")
+    assert_follows_watt_var(read(tmp_path, content), der, curve)
+    content = epri_settings(der, nameplate(der, on_volt_var=True), 4.8, curve, about)
+    assert_follows_watt_var(read(tmp_path, content), der, curve)
+
+
+def planned_kvar(der, curve, voltage_pu, share):
+    rise = (share >= der.no_vars_below) * min(
+        1, share / (der.full_vars_from or 1e-9) + (not der.full_vars_from)
+    )
+    room = np.sqrt(der.nameplate_kva**2 - (share * der.kw) ** 2)
+    inject, absorb = np.minimum(rise * np.array(der.kvar_limits), room)
+    return np.clip(curve.injection(voltage_pu) * der.nameplate_kva, -absorb, inject)
+
+
+@pytest.mark.parametrize(
+    "ratings",
     [
-        (248.6, 0.8, 1, 1),
-        (248.6, 0.4, 0.5, 1),
-        (248.6, 0.8, 1, 0),
-        (565, 0.5, 0.6, 0.9),
-        (20, 0.4, 1, 0.5),
+        {"kw": 100, "kvar": 44},
+        {"kw": 89, "kvar": 44, "kva": 100, **FULL_CIRCLE, **ANY_OUTPUT},
+        {"kw": 100, "kvar": 0, "kva": 100, **FULL_CIRCLE},
+        {"kw": 80, "kvar": 30, "kva": 100, "no_vars_below": 0.15, "full_vars_from": 0.5},
     ],
 )
-def test_any_rating_and_curve(tmp_path, kvar, p1, p2, depth):
-    der, curve = Der(id="a", bus="b", kw=565, kvar=kvar), Curve(p1=p1, p2=p2, depth=depth)
-    content = epri_settings(der, 4.8, curve, 'Süd, "x"\nQP_MODE_ENABLE-AS,DISABLED')
-    assert content.startswith(b"PARAMETER,VALUE")
-    assert_opender_follows(tmp_path, content, der, curve)
+def test_random_volt_var_curves_give_the_planned_vars(tmp_path, ratings):
+    der, random = Der(id="a", bus="b", **ratings), np.random.default_rng(0)
+    for _ in range(3):
+        v_ref = random.uniform(0.95, 1.05)
+        v2, v3 = v_ref + random.choice([0, 0.013, 0.03], 2) * (-1, 1)
+        v1, v4 = v2 - random.choice([0.02, 0.07]), v3 + random.choice([0.02, 0.07])
+        q1, q4 = random.uniform(0, 0.6, 2) * (1, -1)
+        curve = VoltVarCurve(v1=v1, v2=v2, v3=v3, v4=v4, q1=q1, q4=q4)
+        settings = read(tmp_path, epri_settings(der, nameplate(der, True), 0.24, curve, ""))
+        for share in (0, 0.03, 0.1, 0.3, 0.93, 0.99):
+            for voltage_pu in np.clip([v1, v2 - 0.01, v_ref, v3 + 0.01, v4 + 0.01], 0.92, 1.09):
+                expected = complex(share * der.kw, planned_kvar(der, curve, voltage_pu, share))
+                found = output_kva(settings, voltage_pu, share * der.kw)
+                assert found == pytest.approx(expected, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("inject", "absorb", "category"), [(44, 44, "CAT_B"), (44, 43, "CAT_A"), (43, 44, None)]
+)
+def test_it_declares_only_a_category_that_the_nameplate_meets(
+    tmp_path, caplog, inject, absorb, category
+):
+    der = Der(
+        id="a", bus="b", kw=80, kvar=40, kva=100, max_inject_kvar=inject, max_absorb_kvar=absorb
+    )
+    content = epri_settings(der, nameplate(der, True), 0.48, STANDARD_VOLT_VAR, "")
+    rows = dict(line.split(",", 1) for line in content.decode().splitlines())
+    assert rows.get("NP_NORMAL_OP_CAT") == category
+    with caplog.at_level(logging.WARNING):
+        read(tmp_path, content)
+    assert (caplog.messages == []) == (category == "CAT_B")

@@ -7,14 +7,17 @@ import zipfile
 import pytest
 from openpyxl import load_workbook
 
+from dnr_core.cli import main
 from dnr_core.errors import InputError
 from dnr_core.exports import export, kinds_for
 from dnr_core.exports.feeder_file import feeder_workbook
 from dnr_core.exports.files import distinct_stems, safe_stem
 from dnr_core.exports.plan_file import read_plan
 from dnr_core.exports.tables import csv_bytes
+from dnr_core.model.curve import STANDARD_VOLT_VAR
+from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders import read_feeder
-from tests.exports.plans import COMMAND, FORMULA, MARKUP, PATH
+from tests.exports.plans import COMMAND, FORMULA, MARKUP, PATH, example_plan, hostile_feeder
 
 
 def csv_rows(content):
@@ -34,7 +37,7 @@ def test_a_plan_opens_again_with_its_day(planned, tmp_path):
 @pytest.mark.parametrize(
     ("edit", "told"),
     [
-        (lambda plan: plan.update(format=2, extra=1), "from a newer DNR Planner"),
+        (lambda plan: plan.update(format=3, extra=1), "from a newer DNR Planner"),
         (lambda plan: plan.pop("periods"), "this is not a plan"),
         (lambda plan: plan["periods"][1].update(open_switches=[]), "period 2, .*meshed"),
         (lambda plan: plan["periods"][0]["taps"].update(other=1), "no remote regulator"),
@@ -51,7 +54,7 @@ def test_a_plan_that_was_edited_into_nonsense(planned, tmp_path, edit, told):
 
 
 def test_settings_have_a_row_for_each_period_and_device(planned):
-    rows = [",".join(row[:1] + row[3:]) for row in csv_rows(export("settings", *planned).content)]
+    rows = [",".join(row[:1] + row[3:14]) for row in csv_rows(export("settings", *planned).content)]
     assert rows == [
         "period,device,id,changed,state,tap,p1,p2,depth,p1_kw,p2_kw,absorbed_kvar",
         "1,switch,'=1+1,no,closed,,,,,,,",
@@ -65,6 +68,58 @@ def test_settings_have_a_row_for_each_period_and_device(planned):
         "2,der,../x,no,,,0.5,0.9,0.6,750.0,1350.0,396.0",
         "2,der,X,no,,,0.8,1.0,0.0,160.0,200.0,0.0",
     ]
+
+
+def test_settings_cover_volt_var_set_points_capacitors_and_own_modes():
+    feeder = hostile_feeder()
+    local = feeder.regulators[0].changed(control="local", reference_pu=1.01, bandwidth_pu=0.02)
+    ders = [feeder.ders[0], feeder.ders[1].changed(mode={"kind": "power-factor", "value": -0.9})]
+    bank = {"id": "cap", "bus": "B", "kvar": 300, "steps": 3}
+    feeder = feeder.changed(regulators=[local], ders=ders, capacitors=[bank])
+    settings = {"taps": {}, "set_points": {MARKUP: 1.02}, "capacitors": {"cap": 1}}
+    plan, _ = example_plan(feeder=feeder, curves={PATH: STANDARD_VOLT_VAR}, **settings)
+    header, *rows = csv_rows(export("settings", plan).content)
+    rows = [
+        {name: cell for name, cell in zip(header[4:], row[4:], strict=True) if cell} for row in rows
+    ]
+    corners = {name: str(value) for name, value in STANDARD_VOLT_VAR}
+    assert rows[2:6] == [
+        {"id": MARKUP, "changed": "yes", "set_point_pu": "1.02"},
+        {"id": "cap", "changed": "yes", "mode": "held", "steps_on": "1"},
+        {"id": PATH, "changed": "yes", **corners},
+        {"id": "X", "changed": "no", "mode": "own mode"},
+    ]
+    assert {row["changed"] for row in rows[8:]} == {"no"}
+    names = zipfile.ZipFile(io.BytesIO(export("epri", plan).content)).namelist()
+    assert names == ["period-01-0000-1200/x.csv", "period-02-1200-2400/x.csv"]
+
+
+def test_many_days_give_a_calendar_and_violations_and_go_by_the_clock(season, planned):
+    plan = season[0]
+    header, *days = csv_rows(export("calendar", plan).content)
+    assert [row[1] for row in days] == ["planning"] * 3 + ["unseen"] * 2
+    lost_kwh = sum(float(row[header.index("baseline_loss_kwh")]) for row in days[3:])
+    assert lost_kwh == pytest.approx(plan.unseen.baseline.loss_kwh, abs=1e-3)
+    worst, first = plan.unseen.replay.violations[0], csv_rows(export("violations", plan).content)[1]
+    assert first[:2] == ["unseen", "plan"]
+    assert (float(first[5]), float(first[9])) == pytest.approx(
+        (worst.worst, worst.minutes), abs=1e-5
+    )
+    settings = export("settings", plan)
+    assert settings.name.endswith("-2021-06-14-to-2021-06-16-settings.csv")
+    assert csv_rows(settings.content)[-1][:3] == ["2", "12:00", "24:00"]
+    assert not {"calendar", "violations"} & set(kinds_for(planned[0]))
+
+
+def test_an_id_with_a_line_break_stops_no_export(tmp_path):
+    document = hostile_feeder().model_dump_json().replace('"X"', '"two\\nlines"')
+    plan, day = example_plan(feeder=Feeder.model_validate_json(document), curves={})
+    (tmp_path / "p.json").write_bytes(export("plan", plan, day).content)
+    assert main(["export", str(tmp_path / "p.json"), "-o", str(tmp_path / "out")]) == 0
+    assert len(list((tmp_path / "out").iterdir())) == len(kinds_for(plan))
+    script = export("opendss", plan, period=0).content.decode()
+    assert "Edit PVSystem.two_lines pf=1" in script
+    assert "stand for them: two_lines" in " ".join(script.replace("!", "").split())
 
 
 def test_the_switching_order_closes_first(planned):
@@ -89,6 +144,9 @@ def test_the_workbooks_figures_are_numbers(planned):
     plan = planned[0]
     sheets = load_workbook(io.BytesIO(export("workbook", plan).content))
     assert sheets.sheetnames == ["summary", "periods", "settings", "switching"]
+    headings = [cell.value for sheet in sheets for cell in sheet[1] if cell.value]
+    assert {"Mean loss (kW)", "Most absorbed (kvar)", "Tap position"} <= set(headings)
+    assert not [heading for heading in headings if "_" in heading]
     figures = {name: values for name, *values in sheets["summary"].values}
     expected = [plan.replay.loss_kwh, plan.baseline.loss_kwh]
     assert figures["Loss, kWh"] == pytest.approx(expected, abs=0.005)

@@ -1,23 +1,32 @@
 import re
 from dataclasses import replace
+from datetime import datetime
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 
-from dnr_core.exports import export
+from dnr_core.exports import Origin, export
 from dnr_core.exports.report.charts import Chart, Series, round_ticks
 from dnr_core.exports.report.plots import day_charts
+from dnr_core.exports.verdict import verdict
+from dnr_core.model.curve import STANDARD_VOLT_VAR
+from dnr_core.model.options import Options
+from dnr_core.opendss.check import DayFigures, ThreePhaseCheck
+from dnr_core.optimize.given import plan_of_schedule, schedule_with_only
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.replay import replay, replay_baseline
-from tests.exports.plans import FORMULA, MARKUP, NAME, PATH, example_plan
+from dnr_core.version import VERSION
+from tests.exports.plans import FORMULA, MARKUP, NAME, PATH, example_plan, hourly_profile
+from tests.opendss.plans import VILLAGE
+from tests.readers.feeders.opendss.models import imported
 
 
 class Page(HTMLParser):
-    def __init__(self, plan, profile):
+    def __init__(self, plan, profile, **extras):
         super().__init__()
         self.tags, self.attributes, self.texts = set(), [], []
-        self.html = export("report", plan, profile).content.decode()
+        self.html = export("report", plan, profile, **extras).content.decode()
         self.feed(self.html)
         self.plots = [value for name, value in self.attributes if name == "aria-label"]
 
@@ -33,15 +42,57 @@ def test_it_has_the_figures_the_plots_and_the_settings(planned):
     page, plan = Page(*planned), planned[0]
     assert page.plots == [
         "The feeder",
+        "Period 1, 00:00-12:00: watt-var",
+        "Period 2, 12:00-24:00: watt-var",
         "Load and solar",
         "Lowest and highest voltage",
         "Loss",
         "Regulator taps",
-        "Period 1, 00:00-12:00",
-        "Period 2, 12:00-24:00",
     ]
-    shown = {f"{plan.replay.loss_kwh:,.2f}", f"{plan.baseline.loss_kwh:,.2f}", "+2", "60.0%"}
-    assert shown | {"feasible, gap 10.00%", "Inputs", "Assumptions"} <= set(page.texts)
+    shown = {f"{plan.replay.loss_kwh:,.2f}", f"{plan.baseline.loss_kwh:,.2f}", "+2"}
+    shown |= {plan.periods[0].curves[PATH].describe()}
+    assert shown | {"hold", "Inputs", "Assumptions"} <= set(page.texts)
+
+
+def test_it_can_be_signed(season):
+    plan, origin = season[0], Origin("run-7", datetime(2024, 5, 6, 7, 8), ("town.zip",))
+    page, found = Page(*season, origin=origin), verdict(season[0])
+    assert page.texts.index(found.sentence) < page.texts.index("Settings")
+    told = {found.title, *found.warnings, *found.details, "Run: run-7", "Planned: 2024-05-06 07:08"}
+    told |= {f"Input files: town.zip, {MARKUP}.csv", "Approved by", "Signature"}
+    told |= {str(each.day) for each in (*plan.days, *plan.unseen.days)}
+    told |= {f"{plan.unseen.replay.violations[0].worst:.4f} pu", "With the plan, on 2 unseen days"}
+    assert told <= set(page.texts)
+    assert f"DNR Planner {VERSION}" in page.html
+    assert "The day of 2021-06-14, step by step" in page.texts
+
+
+def test_a_check_that_disagrees_leads_the_report(planned):
+    figures = dict.fromkeys(("loss_kw", "lowest_pu", "highest_pu"), ())
+    figures |= planned[0].replay.model_dump(include=set(DayFigures.model_fields))
+    sides = ("equivalent", "baseline_equivalent", "baseline_three_phase")
+    check = ThreePhaseCheck(
+        times=(),
+        voltage_limits_pu=(0.95, 1.05),
+        warnings=("Too low.",),
+        three_phase=figures | {"violation_minutes": 907},
+        **dict.fromkeys(sides, figures),
+    )
+    assert "Within limits" in Page(*planned).texts
+    page = Page(*planned, check=check)
+    assert {"OpenDSS disagrees", "Too low.", "907"} <= set(page.texts)
+    assert "Within limits" not in page.html
+
+
+def test_violations_and_plots_name_their_phases():
+    feeder = imported(VILLAGE).changed(voltage_limits_pu=(1.0, 1.05))
+    day = build_scenario(feeder, profile := hourly_profile(feeder), Options())
+    plan = plan_of_schedule([day], schedule_with_only(day, STANDARD_VOLT_VAR), Options())
+    page, worst = Page(plan, profile), plan.replay.violations[0]
+    at = page.texts.index(f"{worst.worst:.4f} pu")
+    assert [text for text in page.texts[:at] if text][-2:] == [worst.place, worst.phase] != ["", ""]
+    assert {"Plan, phase A", "Plan, phase C", STANDARD_VOLT_VAR.describe()} <= set(page.texts)
+    assert "Period 1, 00:00-24:00: volt-var" in page.plots
 
 
 def test_it_stands_alone_and_names_stay_text(planned):

@@ -67,7 +67,8 @@ def test_local_controls_run_in_both_with_new_set_points_and_by_the_clock():
 
 
 def test_the_unbalance_that_a_balanced_plan_leaves_out_is_a_disagreement():
-    feeder = balanced(imported(LOPSIDED)).changed(voltage_limits_pu=(0.99, 1.05))
+    rated = edits.set_rating(imported(LOPSIDED), "trunk", 250, "A")
+    feeder = balanced(rated).changed(voltage_limits_pu=(0.99, 1.05))
     check = three_phase_check(plan_of(feeder, {}), nominal_scenario(feeder))
     engine = solved(LOPSIDED)
     assert check.three_phase.loss_kwh == pytest.approx(loss_kw(engine), rel=1e-3)

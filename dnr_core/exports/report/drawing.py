@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dnr_core.exports.worth import leading_evidence
 from dnr_core.model.branches import Line, Regulator
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Plan
@@ -42,9 +43,7 @@ def draw_feeder(plan: Plan) -> Drawing:
         (x1, y1), (x2, y2) = at[branch.from_bus], at[branch.to_bus]
         return round((x1 + x2) / 2, 1), round((y1 + y2) / 2, 1)
 
-    styled = [(style(line), line) for line in feeder.lines] + [
-        ("line", r) for r in feeder.regulators
-    ]
+    styled = [(style(each) if isinstance(each, Line) else "line", each) for each in feeder.branches]
     segments: dict[str, list[str]] = {"line": [], "tie": [], "moved": []}
     for name, branch in styled:
         segments[name].append(
@@ -60,7 +59,11 @@ def draw_feeder(plan: Plan) -> Drawing:
         "der": [at[der.bus] for der in feeder.ders],
         "regulator": [middle(regulator) for regulator in feeder.regulators],
         "source": [at[source.bus] for source in feeder.sources],
+        "capacitor": [at[bank.bus] for bank in feeder.capacitors],
         "switch": [middle(line) for line in moved],
+        "violation": [
+            at[bus] for bus in leading_evidence(plan).replay.buses_out_of_limits if bus in at
+        ],
     }
     paths = {name: "".join(parts) for name, parts in segments.items() if parts}
     return Drawing(WIDTH, height, paths, marks, labels, mark_size=1 if small else 0.6)

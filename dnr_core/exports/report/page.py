@@ -2,21 +2,38 @@
 
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from dnr_core.exports import narrative
+from dnr_core.exports.advice import rounded
+from dnr_core.exports.files import Origin
 from dnr_core.exports.report import plots
 from dnr_core.exports.report.charts import Chart
 from dnr_core.exports.report.drawing import draw_feeder
+from dnr_core.exports.settings import VIOLATION_KINDS
+from dnr_core.exports.verdict import verdict
+from dnr_core.exports.worth import all_evidence
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
+from dnr_core.model.results import MOST_VIOLATIONS_KEPT, DayResult
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.simulation.replay import replay, replay_baseline
-from dnr_core.wording import counted
+from dnr_core.simulation.plan_day import calendar_entry, replay_plan_day
+from dnr_core.wording import counted, listed
+
+if TYPE_CHECKING:
+    from dnr_core.opendss.check import ThreePhaseCheck
+
+# An earlier release's flow gave the same loss to about this share.
+SAME_DAY_SHARE = 2e-3
+
+Week = list[tuple[DayResult, str] | None]
 
 
-def report_html(plan: Plan, profile: Profile | None) -> str:
+def report_html(
+    plan: Plan, profile: Profile | None, check: "ThreePhaseCheck | None", origin: Origin
+) -> str:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -24,15 +41,29 @@ def report_html(plan: Plan, profile: Profile | None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals |= {"words": narrative, "counted": counted, "listed": listed}
+    environment.globals |= {"plan": plan, "nominal": narrative.is_nominal(plan), "rounded": rounded}
+    environment.globals |= {"kinds": VIOLATION_KINDS, "most_kept": MOST_VIOLATIONS_KEPT}
     return environment.get_template("report.html").render(
-        plan=plan,
         profile=profile,
-        words=narrative,
-        counted=counted,
+        check=check,
+        origin=origin,
+        verdict=verdict(plan, check),
+        evidence=all_evidence(plan),
+        weeks=_weeks(plan),
         drawing=draw_feeder(plan),
         charts=_replay_charts(plan, profile),
         curve_charts=plots.curve_charts(plan),
     )
+
+
+def _weeks(plan: Plan) -> list[Week]:
+    """Monday to Sunday; a week with none of the plan's days is left out."""
+    weeks: dict[tuple[int, int], Week] = {}
+    for each, kind in narrative.calendar(plan):
+        year, week, weekday = each.day.isocalendar()
+        weeks.setdefault((year, week), [None] * 7)[weekday - 1] = each, kind
+    return list(weeks.values()) if len(narrative.calendar(plan)) > 1 else []
 
 
 def _replay_charts(plan: Plan, profile: Profile | None) -> list[Chart]:
@@ -40,10 +71,11 @@ def _replay_charts(plan: Plan, profile: Profile | None) -> list[Chart]:
     if profile is None and not narrative.is_nominal(plan):
         return []
     scenario = build_scenario(plan.feeder, profile, plan.options)
-    planned = replay(scenario, plan.periods)
-    if not math.isclose(planned.summary.loss_kwh, plan.replay.loss_kwh, rel_tol=1e-4, abs_tol=1e-6):
+    planned, entry = replay_plan_day(plan, scenario), calendar_entry(plan, scenario)
+    stated_kwh = (entry.replay if entry else plan.replay).loss_kwh
+    if not math.isclose(planned.summary.loss_kwh, stated_kwh, rel_tol=SAME_DAY_SHARE, abs_tol=1e-6):
         return []
-    baseline = replay_baseline(scenario)
+    baseline = replay_plan_day(plan, scenario, baseline=True)
     if scenario.step_count == 1:
         return [plots.voltage_by_bus_chart(planned, baseline)]
     return plots.day_charts(planned, baseline)

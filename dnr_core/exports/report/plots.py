@@ -5,6 +5,7 @@ import numpy as np
 from dnr_core.exports import narrative
 from dnr_core.exports.report.charts import Chart, Series, Tick, round_ticks, ticks_around
 from dnr_core.model.arrays import Bools, Floats
+from dnr_core.model.curve import AnyCurve
 from dnr_core.model.periods import clock_s
 from dnr_core.model.plan import Plan
 from dnr_core.simulation.replay import Replay
@@ -14,6 +15,10 @@ COLOURS = 8
 MOST_CURVE_CHARTS = 12
 STAIRS_UP_TO_STEPS = 300
 TICK_EVERY_S = 2 * 3600
+CURVE_AXES = {
+    "watt-var": ("Output, as a share of rated kW", "Injected, % of rated kvar"),
+    "volt-var": ("Voltage, pu", "Injected, % of kVA"),
+}
 
 
 def day_charts(planned: Replay, baseline: Replay) -> list[Chart]:
@@ -32,52 +37,80 @@ def day_charts(planned: Replay, baseline: Replay) -> list[Chart]:
         day.chart("Lowest and highest voltage", "Voltage, pu", _envelopes(day, planned, baseline)),
         day.chart("Loss", "Loss, kW", loss),
     ]
-    if regulators := scenario.feeder.regulators[:COLOURS]:
-        taps = [
-            day.series(f"{each.id} ({each.control})", f"c{number}", planned.taps[number] * 1.0)
-            for number, each in enumerate(regulators)
+    feeder = scenario.feeder
+    for title, y_title, names, positions in (
+        (
+            "Regulator taps",
+            "Tap position",
+            [f"{r.id} ({r.control})" for r in feeder.regulators],
+            planned.taps,
+        ),
+        (
+            "Capacitors that switch",
+            "Steps on",
+            [bank.id for bank in feeder.capacitors],
+            planned.capacitor_steps,
+        ),
+    ):
+        moves = np.abs(np.diff(positions)).sum(axis=1)
+        rows = np.flatnonzero(moves if positions is planned.capacitor_steps else moves >= 0)
+        shown = sorted(rows[np.argsort(-moves[rows], kind="stable")[:COLOURS]])
+        series = [
+            day.series(names[row], f"c{n}", positions[row] * 1.0) for n, row in enumerate(shown)
         ]
-        rest = "" if regulators == scenario.feeder.regulators else f" (the first {COLOURS})"
-        charts.append(day.chart(f"Regulator taps{rest}", "Tap position", taps, least_step=1))
+        if series:
+            rest = f" (the {COLOURS} that move most)" if len(rows) > COLOURS else ""
+            charts.append(day.chart(title + rest, y_title, series, least_step=1))
     return charts
 
 
 def voltage_by_bus_chart(planned: Replay, baseline: Replay) -> Chart:
     """For a plan with a single step."""
-    shown = _shown_buses(planned)
+    shown = _shown_gauges(planned)
     ranks = np.arange(1.0, shown.sum() + 1)
     series = [
-        Series("As it is", "baseline", ranks, np.sort(baseline.voltage_pu[shown, 0])),
-        Series("Plan", "plan", ranks, np.sort(planned.voltage_pu[shown, 0])),
+        Series("As it is", "baseline", ranks, np.sort(baseline.gauge_pu[shown, 0])),
+        Series("Plan", "plan", ranks, np.sort(planned.gauge_pu[shown, 0])),
         *_limits(planned, ranks),
     ]
     x_ticks = [tick for tick in round_ticks(1, len(ranks), 1) if 1 <= tick[0] <= len(ranks)]
-    x_title = "Buses, from the lowest voltage to the highest"
+    what = "Buses" if planned.scenario.feeder.model == "balanced" else "Every phase of every bus"
+    x_title = f"{what}, from the lowest voltage to the highest"
     return Chart("Voltages", x_title, "Voltage, pu", series, x_ticks, ticks_around(series))
 
 
 def curve_charts(plan: Plan) -> list[Chart]:
-    """One for each period in which some DER absorbs."""
+    """One for each period and mode in which some DER gives vars."""
     charts = []
     few = plan.feeder.ders if len(plan.feeder.ders) <= COLOURS else ()
     own_colour = {der.id: number for number, der in enumerate(few)}
-    shares = [(share / 100, f"{share}") for share in range(0, 101, 20)]
     for number, period in enumerate(plan.periods, start=1):
-        active = [pair for pair in narrative.ders_by_curve(period).items() if pair[0].depth]
-        series = [
-            Series(
-                listed(ders, 3) if index < COLOURS else "",
-                f"c{own_colour.get(ders[0], index)}" if index < COLOURS else "baseline",
-                np.array([0, curve.p1, curve.p2, 1]),
-                np.array([0, 0, curve.depth, curve.depth]),
-            )
-            for index, (curve, ders) in enumerate(active)
-        ]
-        if series:
-            title = f"Period {number}, {narrative.period_span(plan, period)}"
-            axes = "Output, % of rated kW", "Absorbed, % of rated kvar"
-            charts.append(Chart(title, *axes, series, shares, shares, width=440, height=220))
+        for mode, axes in CURVE_AXES.items():
+            curves = narrative.ders_by_curve(period).items()
+            active = [
+                (curve, ders) for curve, ders in curves if curve.mode == mode and not curve.idle
+            ]
+            if not active:
+                continue
+            corners = [x for curve, _ in active for x, _ in curve.points()]
+            x_ticks = round_ticks(min(corners), max(corners))
+            series = [
+                Series(
+                    listed(ders, 3) if index < COLOURS else "",
+                    f"c{own_colour.get(ders[0], index)}" if index < COLOURS else "baseline",
+                    *_drawn_out(curve, x_ticks[0][0], x_ticks[-1][0]),
+                )
+                for index, (curve, ders) in enumerate(active)
+            ]
+            title = f"Period {number}, {narrative.period_span(plan, period)}: {mode}"
+            y_ticks = ticks_around(series)
+            charts.append(Chart(title, *axes, series, x_ticks, y_ticks, width=440, height=220))
     return charts[:MOST_CURVE_CHARTS]
+
+
+def _drawn_out(curve: AnyCurve, first: float, last: float) -> tuple[Floats, Floats]:
+    x, y = np.array(curve.points()).T
+    return np.r_[first, x, last], 100 * np.r_[y[0], y, y[-1]]
 
 
 class _Day:
@@ -110,18 +143,20 @@ class _Day:
 
 
 def _envelopes(day: _Day, planned: Replay, baseline: Replay) -> list[Series]:
-    shown = _shown_buses(planned)
-    ours, theirs = planned.voltage_pu[shown], baseline.voltage_pu[shown]
-    return [
-        day.series("As it is", "baseline area", theirs.max(axis=0), theirs.min(axis=0)),
-        day.series("Plan", "plan", ours.max(axis=0)),
-        day.series("Plan", "plan", ours.min(axis=0)),
-        *_limits(planned, day.edges),
-    ]
+    shown, gauges = _shown_gauges(planned), planned.gauges
+    theirs = baseline.gauge_pu[shown]
+    series = [day.series("As it is", "baseline area", theirs.max(axis=0), theirs.min(axis=0))]
+    for phase in np.unique(gauges.phase[shown]):
+        rows = np.flatnonzero(shown & (gauges.phase == phase))
+        names = "/".join(sorted({gauges.name[row] for row in rows}))
+        name, ours = f"Plan, phase {names}" if names else "Plan", planned.gauge_pu[rows]
+        series += [day.series(name, f"c{phase}", each(axis=0)) for each in (ours.max, ours.min)]
+    return [*series, *_limits(planned, day.edges)]
 
 
-def _shown_buses(replay: Replay) -> Bools:
-    return replay.limited if replay.limited.any() else ~replay.limited
+def _shown_gauges(replay: Replay) -> Bools:
+    limited = replay.limited[replay.gauges.element]
+    return limited if limited.any() else ~limited
 
 
 def _limits(replay: Replay, x: Floats) -> list[Series]:

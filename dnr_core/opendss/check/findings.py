@@ -150,13 +150,13 @@ class Findings:
         ours, theirs, our_baseline, their_baseline = loss_kwh
         if abs(ours - theirs) > (tolerance := LOSS_TOLERANCE[self.model]) * theirs:
             yield (
-                f"The losses differ by more than {100 * tolerance:.0f} %: {theirs:,.1f} {self.unit} in "
-                f"OpenDSS, {ours:,.1f} {self.unit} in our flow."
+                f"The losses differ by more than {100 * tolerance:.0f} %: {theirs:,.1f} "
+                f"{self.unit} in OpenDSS, {ours:,.1f} in our flow."
             )
         if ours <= our_baseline and theirs > (1 + SAVING_TOLERANCE) * their_baseline:
             yield (
-                f"In our flow the plan saves {our_baseline - ours:,.1f} {self.unit}, but in OpenDSS "
-                f"it loses {theirs - their_baseline:,.1f} {self.unit} more than the feeder as it is."
+                f"In our flow the plan saves {our_baseline - ours:,.1f} {self.unit}, but in "
+                f"OpenDSS it loses {theirs - their_baseline:,.1f} more than the feeder as it is."
             )
 
     def _overloads(self, found: Comparison) -> Iterator[str]:

@@ -51,7 +51,7 @@ def step_through(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
 
 
 def _solve(engine: Engine) -> bool:
-    """Some load models jump at the edge of their range, where a fine solution never comes to rest."""
+    """Some load models jump at the edge of their range, where no fine solution is stable."""
     solution, settled = engine.dss.Solution, engine.solve()
     if not engine.converged:
         tolerance_pu = solution.Convergence()

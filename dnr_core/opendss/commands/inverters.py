@@ -78,11 +78,12 @@ def inverter_commands(
     for number, (control, elements) in enumerate(sharing.items(), start=1):
         name = f"dnr_{label}_{number}"
         x, y = (" ".join(f"{v:.8g}" for v in axis) for axis in zip(*control.points, strict=True))
+        mode = _MODES[control.mode].format(name, 2 / (2 + loop_gain))
         yield f"New XYcurve.{name} npts={len(control.points)} xarray=({x}) yarray=({y})"
         yield from defined(
             f"InvControl.{name}",
-            f"DERList={_members(elements)} {_MODES[control.mode].format(name, 2 / (2 + loop_gain))} "
-            f"RefReactivePower=VARMAX EventLog=no{control.sensing}",
+            f"DERList={_members(elements)} {mode} RefReactivePower=VARMAX EventLog=no"
+            + control.sensing,
         )
 
 
