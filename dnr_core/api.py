@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
@@ -22,20 +22,23 @@ if TYPE_CHECKING:
 
 
 def read_days(
-    source: "Path | str | DataFrame",
+    path: "Path | str | DataFrame",
     days: DayRange = None,
     test_days: DayRange = None,
     *,
     only: str = "all",
-    choices: Mapping[str, str] | None = None,
+    choices: Mapping[str, Any] | None = None,
     feeder: Feeder | None = None,
+    solar: "Path | str | DataFrame | None" = None,
 ) -> tuple[Sequence[Profile], Sequence[Profile]]:
     """The days to plan on and the days to test on, each read when it is needed.
 
     A range is text such as "2018-06-01..2018-06-28", or the dates. With no `days`, every day that
-    is not a test day is planned on. `only` may be "weekdays" or "weekends".
+    is not a test day is planned on. `only` may be "weekdays" or "weekends". The other arguments are
+    those of `read_profile`.
     """
-    return open_profile(source, choices=choices, feeder=feeder).read_range(days, test_days, only)
+    opened = open_profile(path, choices=choices, feeder=feeder, solar=solar)
+    return opened.read_range(days, test_days, only)
 
 
 def solve(

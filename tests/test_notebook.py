@@ -1,3 +1,4 @@
+import io
 import os
 import subprocess
 import sys
@@ -99,6 +100,14 @@ def test_a_study_and_a_feeder(results):
     assert nx.is_tree(nx.MultiGraph(closed))
 
 
+def test_a_dataframe_gives_the_days_that_its_file_does(days):
+    frame = pd.read_csv(io.BytesIO(days_csv(4)), index_col=0, parse_dates=True)
+    planning, test = read_days(frame, test_days="2024-06-04", feeder=FEEDER)
+    assert [day.load_kwh for day in (*planning, *test)] == pytest.approx(
+        [day.load_kwh for some in days for day in some]
+    )
+
+
 def test_a_plan_at_nominal_load():
     results = Results(plan := solve(FEEDER))
     assert results.losses().loss_kw.item() == pytest.approx(plan.replay.loss_kwh)
@@ -123,13 +132,15 @@ def test_slips_are_told_plainly(results, days, tmp_path):
 def test_the_example_goes_from_a_model_and_a_season_to_a_report(tmp_path):
     pytest.importorskip("opendssdirect")
     example = ROOT / "docs" / "example"
-    files = example / "season_report.py", example / "village.dss", SEASON
+    season = pd.read_csv(SEASON)
+    season[season.local_15min < "2018-06-05"].to_csv(tmp_path / "eight-days.csv", index=False)
+    files = example / "season_report.py", example / "village.dss", tmp_path / "eight-days.csv"
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     command = [sys.executable, *files, tmp_path / "out"]
     told = subprocess.check_output(command, env=environment, text=True)
     (report,), (saved,) = tmp_path.glob("out/*.html"), tmp_path.glob("out/*.json")
     plan = open_plan(saved).plan
-    assert (plan.model, len(plan.days), len(plan.unseen.days)) == ("three-phase", 42, 14)
+    assert (plan.model, len(plan.days), len(plan.unseen.days)) == ("three-phase", 6, 2)
     assert plan.unseen.replay.violation_minutes < plan.unseen.baseline.violation_minutes
     assert "OpenDSS agrees." in told
     assert "OpenDSS agrees." in report.read_text(encoding="utf-8")

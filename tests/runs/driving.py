@@ -6,6 +6,7 @@ import threading
 import psutil
 
 from dnr_core.workers.process import WorkerProcess
+from tests.studies.case import FEEDER
 from tests.workers.waiting import wait_until
 
 
@@ -22,7 +23,10 @@ def settled(workspace, upload_id):
 
 
 def uploaded(workspace, kind, name, content):
-    return settled(workspace, workspace.inputs.add_upload(kind, [(name, io.BytesIO(content))]))
+    """A profile is read beside the small feeder, as the page reads it beside the chosen one."""
+    feeder_id = workspace.inputs.add_feeder(FEEDER) if kind == "profile" else None
+    files = [(name, io.BytesIO(content))]
+    return settled(workspace, workspace.inputs.add_upload(kind, files, feeder_id))
 
 
 class Freezer:
