@@ -1,6 +1,6 @@
 """The engine's side of the check: step the model through some days, under some scripts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,12 +26,7 @@ _FOLLOW_SHAPES = ("load", "generator", "pvsystem", "isource")
 
 def step_through(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     arrays = dict(np.load(ARRAYS, allow_pickle=False))
-    run = _Scripts(engine).run
-    engine.load(request["model"])
-    engine.solve()
-    _enter_daily_mode(engine)
-    run(request["edits"])
-    _give_shapes(engine, request, arrays)
+    run = prepare(engine, request, arrays, HOURS_A_STEP)
     periods = arrays["period_of_step"].tolist()
     meter, applied = _Meter(engine, request, len(periods)), None
     for step, (period, hour) in enumerate(zip(periods, arrays["hour"].tolist(), strict=True)):
@@ -48,6 +43,19 @@ def step_through(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
         if step % max(1, len(periods) // REPORTS) == 0:
             report_fraction(step / len(periods))
     return {"rows": meter.rows.tolist(), "buses": sorted(meter.buses), "lines": sorted(meter.lines)}
+
+
+def prepare(
+    engine: Engine, request: dict[str, Any], arrays: Mapping[str, Floats], hours_a_step: float
+) -> Callable[[list[Any]], None]:
+    """Load the model with its edits and its days. What comes back runs a script on it."""
+    run = _Scripts(engine).run
+    engine.load(request["model"])
+    engine.solve()
+    _enter_daily_mode(engine)
+    run(request["edits"])
+    _give_shapes(engine, request, arrays, hours_a_step)
+    return run
 
 
 def _solve(engine: Engine) -> bool:
@@ -88,7 +96,9 @@ def _enter_daily_mode(engine: Engine) -> None:
         engine.element(name).Enabled(True)
 
 
-def _give_shapes(engine: Engine, request: dict[str, Any], arrays: Mapping[str, Floats]) -> None:
+def _give_shapes(
+    engine: Engine, request: dict[str, Any], arrays: Mapping[str, Floats], hours_a_step: float
+) -> None:
     """Loads and PV follow the plan's days, as AC power. Everything else stays as it is."""
     dss, command = engine.dss, engine.dss.Text.Command
     command("new loadshape.dnr_flat npts=1 interval=24 mult=[1]")
@@ -100,7 +110,7 @@ def _give_shapes(engine: Engine, request: dict[str, Any], arrays: Mapping[str, F
         command("batchedit storage..* dispmode=external")
 
     def shape(name: str, kw: Floats, actual: bool) -> None:
-        command(f"new loadshape.{name} npts={len(kw)} interval={HOURS_A_STEP} useactual={actual}")
+        command(f"new loadshape.{name} npts={len(kw)} interval={hours_a_step} useactual={actual}")
         dss.LoadShape.Name(name)
         dss.LoadShape.PMult(kw)
 
