@@ -1,5 +1,9 @@
-"""Make the pictures in docs/images again, from the demo: `python -m docs.screenshots`."""
+"""Make the pictures in docs/images again, from the demo: `python -m docs.screenshots`.
 
+Name some of `SCENES` after it to make only those, and the first.
+"""
+
+import sys
 import tempfile
 from pathlib import Path
 
@@ -9,11 +13,12 @@ from tests.browser import driving, workbench
 from tests.browser.serving import LAPTOP, chromium, dashboard
 
 IMAGES = Path(__file__).parent / "images"
-TALL = {**LAPTOP, "height": 1080}
+MEDIUM, TALL = ({**LAPTOP, "height": height} for height in (860, 1080))
 
 
 def save(page: Page, name: str, region: str = "body") -> None:
     page.mouse.move(0, 0)
+    driving.settle(page)
     page.wait_for_timeout(1000)  # for the last strokes of the drawing
     page.locator(region).screenshot(path=IMAGES / f"{name}.png")
 
@@ -21,10 +26,23 @@ def save(page: Page, name: str, region: str = "body") -> None:
 def plan(page: Page) -> None:
     driving.optimize(page)
     save(page, "dashboard")
+
+
+def views(page: Page) -> None:
     for view in ("day", "curves", "voltage"):
         driving.open_view(page, view)
         driving.traces(page, f"#view-{view}")
         save(page, view, f"#view-{view}")
+
+
+def violations(page: Page) -> None:
+    driving.open_view(page, "network")
+    page.check("#graph-side input[value=baseline]")
+    page.check("#panel-tab input[value=violations]")
+    driving.settle(page)
+    workbench.cell(page, "problem-grid", "0", "place").click()
+    driving.traces(page, "#details")
+    save(page, "violations", "#view-network")
 
 
 def by_hand(page: Page) -> None:
@@ -37,8 +55,6 @@ def by_hand(page: Page) -> None:
 
 def study(page: Page) -> None:
     driving.open_view(page, "study")
-    page.fill("#study-periods", "2, 4, 6, 12")
-    page.fill("#study-samples", "1, 2, 8")
     page.click("#study-start")
     workbench.wait_for_state(page, "study", "done")
     save(page, "study", "#view-study")
@@ -50,16 +66,21 @@ def edit(page: Page) -> None:
     save(page, "what-if-edit", "#view-edit")
 
 
-def main() -> None:
+# In this order: each goes on from the page that those before it left.
+SCENES = {plan: LAPTOP, views: TALL, violations: MEDIUM, by_hand: TALL, study: TALL, edit: MEDIUM}
+
+
+def main(names: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder, dashboard(folder) as url, chromium() as browser:
         page = browser.new_page(viewport=LAPTOP)
         page.set_default_timeout(driving.PATIENCE_MS)
         page.goto(url)
         driving.wait_until_drawn(page)
-        for scene, viewport in ((plan, LAPTOP), (by_hand, TALL), (study, TALL), (edit, LAPTOP)):
-            page.set_viewport_size(viewport)
-            scene(page)
+        for scene, viewport in SCENES.items():
+            if not names or scene is plan or scene.__name__ in names:
+                page.set_viewport_size(viewport)
+                scene(page)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])
