@@ -76,9 +76,8 @@ def test_an_opendss_feeder_is_planned_and_its_violation_found_by_phase(page, ser
     expect(page.locator("#problems")).to_contain_text("No limit is broken under the plan")
     expect(page.locator("#breaches i")).to_have_count(0)
     choose_on(page, "graph-phase", "B")
-    expect(page.locator("#breaches i").last).to_have_attribute(
-        "title", "A limit is broken from 18:00 to 23:00"
-    )
+    evening = f"A limit is broken from {24 - worst['minutes'] / 60:.0f}:00 to 23:00"
+    expect(page.locator("#breaches i")).to_have_attribute("title", evening)
     first = page.locator('#problem-grid [row-index="0"] .ag-cell')
     shown = [FARM, "B", f"{worst['worst']:.4f} pu", "23:00", f"{worst['minutes']:g}"]
     expect(first).to_have_text(shown)
