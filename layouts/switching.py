@@ -15,9 +15,9 @@ from layouts.wording import clock, sentence
 
 KEY = "switching"
 NOTE = (
-    "Each switch is closed before its partner opens, so no customer is dropped. In between, the "
-    "feeder holds a loop: check it against your protection and switching rules. Each step is "
-    "checked at the period's first moment, with its other settings already sent."
+    "Unless a step warns otherwise, each switch closes before its partner opens, so no customer is "
+    "dropped. In between, the feeder holds a loop: check it against your protection and switching "
+    "rules. Each step is checked at the period's first moment, with its other settings sent."
 )
 
 
@@ -46,7 +46,11 @@ def draw(result: Result) -> Any:
 
 
 def _time(plan: Plan, moment: Any) -> str:
-    return clock(moment) if plan.profile_name else "–"
+    if plan.profile_name is None:
+        return "–"
+    if moment == plan.periods[-1].end:  # the move back, as the schedule starts again
+        return f"{clock(plan.periods[0].start)}, next day"
+    return clock(moment)
 
 
 def _switch_rows(plan: Plan) -> list[list[Any]]:
@@ -74,7 +78,7 @@ def _setting_rows(plan: Plan) -> list[list[Any]]:
     """From today's state through the day; then, as the schedule repeats, back to its start."""
     first, feeder = plan.periods[0], plan.feeder
     moments = [(_time(plan, period.start), period) for period in plan.periods]
-    moments += [(f"{clock(first.start)}, next day", first)] if len(plan.periods) > 1 else []
+    moments += [(_time(plan, plan.periods[-1].end), first)] if len(plan.periods) > 1 else []
     rows: list[list[Any]] = []
     before = settings_in_words(feeder, settings_today(feeder))
     for time, period in moments:

@@ -56,7 +56,7 @@ def _profile_reading(
         source = workspace.inputs.profile_days(chosen["id"])
         profile = workspace.inputs.profile(chosen["id"], day)
         # Homes fit any feeder, and what dealing them assumes depends on the options.
-        fit = build_scenario(feeder, profile, Options()).notes if profile.kind == "element" else ()
+        fit = build_scenario(feeder, profile, Options()).notes if profile.kind != "home" else ()
     except InputError as error:
         return [callout(str(error), "bad")], []
     notes = list(dict.fromkeys([*source.notes, *profile.notes, *fit]))
@@ -70,12 +70,17 @@ def _profile_facts(profile: Profile, day_count: int) -> list[tuple[str, str]]:
     columns = len({*profile.load_kw, *profile.solar_kw})
     if profile.kind == "home":
         layout = ("Homes", f"{columns:,}, {len(profile.solar_kw):,} with solar")
+    elif profile.kind == "feeder":
+        layout = ("Layout", "The whole feeder's total")
     else:
         layout = ("By element", counted(columns, "column"))
+    totals = [
+        ("Used, as read", amount(profile.load_kwh, "kWh")),
+        ("Solar, as read", amount(profile.solar_kwh, "kWh")),
+    ]
     return [
         ("Day", f"{profile.day}" + (f", of {day_count:,} days" if day_count > 1 else "")),
         ("Steps", f"{len(profile.times):,} of {step}"),
         layout,
-        ("Used, as read", amount(profile.load_kwh, "kWh")),
-        ("Solar, as read", amount(profile.solar_kwh, "kWh")),
+        *([("Unit", "Per unit of nominal")] if profile.per_unit else totals),
     ]
