@@ -14,21 +14,24 @@ import psutil
 
 from dnr_core.cli import inputs, solve
 from dnr_core.cli.option_flags import read_options
-from dnr_core.model.periods import cut_day
+from dnr_core.model.periods import cut_day, windows_of
+from dnr_core.model.scenario import Scenario
+from dnr_core.network.ac.circuit import Circuit
 from dnr_core.optimize.fast import solve_fast
 from dnr_core.optimize.full import solve_full
 from dnr_core.optimize.full.solve import BUILD_SHARE
-from dnr_core.optimize.setting import Setting
+from dnr_core.optimize.levers import Levers
+from dnr_core.optimize.sketch import Sketch
 from dnr_core.progress import Deadline
 from dnr_core.scenarios.build import build_scenario
 
 
-def solve_periods(setting: Setting) -> list[dict[str, Any]]:
-    options, periods = setting.options, []
+def solve_periods(sketch: Sketch, scenario: Scenario) -> list[dict[str, Any]]:
+    options, periods = sketch.options, []
     full = partial(solve_full, solver=options.solver)
     optimizer: Any = solve_fast if options.optimizer == "fast" else full
-    for span in cut_day(setting.scenario, options):
-        problem, deadline = setting.sampled_problem(span), Deadline.after(options.time_limit_s)
+    for window in windows_of(scenario, cut_day(scenario, options)):
+        problem, deadline = sketch.problem(window), Deadline.after(options.time_limit_s)
         outcome, base_kva = optimizer(problem, deadline), problem.grid.base_kva
         periods.append(
             {
@@ -51,8 +54,9 @@ def main() -> None:
     scenario = build_scenario(feeder, inputs.load_profile(arguments, feeder), options)
     if options.optimizer == "full":
         import_module("pyomo.environ")  # start-up, not solving
+    sketch = Sketch([scenario], Levers(Circuit(scenario.feeder), options))
     started_s = time.perf_counter()
-    periods = solve_periods(Setting(scenario, options))
+    periods = solve_periods(sketch, scenario)
     seconds = time.perf_counter() - started_s
     print(json.dumps({"periods": periods, "seconds": seconds, "idle_mb": idle_mb}))
 

@@ -1,4 +1,4 @@
-"""The one place where a feeder becomes per-unit arrays."""
+"""A balanced, radial feeder as the per-unit arrays of the linear model."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from dnr_core.model.arrays import Bools, Complexes, Floats, Ints
-from dnr_core.model.branches import TAP_STEP_PU, Regulator
+from dnr_core.model.branches import Regulator
 from dnr_core.model.feeder import Feeder
 
 UNCHECKED_LIMITS_PU = (0.5, 1.5)
@@ -51,7 +51,6 @@ class Grid:
     remote_tap_range: Ints  # [lowest or highest, remote]
     remote_step: Floats  # the gain of one tap step
     local_edges: Ints
-    local_taps_today: Ints
     local_gain_range: Floats  # [at the bottom or the top tap, local]
     local_reference: Floats
     local_half_band: Floats
@@ -70,17 +69,9 @@ class Grid:
     def edge_count(self) -> int:
         return len(self.kind)
 
-    @property
-    def limited(self) -> Bools:
-        """The buses to which the feeder's voltage limits apply."""
-        return (self.v_min > UNCHECKED_LIMITS_PU[0]) | (self.v_max < UNCHECKED_LIMITS_PU[1])
-
-
-def tap_ratio(tap: Ints | Floats) -> Floats:
-    return 1 + TAP_STEP_PU * np.asarray(tap, dtype=float)
-
 
 def build_grid(feeder: Feeder) -> Grid:
+    """Powers are over `base_kva`, and impedances over 1000 kV² / base_kva ohms."""
     base_kva = feeder.base_kva
     index = {bus.id: number for number, bus in enumerate(feeder.buses)}
     base_ohm = {bus.id: 1000 * bus.kv**2 / base_kva for bus in feeder.buses}
@@ -141,7 +132,6 @@ def build_grid(feeder: Feeder) -> Grid:
         remote_tap_range=_tap_range(remote),
         remote_step=np.array([each.step_pu for each in remote], dtype=float),
         local_edges=np.flatnonzero(kind == EdgeKind.LOCAL),
-        local_taps_today=np.array([each.tap for each in local], dtype=int),
         local_gain_range=1 + _tap_range(local) * np.array([each.step_pu for each in local]),
         local_reference=np.array([each.reference_pu for each in local], dtype=float),
         local_half_band=np.array([each.bandwidth_pu for each in local], dtype=float) / 2,

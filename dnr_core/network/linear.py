@@ -25,7 +25,7 @@ class LinearState:
 
     @property
     def loss(self) -> float:
-        """Mean of the sum of r (P² + Q²): the objective of the paper's (DNR)."""
+        """Σ r (P² + Q²) over the edges, as a mean over the steps, per unit."""
         return mean_loss(self.tree, self.flow.real**2 + self.flow.imag**2)
 
     @property
@@ -35,7 +35,7 @@ class LinearState:
 
     @property
     def flow_excess(self) -> Floats:
-        """The same for the box (3a) on each rated line, as a share of its rating."""
+        """max(|P|, |Q|) / rating - 1 on each rated line."""
         flow = self.flow[self.tree.rated_nodes]
         largest = np.maximum(np.abs(flow.real), np.abs(flow.imag))
         return largest / self.tree.rating[self.tree.rated_nodes, None] - 1
@@ -51,7 +51,12 @@ def mean_loss(tree: Tree, squared_flow: Floats) -> float:
 
 
 def evaluate(tree: Tree, loading: Loading, taps: Sequence[int], absorbed_q: Floats) -> LinearState:
-    """Sweep until the voltage-dependent loads settle. `absorbed_q` is [der, step]."""
+    """The linear flow, per unit. `absorbed_q` is [der, step].
+
+    An edge carries Σ (constant + slope v) over the buses below it, with no loss. Along a line
+    v falls by r P + x Q, and across a regulator it is multiplied by the gain. The two sweeps
+    repeat until the voltage-dependent loads settle.
+    """
     constant = loading.linear_constant[tree.bus] + 1j * tree.at_der_nodes(absorbed_q)
     slope = loading.linear_slope[tree.bus]
     gains = tree.gains(taps)
@@ -73,7 +78,7 @@ def evaluate(tree: Tree, loading: Loading, taps: Sequence[int], absorbed_q: Floa
 
 
 def regulated_voltage(grid: Grid, local: int | Ints, flow: Complexes) -> Floats:
-    """The secondary voltage that puts a local regulator in the middle of its band."""
+    """The secondary voltage in the middle of a local regulator's band: reference + R P + X Q."""
     return grid.local_reference[local] + (grid.local_compensator[local].conjugate() * flow).real
 
 

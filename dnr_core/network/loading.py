@@ -29,7 +29,7 @@ class Loading:
 
     @cached_property
     def linear_constant(self) -> Complexes:
-        """With v² ≈ 2v - 1, as in the paper's (2), a bus draws `constant + slope v`."""
+        """With v² ≈ 2v - 1, a bus draws `constant + slope v`."""
         return self.power - self.impedance
 
     @cached_property

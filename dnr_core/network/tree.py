@@ -66,7 +66,7 @@ class Tree:
         return level[self.zone] - fallen
 
     def drop(self, flow: Complexes) -> Floats:
-        """r P + x Q on the edge into each node: the paper's (5)."""
+        """The voltage drop on the edge into each node, r P + x Q, per unit."""
         return self.impedance.real[:, None] * flow.real + self.impedance.imag[:, None] * flow.imag
 
     def gains(self, remote_taps: Sequence[int] | Floats) -> Floats:

@@ -94,6 +94,7 @@ class FastSearch:
 
     @property
     def cutoff(self) -> float:
+        """A bound this high closes a branch: a little inside the gap, for rounding's sake."""
         return self._best.objective * (1 - 0.9 * self.gap)
 
     def report(self, bound: float) -> None:
@@ -125,14 +126,17 @@ class FastSearch:
         heapq.heappush(self._open, (branch.bound, next(self._numbers), branch))
 
     def _expand(self, branch: _Branch) -> list[_Branch]:
+        """Bound the branch by its relaxation, try the nearest real settings, and split it."""
         if branch.node is None:
             return self._prepare(branch)
         if branch.bound >= self.cutoff:
             return self._close(branch.bound)
-        relaxed = relax(branch.node, self.cutoff)
+        relaxed = relax(branch.node, self.cutoff, self.deadline)
         node = relaxed.node
         if node.bound >= self.cutoff:
             return self._close(node.bound)
+        if self.deadline.passed:
+            return [_Branch(branch.tree, node.boxes, node.bound, node)]
         rounded = round_and_branch(relaxed, branch.tree.topology)
         if rounded.violation <= FEASIBILITY_TOLERANCE_PU and rounded.loss < self._best.objective:
             self._offer(self._judge.trial(rounded.controls, branch.tree))
@@ -176,7 +180,7 @@ class FastSearch:
         self._offer(trial)
         if (ranges.tap_low == ranges.tap_high).all() and (absorption[0] == absorption[1]).all():
             return self._close(trial.loss if trial.clean else math.inf)
-        if bound >= self.cutoff:
+        if bound >= self.cutoff or self.deadline.passed:
             return self._close(bound)
         boxes = with_tap_range(branch.boxes, ranges.tap_low, ranges.tap_high)
         if response := exact_response(tree, loading, ranges):

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dnr_core.model.plan import OPTIMAL_GAP
-from dnr_core.network.controls import to_settings
+from dnr_core.model.curve import Curve
+from dnr_core.model.plan import OPTIMAL_GAP, Settings
+from dnr_core.network.controls import IndexedSettings, Ramp
 from dnr_core.network.grid import build_grid
 from dnr_core.network.loading import build_loading
 from dnr_core.optimize.problem import Problem
@@ -33,6 +34,26 @@ def problem_of(scenario, **fields):
     groups = [der.group or der.id for der in scenario.feeder.ders]
     der_group = np.unique(groups, return_inverse=True)[1]
     return replace(Problem(grid, build_loading(grid, scenario), der_group), **fields)
+
+
+def to_settings(grid, controls):
+    feeder = grid.feeder
+    remote_ids = [each.id for each in feeder.regulators if each.control == "remote"]
+    curves = [Curve(**shape._asdict()) for shape in controls.shapes]
+    return Settings(
+        open_switches=tuple(sorted(feeder.lines[edge].id for edge in controls.topology)),
+        taps=dict(zip(remote_ids, controls.taps, strict=True)),
+        curves={der.id: curve for der, curve in zip(feeder.ders, curves, strict=True)},
+    )
+
+
+def to_controls(grid, settings):
+    lines = enumerate(grid.feeder.lines)
+    return IndexedSettings(
+        frozenset(edge for edge, line in lines if line.id in settings.open_switches),
+        tuple(settings.taps.values()),
+        tuple(Ramp(curve.p1, curve.p2, curve.depth) for curve in settings.curves.values()),
+    )
 
 
 def in_kw(problem, outcome):

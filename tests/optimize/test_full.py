@@ -1,5 +1,6 @@
 import math
 import traceback
+from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -9,12 +10,13 @@ from dnr_core.errors import InputError
 from dnr_core.model.curve import STANDARD_DEFAULT
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.scenario import nominal_scenario
-from dnr_core.network.controls import to_controls
 from dnr_core.optimize.full import solve_full, tangents
 from dnr_core.optimize.full.elastic import elastic_part
+from dnr_core.optimize.full.model import build_model
+from dnr_core.optimize.full.search import Search
 from dnr_core.progress import Deadline
 from tests.feeders import random_feeder, random_scenario
-from tests.optimize.cases import check_plan, check_verdict, in_kw, problem_of
+from tests.optimize.cases import check_plan, check_verdict, in_kw, problem_of, to_controls
 from tests.optimize.enumeration import curve_grid, enumerate_best
 
 FOREVER = Deadline()
@@ -159,6 +161,34 @@ def test_a_cancel_reaches_a_running_solver(solver):
     outcome = solve_full(problem, Deadline(should_stop=should_stop), solver)
     check_plan(scenario, problem, outcome)
     assert outcome.bound < 0.99 * outcome.objective
+
+
+def test_a_cancel_is_seen_while_one_sample_is_being_stated():
+    problem = problem_of(small_scenario(buses=150, remote=0, ders=0, switched_share=1))
+    looks_by_sample = Counter()
+
+    def should_stop():
+        frames = [frame for frame, _ in traceback.walk_stack(None)]
+        building = (frame for frame in frames if frame.f_code.co_name == "build_model")
+        looks_by_sample.update(frame.f_locals.get("step") for frame in building)
+        return looks_by_sample[0] == 3
+
+    with pytest.raises(TimeoutError):
+        build_model(problem, 1.0, Deadline(should_stop=should_stop))
+    assert 1 not in looks_by_sample
+
+
+def test_earlier_runs_of_highs_do_not_count_against_a_later_one():
+    class AlwaysAMinute(Deadline):
+        remaining_s = 60.0
+
+    problem = problem_of(small_scenario())
+    search = Search(problem, AlwaysAMinute(), 1e-3)
+    solver = tangents._OuterApproximation(build_model(problem, 1e-4, FOREVER), search, True)
+    solver._run()
+    spent_s = solver.highs.getRunTime()
+    solver._run()
+    assert solver.highs.getOptionValue("time_limit")[1] == 60 + spent_s > 60
 
 
 @pytest.mark.parametrize("false_bound", [math.inf, 1e9], ids=["infeasible", "too high"])

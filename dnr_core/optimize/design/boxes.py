@@ -60,6 +60,7 @@ class CurveBox:
     most: Ramp
 
     def values(self, shape: Ramp) -> Floats:
+        """What each DER absorbs under this curve, [step, DER], per unit."""
         ramp = (self.share - shape.p1) / (shape.p2 - shape.p1)
         return shape.depth * self.q_max * np.minimum(np.maximum(ramp, 0), 1)
 

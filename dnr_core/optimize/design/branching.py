@@ -25,6 +25,7 @@ class Rounded:
 
 
 def round_and_branch(relaxed: Relaxed, topology: Topology) -> Rounded:
+    """Split a fractional tap if there is one, else the curve whose rounding costs the most."""
     node, response = relaxed.node, relaxed.node.response
     mixes = zip(node.boxes, node.points, relaxed.weights, strict=True)
     points = [box.blend(some, weights) for box, some, weights in mixes]

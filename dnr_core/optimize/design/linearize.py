@@ -1,4 +1,4 @@
-"""Building a tree's response: exactly for the linear model, or around a trial of any model."""
+"""Building a tree's response: one that holds for all its settings, or one around a trial."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,11 +12,11 @@ from dnr_core.network.loading import Loading
 from dnr_core.network.tree import Tree
 from dnr_core.optimize.design.ranges import ROUNDING, Ranges
 from dnr_core.optimize.design.response import Limits, Response
-from dnr_core.optimize.judges import Judge, Trial
+from dnr_core.optimize.judges import Trial
 
 EXACT_VALUES = 3_000_000  # nodes times steps times inputs; beyond it a response is only local
 PER_STEP_VALUES = 20_000  # up to here, a local response has its own sensitivities for each step
-WATCHED_LINES = 40
+WATCHED_LINES = 40  # the most loaded; a trial shows if another one was pushed over
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,13 +108,12 @@ def exact_response(tree: Tree, loading: Loading, ranges: Ranges) -> Response | N
     for sensitivity, value, low, high in quantities:
         slack = (np.abs(sensitivity) @ remainder[:, :, None])[:, :, 0] if remainder.any() else 0
         limits.append(Limits(sensitivity, (low - value).T - slack, (high - value).T + slack))
-    resistance = tree.impedance.real[:, None]
     curvature = _curvature(tree, d_flow) / steps
     own_curvature = np.diagonal(curvature, axis1=1, axis2=2)
     return Response(
         reference=np.tile(np.r_[np.zeros(ders), taps], (steps, 1)),
         loss=mean_loss(tree, np.abs(flow) ** 2),
-        gradient=_pull_back(2 * resistance * flow.conj() / steps, d_flow),
+        gradient=_gradient(tree, flow, d_flow),
         curvature=curvature,
         limits=tuple(limits),
         exact=not remainder.any(),
@@ -122,18 +121,17 @@ def exact_response(tree: Tree, loading: Loading, ranges: Ranges) -> Response | N
     )
 
 
-def local_response(judge: Judge, trial: Trial, margin: Floats, frozen: bool) -> Response | None:
+def local_response(loading: Loading, trial: Trial, margin: Floats) -> Response | None:
     """The trial's own voltages, flows and loss, moved by the linear model's sensitivities.
 
-    Local regulators hold their voltage, unless at an end tap or taken as `frozen` where they are.
-    The limits at each node are drawn in by its `margin`.
+    Local regulators hold their voltage, unless they are at an end tap. The limits at each node are
+    drawn in by its `margin`, in pu.
     """
-    tree, loading = trial.tree, judge.problem.loading
-    steps, taps = loading.step_count, np.array(trial.controls.taps)
+    tree, steps, taps = trial.tree, loading.step_count, np.array(trial.controls.taps)
+    gain = trial.voltage[tree.local_nodes] / trial.voltage[tree.parent[tree.local_nodes]]
     least_gain, most_gain = tree.grid.local_gain_range[:, :, None]
-    at_end = (trial.local_gain > most_gain - 1e-9) | (trial.local_gain < least_gain + 1e-9)
-    regulating = ~at_end & (not frozen)
-    network = _network(tree, loading, taps, trial.local_gain * ~regulating, regulating)
+    at_end = (gain > most_gain - 1e-9) | (gain < least_gain + 1e-9)
+    network = _network(tree, loading, taps, gain * at_end, ~at_end)
     primary = trial.voltage[tree.parent[tree.remote_nodes]]
     moved = network.sensitivities(primary, each_step=_size(tree, steps) <= PER_STEP_VALUES)
     if moved is None:
@@ -141,20 +139,23 @@ def local_response(judge: Judge, trial: Trial, margin: Floats, frozen: bool) -> 
     d_voltage, d_flow = moved
     low, high = tree.v_min + margin - trial.voltage, tree.v_max - margin - trial.voltage
     limits = [Limits(d_voltage, low.T, high.T)]
-    size, direction = trial.loading_share, trial.loading_direction
+    size = trial.loading_share
     if len(watched := np.argsort(-size.max(axis=1))[:WATCHED_LINES]):
         nodes = tree.rated_nodes[watched]
-        along = direction[watched].T.conj()[:, :, None] / tree.rating[nodes, None]
+        active, reactive = trial.flow[nodes].real, trial.flow[nodes].imag
+        larger = np.where(
+            np.abs(active) >= np.abs(reactive), np.sign(active), 1j * np.sign(reactive)
+        )
+        along = larger.T.conj()[:, :, None] / tree.rating[nodes, None]
         size = size[watched].T
         limits.append(
             Limits((along * d_flow[:, nodes]).real, -1 - size, 1 - margin[nodes].T - size)
         )
-    by_flow, by_voltage = judge.loss_gradients(trial)
     absorbed_q = absorbed(tree.grid, trial.controls.shapes, loading.der_share)
     return Response(
         reference=np.c_[absorbed_q.T, np.tile(taps, (steps, 1))],
         loss=trial.loss,
-        gradient=_pull_back(by_flow, d_flow) + _pull_back(by_voltage, d_voltage),
+        gradient=_gradient(tree, trial.flow, d_flow),
         curvature=_curvature(tree, d_flow) / steps,
         limits=tuple(limits),
     )
@@ -175,13 +176,15 @@ def _network(
     return _Network(tree, loading.linear_slope[tree.bus], gain, regulating)
 
 
-def _pull_back(by_node: Complexes | Floats, sensitivity: Complexes | Floats) -> Floats:
-    """A gradient [node, step] turned into one by input, [step, input]."""
-    if len(sensitivity) == 1:
-        return (by_node.T @ sensitivity[0]).real
-    return (by_node.T[:, None, :] @ sensitivity)[:, 0].real
+def _gradient(tree: Tree, flow: Complexes, d_flow: Complexes) -> Floats:
+    """Of the mean loss, [step, input]: 2 Σ r (P dP + Q dQ) / steps."""
+    by_node = 2 * tree.impedance.real[:, None] * flow.conj() / flow.shape[1]
+    if len(d_flow) == 1:
+        return (by_node.T @ d_flow[0]).real
+    return (by_node.T[:, None, :] @ d_flow)[:, 0].real
 
 
 def _curvature(tree: Tree, d_flow: Complexes) -> Floats:
+    """Half the Hessian of each step's loss, [step, input, input]: Σ r (dP dP' + dQ dQ')."""
     weighted = d_flow.conj() * tree.impedance.real[:, None]
     return np.ascontiguousarray((weighted.transpose(0, 2, 1) @ d_flow).real)

@@ -72,6 +72,7 @@ class _Sweep:
         self.remote_of_zone = {int(tree.zone[n]): k for k, n in enumerate(tree.remote_nodes)}
 
     def narrow(self) -> float:
+        """Flows from the voltages' ranges, then voltages from the flows. Returns the shortfall."""
         tree = self.tree
         middle, half = (self.v_high + self.v_low) / 2, (self.v_high - self.v_low) / 2
         self.centre = tree.subtree_sums(self.constant + self.slope * middle)
@@ -126,6 +127,7 @@ class _Sweep:
         )
 
     def _local(self, node: int, k: int, low: Floats, high: Floats) -> Floats:
+        """The hull of the secondary's voltage over the regions that the primary's range allows."""
         grid = self.tree.grid
         target = regulated_voltage(grid, k, self.centre[node])
         doubt = (_magnitudes(grid.local_compensator[k]).conj() * self.radius[node]).real

@@ -15,10 +15,12 @@ from dnr_core.model.arrays import Floats
 from dnr_core.optimize.design.boxes import Box
 from dnr_core.optimize.design.master import PENALTY, solve_master
 from dnr_core.optimize.design.response import Response, Row
+from dnr_core.progress import Deadline
 
 MAX_ROUNDS = 40
-CONVERGED = 5e-5
-NO_VIOLATION = 2e-8
+CONVERGED = 5e-5  # of the loss: a twentieth of the gap that counts as optimal
+NO_VIOLATION = 2e-8  # pu; twice the master's tolerance
+NEARLY_TIGHT_PU = 2e-4  # rows this near their limit are handed on to the children
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +47,12 @@ def penalty(response: Response) -> float:
     return PENALTY * _scale(response)
 
 
-def relax(node: Subproblem, cutoff: float, soft: bool = False) -> Relaxed:
-    """`soft` bounds loss plus penalty; otherwise limits that cannot hold make it infinite."""
+def relax(node: Subproblem, cutoff: float, deadline: Deadline, soft: bool = False) -> Relaxed:
+    """Column and row generation, with the bound L(x) + y g(x) + min over boxes of ∇ · (x' - x).
+
+    L is the loss, g <= 0 the limits, y their prices, x the mix and ∇ the gradient of L + y g at x.
+    `soft` bounds loss plus penalty; otherwise limits that cannot hold make the bound infinite.
+    """
     response, boxes, bound = node.response, node.boxes, node.bound
     columns = _Columns(response, boxes)
     for number, box in enumerate(boxes):
@@ -70,7 +76,7 @@ def relax(node: Subproblem, cutoff: float, soft: bool = False) -> Relaxed:
             savings = sum(saving for _, saving in _offers(response, boxes, row_price, change))
             if prices @ row_values - savings > NO_VIOLATION * prices.sum():
                 bound = math.inf
-        if bound >= cutoff:
+        if bound >= cutoff or deadline.passed:
             break
         tolerance = CONVERGED * (_scale(response) + 100 * penalty(response) * slack) / len(boxes)
         added = [
@@ -86,7 +92,9 @@ def relax(node: Subproblem, cutoff: float, soft: bool = False) -> Relaxed:
         for n in range(len(boxes))
     ]
     points = tuple([columns.points[column] for column in each] for each in used)
-    tight = tuple(row for row, value in zip(rows, row_values, strict=False) if value > slack - 2e-4)
+    tight = tuple(
+        row for row, value in zip(rows, row_values, strict=False) if value > slack - NEARLY_TIGHT_PU
+    )
     return Relaxed(
         Subproblem(response, boxes, bound, points, tight),
         tuple(weights[each] for each in used),

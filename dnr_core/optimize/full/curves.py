@@ -1,7 +1,7 @@
-"""Watt-var curves in slope β and intercept γ: the paper's section III.
+"""Watt-var curves in slope β and intercept γ: on the ramp, a DER at output p injects β p + γ.
 
-Powers are shares of each DER's ratings, so the paper's p̄ is 1 and a group can share (β, γ).
-Its q̄ is the curve's depth, which may be a variable too: no row below multiplies it by another.
+Powers are shares of each DER's ratings, so a group can share (β, γ). The curve's depth may be a
+variable too: no row below multiplies it by another.
 """  # noqa: RUF002
 
 import numpy as np
@@ -16,7 +16,10 @@ NEGLIGIBLE_DEPTH = 1e-8
 
 
 def add_curve_ranges(model: ConcreteModel, problem: Problem) -> None:
-    """(15), for each group whose curve can matter. The intercept is positive, not negative."""
+    """0.4 <= p1 <= 0.8 and p1 + 0.1 <= p2 <= 1, for each group whose curve can matter.
+
+    With p1 = -intercept / slope and p2 = p1 - depth / slope these are linear.
+    """
     least, most = problem.absorption_range
     groups = np.unique(problem.der_group[(most > least).any(axis=1)]).tolist()
     shallowest, deepest = (shape.depth for shape in problem.extreme_shapes)
@@ -25,17 +28,17 @@ def add_curve_ranges(model: ConcreteModel, problem: Problem) -> None:
     model.intercept = Var(groups, bounds=(0, P1_MAX * deepest / MIN_RAMP))
     for group in groups:
         depth, slope, intercept = model.depth[group], model.slope[group], model.intercept[group]
-        model.rows.add(-P1_MIN * slope <= intercept)  # (15a)
+        model.rows.add(-P1_MIN * slope <= intercept)
         model.rows.add(intercept <= -P1_MAX * slope)
-        model.rows.add(P2_MAX * slope + intercept <= -depth)  # (15b)
+        model.rows.add(P2_MAX * slope + intercept <= -depth)
         model.rows.add(-depth <= MIN_RAMP * slope)
 
 
 def add_watt_var_rule(model: ConcreteModel, sample: Block, problem: Problem, step: int) -> None:
-    """(9), (12) and (14): -q is the line -(βp + γ), cut off at 0 and at the depth.
+    """What a DER absorbs is the line -(βp + γ), cut off at 0 and at the depth.
 
     Each product with a segment's binary is eliminated, by the range that the line can take at
-    this output. That also mends (14), whose first term must be δ3 (γ + β p̄).
+    this output.
     """  # noqa: RUF002
     outputs = problem.loading.der_share[:, step].tolist()
     least, most = (limit[:, step] for limit in problem.absorption_range)
@@ -68,7 +71,7 @@ def add_watt_var_rule(model: ConcreteModel, sample: Block, problem: Problem, ste
 
 
 def solved_shape(model: ConcreteModel, problem: Problem, group: int) -> Ramp:
-    """(13), moved back into the ranges (7) where the solver's tolerance left them."""
+    """p1 and p2 from slope and intercept, back in range where the solver's tolerance left it."""
     least, most = problem.extreme_shapes
     if group not in model.depth:
         return least

@@ -1,4 +1,4 @@
-"""Elastic loads: the room between the lower and the upper limits of the paper's (2)."""
+"""Elastic loads: the share 1 - min_share of a load may be shed."""
 
 import numpy as np
 

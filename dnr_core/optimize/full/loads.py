@@ -1,4 +1,4 @@
-"""The limits on what the buses draw: the paper's (1b), (1c) and (2)."""
+"""What the buses may shed, and the most that they can put on an edge."""
 
 import numpy as np
 from pyomo.environ import Block, Var, value
@@ -12,7 +12,7 @@ FLOW_HEADROOM_PU = 1e-3  # so that a limit which is only implied never binds, no
 
 
 def add_elastic_loads(sample: Block, problem: Problem, step: int) -> None:
-    """(2): a load sheds between nothing and its elastic part at its voltage, in P and in Q."""
+    """A load sheds between nothing and its elastic part at its voltage, in P and in Q."""
     elastic = problem.elastic_loads
     nominal = np.zeros(0) if elastic is None else _drawn(elastic, step, 1.0)
     sample.shed_p = Var(np.flatnonzero(nominal.real).tolist())

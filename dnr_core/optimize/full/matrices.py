@@ -13,6 +13,8 @@ from scipy.sparse import csr_array
 from dnr_core.model.arrays import Floats
 from dnr_core.progress import Deadline
 
+ROWS_PER_LOOK = 500  # at the deadline
+
 
 class LinearModel:
     """The model's rows and bounds, with no objective and with its binaries relaxed."""
@@ -51,7 +53,7 @@ class LinearModel:
         columns: list[int] = []
         starts, constants = [0], []
         for number, constraint in enumerate(constraints):
-            if number % 5000 == 0 and deadline.passed:
+            if number % ROWS_PER_LOOK == 0 and deadline.passed:
                 raise TimeoutError
             row = generate_standard_repn(constraint.body, quadratic=False)
             coefficients += row.linear_coefs

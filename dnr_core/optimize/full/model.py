@@ -1,7 +1,7 @@
-"""Problem (DNR) of Singh, Taheri, Kekatos, Schneider and Liu, arXiv 1910.03020.
+"""The whole problem of Singh, Taheri, Kekatos, Schneider and Liu, arXiv 1910.03020, per unit.
 
-Numbers in brackets are the paper's equations. The settings, its ω1, are variables of the model;
-what follows from them at sample t, its ω2, is in the block `model.sample[t]`.
+The settings are variables of the model. What follows from them at sample t is in the block
+`model.sample[t]`. docs/topology-search.md gives the equations with the paper's numbers.
 """
 
 from collections import defaultdict
@@ -31,6 +31,21 @@ from dnr_core.optimize.full.regulators import (
 from dnr_core.optimize.problem import Problem
 from dnr_core.progress import Deadline
 
+ROWS_PER_LOOK = 200  # at the deadline
+
+
+class Rows(ConstraintList):
+    """One sample of a large feeder takes seconds to state, so adding rows watches the deadline."""
+
+    def __init__(self, deadline: Deadline) -> None:
+        super().__init__()
+        self.deadline = deadline
+
+    def add(self, expr: Expression) -> Expression:
+        if len(self) % ROWS_PER_LOOK == 0 and self.deadline.passed:
+            raise TimeoutError
+        return super().add(expr)
+
 
 def build_model(
     problem: Problem, loss_unit: float, deadline: Deadline, margin: float = 0.0
@@ -40,13 +55,11 @@ def build_model(
     Raises `TimeoutError` once the deadline has passed.
     """
     grid = problem.grid
-    model = declare_settings(problem)
+    model = declare_settings(problem, deadline)
     add_radiality(model, grid)
     add_tap_ranges(model, problem)
     add_curve_ranges(model, problem)
     for step, sample in model.sample.items():
-        if deadline.passed:
-            raise TimeoutError
         declare_state(model, sample)
         add_voltage_limits(sample, grid, margin)
         add_flow_limits(model, sample, problem, step, margin)
@@ -61,8 +74,8 @@ def build_model(
     return model
 
 
-def declare_settings(problem: Problem) -> ConcreteModel:
-    """The edges, without those locked open, and the paper's y for the switches among them."""
+def declare_settings(problem: Problem, deadline: Deadline) -> ConcreteModel:
+    """The edges, without those locked open, and a binary for each switch among them."""
     grid, model = problem.grid, ConcreteModel()
     model.buses = range(grid.bus_count)
     model.edges = [
@@ -71,7 +84,7 @@ def declare_settings(problem: Problem) -> ConcreteModel:
         if grid.operable[edge] or edge not in grid.open_today
     ]
     model.closed = Var(np.flatnonzero(grid.operable).tolist(), domain=Binary)
-    model.rows = ConstraintList()
+    model.rows = Rows(deadline)
     model.sample = Block(range(problem.loading.step_count))
     return model
 
@@ -82,14 +95,14 @@ def declare_state(model: ConcreteModel, sample: Block) -> None:
     sample.p = Var(model.edges)
     sample.q = Var(model.edges)
     sample.products = VarList()
-    sample.rows = ConstraintList()
+    sample.rows = Rows(model.rows.deadline)
 
 
 def add_radiality(model: ConcreteModel, grid: Grid) -> None:
-    """(18) and (19), with every source as the root. The paper's list for (DNR) omits (18).
+    """As many closed edges as fed buses, and one unit of a virtual flow to each of those buses.
 
-    In a tree the virtual flow counts the buses beyond an edge, so a positive one says that a
-    regulator is fed from its primary side, as (17) assumes.
+    The count alone would admit a loop plus an island. In a tree the virtual flow counts the buses
+    beyond an edge, so a positive one says that a regulator is fed from its primary side.
     """
     fed_count = grid.bus_count - len(grid.source_bus)
     model.virtual_flow = Var(model.edges, bounds=(-fed_count, fed_count))
@@ -106,7 +119,7 @@ def add_radiality(model: ConcreteModel, grid: Grid) -> None:
 
 
 def add_voltage_limits(sample: Block, grid: Grid, margin: float) -> None:
-    """(1a), and each source's fixed voltage."""
+    """v_min <= v <= v_max at each bus, and each source's fixed voltage."""
     low, high = grid.v_min + margin, grid.v_max - margin
     low[grid.source_bus] = high[grid.source_bus] = grid.source_v
     for bus, rise in sample.rise_percent.items():
@@ -116,7 +129,7 @@ def add_voltage_limits(sample: Block, grid: Grid, margin: float) -> None:
 def add_flow_limits(
     model: ConcreteModel, sample: Block, problem: Problem, step: int, margin: float
 ) -> None:
-    """(3a). An edge with no rating is limited by the most that any tree could put on it."""
+    """|P| and |Q| <= rating * closed. With no rating, the most that any tree could put there."""
     for flows, largest in zip((sample.p, sample.q), largest_flows(problem, step), strict=True):
         limits = np.minimum(problem.grid.rating * (1 - margin), largest).tolist()
         for edge, flow in flows.items():
@@ -127,7 +140,7 @@ def add_flow_limits(
 
 
 def add_power_balance(sample: Block, problem: Problem, step: int) -> None:
-    """(4), with the linearized ZIP loads and capacitors of (2)."""
+    """At each bus, inflow - outflow = constant + slope v + absorbed - shed, in P and in Q."""
     grid, loading = problem.grid, problem.loading
     extra_p: dict[int, Expression] = defaultdict(float)
     extra_q: dict[int, Expression] = defaultdict(float)
@@ -145,7 +158,7 @@ def add_power_balance(sample: Block, problem: Problem, step: int) -> None:
 
 
 def add_voltage_drops(model: ConcreteModel, sample: Block, grid: Grid) -> None:
-    """(5) on a line, and (6) on a switch."""
+    """v_from - v_to = r P + x Q on each line, and on a switch only while it is closed."""
     for edge in model.edges:
         if grid.kind[edge] != EdgeKind.LINE:
             continue
@@ -159,7 +172,7 @@ def add_voltage_drops(model: ConcreteModel, sample: Block, grid: Grid) -> None:
 
 
 def add_loss_objective(model: ConcreteModel, grid: Grid, loss_unit: float) -> None:
-    """The objective of (DNR), as a mean over the samples. `loss_terms` lists its squares."""
+    """Σ r (P² + Q²), as a mean over the samples. `loss_terms` lists its squares."""
     model.loss_unit = loss_unit
     weights = (grid.impedance.real / (len(model.sample) * loss_unit)).tolist()
     model.loss_terms = [

@@ -12,6 +12,7 @@ from pyomo.environ import ConcreteModel, SolverFactory
 from pyomo.opt import TerminationCondition as ClassicTermination
 
 from dnr_core.errors import InputError
+from dnr_core.optimize.full.matrices import ROWS_PER_LOOK
 from dnr_core.optimize.full.plans import offer_solution, set_binaries
 from dnr_core.optimize.full.search import Search
 from dnr_core.progress import Deadline
@@ -105,7 +106,7 @@ class _StoppableScip(ScipDirect):
         self.deadline = deadline
 
     def _add_constraint(self, con: Any) -> None:
-        if len(self._pyomo_con_to_solver_con_map) % 2000 == 0 and self.deadline.passed:
+        if len(self._pyomo_con_to_solver_con_map) % ROWS_PER_LOOK == 0 and self.deadline.passed:
             raise TimeoutError
         super()._add_constraint(con)
 

@@ -1,4 +1,4 @@
-"""Ideal edges: the paper's section IV, and fixed off-nominal ratios."""
+"""Ideal edges: remote and local regulators, and fixed off-nominal ratios."""
 
 import numpy as np
 from pyomo.environ import Binary, Block, ConcreteModel, Var, quicksum
@@ -48,7 +48,10 @@ def add_remote_regulators(model: ConcreteModel, sample: Block, grid: Grid) -> No
 
 
 def add_local_regulators(sample: Block, grid: Grid, margin: float) -> None:
-    """(17). Line-drop compensation moves the band by the drop that the regulator estimates."""
+    """v_j is the band's middle, reference + R P + X Q, unless an end tap cannot reach the band.
+
+    Then it is that tap's gain times v_i. One binary for each of the three regions says which.
+    """
     sample.region = Var(range(len(grid.local_edges)), REGIONS, domain=Binary)
     for local, edge in enumerate(grid.local_edges):
         primary, secondary = _voltages(sample, grid, edge)
@@ -60,13 +63,13 @@ def add_local_regulators(sample: Block, grid: Grid, margin: float) -> None:
         least_gain, most_gain = grid.local_gain_range[:, local].tolist()
         shortfall = middle - half_band - most_gain * primary
         excess = least_gain * primary - middle - half_band
-        for at_end, beyond_band in ((top, shortfall), (bottom, excess)):  # (17a), (17b)
+        for at_end, beyond_band in ((top, shortfall), (bottom, excess)):
             at_most_zero_if(sample, at_end, margin - beyond_band)
             at_most_zero_if(sample, 1 - at_end, margin + beyond_band)
-        zero_if(sample, top, secondary - most_gain * primary)  # (17c)
+        zero_if(sample, top, secondary - most_gain * primary)
         zero_if(sample, regulating, secondary - middle)
         zero_if(sample, bottom, secondary - least_gain * primary)
-        sample.rows.add(top + regulating + bottom == 1)  # (17d)
+        sample.rows.add(top + regulating + bottom == 1)
 
 
 def add_fixed_ratios(sample: Block, grid: Grid) -> None:

@@ -72,6 +72,8 @@ class _Runner:
         from dnr_core.optimize.full.model import build_model
 
         search, problem = self.search, self.search.problem
+        if search.deadline.passed:
+            return 0.0
         # In this unit the objective's squares are about 1 each, well above a solver's tolerance.
         loss = max(min(self.first_loss, search.best.objective), LEAST_LOSS_SCALE_PU)
         loss_unit = loss / (2 * max(1, problem.grid.edge_count) * problem.loading.step_count)

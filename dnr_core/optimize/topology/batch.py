@@ -37,13 +37,13 @@ class Batch:
         return [np.flatnonzero(depth == each) for each in range(1, int(depth.max()) + 1)]
 
     def flow(self, voltage: Floats) -> Floats:
-        """`voltage` may also be one range for all the trees."""
+        """The sum of the draws below each node. `voltage` may also be one range for all trees."""
         draw = self.core.draw(voltage)
         draw = np.broadcast_to(draw, (self.count, *draw.shape[-3:]))
         return self.whole.subtree_sums(draw.reshape(len(self.bus), -1)).reshape(draw.shape)
 
     def loss(self, voltage: Floats, flow: Floats) -> Floats:
-        """[tree], summed over the steps."""
+        """[tree]: the least Σ r (P² + Q²) within the ranges, summed over the steps."""
         in_core = (self.impedance.real * least_square(flow)).sum(axis=1)
         return in_core + self.core.dead_end_loss(voltage)
 
@@ -61,6 +61,7 @@ class Batch:
         return np.clip(voltage, self.core.reach[:, :1], self.core.reach[:, 1:])
 
     def voltage(self, flow: Floats) -> Floats:
+        """Each zone's head's range, less the range of Σ (r P + x Q) from there, in pu."""
         flow = flow.reshape(len(self.bus), 2, -1)
         drop = self.zones.path_sums(drop_range(self.impedance.ravel(), flow))
         at_head = self.core.reach[self.node[self.heads]]  # right for the sources

@@ -64,6 +64,7 @@ class Core:
 
 
 def build_core(problem: Problem, skeleton: Skeleton) -> Core:
+    """A dead end's drops are the same in every tree, so its limits become limits on its root."""
     grid, kept = problem.grid, skeleton.core_buses
     edge = skeleton.dead_end_edge.copy()
     edge[kept] = -1

@@ -93,6 +93,7 @@ class Costs:
 
 
 def build_costs(skeleton: Skeleton, core: Core) -> Costs:
+    """Per unit. On a closed chain Σ r F² = R m² + Σ r (F - m)², and only m depends on the tree."""
     resistance = np.append(skeleton.grid.impedance.real, 0) / core.step_count
     draw = skeleton.with_dead_ends(core.draw(core.reach))
     dead_end_loss = resistance[skeleton.dead_end_edge[skeleton.core_buses]] @ least_square(draw)

@@ -42,6 +42,7 @@ class _Limits:
         return columns, np.array([impedance.real, impedance.imag])
 
     def add_line(self, chain: Chain, options: Ints) -> None:
+        """Ratings, and v_start - v_end = Σ (r P + x Q), for a chain of lines."""
         before = drawn_before(self.draw[self.skeleton.nodes(chain.buses[1:-1])])
         impedance = self.grid.impedance[chain.edges]
         drops = []  # [option][edge, 2, step], on account of the chain's own buses
@@ -111,6 +112,7 @@ class _Limits:
             self.program.add_row(*terms, (options, anyway - need), low=anyway)
 
     def add_ideal_edge(self, chain: Chain, options: Ints) -> None:
+        """v_to = gain v_from, with the gain fixed, chosen, or anywhere that a local one can be."""
         grid, edge, add_row = self.grid, chain.edges[0], self.program.add_row
         ends = self.voltage[[chain.start, chain.end]].T  # [step, primary or secondary]
         if grid.kind[edge] == EdgeKind.RATIO:

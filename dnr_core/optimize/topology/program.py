@@ -49,6 +49,7 @@ class Program:
 
 
 def build_program(costs: Costs) -> Program:
+    """Each chain takes one option, one closed option enters each junction, and power balances."""
     skeleton = costs.skeleton
     count, shape = len(skeleton.chain), (len(skeleton.arcs), costs.column_count)
     program = Program(
@@ -66,6 +67,7 @@ def build_program(costs: Costs) -> Program:
 
 
 def _add_power_balance(program: Program, junction: int) -> None:
+    """What arrives - what leaves = the junction's draw + what it feeds of the chains beside it."""
     costs, skeleton = program.costs, program.costs.skeleton
     options, sides = np.argwhere(skeleton.chain_ends.T[skeleton.chain] == junction).T
     arriving, leaving = (end[skeleton.arcs] == junction for end in (skeleton.head, skeleton.tail))

@@ -204,7 +204,10 @@ class Relaxation:
         return best
 
     def _lagrangian(self, prices: Floats, weight: float = 1) -> tuple[float, Floats]:
-        """With the rows priced, each chain takes its cheapest option by itself."""
+        """min of `weight` loss + prices (limits - rows), which each chain can take by itself.
+
+        Returns that bound, and for each option the bound if it is chosen.
+        """
         skeleton, program = self.skeleton, self.program
         side = np.where(prices > 0, self.row_low, self.row_high)
         unbounded = np.isinf(side)
