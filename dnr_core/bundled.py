@@ -7,6 +7,7 @@ DATA_DIR = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parent.parent /
 
 FEEDERS = {
     "ieee37": ("IEEE 37 with ties, regulators and PV", DATA_DIR / "ieee37.json"),
+    "ieee123": ("IEEE 123 with PV, on three phases", DATA_DIR / "ieee123.json"),
     "baran-wu-33": ("Baran-Wu 33-bus with a regulator and PV", DATA_DIR / "baran-wu-33.json"),
 }
 PROFILES = {

@@ -1,8 +1,10 @@
 import pytest
 
-from dnr_core import bundled
+from dnr_core import bundled, read_profile
+from dnr_core.model.options import Options
 from dnr_core.readers.feeders import read_feeder
-from dnr_core.simulation.replay import snapshot_flow
+from dnr_core.scenarios.build import build_scenario
+from dnr_core.simulation.replay import replay_baseline, snapshot_flow
 
 
 def test_every_key_has_its_file_and_its_credit():
@@ -17,6 +19,22 @@ def test_baran_wu_has_the_published_loss_and_every_line_a_switch():
     summary = snapshot_flow(feeder).summary
     assert (summary.loss_kwh, summary.v_min_pu) == pytest.approx((202.68, 0.9131), rel=5e-5)
     assert (len(feeder.switches), len(feeder.ders), feeder.load_kw) == (37, 5, 3715)
+
+
+def test_ieee123_has_the_published_lines_and_loads(shared):
+    pytest.importorskip("opendssdirect")
+    ours = read_feeder(bundled.FEEDERS["ieee123"][1])
+    published = read_feeder(shared / "feeders/ieee123/123Bus/IEEE123Switches.dss")
+    for kind in ("lines", "transformers", "loads", "capacitors"):
+        assert getattr(ours, kind) == getattr(published, kind)
+
+
+def test_ieee123_needs_a_plan_on_the_demo_day():
+    feeder = read_feeder(bundled.FEEDERS["ieee123"][1])
+    day = build_scenario(feeder, read_profile(bundled.PROFILES["summer-day"][1]), Options())
+    baseline = replay_baseline(day)
+    assert 6 * 60 < baseline.summary.violation_minutes < 8 * 60
+    assert {"A", "B", "C"} <= {each.phase for each in baseline.violations()}
 
 
 def test_ieee37_is_the_reference_feeder(shared):
