@@ -1,7 +1,7 @@
 """The admittances of lines, transformers, regulators, shunts and sources.
 
-Each element is a small dense block Y that joins some *leads*. A lead is a pair of nodes with a gain,
-so its voltage is a row of the matrix P times the node voltages, and the nodal matrix is Pᵀ Y P.
+Each element is a small dense block Y that joins some *leads*. A lead is a pair of nodes with a
+gain, so its voltage is a row of a matrix P times the node voltages. The nodal matrix is Pᵀ Y P.
 """
 
 import cmath

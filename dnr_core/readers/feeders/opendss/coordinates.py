@@ -17,6 +17,7 @@ MIN_PLACED_SHARE = 0.1
 MAX_FILE_BYTES = 50 * 10**6
 HEAD_BYTES = 8192
 _LATITUDE_FIRST = re.compile(r"lat[a-z]*[\W_]*(lon|lng)", re.IGNORECASE)
+_OTHER_QUANTITY = re.compile(r"(?<![a-z])([km]w|[km]var?|pu|volt|load|angle)", re.IGNORECASE)
 _SUFFIXES = ("", ".csv", ".dat", ".txt", ".dss", ".xy", ".tsv")
 
 
@@ -51,9 +52,11 @@ def _beside(
             if buses.isdisjoint(read_coordinates(head)) or path.stat().st_size > MAX_FILE_BYTES:
                 continue
             title = path.name + " " + head.strip().partition("\n")[0]
+            if _OTHER_QUANTITY.search(title):
+                continue
             points = read_coordinates(files.read_text(path))
             placed = buses & points.keys()
-            # A table of loads by bus repeats its values; a drawing does so only here and there.
+            # A table of anything else by bus tends to repeat its values.
             if len(placed) > most and 2 * len({points[bus] for bus in placed}) > len(placed):
                 if _LATITUDE_FIRST.search(title):
                     points = {bus: (second, first) for bus, (first, second) in points.items()}

@@ -239,7 +239,7 @@ def _reached_nodes(circuit: Circuit) -> tuple[set[BusNode], set[BusNode]]:
             ends = (span.buses[0], one), (span.buses[1], other)
             if one and other and span.in_series:
                 metal.join(*ends)
-            elif not (one and other or span.name.startswith("capacitor.")):
+            elif not ((one and other) or span.name.startswith("capacitor.")):
                 earthed.update(ends)
     wire_of = {
         (bus, node): metal.find((bus, node))

@@ -1,13 +1,18 @@
 """Small OpenDSS models of our own, and the engine itself as the judge of what we make of them."""
 
+import json
+from contextlib import chdir, contextmanager
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import numpy as np
 from opendssdirect import dss
 
-from dnr_core.readers.feeders.opendss import read_opendss
+from dnr_core.opendss.engine import Engine
+from dnr_core.readers.feeders.opendss import read_opendss, reading
+from dnr_core.readers.feeders.opendss.copying import copy_model
 
 HEAD = """
 Clear
@@ -59,9 +64,21 @@ def write(folder, files):
     return paths
 
 
+@contextmanager
+def engine_in_this_process():
+    """Starting a process would take most of an import's time. `test_files` does start them."""
+
+    def run_here(module, request, deadline):
+        with TemporaryDirectory() as folder, chdir(folder):
+            return json.loads(json.dumps(copy_model(Engine(), request)))
+
+    with patch.object(reading, "run_task", run_here):
+        yield
+
+
 @cache
 def imported(text):
-    with TemporaryDirectory() as folder:
+    with TemporaryDirectory() as folder, engine_in_this_process():
         return read_opendss(write(Path(folder), {"master.dss": text}), confined=True)
 
 
@@ -78,6 +95,11 @@ def solved(*scripts):
 
 def loss_kw(engine):
     return engine.Circuit.Losses()[0] / 1000
+
+
+def node_volts(engine):
+    volts = np.array(engine.Circuit.AllBusVolts()).view(complex)
+    return dict(zip(engine.Circuit.AllNodeNames(), volts, strict=True))
 
 
 def bus_pu(engine, bus):

@@ -1,8 +1,21 @@
 """Seeded unbalanced OpenDSS models. Each feature is a method that hangs something on the trunk."""
 
 import random
+import re
 
 KV, LEG_KV = 12.47, 7.2
+WIRING, REGULATORS, CAPACITORS, INVERTERS = map(
+    str.split,
+    (
+        """laterals centre_tap step_down three_windings autotransformer high_leg_delta neutral_wire
+        floating_neutrals series_and_shunts loop""",
+        """regulator ganged tap_on_the_primary voltage_limit compensated_by_size distant_bus reverse
+        reverse_to_neutral cogeneration fed_backwards open_delta delta_tap_changer""",
+        "by_voltage by_delta_voltage by_current by_kvar by_power_factor by_time",
+        """fixed_power_factor fixed_kvar cut_in volt_var volt_watt volt_var_and_watt watt_var
+        watt_power_factor volt_var_in_delta""",
+    ),
+)
 
 
 class RandomModel:
@@ -23,7 +36,8 @@ class RandomModel:
         self.text = "\n".join(["Clear", *self.lines, ""])
 
     def say(self, *lines):
-        self.lines += lines
+        """A PV runs at any output, unless it says otherwise."""
+        self.lines += [re.sub(r"^New PVSystem\S+", r"\g<0> %cutin=0 %cutout=0", x) for x in lines]
 
     def between(self, low, high):
         return round(self.random.uniform(low, high), 4)
@@ -92,9 +106,7 @@ class RandomModel:
         self.load(f"{home}.1", 0.12, 8)
         self.load(f"{home}.2", 0.12, 4)
         self.load(f"{home}.1.2", 0.24, 12)
-        self.say(
-            f"New PVSystem.{home} phases=1 bus1={home}.1.2 kv=0.24 pmpp=9 kva=10 %cutin=0 %cutout=0"
-        )
+        self.say(f"New PVSystem.{home} phases=1 bus1={home}.1.2 kv=0.24 pmpp=9 kva=10")
 
     def step_down(self):
         name, conns = self.name(), self.one_of("wye wye", "delta wye", "delta delta", "wye delta")
@@ -109,7 +121,8 @@ class RandomModel:
     def three_windings(self):
         name = self.name()
         self.say(
-            f"New Transformer.{name} windings=3 buses=[{self.end} {name} {name}t] kvas=[900 900 300]"
+            f"New Transformer.{name} windings=3 buses=[{self.end} {name} {name}t]"
+            " kvas=[900 900 300]"
             " conns=[wye wye delta] kvs=[12.47 4.16 0.48] xhl=5 xht=9 xlt=7 %rs=[0.3 0.4 0.9]"
         )
         self.load(f"{name}.2", 2.4, 200)
@@ -126,7 +139,8 @@ class RandomModel:
     def high_leg_delta(self):
         name = self.name()
         self.say(
-            f"New Transformer.{name}a phases=1 windings=3 buses=[{self.end}.1 {name}.1.0 {name}.0.2]"
+            f"New Transformer.{name}a phases=1 windings=3"
+            f" buses=[{self.end}.1 {name}.1.0 {name}.0.2]"
             " kvs=[7.2 0.12 0.12] kvas=[50 50 50] %rs=[0.6 1.2 1.2] xhl=2 xht=2 xlt=1.3",
             f"New Transformer.{name}b phases=1 buses=[{self.end}.2 {name}.2.3] kvs=[7.2 0.24]"
             " kvas=[25 25] xhl=2",
@@ -173,7 +187,8 @@ class RandomModel:
 
     def control(self, transformer, more="", volts=LEG_KV * 1000):
         self.say(
-            f"New RegControl.{transformer} transformer={transformer} winding=2 ptratio={volts / 120}"
+            f"New RegControl.{transformer} transformer={transformer} winding=2"
+            f" ptratio={volts / 120}"
             f" vreg={self.between(120, 124)} band={self.between(1.6, 3)} ctprim=300"
             f" r={self.between(0, 3)} x={self.between(0, 4)} delay={self.one_of(15, 30, 45)}"
             f" maxtapchange={self.one_of(1, 4, 16)} {more}"
@@ -185,7 +200,8 @@ class RandomModel:
         self.trunk.append(name)
         for node in (1, 2, 3):
             self.say(
-                f"New Transformer.{name}{node}u phases=1 buses=[{start}.{node} {name}.{node}] xhl=0.1"
+                f"New Transformer.{name}{node}u phases=1 buses=[{start}.{node} {name}.{node}]"
+                " xhl=0.1"
                 " kvs=[7.2 7.2] kvas=[3000 3000] %loadloss=0.01 wdg=2 "
                 + self.one_of("", "", "maxtap=1.05 mintap=0.925 numtaps=10")
             )
@@ -220,7 +236,8 @@ class RandomModel:
         )
         self.extend()
         self.say(
-            f"New PVSystem.{self.name()} bus1={self.end} kv=12.47 pmpp=3500 kva=3900 irradiance={self.one_of(0.1, 0.9)} %cutin=0 %cutout=0"
+            f"New PVSystem.{self.name()} bus1={self.end} kv=12.47 pmpp=3500 kva=3900"
+            f" irradiance={self.one_of(0.1, 0.9)}"
         )
 
     def fed_backwards(self):
@@ -245,7 +262,8 @@ class RandomModel:
         self.say(
             f"New Transformer.{name} buses=[{self.end} {name}] conns=[delta delta] kvs=[12.47 4.16]"
             " kvas=[3000 3000] xhl=6",
-            f"New Line.{name} phases=1 bus1={name}.2 bus2={name}r.2 r1=1e-3 r0=1e-3 x1=0 x0=0 c1=0 c0=0",
+            f"New Line.{name} phases=1 bus1={name}.2 bus2={name}r.2 r1=1e-3 r0=1e-3 x1=0 x0=0"
+            " c1=0 c0=0",
         )
         for unit, nodes in (("a", ".1.2"), ("c", ".3.2")):
             self.say(
@@ -256,9 +274,7 @@ class RandomModel:
         bus = self.line(f"{name}r", ".1.2.3", 1)
         self.load(f"{bus}.1.2", 4.16, 300, "phases=1 conn=delta")
         self.load(bus, 4.16, 900, "phases=3 conn=delta")
-        self.say(
-            f"New PVSystem.{name} phases=1 conn=delta bus1={bus}.2.3 kv=4.16 pmpp=200 kva=220 %cutin=0 %cutout=0"
-        )
+        self.say(f"New PVSystem.{name} phases=1 conn=delta bus1={bus}.2.3 kv=4.16 pmpp=200 kva=220")
 
     def delta_tap_changer(self):
         name = self.name()
@@ -274,7 +290,8 @@ class RandomModel:
         name, steps = self.name(), self.one_of(1, 1, 3)
         self.say(
             f"New Capacitor.{name} bus1={self.end} kv=12.47 kvar=300 conn={conn} numsteps={steps}",
-            f"New CapControl.{name} capacitor={name} element=line.{self.end} terminal={self.one_of(1, 2)}"
+            f"New CapControl.{name} capacitor={name} element=line.{self.end}"
+            f" terminal={self.one_of(1, 2)}"
             f" delay={self.one_of(10, 30, 60)} delayoff={self.one_of(10, 30, 60)} {control}",
         )
 
@@ -326,7 +343,8 @@ class RandomModel:
 
     def fixed_power_factor(self):
         self.pv(
-            f"pf={self.one_of(-0.9, 0.95)} %pmpp={self.one_of(60, 100)} kvarmaxabs=200 pfpriority={self.one_of('y', 'n')}"
+            f"pf={self.one_of(-0.9, 0.95)} %pmpp={self.one_of(60, 100)} kvarmaxabs=200"
+            f" pfpriority={self.one_of('y', 'n')}"
         )
 
     def fixed_kvar(self):
@@ -363,15 +381,7 @@ class RandomModel:
     def watt_power_factor(self):
         self.pv(control=f"mode=wattpf wattpf_curve={self.curve('0 0.5 1.2', '-1 -1 -0.88')}")
 
-    def volt_var_between_phases(self):
-        name, curve = self.name(), self.curve("0.5 0.95 1.05 1.5", "1 1 -1 -1")
-        wired = self.one_of(
-            f"{self.end} conn=delta",
-            f"{self.end}.2.3 phases=1 conn=delta",
-            f"{self.end}.2.3 phases=1",
-        )
-        self.say(
-            f"New PVSystem.{name} bus1={wired} kv=12.47 pmpp=500 kva=700 kvarmax=300 kvarmaxabs=300 %cutin=0 %cutout=0",
-            f"New InvControl.{name} derlist=[pvsystem.{name}] mode=voltvar vvc_curve1={curve}"
-            " varchangetolerance=1e-5 voltagechangetolerance=1e-6 deltaq_factor=0.4 refreactivepower=varmax",
-        )
+    def volt_var_in_delta(self):
+        curve = self.curve("0.5 0.95 1.05 1.5", "1 1 -1 -1")
+        delta = f"phases=3 bus1={self.end} kv=12.47 conn=delta"
+        self.pv(f"{delta} kvarmax=300 kvarmaxabs=300", f"mode=voltvar vvc_curve1={curve}")

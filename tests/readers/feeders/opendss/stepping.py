@@ -6,7 +6,7 @@ import numpy as np
 from opendssdirect import dss
 
 from dnr_core.model.scenario import Scenario
-from dnr_core.simulation.replay import replay_baseline
+from tests.readers.feeders.opendss.models import node_volts
 
 STEPS = 24
 CONTROLS_UNSETTLED = 485
@@ -25,17 +25,6 @@ def varying_day(feeder, seed):
         load_kw=shares * np.array([[load.kw] for load in feeder.loads]),
         load_kvar=shares * np.array([[load.kvar] for load in feeder.loads]),
         der_kw=sun * np.array([der.kw for der in feeder.ders]).reshape(-1, 1),
-    )
-
-
-def our_day(day):
-    flow = replay_baseline(day)
-    return SimpleNamespace(
-        loss_kw=flow.loss_kw,
-        taps=flow.taps,
-        capacitor_steps=flow.capacitor_steps,
-        der_kvar=flow.der_kvar,
-        gauge_pu=flow.gauge_pu,
     )
 
 
@@ -64,7 +53,7 @@ def engine_day(text, day):
 def _solve():
     try:
         dss.Solution.SolveSnap()
-    except Exception as error:
+    except dss.DSSException as error:
         assert error.args[0] == CONTROLS_UNSETTLED
         dss("Set Algorithm=normal")  # any command lets it solve again
         return False
@@ -72,14 +61,7 @@ def _solve():
 
 
 def _reading(feeder):
-    volts = dict(
-        zip(
-            dss.Circuit.AllNodeNames(),
-            np.array(dss.Circuit.AllBusVolts()).view(complex),
-            strict=True,
-        )
-    )
-    gauges = []
+    volts, gauges = node_volts(dss), []
     for bus in feeder.buses:
         at = {node: volts[f"{bus.id}.{node}"] / (1000 * bus.kv) for node in bus.phases}
         if bus.delta:

@@ -8,7 +8,16 @@ from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.feeders.opendss import read_opendss
-from tests.readers.feeders.opendss.models import HEAD, PLAIN, TAIL, by_id, imported, notes, write
+from tests.readers.feeders.opendss.models import (
+    HEAD,
+    PLAIN,
+    TAIL,
+    by_id,
+    engine_in_this_process,
+    imported,
+    notes,
+    write,
+)
 
 SPLIT = {
     "model/Master.dss": "Clear\nRedirect ..\\Common\\HEAD\nRedirect Parts/loads.DSS"
@@ -87,3 +96,18 @@ New PVSystem.roof bus1=a kv=12.47 kva=110 pmpp=100 effcurve=efficiency p-tcurve=
     feeder = read_opendss(write(tmp_path, files), confined=True)
     assert [load.kw for load in feeder.loads] == [900, 70, 5]
     assert feeder.ders[0].snapshot_kw == pytest.approx(100 * 0.9 * 0.5, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("Buscoords.dss", "sub, 1, 2\nA, 3, 4"),
+        ("places.csv", "Bus;Latitude;Longitude\nsub;2,0;1,0\na;4,0;3,0"),
+    ],
+)
+def test_a_coordinates_file_that_comes_along_is_used(tmp_path, name, text):
+    others = {"shape.csv": "0,1,2\n1,3,4", "demand.csv": "bus,kW,kvar\nsub,5,6\na,7,8\n"}
+    with engine_in_this_process():
+        feeder = read_feeder(write(tmp_path, {"master.dss": PLAIN, **others, name: text}))
+    assert [(bus.x, bus.y) for bus in feeder.buses] == [(1, 2), (3, 4)]
+    assert f"placed by {name}" in notes(feeder)

@@ -1,13 +1,14 @@
 """The published cases against OpenDSS's own figures for them."""
 
-import re
+import csv
 
 import pytest
+from opendssdirect import dss
 
 from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.readers.feeders import read_feeder
-from dnr_core.simulation.replay import snapshot_flow
-from tests.readers.feeders.opendss.models import notes
+from dnr_core.simulation.replay import node_voltages_pu, snapshot_flow
+from tests.readers.feeders.opendss.models import by_id, engine_in_this_process, node_volts, notes
 
 
 @pytest.mark.parametrize(
@@ -23,7 +24,8 @@ from tests.readers.feeders.opendss.models import notes
     ],
 )
 def test_case(shared, master, load_kw, loss_kw, buses, closed, opened):
-    feeder = read_feeder(shared / "feeders" / master)
+    with engine_in_this_process():
+        feeder = read_feeder(shared / "feeders" / master)
     states = [each.switch for each in feeder.switches]
     assert (states.count("closed"), states.count("open")) == (closed, opened)
     assert sum("." not in bus.id for bus in feeder.buses) == buses
@@ -31,12 +33,61 @@ def test_case(shared, master, load_kw, loss_kw, buses, closed, opened):
     assert feeder.load_kw == pytest.approx(load_kw, rel=0.02)
     assert f"{loss_kw:,.1f} kW in OpenDSS" in feeder.notes[0]
     assert f"serves {load_kw:,} kW" in feeder.notes[0]
-    missing_kw = loss_kw - snapshot_flow(feeder).loss_kw[0]
-    if "ieee13" in master:  # too unbalanced for 10 %: the notes must account for the difference
-        unbalance_kw = float(re.search(r"Unbalance in .* costs ([\d.]+) kW", notes(feeder))[1])
-        assert 0 < missing_kw < min(unbalance_kw, 0.12 * loss_kw)
-    else:
-        assert abs(missing_kw) < 0.1 * loss_kw
+    assert snapshot_flow(feeder).loss_kw[0] == pytest.approx(loss_kw, rel=0.003)
+    assert "does not agree" not in notes(feeder)
+    volts, kv = node_volts(compiled(shared / "feeders" / master)), by_id(feeder.buses)
+    for name, pu in node_voltages_pu(feeder).items():
+        base_volts = 1000 * kv[name.rpartition(".")[0]].kv / 3**0.5
+        assert abs(pu - volts[name] / base_volts) < 0.001, name
+
+
+def compiled(master):
+    """The engine on the model's own files, apart from our vetting, which only finds them."""
+    engine = dss.NewContext()
+    engine.Basic.AllowChangeDir(False)
+
+    def run(path):
+        for line in path.read_text(encoding="latin-1").splitlines():
+            command, name = [*line.lower().split(), "", ""][:2]
+            if command in ("redirect", "compile"):
+                *folders, file = name.strip("()").replace("\\", "/").split("/")
+                beside = path.parent.joinpath(*folders).iterdir()
+                run(next(each for each in beside if file in (each.name.lower(), each.stem.lower())))
+            elif command == "solve":
+                engine("Set MaxIterations=100 MaxControlIter=100\n" + line)
+            elif command not in ("buscoords", "latlongcoords", "giscoords", "show", "plot"):
+                engine.Text.Command(line)
+
+    run(master)
+    engine("Set MaxIterations=100 MaxControlIter=100\nSolve")
+    return engine
+
+
+def test_the_reported_files(shared):
+    folder = shared / "feeders/reported"
+    with (folder / "expected.csv").open(encoding="utf-8") as stream:
+        rows = [row for row in csv.DictReader(stream) if row["file"].endswith(".dss")]
+    feeders, refusals = {}, {}
+    for row in rows:
+        try:
+            with engine_in_this_process():
+                feeder = feeders[row["file"]] = read_feeder(folder / row["file"])
+        except InputError as error:
+            refusals[row["file"]] = error.cause
+            assert (row["or_refused_naming"] or "no refusal is right") in error.cause
+            continue
+        assert row["loss_kw"] or not row["or_refused_naming"], row
+        if row["loss_kw"]:
+            expected_kw = pytest.approx(float(row["loss_kw"]), rel=0.005)
+            assert snapshot_flow(feeder).loss_kw[0] == expected_kw, row
+    assert len(feeders) >= 12 and len(refusals) == 2
+    (remote,) = feeders["remote-regulator-narrow-tap-range.dss"].regulators
+    assert (remote.control, 1 + remote.step_pu * remote.max_tap) == ("remote", 1.025)
+    narrow = snapshot_flow(feeders["regulator-narrow-tap-range.dss"])
+    assert narrow.summary.v_max_pu == pytest.approx(1.0346, abs=1e-4)
+    assert feeders["load-growth-year.dss"].load_kw == pytest.approx(1914.4, abs=0.05)
+    assert feeders["pv-limited-by-percent-pmpp.dss"].ders[0].output_limit == 0.5
+    assert "stays closed" in notes(feeders["loop-with-no-switch.dss"])
 
 
 @pytest.mark.parametrize(

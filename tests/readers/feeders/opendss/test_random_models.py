@@ -1,0 +1,54 @@
+"""Seeded unbalanced feeders through a varying day: our replay of the import, beside the engine."""
+
+import random
+
+import numpy as np
+import pytest
+
+from dnr_core.simulation.replay import replay_baseline
+from tests.readers.feeders.opendss.models import imported, notes
+from tests.readers.feeders.opendss.random_models import (
+    CAPACITORS,
+    INVERTERS,
+    REGULATORS,
+    WIRING,
+    RandomModel,
+)
+from tests.readers.feeders.opendss.stepping import engine_day, varying_day
+
+
+def compared(seed, features):
+    """Controls that hunt stop anywhere, so the comparison ends where the engine's first do."""
+    text = RandomModel(seed, features).text
+    feeder = imported(text)
+    if "never settle" in notes(feeder):
+        return None
+    assert "does not agree" not in notes(feeder)
+    day = varying_day(feeder, seed)
+    ours, engine = replay_baseline(day), engine_day(text, day)
+    steps = np.logical_and.accumulate(engine.settled)
+    for name, within in (("taps", 0), ("capacitor_steps", 0), ("gauge_pu", 3e-4), ("der_kvar", 1)):
+        if (values := getattr(ours, name)).size:
+            expected = getattr(engine, name)[:, steps]
+            np.testing.assert_allclose(values[:, steps], expected, 0, within, err_msg=name)
+    np.testing.assert_allclose(ours.loss_kw[steps], engine.loss_kw[steps], rtol=0.003)
+    return ours if steps.all() else None
+
+
+@pytest.mark.parametrize("feature", [*WIRING, *REGULATORS, *CAPACITORS, *INVERTERS])
+def test_each_feature(feature):
+    days = [day for seed in range(3) if (day := compared(seed, [feature]))]
+    assert days
+    if feature in REGULATORS + CAPACITORS:
+        moving = "taps" if feature in REGULATORS else "capacitor_steps"
+        assert any(np.ptp(getattr(day, moving), axis=1).any() for day in days)
+
+
+def test_features_together():
+    whole_days = 0
+    for seed in range(8):
+        draw = random.Random(seed)
+        features = [*draw.sample(WIRING, 2), *map(draw.choice, (REGULATORS, CAPACITORS, INVERTERS))]
+        features = draw.sample([each for each in features if each != "loop"], 4)
+        whole_days += bool(compared(seed, features))
+    assert whole_days >= 4
