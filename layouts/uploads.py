@@ -11,14 +11,9 @@ from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
 from dnr_core.runs import MAX_UPLOAD_BYTES, Upload, Workspace
+from dnr_core.runs.uploads import OPEN_QUESTIONS
 from layouts import polling
 from layouts.widgets import aria, button
-
-# The questions whose answers cannot all be listed.
-OTHER_ANSWERS = {
-    "time_zone": "Or another, such as Europe/Oslo",
-    **{f"{role}_column": "Or several, joined by +" for role in ("load", "solar", "grid")},
-}
 
 
 def upload_button(kind: str, label: str) -> Component:
@@ -57,7 +52,11 @@ def upload_status(kind: str) -> Component:
 
 
 def register_upload(
-    app: Dash, workspace: Workspace, kind: str, on_ready: Callable[[Upload], None]
+    app: Dash,
+    workspace: Workspace,
+    kind: str,
+    on_ready: Callable[[Upload], None],
+    ask_about_columns: Callable[[Upload], None] | None = None,
 ) -> None:
     name = f"upload-{kind}"
     timer = f"{name}-timer"
@@ -75,6 +74,8 @@ def register_upload(
             upload = workspace.inputs.upload(upload_id)
             if upload.state == "ready":
                 on_ready(upload)
+            elif ask_about_columns and upload.asks_about_columns:
+                ask_about_columns(upload)
         except InputError as error:
             _finish(name, "failed", str(error))
         else:
@@ -92,8 +93,7 @@ def register_upload(
         if value is None:
             raise InputError("Choose one of the answers first.")
         workspace.inputs.answer(upload_id, workspace.inputs.upload(upload_id).option, value)
-        set_props(f"{name}-status", {"className": "upload reading"})
-        polling.keep_asking(timer, True)
+        follow_again(kind)
 
     app.clientside_callback(
         "() => ['upload idle', null]",
@@ -104,15 +104,26 @@ def register_upload(
     )
 
 
+def follow_again(kind: str) -> None:
+    set_props(f"upload-{kind}-status", {"className": "upload reading"})
+    polling.keep_asking(f"upload-{kind}-timer", True)
+
+
+def dismiss(kind: str) -> None:
+    _finish(f"upload-{kind}", "idle", "")
+
+
 def _show(name: str, upload: Upload) -> None:
     if upload.state == "reading":
         _say(name, "reading", f"{upload.name}: {upload.progress.message}")
         set_props(f"{name}-progress", {"value": str(upload.progress.fraction)})
         polling.keep_asking(f"{name}-timer", True)
+    elif upload.asks_about_columns:
+        _say(name, "mapping", f"{upload.name}: say what its columns hold")
     elif upload.state == "question":
         _say(name, "asking", upload.message)
         set_props(f"{name}-answer", {"options": list(upload.choices), "value": None})
-        other = OTHER_ANSWERS.get(upload.option, "")
+        other = OPEN_QUESTIONS.get(upload.option, "")
         set_props(f"{name}-typed", {"value": "", "placeholder": other})
         set_props(f"{name}-other", {"hidden": not other})
     elif upload.state == "failed":

@@ -1,25 +1,31 @@
 """Choosing or uploading the load and solar, and picking a day of it."""
 
+from contextlib import suppress
 from datetime import date
+from functools import partial
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html, set_props
 from dash.development.base_component import Component
 
 from dnr_core.bundled import PROFILES
+from dnr_core.errors import InputError
 from dnr_core.runs import Upload, Workspace
+from dnr_core.runs.uploads import is_upload_id
 from layouts import ids, uploads
 from layouts.actions import Data
-from layouts.inputs import menus
+from layouts.inputs import columns, menus
 from layouts.widgets import field
 
 CHOICE, DAY, KNOWN = "profile-choice", "day-choice", "known-profiles"
+REVIEW = "columns-review"
+RECALLED = "Its columns are read as you mapped them for an earlier file with the same headings."
 DEMO = next(iter(PROFILES))
 NO_PROFILE = {"value": "none", "label": "None: one step at nominal load"}
 HELP = (
-    "Load and solar through the day. Upload a Pecan Street download, a meter or inverter export, "
-    "or a table with one column for each load and PV of the feeder: as CSV, gzip, zip, tar, Excel "
-    "or Parquet. Homes are dealt out to the feeder's loads."
+    "Load and solar through the day. Upload a meter, inverter or feeder-head export, or a table "
+    "with a column for each load and PV of the feeder: as CSV, Excel, Parquet, Green Button or "
+    "NEM12, zipped or not. If load and solar are in two files, choose both at once."
 )
 DAY_HELP = (
     "The day to plan. In a file of many days, those with the peak load and the peak export come "
@@ -30,10 +36,13 @@ DAY_HELP = (
 def layout() -> Component:
     menu = dcc.Dropdown(_options([]), DEMO, id=CHOICE, clearable=False, searchable=False)
     day = dcc.Dropdown(id=DAY, clearable=False, placeholder="No day")
+    review = html.Button("Columns", id=REVIEW, type="button", className="link", hidden=True)
     return html.Div(
         [
             field("Load and solar profile", menu, HELP),
-            uploads.upload_button("profile", "Upload profile"),
+            html.Div([uploads.upload_button("profile", "Upload profile"), review], className="row"),
+            html.P(RECALLED, id="columns-recalled", className="muted small", hidden=True),
+            columns.layout(),
             uploads.upload_status("profile"),
             html.Div(field("Day", day, DAY_HELP), id="one-day"),
             dcc.Store(ids.PROFILE, data={"id": DEMO, "day": None}, storage_type="session"),
@@ -47,7 +56,22 @@ def register(app: Dash, workspace: Workspace) -> None:
     def take(upload: Upload) -> None:
         set_props(ids.PROFILE, {"data": {"id": upload.result_id, "day": None}})
 
-    uploads.register_upload(app, workspace, "profile", take)
+    uploads.register_upload(app, workspace, "profile", take, partial(columns.ask, workspace))
+    columns.register(app, workspace)
+
+    @app.callback(
+        Output(REVIEW, "hidden"), Output("columns-recalled", "hidden"), Input(ids.PROFILE, "data")
+    )
+    def offer_columns(profile: Data) -> tuple[bool, bool]:
+        with suppress(InputError):  # it is gone, and the menu is about to tell so
+            if profile and is_upload_id(profile["id"]):
+                return False, not workspace.inputs.uploads.is_recalled(profile["id"])
+        return True, True
+
+    @app.callback(Input(REVIEW, "n_clicks"), State(ids.PROFILE, "data"), prevent_initial_call=True)
+    def review_columns(_clicks: int, profile: dict[str, str]) -> None:
+        copy_id = workspace.inputs.uploads.review_columns(profile["id"])
+        set_props("upload-profile-id", {"data": copy_id})
 
     @app.callback(
         Output(ids.PROFILE, "data"),

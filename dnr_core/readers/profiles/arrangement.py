@@ -90,19 +90,21 @@ def _common_family(columns: Sequence[Candidate]) -> list[Candidate]:
     """The largest set of numbered columns that are named alike, but for solar."""
     numbered = [each for each in columns if any(map(str.isdigit, each.owner))]
     numbered = [each for each in numbered if stated_role(each.column) != "solar"] or numbered
-    families = Counter(names.family(each.owner) for each in numbered)
+    families = Counter(each.family for each in numbered)
     common = max(families, key=families.__getitem__, default=None)
-    return [each for each in numbered if names.family(each.owner) == common]
+    return [each for each in numbered if each.family == common]
 
 
 def _with_their_kin(family: Sequence[Candidate], columns: Sequence[Candidate]) -> list[Candidate]:
     """And those whose headings say that they are someone's load or solar."""
-    members = set(family)
-    return [
-        each
-        for each in columns
-        if each in members or (each.owner and stated_role(each.column) in ("load", "solar"))
-    ]
+    members, first_words = set(family), Counter(names.family(each.name) for each in columns)
+
+    def is_kin(each: Candidate) -> bool:
+        role = stated_role(each.column) if each.owner else None
+        is_alike = any(map(str.isdigit, each.owner)) or first_words[names.family(each.name)] > 1
+        return role in ("load", "solar") and (is_alike or (role == "solar" and each.evidence.rests))
+
+    return [each for each in columns if each in members or is_kin(each)]
 
 
 def _are_elements(
@@ -135,8 +137,8 @@ def _read_as_elements(
     columns: Sequence[Candidate], matched: dict[Candidate, str], choices: Choices, is_chosen: bool
 ) -> None:
     family = _common_family(list(matched) or columns)
-    kin = {names.family(each.owner) for each in family[:1]}
-    alike = [each for each in columns if each.owner and names.family(each.owner) in kin]
+    kin = {each.family for each in family[:1]}
+    alike = [each for each in columns if each.owner and each.family in kin]
     trusted = set(_with_their_kin(_common_family(alike), columns))
     guessed = []
     for each in columns:
@@ -176,7 +178,8 @@ def _deal_into_homes(columns: Sequence[Candidate], is_chosen: bool, has_feeder: 
         if not (is_listed or (is_chosen and len(columns) > 2 and is_plain and has_one_unit)):
             return
         table = list(columns)
-    members = set(table) | {each for each in columns if each.role == "solar" or each.is_answered}
+    solar = (each for each in columns if each.role == "solar" and each.evidence.rests)
+    members = {*table, *solar, *(each for each in columns if each.is_answered)}
     shared = Counter(each.owner for each in columns)
     for each in columns:
         has_more = each.owner and shared[each.owner] > 1 and not each.owner.isdecimal()

@@ -35,8 +35,8 @@ _ANY_UNIT = "|".join(_UNIT_WORDS.values())
 _OTHER_QUANTITY = (
     r"cost|price|tariff rate|charges|amount due|temp\w*|volt\w*|kv|spannung|amps?|amperes?|"
     r"current(?! power| consumption)|freq\w*|hz|[km]?va|[km]?var\w*|[km]?vah|reactive|apparent|"
-    r"qload|blind\w*|factor|pf|cos|soc|irradia\w*|ghi|dni|dhi|humidity|pressure|speed|co 2|"
-    r"duration|gas|water|eur|usd|gbp"
+    r"qload|blind\w*|factor|pf|cos|soc|(ir)?radia\w*|ghi|dni|dhi|humidity|pressure|speed|"
+    r"co 2|duration|gas|water|eur|usd|gbp"
 )
 _NOT_A_MEASUREMENT = (
     r"quality|status|flag|estimated?|forecast|expected|capacity|kwp|limit|set ?point|size|rated|"

@@ -46,6 +46,10 @@ class Candidate:
         is_labelled = self.name != self.column.heading
         return names.owner(self.column.label if is_labelled else self.name)
 
+    @property
+    def family(self) -> str:
+        return names.family(self.owner) or names.family(self.name)
+
     def ignore(self, why: str) -> None:
         self.role, self.why = "ignore", why
 

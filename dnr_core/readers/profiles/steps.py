@@ -86,14 +86,15 @@ def _stretch_long_readings(
     for index, home in np.argwhere((counts > 1) & (counts < kw.shape[2])):
         column, series = columns[index], kw[index, home, :: -1 if marks_end else 1]
         at = np.flatnonzero(~np.isnan(series))
-        spans = np.diff(at)
+        spans = np.diff(at, append=len(series))
         is_own = in_runs(spans)
+        if is_own[-2] and spans[-1] >= spans[-2]:  # the last reading is like the one before
+            spans[-1], is_own[-1] = spans[-2], True
         if column.is_energy:  # one long reading shows in its size
             padded = np.pad(np.abs(series[at]), 4, "reflect")
-            usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 9), axis=1)[:-1]
-            is_own |= (spans > 2) & (usual > 0) & (series[at[:-1]] > _LUMPED_SHARE * spans * usual)
+            usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 9), axis=1)
+            is_own |= (spans > 2) & (usual > 0) & (series[at] > _LUMPED_SHARE * spans * usual)
         spans = np.where(is_own & (spans * step_s <= HOUR_S), spans, 1)
-        spans = np.append(spans, min(spans[-1], len(series) - at[-1]))
         if spans.max() > 1 and not column.is_cumulative:
             values = series[at] / (spans if column.is_energy else 1)
             within = np.arange(spans.sum()) - np.repeat(np.cumsum(spans) - spans, spans)
