@@ -1,9 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test check browser
+.PHONY: run test check browser lowest
+
+# Numba compiles the flow once; here, rather than in the first plan or in every test process.
+WARM_UP := -c "from dnr_core.network.kernel import warm_up; warm_up()"
 
 run: .venv/ready-to-run
+	@echo "Preparing the power flow; the first time takes about half a minute."
+	@$(BIN)/python $(WARM_UP)
 	$(BIN)/python app.py $(ARGS)
 
 test: browser check
@@ -14,7 +19,20 @@ check: .venv/ready-to-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m compileall -q dnr_core layouts
+	$(BIN)/python $(WARM_UP)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# The quick tests, on the oldest versions that pyproject.toml allows. ARGS may name others.
+QUICK := --ignore tests/browser --ignore tests/optimize/topology --ignore tests/optimize/test_agreement.py
+lowest: .venv/lowest/ready
+	.venv/lowest/bin/python $(WARM_UP)
+	.venv/lowest/bin/pytest $(QUICK) $(ARGS)
+
+.venv/lowest/ready: pyproject.toml
+	$(PYTHON) -m venv --clear .venv/lowest
+	grep -oE '"[A-Za-z][^"]*>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $@.txt
+	.venv/lowest/bin/python -m pip install --quiet --requirement $@.txt --editable ".[dev]"
+	touch $@
 
 # An installed Chromium or Chrome will do; otherwise Playwright fetches its own.
 browser: .venv/ready-to-test

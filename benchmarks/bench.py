@@ -3,19 +3,58 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import mean
+from typing import Any, NamedTuple
 
-from benchmarks.process import Failed, Measured, measure
+from benchmarks.process import Failed, Measured, measure, measure_once
 from dnr_core.model.plan import OPTIMAL_GAP
 
 PEERS = {"scip": ("SCIP", "pyscipopt"), "highs": ("HiGHS", "highspy")}
 RUN_HEADER = ("Run", "Process, s", "Solving, s", "Peak, MB", "Objective, kW", "Gap, %", "Result")
+PLAN_HEADER = (*RUN_HEADER[:4], "Plan", "In OpenDSS", "As it is", "In OpenDSS")
+BOUNDARIES = ("--boundaries", "08:00,12:00,16:00,20:00")
 
 
 class Skipped(Exception):
     """The case needs something that is not here."""
+
+
+def need(package: str) -> Path:
+    """The folder of an installed package."""
+    if (spec := find_spec(package)) is None or spec.origin is None:
+        raise Skipped(f"the package {package} is not installed")
+    return Path(spec.origin).parent
+
+
+class Figures(NamedTuple):
+    """In the order in which plans are compared."""
+
+    minutes: float
+    loss_kwh: float
+
+    @classmethod
+    def of(cls, summary: dict[str, Any]) -> "Figures":
+        return cls(summary["violation_minutes"], summary["loss_kwh"])
+
+    def __str__(self) -> str:
+        return f"{self.loss_kwh:,.1f} kWh, {self.minutes:,.0f} min"
+
+
+@dataclass(frozen=True)
+class Planned(Measured):
+    """A `dnr solve` with its `dnr check`. Figures are of the test days, if there are any."""
+
+    check: dict[str, Any]
+
+    def ours(self, side: str = "replay") -> Figures:
+        return Figures.of((self.document["unseen"] or self.document)[side])
+
+    def in_opendss(self, side: str = "replay") -> Figures:
+        key = "three_phase" if side == "replay" else "baseline_three_phase"
+        return Figures.of((self.check["unseen"] or self.check)[key])
 
 
 @dataclass(frozen=True)
@@ -39,6 +78,17 @@ class Run(Measured):
             math.inf if math.isinf(objective) else max(0, 1 - bound / objective) if objective else 0
             for objective, bound in zip(self.objectives_kw, bounds_kw, strict=True)
         ]
+
+    @property
+    def day_gap(self) -> float:
+        """Of the periods together, each by its length."""
+        objective_kwh = bound_kwh = 0.0
+        for period in self.document["periods"]:
+            start, end = (datetime.fromisoformat(period[key]) for key in ("start", "end"))
+            hours = (end - start).total_seconds() / 3600
+            objective_kwh += hours * period["objective_kw"]
+            bound_kwh += hours * period["bound_kw"]
+        return 1 - bound_kwh / objective_kwh
 
     @property
     def proven(self) -> bool:
@@ -68,7 +118,9 @@ class Bench:
     scratch: Path
     peers: Sequence[str]
     peer_limit_s: float
-    runs: list[Sequence[str]] = field(default_factory=list)
+    earlier: Path | None = None  # another checkout, to time beside this one
+    prose: str = ""
+    tables: dict[Sequence[str], list[Sequence[str]]] = field(default_factory=dict)
     targets: list[tuple[str, str, bool | None]] = field(default_factory=list)
 
     def shared(self, name: str) -> Path:
@@ -77,7 +129,39 @@ class Bench:
         return path
 
     def solve(self, *arguments: object, label: str = "`dnr solve`") -> Run:
-        return self._record(label, measure("dnr_core.cli", "solve", *arguments, "--json"))
+        command = ("solve", *arguments, "--json")
+        run = self._record(label, measure("dnr_core.cli", *command))
+        self._keeps_its_limit(label, run)
+        if self.earlier and "--time-limit" not in arguments:
+            self._record(
+                f"{label}, {self.earlier.name}",
+                measure("dnr_core.cli", *command, root=self.earlier),
+            )
+        return run
+
+    def plan(self, label: str, *arguments: object, check: bool = True) -> Planned:
+        solved, checked = measure_once("dnr_core.cli", "solve", *arguments, "--json"), {}
+        if check:
+            (path := self.scratch / "plan.json").write_text(solved.output, encoding="utf-8")
+            checked = measure_once("dnr_core.cli", "check", path, "--json").document
+        run = Planned(solved.seconds, solved.peak_mb, solved.status, solved.output, checked)
+        cells = [label, *_cost(run)]
+        for side in ("replay", "baseline"):
+            cells += [str(run.ours(side)), str(run.in_opendss(side)) if check else ""]
+        self.row(PLAN_HEADER, cells)
+        self._keeps_its_limit(label, run)
+        return run
+
+    def _keeps_its_limit(self, label: str, run: Measured) -> None:
+        limit_s, seconds = run.document["options"]["time_limit_s"], run.document["seconds"]
+        if run.document["stopped"] or seconds > limit_s:
+            allowed_s = max(1.1 * limit_s, limit_s + 2)
+            self.at_most(
+                f"{label}: solving, with a limit of {limit_s:g} s", seconds, allowed_s, "s"
+            )
+
+    def row(self, header: Sequence[str], cells: Sequence[str]) -> None:
+        self.tables.setdefault(header, []).append(cells)
 
     def optimizer(self, *arguments: object, label: str = "Our optimizer alone") -> Run:
         return self._record(label, measure("benchmarks.optimizer", *arguments, "--method", "paper"))
@@ -94,7 +178,7 @@ class Bench:
                     raise Failed(f"{package} is not installed")
                 runs[peer] = self.optimizer(*arguments, *flags, label=label)
             except Failed as reason:
-                self.runs.append((label, "", "", "", "", "", f"no result: {reason}"))
+                self.row(RUN_HEADER, (label, "", "", "", "", "", f"no result: {reason}"))
         return runs
 
     def target(self, wanted: str, measured: str, met: bool | None) -> None:
@@ -112,24 +196,20 @@ class Bench:
     def markdown(self) -> str:
         words = {True: "met", False: "**missed**", None: "not shown"}
         targets = [(wanted, measured, words[met]) for wanted, measured, met in self.targets]
-        tables = ((RUN_HEADER, self.runs), (("Target", "Measured", "Verdict"), targets))
-        return "\n\n".join(_table(header, rows) for header, rows in tables if rows)
+        tables = [_table(header, rows) for header, rows in self.tables.items()]
+        verdicts = _table(("Target", "Measured", "Verdict"), targets) if targets else ""
+        return "\n\n".join(filter(None, (self.prose, *tables, verdicts)))
 
     def _record(self, label: str, measured: Measured) -> Run:
-        run = Run(measured.seconds, measured.peak_mb, measured.document)
+        run = Run(measured.seconds, measured.peak_mb, measured.status, measured.output)
         planned = math.inf not in run.objectives_kw
-        self.runs.append(
-            (
-                label,
-                f"{run.seconds:.2f}",
-                f"{run.document['seconds']:.2f}",
-                f"{run.peak_mb:.0f}",
-                f"{mean(run.objectives_kw):.3f}" if planned else "",
-                f"{100 * max(run.gaps):.2f}" if planned else "",
-                run.result,
-            )
-        )
+        figures = [f"{mean(run.objectives_kw):.3f}", f"{100 * max(run.gaps):.2f}"]
+        self.row(RUN_HEADER, [label, *_cost(run), *(figures if planned else ["", ""]), run.result])
         return run
+
+
+def _cost(run: Measured) -> list[str]:
+    return [f"{run.seconds:.2f}", f"{run.document['seconds']:.2f}", f"{run.peak_mb:.0f}"]
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

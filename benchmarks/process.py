@@ -5,8 +5,10 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLE_S, SAMPLES_PER_CENSUS = 0.02, 25
-SHORT_RUN_S, SHORT_RUNS = 15, 5
+SHORT_RUN_S, SHORT_RUNS = 3, 3
 OUT_OF_LIMITS = 3  # the exit status of a plan that is printed but breaks a limit
 
 
@@ -26,32 +28,41 @@ class Failed(Exception):
 class Measured:
     seconds: float
     peak_mb: float
-    document: dict[str, Any]  # the JSON that it printed
+    status: int
+    output: str
+
+    @cached_property
+    def document(self) -> dict[str, Any]:
+        """The JSON that it printed."""
+        return json.loads(self.output)
 
 
-def measure(module: str, *arguments: object) -> Measured:
+def measure(module: str, *arguments: object, root: Path = ROOT) -> Measured:
     """A short run is much disturbed by the machine, so the median of several stands for it."""
-    command = [sys.executable, "-m", module, *map(str, arguments)]
-    runs = [_measure_once(command)]
+    runs = [measure_once(module, *arguments, root=root)]
     if runs[0].seconds < SHORT_RUN_S:
-        runs += [_measure_once(command) for _ in range(SHORT_RUNS - 1)]
+        runs += [measure_once(module, *arguments, root=root) for _ in range(SHORT_RUNS - 1)]
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
-def _measure_once(command: list[str]) -> Measured:
+def measure_once(
+    module: str, *arguments: object, root: Path = ROOT, ends: Collection[int] = (0, OUT_OF_LIMITS)
+) -> Measured:
+    """The module is taken from the checkout `root`. `ends` are the exit statuses with a result."""
+    command = [sys.executable, "-m", module, *map(str, arguments)]
     started_s = time.perf_counter()
     with subprocess.Popen(
-        command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+        command, cwd=root, stdout=subprocess.PIPE, stderr=subprocess.PIPE
     ) as process:
         watcher = _MemoryWatcher(process.pid)
         watcher.start()
         output, errors = process.communicate()
         seconds = time.perf_counter() - started_s
     watcher.join()
-    if process.returncode not in (0, OUT_OF_LIMITS):
+    if process.returncode not in ends or b"Traceback" in errors:
         last_words = errors.decode(errors="replace").strip().rpartition("\n")[2]
         raise Failed(f"exit status {process.returncode}: {last_words}")
-    return Measured(seconds, watcher.peak_bytes / 1e6, json.loads(output))
+    return Measured(seconds, watcher.peak_bytes / 1e6, process.returncode, output.decode())
 
 
 class _MemoryWatcher(threading.Thread):

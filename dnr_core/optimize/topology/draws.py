@@ -62,7 +62,8 @@ class _Balance:
     def _add_chain_end(self, number: int, side: int) -> None:
         skeleton, program, core = self.skeleton, self.program, self.core
         chain, along = skeleton.chains[number], slice(None, None, -1 if side else 1)
-        junction, options = chain[side], np.flatnonzero(skeleton.chain == number)
+        junction = chain.end if side else chain.start
+        options = np.flatnonzero(skeleton.chain == number)
         inner, impedance = skeleton.nodes(chain.buses[1:-1]), skeleton.grid.impedance[chain.edges]
         before, slope = drawn_before(self.draw[inner]), core.slope[inner][along]
         constants, slopes, closed = [], [], []
@@ -104,6 +105,6 @@ class _Balance:
                 (product, sign),
                 (voltage, -sign * ends[slope_end]),
                 (options, -sign * reach[voltage_end] * slopes),
-                low=-sign * corners[slope_end, voltage_end],
+                low=-sign * float(corners[slope_end, voltage_end]),
             )
         return product, 1

@@ -98,7 +98,7 @@ class Loops:
 
     def touching(self, loop: int) -> Bools:
         """The loops that share a row with this one, itself included."""
-        return self.incidence[:, np.flatnonzero(self.incidence[loop])].any(axis=1)
+        return np.logical_or.reduce(self.incidence[:, np.flatnonzero(self.incidence[loop])], axis=1)
 
     def exchanged(self, loop: int, row: int) -> "Loops":
         after = self._copy()
