@@ -153,12 +153,12 @@ class Sketch:
         every = all_topologies(self.grid, most)
         return every and self.allowed(map(self.opened, every))
 
-    def neighbours(self, window: Window, choice: Choice) -> list[tuple[float, Topology]]:
-        """Each single exchange, with its change of loss in kW at fixed injections, best first."""
+    def neighbours(self, window: Window, choice: Choice, most: int) -> list[tuple[float, Topology]]:
+        """The best single exchanges, with their change of loss in kW at fixed injections."""
         if not self.can_switch:
             return []
         trial = LinearJudge(self.problem(window)).trial(self.indexed(choice))
-        return [(self.grid.base_kva * pu, tree) for pu, tree in exchanges(trial.tree, trial.flow)]
+        return [(self.grid.base_kva * pu, tree) for pu, tree in exchanges(trial.tree, trial.flow, most)]
 
     def is_tree(self, topology: Topology) -> bool:
         return build_tree(self.grid, topology) is not None

@@ -104,11 +104,12 @@ def play_day(
     length = max(tables.LANES, KEPT_VALUES // max(1, len(keep)) // tables.LANES * tables.LANES)
     for period, span in enumerate(schedule.spans(scenario)):
         orders = Orders.of(circuit, schedule.settings[period])
+        guess = None  # each piece goes on from the last, as one long flow would
         for first in span[::length]:
             steps = range(first, min(first + length, span.stop))
-            flow = solve_flow(
-                circuit, orders, demand, in_sequence(steps, state), limits, read=read, keep=keep
-            )
+            sequence = in_sequence(steps, state)
+            flow = solve_flow(circuit, orders, demand, sequence, limits, read=read, keep=keep, guesses=guess)
+            guess = flow.unknowns[None, -flow.guesses.shape[1] :]
             if not flow.solved.all():
                 raise _collapse_error(scenario, first + int(flow.solved.argmin()))
             yield Stretch(scenario, period, slice(steps.start, steps.stop), flow, state, orders)

@@ -6,7 +6,7 @@ from typing import Any
 
 from numba import njit
 
-from dnr_core.network.ac.control_rules import act, held_voltage
+from dnr_core.network.ac.control_rules import AT_REST, MOVED, act, held_voltage
 from dnr_core.network.ac.iteration import (
     COLLAPSED_PU,
     draw_ports,
@@ -55,7 +55,10 @@ from dnr_core.network.ac.tables import (
     Workspace,
 )
 
-MOST_PASSES = 300
+MOST_PASSES = 200
+GOOD_ENOUGH_PU = 1e-4  # rounding can keep a stiff network from the last digits, which is no failure
+# A voltage is taken to be within this many of its last changes of the solution.
+DOUBT_PER_CHANGE, MOST_DOUBT_PU = 2.0, 0.008
 # A volt-var inverter moves this share of the way in a pass; less and less if that does not settle.
 DAMPING, PASSES_TO_HALVE_DAMPING = 0.65, 25
 
@@ -83,49 +86,71 @@ def _start_block(demand: Demand, steps: Steps, work: Workspace, first: int) -> N
 
 
 @compiled
-def _converge(network: Network, devices: Devices, work: Workspace, tolerance: float) -> None:
-    for number in range(MOST_PASSES):
-        store(work.scratch, CHANGE, every(0.0))
-        damping = DAMPING / (1 << min(number // PASSES_TO_HALVE_DAMPING, 4))
-        set_inverters(devices, work, damping, number == 0)
-        draw_ports(devices, work)
-        draw_taps(network, work)
-        substitute(network, work)
-        change = load(work.scratch, CHANGE)
-        if not any_less(tolerance**2, if_less(change, math.inf, change, 0.0)):
-            break
-    upright = if_less(COLLAPSED_PU**2, load(work.scratch, LEAST_SQUARED), 1.0, 0.0)
-    # Rounding can keep a stiff network from the last digits, which is no failure.
-    enough = max(tolerance, 1e-6) ** 2
-    store(work.scratch, SOLVED, if_less(enough, load(work.scratch, CHANGE), 0.0, upright))
-
-
-@compiled
 def _let_controls_act(
-    controls: LocalControls, demand: Demand, steps: Steps, work: Workspace, first: int
+    controls: LocalControls, demand: Demand, steps: Steps, work: Workspace, first: int, done: bool
 ) -> bool:
     """A step waits for the one that it follows, and takes over its state. True if any moved."""
-    for row in range(len(controls.sensors.start) - 1):
-        real, imag = dot(controls.sensors, row, work.unknowns)
-        put(work.sensed, row, real, imag)
-    moved = False
+    moved = sensed = False
     for lane in range(LANES):
         real_step = first + lane < len(steps.step)
         follows = lane > 0 and (not real_step or steps.start_row[first + lane] < 0)
+        doubt = 0.0 if done else DOUBT_PER_CHANGE * math.sqrt(work.scratch[CHANGE, lane])
         if work.scratch[SETTLED, lane]:
             continue
         if follows and not work.scratch[SETTLED, lane - 1]:
-            for each in range(len(work.state)):
+            for each in range(len(work.state) if moved else 0):
                 work.state[each, lane] = work.state[each, lane - 1]
-        elif (
-            real_step
-            and work.scratch[SOLVED, lane]
-            and act(controls, work, demand.hour[steps.step[first + lane]], lane)
-        ):
-            moved = True
-        else:
+        elif not real_step or (done and not work.scratch[SOLVED, lane]):
             work.scratch[SETTLED, lane] = 1.0
+        elif doubt < MOST_DOUBT_PU:
+            if not sensed:
+                _sense(controls, work)
+                sensed = True
+            outcome = act(controls, work, demand.hour[steps.step[first + lane]], lane, doubt)
+            work.scratch[SETTLED, lane] = outcome == AT_REST
+            moved |= outcome == MOVED
     return moved
+
+
+@compiled
+def _sense(controls: LocalControls, work: Workspace) -> None:
+    for row in range(len(controls.sensors.start) - 1):
+        real, imag = dot(controls.sensors, row, work.unknowns)
+        put(work.sensed, row, real, imag)
+
+
+@compiled
+def _settle(
+    network: Network,
+    devices: Devices,
+    controls: LocalControls,
+    demand: Demand,
+    steps: Steps,
+    work: Workspace,
+    first: int,
+    tolerance: float,
+) -> None:
+    """Pass after pass, until no voltage moves by more than `tolerance` and no control wishes to."""
+    acting, passes, first_pass = False, 0, True
+    for each in range(len(controls.acting)):
+        acting |= controls.acting[each]
+    while True:
+        store(work.scratch, CHANGE, every(0.0))
+        damping = DAMPING / (1 << min(passes // PASSES_TO_HALVE_DAMPING, 4))
+        set_inverters(devices, work, damping, first_pass)
+        draw_ports(devices, work)
+        draw_taps(network, work)
+        substitute(network, work)
+        change, passes, first_pass = load(work.scratch, CHANGE), passes + 1, False
+        moving = any_less(tolerance**2, if_less(change, math.inf, change, 0.0))
+        done = not moving or passes == MOST_PASSES
+        upright = if_less(COLLAPSED_PU**2, load(work.scratch, LEAST_SQUARED), 1.0, 0.0)
+        solved = if_less(max(GOOD_ENOUGH_PU, tolerance) ** 2, change, 0.0, upright)
+        store(work.scratch, SOLVED, solved)
+        if acting and _let_controls_act(controls, demand, steps, work, first, done):
+            passes = 0
+        elif done:
+            return _sense(controls, work)
 
 
 @compiled
@@ -250,9 +275,7 @@ def compiled_solver(source_digest: int) -> Callable[..., int]:
             elif afresh:
                 _copy(work.guesses, work.unknowns, 0, skipped, rows)
             _start_block(demand, steps, work, first)
-            _converge(network, devices, work, tolerance)
-            while _let_controls_act(controls, demand, steps, work, first):
-                _converge(network, devices, work, tolerance)
+            _settle(network, devices, controls, demand, steps, work, first, tolerance)
             _record(network, devices, controls, work, results, block)
             fill_passive_nodes(network, work)
             _read_gauges(readout, demand, steps, work, results, block)

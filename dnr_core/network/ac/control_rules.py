@@ -25,6 +25,8 @@ from dnr_core.network.ac.tables import (
 
 SHARE_AT_ONCE = 0.7  # of the steps that a regulator needs
 MOST_TURNS = 4  # a control that turns back this often in one step is hunting, and is left there
+FLOW_PER_VOLTAGE = 5.0  # the error in a flow, for each pu of error in the voltages
+AT_REST, MOVED, UNSURE = range(3)
 
 
 @compiled
@@ -85,17 +87,21 @@ def held_voltage(controls: LocalControls, work: Workspace, number: int, lane: in
 
 
 @compiled
-def _tap_move(controls: LocalControls, work: Workspace, number: int, lane: int) -> float:
+def _tap_move(
+    controls: LocalControls, work: Workspace, number: int, lane: int, error: float
+) -> float:
+    """`error` is added to every voltage that it measures."""
     regulator, tap = controls.regulators[number], work.state[number, lane]
     mode = int(work.state[len(controls.regulators) + number, lane])
     if mode and regulator.reverse == NEUTRAL:
         needed = -tap
     else:
         reference = regulator.reverse_reference if mode else controls.reference[number]
-        boost = reference - held_voltage(controls, work, number, lane)
-        own_leg = _chosen_row(work, regulator.own_volts, regulator.leg, lane)
-        own_row = min(regulator.own_volts[0] + own_leg, regulator.own_volts[1] - 1)
-        own = _size(_phasor(work, own_row, lane))
+        boost, own = reference - held_voltage(controls, work, number, lane) - error, 0.0
+        if regulator.limit < math.inf:
+            own_leg = _chosen_row(work, regulator.own_volts, regulator.leg, lane)
+            own_row = min(regulator.own_volts[0] + own_leg, regulator.own_volts[1] - 1)
+            own = _size(_phasor(work, own_row, lane)) + error
         if own > regulator.limit:
             boost = regulator.limit - own
         elif abs(boost) <= regulator.half_band[mode]:
@@ -109,9 +115,22 @@ def _tap_move(controls: LocalControls, work: Workspace, number: int, lane: int) 
 
 
 @compiled
-def _bank_move(bank: Any, work: Workspace, steps_on: float, hour: float, lane: int) -> float:
+def _mode_move(
+    controls: LocalControls, work: Workspace, number: int, lane: int, error: float
+) -> float:
+    """Into reverse mode, or out of it."""
+    regulator = controls.regulators[number]
+    turn = -1.0 if work.state[len(controls.regulators) + number, lane] else 1.0
+    forward = _power(work, regulator.power, lane).real + FLOW_PER_VOLTAGE * error
+    return turn if turn * forward < -regulator.threshold else 0.0
+
+
+@compiled
+def _bank_move(
+    bank: Any, work: Workspace, steps_on: float, hour: float, lane: int, error: float
+) -> float:
     if bank.override_volts[1] > bank.override_volts[0]:
-        voltage = _combined(work, bank.override_volts, bank.combine, lane)
+        voltage = _combined(work, bank.override_volts, bank.combine, lane) + error
         if steps_on == 0 and voltage < bank.v_min:
             return 1.0
         if steps_on > 0 and voltage > bank.v_max:
@@ -121,10 +140,12 @@ def _bank_move(bank: Any, work: Workspace, steps_on: float, hour: float, lane: i
         opens = not closes
     else:
         worth_closing = True
-        if bank.kind == VOLTAGE or bank.kind == CURRENT:
-            value = _combined(work, bank.measured, bank.combine, lane)
+        if bank.kind == VOLTAGE:
+            value = _combined(work, bank.measured, bank.combine, lane) + error
+        elif bank.kind == CURRENT:
+            value = _combined(work, bank.measured, bank.combine, lane) + FLOW_PER_VOLTAGE * error
         else:
-            power = _power(work, bank.measured, lane)
+            power = _power(work, bank.measured, lane) + 1j * FLOW_PER_VOLTAGE * error
             factor = abs(power.real) / _size(power) if power != 0 else 1.0
             value = power.imag if bank.kind == KVAR else 2 - factor if power.imag < 0 else factor
             worth_closing = bank.kind == KVAR or power.imag > bank.least_kvar[int(steps_on > 0)]
@@ -137,35 +158,47 @@ def _bank_move(bank: Any, work: Workspace, steps_on: float, hour: float, lane: i
 
 
 @compiled
-def act(controls: LocalControls, work: Workspace, hour: float, lane: int) -> bool:
-    """Let the quickest controls move. False if none wishes to."""
+def _wish(
+    controls: LocalControls, work: Workspace, row: int, hour: float, lane: int, error: float
+) -> tuple[float, float]:
+    """The move that this row of the state would make, and its delay."""
+    count = len(controls.regulators)
+    if row < count:
+        return _tap_move(controls, work, row, lane, error), controls.delay[row]
+    if row < 2 * count:
+        delay = controls.regulators[row - count].reverse_delay
+        return _mode_move(controls, work, row - count, lane, error), delay
+    bank = controls.banks[row - 2 * count]
+    move = _bank_move(bank, work, work.state[row, lane], hour, lane, error)
+    return move, bank.on_delay if move > 0 else bank.off_delay
+
+
+@compiled
+def act(controls: LocalControls, work: Workspace, hour: float, lane: int, doubt: float) -> int:
+    """Let the quickest controls move, if that is certain though voltages may be off by `doubt`.
+
+    Most moves are clear long before the flow has converged, which saves most of its passes.
+    """
     wishes, count = work.wishes, len(controls.regulators)
+    soonest = soonest_unsure = math.inf
     for row in range(len(wishes)):
         wishes[row, 0] = 0.0
-    for number in range(count):
-        if controls.acting[number]:
-            regulator = controls.regulators[number]
-            wishes[number, 0] = _tap_move(controls, work, number, lane)
-            wishes[number, 1] = controls.delay[number]
-            if regulator.reverse != NO_REVERSE:
-                turn = -1.0 if work.state[count + number, lane] else 1.0
-                if turn * _power(work, regulator.power, lane).real < -regulator.threshold:
-                    wishes[count + number, 0] = turn
-                    wishes[count + number, 1] = regulator.reverse_delay
-    for number in range(len(controls.banks)):
-        if controls.acting[count + number]:
-            bank, row = controls.banks[number], 2 * count + number
-            wishes[row, 0] = _bank_move(bank, work, work.state[row, lane], hour, lane)
-            wishes[row, 1] = bank.on_delay if wishes[row, 0] > 0 else bank.off_delay
-    soonest = math.inf
-    for row in range(len(wishes)):
-        if work.moves[row, lane, 1] >= MOST_TURNS:
-            wishes[row, 0] = 0.0
-        if wishes[row, 0]:
-            soonest = min(soonest, wishes[row, 1])
+        if not controls.acting[row if row < count else row - count]:
+            continue
+        if count <= row < 2 * count and controls.regulators[row - count].reverse == NO_REVERSE:
+            continue
+        if work.moves[row, lane, 1] < MOST_TURNS:
+            move, delay = _wish(controls, work, row, hour, lane, doubt)
+            other = _wish(controls, work, row, hour, lane, -doubt) if doubt else (move, delay)
+            if other[0] != move:
+                soonest_unsure = min(soonest_unsure, delay, other[1])
+            elif move:
+                wishes[row, 0], wishes[row, 1], soonest = move, delay, min(soonest, delay)
+    if soonest_unsure < math.inf and soonest_unsure <= soonest:
+        return UNSURE
     for row in range(len(wishes)):
         if wishes[row, 0] and wishes[row, 1] == soonest:
             work.state[row, lane] += wishes[row, 0]
             work.moves[row, lane, 1] += work.moves[row, lane, 0] * wishes[row, 0] < 0
             work.moves[row, lane, 0] = wishes[row, 0]
-    return soonest < math.inf
+    return MOVED if soonest < math.inf else AT_REST

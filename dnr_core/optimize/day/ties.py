@@ -14,6 +14,7 @@ from dnr_core.optimize.method import Answer, Method, Score
 from dnr_core.progress import Deadline
 
 NEARLY_EQUAL = 1e-4  # what an estimate of a change may show when the truth is a tie
+MOST_EXCHANGES = 200
 TRYING_EFFORT = 25e6  # nodes times steps
 
 
@@ -66,7 +67,7 @@ def _steps_back(
     # Volt-var curves are stable on their own tree only.
     if not designed and (operations := len(choice.open_switches ^ previous.open_switches)):
         hours = brief.window_hours(answer.window)
-        for change_kw, tree in sketch.neighbours(answer.window, choice):
+        for change_kw, tree in sketch.neighbours(answer.window, choice, MOST_EXCHANGES):
             if abs(change_kw) * hours <= NEARLY_EQUAL * score.cost_kwh:
                 opened = sketch.opened(tree)
                 if len(opened ^ previous.open_switches) < operations and sketch.allows(opened):

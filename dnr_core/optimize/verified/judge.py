@@ -17,6 +17,10 @@ from dnr_core.optimize.method import STEP_PENALTY_PU, Score
 from dnr_core.simulation.playing import local_moves
 
 COLLAPSE_PU = 1e3  # the excess that stands for a step with no solution
+# Among plans that all break a limit, less than this (0.04 V in 120, about the accuracy of the model)
+# weighs only by its size. It still counts as out of limits.
+NOTICEABLE_PU = 3e-4
+FACTORIZING_STEPS = 100  # a new tree costs about as much as solving this many steps
 CALL_EFFORT = 10_000  # what a flow costs to set up, in nodes times steps
 MOST_FOLLOWED_VALUES = 1_000_000  # gauges times steps whose cure is followed one by one
 SIDES = np.array([-1.0, 1.0])  # turns a distance above the low and the high limit into an excess
@@ -68,7 +72,7 @@ class Judge:
         self.limits = self.lenient_limits = brief.tightened.get(window, brief.limits)
         self.effort, self.followed, self.excused = 0.0, NO_GAUGES, None
         self.read = np.flatnonzero(np.isfinite(self.limits.high))
-        self._hours_out_today = np.inf
+        self._hours_out_today, self._trees = np.inf, set[frozenset[str]]()
         if excused and excused.moments.shape[1] == len(self.hours):
             self.excuse(excused)
 
@@ -115,6 +119,9 @@ class Judge:
     def trial(self, choice: Choice) -> Trial:
         brief, steps, orders = self.brief, self.steps, self.levers.orders(choice)
         self.effort += self.size
+        if choice.open_switches not in self._trees:
+            self._trees.add(choice.open_switches)
+            self.effort += FACTORIZING_STEPS * self.circuit.nodes.count
         flow = solve_flow(
             *(self.circuit, orders, brief.demand, steps, self.lenient_limits),
             read=self.read,
@@ -128,7 +135,8 @@ class Judge:
         if self.excused:
             excess = np.fmax(excess, np.where(self.excused.moments, -np.inf, beyond).max(axis=0))
         out = excess > LIMIT_TOLERANCE
-        violation = float((excess[out] + STEP_PENALTY_PU) @ self.hours[out])
+        penalty = STEP_PENALTY_PU * (excess[out] > NOTICEABLE_PU)
+        violation = float((excess[out] + penalty) @ self.hours[out])
         # However mild they are, more hours out of limits than today is no improvement.
         violation += max(0.0, hours_out - self._hours_out_today - 1e-9)
         cost_kwh = float(np.where(flow.solved, flow.loss_kw, 0) @ self.hours)

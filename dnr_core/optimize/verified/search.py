@@ -23,7 +23,7 @@ FEW_TREES = 48  # up to here, every tree is tried
 PATIENCE = 30  # trees to try in vain; ten times as many where there is nothing to tune
 TUNING_GAIN = 0.04  # of the cost: what tuning is expected to win back, beyond what the vars cost
 NEAR_BEST = 1.015
-LISTING_EFFORT = 8_000_000  # up to here, every set of positions is tried
+LISTING_EFFORT = 4_000_000  # up to here, every set of positions is tried
 
 
 class Search:
@@ -122,7 +122,7 @@ class Search:
         while in_vain < patience and not self.stop():
             before, hours = self.best, self.judge.hours.sum()
             allowance_kwh = self._allowance_kwh() if adjustable else 0.005 * self.cost_to_beat
-            moves = sketch.neighbours(self.judge.window, before.choice)
+            moves = sketch.neighbours(self.judge.window, before.choice, 2 * patience)
             trees = (sketch.opened(tree) for kw, tree in moves if kw * hours <= allowance_kwh)
             fresh = list(
                 itertools.islice((t for t in trees if t not in self._visited), min(batch, 4))
