@@ -1,29 +1,37 @@
 """Loading the compiled flow. Numba compiles it once for each install, and keeps it on disk."""
 
+import logging
 import zlib
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 _SOURCES = ("tables", "lanes", "iteration", "control_rules", "blocks")
 
 
 @cache
-def solver() -> Callable[..., int]:
+def solver() -> Any:
+    if not is_compiled():
+        message = "Compiling the power flow, once. This takes about half a minute."
+        logging.getLogger("dnr_core").warning(message)
+    return _dispatcher()
+
+
+def is_compiled() -> bool:
+    """False if the next flow will first spend some seconds compiling."""
+    try:
+        return bool(_dispatcher().signatures or _dispatcher()._cache._cache_file._load_index())
+    except AttributeError:  # another Numba keeps its index elsewhere
+        return True
+
+
+@cache
+def _dispatcher() -> Any:
     from dnr_core.network.ac.blocks import compiled_solver  # Numba is slow to import
 
     folder = Path(__file__).with_name("ac")
     text = b"".join((folder / f"{name}.py").read_bytes() for name in _SOURCES)
     return compiled_solver(zlib.crc32(text))
-
-
-def is_compiled() -> bool:
-    """False if the next flow will first spend some seconds compiling."""
-    dispatcher = solver()
-    try:
-        return bool(dispatcher.signatures or dispatcher._cache._cache_file._load_index())  # type: ignore[attr-defined]
-    except AttributeError:  # another Numba keeps its index elsewhere
-        return False
 
 
 def warm_up() -> None:

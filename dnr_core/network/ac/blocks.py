@@ -71,7 +71,7 @@ def _start_block(demand: Demand, steps: Steps, work: Workspace, first: int) -> N
         at = min(first + lane, len(steps.step) - 1)
         row = steps.start_row[at] if at == first + lane else -1
         for each in range(len(work.state)):
-            inherited = work.state[each, (lane - 1) % LANES]
+            inherited = work.state[each, lane if steps.by_lane else (lane - 1) % LANES]
             work.state[each, lane] = inherited if row < 0 else steps.starts[row, each]
             work.moves[each, lane, 0] = work.moves[each, lane, 1] = 0.0
         work.scratch[SETTLED, lane] = 0.0
@@ -94,6 +94,7 @@ def _let_controls_act(
     for lane in range(LANES):
         real_step = first + lane < len(steps.step)
         follows = lane > 0 and (not real_step or steps.start_row[first + lane] < 0)
+        follows &= not steps.by_lane
         doubt = 0.0 if done else DOUBT_PER_CHANGE * math.sqrt(work.scratch[CHANGE, lane])
         if work.scratch[SETTLED, lane]:
             continue
@@ -129,19 +130,19 @@ def _settle(
     work: Workspace,
     first: int,
     tolerance: float,
-) -> None:
-    """Pass after pass, until no voltage moves by more than `tolerance` and no control wishes to."""
-    acting, passes, first_pass = False, 0, True
+) -> int:
+    """Pass on until no voltage moves by more than `tolerance`, and no control wishes to move."""
+    acting, passes, in_all = False, 0, 0
     for each in range(len(controls.acting)):
         acting |= controls.acting[each]
     while True:
         store(work.scratch, CHANGE, every(0.0))
         damping = DAMPING / (1 << min(passes // PASSES_TO_HALVE_DAMPING, 4))
-        set_inverters(devices, work, damping, first_pass)
+        set_inverters(devices, work, damping, in_all == 0)
         draw_ports(devices, work)
         draw_taps(network, work)
         substitute(network, work)
-        change, passes, first_pass = load(work.scratch, CHANGE), passes + 1, False
+        change, passes, in_all = load(work.scratch, CHANGE), passes + 1, in_all + 1
         moving = any_less(tolerance**2, if_less(change, math.inf, change, 0.0))
         done = not moving or passes == MOST_PASSES
         upright = if_less(COLLAPSED_PU**2, load(work.scratch, LEAST_SQUARED), 1.0, 0.0)
@@ -150,7 +151,8 @@ def _settle(
         if acting and _let_controls_act(controls, demand, steps, work, first, done):
             passes = 0
         elif done:
-            return _sense(controls, work)
+            _sense(controls, work)
+            return in_all
 
 
 @compiled
@@ -233,7 +235,7 @@ def _read_gauges(
                     results.extreme[gauge, 0], results.extreme_at[gauge, 0] = seen, first + lane
                 if seen > results.extreme[gauge, 1]:
                     results.extreme[gauge, 1], results.extreme_at[gauge, 1] = seen, first + lane
-                if seen < floor or seen > ceiling:
+                if (seen < floor or seen > ceiling) and steps.start_row[first + lane] != -2:
                     minutes = demand.minutes[steps.step[first + lane]]
                     results.minutes_out[gauge, int(seen > ceiling)] += minutes
     store(results.excess, LOW * blocks + block, low)
@@ -248,7 +250,7 @@ def _copy(source: Any, target: Any, offset: int, target_offset: int, count: int)
         store(target, target_offset + row, load(source, offset + row))
 
 
-def compiled_solver(source_digest: int) -> Callable[..., int]:
+def compiled_solver(source_digest: int) -> Callable[..., tuple[int, int]]:
     """Numba's cache sees only this file, and closed-over values: so the digest covers the rest."""
 
     @njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
@@ -262,12 +264,12 @@ def compiled_solver(source_digest: int) -> Callable[..., int]:
         tolerance: float,
         work: Workspace,
         results: Results,
-    ) -> int:
+    ) -> tuple[int, int]:
         skipped, rows = 2 * network.first_active, work.guesses.shape[1]
         for node in range(network.first_active, len(network.norton)):
             norton = network.norton[node]
             put(work.injected, node, every(norton.real), every(norton.imag))
-        afresh = True
+        afresh, passes = True, 0
         for block in range(results.totals.shape[1] // LANES):
             first = block * LANES
             if len(work.guesses) > 1 and not work.keep_guesses:
@@ -275,13 +277,13 @@ def compiled_solver(source_digest: int) -> Callable[..., int]:
             elif afresh:
                 _copy(work.guesses, work.unknowns, 0, skipped, rows)
             _start_block(demand, steps, work, first)
-            _settle(network, devices, controls, demand, steps, work, first, tolerance)
+            passes += _settle(network, devices, controls, demand, steps, work, first, tolerance)
             _record(network, devices, controls, work, results, block)
             fill_passive_nodes(network, work)
             _read_gauges(readout, demand, steps, work, results, block)
             afresh = any_less(load(work.scratch, SOLVED), 1.0)
             if work.keep_guesses:
                 _copy(work.unknowns, work.guesses, skipped, block * rows, rows)
-        return source_digest
+        return passes, source_digest
 
     return solve_blocks

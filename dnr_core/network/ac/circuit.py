@@ -56,6 +56,7 @@ class Circuit:
         count, legs = self.nodes.count, len(admittances.tapped)
         self.unknown_count = count + 1 + 2 * legs + len(feeder.ders)
         order, self._first_active = self.nodes.elimination_order(self._active_nodes(measured))
+        self.pass_effort = count - self._first_active + len(self.ports) + 4 * legs + 20
         self.place = np.r_[np.argsort(order), count]  # of each node among the unknowns
         for ports in (self.ports, self.capacitor_ports):
             ports["plus"], ports["minus"] = self.place[ports["plus"]], self.place[ports["minus"]]

@@ -27,7 +27,9 @@ from dnr_core.network.ac.tables import (
 from dnr_core.network.kernel import solver
 
 # The largest move of a voltage in the last pass. What is left is a fraction of that.
-BALANCED_TOLERANCE_PU, THREE_PHASE_TOLERANCE_PU = 1e-9, 1e-6
+BALANCED_TOLERANCE_PU, THREE_PHASE_TOLERANCE_PU, LARGE_TOLERANCE_PU = 1e-9, 1e-6, 1e-5
+LARGE_NODES = 2_000
+READING_PASSES, CALL_EFFORT = 3, 6_000  # what reading a block costs, and setting up a flow
 NO_GAUGES = np.zeros(0, dtype=int)
 
 
@@ -86,6 +88,7 @@ class Flow:
     minutes_out: Floats  # [gauge, 2] below and above its limits
     unknowns: Floats  # of the last block
     guesses: Floats  # from which to solve the same steps again, if they were asked for
+    effort: float  # the work done, in nodes times passes: a measure of time that no machine changes
 
     def last_voltages(self, circuit: Circuit) -> Complexes:
         """[node] at the last step, in the order of `Nodes`."""
@@ -124,11 +127,14 @@ def solve_flow(
     """
     factors, gauges, feeder = circuit.factors(orders.open_switches), circuit.gauges, circuit.feeder
     regulators, ders, states = len(feeder.regulators), len(feeder.ders), len(orders.held)
-    count, blocks = len(steps.step), -(-len(steps.step) // LANES)
     free = np.isnan(orders.held)
     if not frozen:
         steps = steps._replace(starts=np.where(free, steps.starts, orders.held))
     acting = np.concatenate([free[:regulators], free[2 * regulators :]]) & (not frozen)
+    order: Ints | slice = slice(len(steps.step))
+    if acting.any() and guesses is None and (steps.start_row >= 0).sum() > 2:
+        steps, order, origin = _side_by_side(steps)
+    blocks = -(-len(steps.step) // LANES)
     kept_row = np.full(gauges.count, -1)
     kept_row[keep] = np.arange(len(keep))
     if guesses is None:
@@ -158,8 +164,8 @@ def solve_flow(
         np.zeros((gauges.count, 2), dtype=int),
         np.zeros((gauges.count, 2)),
     )  # type: ignore[call-arg]
-    tables, three_phase = circuit.controls, circuit.nodes.three_phase
-    solver()(
+    tables = circuit.controls
+    passes, _ = solver()(
         factors.network,
         Devices(circuit.ports, circuit.capacitor_ports, orders.inverters, orders.volt_watt),
         LocalControls(
@@ -178,14 +184,40 @@ def solve_flow(
             np.arange(gauges.with_limits) if read is None else read,
             kept_row,
         ),
-        tolerance_pu or (THREE_PHASE_TOLERANCE_PU if three_phase else BALANCED_TOLERANCE_PU),
+        tolerance_pu or usual_tolerance_pu(circuit),
         work,
         results,
     )
-    totals, excess, state, sensed, inverter, kept = (each[:, :count] for each in results[:6])
+    totals, excess, state, sensed, inverter, kept = (each[:, order] for each in results[:6])
+    extreme_at = origin[results.extreme_at] if steps.by_lane else results.extreme_at
     source_kw, loss_kw, served_kw = circuit.nodes.conductor_kva * totals[:3]
     return Flow(
         *(source_kw, np.maximum(loss_kw, 0), served_kw, totals[3] > 0, excess, state, sensed),
         *(inverter[:ders], inverter[ders : 2 * ders], inverter[2 * ders :], kept),
-        *(results.extreme, results.extreme_at, results.minutes_out, work.unknowns, guesses),
+        *(results.extreme, extreme_at, results.minutes_out, work.unknowns, guesses),
+        effort=(passes + READING_PASSES * blocks) * circuit.pass_effort + CALL_EFFORT,
     )
+
+
+def usual_tolerance_pu(circuit: Circuit) -> float:
+    if not circuit.nodes.three_phase:
+        return BALANCED_TOLERANCE_PU
+    return LARGE_TOLERANCE_PU if circuit.nodes.count > LARGE_NODES else THREE_PHASE_TOLERANCE_PU
+
+
+def _side_by_side(steps: Steps) -> tuple[Steps, Ints, Ints]:
+    """Each run of steps in a lane of its own, so that no lane waits for another's controls.
+
+    Also where each step has gone, and where each of the new list came from.
+    """
+    lanes: list[list[int]] = [[] for _ in range(LANES)]
+    places = np.arange(len(steps.step))
+    for run in np.split(places, np.flatnonzero(steps.start_row >= 0)[1:]):
+        min(lanes, key=len).extend(run.tolist())
+    lanes, length = [lane or lanes[0][:1] for lane in lanes], max(map(len, lanes))
+    origin = np.array([lane + lane[-1:] * (length - len(lane)) for lane in lanes]).T.ravel()
+    order = np.unique(origin, return_index=True)[1]
+    start_row = np.full(len(origin), -2)
+    start_row[:LANES] = steps.start_row[origin[:LANES]]
+    start_row[order] = steps.start_row
+    return Steps(steps.step[origin], start_row, steps.starts, True), order, origin

@@ -173,6 +173,7 @@ class Steps(NamedTuple):
     step: Ints
     start_row: Ints  # a row of `starts`, or -1 to go on from the step before it in this list
     starts: Floats
+    by_lane: bool = False  # "before it" is a whole block earlier, and -2 marks mere padding
 
 
 # What a gauge makes of its first row a and its second row b.

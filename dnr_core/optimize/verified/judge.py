@@ -20,8 +20,7 @@ COLLAPSE_PU = 1e3  # the excess that stands for a step with no solution
 # Among plans that all break a limit, less than this (0.04 V in 120, about the accuracy of the model)
 # weighs only by its size. It still counts as out of limits.
 NOTICEABLE_PU = 3e-4
-FACTORIZING_STEPS = 100  # a new tree costs about as much as solving this many steps
-CALL_EFFORT = 10_000  # what a flow costs to set up, in nodes times steps
+FACTORIZING_PASSES = 150  # what a new tree costs
 MOST_FOLLOWED_VALUES = 1_000_000  # gauges times steps whose cure is followed one by one
 SIDES = np.array([-1.0, 1.0])  # turns a distance above the low and the high limit into an excess
 
@@ -56,7 +55,7 @@ class Trial:
 
 
 class Judge:
-    """`effort` counts the nodes times steps solved so far, so a budget is the same on any machine."""
+    """`effort` adds up that of the flows solved so far."""
 
     def __init__(
         self, brief: Brief, window: Window, states: Floats, excused: Excused | None = None
@@ -71,15 +70,11 @@ class Judge:
         self.hours = brief.hours(self.steps.step)
         self.limits = self.lenient_limits = brief.tightened.get(window, brief.limits)
         self.effort, self.followed, self.excused = 0.0, NO_GAUGES, None
+        self.size = 1.0  # the effort of the last trial
         self.read = np.flatnonzero(np.isfinite(self.limits.high))
         self._hours_out_today, self._trees = np.inf, set[frozenset[str]]()
         if excused and excused.moments.shape[1] == len(self.hours):
             self.excuse(excused)
-
-    @property
-    def size(self) -> int:
-        """The effort of one trial."""
-        return self.circuit.nodes.count * len(self.hours) + CALL_EFFORT
 
     @cached_property
     def today(self) -> Trial:
@@ -118,15 +113,15 @@ class Judge:
 
     def trial(self, choice: Choice) -> Trial:
         brief, steps, orders = self.brief, self.steps, self.levers.orders(choice)
-        self.effort += self.size
         if choice.open_switches not in self._trees:
             self._trees.add(choice.open_switches)
-            self.effort += FACTORIZING_STEPS * self.circuit.nodes.count
+            self.effort += FACTORIZING_PASSES * (self.circuit.nodes.count + 300)
         flow = solve_flow(
             *(self.circuit, orders, brief.demand, steps, self.lenient_limits),
             read=self.read,
             keep=self.followed,
         )
+        self.effort, self.size = self.effort + flow.effort, flow.effort
         excess = np.where(flow.solved, flow.excess.max(axis=0), COLLAPSE_PU)
         low, high = (each[self.followed, None] for each in self.limits)
         beyond = np.maximum(low - flow.kept, flow.kept - high)

@@ -17,9 +17,9 @@ from dnr_core.optimize.verified.judge import Excused, Judge
 from dnr_core.optimize.verified.search import Search
 from dnr_core.progress import Deadline
 
-# Nodes times steps that the search may solve for a whole day; a period gets its share. One core
-# does about 30 million a second. A count, not a time, so that every machine finds the same plan.
-DAY_EFFORT = 900e6
+# The effort of the flows that the search may solve for a day; a period gets its share. One core does
+# about 30 million a second. A count, not a time, so that every machine finds the same plan.
+DAY_EFFORT = 300e6
 HELD_SHARE = 0.15  # of that, to tune a given tree
 DIVES_FOR_A_BOUND = 25
 LARGE_VALUES = 200_000  # buses times steps, from which the AC search needs most of the time

@@ -13,11 +13,11 @@ import numpy as np
 
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.network.ac.circuit import Circuit
-from dnr_core.network.ac.flow import Flow, Orders, solve_flow
+from dnr_core.network.ac.flow import Flow, Orders, solve_flow, usual_tolerance_pu
 from dnr_core.network.ac.tables import Steps
 from dnr_core.optimize.levers import SET_POINTS_PER_PU
 from dnr_core.optimize.verified.dials import CurveDials
-from dnr_core.optimize.verified.judge import CALL_EFFORT, Judge, Trial
+from dnr_core.optimize.verified.judge import Judge, Trial
 from dnr_core.optimize.verified.watch import Watch
 
 TOLERANCE_PU = 2e-8
@@ -125,17 +125,18 @@ class Sensitivities:
 
     def _solve(self, orders: Orders, state: Floats) -> Flow:
         judge = self.judge
-        judge.effort += judge.circuit.nodes.count * len(self.steps) + CALL_EFFORT
         steps = Steps(judge.steps.step[self.steps], np.arange(len(state)), state)
-        return solve_flow(
+        flow = solve_flow(
             *(judge.circuit, orders, judge.brief.demand, steps, judge.limits),
             read=self.gauges,
             keep=self.gauges,
             frozen=True,
             guesses=self._guesses,
             keep_guesses=self._guesses is None,
-            tolerance_pu=TOLERANCE_PU,
+            tolerance_pu=max(TOLERANCE_PU, usual_tolerance_pu(judge.circuit) / 30),
         )
+        judge.effort += 1.5 * flow.effort  # with its share of the design
+        return flow
 
     def _outputs(self, flow: Flow) -> Floats:
         """[output, step]: the gauges, the loss, the held voltages, and the kvar of each source."""

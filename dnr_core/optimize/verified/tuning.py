@@ -208,7 +208,7 @@ class Tuner:
                 *(judge.circuit, trial.orders, judge.brief.demand, judge.steps.step[at]),
                 *(trial.flow.state[:, at], np.arange(len(kva))),
             )
-            judge.effort += 8 * len(kva) * judge.circuit.nodes.count
+            judge.effort += 20 * len(kva) * judge.circuit.pass_effort
             seen = (np.abs(sensitivities) @ kva).max(axis=0) + 1e-6
             slopes = np.array([1 / seen[members].max() for members in levers.groups])
             gain = loop_gain(slopes[levers.der_group] * kva, sensitivities)
