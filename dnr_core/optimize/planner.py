@@ -160,7 +160,3 @@ def _notes(brief: Brief, first: Scenario, period_count: int) -> list[str]:
     if feeder.unbalance_limit_percent and feeder.model == "balanced":
         notes.append("The limit on unbalance is not checked, since this model has no phases.")
     return notes
-
-
-def plan_day(day, options, tell=None, stop=None, cache=None):  # type: ignore  # noqa
-    return plan_days([day], options, (), tell, stop)

@@ -158,7 +158,9 @@ class Sketch:
         if not self.can_switch:
             return []
         trial = LinearJudge(self.problem(window)).trial(self.indexed(choice))
-        return [(self.grid.base_kva * pu, tree) for pu, tree in exchanges(trial.tree, trial.flow, most)]
+        return [
+            (self.grid.base_kva * pu, tree) for pu, tree in exchanges(trial.tree, trial.flow, most)
+        ]
 
     def is_tree(self, topology: Topology) -> bool:
         return build_tree(self.grid, topology) is not None

@@ -108,7 +108,9 @@ def play_day(
         for first in span[::length]:
             steps = range(first, min(first + length, span.stop))
             sequence = in_sequence(steps, state)
-            flow = solve_flow(circuit, orders, demand, sequence, limits, read=read, keep=keep, guesses=guess)
+            flow = solve_flow(
+                circuit, orders, demand, sequence, limits, read=read, keep=keep, guesses=guess
+            )
             guess = flow.unknowns[None, -flow.guesses.shape[1] :]
             if not flow.solved.all():
                 raise _collapse_error(scenario, first + int(flow.solved.argmin()))

@@ -33,7 +33,9 @@ from dnr_core.network.ac.tables import (
     ACTIVE,
     CHANGE,
     DRAWN,
+    FROM_EACH,
     HIGH,
+    KEEP_EACH,
     LANES,
     LEAST_SQUARED,
     LOW,
@@ -57,6 +59,7 @@ from dnr_core.network.ac.tables import (
 
 MOST_PASSES = 200
 GOOD_ENOUGH_PU = 1e-4  # rounding can keep a stiff network from the last digits, which is no failure
+NEARLY_SOLVED_PU, PASSES_TO_KEEP_SIDES = 3e-4, 12
 # A voltage is taken to be within this many of its last changes of the solution.
 DOUBT_PER_CHANGE, MOST_DOUBT_PU = 2.0, 0.008
 # A volt-var inverter moves this share of the way in a pass; less and less if that does not settle.
@@ -130,26 +133,33 @@ def _settle(
     work: Workspace,
     first: int,
     tolerance: float,
+    nudged: bool,
 ) -> int:
-    """Pass on until no voltage moves by more than `tolerance`, and no control wishes to move."""
-    acting, passes, in_all = False, 0, 0
+    """Pass on until no voltage moves by more than `tolerance`, and no control wishes to move.
+
+    A flow that is only `nudged` from its guess is nearly solved from the start.
+    """
+    acting, keep_sides, passes, in_all = False, False, 0, 0
     for each in range(len(controls.acting)):
         acting |= controls.acting[each]
     while True:
         store(work.scratch, CHANGE, every(0.0))
         damping = DAMPING / (1 << min(passes // PASSES_TO_HALVE_DAMPING, 4))
         set_inverters(devices, work, damping, in_all == 0)
-        draw_ports(devices, work)
+        draw_ports(devices, work, keep_sides)
         draw_taps(network, work)
         substitute(network, work)
         change, passes, in_all = load(work.scratch, CHANGE), passes + 1, in_all + 1
         moving = any_less(tolerance**2, if_less(change, math.inf, change, 0.0))
+        keep_sides |= (
+            nudged or passes >= PASSES_TO_KEEP_SIDES or not any_less(NEARLY_SOLVED_PU**2, change)
+        )
         done = not moving or passes == MOST_PASSES
         upright = if_less(COLLAPSED_PU**2, load(work.scratch, LEAST_SQUARED), 1.0, 0.0)
         solved = if_less(max(GOOD_ENOUGH_PU, tolerance) ** 2, change, 0.0, upright)
         store(work.scratch, SOLVED, solved)
         if acting and _let_controls_act(controls, demand, steps, work, first, done):
-            passes = 0
+            passes, keep_sides = 0, False
         elif done:
             _sense(controls, work)
             return in_all
@@ -269,20 +279,22 @@ def compiled_solver(source_digest: int) -> Callable[..., tuple[int, int]]:
         for node in range(network.first_active, len(network.norton)):
             norton = network.norton[node]
             put(work.injected, node, every(norton.real), every(norton.imag))
-        afresh, passes = True, 0
+        afresh, passes, nudged = True, 0, work.guess_use == FROM_EACH
         for block in range(results.totals.shape[1] // LANES):
             first = block * LANES
-            if len(work.guesses) > 1 and not work.keep_guesses:
+            if nudged:
                 _copy(work.guesses, work.unknowns, block * rows, skipped, rows)
             elif afresh:
                 _copy(work.guesses, work.unknowns, 0, skipped, rows)
             _start_block(demand, steps, work, first)
-            passes += _settle(network, devices, controls, demand, steps, work, first, tolerance)
+            passes += _settle(
+                network, devices, controls, demand, steps, work, first, tolerance, nudged
+            )
             _record(network, devices, controls, work, results, block)
             fill_passive_nodes(network, work)
             _read_gauges(readout, demand, steps, work, results, block)
             afresh = any_less(load(work.scratch, SOLVED), 1.0)
-            if work.keep_guesses:
+            if work.guess_use == KEEP_EACH:
                 _copy(work.unknowns, work.guesses, skipped, block * rows, rows)
         return passes, source_digest
 

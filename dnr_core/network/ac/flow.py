@@ -14,6 +14,8 @@ from dnr_core.model.scenario import Scenario
 from dnr_core.network.ac.circuit import Circuit
 from dnr_core.network.ac.gauges import Limits
 from dnr_core.network.ac.tables import (
+    FROM_FIRST,
+    KEEP_EACH,
     LANES,
     SCRATCH_ROWS,
     Demand,
@@ -118,7 +120,7 @@ def solve_flow(
     keep: Ints = NO_GAUGES,
     frozen: bool = False,
     guesses: Floats | None = None,
-    keep_guesses: bool = False,
+    guess_use: int = FROM_FIRST,
     tolerance_pu: float | None = None,
 ) -> Flow:
     """The gauges in `read` (all that have limits) are held to `limits`; those in `keep` returned.
@@ -139,7 +141,7 @@ def solve_flow(
     kept_row[keep] = np.arange(len(keep))
     if guesses is None:
         guesses = factors.first_guess
-        guesses = np.repeat(guesses, blocks, axis=0) if keep_guesses else guesses
+        guesses = np.repeat(guesses, blocks, axis=0) if guess_use == KEEP_EACH else guesses
     rows = (
         2 * circuit.unknown_count,
         2 * circuit.nodes.count + 2,
@@ -148,12 +150,12 @@ def solve_flow(
     work = Workspace(
         *(
             np.zeros((size, LANES))
-            for size in (*rows, states, 2 * circuit.sensor_count, SCRATCH_ROWS)
+            for size in (*rows, states, 2 * circuit.sensor_count, len(circuit.ports), SCRATCH_ROWS)
         ),
         np.zeros((states, LANES, 2)),
         np.zeros((states, 2)),
         guesses,
-        keep_guesses,
+        guess_use,
     )  # type: ignore[call-arg]
     results = Results(
         *(

@@ -122,23 +122,29 @@ def set_inverters(devices: Devices, work: Workspace, damping: float, first_pass:
 
 
 @inlined
-def _outside_range(port: Any, voltage: Lanes, inside: Lanes, low: float, high: float) -> Lanes:
+def _outside_range(
+    port: Any, side: Lanes, voltage: Lanes, inside: Lanes, low: float, high: float
+) -> Lanes:
     """OpenDSS's rule, as a share of the nominal admittance; `low` and `high` are shares of power.
 
     Above its range the port is an impedance. Below, its current falls in a straight line to that
-    of its nominal impedance at `v_low`.
+    of its nominal impedance at `v_low`. `side` is the squared voltage that tells which holds.
     """
     slope = (low / port.v_min - port.v_low) / (port.v_min - port.v_low)
     below = if_less(
         voltage, port.v_low, 1.0, ((voltage - port.v_low) * slope + port.v_low) / voltage
     )
-    above = if_less(port.v_max, voltage, high / port.v_max**2, inside)
-    return if_less(voltage, port.v_min, below, above)
+    above = if_less(port.v_max**2, side, high / port.v_max**2, inside)
+    return if_less(side, port.v_min**2, below, above)
 
 
 @compiled
-def draw_ports(devices: Devices, work: Workspace) -> None:
-    """i = conj(s) u / |u|² for each load and inverter, and i = j b u for each capacitor."""
+def draw_ports(devices: Devices, work: Workspace, keep_sides: bool) -> None:
+    """i = conj(s) u / |u|² for each load and inverter, and i = j b u for each capacitor.
+
+    Loads whose power jumps at the edge of their range can chase each other across it for ever. So
+    once the flow is nearly solved, each is kept on the side where it was.
+    """
     drawn, served, least = every(0.0), every(0.0), every(1.0)
     for number in range(len(devices.ports)):
         port = devices.ports[number]
@@ -149,15 +155,19 @@ def draw_ports(devices: Devices, work: Workspace) -> None:
             least = smaller(least, squared)
             squared = larger(squared, COLLAPSED_PU**2)
         for_kw = for_kvar = 1.0 / squared
-        outside = any_less(squared, port.v_min**2) or any_less(port.v_max**2, squared)
+        side = squared
+        if port.jumps:
+            side = load(work.sides, number) if keep_sides else squared
+            store(work.sides, number, side)
+        outside = any_less(side, port.v_min**2) or any_less(port.v_max**2, side)
         if outside or not port.constant_power:
             voltage = sqrt(larger(squared, 1e-12))
             for_kw = for_kw * _polynomial(port.p, voltage - 1.0)
             for_kvar = for_kvar * _polynomial(port.q, voltage - 1.0)
             if outside:
                 edge = port.at_edge
-                for_kw = _outside_range(port, voltage, for_kw, edge[0], edge[2])
-                for_kvar = _outside_range(port, voltage, for_kvar, edge[1], edge[3])
+                for_kw = _outside_range(port, side, voltage, for_kw, edge[0], edge[2])
+                for_kvar = _outside_range(port, side, voltage, for_kvar, edge[1], edge[3])
         kw, kvar = get(work.power, port.element)
         g = kw * for_kw * (port.share * port.per_rated2)
         b = kvar * for_kvar * (-port.share * port.per_rated2)

@@ -24,6 +24,7 @@ from dnr_core.network.ac.tables import (
 )
 
 NO_LIMIT = 1e30
+USUAL_LOADING = 0.6  # of nominal. It only speeds up the flow, whose solution does not depend on it.
 _CONSTANT = (1.0, 0.0, 0.0, 0.0, 0.0)
 Points = Sequence[tuple[float, float]]
 
@@ -41,10 +42,21 @@ def load_and_der_ports(nodes: Nodes) -> np.ndarray:
             v_low, served = min(each.low_pu, 0.999 * v_min), not (each.constant and each.kw < 0)
             size = complex(abs(each.kw), -each.kvar)
         share, constant = 1 / (len(pairs) * nodes.conductor_kva), p == q == _CONSTANT
+        jumps = isinstance(each, Load) and each.nominal_at_edges
+        # Of a load that goes with v^a, the share a / 2 answers a change of voltage as an impedance.
+        held = USUAL_LOADING * complex(each.kw * p[1], -each.kvar * q[1]) / 2
         for pair in pairs:
             per_rated2 = _rated_pu(nodes, each, pair) ** -2
-            in_matrix = size * share * per_rated2 if _is_loose(nodes, each.bus, pair) else 0j
-            place = (*nodes.ends(each.bus, pair), number, constant, share, served, per_rated2)
+            in_matrix = (size if _is_loose(nodes, each.bus, pair) else held) * share * per_rated2
+            place = (
+                *nodes.ends(each.bus, pair),
+                number,
+                constant,
+                jumps,
+                share,
+                served,
+                per_rated2,
+            )
             rows.append((*place, p, q, v_min, v_max, v_low, edges, in_matrix))
     return np.array(rows, dtype=PORT)
 

@@ -55,6 +55,7 @@ PORT = np.dtype(
         ("minus", np.uint32),
         ("element", np.uint32),  # loads, then DERs
         ("constant_power", np.bool_),
+        ("jumps", np.bool_),  # at the edges of its range
         ("share", float),  # per unit for each kW of its element
         ("served", float),  # 1 for a customer, 0 for a generator
         ("per_rated2", float),  # 1 / (its rated voltage)²
@@ -208,20 +209,23 @@ class Results(NamedTuple):
     minutes_out: Floats  # [gauge, 2]
 
 
+# Blocks go on from the first guess; so, and each is kept as a guess; or each starts from its own.
+FROM_FIRST, KEEP_EACH, FROM_EACH = range(3)
 # Rows of the workspace's scratch.
 CHANGE, DRAWN, SERVED, LEAST_SQUARED, SETTLED, SOLVED, SCRATCH_ROWS = range(7)
 
 
 class Workspace(NamedTuple):
-    """Arrays of lanes. `guesses` has a start for every block, or one from which all follow on."""
+    """Arrays of lanes."""
 
     unknowns: Floats
     injected: Floats
     power: Floats  # [element] drawn at 1 pu
     state: Floats
     sensed: Floats
+    sides: Floats  # [port]
     scratch: Floats
     moves: Floats  # [state, LANES, 2] its last move in this step, and how often it has turned
     wishes: Floats  # [state, 2] a move and its delay
     guesses: Floats  # [block, row, LANES]
-    keep_guesses: bool  # the solutions are written there, and none is read but the first
+    guess_use: int

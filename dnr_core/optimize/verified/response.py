@@ -14,7 +14,7 @@ import numpy as np
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.network.ac.circuit import Circuit
 from dnr_core.network.ac.flow import Flow, Orders, solve_flow, usual_tolerance_pu
-from dnr_core.network.ac.tables import Steps
+from dnr_core.network.ac.tables import FROM_EACH, KEEP_EACH, Steps
 from dnr_core.optimize.levers import SET_POINTS_PER_PU
 from dnr_core.optimize.verified.dials import CurveDials
 from dnr_core.optimize.verified.judge import Judge, Trial
@@ -57,8 +57,9 @@ class Sensitivities:
         self.steps, self.hours = watch.steps(trial, self.gauges, columns)
         self.state = trial.flow.state[:, self.steps].T.copy()
         self._guesses: Floats | None = None
-        base = self._solve(trial.orders, self.state)
-        self._guesses, self.value = base.guesses, base.kept.T
+        self._guesses = self._solve(trial.orders, self.state).guesses
+        base = self._solve(trial.orders, self.state)  # from the same guess as every nudge
+        self.value = base.kept.T
         self._base = self._outputs(base)
 
         changes = []
@@ -132,7 +133,7 @@ class Sensitivities:
             keep=self.gauges,
             frozen=True,
             guesses=self._guesses,
-            keep_guesses=self._guesses is None,
+            guess_use=KEEP_EACH if self._guesses is None else FROM_EACH,
             tolerance_pu=max(TOLERANCE_PU, usual_tolerance_pu(judge.circuit) / 30),
         )
         judge.effort += 1.5 * flow.effort  # with its share of the design
