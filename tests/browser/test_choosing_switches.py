@@ -24,13 +24,11 @@ def test_only_the_chosen_lines_stay_switches(page, tmp_path):
     page.click("#switches-lines")
     for label in ("1: 1 to 2, closed", "2: 2 to 3, closed", "5: 1 to 3, open"):
         page.get_by_role("option", name=label).click()
-    page.screenshot(path="/tmp/feeders-1.png")
     page.keyboard.press("Escape")
     page.click("#switches-apply")
 
     expect(page.locator("#switches-title")).to_have_text("Switches: 2 of 5 lines")
     settle(page)
-    page.screenshot(path="/tmp/feeders-2.png")
     with page.expect_download() as download:
         page.click("#feeder-download")
     saved = Feeder.model_validate_json(download.value.path().read_bytes())

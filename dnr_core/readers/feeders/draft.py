@@ -86,7 +86,7 @@ class Draft:
             else:
                 line["switch"] = None
         self.notes.append(
-            "Every line is taken to be a switch; the `switches` choice narrows that."
+            "Every line is taken to be a switch. Narrow that under Switches, or with --switches."
             if choice == "all"
             else f"As chosen, {counted(len(chosen), 'line')} can be switched."
         )
