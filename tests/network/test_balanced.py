@@ -10,7 +10,10 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.network.balanced import balanced, balanced_equivalent, radial_equivalent
 from dnr_core.network.grid import build_grid
 from dnr_core.network.tree import build_tree
+from dnr_core.readers.feeders import read_feeder
+from dnr_core.simulation.replay import snapshot_flow
 from tests.feeders import varied_feeder
+from tests.readers.feeders.opendss.random_models import RandomModel
 
 KV = 12.47
 LEG_KV = KV / math.sqrt(3)
@@ -205,3 +208,38 @@ def test_any_meshed_feeder_gets_a_tree_that_the_real_one_can_be_switched_to(seed
     Connectivity(meshed).check_fed(equivalent.open_switches(meshed, opened))
     if None not in [new for old, new in zip(feeder.lines, state, strict=True) if old.switch]:
         Connectivity(meshed).check_radial(equivalent.open_switches(meshed, opened))
+
+
+@pytest.mark.parametrize(
+    "features",
+    [
+        ("laterals", "centre_tap", "three_windings", "high_leg_delta", "neutral_wire"),
+        ("loop", "series_and_shunts", "tap_on_the_primary", "by_kvar", "volt_var"),
+        ("open_delta", "step_down", "floating_neutrals"),
+    ],
+)
+def test_the_equivalent_flows_within_the_phases_and_loses_a_little_less(tmp_path, features):
+    pytest.importorskip("opendssdirect")
+    (tmp_path / "m.dss").write_text(RandomModel(1, features).text)
+    feeder = read_feeder(tmp_path / "m.dss")
+    real, mean = snapshot_flow(feeder), snapshot_flow(balanced(feeder))
+    assert 0.9 < mean.loss_kw[0] / real.loss_kw[0] < 1.01
+    assert real.summary.v_min_pu < mean.summary.v_min_pu < mean.summary.v_max_pu
+    assert mean.summary.v_max_pu < real.summary.v_max_pu + 0.002
+    assert is_a_tree(Feeder.checked(dict(radial_equivalent(feeder).feeder)))
+
+
+@pytest.mark.parametrize(
+    ("master", "loss_kw", "lowest_pu"),
+    [
+        ("ieee13/13Bus/IEEE13Nodeckt.dss", 99.6, 0.987),
+        ("ieee34/34Bus/ieee34Mod1.dss", 269.7, 0.930),
+        ("ieee37/37Bus/ieee37.dss", 140.3, 0.975),
+        ("ieee123/123Bus/IEEE123Switches.dss", 91.5, 0.995),
+    ],
+)
+def test_it_gives_what_the_first_releases_import_gave(shared, master, loss_kw, lowest_pu):
+    pytest.importorskip("opendssdirect")
+    flow = snapshot_flow(balanced(read_feeder(shared / "feeders" / master)))
+    assert flow.loss_kw[0] == pytest.approx(loss_kw, rel=0.005)
+    assert flow.summary.v_min_pu == pytest.approx(lowest_pu, abs=0.001)

@@ -113,6 +113,7 @@ def test_a_workbook_as_people_keep_it(read_edited):
         ("D3", -1, "row 3: r_ohm cannot be negative"),
         ("H2", "=2*3", "row 2, column rating_kva: this formula has no result"),
         ("H2", "#DIV/0!", "row 2, column rating_kva: '#DIV/0!' is not a plain number"),
+        ("I2", "Infinity", "row 2, column ratio: 'Infinity' is not a finite number"),
         ("H1", "rating_kv", "row 1, column rating_kv: no such column is known; is rating_kva"),
         ("E1", "r_ohm", "row 1, column r_ohm: this column is given more than once"),
     ],

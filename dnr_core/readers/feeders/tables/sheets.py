@@ -165,6 +165,8 @@ def _checked(grid: CellBlock, row: int, entry: dict[str, Any]) -> Any:
 
 
 def _value(cell: Any, name: str, column: Column, decimal_mark: str) -> Any:
+    if column.kind == "number" and "inf" in str(cell).lower() and not name.startswith("rating"):
+        raise ValueError(f"{cell!r:.40} is not a finite number")
     if cells.is_nothing(cell) and not (
         column.required or (column.kind == "name" and name != "group")
     ):
