@@ -27,7 +27,8 @@ ROUNDING = 1e-3  # 7.2 kV on a 12.47 kV system is no off-nominal rating
 NEGLIGIBLE_DROP_PU = 1e-4
 NOTE = (
     "This is the balanced equivalent of a feeder with phases. Its voltages are near the mean of "
-    "the phases, not the worst, and its loss leaves out what unbalance adds."
+    "the phases, not the worst, and its loss leaves out what unbalance adds. "
+    "Any figures in the notes above are those of the phases."
 )
 
 
