@@ -28,11 +28,6 @@ def open_run(run_id: str, cell: int | None = None, view: str = "network") -> Non
     show_view(view)
 
 
-def open_day(run: dict[str, Any], day: date) -> None:
-    """Show another day of the plan on show, in every view."""
-    set_props(ids.URL, {"data": f"{run_link(run['id'], run['cell'])}&day={day}"})
-
-
 def close_run() -> None:
     set_props(ids.URL, {"data": ""})
 

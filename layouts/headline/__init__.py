@@ -13,8 +13,6 @@ from layouts.headline import calendar, check
 from layouts.headline.figures import blank_tiles, tiles
 from layouts.widgets import badge, note_list
 
-__all__ = ["layout", "register", "tiles"]
-
 MOST_WARNINGS_IN_SIGHT = 2
 BEFORE_ANY_RUN = "Press Optimize to learn what to change on this feeder, and what that is worth."
 

@@ -64,14 +64,14 @@ def describe(workspace: Workspace, first: Chosen, second: Chosen) -> list[Compon
             className="stack tight",
         ),
         html.Div(
-            [figures_card(comparison, names), html.Div([inputs, settings], className="stack")],
+            [_figures_card(comparison, names), html.Div([inputs, settings], className="stack")],
             className="columns",
         ),
         *plots,
     ]
 
 
-def figures_card(comparison: Comparison, names: Names) -> Component:
+def _figures_card(comparison: Comparison, names: Names) -> Component:
     rows = [(each.subject, each.first, each.second, each.change) for each in comparison.figures]
     header = ["From the AC replay", *names, f"{names[1]} − {names[0]}"]
     return card("Figures", table(header, rows, numeric=(1, 2, 3)), className="compared")

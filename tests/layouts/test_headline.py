@@ -6,7 +6,8 @@ from dnr_core.api import solve
 from dnr_core.model.curve import STANDARD_DEFAULT
 from dnr_core.model.options import Options
 from dnr_core.model.results import DayFigures, DayResult, Moves, Unseen
-from layouts.headline import calendar, tiles
+from layouts.headline import calendar
+from layouts.headline.figures import tiles
 from tests.feeders import random_feeder
 
 
