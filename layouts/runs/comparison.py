@@ -28,7 +28,7 @@ def register_scrolling(app: Dash, place: str) -> None:
     """A comparison is drawn below the fold, where nothing would seem to have happened."""
     app.clientside_callback(
         """(children, id) => {
-            const show = () => document.getElementById(id)?.scrollIntoView({behavior: 'smooth'});
+            const show = () => document.getElementById(id)?.scrollIntoView();
             if (children?.length) setTimeout(show, 200);
         }""",
         Input(place, "children"),

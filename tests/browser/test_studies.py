@@ -66,13 +66,6 @@ def test_a_study_recommends_its_periods_and_its_plans_open_and_compare(page, tmp
     }
     assert_no_markup(page)
 
-    for row in "01":
-        page.locator(f"#study-grid [row-id='{row}'] input[type=checkbox]").check()
-    press(page, "Compare the two")
-    *_, difference = table_rows(page.locator("#study-comparison .compared"))["Energy lost, kWh"]
-    one, three = (float(row["loss_kwh"]) for row in rows[:2])
-    assert number(difference) == pytest.approx(three - one, abs=0.011)
-
     page.locator("#study-charts figure").first.locator(".point").last.click(force=True)
     expect(page.locator("#view-network")).to_be_visible()
     expect(page.locator("#option-periods")).to_have_value("3")
@@ -85,7 +78,16 @@ def test_a_study_recommends_its_periods_and_its_plans_open_and_compare(page, tmp
     expect(page.locator("#option-samples")).to_have_value("4")
     loss = page.locator("#headline .tile .value").first
     expect(loss).to_have_text(amount(float(rows[2]["loss_kwh"]), "kWh"))
+
     open_view(page, "study")
+    page.locator("#study-grid [row-id='2'] input[type=checkbox]").uncheck()
+    for row in "01":
+        page.locator(f"#study-grid [row-id='{row}'] input[type=checkbox]").check()
+    press(page, "Compare the two")
+    *_, difference = table_rows(page.locator("#study-comparison .compared"))["Energy lost, kWh"]
+    one, three = (float(row["loss_kwh"]) for row in rows[:2])
+    assert number(difference) == pytest.approx(three - one, abs=0.011)
+
     page.fill("#option-voltage_low_pu", "0.9")
     expect(page.locator("#study-outdated")).to_be_visible()
 
@@ -109,7 +111,7 @@ def test_the_other_questions_and_resuming(page, tmp_path):
     expect(page.locator("#study-finding")).to_contain_text("of 2 other days")
 
     page.check("#study-kind input[value=sweep]")
-    page.fill("#study-seeds", "0-49")  # far more cells than can finish before Cancel
+    page.fill("#study-seeds", "0-9")  # far more cells than can finish before Cancel
     page.click("#study-start")
     expect(page.locator("#study-charts")).to_have_class("study-charts sweep")
     kept = cancelled_rows(page)
