@@ -34,8 +34,9 @@ GROUPS = {
     },
 }
 NEEDS = {
-    "epri": "Needs a plan that sets inverters' curves.",
-    "calendar": "Needs a plan of many days.",
+    "violations": "There is none to list, with the plan or without it.",
+    "calendar": "Needs a plan of several days.",
+    "epri": "Needs a plan that gives inverters a curve.",
 }
 
 
@@ -106,7 +107,7 @@ def _files(plan: Plan, shown: dict[str, Any], period: Any) -> list[Component]:
         return html.A(text, id=f"export-{kind}", className="export-file", **target)
 
     groups = {
-        title: [entry(kind, purpose) for kind, purpose in kinds.items() if kind in exports.KINDS]
+        title: [entry(kind, purpose) for kind, purpose in kinds.items()]
         for title, kinds in GROUPS.items()
     }
     return [

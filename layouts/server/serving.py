@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import ipaddress
 import logging
 import os
@@ -51,10 +52,17 @@ def serve(create_app: Callable[[Workspace], Dash], argv: Sequence[str] | None = 
             server = create_app(workspace).server
             attach(server, workspace, [flags.host, *flags.allow_host])
             workspace.recover()
+            _collect_garbage_less_often()
             _run(server, listener, workspace, open_browser=not flags.no_browser)
     except InputError as error:
         print(f"dnr-dashboard: {error}", file=sys.stderr)
         raise SystemExit(2) from None
+
+
+def _collect_garbage_less_often() -> None:
+    """A large feeder is many small objects, and each full collection stalls a click on the page."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def _parser() -> argparse.ArgumentParser:

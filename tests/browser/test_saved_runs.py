@@ -39,7 +39,7 @@ def test_a_run_is_exported_named_moved_and_deleted(page, server, tmp_path):
 
     choose(page, "#export-period", "12:00–24:00")
     offered = [kind for kind in KINDS if page.locator(f"#export-{kind}[href]").count()]
-    assert set(KINDS) - set(offered) <= {"calendar"}
+    assert set(KINDS) - set(offered) <= {"calendar", "violations"}
     files = {kind: download(page, page.locator(f"#export-{kind}")) for kind in offered}
     assert all(file.path().stat().st_size for file in files.values())
     with zipfile.ZipFile(io.BytesIO(files["epri"].path().read_bytes())) as curves:
