@@ -3,9 +3,11 @@
 window.graphOutline = (canvas, cy, wires, frame, states, drawn) => {
   const { LINE, LATERAL, MOVED, LIMIT, FAINT } = window.graphColors;
   const [width, height, density] = [canvas.clientWidth, canvas.clientHeight, window.devicePixelRatio];
-  [canvas.width, canvas.height] = [width * density, height * density];
+  const size = [width, height].map((px) => Math.round(px * density));
+  if (String(size) !== String([canvas.width, canvas.height])) [canvas.width, canvas.height] = size;
   const pen = canvas.getContext("2d");
-  pen.scale(density, density);
+  pen.setTransform(density, 0, 0, density, 0, 0);
+  pen.clearRect(0, 0, width, height);
   const [zoom, pan] = [cy.zoom(), cy.pan()];
   const place = (bus) => [wires.points[bus][0] * zoom + pan.x, wires.points[bus][1] * zoom + pan.y];
   const room = Math.min(1, Math.max(0.45, (zoom * wires.spacing) / 24));
@@ -20,6 +22,7 @@ window.graphOutline = (canvas, cy, wires, frame, states, drawn) => {
     if (drawn.branches.has(branch)) continue;
     const [[x1, y1], [x2, y2]] = [place(from), place(to)];
     if (Math.max(x1, x2) < 0 || Math.min(x1, x2) > width || Math.max(y1, y2) < 0 || Math.min(y1, y2) > height) continue;
+    if (Math.abs(x2 - x1) + Math.abs(y2 - y1) < 2 && !states.overloaded.has(branch)) continue; // under its buses
     const level = frame.flow[branch];
     const minor = wires.laterals[branch] || wires.secondary[to] === "1";
     let look = [1, "line", minor ? LATERAL : LINE, Math.max(1, (1 + 0.9 * level) * room)];
@@ -32,11 +35,16 @@ window.graphOutline = (canvas, cy, wires, frame, states, drawn) => {
     shape.lineTo(x2, y2);
   }
 
+  // Of the buses that fall on one spot with one colour, one is enough.
+  const taken = new Set();
   const last = wires.colors.length - 1;
   wires.buses.forEach((_, bus) => {
     const level = Number(frame.voltage[bus]);
     const [x, y] = place(bus);
     if (Number.isNaN(level) || drawn.buses.has(bus) || x < -5 || x > width + 5 || y < -5 || y > height + 5) return;
+    const spot = ((x + 6) >> 1) + 4096 * (((y + 6) >> 1) + 4096 * level);
+    if (taken.has(spot)) return;
+    taken.add(spot);
     if (level === 0 || level === last) {
       const [shape, r] = [path(3, "fill", wires.colors[level]), 7 * room];
       shape.moveTo(x, y - r);

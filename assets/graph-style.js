@@ -65,7 +65,7 @@ window.graphStyle = (zoom, spacingPx, voltageColors) => {
     ...Array.from({ length: 8 }, (_, level) => [`edge.f${level}`, { width: px(1 + 0.75 * level, 0.6) }]),
     symbol("source", 20, 0.9),
     symbol("regulator", 17, 0.8),
-    symbol("transformer", 16, 0.7),
+    symbol("transformer", 14, 0.6),
     symbol("der", 17, 0.55),
     symbol("capacitor", 16, 0.7),
     ['node[symbol = "switch"]', {
@@ -76,6 +76,8 @@ window.graphStyle = (zoom, spacingPx, voltageColors) => {
       "border-width": px(1.6, 0.6),
       "z-index": 5,
     }],
+    ['node[symbol = "source"]', { "z-index": 8 }],
+    ['node[symbol = "regulator"]', { "z-index": 6 }],
     ["node[?common]", { ...sized(4, 0.6), "background-color": "#566273", "border-color": "#566273" }],
     ["node[?common].open", { ...sized(9, 0.6), "border-color": INK }],
     ["edge.open", { width: px(1.25), "curve-style": "straight", "line-style": "dashed", "line-dash-pattern": [px(4), px(4)] }],

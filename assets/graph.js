@@ -3,13 +3,15 @@
 (() => {
   const MARGIN_PX = [44, 30];
   const STATES = ["open", "moved", "returned", "overloaded"];
-  const NEIGHBOURS = 90; // buses kept in sight around one that was searched for
+  const NEIGHBOURS = 60; // buses kept in sight around one that was searched for
   const REACH_PX = 8; // of a click on the outline
   const container = () => document.getElementById("feeder-graph");
   const setProps = (id, props) => window.dash_clientside.set_props(id, props);
   const select = (data) => setProps("selected-element", { data });
-  let cy, wires, feeder, parts, frame, states, selected, styledZoom, fitted, crowded, outlining;
+  let cy, wires, feeder, parts, frame, states, selected, styledZoom, fitted, crowded, outlining, refreshed;
+  const view = () => JSON.stringify(cy.extent());
   let drawn = { buses: new Set(), branches: new Set() };
+  let marks = [];
   let named = new Set();
 
   function debounced(action, delayMs) {
@@ -34,7 +36,7 @@
     });
     cy.on("scrollzoom pinchzoom dragpan", () => (fitted = false));
     cy.on("viewport resize", outline);
-    cy.on("viewport resize", debounced(refresh, 120));
+    cy.on("viewport resize", debounced(() => view() === refreshed || refresh(), 120));
     new ResizeObserver(() => {
       if (!container().clientWidth) return;
       cy.resize();
@@ -54,13 +56,17 @@
     return away[bus] * cy.zoom() < REACH_PX ? { kind: "bus", id: wires.buses[bus] } : null;
   }
 
+  // An edit keeps the drawing's size, the user's place in it, and the elements that it left alone.
   function load(newWires, symbols) {
-    // An edit keeps the drawing's size, and the user's place in it.
     const moved = String(newWires.size) !== String(wires?.size);
-    [wires, feeder] = [newWires, symbols.feeder];
-    parts = window.graphParts.build(wires, symbols.list);
-    styledZoom = null;
-    cy.elements().remove();
+    const kept = new Set(newWires.digest === wires?.digest ? symbols.list.map((each) => JSON.stringify(each)) : []);
+    if (newWires.digest !== wires?.digest) {
+      cy.elements().remove();
+      styledZoom = null;
+    }
+    for (const old of marks) if (!kept.has(JSON.stringify(old))) cy.getElementById(`${old.kind}:${old.name}`).remove();
+    [wires, feeder, marks] = [newWires, symbols.feeder, symbols.list];
+    parts = window.graphParts.build(wires, marks);
     if (moved) fit();
   }
 
@@ -81,6 +87,7 @@
   }
 
   function refresh() {
+    refreshed = view();
     cy.batch(() => {
       const restyling = Math.abs(Math.log(cy.zoom() / styledZoom)) > 0.12;
       if (restyling) styledZoom = cy.zoom();
@@ -168,7 +175,7 @@
   // Selects an element. Where the buses crowd it comes closer, but keeps the neighbourhood in sight.
   function show(kind, id) {
     const part = [parts.buses, parts.joins].flat().find((each) => each.kind === kind && each.name === id);
-    if (part && (!fitted || parts.buses.length > 2 * NEIGHBOURS)) {
+    if (part && (!fitted || parts.buses.length > 3 * NEIGHBOURS)) {
       const away = distances(part.at).sort((a, b) => a - b);
       const radius = Math.max(away[Math.min(NEIGHBOURS, away.length - 1)], wires.spacing);
       const zoom = Math.min(cy.width(), cy.height()) / (2 * radius);

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from dash import ALL, Dash, Input, Output, State, ctx, dcc, html
+from dash import ALL, MATCH, Dash, Input, Output, State, ctx, dcc, html
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -19,6 +19,7 @@ from layouts.widgets import button, card, empty, field
 from layouts.wording import sentence
 
 TABLE_PANEL = "edit-panel"
+MOST_CHOICES = 100
 ANY_PHASES = ("A", "B", "C", "AB", "BC", "CA")
 
 
@@ -45,14 +46,13 @@ class Forms:
         return next((build(each) for each in elements if each.id == selected["id"]), [])
 
     def bus(self, bus: Bus) -> list[Component]:
-        others = [each.id for each in self.feeder.buses if each.kv == bus.kv and each is not bus]
         r_ohm, x_ohm = edits.typical_line_ohm(self.feeder, bus.id) or (None, None)
         typical = "Filled in with this feeder's median line. Enter the tie's own figure."
         choices = edits.phase_choices(self.feeder, bus.id)
         pv = [self.number("kw", "Rating (kW)"), self.kvar(), *self.phases("phases", choices)]
         bank = [self.number("bank_kvar", "Size (kvar)"), *self.phases("bank_phases", choices)]
         tie = [
-            self.choice("bus", "Other end", others),
+            self.choice("bus", "Other end", bus_choices(self.feeder, "bus", bus.id)),
             self.number("r_ohm", "R (Ω)", r_ohm and float(f"{r_ohm:.3g}"), typical),
             self.number("x_ohm", "X (Ω)", x_ohm and float(f"{x_ohm:.3g}"), typical),
             self.number("rating_kva", "Rating (kVA)", placeholder="none"),
@@ -134,7 +134,7 @@ class Forms:
 
     def pv(self, pv: Der) -> list[Component]:
         balanced = self.feeder.model == "balanced"
-        buses = [bus.id for bus in self.feeder.buses if bus.id != pv.bus or not balanced]
+        buses = bus_choices(self.feeder, "der", pv.id)
         place = [
             self.choice("bus", "To bus", buses, None if balanced else pv.bus),
             *self.phases("phases", () if balanced else ANY_PHASES),
@@ -205,6 +205,18 @@ class Forms:
         return {"type": "edit-value", "place": self.place, "name": name}
 
 
+def bus_choices(feeder: Feeder, kind: str, element_id: str, text: str = "") -> list[str]:
+    """For a tie's other end or a PV's new place. A long list is cut short until more is typed."""
+    if kind == "bus":
+        kv = next(bus.kv for bus in feeder.buses if bus.id == element_id)
+        names = [bus.id for bus in feeder.buses if bus.kv == kv and bus.id != element_id]
+    else:  # Its own bus comes first where it can change its phase there.
+        own = next(der.bus for der in feeder.ders if der.id == element_id)
+        names = [own] * (feeder.model != "balanced") + [b.id for b in feeder.buses if b.id != own]
+    found = [name for name in names if text.casefold() in name.casefold()]
+    return (sorted(found, key=len) if text else found)[:MOST_CHOICES]
+
+
 def register(app: Dash, workspace: Workspace) -> None:
     selection = (Input(ids.SELECTED, "data"), Input(ids.FEEDER, "data"))
 
@@ -224,6 +236,25 @@ def register(app: Dash, workspace: Workspace) -> None:
             return card("Nothing chosen", empty("Choose a row to see what can be changed."))
         noun = {"der": "PV"}.get(selected["kind"], selected["kind"].capitalize())
         return card(f"{noun} {selected['id']}", forms)
+
+    bus_menu = {"type": "edit-value", "place": MATCH, "name": "bus"}
+
+    @app.callback(
+        Output(bus_menu, "options"),
+        Input(bus_menu, "search_value"),
+        State(bus_menu, "value"),
+        State(ids.SELECTED, "data"),
+        State(ids.FEEDER, "data"),
+        prevent_initial_call=True,
+    )
+    def offer_buses(
+        text: str | None, chosen: str | None, selected: dict[str, str], feeder_id: str
+    ) -> list[str]:
+        if not text:
+            raise PreventUpdate
+        feeder = workspace.inputs.feeder(feeder_id)
+        names = bus_choices(feeder, selected["kind"], selected["id"], text)
+        return [*names, chosen] if chosen and chosen not in names else names
 
     @app.callback(
         Input({"type": "edit-action", "place": ALL, "name": ALL}, "n_clicks"),

@@ -1,5 +1,6 @@
 """Undo and redo. Every version of a feeder has an id, so the history is a list of ids."""
 
+import json
 from typing import Any
 
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, set_props
@@ -43,14 +44,16 @@ def register(app: Dash) -> None:
     def offer_on_graph(_: str) -> list[Component]:
         return buttons("graph")
 
-    @app.callback(
+    app.clientside_callback(
+        f"""(shown, feeder, timeline) => {{
+            const [steps, at] = [{json.dumps(STEPS)}, timeline.indexOf(feeder)];
+            return shown.map(button => at < 0 || !timeline[at + steps[button.name]]);
+        }}""",
         Output(every_button, "disabled"),
         Input(every_button, "id"),
         Input(ids.FEEDER, "data"),
         Input(TIMELINE, "data"),
     )
-    def enable(shown: list[dict[str, str]], feeder_id: str, timeline: list[str]) -> list[bool]:
-        return [_neighbour(timeline, feeder_id, each["name"]) is None for each in shown]
 
     @app.callback(
         Input(every_button, "n_clicks"),

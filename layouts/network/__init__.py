@@ -2,7 +2,18 @@
 
 from typing import Any
 
-from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update
+from dash import (
+    ClientsideFunction,
+    Dash,
+    Input,
+    Output,
+    State,
+    ctx,
+    dcc,
+    html,
+    no_update,
+    set_props,
+)
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 from dash_cytoscape import Cytoscape
@@ -74,7 +85,7 @@ def _toolbar() -> Component:
 
 def register(app: Dash, workspace: Workspace) -> None:
     scenes = Scenes(workspace)
-    timeline.register(app, scenes)
+    timeline.register(app)
     panel.register(app, workspace, scenes)
     lens.register(app, "graph")
     _register_search(app, scenes)
@@ -106,6 +117,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output(SIDE, "value"),
         Output("graph-phase-group", "hidden"),
         Output(problems.TAB, "value"),
+        *timeline.DAY_OUTPUTS,
         Input(ids.FEEDER, "data"),
         Input(ids.RUN, "data"),
     )
@@ -113,12 +125,21 @@ def register(app: Dash, workspace: Workspace) -> None:
         scene = scenes[key := scenes.key(feeder_id, run)]
         broken = scene.result and not scene.result.replay.summary.within_limits
         tab = "violations" if broken else "overview"
-        return key, not scene.result, "plan", scene.feeder.model == "balanced", tab
+        set_props(SEARCH, {"options": search.matches(scene.feeder, "")})
+        balanced = scene.feeder.model == "balanced"
+        return key, not scene.result, "plan", balanced, tab, *timeline.lay_out_day(scene)
 
-    @app.callback(Output("legend", "children"), Input(SCENE, "data"), Input(ids.BASE_120, "data"))
-    def show_legend(key: dict[str, Any], base_120: bool) -> list[Component]:
+    @app.callback(
+        Output("legend", "children"),
+        Output("breaches", "children"),
+        Input(SCENE, "data"),
+        Input(SIDE, "value"),
+        *lens.INPUTS,
+    )
+    def show_keys(key: dict[str, Any], side: str, *chosen: Any) -> tuple[Any, ...]:
         scene = scenes[key]
-        return legend(scene, Lens.on(scene.feeder, None, base_120))
+        seen, replay = Lens.on(scene.feeder, *chosen), scene.has_day and scene.replay(side)
+        return legend(scene, seen), timeline.breach_marks(replay, seen.phase) if replay else None
 
     @app.callback(
         Output(FRAME, "data"),
@@ -136,6 +157,9 @@ def register(app: Dash, workspace: Workspace) -> None:
     ) -> tuple[Any, ...]:
         scene = scenes[key]
         moment, seen = scene.moment(step, side), Lens.on(scene.feeder, *chosen)
+        now = panel.element_now(scene, moment, selection, seen)
+        if [*ctx.triggered_prop_ids.values()] == [ids.SELECTED]:
+            return no_update, no_update, no_update, now
         if moment:
             frame = frames.frame(moment, seen.phase, scene.full_flow_kva)
         else:
@@ -144,7 +168,7 @@ def register(app: Dash, workspace: Workspace) -> None:
             {**frame, "feeder": _drawing_name(key["feeder"], scene.feeder)},
             panel.caption(scene, moment),
             panel.overview_now(scene, moment, seen),
-            panel.element_now(scene, moment, selection, seen),
+            now,
         )
 
 
@@ -154,7 +178,12 @@ def _drawing_name(feeder_id: str, feeder: Feeder) -> str:
 
 
 def _register_search(app: Dash, scenes: Scenes) -> None:
-    @app.callback(Output(SEARCH, "options"), Input(SEARCH, "search_value"), Input(SCENE, "data"))
+    @app.callback(
+        Output(SEARCH, "options"),
+        Input(SEARCH, "search_value"),
+        State(SCENE, "data"),
+        prevent_initial_call=True,
+    )
     def offer(text: str | None, key: dict[str, Any]) -> Any:
         return search.matches(scenes[key].feeder, text or "")
 

@@ -5,6 +5,7 @@ symbols, because most edits change only a symbol. Switches, regulators and trans
 along their branch. PVs and capacitors hang off their bus, at an offset in screen pixels.
 """
 
+import cmath
 import hashlib
 import json
 import math
@@ -16,7 +17,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dnr_core.figures.distance import SECONDARY_BELOW_KV
-from dnr_core.model.arrays import Floats
+from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.model.branches import Branch, Line, Regulator, Transformer
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.model.positions import bus_positions
@@ -26,6 +27,7 @@ Symbol = dict[str, Any]
 # Above right is left to the bus's label.
 SIDES_PX = np.array([(-19, 0), (0, 19), (-14, 14), (14, 14), (-14, -14), (19, 3), (-3, -19)])
 ABREAST_PX = 17  # between units that join the same two buses
+SERVICE_LENGTH = 0.5  # of a typical line
 
 
 @dataclass(frozen=True)
@@ -45,15 +47,16 @@ def draw(feeder: Feeder) -> Drawing:
         for at, branch in enumerate(branches)
         for bus in branch.buses[1:]
     ]
-    ends = points[np.array([link[1:] for link in links], dtype=int).reshape(-1, 2)]
-    lengths = np.hypot(*(ends[:, 1] - ends[:, 0]).T)
     has_primary = any(bus.kv >= SECONDARY_BELOW_KV for bus in feeder.buses)
-    secondary = [has_primary and bus.kv < SECONDARY_BELOW_KV for bus in feeder.buses]
+    secondary = np.array([has_primary and bus.kv < SECONDARY_BELOW_KV for bus in feeder.buses])
+    pairs = np.array([link[1:] for link in links], dtype=int).reshape(-1, 2)
+    spacing = _spacing(points[pairs[~secondary[pairs].any(axis=1)]])
+    points = _with_services_clear(points, pairs, secondary, SERVICE_LENGTH * spacing)
     starts = [index[branch.from_bus] for branch in branches]
     wires = {
         "buses": list(index),
         "points": points.round(3).tolist(),
-        "secondary": "".join("01"[each] for each in secondary),
+        "secondary": "".join("01"[each] for each in secondary.tolist()),
         "sources": [index[source.bus] for source in feeder.sources],
         "links": links,
         "kinds": [kind for kind, _ in elements],
@@ -63,12 +66,38 @@ def draw(feeder: Feeder) -> Drawing:
             for branch, start in zip(branches, starts, strict=True)
         ],
         "size": points.max(axis=0).round(1).tolist(),
-        # A typical line's length, which says at what zoom labels have room.
-        "spacing": float(np.median(lengths[lengths > 0])) if lengths.any() else 100.0,
+        "spacing": spacing,
     }
     wires["digest"] = hashlib.sha256(json.dumps(wires).encode()).hexdigest()[:16]
-    symbols = _on_branches(feeder, elements, points, index) + _hanging(feeder, points, index, ends)
-    return Drawing(wires, symbols)
+    symbols = _on_branches(feeder, elements, points, index)
+    return Drawing(wires, symbols + _hanging(feeder, points, index, points[pairs]))
+
+
+def _spacing(ends: Floats) -> float:
+    """A typical line's length, which says at what zoom labels have room."""
+    lengths = np.hypot(*(ends[:, 1] - ends[:, 0]).T)
+    return float(np.median(lengths[lengths > 0])) if lengths.any() else 100.0
+
+
+def _with_services_clear(points: Floats, pairs: Ints, secondary: Bools, length: float) -> Floats:
+    """A house often has the coordinates of its pole, where its transformer would hide it."""
+    beyond: dict[int, list[int]] = {}
+    for one, other in pairs[secondary[pairs].any(axis=1)].tolist():
+        beyond.setdefault(one, []).append(other)
+        beyond.setdefault(other, []).append(one)
+    given, placed = (points @ (1, 1j)).tolist(), (points @ (1, 1j)).tolist()
+    queue = [(bus, 2.4 * bus) for bus in beyond if not secondary[bus]]  # 2.4: the golden angle
+    reached = {bus for bus, _ in queue}
+    for bus, heading in queue:
+        onward = [each for each in dict.fromkeys(beyond[bus]) if each not in reached]
+        for at, each in enumerate(onward):
+            angle = heading + (at - (len(onward) - 1) / 2) * min(1, 5 / len(onward))
+            if abs(given[each] - given[bus]) < length / 2:
+                reach = length / 2 if secondary[bus] else length
+                placed[each] = placed[bus] + cmath.rect(reach, angle)
+            reached.add(each)
+            queue.append((each, angle))
+    return np.c_[np.real(placed), np.imag(placed)]
 
 
 def branch_elements(feeder: Feeder) -> list[tuple[str, str]]:

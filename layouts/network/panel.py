@@ -66,7 +66,8 @@ def register(app: Dash, workspace: Workspace, scenes: Scenes) -> None:
     def show_element(selection: Data, key: Any, side: str, *chosen: Any) -> tuple[Any, ...]:
         scene = scenes[key]
         if not (selected := details.find(scene.feeder, selection)):
-            return True, None, None, None
+            # Plotly takes a second to load. An empty chart gets that done before the first click.
+            return True, None, chart() if scene.has_day else None, None
         day = None
         if scene.result and scene.has_day:
             figure = through_the_day(selected, scene.result, side, Lens.on(scene.feeder, *chosen))

@@ -213,10 +213,9 @@ def table(scene: Scene, tab: str, side: str, lens: Lens) -> list[Component]:
 
 
 def _note(scene: Scene, replay: Replay, tab: str, side: str, lens: Lens, count: int) -> str:
+    day = replay.scenario.times[0].item()
     scope = "under the plan" if scene.result and side == "plan" else "as it is"
-    scope += (
-        f" on {replay.scenario.times[0].item():%Y-%m-%d}" if scene.has_day else " at nominal load"
-    )
+    scope += f" on {day.day} {day:%B}" if scene.has_day else " at nominal load"
     scope += f", on phase {lens.phase}" if lens.phase else ""
     if tab == "violations":
         if count:
@@ -244,13 +243,13 @@ def _columns(scene: Scene) -> list[Column]:
     }
     worst = number_column("rank", "Worst", tooltipField="problem", cellClassRules=tones)
     timed = [
-        number_column("step", "Time") | fixed(50) | shown_as("time"),
+        number_column("step", "Time") | fixed(48) | shown_as("time"),
         number_column("minutes", "Min", ",.4~r", headerTooltip="Minutes past the limit")
-        | fixed(50),
+        | fixed(46),
     ]
     return [
         text_column("place", "Place", tooltipField="place"),
         *([text_column("phase", "Phase") | fixed(54)] if scene.feeder.model != "balanced" else []),
-        worst | fixed(76) | shown_as("worst"),
+        worst | fixed(72) | shown_as("worst"),
         *(timed if scene.has_day else []),
     ]

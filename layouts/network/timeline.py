@@ -13,10 +13,9 @@ from dnr_core.model.plan import settings_today
 from dnr_core.model.results import LIMIT_TOLERANCE
 from dnr_core.runs import Result
 from dnr_core.simulation.replay import Replay
-from layouts import ids
+from dnr_core.wording import listed
 from layouts.day.dictionary import Dictionary
-from layouts.lens import Lens
-from layouts.network.scene import SCENE, SIDE, STEP, Scenes
+from layouts.network.scene import STEP, Scene
 from layouts.widgets import aria
 from layouts.wording import clock, span
 
@@ -40,35 +39,26 @@ def layout() -> Component:
     return html.Div([clock_line, whole_day], id="timeline", className="timeline", hidden=True)
 
 
-def register(app: Dash, scenes: Scenes) -> None:
-    @app.callback(
-        Output("timeline", "hidden"),
-        Output("periods", "children"),
-        Output(SLIDER, "max"),
-        Output(SLIDER, "marks"),
-        Output(SLIDER, "value"),
-        Input(SCENE, "data"),
-    )
-    def lay_out_day(key: dict[str, Any]) -> tuple[Any, ...]:
-        scene = scenes[key]
-        if not scene.result or not scene.has_day:
-            return True, [], 1, None, 0
-        result, times = scene.result, scene.result.replay.scenario.times
-        on_the_hour = np.flatnonzero(times.astype("datetime64[s]").astype(int) % (3 * 3600) == 0)
-        marks = {int(step): clock(times[step]) for step in on_the_hour} or None
-        return False, _period_buttons(result), len(times) - 1, marks, opening_step(result)
+DAY_OUTPUTS = (
+    Output("timeline", "hidden"),
+    Output("periods", "children"),
+    Output(SLIDER, "max"),
+    Output(SLIDER, "marks"),
+    Output(SLIDER, "value"),
+)
 
-    @app.callback(
-        Output("breaches", "children"),
-        Input(SCENE, "data"),
-        Input(SIDE, "value"),
-        Input(ids.PHASE, "data"),
-    )
-    def mark_breaches(key: dict[str, Any], side: str, phase: int | None) -> list[Component]:
-        scene = scenes[key]
-        replay = scene.replay(side) if scene.has_day else None
-        return breach_marks(replay, Lens.on(scene.feeder, phase).phase) if replay else []
 
+def lay_out_day(scene: Scene) -> tuple[Any, ...]:
+    """The values of `DAY_OUTPUTS`."""
+    if not scene.result or not scene.has_day:
+        return True, [], 1, None, 0
+    result, times = scene.result, scene.result.replay.scenario.times
+    on_the_hour = np.flatnonzero(times.astype("datetime64[s]").astype(int) % (3 * 3600) == 0)
+    marks = {int(step): clock(times[step]) for step in on_the_hour} or None
+    return False, _period_buttons(result), len(times) - 1, marks, opening_step(result)
+
+
+def register(app: Dash) -> None:
     app.clientside_callback(
         f"""() => {{
             const {{callback_context: context, set_props}} = dash_clientside;
@@ -122,21 +112,21 @@ def breached(replay: Replay, phase: str | None) -> Bools:
     return flags & (excess > LIMIT_TOLERANCE)
 
 
-def breach_marks(replay: Replay, phase: str | None) -> list[Component]:
-    """A mark for each stretch of time. Those too close to tell apart are joined."""
+def breach_marks(replay: Replay, phase: str | None) -> Component | None:
+    """A stripe for each stretch of time. Those too close to tell apart are joined."""
     times, steps = replay.scenario.times, np.flatnonzero(breached(replay, phase))
-    gaps = np.flatnonzero(np.diff(steps) > max(1, len(times) // MOST_MARKS))
-    return [
-        html.I(
-            title=f"A limit is broken from {clock(times[each[0]])} to {clock(times[each[-1]])}",
-            style={
-                "left": f"{each[0] / len(times):.3%}",
-                "width": f"{(each[-1] + 1 - each[0]) / len(times):.3%}",
-            },
-        )
-        for each in np.split(steps, gaps + 1)
-        if len(each)
-    ]
+    if not len(steps):
+        return None
+    least = max(1, len(times) // MOST_MARKS)
+    cuts = np.flatnonzero(np.diff(steps) > least) + 1
+    stretches = [(each[0], each[-1]) for each in np.split(steps, cuts)]
+    stops = []
+    for first, last in stretches:
+        start, end = (f"{step / len(times):.2%}" for step in (first, max(last + 1, first + least)))
+        stops.append(f"transparent 0 {start}, {theme.LIMIT} 0 {end}")
+    told = listed((f"from {clock(times[a])} to {clock(times[b])}" for a, b in stretches), 4)
+    stripes = f"linear-gradient(to right, {', '.join(stops)}, transparent 0)"
+    return html.I(title=f"A limit is broken {told}", style={"background": stripes})
 
 
 def _period_buttons(result: Result) -> list[Component]:

@@ -90,11 +90,13 @@ def test_the_map_shows_a_violation_on_its_phase_at_its_time_and_all_day(today):
 
 
 def test_the_timeline_marks_only_the_times_and_the_phase_that_break_a_limit(today):
-    (mark,) = timeline.breach_marks(today, "B")
+    mark = timeline.breach_marks(today, "B")
     hours = np.flatnonzero(today.out_of_limits)
     assert mark.title.endswith(f"from {hours[0]}:00 to {hours[-1]}:00")
-    assert float(mark.style["width"][:-1]) == pytest.approx(100 * len(hours) / 24, abs=1e-3)
-    assert timeline.breach_marks(today, "A") == []
+    assert (
+        f"0 {hours[0] / 24:.2%}, #d55e00 0 {(hours[-1] + 1) / 24:.2%}" in mark.style["background"]
+    )
+    assert timeline.breach_marks(today, "A") is None
 
 
 def test_the_tables_give_place_phase_value_time_and_minutes(today):
