@@ -189,10 +189,11 @@
   const graph = {
     paint(newWires, symbols, newFrame, newSelected) {
       if (!symbols || symbols.wires !== newWires?.digest) return;
-      // Until its colours come, a new feeder is drawn without them. An edited one stays as it was.
+      // Until the power flow is solved, an edited feeder keeps its colours and a new one has none.
       const coloured = symbols.feeder === newFrame?.feeder;
-      if (!coloured && String(newWires.size) === String(wires?.size)) return;
-      [frame, selected] = [coloured ? newFrame : symbols.blank, newSelected];
+      if (coloured) frame = newFrame;
+      else if (newWires.digest !== wires?.digest) frame = symbols.blank;
+      selected = newSelected;
       states = Object.fromEntries(STATES.map((state) => [state, new Set(frame[state])]));
       if (!cy) connect();
       if (symbols.feeder !== feeder) load(newWires, symbols);
