@@ -94,7 +94,8 @@ def _changes(plan: Plan) -> Iterator[str]:
         )
     ]
     if held:
-        yield f"switch {_named(held, 'capacitor')}"
+        off = all(period.capacitors.get(name) == 0 for period in periods for name in held)
+        yield f"{'switch off' if off else 'switch'} {_named(held, 'capacitor')}"
     new = [
         (der, curve)
         for period in periods

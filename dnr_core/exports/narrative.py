@@ -70,7 +70,11 @@ def price_words(plan: Plan, prices: Prices) -> str:
         "a tap step": prices.tap_step,
         "a capacitor operation": prices.capacitor_operation,
     }
-    return ", ".join(f"{money(plan, f'{price:g}')} for {what}" for what, price in each.items())
+    return ", ".join(f"{money(plan, _price(price))} for {what}" for what, price in each.items())
+
+
+def _price(price: float) -> str:
+    return f"{price:,.2f}".removesuffix(".00") if round(price, 2) == price else f"{price:g}"
 
 
 def breaches(plan: Plan, summary: ReplaySummary) -> str:
@@ -112,7 +116,7 @@ def status_words(period: Period) -> str:
 
 
 def limit_words(period: Period) -> str:
-    return "not met" if period.status == "infeasible" or period.violation_minutes else "hold"
+    return "not met" if period.status == "infeasible" or period.violation_minutes else "met"
 
 
 def evidence_words(plan: Plan, evidence: Evidence) -> str:
@@ -146,16 +150,26 @@ def comparison(plan: Plan, evidence: Evidence | None = None) -> list[tuple[str, 
     return [(name, ours[name], theirs.get(name, "0")) for name in ours]
 
 
+def unrated_branches(plan: Plan) -> tuple[int, int]:
+    """How many lines and transformers have no rating, and how many there are."""
+    rated = [bool(line.rating_a or line.rating_kva) for line in plan.feeder.lines]
+    rated += [bool(each.rating_a) for each in plan.feeder.transformers]
+    return rated.count(False), len(rated)
+
+
 def limit_figures(plan: Plan, day: "ReplaySummary | DayFigures") -> dict[str, str]:
     figures = {
         f"Loss, {energy_unit(plan)}": f"{day.loss_kwh:,.2f}",
         "Lowest voltage, pu": f"{day.v_min_pu:.4f}",
         "Highest voltage, pu": f"{day.v_max_pu:.4f}",
         "Buses out of limits": f"{len(day.buses_out_of_limits):,}",
-        "Overloaded lines": f"{len(day.overloaded_lines):,}",
     }
+    unrated, branches = unrated_branches(plan)
+    if unrated < branches:
+        figures["Overloaded lines"] = f"{len(day.overloaded_lines):,}"
     if not is_nominal(plan):
         figures["Minutes out of voltage limits"] = number(day.violation_minutes)
+    if unrated < branches and not is_nominal(plan):
         figures["Minutes overloaded"] = number(day.overload_minutes)
     return figures
 
@@ -255,9 +269,9 @@ def _figures(plan: Plan, summary: ReplaySummary) -> dict[str, str]:
             counts["Capacitor operations to set up"] = setup.capacitor_operations
     if not is_nominal(plan):
         counts |= {
-            "Switch operations between periods": summary.switch_operations,
-            "Remote tap steps between periods": summary.tap_changes,
-            "Curve changes between periods": summary.curve_changes,
+            "Switch operations, scheduled": summary.switch_operations,
+            "Remote tap steps, scheduled": summary.tap_changes,
+            "Curve changes, scheduled": summary.curve_changes,
             "Local tap steps": summary.local_tap_changes,
         }
         if any(bank.control for bank in feeder.capacitors):

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Literal
 
 from dnr_core.exports import narrative
 from dnr_core.exports.advice import advice, rounded
+from dnr_core.exports.narrative import unrated_branches as unrated_branches
 from dnr_core.exports.worth import Evidence, Year, all_evidence, leading_evidence, year_of
-from dnr_core.model.branches import Line
 from dnr_core.model.plan import Plan
 from dnr_core.wording import counted, listed
 
@@ -66,16 +66,6 @@ def verdict(plan: Plan, check: "ThreePhaseCheck | None" = None) -> Verdict:
     )
 
 
-def unrated_branches(plan: Plan) -> tuple[int, int]:
-    """How many lines and transformers have no rating, and how many there are."""
-    feeder = plan.feeder
-    rated = [
-        bool(branch.rating_a or (isinstance(branch, Line) and branch.rating_kva))
-        for branch in (*feeder.lines, *feeder.transformers)
-    ]
-    return rated.count(False), len(rated)
-
-
 def _loop_gain(plan: Plan) -> float | None:
     return max((p.loop_gain for p in plan.periods if p.loop_gain is not None), default=None)
 
@@ -125,8 +115,9 @@ def _scope(plan: Plan, evidence: Evidence, check: "ThreePhaseCheck | None") -> I
     if narrative.is_nominal(plan):
         yield f"Checked in AC {how}, at nominal load only."
     elif evidence.unseen:
-        unseen = narrative.days_words(evidence.days)
-        yield f"Planned on {planned}, and checked in AC {how} on {unseen}, which it never saw."
+        span = " to ".join(dict.fromkeys(str(evidence.days[at]) for at in (0, -1)))
+        days = counted(len(plan.planning_days), "day")
+        yield f"Checked in AC {how}. It was planned on {days}, and never saw {span}."
     else:
         other = "day" if len(evidence.days) == 1 else "days"
         yield f"Checked in AC {how} at every step of {planned}, and tried on no other {other}."

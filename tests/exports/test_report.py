@@ -51,7 +51,7 @@ def test_it_has_the_figures_the_plots_and_the_settings(planned):
     ]
     shown = {f"{plan.replay.loss_kwh:,.2f}", f"{plan.baseline.loss_kwh:,.2f}", "+2"}
     shown |= {plan.periods[0].curves[PATH].describe()}
-    assert shown | {"hold", "Inputs", "Assumptions"} <= set(page.texts)
+    assert shown | {"met", "Inputs", "Assumptions"} <= set(page.texts)
 
 
 def test_it_can_be_signed(season):

@@ -79,7 +79,7 @@ def test_the_money_matches_a_calculation_by_hand():
         "$2,700 a year."
     )
     assert "the source supplies 100.0 kWh a day more" in " ".join(found.scope)
-    assert "4 days from 2016-05-09 to 2016-05-12, which it never saw" in found.scope[0]
+    assert "planned on 7 days, and never saw 2016-05-09 to 2016-05-12" in found.scope[0]
     assert (found.title, found.tone, found.leave) == ("Within limits", "good", False)
 
 

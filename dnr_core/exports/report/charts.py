@@ -66,9 +66,9 @@ class Chart:
         return [f"{across:g},{down:g}" for across, down in pairs]
 
 
-def round_ticks(low: float, high: float, least_step: float = 0.0) -> list[Tick]:
-    """About five round values that take in the range."""
-    rough = max((high - low) / 5, least_step) or 1.0
+def round_ticks(low: float, high: float, least_step: float = 0.0, most: int = 5) -> list[Tick]:
+    """Round values that take in the range, with up to `most` steps inside it."""
+    rough = max((high - low) / most, least_step) or 1.0
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough * (1 - 1e-9))
     first = math.floor(low / step + 1e-9)
@@ -79,7 +79,7 @@ def round_ticks(low: float, high: float, least_step: float = 0.0) -> list[Tick]:
 
 def ticks_around(series: Sequence[Series], least_step: float = 0.0) -> list[Tick]:
     values = np.concatenate([y for each in series for y in (each.y, each.floor) if y is not None])
-    return round_ticks(float(values.min()), float(values.max()), least_step)
+    return round_ticks(float(values.min()), float(values.max()), least_step, most=7)
 
 
 def _scaled(value: Floats | float, low: float, high: float, start: float, end: float) -> Floats:

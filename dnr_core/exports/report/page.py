@@ -1,6 +1,7 @@
 """Putting the report together. The template escapes every value, so names stay text."""
 
 import math
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,27 @@ Week = list[tuple[DayResult, str] | None]
 def report_html(
     plan: Plan, profile: Profile | None, check: "ThreePhaseCheck | None", origin: Origin
 ) -> str:
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            plan=plan,
+            nominal=narrative.is_nominal(plan),
+            profile=profile,
+            check=check,
+            origin=origin,
+            verdict=verdict(plan, check),
+            evidence=all_evidence(plan),
+            weeks=_weeks(plan),
+            drawing=draw_feeder(plan),
+            charts=_replay_charts(plan, profile),
+            curve_charts=plots.curve_charts(plan),
+        )
+    )
+
+
+@cache
+def _templates() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -42,19 +64,9 @@ def report_html(
         lstrip_blocks=True,
     )
     environment.globals |= {"words": narrative, "counted": counted, "listed": listed}
-    environment.globals |= {"plan": plan, "nominal": narrative.is_nominal(plan), "rounded": rounded}
     environment.globals |= {"kinds": VIOLATION_KINDS, "most_kept": MOST_VIOLATIONS_KEPT}
-    return environment.get_template("report.html").render(
-        profile=profile,
-        check=check,
-        origin=origin,
-        verdict=verdict(plan, check),
-        evidence=all_evidence(plan),
-        weeks=_weeks(plan),
-        drawing=draw_feeder(plan),
-        charts=_replay_charts(plan, profile),
-        curve_charts=plots.curve_charts(plan),
-    )
+    environment.globals["rounded"] = rounded
+    return environment
 
 
 def _weeks(plan: Plan) -> list[Week]:

@@ -69,14 +69,17 @@ class _Run:
 
         self.plan, self.on_progress, self.should_stop = plan, on_progress, stop
         self.day_count, self.days_done = day_count, 0
+        self.reported: Progress | None = None
         self.report(0.0, "Writing the scripts")
         self.request = Request(plan)
 
     def report(self, more_days: float, message: str) -> None:
         if self.should_stop and self.should_stop():
             raise CheckCancelled("the check was cancelled")
-        if self.on_progress:
-            self.on_progress(Progress((self.days_done + more_days) / self.day_count, message))
+        progress = Progress(round((self.days_done + more_days) / self.day_count, 2), message)
+        if self.on_progress and progress != self.reported:
+            self.on_progress(progress)
+        self.reported = progress
 
     def record(self, days: Sequence[Scenario]) -> Steps:
         from dnr_core.simulation.plan_day import replay_plan_day
