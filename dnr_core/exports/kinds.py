@@ -23,6 +23,7 @@ from dnr_core.wording import counted
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
+    from dnr_core.simulation.replay import Replay
 
 KINDS = {
     "report": "Report to sign (HTML)",
@@ -59,10 +60,12 @@ def export(
     origin: Origin | None = None,
     planning: Sequence[Profile] = (),
     test: Sequence[Profile] = (),
+    replays: "tuple[Replay, Replay] | None" = None,
 ) -> ExportFile:
     """`period` counts from 0, and narrows the kinds in `BY_PERIOD`; else they cover the day.
 
-    `profile` is the day that the report plots. `planning` and `test` go into a plan file.
+    `profile` is the day that the report plots, and `replays` may give it that day's replays of the
+    plan and of the feeder as it is, to save time. `planning` and `test` go into a plan file.
     """
     if obstacle := _obstacle(kind, plan):
         raise InputError(obstacle)
@@ -89,7 +92,7 @@ def export(
     if kind == "report":
         from dnr_core.exports.report.page import report_html
 
-        page = report_html(plan, profile, check, origin or Origin())
+        page = report_html(plan, profile, check, origin or Origin(), replays)
         return export_file(stem, "html", page.encode())
     if kind == "workbook":
         from dnr_core.exports.workbook import plan_workbook

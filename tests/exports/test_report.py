@@ -112,6 +112,13 @@ def test_plots_that_would_not_match_the_figures_are_left_out(planned):
         assert "The plots are left out" in page.html
 
 
+def test_replays_that_are_at_hand_give_the_same_report(planned):
+    plan, profile = planned
+    day = build_scenario(plan.feeder, profile, plan.options)
+    replays = replay(day, plan.periods), replay_baseline(day)
+    assert Page(plan, profile, replays=replays).html == Page(plan, profile).html
+
+
 def test_a_day_with_a_repeated_hour_is_drawn_as_lived():
     plan, profile = example_plan([0, 1, *range(1, 24)])
     scenario = build_scenario(plan.feeder, profile, plan.options)

@@ -21,6 +21,7 @@ from dnr_core.model.profile import Profile
 from dnr_core.model.results import MOST_VIOLATIONS_KEPT, DayResult
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.plan_day import calendar_entry, replay_plan_day
+from dnr_core.simulation.replay import Replay
 from dnr_core.wording import counted, listed
 
 if TYPE_CHECKING:
@@ -33,7 +34,11 @@ Week = list[tuple[DayResult, str] | None]
 
 
 def report_html(
-    plan: Plan, profile: Profile | None, check: "ThreePhaseCheck | None", origin: Origin
+    plan: Plan,
+    profile: Profile | None,
+    check: "ThreePhaseCheck | None",
+    origin: Origin,
+    replays: tuple[Replay, Replay] | None = None,
 ) -> str:
     return (
         _templates()
@@ -48,7 +53,7 @@ def report_html(
             evidence=all_evidence(plan),
             weeks=_weeks(plan),
             drawing=draw_feeder(plan),
-            charts=_replay_charts(plan, profile),
+            charts=_replay_charts(plan, profile, replays),
             curve_charts=plots.curve_charts(plan),
         )
     )
@@ -78,16 +83,20 @@ def _weeks(plan: Plan) -> list[Week]:
     return list(weeks.values()) if len(narrative.calendar(plan)) > 1 else []
 
 
-def _replay_charts(plan: Plan, profile: Profile | None) -> list[Chart]:
+def _replay_charts(
+    plan: Plan, profile: Profile | None, replays: tuple[Replay, Replay] | None
+) -> list[Chart]:
     """No plots unless the replay gives the plan's own figure: they must not tell another story."""
     if profile is None and not narrative.is_nominal(plan):
         return []
-    scenario = build_scenario(plan.feeder, profile, plan.options)
-    planned, entry = replay_plan_day(plan, scenario), calendar_entry(plan, scenario)
+    if replays is None:
+        day = build_scenario(plan.feeder, profile, plan.options)
+        replays = replay_plan_day(plan, day), replay_plan_day(plan, day, baseline=True)
+    planned, baseline = replays
+    entry = calendar_entry(plan, planned.scenario)
     stated_kwh = (entry.replay if entry else plan.replay).loss_kwh
     if not math.isclose(planned.summary.loss_kwh, stated_kwh, rel_tol=SAME_DAY_SHARE, abs_tol=1e-6):
         return []
-    baseline = replay_plan_day(plan, scenario, baseline=True)
-    if scenario.step_count == 1:
+    if planned.scenario.step_count == 1:
         return [plots.voltage_by_bus_chart(planned, baseline)]
     return plots.day_charts(planned, baseline)
