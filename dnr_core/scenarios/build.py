@@ -45,7 +45,10 @@ def build_days(
     feeder = _as_asked(feeder, options)
     first = profiles[0] if profiles else None
     if first is None:
-        nominal = Days([NOMINAL_START.item().date()], [nominal_scenario(feeder)].__getitem__)
+        nominal = Days(
+            [NOMINAL_START.astype("datetime64[D]").astype(date)],
+            [nominal_scenario(feeder)].__getitem__,
+        )
         return nominal, nominal[:0]
 
     placing = _Placing(feeder, first, _scale(feeder, profiles, options), options)

@@ -8,6 +8,7 @@ import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats
+from dnr_core.model.devices import Der, Load
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile, Scale
@@ -22,8 +23,9 @@ class MatchedColumns:
 
     def __init__(self, feeder: Feeder, scale: Scale, options: Options) -> None:
         self._feeder, self._options, self._highest_share = feeder, options, scale.highest_share
-        self._scale = {each.id: each.profile_scale for each in (*feeder.loads, *feeder.ders)}
-        self._size_kw = {each.id: each.kw for each in (*feeder.loads, *feeder.ders)}
+        elements: list[Load | Der] = [*feeder.loads, *feeder.ders]
+        self._scale = {each.id: each.profile_scale for each in elements}
+        self._size_kw = {each.id: each.kw for each in elements}
         self._matches: dict[tuple[str, ...], dict[str, str]] = {}
         self._nominal_kw = np.array([load.kw for load in feeder.loads])
         self._nominal_kvar = np.array([load.kvar for load in feeder.loads])

@@ -103,7 +103,7 @@ def ask(workspace: Workspace, upload: Upload) -> None:
 
 def register(app: Dash, workspace: Workspace) -> None:
     roles, units = ({"column": ALL, "part": part} for part in ("role", "unit"))
-    form = [(MAPPED, "data"), (roles, "value"), (units, "value")]
+    form: list[tuple[Any, str]] = [(MAPPED, "data"), (roles, "value"), (units, "value")]
     form += [(menu, "value") for menu in (LAYOUT, ALL_ROLE, ALL_UNIT)]
 
     @app.callback(

@@ -66,8 +66,8 @@ def open_draft(
     from dnr_core.readers.profiles.draft import Draft
     from dnr_core.readers.profiles.working_copy import Input, WorkingCopy
 
-    given = [*path] if isinstance(path, list | tuple) else [path]
-    inputs = []
+    given: list[Any] = [*path] if isinstance(path, list | tuple) else [path]
+    inputs: list[Input] = []
     for each in given if solar is None else [*given, solar]:
         if isinstance(each, str | os.PathLike):
             name, content = Path(each).name, Path(each)

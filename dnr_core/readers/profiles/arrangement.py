@@ -20,6 +20,7 @@ from dnr_core.scenarios.by_element import match_ids
 
 _LEAST_UNNAMED_ELEMENTS = 4  # "L1, L2, L3" are more likely phases
 _OUT_OF_SCALE = 500  # times the usual column's peak
+_FEEDER_UNITS = ("MW", "MWh")
 _HEAD_WORDS = "feeder|fdr|substation"
 
 
@@ -32,7 +33,8 @@ def arrange(
         ids[name]: id_ for id_, name in match_ids(list(choices.element_roles), list(ids)).items()
     }
     has_flags = choices.gives(NAMING_OPTIONS[1:])
-    may_be_elements = layout is None and not (has_flags or catalog.has_home_column)
+    has_homes = catalog.has_home_column and len(catalog.homes) > 1
+    may_be_elements = layout is None and not (has_flags or has_homes)
     if (layout == "element" and not has_flags) or (
         may_be_elements and _are_elements(columns, matched, choices)
     ):
@@ -43,7 +45,7 @@ def arrange(
         if each.role is None:
             _read_heading(each, catalog.is_solar_file)
     live = [each for each in columns if each.role != "ignore"]
-    if not (has_flags or catalog.has_home_column or layout == "feeder"):
+    if not (has_flags or has_homes or layout == "feeder"):
         _deal_into_homes(live, is_chosen=layout == "home", has_feeder=bool(choices.element_roles))
     homes = defaultdict(list)
     for each in live:
@@ -97,11 +99,14 @@ def _common_family(columns: Sequence[Candidate]) -> list[Candidate]:
 
 def _with_their_kin(family: Sequence[Candidate], columns: Sequence[Candidate]) -> list[Candidate]:
     """And those whose headings say that they are someone's load or solar."""
-    members, first_words = set(family), Counter(names.family(each.name) for each in columns)
+    unnumbered = (each for each in columns if not any(map(str.isdigit, each.owner)))
+    members, first_words = set(family), Counter(names.family(each.name) for each in unnumbered)
 
     def is_kin(each: Candidate) -> bool:
         role = stated_role(each.column) if each.owner else None
-        is_alike = any(map(str.isdigit, each.owner)) or first_words[names.family(each.name)] > 1
+        is_alike = any(map(str.isdigit, each.owner)) or first_words[names.family(each.name)] > max(
+            len(family), 1
+        )
         return role in ("load", "solar") and (is_alike or (role == "solar" and each.evidence.rests))
 
     return [each for each in columns if each in members or is_kin(each)]
@@ -169,9 +174,14 @@ def _deal_into_homes(columns: Sequence[Candidate], is_chosen: bool, has_feeder: 
     table = _with_their_kin(_common_family(columns), columns)
     users = [each for each in table if each.role != "solar"] or table
     owners = {each.owner for each in users}
-    is_alike = len(owners) > 2 or (len(owners) == 2 and len(_common_family(users)) == len(users))
+    is_numbered = all(
+        stated_role(each.column) and any(map(str.isdigit, each.owner)) for each in users
+    )
+    is_pair = len({each.family for each in users}) == 1 or (is_chosen and is_numbered)
+    is_alike = len(owners) > 2 or (len(owners) == 2 and is_pair)
     if not (is_alike and len(table) > len(columns) / 2):
         answered = [each for each in columns if each.is_answered and each.role == "load"]
+        answered = [each for each in answered if each.unit not in _FEEDER_UNITS]  # else phases
         is_plain = all(each.owner and each.role in (None, "solar") for each in columns)
         has_one_unit = len({each.column.stated_unit for each in columns}) == 1
         is_listed = len(answered) > 1 and all(each.role in ("load", "solar") for each in columns)
@@ -204,7 +214,9 @@ def _doubt_the_odd(columns: Sequence[Candidate], trusted: set[Candidate]) -> Non
         evidence, is_bare = each.evidence, not each.column.stated_unit
         if each not in trusted:
             each.question("it is not named like the others", suggested_role(each, True))
-        elif each.role != "load" or stated_role(each.column):
+        elif each.role != "load" or (
+            stated_role(each.column) and not names.is_like_a_home(each.name)
+        ):
             continue
         elif evidence.is_seen_dark:
             each.question("it is zero at night, as solar is", "solar")
@@ -216,7 +228,7 @@ def _measures_the_feeder(columns: Sequence[Candidate], catalog: Catalog) -> bool
     """No home draws megawatts; and one shape in per unit is meant for all loads."""
     return (
         any(
-            each.unit in ("MW", "MWh", PER_UNIT) or names.says(each.name, _HEAD_WORDS)
+            each.unit in (*_FEEDER_UNITS, PER_UNIT) or names.says(each.name, _HEAD_WORDS)
             for each in columns
             if each.role in USE_ROLES
         )

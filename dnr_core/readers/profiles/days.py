@@ -44,9 +44,9 @@ def read_stored_day(
             held = f"{solar_days[0]} to {solar_days[-1]}"
             raise InputError(f"it has no solar for {day}; its days are from {held}", catalog.file)
         solar = _read_table(catalog, store, solar_day, catalog.file)
-        is_net = first.kind == "home" and all(each.role != "solar" for each in first.columns)
+        roles = {each.role for each in first.columns}
         notes = [*profile.notes, *(note for note in solar.notes if NO_LOAD not in note)]
-        profile = replace(with_solar(profile, solar, is_net, notes), notes=(*dict.fromkeys(notes),))
+        profile = replace(with_solar(profile, solar, roles, notes), notes=(*dict.fromkeys(notes),))
     return profile
 
 

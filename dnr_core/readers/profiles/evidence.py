@@ -106,9 +106,12 @@ class Evidence:
 
     @property
     def is_seen_dark(self) -> bool:
-        """Like solar, and not merely for want of readings at night."""
+        """Like solar, and not merely for want of readings at night or of a finer register."""
         hours = self.lived_s[self._read] % DAY_S // HOUR_S
-        return self.is_like_solar and np.isin(_NIGHT_HOURS, hours).sum() > 2
+        is_seen = (
+            np.isin(_NIGHT_HOURS, hours).sum() > 2 and np.count_nonzero(self.share_by_hour) > 4
+        )
+        return self.is_like_solar and bool(is_seen)
 
     def mean_power(self, is_energy: bool) -> float:
         """In the unit of power that goes with the file's unit."""

@@ -46,6 +46,8 @@ def find_headings(rows: Rows, file: str) -> Headings:
     while place + 1 < start and list(rows[place + 1]) in near and rows[place + 1] != rows[best]:
         place += 1
     names += [""] * (time_column + 1 - len(names))
+    below = (_cell(row, time_column) for row in rows[best:start])
+    names[time_column] = names[time_column] or next(filter(is_time_heading, below), "")
     return Headings(names, place + 1, time_column)
 
 
@@ -67,8 +69,10 @@ def _numbered_rows(rows: Rows, file: str) -> tuple[int, int]:
     """The same for times that are bare numbers, which only a heading can vouch for."""
     for index, row in enumerate(rows):
         for column, cell in enumerate(row):
-            if is_number(cell) or not is_time_heading(cell) or sum(map(bool, row)) < 2:
+            if is_number(cell) or not is_time_heading(cell) or len(row) < 2:
                 continue
+            if sum(map(bool, row)) < 2 and not (index and column == 0 and len(cell) < 12):
+                continue  # a title, unless it stands below stacked headings
             if not any(any(below) for below in rows[index + 1 :]):
                 raise NotATable("it has headings but no readings", file)
             for start in range(index + 1, min(index + 4, len(rows))):
@@ -127,7 +131,8 @@ def _told_apart(names: list[str], near: Rows, time_column: int, width: int) -> l
             break
         # A name over several columns stands only in the first of them.
         cells = [_cell(row, column) * (column != time_column) for column in range(len(names))]
-        cells = list(itertools.accumulate(cells, lambda last, cell: cell or last))
+        for column in range(1, len(cells)):
+            cells[column] = cells[column] or cells[column - 1]
         joined = [
             f"{cell} {name}" if name and column != time_column and cell not in name else name
             for column, (cell, name) in enumerate(zip(cells, names, strict=True))

@@ -1,6 +1,6 @@
 """A day's load from one table, with its solar from another."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -10,6 +10,7 @@ from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats
 from dnr_core.model.profile import Profile
 from dnr_core.readers.profiles.catalog import Catalog
+from dnr_core.readers.profiles.names import Role
 
 _METER_ERROR_KW = 0.1
 
@@ -45,13 +46,24 @@ def solar_day_for(day: date, solar_days: Sequence[date]) -> date | None:
     return min(alike, key=lambda each: abs(each - day), default=None)
 
 
-def with_solar(day: Profile, solar: Profile, is_net: bool, notes: list[str]) -> Profile:
-    """`is_net`: the first table holds one meter's import and export, which stand for its solar."""
+def with_solar(day: Profile, solar: Profile, roles: Collection[Role], notes: list[str]) -> Profile:
+    """`roles` are those of the first table's columns. With no solar, its export stands for it."""
+    is_net = "solar" not in roles
     solar_kw = {name: _on_steps(kw, solar, day) for name, kw in solar.solar_kw.items()}
     load_kw, own_kw = dict(day.load_kw), dict(day.solar_kw)
     other_day = "" if solar.day == day.day else f", as on {solar.day}"
     notes.append(f"The solar is from {solar.name}{other_day}.")
-    if is_net and len(load_kw) == len(solar_kw) == len(own_kw) == 1 and not other_day:
+    if is_net and day.kind == "feeder" and "load" in roles:
+        notes.append("The load is used as measured. If it is net of that solar, map it as grid.")
+    elif is_net and day.kind == "feeder":
+        notes.append("The load is the measured flow plus that solar.")
+        load_kw = {name: kw + sum(solar_kw.values()) for name, kw in load_kw.items()}
+    elif (
+        is_net
+        and day.kind == "home"
+        and len(load_kw) == len(solar_kw) == len(own_kw) == 1
+        and not other_day
+    ):
         ((home, import_kw),), (export_kw,) = load_kw.items(), own_kw.values()
         (made_kw,) = solar_kw.values()
         if np.maximum(export_kw - made_kw - _METER_ERROR_KW, 0).sum() < 0.05 * export_kw.sum():

@@ -38,11 +38,13 @@ def find_layout(table: Table, choices: Choices) -> Layout:
         time = time._replace(is_utc=True)
     others = [column for column in range(len(table.headings)) if column not in time.every]
     times = [tuple(row[part.column] for part in time.parts) for row in table.sample]
-    home = _home_column(table, others, times)
+    unclaimed = [c for c in others if table.headings[c] not in choices.element_roles]
+    home = _home_column(table, unclaimed, times)
     others = [column for column in others if column != home]
     labels = [] if standard else _label_columns(table, others, times, home)
     if by_element and home is not None and len(others) - len(labels) == 1:
-        home, labels = None, [home, *labels]  # a row for each element and time
+        labels = [home, *labels]  # a row for each element and time
+        home = None
     values = [c for c in others if c not in labels and _holds_numbers(table, c)]
     uses = dict.fromkeys(others, "it holds text") | dict.fromkeys(time.every, "time")
     uses |= dict.fromkeys(labels, "label") | ({} if home is None else {home: "home"})

@@ -15,7 +15,7 @@ from dnr_core.readers.profiles.catalog import Catalog, Column
 from dnr_core.readers.profiles.choices import LAYOUTS, ROLES, Choices, Reading, columns_text
 from dnr_core.readers.profiles.evidence import Evidence
 from dnr_core.readers.profiles.names import PER_UNIT, UNITS, Role
-from dnr_core.readers.profiles.roles import Candidate
+from dnr_core.readers.profiles.roles import Candidate, suggested_role
 from dnr_core.readers.profiles.standards import STANDARDS, standard_roles
 from dnr_core.scenarios.size import MOST_PER_UNIT
 from dnr_core.wording import listed
@@ -55,15 +55,16 @@ def map_columns(catalog: Catalog, evidence: Sequence[Evidence], choices: Choices
     else:
         kind = arrange(columns, catalog, layout, choices)
     _drop_replaced(columns, choices)
+    if not any(each.counts and each.role != "battery" for each in columns):
+        for each in columns:
+            may_count = each.column.stated_unit and not each.is_answered
+            each.question(each.why, suggested_role(each, has_use=False) if may_count else None)
     counted = [each for each in columns if each.counts]
     is_vouched_for = bool(unit) or any(each.is_answered and each.unit for each in counted)
     is_vouched_for = layout == "feeder" if kind == "feeder" else is_vouched_for
     is_vouched_for &= not choices.recalled
     _settle_units(counted, kind, is_vouched_for)
     _settle_registers(counted)
-    if not any(each.role != "battery" for each in counted):
-        for each in columns:
-            each.question(each.why)
 
     changes: dict[str, object] = {"kind": kind, "is_size_checked": is_vouched_for}
     if kind == "element" or any(each.home for each in counted):

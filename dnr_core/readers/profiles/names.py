@@ -139,8 +139,9 @@ def owner(heading: str) -> str:
     """Whose reading it is: "home 2" of "Home 2 use (kW)". Empty for "Import T1" or "Value 2"."""
     known = "|".join((*(pattern for _, pattern in _ROLE_WORDS), _VAGUE_WORDS, _ASIDES, _ANY_UNIT))
     homes = r"(?!(home|house|household|meter|site|feeder) (\d|[a-z]\b))"
-    rest = re.sub(rf"\b{homes}({_PARTS}|{known})\b", "", words(_OBIS.sub("", heading)))
-    rest = " ".join(rest.split()) or (words(heading) if says(heading, "^[tleb] \\d$") else "")
+    rest = " ".join(re.sub(rf"\b{homes}({known})\b", "", words(_OBIS.sub("", heading))).split())
+    if not re.sub(rf"\b({_PARTS}|\d)\b", "", rest).strip() and not rest.isdecimal():
+        return rest if rest == words(heading) else ""  # but a bare "L1" may be an id
     is_meters = says(heading, f"{_METER_WORDS}|{_VAGUE_WORDS}")
     return "" if is_meters and rest.replace(" ", "").isdecimal() else rest
 

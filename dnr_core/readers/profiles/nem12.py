@@ -11,11 +11,11 @@ from collections.abc import Iterable, Iterator
 from dnr_core.errors import InputError
 from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.dates import date_key
-from dnr_core.readers.profiles.numbers import read_number
+from dnr_core.readers.profiles.numbers import as_whole, read_number
 
 NEM12_NOTE = "NEM12 keeps market time (UTC+10) all year. For another clock, choose a time zone."
 HEADINGS = ("NMI", "Channel", "Start", "Power (kW)")
-_START = re.compile(r"^\W*(?:100\W+NEM1([23])\b|200\W+\w{10,11}\W+[A-Z]\w+\W)", re.MULTILINE)
+_START = re.compile(r"^\W*(?:1[\d.,E+]+\W+NEM1[23]\b|200\W+\w{10,11}\W+[A-Z]\w+\W)", re.MULTILINE)
 _CHANNELS = {"E": "Import", "B": "Export", "N": "Net"}  # by the suffix's letter
 _NO_DATA = "N"
 
@@ -29,36 +29,40 @@ def nem12_rows(blocks: Iterable[str], file: str) -> Iterator[tuple[object, ...]]
     yield HEADINGS
     channel: list[str] = []
     day: list[list[object]] = []
-    lines = (line for block in blocks for line in block.splitlines())
-    for number, line in enumerate(lines, 1):
-        if not (start := re.match(r'\W*([1-9]\d0)"? *([,;\t|])', line)):
-            continue
-        try:
-            record = [cell.strip() for cell in next(csv.reader([line], delimiter=start[2]))]
-            if start[1] == "400":
-                for row in day[int(record[1]) - 1 : int(record[2])]:
-                    row[-1] = "" if record[3] == _NO_DATA else row[-1]
+    separator, number = "", 0
+    for block in blocks:
+        separator = separator or next((each for each in "\t;|" if each in block[:2000]), ",")
+        for line in block.splitlines():
+            number += 1
+            kind = as_whole(line.partition(separator)[0].strip())
+            if kind == "250":
+                cause = "NEM13 holds one reading for each bill; ask for interval data (NEM12)"
+                raise InputError(cause, file)
+            if kind not in ("200", "300", "400"):
                 continue
-            yield from map(tuple, day)
-            day = _day(record, channel) if start[1] == "300" else []
-        except (ValueError, IndexError, ZeroDivisionError, csv.Error) as error:
-            why = error.cause if isinstance(error, InputError) else "it is cut short or garbled"
-            raise InputError(f"NEM12 record {start[1]}: {why}", file, f"line {number:,}") from None
-        if start[1] == "250":
-            cause = "NEM13 holds one reading for each bill; ask for interval data (NEM12)"
-            raise InputError(cause, file)
-        channel = record if start[1] == "200" else channel
+            try:
+                record = [cell.strip() for cell in next(csv.reader([line], delimiter=separator))]
+                if kind == "400":
+                    for row in day[int(as_whole(record[1])) - 1 : int(as_whole(record[2]))]:
+                        row[-1] = "" if record[3] == _NO_DATA else row[-1]
+                    continue
+                yield from map(tuple, day)
+                day, channel = (_day(record, channel), channel) if kind == "300" else ([], record)
+            except (ValueError, IndexError, ZeroDivisionError, csv.Error) as error:
+                why = error.cause if isinstance(error, InputError) else "it is cut short or garbled"
+                raise InputError(f"NEM12 record {kind}: {why}", file, f"line {number:,}") from None
     yield from map(tuple, day)
 
 
 def _day(record: list[str], channel: list[str]) -> list[list[object]]:
     if not channel:
         raise InputError("no 200 record above it names its meter")
-    nmi, suffix, unit, minutes = channel[1], channel[4].upper(), channel[7], int(channel[8])
-    known = names.unit_of(unit.upper())
-    if suffix[0] not in _CHANNELS or known is None:
+    nmi, suffix, minutes = channel[1], channel[4].upper(), int(as_whole(channel[8]))
+    if suffix[0] not in _CHANNELS and re.fullmatch(r"[A-Z]\w", suffix):
         return []  # reactive energy, a check meter, a voltage
-    day, count = date_key(record[1]), 1440 // minutes
+    if suffix[0] not in _CHANNELS or not (known := names.unit_of(channel[7].upper())):
+        raise InputError(f"its channel {suffix!r:.20} in {channel[7]!r:.20} is not known")
+    day, count = date_key(as_whole(record[1])), 1440 // minutes
     numbers = [read_number(text, "," if "," in text else ".") for text in record[2 : 2 + count]]
     after = record[2 + count : 3 + count] or [""]
     if not day or len(numbers) < count or None in numbers or after[0][:1].isdigit():

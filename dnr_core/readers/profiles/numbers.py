@@ -66,6 +66,12 @@ def is_number(text: str) -> bool:
     return number is not None and not math.isnan(number[0])
 
 
+def as_whole(text: str) -> str:
+    """A spreadsheet may save 6 as "6.0" or "6E+00". Other text stays as it is."""
+    number = read_number(text, "," if "," in text else ".")
+    return str(int(number[0])) if number and number[0].is_integer() else text
+
+
 def typed_unit(texts: Iterable[str]) -> str | None:
     """The unit typed beside the numbers, as in "0.4 kWh"."""
     typed = (read_number(text) for text in texts if text[-1] in "WwHh")

@@ -7,8 +7,9 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dnr_core.readers.profiles import names
+from dnr_core.readers.profiles import cells, names
 from dnr_core.readers.profiles.dates import UNDATED_DAY
+from dnr_core.readers.profiles.numbers import as_whole
 from dnr_core.readers.profiles.stamps import read_stamp
 from dnr_core.readers.profiles.store import DAY_S, HOUR_S
 from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, Table
@@ -28,7 +29,7 @@ def _date_joined(table: Table) -> Table:
         next((column for column, name in enumerate(plain) if re.fullmatch(part, name)), None)
         for part in _DATE_PARTS
     )
-    if month is None or day is None or not all(map(str.isalnum, table.cells(month))):
+    if month is None or day is None:
         return table
     first = (cell for row in table.sample[:1] for cell in row if len(cell) > 7)
     if any((stamp := read_stamp(cell)) and stamp.date for cell in first):
@@ -40,15 +41,18 @@ def _date_joined(table: Table) -> Table:
     def read(columns: Sequence[int]) -> Iterator[Block]:
         wanted = [kept[column - 1] for column in columns if column]
         for block in table.read([*parts, *wanted]):
-            texts = [pc.fill_null(each, "") for each in block.columns[: len(parts)]]
-            texts = [pc.replace_substring_regex(each, r"[.,]0+$|\s", "") for each in texts]
+            spelled = [cells.distinct(each) for each in block.columns[: len(parts)]]
+            texts = [pa.array(map(as_whole, found)).take(places) for found, places in spelled]
             joined = pc.binary_join_element_wise(*no_year, *texts, "-")
             joined = pc.replace_substring_regex(joined, r"^\d*--$", "")
             rest = iter(block.columns[len(parts) :])
             yield Block([next(rest) if column else joined for column in columns], block.first_line)
 
     sample = [
-        ["-".join([*no_year, *(row[column] for column in parts)]), *(row[c] for c in kept)]
+        [
+            "-".join([*no_year, *(as_whole(row[column]) for column in parts)]),
+            *(row[c] for c in kept),
+        ]
         for row in table.sample
     ]
     notes = tuple(f"The file gives no year, so it is called {each}." for each in no_year)
@@ -79,8 +83,14 @@ def _intervals_stacked(table: Table) -> Table:
 
     def read(columns: Sequence[int]) -> Iterator[Block]:
         for block in table.read([*kept, *clocks]):
+            is_total = pa.repeat(False, len(block.columns[0]))
+            for each in block.columns[: len(kept)]:
+                says_so = pc.match_substring_regex(
+                    pc.fill_null(each, ""), r"(?i)^\W*(total|sum)s?\W*$"
+                )
+                is_total = pc.or_(is_total, says_so)
             for clock, readings in zip(clocks.values(), block.columns[len(kept) :], strict=True):
-                stacked = [*block.columns[: len(kept)], pa.repeat(clock, len(readings)), readings]
+                stacked = [*block.columns[: len(kept)], pc.if_else(is_total, "", clock), readings]
                 yield Block([stacked[column] for column in columns], block.first_line)
 
     sample = [

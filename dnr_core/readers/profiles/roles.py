@@ -94,9 +94,12 @@ def read_as_one_meter(columns: Sequence[Candidate], rest_is_unused: bool) -> Non
         if each.role is not None:
             continue
         roles = {other.role for other in columns}
-        has_use = not roles.isdisjoint(USE_ROLES)
+        # Columns in one unit, of which nothing else is known, are likely parts, such as phases.
+        unit = each.column.stated_unit
+        uses = (other for other in columns if other.role in USE_ROLES)
+        has_use = any(not (other.doubt and unit and other.unit == unit) for other in uses)
         # Where the readings state their units, a column that states none is not one of them.
-        is_apart = not each.column.stated_unit and all(other.column.stated_unit for other in known)
+        is_apart = not unit and all(other.column.stated_unit for other in known)
         may_be_solar = each.evidence.is_like_solar and "solar" not in roles
         if rest_is_unused or (is_apart and known and has_use and not may_be_solar):
             each.ignore("the heading does not say what it measures")
@@ -105,7 +108,12 @@ def read_as_one_meter(columns: Sequence[Candidate], rest_is_unused: bool) -> Non
                 "the heading does not say what it measures", suggested_role(each, has_use)
             )
     for each, other in itertools.permutations([each for each in columns if each.counts][:20], 2):
-        if each.doubt and each.counts and each.role == other.role and _agree(each, other):
+        if (
+            each.doubt
+            and each.role == other.role
+            and each.unit != other.unit
+            and _agree(each, other)
+        ):
             each.role, each.why = "ignore", f"it may be another account of {other.name!r}"
 
 
@@ -125,16 +133,19 @@ def _infer(column: Candidate, columns: Sequence[Candidate]) -> None:
 
 
 def _check(column: Candidate, columns: Sequence[Candidate]) -> None:
-    evidence = column.evidence
+    evidence, others = column.evidence, [each.role for each in columns if each is not column]
+    is_alone, has_parts = set(others) <= {None, "ignore"}, column.role in others
+    has_sun = "solar" in others or "export" in others or column.role == "net-export"
     if column.role in ("import", "export") and evidence.has_both_signs:
         column.role = "grid" if column.role == "import" else "net-export"
         column.why = "it runs both ways"
     elif column.role == "solar" and evidence.peak and not evidence.rests:
         if evidence.never_changes or not names.says(column.name, "solar|pv|photovolta\\w*"):
             column.question("it is not zero at night, as solar is", "ignore")
-    elif column.role == "grid" and evidence.is_seen_dark:
-        if not any(each.role == "solar" for each in columns):
-            column.question("it is zero at night, as an inverter's output is", "solar")
+    elif column.role == "export" and is_alone and not evidence.rests:
+        column.question("it is not zero at night, as solar is", "ignore")
+    elif column.role in USE_ROLES and evidence.is_seen_dark and not has_sun and not has_parts:
+        column.question("it is zero at night, as an inverter's output is", "solar")
     elif column.role == "load" and column.owner:
         whole = (each for each in columns if each.role in USE_ROLES and each.role != "load")
         if any(each.owner != column.owner for each in whole):
@@ -161,7 +172,8 @@ def _parts_or_whole(rivals: list[Candidate]) -> list[Candidate]:
     is_alike = len({re.sub(r" ?\d", "", names.words(each.name)) for each in rivals}) == 1
     for each, flow in zip(rivals, flows, strict=True):
         is_sum = np.abs(2 * flow - flows.sum(axis=0)).sum() <= 0.01 * flow.sum()
-        if is_sum and not (is_alike and len(rivals) == 2):
+        is_twin = len(rivals) == 2 and (is_alike or all(other.owner for other in rivals))
+        if is_sum and not is_twin:
             return [each]
     is_whole_list = len(numbered) >= len(rivals) - (len(rivals) == 2 and rivals[0].role == "solar")
     return rivals if is_alike and is_whole_list else []
@@ -178,7 +190,8 @@ def _surest_account(rivals: list[Candidate]) -> list[Candidate]:
 
     best, *others = sorted(rivals, key=rank, reverse=True)
     for each in others:
-        if not (_agree(each, best) if rank(each) else rank(best) and each.owner == best.owner):
+        is_same_flow = each.owner == best.owner or not (each.owner and best.owner)
+        if not (is_same_flow and (_agree(each, best) if rank(each) else rank(best))):
             return []
     return [best]
 

@@ -175,8 +175,8 @@ class _Scanner:
             text = " ".join(columns[column][row].as_py() or "" for column in parts).strip()
             is_heading = text == table.headings[parts[0]]
             if re.search(r"\d|##", text) and not (is_heading or names.says(text, "total|sum")):
-                place = f"line {lines[row]:,}, column {table.headings[parts[0]]!r}"
-                raise InputError(f"{text!r:.60} is not a date and time", table.file, place)
+                where = f"line {lines[row]:,}, column {table.headings[parts[0]]!r}"
+                raise InputError(f"{text!r:.60} is not a date and time", table.file, where)
         return rows[has_text & ~has_numbers]
 
     def _head_in(self, columns: Columns, row: int, last: Head, table: Table) -> Head | None:

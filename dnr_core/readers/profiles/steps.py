@@ -88,7 +88,7 @@ def _stretch_long_readings(
         at = np.flatnonzero(~np.isnan(series))
         spans = np.diff(at, append=len(series))
         is_own = in_runs(spans)
-        if is_own[-2] and spans[-1] >= spans[-2]:  # the last reading is like the one before
+        if is_own[-2] and spans[-1] >= spans[-2] > 1:  # the last reading is like the one before
             spans[-1], is_own[-1] = spans[-2], True
         if column.is_energy:  # one long reading shows in its size
             padded = np.pad(np.abs(series[at]), 4, "reflect")

@@ -19,6 +19,7 @@ from dnr_core.readers.archive import reporting_damage
 from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.choices import NAMING_OPTIONS, Choices
 from dnr_core.readers.profiles.containers import Found, tables_in, tables_in_frame
+from dnr_core.readers.profiles.names import is_id_heading
 from dnr_core.readers.profiles.scan import scan
 from dnr_core.readers.profiles.store import DAY_S
 from dnr_core.readers.text import check_file
@@ -109,7 +110,7 @@ def _scan_into_folder(
     sizes = [
         each.content.stat().st_size if isinstance(each.content, Path) else 1 for each in inputs
     ]
-    row_count, streams = 0, []
+    row_count, done_bytes, streams = 0, 0, []
 
     def tables(given: Input) -> Found:
         if not isinstance(given.content, Path):
@@ -138,7 +139,7 @@ def _scan_into_folder(
         if on_progress:
             on_progress(Progress(SCAN_SHARE * share, f"Read {row_count:,} rows"))
 
-    folder, done_bytes = None, 0
+    folder = None
     try:
         if parent:
             parent.mkdir(parents=True, exist_ok=True)
@@ -187,4 +188,4 @@ def _cache_key(inputs: Sequence[Input], choices: Choices) -> str:
         status = path.stat()
         files.append([str(path.resolve()), status.st_size, status.st_mtime_ns, start, is_solar])
     answers = [choices.answers.get(option) for option in ("table", "decimal_mark", "date_order")]
-    return digest(files, VERSION, answers)
+    return digest(files, VERSION, answers, [*filter(is_id_heading, choices.element_roles)])

@@ -297,3 +297,21 @@ def test_a_bad_cell_is_named(read, cell, message):
 def test_what_is_no_profile(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "suggested"),
+    [
+        (table("Time,Energy delivered (kW)", SUN), "Energy delivered (kW)=solar:kW"),
+        (table("Time,Load (kW),Generator (kW)", USE, USE), "Generator (kW)=ignore"),
+        (table("Time,MW A,MW B", USE, USE), "MW A=load:MW, MW B=load:MW"),
+        (table("Time,Net (kW),Heat pump use (kW)", NET, USE), "Heat pump use (kW)=ignore"),
+        (table("Time,a1,a2,a3,a4", USE, USE, USE, SUN), "a4=solar:kW"),
+        (table("Time,Max demand (kW)", USE), "Max demand (kW)=load:kW"),
+    ],
+    ids=range(6),
+)
+def test_values_put_a_heading_in_doubt_and_suggest_but_never_settle(read, text, suggested):
+    with pytest.raises(ChoiceNeeded) as asked:
+        read(text)
+    assert asked.value.choices == (suggested,)

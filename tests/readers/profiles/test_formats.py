@@ -120,12 +120,15 @@ def test_nem12_intervals_with_no_data_are_gaps_and_not_zeros(read):
     assert profile.load_kwh == 48 and noted(profile, "Filled 2 missing")
     with pytest.raises(InputError, match=r"line 3: NEM12 record 300: it needs a date and 96"):
         read(nem12(channel("E1", "kWh", values).replace("kWh,30", "kWh,15")))
+    with pytest.raises(InputError, match="its channel 'E1' in 'therms' is not known"):
+        read(nem12(channel("E1", "therms", values), channel("B1", "kWh", values)))
 
 
 @pytest.mark.parametrize(
     ("headings", "spell"),
     [
         ("Year,Month,Day,Hour,Minute", lambda t: f"{t:%Y,%m,%d},{t.hour},{t.minute}"),
+        ("YR,MO,DY,Time", lambda t: f"{t:%Y}.0,6E+00,14.0,{t:%H:%M}"),
         ("Tag,Monat,Jahr,Zeit", lambda t: f"{t:%d,%m,%Y,%H:%M}"),
         ("Date,Settlement period", lambda t: f"{t:%Y-%m-%d},{(t - START).seconds // 900 + 1}"),
         (
@@ -258,6 +261,10 @@ def test_a_feeder_head_in_mw_is_spread_over_the_loads(write):
     np.testing.assert_allclose(scenario.load_kw.sum(axis=0), 1000 * USE)
     np.testing.assert_allclose(scenario.load_kw[1], 3 * scenario.load_kw[0])
     np.testing.assert_allclose(scenario.der_kw, [32 * SUN, 8 * SUN])
+    net = write(table("Time,P (MW)", USE - SUN), "head.csv")
+    both = read_profile(net, solar=write(table("Time,PV (MW)", SUN), "plant.csv"))
+    assert both.kind == "feeder"
+    assert_is_the_day(both, use=1000 * USE, solar=1000 * SUN)
 
 
 def test_one_shape_in_per_unit_multiplies_every_load(read):
