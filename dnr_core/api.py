@@ -9,6 +9,7 @@ from dnr_core.model.options import Options
 from dnr_core.model.plan import Plan, ScheduledSettings
 from dnr_core.model.profile import Profile
 from dnr_core.model.results import ReplaySummary
+from dnr_core.network import kernel
 from dnr_core.optimize.planner import plan_days
 from dnr_core.progress import OnProgress, ShouldStop
 from dnr_core.readers.profiles import open_profile
@@ -57,6 +58,8 @@ def solve(
     options = options or Options()
     planning, test = checked_days(profile, test_days)
     days, unseen = build_days(feeder, planning, options, test)
+    if not kernel.is_compiled():
+        kernel.warm_up()  # before the time limit starts to run
     return plan_days(days, options, unseen, on_progress, should_stop)
 
 

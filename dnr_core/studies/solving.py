@@ -81,6 +81,7 @@ def _plan_cell(work: CellWork, context: Context) -> Plan:
 
     if not kernel.is_compiled():
         context.on_progress(Progress(0.0, "Compiling the power flow, once; about half a minute"))
+        kernel.warm_up()  # before the time limit starts to run
     cell, options, shared = work.cell, work.cell.options, _shared(work, context)
     days, test = shared.planning, shared.test
     if not cell.replayed:

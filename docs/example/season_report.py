@@ -23,7 +23,7 @@ plan = solve(feeder, planning, options, test_days=test)
 results = Results(plan, planning, test)
 results.check()  # OpenDSS plays the plan too, and the verdict says whether it agrees
 print(results)
-print(results.schedule().T.to_string())
+print(results.schedule().T)
 print(results.calendar().nlargest(3, "loss_kwh")[["unseen", "loss_kwh", "violation_minutes"]])
 
 for kind in ("report", "workbook", "plan"):
