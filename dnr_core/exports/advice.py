@@ -33,6 +33,10 @@ class _Effect(NamedTuple):
 def advice(plan: Plan, evidence: Evidence, year: Year | None) -> Advice:
     """A plan is worth applying if it does better on a limit, or as well and gains something."""
     changes = list(_changes(plan))
+    if not changes and plan.stopped:
+        state = narrative.breaches(plan, evidence.baseline) or "it keeps every limit"
+        stopped = "the search was stopped before it found a change that helps"
+        return Advice(f"{LEAVE} for now: {state}, and {stopped}.", leave=True)
     if not changes:
         return Advice(f"{LEAVE}: {_state_today(plan, evidence)}.", leave=True)
     effects = list(_effects(plan, evidence))
@@ -43,7 +47,8 @@ def advice(plan: Plan, evidence: Evidence, year: Year | None) -> Advice:
     days = f"on {counted(len(evidence.days), 'unseen day')} " if evidence.unseen else ""
     outcome = _joined([*([effect.words for effect in effects] or [held]), worth], ", and ")
     if leave:
-        subject = "the best plan found" if narrative.is_optimized(plan) else "this plan"
+        found = "the best plan found" + " before the search was stopped" * bool(plan.stopped)
+        subject = found if narrative.is_optimized(plan) else "this plan"
         return Advice(f"{LEAVE}: {days}{subject} {outcome}.", leave=True)
     distinct = 1 + sum(_settings_of(a) != _settings_of(b) for a, b in _neighbours(plan))
     schedule = f", in {distinct} periods a day" if distinct > 1 else ""

@@ -127,6 +127,11 @@ def test_a_plan_that_changes_nothing(minutes, words):
     assert words in found.sentence
 
 
+def test_a_search_that_was_stopped_does_not_claim_that_nothing_helps():
+    found = verdict(plan_of(summary(100, 5), summary(100, 5), {}, stopped="cancelled"))
+    assert found.sentence.endswith("the search was stopped before it found a change that helps.")
+
+
 @pytest.mark.parametrize("fields", [{"hours": 6}, {"hours": 1, "profile_name": None}])
 def test_less_than_a_day_stands_for_no_year(fields):
     plan = plan_of(summary(90), summary(100), SWAP, options=Options(prices=PRICES), **fields)

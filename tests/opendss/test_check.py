@@ -5,6 +5,8 @@ import json
 import pytest
 
 from dnr_core.errors import InputError
+from dnr_core.exports.plan_file import read_plan
+from dnr_core.exports.verdict import verdict
 from dnr_core.model import edits
 from dnr_core.model.curve import STANDARD_VOLT_VAR, Curve
 from dnr_core.model.options import Options
@@ -149,6 +151,14 @@ def test_a_check_of_the_first_release_opens(warnings):
     stored = {"format": 1, "times": ["2018-06-14T00:00:00"], "voltage_limits_pu": [0.95, 1.05]}
     stored |= dict.fromkeys(sides, figures) | {"warnings": warnings}
     assert ThreePhaseCheck.model_validate_json(json.dumps(stored)).agrees == (not warnings)
+
+
+def test_a_plan_of_the_first_release_is_found_out(shared):
+    plan, profile = read_plan(shared / "releases/c7ac63d/plan-ieee13-opendss.json")
+    check = three_phase_check(plan, build_scenario(plan.feeder, profile, plan.options))
+    assert check.equivalent.loss_kwh == pytest.approx(plan.replay.loss_kwh, rel=1e-3)
+    assert check.three_phase.violation_minutes > plan.replay.violation_minutes == 0
+    assert verdict(plan, check).title == "OpenDSS disagrees"
 
 
 def test_it_gives_the_reference_figures_of_ieee37_as_it_is(shared):

@@ -6,28 +6,33 @@ from typing import Any, NamedTuple
 
 from dnr_core.model.branches import Line, Regulator, Transformer
 from dnr_core.model.connectivity import conductors
-from dnr_core.model.devices import Capacitor, Der
-from dnr_core.model.feeder import Feeder
-from dnr_core.model.wiring import Matrix
+from dnr_core.model.devices import Der
 from dnr_core.network.balanced.phasors import ROOT_3
-from dnr_core.opendss.commands.original import Original, Wiring, connection, defined, terminal
-from dnr_core.opendss.links import CapacitorLink, fingerprints
+from dnr_core.opendss.commands.changes import (
+    CARRIED,
+    DER_SIZE,
+    by_kind,
+    differing,
+    nearly_equal,
+    not_carried,
+)
+from dnr_core.opendss.commands.elements import (
+    connection,
+    defined,
+    lower_half,
+    nameplate,
+    normal_rating,
+    own_mode,
+    properties,
+    steps_on,
+    terminal,
+)
+from dnr_core.opendss.commands.original import Original, Wiring
+from dnr_core.opendss.links import CapacitorLink
 from dnr_core.opendss.syntax import one_word
 from dnr_core.wording import listed
 
 LEAST_OHM = 1e-6
-_SIZE = {"kw", "kvar", "kva", "max_inject_kvar", "max_absorb_kvar", "snapshot_kw"}
-# The fields whose edits are carried into the model, or change nothing in a flow. Any other is told.
-_CARRIED = {
-    "buses": {"x", "y", "check_voltage"},
-    "lines": {"switch", "locked", "length_km", "rating_a", "rating_kva"},
-    "transformers": {"rating_a"},
-    "regulators": {"control", "tap", "reference_pu", "bandwidth_pu"},
-    "loads": {"kw", "kvar", "profile_scale", "min_share"},
-    "ders": _SIZE | {"bus", "across", "rated_kv", "group", "profile_scale"},
-    "capacitors": {"kvar", "steps_off", "locked"},
-    "shunts": set(),
-}
 
 
 class Inverter(NamedTuple):
@@ -51,7 +56,7 @@ class Edits:
         self.warnings: list[str] = []
         self._added: set[str] = set()
         self._left_out: list[str] = []
-        self._before = _by_kind(original.before) if original.before else {}
+        self._before = by_kind(original.before) if original.before else {}
         steps = (self._ties, self._ratings, self._pvs, self._loads, self._banks, self._controls)
         self.commands = [command for step in steps for command in step()]
         if original.renamed:
@@ -59,7 +64,8 @@ class Edits:
                 "Some ids cannot be names in OpenDSS, so these stand for them: "
                 f"{listed(original.renamed, most=12)}."
             )
-        if missing := list(dict.fromkeys([*self._left_out, *self._not_carried()])):
+        changed = (label for label in not_carried(original) if label not in self._added)
+        if missing := list(dict.fromkeys([*self._left_out, *changed])):
             self.warnings.append(
                 "These changes since the import could not be made in the OpenDSS model, so it "
                 f"differs from the feeder that was planned: {listed(missing, most=12)}."
@@ -95,9 +101,9 @@ class Edits:
     def _line_properties(self, line: Line, wires: list[tuple[int, int]]) -> str:
         near, far = zip(*wires, strict=True)
         if line.r_matrix_ohm:
-            r, x = _lower_half(line.r_matrix_ohm), _lower_half(line.x_matrix_ohm)
+            r, x = lower_half(line.r_matrix_ohm), lower_half(line.x_matrix_ohm)
             nothing = tuple((0.0,) * len(wires) for _ in wires)
-            ohms = f"rmatrix={r} xmatrix={x} cmatrix={_lower_half(nothing)}"
+            ohms = f"rmatrix={r} xmatrix={x} cmatrix={lower_half(nothing)}"
         else:
             share = len(wires) / 3 if self.feeder.model == "balanced" else 1
             r, x = (f"{max(ohm * share, LEAST_OHM):.8g}" for ohm in (line.r_ohm, line.x_ohm))
@@ -119,13 +125,13 @@ class Edits:
         branches = [(k, b) for k in ("lines", "transformers") for b in getattr(self.feeder, k)]
         for kind, branch in branches:
             was = self._was(kind, branch)
-            if not was or not _differing(was, branch) & {"rating_a", "rating_kva"}:
+            if not was or not differing(was, branch) & {"rating_a", "rating_kva"}:
                 continue
             ends = [self.original.buses.get(bus) for bus in branch.buses[:2]]
             phases = min((len(bus.phases) for bus in ends if bus), default=0)
             if ends[0] and (amps := self._amps(branch, phases)):
                 for element in self.original.line_elements(branch.id):
-                    rating = _rating(element, branch, amps, ends[0].kv, phases)
+                    rating = normal_rating(element, branch, amps, ends[0].kv, phases)
                     yield f"Edit {one_word(element)} {rating}"
 
     def _pvs(self) -> Iterator[str]:
@@ -137,10 +143,10 @@ class Edits:
             elif wiring and (wired := connection(wiring)):
                 name = self.original.new_name("pvsystem", der.id)
                 self.inverters[der.id] = Inverter(
-                    name, der.nameplate_kva, der.kw, wiring, _own(der)
+                    name, der.nameplate_kva, der.kw, wiring, own_mode(der)
                 )
                 self._added.add(f"PV {der.id}")
-                yield from defined(name, f"{wired} {_nameplate(der)}")
+                yield from defined(name, f"{wired} {nameplate(der)}")
             else:
                 self._left_out.append(f"PV {der.id}")
         kept = {inverter.element for inverter in self.inverters.values()}
@@ -154,24 +160,24 @@ class Edits:
         kva, pmpp_kw = link.kva * growth, link.pmpp_kw * growth
         if was:
             kva = der.nameplate_kva
-            if _differing(was, der) & _SIZE:
+            if differing(was, der) & DER_SIZE:
                 own |= dict(zip(("kvarmax", "kvarmaxabs"), der.kvar_limits, strict=True))
                 if der.mode and der.mode.kind == "kvar":
                     own["kvar"] = der.mode.value
         elif kva < der.nameplate_kva * (1 - 1e-6):
             kva, pmpp_kw = der.nameplate_kva, der.kw
         self.inverters[der.id] = Inverter(link.element, kva, pmpp_kw, wiring, own)
-        if own != link.own or not _close((kva, pmpp_kw), (link.kva, link.pmpp_kw)):
+        if own != link.own or not nearly_equal((kva, pmpp_kw), (link.kva, link.pmpp_kw)):
             size = f"kVA={kva:.8g} Pmpp={pmpp_kw:.8g}"
             yield f"Edit {one_word(link.element)} {size} {properties(own)}".rstrip()
 
     def _loads(self) -> Iterator[str]:
         for load in self.feeder.loads:
             link, was = self.links.loads.get(load.id), self._was("loads", load)
-            if link and not _close((load.kw, load.kvar), (link.kw, link.kvar)):
+            if link and not nearly_equal((load.kw, load.kvar), (link.kw, link.kvar)):
                 kw, kvar = (power / link.scale / link.multiplier for power in (load.kw, load.kvar))
                 yield f"Edit {one_word(link.element)} kW={kw:.8g} kvar={kvar:.8g}"
-            elif not link and was and _differing(was, load) & {"kw", "kvar"}:
+            elif not link and was and differing(was, load) & {"kw", "kvar"}:
                 self._left_out.append(f"load {load.id}")
 
     def _banks(self) -> Iterator[str]:
@@ -182,7 +188,7 @@ class Edits:
             kvar = f"kvar=[{' '.join([f'{bank.kvar / bank.steps:.8g}'] * bank.steps)}]"
             wiring = None if was else self.original.wiring(bank)
             if was and link and link.element.startswith("capacitor."):
-                changed = _differing(was, bank)
+                changed = differing(was, bank)
                 if "control" in changed and bank.control is None:
                     yield from (f"Disable {one_word(control)}" for control in link.controls)
                     self.capacitors[bank.id] = link.changed(controls=())
@@ -191,7 +197,7 @@ class Edits:
                 if changed & {"steps_off", "control"} and bank.control is None:
                     yield from steps_on(link.element, bank, bank.steps_on)
             elif was:
-                if _differing(was, bank) & {"kvar", "steps_off"}:
+                if differing(was, bank) & {"kvar", "steps_off"}:
                     self._left_out.append(f"capacitor {bank.id}")
             elif bank.kvar > 0 and not bank.control and wiring and (wired := connection(wiring)):
                 name = self.original.new_name("capacitor", bank.id)
@@ -213,7 +219,7 @@ class Edits:
             link, was = self.links.regulators.get(regulator.id), self._was("regulators", regulator)
             band_pu = (regulator.reference_pu, regulator.bandwidth_pu)
             if was:
-                edited = bool(_differing(was, regulator) & _CARRIED["regulators"] - {"tap"})
+                edited = bool(differing(was, regulator) & CARRIED["regulators"] - {"tap"})
             else:
                 edited = link is not None and band_pu != link.band_pu
             if edited and regulator.control == "local":
@@ -238,112 +244,3 @@ class Edits:
             )
             compensated = regulator.compensator_r_ohm or regulator.compensator_x_ohm
             yield command if compensated else f"{command} {way}R=0 {way}X=0"
-
-    def _not_carried(self) -> Iterator[str]:
-        before = self.original.before
-        if before is None:
-            old, new = self.links.fingerprints, fingerprints(self.feeder, self.links.loads)
-            labels = (label for label in {**old, **new} if old.get(label) != new.get(label))
-            yield from (label for label in labels if label not in self._added)
-            return
-        if not _close(*([each.model_dump() for each in f.sources] for f in (before, self.feeder))):
-            yield "the source"
-        for kind, now in _by_kind(self.feeder).items():
-            noun = {"buses": "bus", "ders": "PV"}.get(kind, kind[:-1])
-            for name in {**self._before[kind], **now}:
-                was, element = self._before[kind].get(name), now.get(name)
-                if was and element:
-                    missed = bool(_differing(was, element) - _carried(kind, was, element))
-                else:
-                    missed = not was or kind not in ("ders", "capacitors")
-                if missed and f"{noun} {name}" not in self._added:
-                    yield f"{noun} {name}"
-
-
-def steps_on(element: str, bank: Capacitor, count: int) -> Iterator[str]:
-    """A bank with no step on is opened too, since that is how its own control knows it is off."""
-    name = one_word(element)
-    yield f"Edit {name} states=[{' '.join('01'[step < count] for step in range(bank.steps))}]"
-    yield f"{'Close' if count else 'Open'} {name} 1"
-
-
-def properties(values: dict[str, float]) -> str:
-    return " ".join(
-        f"{one_word(name)}={('no', 'yes')[bool(value)] if 'priority' in name else f'{value:.8g}'}"
-        for name, value in values.items()
-    )
-
-
-def low_output_limits(der: Der) -> str:
-    return f"%PminNoVars={100 * der.no_vars_below:.6g} %PminkvarMax={100 * der.full_vars_from:.6g}"
-
-
-def _nameplate(der: Der) -> str:
-    low_pu, high_pu = der.range_pu or (0.5, 1.5)
-    cut_in = 100 * der.cut_in * der.kw / der.nameplate_kva
-    cap = "" if der.output_limit is None else f" %Pmpp={100 * der.output_limit:.6g}"
-    return (
-        f"kVA={der.nameplate_kva:.8g} Pmpp={der.kw:.8g}{cap} %CutIn={cut_in:.6g} "
-        f"%CutOut={cut_in:.6g} Vminpu={low_pu:g} Vmaxpu={high_pu:g} {low_output_limits(der)} "
-        f"{properties(_own(der))}"
-    )
-
-
-def _own(der: Der) -> dict[str, float]:
-    inject_kvar, absorb_kvar = der.kvar_limits
-    own = {"kvarmax": inject_kvar, "kvarmaxabs": absorb_kvar}
-    if der.mode and der.mode.kind in ("kvar", "power-factor"):
-        name = "kvar" if der.mode.kind == "kvar" else "pf"
-        return own | {name: der.mode.value, "wattpriority": der.mode.keeps_watts}
-    return own | {"pf": 1.0}
-
-
-def _rating(element: str, branch: Line | Transformer, amps: float, kv: float, phases: int) -> str:
-    if not element.lower().startswith("transformer."):
-        return f"normamps={amps:.6g}"
-    if isinstance(branch, Line):
-        return f"normhkva={amps * phases * kv / ROOT_3:.6g}"
-    legs = len(branch.windings[0].across)
-    leg_kv = branch.windings[0].kv if legs == 1 else kv / ROOT_3
-    return f"normhkva={amps * legs * leg_kv:.6g}"
-
-
-def _lower_half(matrix: Matrix) -> str:
-    rows = (" ".join(f"{value:.8g}" for value in row[: at + 1]) for at, row in enumerate(matrix))
-    return f"[{' | '.join(rows)}]"
-
-
-def _by_kind(feeder: Feeder) -> dict[str, dict[str, Any]]:
-    return {kind: {each.id: each for each in getattr(feeder, kind)} for kind in _CARRIED}
-
-
-def _carried(kind: str, was: Any, now: Any) -> set[str]:
-    if kind == "capacitors" and now.control is None:
-        return _CARRIED[kind] | {"control"}
-    if kind == "ders" and was.mode and now.mode and was.mode.kind == now.mode.kind == "kvar":
-        return _CARRIED[kind] | {"mode"}
-    if kind == "regulators" and now.control != was.control:
-        return (
-            _CARRIED[kind] | set(Regulator.model_fields)
-            if now.control == "remote"
-            else _CARRIED[kind]
-        )
-    return _CARRIED[kind]
-
-
-def _differing(was: Any, now: Any) -> set[str]:
-    if was == now:
-        return set()
-    old, new = was.model_dump(), now.model_dump()
-    return {name for name in new if not _close(old[name], new[name])}
-
-
-def _close(one: Any, other: Any) -> bool:
-    """Equal, but for the last digits, which a spreadsheet may round."""
-    if isinstance(one, dict) and isinstance(other, dict):
-        return _close(list(one.values()), list(other.values()))
-    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
-        return len(one) == len(other) and all(map(_close, one, other))
-    if isinstance(one, float) and isinstance(other, float):
-        return math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-12)
-    return bool(one == other)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from dnr_core.model.curve import AnyCurve, Curve, VoltVarCurve
 from dnr_core.model.devices import Der
-from dnr_core.opendss.commands.edits import Edits, Inverter, low_output_limits, properties
-from dnr_core.opendss.commands.original import Wiring, defined, terminal
+from dnr_core.opendss.commands.edits import Edits, Inverter
+from dnr_core.opendss.commands.elements import defined, low_output_limits, properties, terminal
+from dnr_core.opendss.commands.original import Wiring
 from dnr_core.opendss.syntax import one_word
 
 # At exactly its kvar limit, OpenDSS holds an inverter's kW at a watt-var curve's last corner.

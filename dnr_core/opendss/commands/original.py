@@ -1,7 +1,7 @@
 """The user's model as commands must address it: what a feeder's ids are there, and their wiring."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -137,36 +137,6 @@ def whole_bus(bus: Bus, pair_kv: float | None = None) -> Wiring:
         return Wiring(bus, tuple((node, 0) for node in phases), pair_kv or bus.kv / ROOT_3)
     ring = tuple(zip(phases, [*phases[1:], phases[0]], strict=True))
     return Wiring(bus, ring if len(ring) > 2 else ring[:1], pair_kv or bus.kv)
-
-
-def terminal(bus: str, nodes: Sequence[int]) -> str:
-    return one_word(".".join([bus, *map(str, nodes)]))
-
-
-def connection(wiring: Wiring) -> str | None:
-    """The properties that wire a new element. None where no one element can be wired so."""
-    firsts, seconds = zip(*wiring.pairs, strict=True)
-    count, kv = len(firsts), wiring.pair_kv
-    if not any(seconds):
-        nodes, conn, kv = firsts, "wye", kv if count == 1 else kv * ROOT_3
-    elif count == 1:
-        nodes, conn = wiring.pairs[0], "delta"
-    elif count == 3 and set(firsts) == set(seconds):
-        nodes, conn = firsts, "delta"
-    else:
-        return None
-    return f"phases={count} bus1={terminal(wiring.bus.id, nodes)} conn={conn} kV={kv:.8g}"
-
-
-def defined(element: str, properties: str) -> Iterator[str]:
-    """A new element, in a form that may be run again: OpenDSS refuses a second `New`.
-
-    Commands address the first element of a name, so any later copy stays disabled.
-    """
-    yield "Set AllowDuplicates=yes"
-    yield f"New {element} {properties} enabled=no"
-    yield "Set AllowDuplicates=no"
-    yield f"Enable {element}"
 
 
 def _by_id(feeder: Feeder, renamed: list[str]) -> Links:

@@ -6,7 +6,8 @@ from dnr_core.model.connectivity import Connectivity
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.model.settings import completed
-from dnr_core.opendss.commands.edits import Edits, steps_on
+from dnr_core.opendss.commands.edits import Edits
+from dnr_core.opendss.commands.elements import steps_on
 from dnr_core.opendss.commands.inverters import inverter_commands
 from dnr_core.opendss.commands.original import Original
 from dnr_core.opendss.syntax import one_word
