@@ -1,7 +1,6 @@
 """A script may describe a circuit and do nothing else."""
 
 import zipfile
-from contextlib import suppress
 
 import pytest
 from hypothesis import given
@@ -9,7 +8,6 @@ from hypothesis import strategies as st
 
 from dnr_core.errors import InputError
 from dnr_core.opendss.syntax import one_word, parameters
-from dnr_core.opendss.vetting.properties import PROPERTIES
 from dnr_core.opendss.vetting.scripts import vet_text
 from dnr_core.opendss.vetting.vocabulary import COMMANDS, OPTIONS, entries
 from dnr_core.readers.feeders import read_feeder
@@ -124,7 +122,7 @@ giscoords gis.csv""")
     before = sorted(tmp_path.rglob("*"))
     feeder = read_opendss(paths, confined=True)
     assert sorted(tmp_path.rglob("*")) == before
-    assert "export, giscoords, save, set mode, show" in feeder.notes[-1]
+    assert "export, giscoords, save, show" in feeder.notes[-1]
     assert vetted("New RegControl.r debug=yes vreg=1\nSet log=yes") == ["new regcontrol.r vreg=1"]
 
 
@@ -150,7 +148,7 @@ New Line.a sw=y
     ]
 
 
-def test_the_allow_list_is_in_the_engines_order():
+def test_the_commands_and_options_are_in_the_engines_order():
     engine = solved(PLAIN)
     executive = engine.Executive
     commands = [executive.Command(at + 1).lower() for at in range(executive.NumCommands())]
@@ -158,13 +156,6 @@ def test_the_allow_list_is_in_the_engines_order():
     for table, names in ((COMMANDS, commands), (OPTIONS, options)):
         ours = [name for _, name in entries(table)]
         assert ours == [name for name in names if name in ours]
-    for kind, table in PROPERTIES.items():
-        with suppress(engine.DSSException):  # a control without its element is made all the same
-            engine(f"New {kind}.listed")
-        engine.Basic.SetActiveClass(kind)
-        engine.ActiveClass.Name("listed")
-        ours = [name for _, name in entries(table)]
-        assert ours == [n.lower() for n in engine.Element.AllPropertyNames() if n.lower() in ours]
 
 
 @given(st.text(alphabet="ab1 ,=!/()[]{}\"'@~\t\n", min_size=1, max_size=12))

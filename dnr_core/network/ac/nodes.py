@@ -57,7 +57,7 @@ class Nodes:
     def nominal_pu(self, bus: str, pair: Pair) -> float:
         if not (pair[0] in PHASE_NODES and pair[1] in PHASE_NODES):
             return 1.0
-        return 2.0 if bus in self._split_phase else math.sqrt(3)
+        return 2.0 if bus in self._split_phase and not self.bus[bus].delta else math.sqrt(3)
 
     def phase_name(self, bus: str, pair: Pair) -> str:
         """Such as "A" or "BC". A secondary takes the name of the phase that feeds it."""

@@ -98,7 +98,7 @@ PROPERTIES = {
         enabled like
     """,
     "capacitor": """
-        bus1 bus2 phases kvar kv conn *cmatrix *cuf *r *xl *harm numsteps states +normamps
+        bus1 bus2 phases kvar kv conn *cmatrix *cuf *r *xl *harm *numsteps states +normamps
         +emergamps +faultrate +pctperm +repair basefreq enabled like
     """,
     "reactor": """

@@ -6,6 +6,7 @@ from typing import Any
 
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
+from dnr_core.simulation.replay import node_voltages_pu, snapshot_flow
 from dnr_core.wording import counted, listed
 
 LOSS_TOLERANCE = 0.01
@@ -17,14 +18,12 @@ Voltages = Mapping[str, complex]
 
 def comparison(feeder: Feeder, solved: dict[str, Any], unheeded: Collection[str]) -> Iterator[str]:
     """`unheeded` are the commands that neither side ran, though they can change the flow."""
-    from dnr_core.simulation import replay
-
     engine = f"{solved['loss_kw']:,.1f} kW in OpenDSS"
     served = f"OpenDSS serves {solved['served_kw']:,.0f} kW of load."
     theirs = _gauges_pu(feeder, {name: complex(*pu) for name, pu in solved["voltages_pu"].items()})
     try:
-        flow = replay.snapshot_flow(feeder)
-        ours = _gauges_pu(feeder, replay.node_voltages_pu(feeder))
+        flow = snapshot_flow(feeder)
+        ours = _gauges_pu(feeder, node_voltages_pu(feeder))
     except InputError as error:
         yield f"Loss as given: {engine}. {served}"
         yield f"The import could not be checked against OpenDSS, as our own flow fails: {error}."
@@ -33,7 +32,8 @@ def comparison(feeder: Feeder, solved: dict[str, Any], unheeded: Collection[str]
     worst = max(theirs, key=lambda name: abs(ours[name] - theirs[name]))
     gap_pu, gap_kw = abs(ours[worst] - theirs[worst]), abs(loss_kw - solved["loss_kw"])
     yield f"Loss as given: {loss_kw:,.1f} kW here, {engine}. {served}"
-    yield f"The voltages differ from OpenDSS's by {gap_pu:.4f} pu at most, at node {worst}."
+    where = f", at node {worst}" if round(gap_pu, 4) else ""
+    yield f"The voltages differ from OpenDSS's by {gap_pu:.4f} pu at most{where}."
     close_kw = LOSS_TOLERANCE * abs(solved["loss_kw"]) + NEGLIGIBLE_KW
     if not (gap_pu <= VOLTAGE_TOLERANCE_PU and gap_kw <= close_kw):
         yield (

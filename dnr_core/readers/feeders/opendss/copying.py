@@ -1,5 +1,6 @@
 """The import's task: solve the model in the engine, and copy its elements into our format."""
 
+import gc
 from collections import Counter
 from collections.abc import Collection
 from typing import Any
@@ -124,4 +125,5 @@ def _links(draft: Draft) -> Links:
 
 
 if __name__ == "__main__":
+    gc.disable()  # nearly all that an import makes is in use until it ends
     serve(copy_model)

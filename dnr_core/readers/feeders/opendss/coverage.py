@@ -74,6 +74,12 @@ GAPS = (
         lambda own: any(len(set(own.get(name, ()))) > 1 for name in ("cuf", "xl", "harm")),
     ),
     Gap(
+        "capacitor",
+        "numsteps",
+        "OpenDSS makes each step of a delta bank larger than the last. Here they share that total",
+        lambda own: own.get("conn") == "delta" and len(own.get("kvar", own.get("cuf", ()))) > 1,
+    ),
+    Gap(
         "reactor",
         "rmatrix xmatrix z1 z2 z0",
         "The coupling between the phases of a shunt is not modelled",

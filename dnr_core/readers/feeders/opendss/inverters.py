@@ -30,7 +30,7 @@ def add_inverters(draft: Draft, drawn_kva: dict[str, complex]) -> None:
     circuit, governors = draft.circuit, _governors(draft)
     stated = circuit.properties("pvsystem", every=False)
     for name, own in circuit.properties("pvsystem").items():
-        wired, kw = wiring(draft, own), min(own["pmpp"], own["kva"])
+        wired, kw = wiring(draft, name, own), min(own["pmpp"], own["kva"])
         if wired.fed < 1 or kw <= 0:
             draft.note(UNFED if kw > 0 else "Left out, as they have no rating", name)
             continue
@@ -132,7 +132,8 @@ def _governed(draft: Draft, controls: list[str], own: Properties, solved_kvar: f
 
 
 def _is_across_phases(draft: Draft, own: Properties) -> bool:
-    return own["phases"] == 1 and set(wiring(draft, own).fields["across"][0]) <= set(PHASE_NODES)
+    across = wiring(draft, f"pvsystem.{own['name']}", own).fields["across"]
+    return len(across) == 1 and set(across[0]) <= set(PHASE_NODES)
 
 
 def _points(draft: Draft, name: str | None, extended: bool) -> list[tuple[float, float]]:

@@ -1,5 +1,6 @@
 """Loads, and the generators that are kept among them."""
 
+from itertools import compress
 from typing import NamedTuple
 
 from dnr_core.errors import InputError
@@ -11,6 +12,7 @@ from dnr_core.readers.feeders.opendss.circuit import (
     Circuit,
     Pair,
     admittance,
+    conducting,
     terminal,
     terminals,
 )
@@ -50,7 +52,7 @@ def loaded_buses(circuit: Circuit) -> set[str]:
     }
 
 
-def wiring(draft: Draft, own: Properties) -> Wiring:
+def wiring(draft: Draft, name: str, own: Properties) -> Wiring:
     """Its kV is across one phase, except that a wye of several phases gives it line to line."""
     phases, delta = own["phases"], own.get("conn") == "delta"
     count = phases if delta and phases > 2 else phases + 1
@@ -58,7 +60,8 @@ def wiring(draft: Draft, own: Properties) -> Wiring:
     pairs: list[Pair] = [
         (nodes[at], nodes[(at + 1) % count if delta else -1]) for at in range(phases)
     ]
-    across = draft.network.pairs(bus, pairs)
+    closed = conducting(draft.engine.element(name), 1, phases)
+    across = draft.network.pairs(bus, compress(pairs, closed))
     kv = short(own.get("kv", 0) / (1 if delta or phases == 1 else ROOT_3)) or None
     fields = {"bus": bus, "across": across, "rated_kv": kv}
     return Wiring(fields, len(across) / phases, 0 if delta else nodes[-1])
@@ -75,10 +78,11 @@ def add_loads(draft: Draft) -> None:
     admittances = solution.LoadModel() == ADMITTANCE_LOADS
     lost_kw: dict[str, float] = {}
     for name, own in loads.items():
-        wired, status = wiring(draft, own), own["status"].lower()
+        wired, status = wiring(draft, name, own), own["status"].lower()
         if wired.fed < 1:
-            lost_kw[name] = abs(own["kw"]) * (1 - wired.fed)
-            draft.note("Left out, in whole or in part, as no source reaches these loads", name)
+            draft.note("Left out, in whole or in part, as nothing feeds these loads", name)
+            if wired.fields["bus"] not in draft.network.kv:
+                lost_kw[name] = abs(own["kw"])
         if not wired.fed:
             continue
         multiplier = growth.get(name, 1.0) * (load_mult if status == "variable" else 1.0)
@@ -97,10 +101,17 @@ def add_loads(draft: Draft) -> None:
         )
         if own["model"] in _FIXED_KVAR:
             draft.note("Their kvar follows the profile here, though the model fixes it", name)
+        if _is_misrated(draft, wired.fields):
+            draft.note("Rated far from their bus's voltage, so they draw other than their kW", name)
         if wired.neutral:
             bus = wired.fields["bus"]
             ground_neutral(draft, name, bus, wired.neutral, own["rneut"], own["xneut"])
     _refuse_islands(loads, lost_kw)
+
+
+def _is_misrated(draft: Draft, load: Element) -> bool:
+    solved_kv = abs(draft.circuit.volts_across(load["bus"], load["across"][0])) / 1000
+    return max(load["across"][0]) < 4 and not 0.7 < solved_kv / (load["rated_kv"] or 1) < 1.3
 
 
 def _shape(own: Properties) -> tuple[Element, tuple[float, float]]:
@@ -158,7 +169,7 @@ def solved_powers(circuit: Circuit) -> dict[str, complex]:
 def add_generators(draft: Draft, drawn_kva: dict[str, complex]) -> None:
     for kind in FIXED_KINDS:
         for name, own in draft.circuit.properties(kind).items():
-            wired, kva = wiring(draft, own), drawn_kva[name]
+            wired, kva = wiring(draft, name, own), drawn_kva[name]
             if kind == "isource" and any(terminals(draft.engine.element(name))[1].nodes):
                 raise InputError("only a current source to ground can be imported", place=name)
             if not wired.fed:

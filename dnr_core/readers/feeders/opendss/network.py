@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from dnr_core.model.connectivity import BusNode, Groups
@@ -82,9 +82,16 @@ class Network:
     def phase_count(self, edge: Edge) -> int:
         return max(edge.width, *(len(self.phases(bus, edge.nodes[bus])) for bus in edge.buses))
 
-    def nominal_volts(self, bus: str, pair: Iterable[int]) -> float:
+    def nominal_volts(self, bus: str, pair: Sequence[int]) -> float:
         """What is 1 pu to a control that measures across these two of our nodes."""
-        return 1000 * self.kv[bus] / (1 if set(pair) <= set(PHASE_NODES) else ROOT_3)
+        between_phases = set(pair) <= set(PHASE_NODES)
+        return 1000 * (self._kv_between(bus, pair) if between_phases else self.kv[bus] / ROOT_3)
+
+    def _kv_between(self, bus: str, pair: Sequence[int]) -> float:
+        """The two legs of a centre-tapped secondary are opposed, not 120 degrees apart."""
+        one, other = (self.circuit.volts_across(bus, (node, 0)) for node in pair)
+        opposed = abs(cmath.phase(one * other.conjugate())) > math.radians(160)
+        return self.kv[bus] * (2 / ROOT_3 if opposed and bus not in self.delta else 1)
 
     def wires(self, span: Span) -> list[tuple[int, int, int]]:
         """The conductors of a span that have a node of ours at both ends."""
@@ -194,9 +201,7 @@ class Network:
             volts = abs(self.circuit.volts_across(coil.bus, coil.across[0]))
             corner_grounded = coil.bus in self.delta and volts > 800 * kv
             return kv if corner_grounded else kv / ROOT_3
-        one, other = (self.circuit.volts_across(coil.bus, (node, 0)) for node in coil.across[0])
-        opposed = abs(cmath.phase(one * other.conjugate())) > math.radians(160)
-        return 2 * kv / ROOT_3 if opposed and coil.bus not in self.delta else kv
+        return self._kv_between(coil.bus, coil.across[0])
 
     def _nominal_kv(self, bus: str, expected_kv: float, rated_kv: float) -> float:
         candidates = (self.circuit.base_kv.get(bus, 0.0), rated_kv, expected_kv)

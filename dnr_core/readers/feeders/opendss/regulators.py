@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections import defaultdict
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def add_regulators(draft: Draft, delivered_kva: dict[str, complex]) -> None:
             draft.lists["regulators"].append(regulator | {"bank": banks.get(unit.name)})
             regulated.append(unit)
         else:
-            text = "Fixed at their solved taps, as they measure the side that they are fed from"
+            text = "Fixed at their solved taps, as they are boosters or measure their input"
             draft.note(text, unit.name)
     _refuse_bypasses(draft, regulated)
 
@@ -60,18 +61,20 @@ def _transformer_of(control: Properties) -> str:
 
 def _banks(draft: Draft) -> dict[str, str]:
     """The id of the first of the units that stand side by side, for each of them."""
-    network, banks = draft.network, Groups()
-    sets = [edge.units for edge in network.edges]
-    sets += [[unit for edge in ring for unit in edge.units] for ring in network.side_by_side]
-    banked = {unit.name for units in sets if len(units) > 1 for unit in units}
-    for units in sets:
-        for unit in units[1:]:
-            banks.join(units[0].name, unit.name)
-    firsts: dict[str, str] = {}
+    network, together = draft.network, Groups()
+    for ring in network.side_by_side:
+        for edge in ring[1:]:
+            together.join(ring[0], edge)
+    place = {unit: together.find(edge) for edge in network.edges for unit in edge.units}
+    banks = defaultdict(list)
+    for unit in draft.circuit.units:
+        if unit in place:
+            banks[place[unit]].append(unit.name)
     return {
-        unit.name: firsts.setdefault(banks.find(unit.name), draft.copied[unit.name]["id"])
-        for unit in draft.circuit.units
-        if unit.name in banked
+        name: draft.copied[names[0]]["id"]
+        for names in banks.values()
+        if len(names) > 1
+        for name in names
     }
 
 
@@ -81,7 +84,7 @@ def _regulator(
     network, transformer = draft.network, draft.copied[unit.name]
     sensed = transformer["windings"][control["winding"] - 1]
     others = [each for each in transformer["windings"] if each["bus"] != sensed["bus"]]
-    if not others:
+    if not (others and 0.5 <= unit.properties["taps"][control["tapwinding"] - 1] <= 1.5):
         return None
     start, end = min(others, key=lambda each: len(network.path(each["bus"]))), sensed
     edge = network.feeding.get(start["bus"])

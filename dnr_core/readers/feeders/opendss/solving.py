@@ -11,6 +11,7 @@ from dnr_core.readers.feeders.opendss.circuit import ROOT_3
 from dnr_core.readers.feeders.opendss.network import Network
 from dnr_core.wording import listed
 
+MORE_TRIES = 3
 FAULT_AMPS = 1e-3
 DEAD_SHARE = 0.05  # of a source's voltage
 
@@ -24,6 +25,8 @@ def solve_model(engine: Engine, statements: list[list[Any]]) -> tuple[list[str],
         commands += [f"disable {one_word(name)}" for name in isolated]
         engine.load((text, "", 0) for text in commands)
         settled = engine.solve()
+    for _ in range(MORE_TRIES):  # an InvControl takes many rounds after each tap
+        settled = settled or not engine.converged or engine.solve()
     if not engine.converged:
         raise InputError(
             "the model does not solve: OpenDSS's own power flow diverges. Check its load sizes, "

@@ -1,7 +1,8 @@
 """Transformers, and the impedances that ground their neutrals."""
 
+from dnr_core.errors import InputError
 from dnr_core.readers.feeders.opendss.circuit import Unit
-from dnr_core.readers.feeders.opendss.draft import UNFED, Draft, short
+from dnr_core.readers.feeders.opendss.draft import UNFED, Draft, Element, short
 from dnr_core.readers.feeders.opendss.shunts import ground_neutral
 
 
@@ -18,19 +19,10 @@ def add_transformers(draft: Draft) -> None:
 
 def _add_transformer(draft: Draft, unit: Unit, legs: list[int]) -> None:
     """The engine takes every percentage on the kVA of the first winding, as we do."""
-    own, network = unit.properties, draft.network
+    own = unit.properties
     if len(legs) < own["phases"]:
         draft.note("Kept without their legs that are open, or that nothing feeds", unit.name)
-    windings = [
-        {
-            "bus": coil.bus,
-            "across": [network.ours(coil.bus, coil.across[leg]) for leg in legs],
-            "kv": short(coil.kv),
-            "r_percent": short(r_percent),
-            "ratio": short(tap),
-        }
-        for coil, r_percent, tap in zip(unit.coils, own["pctrs"], own["taps"], strict=True)
-    ]
+    windings = [_winding(draft, unit, at, legs) for at in range(len(unit.coils))]
     stretch = draft.engine.dss.Solution.Frequency() / own["basefreq"]
     transformer = {
         "windings": windings,
@@ -45,3 +37,21 @@ def _add_transformer(draft: Draft, unit: Unit, legs: list[int]) -> None:
         if own["conns"][at] == "wye":
             coil = unit.coils[at]
             ground_neutral(draft, unit.name, coil.bus, coil.across[0][1], r_ohm, own["xneut"][at])
+
+
+def _winding(draft: Draft, unit: Unit, at: int, legs: list[int]) -> Element:
+    """A booster's series winding can be at any tap, even reversed; that goes into its kV."""
+    (bus, across, kv), tap = unit.coils[at], unit.properties["taps"][at]
+    pairs = [draft.network.ours(bus, across[leg]) for leg in legs]
+    if not tap:
+        raise InputError(f"winding {at + 1} has no turns, as its tap is 0", place=unit.name)
+    if not 0.5 <= tap <= 2:
+        pairs, kv, tap = [pair[:: 1 if tap > 0 else -1] for pair in pairs], kv * abs(tap), 1
+    r_percent = short(unit.properties["pctrs"][at])
+    return {
+        "bus": bus,
+        "across": pairs,
+        "kv": short(kv),
+        "r_percent": r_percent,
+        "ratio": short(tap),
+    }

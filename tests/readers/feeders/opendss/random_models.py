@@ -9,8 +9,8 @@ WIRING, REGULATORS, CAPACITORS, INVERTERS = map(
     (
         """laterals centre_tap step_down three_windings autotransformer high_leg_delta neutral_wire
         floating_neutrals series_and_shunts loop""",
-        """regulator ganged tap_on_the_primary voltage_limit compensated_by_size distant_bus reverse
-        reverse_to_neutral cogeneration fed_backwards open_delta delta_tap_changer""",
+        """regulator ganged tap_on_the_primary voltage_limit distant_bus reverse
+        reverse_to_neutral cogeneration open_delta delta_tap_changer""",
         "by_voltage by_delta_voltage by_current by_kvar by_power_factor by_time",
         """fixed_power_factor fixed_kvar cut_in volt_var volt_watt volt_var_and_watt watt_var
         watt_power_factor volt_var_in_delta""",
@@ -21,9 +21,9 @@ WIRING, REGULATORS, CAPACITORS, INVERTERS = map(
 class RandomModel:
     def __init__(self, seed, features):
         self.random, self.count, self.lines = random.Random(seed), 0, []
-        self.trunk, self.spans = ["sub"], {}
+        self.trunk, self.source_pu = ["sub"], self.between(1, 1.03)
         self.say(
-            f"New Circuit.random basekv=69 pu={self.between(1, 1.03)} angle={self.between(-40, 40)}"
+            f"New Circuit.random basekv=69 pu={self.source_pu} angle={self.between(-40, 40)}"
             f" bus1=grid mvasc3={self.between(500, 2000)} mvasc1={self.between(400, 600)}",
             "New Transformer.sub buses=[grid sub] conns=[delta wye] kvs=[69 12.47] xhl=6"
             f" kvas=[20000 20000] %noloadloss=0.1 %imag=0.5 leadlag={self.one_of('lag', 'lead')}",
@@ -75,17 +75,24 @@ class RandomModel:
 
     def load(self, bus, kv, kw, more="phases=1"):
         model = self.one_of(1, 1, 2, 3, 4, 5, 8)
+        low, high = self.one_of(0.8, 0.95, 0.99), self.one_of(1.01, 1.05, 1.2)
+        if model in (3, 4):  # they jump at the edges, so there a flow can have two solutions
+            low, high = self.one_of((0.7, 1.3), (0.7, 1.3), (0.6, 0.8), (1.15, 1.3))
         self.say(
             f"New Load.{self.name()} bus1={bus} {more} kv={kv} kw={kw * self.between(0.5, 1)}"
             f" pf={self.between(0.85, 0.98)} model={model} cvrwatts=0.7 cvrvars=2.6"
-            f" zipv=[0.3 0.2 0.5 1.2 -0.7 0.6 0] vminpu={self.one_of(0.8, 0.95, 0.99)}"
-            f" vmaxpu={self.one_of(1.01, 1.05, 1.2)}"
+            f" zipv=[0.3 0.2 0.5 1.2 -0.7 0.6 0] vminpu={low} vmaxpu={high}"
         )
 
     def extend(self):
         self.trunk.append(self.line(self.end, ".1.2.3", self.between(0.8, 1.6)))
         for node in (1, 2, 3):
             self.load(f"{self.end}.{node}", LEG_KV, 300)
+
+    def far_out(self):
+        """So that the voltage swings by more than a control's band through the day."""
+        self.trunk.append(self.line(self.end, ".1.2.3", 14))
+        self.load(self.end, KV, 1200, "phases=3")
 
     def laterals(self):
         node, pair = self.one_of(".1", ".2", ".3"), self.one_of(".1.2", ".3.2", ".1.3")
@@ -223,6 +230,7 @@ class RandomModel:
         self.regulator(f"r=12 x=12 vlimit={self.between(123, 125)}")
 
     def compensated_by_size(self):
+        self.far_out()
         self.ganged("ldc_z=5")
 
     def distant_bus(self):
@@ -241,6 +249,7 @@ class RandomModel:
         )
 
     def fed_backwards(self):
+        self.far_out()
         name, start = self.name(), self.end
         self.trunk.append(name)
         self.say(
@@ -288,6 +297,7 @@ class RandomModel:
 
     def capacitor(self, control, conn="wye"):
         name, steps = self.name(), self.one_of(1, 1, 3)
+        steps = 1 if conn == "delta" else steps  # the engine makes a delta bank's steps unequal
         self.say(
             f"New Capacitor.{name} bus1={self.end} kv=12.47 kvar=300 conn={conn} numsteps={steps}",
             f"New CapControl.{name} capacitor={name} element=line.{self.end}"
@@ -296,15 +306,20 @@ class RandomModel:
         )
 
     def by_voltage(self):
-        phase, low = self.one_of(1, 2, "avg", "max", "min"), self.between(119, 121)
+        self.far_out()
+        phase, low = (
+            self.one_of(1, 2, "avg", "max", "min"),
+            round(120 * self.source_pu - self.between(4, 5), 2),
+        )
         self.capacitor(
-            f"type=voltage ptratio=60 ptphase={phase} onsetting={low} offsetting={low + 1.5}"
+            f"type=voltage ptratio=60 ptphase={phase} onsetting={low} offsetting={low + 2}"
         )
 
     def by_delta_voltage(self):
-        low = self.between(119, 121)
+        self.far_out()
+        low = round(120 * self.source_pu - self.between(4, 5), 2)
         self.capacitor(
-            f"type=voltage ptratio=103.9 ptphase=3 onsetting={low} offsetting={low + 1.5}", "delta"
+            f"type=voltage ptratio=103.9 ptphase=3 onsetting={low} offsetting={low + 2}", "delta"
         )
 
     def by_current(self):
@@ -316,7 +331,10 @@ class RandomModel:
         self.capacitor(f"type=kvar onsetting=400 offsetting=-20 {override}")
 
     def by_power_factor(self):
-        self.capacitor(f"type=pf onsetting=0.95 offsetting=-0.99 pctminkvar={self.one_of(50, 120)}")
+        self.load(self.end, KV, 300, "phases=3")
+        self.capacitor(
+            f"type=pf onsetting=0.96 offsetting=-0.9999 pctminkvar={self.one_of(110, 140)}"
+        )
 
     def by_time(self):
         on, off = self.one_of((7.2, 19.2), (20.2, 5.2))
@@ -326,8 +344,8 @@ class RandomModel:
         name = self.name()
         wired = self.one_of(f"{self.end} kv=12.47", f"{self.end}.2 phases=1 kv=7.2")
         self.say(
-            f"New PVSystem.{name} bus1={wired} pmpp=600 kva={self.one_of(550, 620, 700)} %cutin=0"
-            f" %cutout=0 irradiance=0.9 wattpriority={self.one_of('y', 'n')} {more}"
+            f"New PVSystem.{name} bus1={wired} pmpp=600 kva={self.one_of(550, 620, 700)}"
+            f" irradiance=0.9 wattpriority={self.one_of('y', 'n')} {more}"
         )
         if control:
             self.say(
@@ -375,7 +393,7 @@ class RandomModel:
         )
 
     def watt_var(self):
-        curve = self.curve("0 0.4 0.9 1.2", "0 0 -0.8 -0.8")
+        curve = self.curve("0 0.4 0.9 1.2", "0 0 -0.4 -0.4")
         self.pv("kvarmax=260 kvarmaxabs=260", f"mode=wattvar wattvar_curve={curve}")
 
     def watt_power_factor(self):

@@ -171,6 +171,19 @@ def test_a_spare_bus_changes_nothing(spare):
     assert loss == pytest.approx(loss_kw(solved(PLAIN)), rel=1e-3)
 
 
+def test_open_loads_misrated_loads_and_a_reversed_booster():
+    text = f"""{PLAIN}
+New Load.off bus1=a kv=12.47 kw=3000
+Open Load.off 1
+New Line.in phases=1 bus1=a.1 bus2=r.1 switch=y
+New Transformer.boost phases=1 buses=[r.1.0 r.2.1] kvs=[7.2 .72] kvas=[200 200] xhl=1 taps=[1 -0.3]
+New Line.out phases=1 bus1=r.2 bus2=b.1 switch=y
+New Load.wrong phases=1 bus1=b.1 kv=12.47 kw=100
+"""
+    feeder = assert_agrees(text)
+    assert feeder.load_kw == 1000 and "other than their kW: load.wrong." in notes(feeder)
+
+
 def test_parallel_transformers_and_their_tap_changers_stay_apart():
     unit = """
 New Transformer.t{0} buses=[a b] conns=[delta wye] kvs=[12.47 4.16] kvas=[{0}000 {0}000] xhl=6

@@ -36,6 +36,7 @@ USES = """
     regcontrol.reg2 bus=n1.2 ptphase=2 maxtapchange=0
     capacitor.bank cmatrix=[5|0 5|0 0 5]
     capacitor.steps bus1=s1 numsteps=2 cuf=[1 2] r=[1 1]
+    capacitor.corner bus1=s1 kvar=30 conn=delta numsteps=2
     reactor.coil z1=[0,1500] z0=[0,4000]
     capcontrol.bank deadtime=9 controlsignal=day
     pvsystem.roof model=2 balanced=yes limitcurrent=yes %cutin=5 daily=day
@@ -92,8 +93,8 @@ def test_harmless_properties_leave_the_engines_flow_alone():
 
 def test_the_comparison_fails_where_the_copy_differs():
     assert "does not agree" not in notes(imported(TOWN))
-    differing = notes(imported(TOWN + "Edit Capacitor.bank r=100"))
-    assert "does not agree" in differing and "R is not modelled: capacitor.bank" in differing
+    differing = notes(imported(TOWN + "Edit Load.farm model=8 zipv=[0 0 1 0 0 1 1.1]"))
+    assert "does not agree" in differing and "ZIPV is not modelled: load.farm" in differing
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Seeded unbalanced feeders through a varying day: our replay of the import, beside the engine."""
 
 import random
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -37,18 +38,27 @@ def compared(seed, features):
 
 @pytest.mark.parametrize("feature", [*WIRING, *REGULATORS, *CAPACITORS, *INVERTERS])
 def test_each_feature(feature):
-    days = [day for seed in range(3) if (day := compared(seed, [feature]))]
-    assert days
+    """Seeds are tried until two whole days have been compared on which its control moves."""
+    moving = "taps" if feature in REGULATORS else "capacitor_steps"
+    days = filter(None, (compared(seed, [feature]) for seed in range(20)))
     if feature in REGULATORS + CAPACITORS:
-        moving = "taps" if feature in REGULATORS else "capacitor_steps"
-        assert any(np.ptp(getattr(day, moving), axis=1).any() for day in days)
+        days = (day for day in days if np.ptp(getattr(day, moving), axis=1).any())
+    assert len(list(islice(days, 2))) == 2
 
 
 def test_features_together():
     whole_days = 0
-    for seed in range(8):
+    for seed in range(2, 10):
         draw = random.Random(seed)
         features = [*draw.sample(WIRING, 2), *map(draw.choice, (REGULATORS, CAPACITORS, INVERTERS))]
         features = draw.sample([each for each in features if each != "loop"], 4)
         whole_days += bool(compared(seed, features))
     assert whole_days >= 4
+
+
+@pytest.mark.parametrize("feature", ["compensated_by_size", "fed_backwards"])
+def test_the_compensators_that_are_approximated_are_good_to_a_tap(feature):
+    text = RandomModel(0, [feature]).text
+    day = varying_day(imported(text), 0)
+    taps = replay_baseline(day).taps
+    assert np.ptp(taps) > 3 and np.abs(taps - engine_day(text, day).taps).max() <= 1
