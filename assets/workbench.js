@@ -5,17 +5,16 @@ window.dashAgGridFunctions = {
     if (typeof value === "number") return String(+value.toFixed(Math.abs(value) < 2 ? 4 : 1));
     return value ?? (column.getColId() === "all" ? "" : data.blank ?? "");
   },
-  settingEditor: ({ data }) =>
-    data.choices
-      ? { component: "agSelectCellEditor", params: { values: data.choices } }
-      : { component: "agNumberCellEditor" },
   settingInUse: ({ data }) => !data.used || data.used.includes(true),
-  flipSwitch({ event, node, data, column, value }) {
-    const field = column.getColId();
+  // A cell that holds nothing itself goes on from the first of the cells that it sets.
+  nextChoice({ event, api, node, data, column }) {
     const meant = event.type === "click" || ["Enter", " "].includes(event.key);
-    if (!meant || data.kind !== "switch" || data.locked || column.isPinned()) return;
-    const now = field === "all" ? data.period0 : value;
-    node.setDataValue(field, now === "open" ? "closed" : "open");
+    if (!meant || !data.choices || column.isPinned()) return;
+    let first = data;
+    api.forEachNode((row) => first.every && row.data.kind === data.kind && (first = row.data));
+    const field = column.getColId();
+    const at = data.choices.indexOf(first[field === "all" ? "period0" : field]);
+    node.setDataValue(field, data.choices[(at + 1) % data.choices.length]);
   },
 };
 

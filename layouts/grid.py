@@ -94,14 +94,19 @@ def deferred(view: str) -> Component:
 
 def register_deferred(app: Dash, view: str, build: Callable[[], list[Component]]) -> None:
     """A table takes a while to start, which the page's first drawing should not wait for."""
-
-    @app.callback(
-        Output(f"{view}-body", "children"),
+    app.clientside_callback(
+        f"(shown, opened) => shown === '{view}' && !opened ? 'stack' : dash_clientside.no_update",
         Output(f"{view}-body", "className"),
         Input(ids.VIEW, "data"),
         State(f"{view}-body", "className"),
     )
-    def mount(current: str, mounted: str | None) -> tuple[list[Component], str]:
-        if current != view or mounted:
+
+    @app.callback(
+        Output(f"{view}-body", "children"),
+        Input(f"{view}-body", "className"),
+        prevent_initial_call=True,
+    )
+    def mount(opened: str | None) -> list[Component]:
+        if not opened:
             raise PreventUpdate
-        return build(), "stack"
+        return build()

@@ -112,7 +112,8 @@ def distance_figure(
                 marker={"size": 4},
                 line={"color": color, "width": 0.75 if low_voltage else 1.75},
                 opacity=0.45 if low_voltage else 1,
-                legendrank=2 if low_voltage else 1,
+                legendgroup=name,
+                showlegend=not low_voltage,
                 hovertemplate=hover,
             )
     limits = [scale * limit for limit in feeder.voltage_limits_pu]

@@ -63,8 +63,12 @@ def line(
     hover = f"{prefix}%{{y:,.{decimals}f}} {unit}"
     if _clocks_go_back(scenario):
         trace["text"], hover = _clock(scenario.times[kept]), hover + " at %{text}"
+    at = edges(scenario)[kept]
+    if len(apart := np.unique(np.diff(at))) == 1:  # Far less to send and to parse than each time.
+        trace |= {"x0": str(at[0]), "dx": float(apart[0] / np.timedelta64(1, "ms"))}
+    else:
+        trace["x"] = _texts(at)
     return go.Scatter(
-        x=_texts(edges(scenario)[kept]),
         y=values[kept].astype(float).round(5).tolist(),
         name=theme.plain(name),
         mode="lines",

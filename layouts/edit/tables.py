@@ -89,8 +89,11 @@ _RATING = number_column("rating", "Rating", flex=1.3) | {
         "function": "params.value ? d3.format(',.4~r')(params.value) + ' ' + params.data.unit : ''"
     }
 }
-_NAME = text_column("name", "Name", 1.5)
-_ENDS = (_NAME, text_column("from", "From"), text_column("to", "To"))
+_NAME = text_column("name", "Name", 1.5, tooltipField="name")
+_ENDS = (
+    _NAME,
+    *(text_column(end, end.capitalize(), 1.5, tooltipField=end) for end in ("from", "to")),
+)
 _LINE_COLUMNS = (
     *_ENDS,
     text_column("state", "Switch", 1.3),

@@ -44,8 +44,8 @@ def layout() -> Component:
 def _body() -> list[Component]:
     settings = grid(
         GRID,
-        empty="This feeder has no switch, regulator, capacitor or PV to set.",
-        listeners={event: ["flipSwitch(params)"] for event in ("cellClicked", "cellKeyDown")},
+        empty="This feeder has nothing that can be set.",
+        listeners={event: ["nextChoice(params)"] for event in ("cellClicked", "cellKeyDown")},
         singleClickEdit=True,
         stopEditingWhenCellsLoseFocus=True,
         isExternalFilterPresent={"function": "true"},

@@ -34,7 +34,8 @@ def to_schedule(
         for row in rows:
             if not row.get("every"):
                 cells[row["kind"]][row["element"]] = row.get(f"period{number}")
-        opened = frozenset(name for name, state in cells["switch"].items() if state == "open")
+        states = {line.id: line.switch for line in feeder.switches} | cells["switch"]
+        opened = frozenset(name for name, state in states.items() if state == "open")
         try:
             if opened not in radial:
                 _check_switches(connectivity, opened)

@@ -36,8 +36,8 @@ def columns(schedule: Sequence[ScheduledSettings]) -> list[Column]:
     def editable(field: str, title: str, **options: Any) -> Column:
         column = number_column(field, title, minWidth=104, sortable=False, **options)
         return column | {
-            "editable": {"function": "params.data.kind != 'switch'"},  # a switch is flipped
-            "cellEditorSelector": {"function": "settingEditor(params)"},
+            "editable": {"function": "!params.data.choices"},  # a click picks the next choice
+            "cellEditor": "agNumberCellEditor",
             "valueFormatter": {"function": "settingText(params)"},
             "getQuickFilterText": {"function": "''"},
         }
@@ -54,7 +54,7 @@ def columns(schedule: Sequence[ScheduledSettings]) -> list[Column]:
         for number, period in enumerate(schedule)
     ]
     return [
-        text_column("element", "Element", 0, width=130, pinned="left"),
+        text_column("element", "Element", 0, width=150, pinned="left"),
         text_column("setting", "Setting", 0, width=190, pinned="left"),
         *([editable("all", "Set all day")] if len(schedule) > 1 else []),
         *periods,
@@ -65,9 +65,9 @@ def to_rows(feeder: Feeder, schedule: Sequence[ScheduledSettings]) -> Rows:
     """`blank` is what an empty cell means. What is typed in an `every` row goes to each PV."""
     rows = []
     for line in feeder.switches:
-        states = ["open" if line.id in each.open_switches else "closed" for each in schedule]
-        setting = "Switch (locked)" if line.locked else "Switch"
-        rows.append(_row("switch", line.id, setting, states, locked=line.locked))
+        if not line.locked:
+            states = ["open" if line.id in each.open_switches else "closed" for each in schedule]
+            rows.append(_row("switch", line.id, "Switch", states, choices=["open", "closed"]))
     for unit in feeder.regulators:
         if unit.control == "remote":
             taps = [each.taps.get(unit.id, unit.tap) for each in schedule]

@@ -22,6 +22,7 @@ from layouts.widgets import callout, card, chart, table
 from layouts.wording import clock, tap
 
 KEY = "voltage"
+MOST_TAP_CHARTS = 4  # With more banks, one is shown at a time.
 MOMENTS = {"worst": "Worst", "highest": "Highest", "lowest": "Lowest", "map": "As on the map"}
 
 
@@ -33,6 +34,15 @@ def layout() -> Component:
 def register(app: Dash, workspace: Workspace) -> None:
     plan_view.register(app, workspace, KEY, draw, stores=(ids.PHASE, ids.BASE_120))
     lens.register(app, KEY)
+
+    @app.callback(
+        Output("tap-content", "children"), Input("tap-bank", "value"), State(ids.RUN, "data")
+    )
+    def show_taps(bank_index: int, run: Data) -> list[Component]:
+        if not (result := actions.shown_result(workspace, run)):
+            raise PreventUpdate
+        note, figure = taps_of(result, bank_index)
+        return [html.P(note, className="muted small"), figure]
 
     @app.callback(
         Output("distance-content", "children"),
@@ -131,15 +141,29 @@ def along_the_feeder(
 
 def _through_the_day(result: Result) -> list[Component]:
     replays, feeder, cards = (result.replay, result.baseline), result.plan.feeder, []
-    for bank in banks(feeder):
-        units = [each.id for each in bank]
-        figure = chart(figures.tap_figure(*replays, units), height=190)
-        cards.append(card(f"Tap of {listed(units)}", figure, note=_tap_note(result, bank)))
+    names = [listed(unit.id for unit in bank) for bank in banks(feeder)]
+    if len(names) > MOST_TAP_CHARTS:
+        options: Any = [{"value": at, "label": name} for at, name in enumerate(names)]
+        menu = html.Div(
+            dcc.Dropdown(options, 0, id="tap-bank", clearable=False), className="picker"
+        )
+        shown = html.Div(id="tap-content", className="stack tight")
+        cards.append(card(f"Taps of {len(names)} regulators", shown, actions=menu))
+    else:
+        for at, name in enumerate(names):
+            note, figure = taps_of(result, at)
+            cards.append(card(f"Tap of {name}", figure, note=note))
     if feeder.capacitors:
         height = max(190, 80 + 26 * len(feeder.capacitors))
         states = chart(figures.capacitor_figure(*replays), id="capacitor-chart", height=height)
         cards.append(card("Capacitors", states, note="When each bank is on."))
     return cards
+
+
+def taps_of(result: Result, bank_index: int) -> tuple[str, Component]:
+    bank = banks(result.plan.feeder)[bank_index]
+    figure = figures.tap_figure(result.replay, result.baseline, [unit.id for unit in bank])
+    return _tap_note(result, bank), chart(figure, height=190)
 
 
 def _tap_note(result: Result, bank: list[Regulator]) -> str:

@@ -119,7 +119,7 @@ def test_an_opendss_feeder_is_planned_and_its_violation_found_by_phase(page, ser
 def check_a_steep_volt_var_curve_is_flagged(page):
     open_view(page, "manual")
     cell(page, "manual-grid", "mode:barn", "period0").click()
-    page.get_by_role("option", name="volt-var").click()
+    expect(cell(page, "manual-grid", "mode:barn", "period0")).to_have_text("volt-var")
     for row, value in (("v1", "0.96"), ("q1", "100")):
         type_setting(page, f"{row}:barn", "period0", value)
     press(page, "Replay these settings")

@@ -26,10 +26,21 @@ def test_the_repeated_autumn_hour_has_its_own_stretch_of_the_axis():
     day = replay_baseline(day_of(FEEDER, CLOCKS_BACK))
     figure = figures.loss_figure(day, day)
     line, axis = figure.data[1], figure.layout.xaxis
-    assert set(np.diff(np.array(line.x, dtype="datetime64[h]")).astype(int)) == {1}
+    assert (line.x0, line.dx, len(line.y)) == ("2021-11-07T00:00:00", 3_600_000, 26)
     assert line.text[:4] == ("00:00", "01:00", "01:00", "02:00")
-    assert line.x[line.text.index("12:00")] == axis.tickvals[axis.ticktext.index("12:00")]
-    assert axis.range == (line.x[0], line.x[-1])
+    assert axis.tickvals[axis.ticktext.index("12:00")] == "2021-11-07T13:00:00"
+    assert axis.range == (line.x0, "2021-11-08T01:00:00")
+
+
+def test_steps_of_unequal_length_stay_on_the_clock():
+    day = replay_baseline(day_of(FEEDER, [0, 1, 3, 4]))
+    assert [x[11:13] for x in figures.loss_figure(day, day).data[1].x] == [
+        "00",
+        "01",
+        "03",
+        "04",
+        "05",
+    ]
 
 
 def test_thinning_a_fine_profile_keeps_a_spike_of_one_second():

@@ -1,6 +1,7 @@
 import pytest
 
 from dnr_core.errors import InputError
+from dnr_core.model import edits
 from dnr_core.model.curve import STANDARD_VOLT_VAR, UNITY_POWER_FACTOR, Curve
 from layouts.manual import sheet
 from layouts.manual.checks import to_schedule
@@ -36,6 +37,13 @@ def test_a_typed_value_changes_only_its_own_setting():
     assert evening(mode__roof="volt-var").curves["roof"] == STANDARD_VOLT_VAR
     own = evening(mode__roof=sheet.OWN_MODE, mode__field=sheet.OWN_MODE)
     assert own.curves == {"roof": UNITY_POWER_FACTOR}
+
+
+def test_a_locked_switch_has_no_row_and_stays_as_it_is():
+    feeder = edits.lock_switch(FEEDER, "tie", "open")
+    rows = sheet.to_rows(feeder, SCHEDULE)
+    assert [row["element"] for row in rows if row["kind"] == "switch"] == ["branch"]
+    assert to_schedule(feeder, rows, SCHEDULE) == SCHEDULE
 
 
 def test_only_the_rows_of_a_mode_in_use_count():
