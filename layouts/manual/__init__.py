@@ -210,7 +210,7 @@ def _sheet(
     workspace: Workspace, started: draft.Draft, typed: sheet.Typed | None
 ) -> tuple[list[Column], sheet.Rows]:
     schedule = started.schedule(workspace)
-    rows = sheet.to_rows(workspace.inputs.feeder(started.inputs.feeder_id), schedule)
+    rows = sheet.to_rows(started.feeder(workspace), schedule)
     return sheet.columns(schedule), sheet.with_typed(rows, typed or {})
 
 
@@ -218,5 +218,4 @@ def _schedule(
     workspace: Workspace, started: draft.Draft, typed: sheet.Typed | None
 ) -> list[ScheduledSettings]:
     _, rows = _sheet(workspace, started, typed)
-    feeder = workspace.inputs.feeder(started.inputs.feeder_id)
-    return checks.to_schedule(feeder, rows, started.today(workspace))
+    return checks.to_schedule(started.feeder(workspace), rows, started.today(workspace))

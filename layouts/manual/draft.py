@@ -3,9 +3,11 @@
 from datetime import datetime
 from typing import Any
 
+from dnr_core.model.feeder import Feeder
 from dnr_core.model.periods import cut_day, span_times
 from dnr_core.model.plan import ScheduledSettings, settings_today
 from dnr_core.model.record import Record
+from dnr_core.network.balanced import balanced
 from dnr_core.runs import RunInputs, Workspace
 from dnr_core.scenarios.build import build_scenario
 
@@ -20,8 +22,13 @@ class Draft(Record):
     plan: dict[str, Any] | None
     from_plan: bool
 
+    def feeder(self, workspace: Workspace) -> Feeder:
+        """The one that the settings are for. Its balanced equivalent has one tap for each bank."""
+        feeder = workspace.inputs.feeder(self.inputs.feeder_id)
+        return balanced(feeder) if self.inputs.options.balanced else feeder
+
     def today(self, workspace: Workspace) -> list[ScheduledSettings]:
-        settings = dict(settings_today(workspace.inputs.feeder(self.inputs.feeder_id)))
+        settings = dict(settings_today(self.feeder(workspace)))
         return [ScheduledSettings(start=start, end=end, **settings) for start, end in self.times]
 
     def schedule(self, workspace: Workspace) -> list[ScheduledSettings]:

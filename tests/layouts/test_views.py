@@ -1,12 +1,17 @@
 """Every view of a plan, on the feeders and days that are easy to forget."""
 
+import json
+
 import numpy as np
 import pytest
 from plotly.io.json import to_json_plotly
 
 from dnr_core.api import solve
+from dnr_core.figures import FIGURES
+from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
+from dnr_core.optimize.given import plan_of_schedule
 from dnr_core.runs import Result
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.simulation.replay import replay, replay_baseline
@@ -16,6 +21,7 @@ from layouts.network import details, frames, panel
 from layouts.network.element_day import through_the_day
 from layouts.network.scene import Scene
 from tests.feeders import random_feeder
+from tests.figures.cases import day_of, halves, unbalanced_feeder
 
 HOURS = {"ordinary": range(24), "clocks back": [0, 1, *range(1, 24)], "part": range(9, 14)}
 FEEDERS = {
@@ -72,3 +78,43 @@ def test_each_view_shows_the_plan(feeder, hours):
             assert details.facts_now(selected, scene.moment(None), Lens())
             figure = through_the_day(selected, result, "plan", Lens())
             assert len(figure.data[0].y) == len(steps) + 1
+
+
+def test_the_views_name_each_phase_unit_set_point_capacitor_and_mode():
+    feeder = unbalanced_feeder()
+    evening = {
+        "taps": {"reg1": -2, "reg2": 9},
+        "set_points": {"reg3": 1.025},
+        "capacitors": {"cap": 2},
+        "curves": {"roof": STANDARD_VOLT_VAR},
+    }
+    scenario, schedule = day_of(feeder), halves(feeder, evening=evening)
+    plan = plan_of_schedule([scenario], schedule, Options())
+    result = Result(plan, None, replay(scenario, plan.periods), replay_baseline(scenario))
+
+    def text(drawn):
+        return json.dumps(json.loads(to_json_plotly(drawn)), ensure_ascii=False)
+
+    for view in (day, switching):
+        shown = text(view.draw(result))
+        for words in ("−2", "+9", "1.0250 pu (123.0 V)", "2 of 3 steps on", "volt-var: injects"):
+            assert words in shown, view
+    assert f"{plan.periods[1].loop_gain:.2f}" in text(curves.draw(result))
+    assert "keeps its own power factor of 0.95, absorbing" in text(
+        curves.charts(result, None, None)
+    )
+    assert "Tap of reg1, reg2, reg3" in text(voltage.draw(result, 1, True))
+    assert all(build(plan, result.replay, result.baseline).data for build in FIGURES.values())
+
+    moment = Scene(feeder, result).moment(19)
+    named = {}
+    for kind, field in details.LISTS.items():
+        for element in getattr(feeder, field):
+            selected = details.find(feeder, {"kind": kind, "id": element.id})
+            facts = details.own_facts(selected) + details.facts_now(selected, moment, Lens())
+            lines = through_the_day(selected, result, "plan", Lens()).data
+            named[kind, element.id] = dict(facts), [line.name for line in lines]
+    assert named["bus", "fork"][1] == ["Phase A", "Phase B", "Phase C", "Limits"]
+    assert named["line", "lateral"][0]["Phases"] == "B"
+    assert named["regulator", "reg2"][0]["Tap"] == "+9"
+    assert named["capacitor", "cap"][0]["State"] == "2 of 3 steps on"
