@@ -1,140 +1,106 @@
-"""The best move of the dials in a response: a small quadratic program, with whole taps.
+"""The best setting of the dials in a response.
 
-Rows of the limits enter as they are found to be broken. A limit that cannot hold gives way at a
-price far above any loss, so there is always an answer: the closest one.
+The response is linear in the vars, but the vars are not linear in a curve's corners. So the curves
+are linearized, a quadratic program gives a move, and that is repeated with a shrinking reach.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
-import daqp
 import numpy as np
+from scipy.linalg import block_diag
 
-from dnr_core.model.arrays import Bools, Floats, Ints
+from dnr_core.model.arrays import Floats
+from dnr_core.optimize.verified.program import KEPT_PU, Program, Solver, step_excess
+from dnr_core.optimize.verified.response import Response
 
-ROW_SCALE = 100.0  # voltages in per cent
-PENALTY = 50.0  # shares of the loss, for each per cent beyond a limit
-RIDGE = 2e-5  # shares of the loss for a move of full reach: a dial that does nothing stays put
-ROWS_AT_ONCE, MOST_ROW_ROUNDS = 24, 25
-KEPT = 1e-7  # pu by which a row may seem broken through rounding
-GAP = 5e-5
-UNBOUNDED = 1e30
-
-
-@dataclass(frozen=True, eq=False)
-class Program:
-    """Least gradient @ d + d @ curvature @ d, with rows @ d <= room and rules @ d <= rule_room.
-
-    The cost is in shares of the loss. `origin + d` must be whole where `whole` is set.
-    """
-
-    gradient: Floats
-    curvature: Floats
-    low: Floats
-    high: Floats
-    scale: Floats  # the size of a large move of each dial
-    origin: Floats
-    whole: Bools
-    rules: Floats
-    rule_room: Floats
-    rows: Floats
-    room: Floats
-    row_step: Ints
-    step_price: Floats  # [step] how much it matters, if some steps must stay out of limits
+MOST_MOVES = 14
+LEVER_MOVES = 4  # after these the levers stay, so that the curves can settle
+LEVER_REACH = 8  # steps in one design, at full trust
+SETTLED_GAIN, SETTLED_PU = 5e-5, 4e-6
+EXCESS_WORTH = 20.0  # shares of the cost for each pu, to tell whether a move made progress
+NEAR_STEP_PU = 0.002  # a step nearer than this to its limits is worth more, as it can be cured
 
 
-class Move(NamedTuple):
-    change: Floats
-    cost: float  # in shares of the loss
-    excess: float  # the worst that is left, in pu
-    value: float  # the cost, with the price of what is left
+class Design(NamedTuple):
+    values: Floats  # of the dials
+    cost: float  # its change, as a share
+    excess: float  # the worst that is left
 
 
-def best_move(program: Program, cutoff: float = math.inf) -> Move | None:
-    """None if it is sure to cost more than `cutoff`, or if the solver fails."""
-    solver = _Solver(program, by_step=False)
-    root = solver.solve(program.low, program.high)
-    if root and root.excess > 10 * KEPT and math.isinf(cutoff):
-        solver = _Solver(program, by_step=True)
-        root = solver.solve(program.low, program.high) or root
-    best, solves_left = None, 12 + 4 * int(program.whole.sum())
-    waiting: list[tuple[Move | None, Floats, Floats]] = [(root, program.low, program.high)]
-    while waiting and (solves_left > 0 or best is None) and solves_left > -200:
-        move, low, high = waiting.pop()
-        move, solves_left = move or solver.solve(low, high), solves_left - 1
-        if move is None or move.value >= cutoff:
-            continue
-        position = program.origin + move.change
-        fraction = np.abs(position - position.round()) * program.whole
-        if fraction.max(initial=0) < 1e-4:
-            best, cutoff = move, move.value - GAP
-            continue
-        dial = int(np.argmax(fraction * (np.abs(program.gradient) + 1e-6)))
-        below, above = high.copy(), low.copy()
-        below[dial] = math.floor(position[dial]) - program.origin[dial]
-        above[dial] = below[dial] + 1
-        halves = [(None, low, below), (None, above, high)]
-        halves = halves if position[dial] % 1 > 0.5 else halves[::-1]
-        waiting += [half for half in halves if (half[1] <= half[2] + 1e-9).all()]
-    return best
+def design(
+    response: Response, lever_range: Floats, room: Floats, trust: float, cutoff: float
+) -> Design | None:
+    """`lever_range` is [2, lever]. None if nothing within the limits seems to cost under `cutoff`."""
+    designer = _Designer(response, lever_range, room, trust)
+    found = designer.run(Solver(), cutoff)
+    if found and found.excess > SETTLED_PU and math.isinf(cutoff):
+        excess = np.maximum(designer.judge(found.values)[1], 0)
+        found = designer.run(Solver(NEAR_STEP_PU / (excess + NEAR_STEP_PU)), cutoff, found) or found
+    return found
 
 
-class _Solver:
-    """All rows share one slack, which lowers the worst excess; or each step has its own."""
+class _Designer:
+    def __init__(self, response: Response, lever_range: Floats, room: Floats, trust: float) -> None:
+        self.response, self.room, self.trust = response, room, trust
+        own, self.levers = list(response.dials.groups.values()), len(response.dials.levers)
+        self.scale = np.concatenate([[LEVER_REACH] * self.levers, *(each.reach for each in own)])
+        reach = trust * np.concatenate([[LEVER_REACH] * self.levers, *(d.trusted for d in own)])
+        lowest = np.concatenate([lever_range[0], *(each.low for each in own)])
+        highest = np.concatenate([lever_range[1], *(each.high for each in own)])
+        self.lowest = np.clip(lowest, response.origin - reach, response.origin + reach)
+        self.highest = np.clip(highest, response.origin - reach, response.origin + reach)
+        self.rules = block_diag(np.zeros((0, self.levers)), *(each.rule for each in own))
+        self.rule_limit = np.concatenate([[], *(each.rule_limit for each in own)])
 
-    def __init__(self, program: Program, by_step: bool) -> None:
-        self.program, scale = program, program.scale
-        self.slack_of_row = program.row_step if by_step else np.zeros(len(program.room), dtype=int)
-        self.price = PENALTY * (program.step_price if by_step else np.ones(1))
-        self.hessian = 2 * program.curvature * scale * scale[:, None] + RIDGE * np.eye(len(scale))
-        self.active = np.zeros(0, dtype=int)
+    def judge(self, values: Floats) -> tuple[float, Floats]:
+        """The change in cost, and each step's worst excess."""
+        response, moved = self.response, self.response.inputs(values)[0]
+        cost = np.vdot(response.gradient + (response.curvature @ moved[:, :, None])[:, :, 0], moved)
+        return float(cost), step_excess(response.slope, self.room, moved)[0]
 
-    def solve(self, low: Floats, high: Floats) -> Move | None:
-        program = self.program
-        for _ in range(MOST_ROW_ROUNDS):
-            if (solution := self._solve_active(low, high)) is None:
-                return None
-            change, slack = solution
-            excess = program.rows @ change - program.room
-            beyond = excess - slack[self.slack_of_row]
-            beyond[self.active] = 0
-            if not len(broken := np.flatnonzero(beyond > KEPT)):
+    def run(self, solver: Solver, cutoff: float, start: Design | None = None) -> Design | None:
+        values = start.values if start else self.response.origin
+        reach, best, best_value, best_merit = 1.0 if start is None else 0.5, None, math.inf, math.inf
+        for number in range(MOST_MOVES if self.response.dials.groups else 1):
+            program = self._program(values, reach, levers_move=number < LEVER_MOVES)
+            if (move := solver.best_move(program)) is None:
                 break
-            broken = broken[np.argsort(-beyond[broken])]
-            firsts = np.sort(np.unique(program.row_step[broken], return_index=True)[1])
-            self.active = np.union1d(self.active, broken[firsts[:ROWS_AT_ONCE]])
-        left = np.zeros(len(self.price))
-        broken = np.flatnonzero(excess > KEPT)
-        np.maximum.at(left, self.slack_of_row[broken], excess[broken] - KEPT)
-        cost = float(program.gradient @ change + change @ program.curvature @ change)
-        return Move(change, cost, float(left.max()), cost + ROW_SCALE * float(self.price @ left))
+            values = values + move.change
+            cost, excess = self.judge(values)
+            worst, value = float(excess.max()), cost + solver.price(excess - SETTLED_PU)
+            merit = cost + EXCESS_WORTH * max(worst, 0)
+            if value < best_value:
+                best, best_value = Design(values, cost, worst), value
+            gain, best_merit = best_merit - merit, min(best_merit, merit)
+            as_expected = worst < max(move.excess, 0) + SETTLED_PU
+            at_reach = (np.abs(move.change) > 0.99 * reach * self.scale)[self.levers :].any()
+            if as_expected and (gain < SETTLED_GAIN or (number == 0 and not at_reach and abs(cost) < SETTLED_GAIN)):
+                break
+            # Later moves gain less and less, so one that is far behind will not catch up.
+            behind = cost + EXCESS_WORTH * max(move.excess, 0) - cutoff
+            if number and behind > 3 * max(gain, 0) + 0.003:
+                return None
+            reach *= 1.0 if gain > 10 * SETTLED_GAIN else 0.45
+        hopeless = best and math.isfinite(cutoff) and best.excess > 100 * (SETTLED_PU + KEPT_PU)
+        return None if not best or hopeless or best.cost > cutoff else best
 
-    def _solve_active(self, low: Floats, high: Floats) -> tuple[Floats, Floats] | None:
-        program, scale, count = self.program, self.program.scale, len(low)
-        slacks, column = np.unique(self.slack_of_row[self.active], return_inverse=True)
-        rules, size = len(program.rules), count + len(slacks)
-        matrix = np.zeros((rules + len(self.active), size))
-        matrix[:rules, :count] = program.rules * scale
-        matrix[rules:, :count] = ROW_SCALE * program.rows[self.active] * scale
-        matrix[rules + np.arange(len(column)), count + column] = -1
-        room = ROW_SCALE * program.room[self.active]
-        upper = np.concatenate(
-            [high / scale, np.full(len(slacks), UNBOUNDED), program.rule_room, room]
+    def _program(self, values: Floats, reach: float, levers_move: bool) -> Program:
+        response, (moved, inputs) = self.response, self.response.inputs(values, with_slopes=True)
+        gradient = response.gradient + 2 * (response.curvature @ moved[:, :, None])[:, :, 0]
+        flat = inputs.reshape(-1, len(values))
+        limit = reach * self.scale
+        limit[: self.levers] = 2 * LEVER_REACH * levers_move
+        return Program(
+            gradient=gradient.ravel() @ flat,
+            curvature=flat.T @ (response.curvature @ inputs).reshape(flat.shape),
+            low=np.clip(self.lowest - values, -limit, limit),
+            high=np.clip(self.highest - values, -limit, limit),
+            scale=self.scale,
+            lever_origin=values[: self.levers],
+            rules=self.rules,
+            rule_room=np.maximum(self.rule_limit - self.rules @ values, 0),
+            inputs=inputs,
+            slope=response.slope,
+            room=self.room - response.slope @ moved[:, :, None] * (-1, 1),
         )
-        lower = np.concatenate(
-            [low / scale, np.zeros(len(slacks)), np.full(len(matrix), -UNBOUNDED)]
-        )
-        linear = np.concatenate([program.gradient * scale, self.price[slacks]])
-        for ridge in (0, 30 * RIDGE, 1000 * RIDGE):
-            quadratic = np.diag(np.concatenate([np.full(count, ridge), np.full(len(slacks), 0.1)]))
-            quadratic[:count, :count] += self.hessian
-            sense = np.zeros(len(upper), dtype=np.int32)
-            found, _, status, _ = daqp.solve(
-                quadratic, linear, matrix, upper + 1e-9, lower - 1e-9, sense, primal_tol=1e-8
-            )
-            if status > 0:
-                slack = np.zeros(len(self.price))
-                slack[slacks] = np.maximum(found[count:], 0) / ROW_SCALE
-                return np.clip(found[:count] * scale, low, high), slack
-        return None

@@ -20,8 +20,9 @@ class WattVarDials:
     fixed_depth: float | None
     highest_output: float  # the group's, in this period, as a share of rated kW
 
-    reach = np.array([0.15, 0.15, 0.6])  # of one move, while the response can be trusted
-    nudge = np.array([0.004, 0.004, 0.01])  # for the sensitivities
+    reach = np.array([0.15, 0.15, 0.6])  # of one move, over which the curve is nearly linear
+    trusted = np.array([0.6, 0.6, 1.5])  # of one design, over which the response holds
+    nudge = np.array([0.002, 0.002, 0.002])
     rule = np.array([[1.0, -1.0, 0.0]])  # rule @ dials <= rule_limit
 
     @property
@@ -47,8 +48,10 @@ class WattVarDials:
         assert isinstance(curve, Curve)
         return np.array([curve.p1, curve.p2, curve.depth])
 
-    def unchecked(self, values: Floats) -> AnyCurve:
-        return Curve.model_construct(p1=values[0], p2=values[1], depth=values[2])
+    def vars_asked(self, values: Floats, output_share: Floats) -> Floats:
+        """[setting, member, step] injected, as a share of its kvar; `values` is [setting, dial]."""
+        p1, p2, depth = values.T[:, :, None, None]
+        return -depth * np.minimum(np.maximum((output_share - p1) / (p2 - p1), 0), 1)
 
     def curve(self, values: Floats) -> AnyCurve:
         p1, p2, depth = np.clip(values.round(DECIMALS), self.low, self.high).tolist()
@@ -62,7 +65,7 @@ class VoltVarDials:
     steepest: float  # that keeps the curves stable together
     most_vars: tuple[float, float]  # injected and absorbed, as shares of the kVA
 
-    nudge = np.array([5e-4, 5e-4, 0.02, 0.02, 0.004, 0.004])
+    nudge = np.array([2e-4, 2e-4, 0.005, 0.005, 0.001, 0.001])
     rule = np.array(
         [
             [1, -1, 0, 0, 0, 0],
@@ -81,7 +84,11 @@ class VoltVarDials:
     @property
     def reach(self) -> Floats:
         slope = min(self.steepest / 2, 4.0)
-        return np.array([0.02, 0.02, slope, slope, 0.2, 0.2])
+        return np.array([0.015, 0.015, slope, slope, 0.2, 0.2])
+
+    @property
+    def trusted(self) -> Floats:
+        return 2 * self.reach
 
     @property
     def low(self) -> Floats:
@@ -108,10 +115,11 @@ class VoltVarDials:
         slopes = curve.q1 / (curve.v2 - curve.v1), -curve.q4 / (curve.v4 - curve.v3)
         return np.array([curve.v2, curve.v3, *slopes, curve.q1, -curve.q4])
 
-    def unchecked(self, values: Floats) -> AnyCurve:
-        v2, v3, inject_slope, absorb_slope, q1, q4 = values.tolist()
-        v1, v4 = v2 - q1 / inject_slope, v3 + q4 / absorb_slope
-        return VoltVarCurve.model_construct(v1=v1, v2=v2, v3=v3, v4=v4, q1=q1, q4=-q4)
+    def vars_asked(self, values: Floats, voltage_pu: Floats) -> Floats:
+        """The same, as a share of its kVA."""
+        v2, v3, inject_slope, absorb_slope, q1, q4 = values.T[:, :, None, None]
+        injected = np.minimum(inject_slope * np.maximum(v2 - voltage_pu, 0), q1)
+        return injected - np.minimum(absorb_slope * np.maximum(voltage_pu - v3, 0), q4)
 
     def curve(self, values: Floats) -> AnyCurve:
         values = np.clip(values, self.low, self.high)

@@ -74,7 +74,7 @@ class VerifiedMethod:
             search.run([closest[0], *seeds], [choice.open_switches for choice in closest[:8]])
         elif failing and search.stop():
             search.effort, search.deadline = effort, deadline
-            search.run([], hints)
+            search.go_on(hints)
         score = search.best.score
         if score.clean and not excused and bound_kw:
             bound_kw = _bound_that_covers(brief, window, score.choice, bound_kw, deadline)

@@ -1,11 +1,12 @@
-"""How the limited quantities and the loss answer small moves of the dials, around one trial.
+"""How the limited quantities and the loss answer the inputs, around one trial.
 
-Each dial is nudged in turn, and the flow solved again at some typical and some worst steps. The
-loss also gets its curvature: vars q that move by dq add dqᵀ R dq, where R is the resistance that the
-inverters' and capacitors' paths to the source have in common.
+The inputs at a step are the levers' positions, and the vars that each group's curve asks for. Each
+is nudged in turn, and the flow solved again at some typical and some worst steps, with the present
+volt-var curves acting. The loss also gets its curvature: vars that move by dq add dqᵀ R dq, where R
+is the resistance that the inverters' and capacitors' paths to the source have in common.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,12 +17,12 @@ from dnr_core.network.ac.circuit import Circuit
 from dnr_core.network.ac.flow import Flow, Orders, solve_flow, usual_tolerance_pu
 from dnr_core.network.ac.tables import FROM_EACH, KEEP_EACH, Steps
 from dnr_core.optimize.levers import SET_POINTS_PER_PU
-from dnr_core.optimize.verified.dials import CurveDials
+from dnr_core.optimize.verified.dials import CurveDials, VoltVarDials
 from dnr_core.optimize.verified.judge import Judge, Trial
 from dnr_core.optimize.verified.watch import Watch
 
-TOLERANCE_PU = 2e-8
-TAP_NUDGE = 0.25  # of a step
+TOLERANCE_PU = 5e-8
+TAP_NUDGE, VARS_NUDGE = 0.25, 0.02  # of a step, and of the inverters' range
 
 
 class Dials(NamedTuple):
@@ -33,78 +34,106 @@ class Dials(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """For a change d of the dials: value + slope @ d, and cost + gradient @ d + d @ curvature @ d."""
+    """For inputs that move by u at a step, the gauges are value + slope @ u.
 
-    gauges: Ints
-    steps: Ints
+    The cost changes by the sum over the steps of gradient @ u + u @ curvature @ u, as a share.
+    """
+
+    dials: Dials
+    origin: Floats  # [dial] their values in the trial
+    signals: list[tuple[Floats, Floats]]  # each group's: what [member, step] follow, and weights
     value: Floats  # [step, gauge]
-    slope: Floats  # [step, gauge, dial]
-    gradient: Floats
-    curvature: Floats
+    slope: Floats  # [step, gauge, input]
+    gradient: Floats  # [step, input]
+    curvature: Floats  # [step, input, input]
+
+    def inputs(self, values: Floats, with_slopes: bool = False) -> tuple[Floats, Floats]:
+        """How far these values of the dials move the inputs; and its slopes [step, input, dial]."""
+        first = levers = len(self.dials.levers)
+        moved = np.empty(self.gradient.shape)
+        slopes = np.zeros((*moved.shape, len(values) * with_slopes))
+        moved[:, :levers] = (values - self.origin)[:levers]
+        if with_slopes:
+            slopes[:, :levers, :levers] = np.eye(levers)
+        groups = zip(self.dials.groups.values(), self.signals, strict=True)
+        for column, (own, (signal, weights)) in enumerate(groups, levers):
+            dials, first = slice(first, first + len(own.nudge)), first + len(own.nudge)
+            settings = np.array([self.origin[dials], values[dials]])
+            if with_slopes:
+                nudge = np.where(values[dials] + own.nudge > own.high, -own.nudge, own.nudge)
+                settings = np.concatenate([settings, values[dials] + np.diag(nudge)])
+            asked = weights @ own.vars_asked(settings, signal)
+            moved[:, column] = asked[1] - asked[0]
+            if with_slopes:
+                slopes[:, column, dials] = (asked[2:] - asked[1]).T / nudge
+        return moved, slopes
 
 
 class Sensitivities:
-    """Columns are the dials, and then the local regulators' taps."""
+    """Columns are the inputs, and then the local regulators' taps."""
 
     def __init__(self, judge: Judge, trial: Trial, dials: Dials, watch: Watch) -> None:
         self.judge, self.trial, self.dials, levers = judge, trial, dials, judge.levers
         regulators = len(levers.feeder.regulators)
         self.local = np.flatnonzero(np.isnan(trial.orders.held[:regulators]))
-        columns = (
-            len(dials.levers) + len(self.local) + sum(len(d.low) for d in dials.groups.values())
-        )
+        self.input_count = len(dials.levers) + len(dials.groups)
         self.gauges = watch.gauges(trial)
-        self.steps, self.hours = watch.steps(trial, self.gauges, columns)
+        self.steps, self.hours = watch.steps(trial, self.gauges, self.input_count + len(self.local))
         self.state = trial.flow.state[:, self.steps].T.copy()
         self._guesses: Floats | None = None
         self._guesses = self._solve(trial.orders, self.state).guesses
-        base = self._solve(trial.orders, self.state)  # from the same guess as every nudge
-        self.value = base.kept.T
-        self._base = self._outputs(base)
-
-        changes = []
-        for lever in dials.levers:
-            operated = lever < levers.operated
-            changes.append(self._by_state(levers.state_rows[lever]) if operated else 0 * self._base)
-        for group, own in dials.groups.items():
-            values = own.values(trial.choice.curves[group])  # type: ignore[arg-type]
-            for dial, nudge in enumerate(
-                np.where(values + own.nudge > own.high, -own.nudge, own.nudge)
-            ):
-                if own.low[dial] == own.high[dial]:
-                    changes.append(0 * self._base)
-                    continue
-                curve = own.unchecked(values + nudge * (np.arange(len(values)) == dial))
-                orders = levers.with_curves(trial.orders, {group: curve})
-                changes.append(
-                    (self._outputs(self._solve(orders, self.state)) - self._base) / nudge
-                )
-        self.dial_count = len(changes)
+        self._flow = self._solve(trial.orders, self.state)  # from the same guess as every nudge
+        self.value, self._base = self._flow.kept.T, self._outputs(self._flow)
+        changes = [
+            self._by_state(levers.state_rows[lever]) if lever < levers.operated else 0 * self._base
+            for lever in dials.levers
+        ]
+        changes += [self._by_vars(levers.groups[group]) for group in dials.groups]
         changes += [self._by_state(row) for row in self.local]
-        self._change = np.nan_to_num(np.array(changes)).transpose(2, 1, 0)  # [step, output, column]
+        self._change = np.stack([each.T for each in changes], axis=2)  # [step, output, column]
+        self._change[~self._flow.solved] = 0
 
     def response(self, regulating: bool) -> Response:
         """Local regulators either stay where they are, or move so as to hold their voltage."""
-        change, count = self._change[:, :, : self.dial_count], len(self.gauges)
+        change, count = self._change[:, :, : self.input_count], len(self.gauges)
         if regulating and len(self.local):
-            change = change + self._change[:, :, self.dial_count :] @ self._tap_moves()
+            change = change + self._change[:, :, self.input_count :] @ self._tap_moves()
+        choice, own = self.trial.choice, self.dials.groups
+        weights = self.hours / max(self.trial.score.cost_kwh, 1e-12)
         vars_moved = change[:, count + 1 + len(self.local) :]
-        resistance = _shared_resistance(self.judge.circuit, self.trial.choice.open_switches)
-        weighted = (resistance @ vars_moved) * self.hours[:, None, None]
+        resistance = _shared_resistance(self.judge.circuit, choice.open_switches)
+        values = [each.values(choice.curves[group]) for group, each in own.items()]  # type: ignore[arg-type]
         return Response(
-            gauges=self.gauges,
-            steps=self.steps,
+            dials=self.dials,
+            origin=np.concatenate([[choice.positions[at] for at in self.dials.levers], *values]),
+            signals=[self._signal(group, each) for group, each in own.items()],
             value=self.value,
-            slope=change[:, :count],
-            gradient=self.hours @ change[:, count],
-            curvature=np.tensordot(vars_moved, weighted, ((0, 1), (0, 1))),
+            slope=np.ascontiguousarray(change[:, :count]),
+            gradient=weights[:, None] * change[:, count],
+            curvature=weights[:, None, None] * (vars_moved.mT @ (resistance @ vars_moved)),
         )
 
+    def _signal(self, group: int, own: CurveDials) -> tuple[Floats, Floats]:
+        """A group's input is the mean of what its members are asked, weighted by their size."""
+        members = self.judge.levers.groups[group]
+        rows = self.trial.orders.inverters[members]
+        weights = rows["absorb_base"] / rows["absorb_base"].sum()
+        if isinstance(own, VoltVarDials):
+            return self._flow.der_voltage_pu[members], weights
+        return self._flow.der_kw[members] / rows["kw"][:, None], weights
+
+    def _by_vars(self, members: Ints) -> Floats:
+        orders = self.trial.orders
+        inverters = orders.inverters.copy()
+        inverters["first"][members] -= VARS_NUDGE
+        nudged = self._solve(replace(orders, inverters=inverters), self.state)
+        return (self._base - self._outputs(nudged)) / VARS_NUDGE
+
     def _tap_moves(self) -> Floats:
-        """[step, local regulator, dial]. One at an end of its range stays there."""
+        """[step, local regulator, input]. One at an end of its range stays there."""
         levers, count, unit = self.judge.levers, len(self.gauges) + 1, np.eye(len(self.local))
         sensed = self._change[:, count : count + len(self.local)]
-        wanted = -sensed[:, :, : self.dial_count]
+        wanted = -sensed[:, :, : self.input_count]
         forward = self.state[:, len(levers.feeder.regulators) + self.local] == 0
         table = self.judge.circuit.controls.regulators[self.local]
         taps = self.state[:, self.local]
@@ -116,8 +145,9 @@ class Sensitivities:
                 # Its set point is what can bring it back from the end.
                 error = self._base[count + row] - self.trial.orders.reference[self.local[row]]
                 free[:, row] |= np.abs(error) < table["half_band"][row, 0]
-        own = np.where(free[:, :, None], sensed[:, :, self.dial_count :], unit)
-        return np.linalg.pinv(own, rcond=1e-4) @ (wanted * free[:, :, None])
+        own = np.where(free[:, :, None], sensed[:, :, self.input_count :], unit)
+        # The small term shares the move between regulators that work side by side.
+        return np.linalg.solve(own + 1e-6 * unit, wanted * free[:, :, None])
 
     def _by_state(self, row: int) -> Floats:
         state = self.state.copy()
@@ -136,7 +166,7 @@ class Sensitivities:
             guess_use=KEEP_EACH if self._guesses is None else FROM_EACH,
             tolerance_pu=max(TOLERANCE_PU, usual_tolerance_pu(judge.circuit) / 30),
         )
-        judge.effort += 1.5 * flow.effort  # with its share of the design
+        judge.effort += flow.effort
         return flow
 
     def _outputs(self, flow: Flow) -> Floats:

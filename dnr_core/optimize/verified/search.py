@@ -11,7 +11,7 @@ from functools import cache, partial
 import numpy as np
 
 from dnr_core.model.curve import MIN_RAMP, P1_MIN, UNITY_POWER_FACTOR, Curve, VoltVarCurve
-from dnr_core.optimize.levers import Choice
+from dnr_core.optimize.levers import Choice, Positions
 from dnr_core.optimize.method import OnNews, Score
 from dnr_core.optimize.sketch import Opened
 from dnr_core.optimize.verified.dials import VoltVarDials
@@ -23,6 +23,8 @@ FEW_TREES = 48  # up to here, every tree is tried
 PATIENCE = 30  # trees to try in vain; ten times as many where there is nothing to tune
 TUNING_GAIN = 0.04  # of the cost: what tuning is expected to win back, beyond what the vars cost
 NEAR_BEST = 1.015
+TAP_REACH = 2
+NARROW_MISS_PU, SHAKES = 0.004, 200
 LISTING_EFFORT = 4_000_000  # up to here, every set of positions is tried
 
 
@@ -37,6 +39,7 @@ class Search:
         self._visited: set[Opened] = set()
         self._best: Trial | None = None
         self._latest: Trial | None = None
+        self._stepped: set[tuple[Opened, Positions]] = set()
         self._never_cured: np.ndarray | None = None
 
     @property
@@ -52,10 +55,8 @@ class Search:
         return self.judge.effort >= self.effort or self.deadline.passed
 
     def try_out(self, choice: Choice, counts: bool = True) -> Trial:
-        for known in (self._best, self._latest):
-            if known and known.choice == choice:
-                return known
-        trial = self.judge.trial(choice)
+        known = (each for each in (self._best, self._latest) if each and each.choice == choice)
+        trial = next(known, None) or self.judge.trial(choice)
         out = trial.followed_out
         self._never_cured = out if self._never_cured is None else self._never_cured & out
         if counts:
@@ -72,10 +73,13 @@ class Search:
         for number, seed in enumerate(dict.fromkeys(seeds)):
             if number == 0 or not self.deadline.passed:
                 self.try_out(self.stable(seed))
+        self._tune_first(self.best)
+        self.go_on([*sorted(self.by_tree, key=lambda tree: self.by_tree[tree].rank), *hints])
+
+    def go_on(self, hints: Sequence[Opened]) -> None:
         whole_effort = self.effort
         self.effort = self.judge.effort + 0.75 * (whole_effort - self.judge.effort)
-        self._tune_first(self.best)
-        self._explore([*sorted(self.by_tree, key=lambda tree: self.by_tree[tree].rank), *hints])
+        self._explore(hints)
         self.effort = whole_effort
         self.polish()
 
@@ -168,46 +172,71 @@ class Search:
         stepping = np.isnan(self.best.orders.held).any() or self.levers.banks
         if not stepping and self.best.score.clean:
             return
-        ranked = sorted(self.by_tree.values(), key=lambda score: score.rank)
-        for score in ranked[:3]:
-            near = score.cost_kwh < NEAR_BEST * self.best.score.cost_kwh
-            while near and not self.stop():
-                tree = score.choice.open_switches
+        for score in sorted(self.by_tree.values(), key=lambda score: score.rank)[:3]:
+            if score.cost_kwh < NEAR_BEST * self.best.score.cost_kwh:
                 self._step_around(score.choice)
-                near, score = self.by_tree[tree].rank < score.rank, self.by_tree[tree]
-                near &= score.choice == self.best.choice
+        while self._step_around(self.best.choice):
+            pass
+        if stepping:
+            self._shake()
 
-    def _step_around(self, centre: Choice) -> None:
-        levers = self.levers
-        spans = {at: range(int(levers.low[at]), int(levers.high[at]) + 1) for at in self.free}
-        options: dict[int, list[float | None]] = {
-            at: list(dict.fromkeys([*span, levers.today.positions[at]]))
-            for at, span in spans.items()
-        }
-        if math.prod(map(len, options.values())) * self.judge.size <= LISTING_EFFORT:
-            changes = [
-                dict(zip(options, each, strict=True))
-                for each in itertools.product(*options.values())
-            ]
-        else:
-            changes = [
-                {at: position}
-                for at, positions in options.items()
-                for position in positions
-                if position is None
-                or (own := centre.positions[at]) is None
-                or 0 < abs(position - own) <= 2
-            ]
+    def _step_around(self, centre: Choice) -> bool:
+        """Try the positions near these, and tune the curves for the best. False if done before."""
+        if (centre.open_switches, centre.positions) in self._stepped or self.stop():
+            return False
+        self._stepped.add((centre.open_switches, centre.positions))
         starts = []
-        for change in changes:
-            positions = tuple(change.get(at, own) for at, own in enumerate(centre.positions))
+        for positions in self._positions_near(centre.positions):
             if not self.stop():
                 trial = self.try_out(centre._replace(positions=positions))
-                starts.append((trial.score.cost_kwh * (1 + 5 * trial.worst_excess), trial.score))
-        for _, score in sorted(starts, key=lambda start: start[0])[: 2 + len(self.free)]:
-            if levers.designs_curves and not self.stop():
+                starts.append((trial.score.cost_kwh * (1 + 3 * trial.worst_excess), trial.score))
+        for _, score in sorted(starts, key=lambda start: start[0])[: 2 + min(len(self.free), 4)]:
+            if self.levers.designs_curves and not self.stop():
                 start = self.try_out(score.choice)
-                self.tuner.tune(start, self._modes(score.choice), [], self.cost_to_beat, 6, 0.5)
+                self.tuner.tune(start, self._modes(score.choice), [], self.cost_to_beat, rounds=5)
+        return True
+
+    def _positions_near(self, centre: Positions) -> list[Positions]:
+        """Every set within reach if they are few; else those that differ in one lever, by little."""
+        levers = self.levers
+
+        def around(lever: int, reach: float) -> list[float | None]:
+            own, today = centre[lever], levers.today.positions[lever]
+            span = range(int(levers.low[lever]), int(levers.high[lever]) + 1)
+            near = [each for each in span if own is None or abs(each - own) <= reach]
+            near.sort(key=lambda each: abs(each - (own or 0)))
+            return list(dict.fromkeys([own, *near, *[today] * (lever >= len(levers.remote))]))
+
+        reaches = [TAP_REACH if at < len(levers.remote) else math.inf for at in range(len(centre))]
+        each = [around(at, reach) if at in self.free else [centre[at]] for at, reach in enumerate(reaches)]
+        if math.prod(map(len, each)) * self.judge.size <= LISTING_EFFORT:
+            return list(itertools.product(*each))
+        moves = [(rank, at, own) for at in self.free for rank, own in enumerate(around(at, 2)) if rank]
+        return [centre, *((*centre[:at], own, *centre[at + 1 :]) for _, at, own in sorted(moves, key=lambda m: m[:2]))]
+
+    def _shake(self) -> None:
+        """While a limit is narrowly missed, try seeded random small changes.
+
+        Whether a local control moves just before a cloud passes can turn on the least change, and
+        no response can foresee that.
+        """
+        generator, in_vain, current = np.random.default_rng(0), 0, self.best
+        while 0 < self.best.score.violation and self.best.worst_excess < NARROW_MISS_PU:
+            choice, modes = current.choice, self._modes(current.choice)
+            groups = {g: self.tuner.dials_of(g, mode, current) for g, mode in enumerate(modes)}
+            movable = [g for g, own in groups.items() if own] + [-1 - at for at in self.free]
+            if in_vain >= SHAKES or self.stop() or not any(groups.values()):
+                break
+            for pick in generator.choice(movable, generator.integers(1, 3)).tolist():
+                if pick >= 0 and (own := groups[pick]):
+                    jolt = own.reach * generator.normal(size=len(own.reach)) * generator.choice([0.1, 0.3, 1])
+                    choice = choice.with_curve(pick, own.curve(own.values(own.start(choice.curves[pick])) + jolt))
+                elif (position := choice.positions[at := -1 - pick]) is not None:
+                    moved = round(position) + int(generator.choice([-1, 1]))
+                    choice = choice.with_position(at, int(np.clip(moved, self.levers.low[at], self.levers.high[at])))
+            before, trial = self.best, self.try_out(choice)
+            in_vain = 0 if self.best.score.violation < 0.9 * before.score.violation else in_vain + 1
+            current = min(trial, current, key=lambda each: (round(each.worst_excess, 5), each.score.rank))
 
     def excuses(self) -> Excused | None:
         """What stayed out of limits in every trial, even with all levers up, and with all down."""

@@ -2,33 +2,33 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from dnr_core.model.arrays import Floats
-from dnr_core.model.curve import P1_MIN, VoltVarCurve
+from dnr_core.model.curve import P1_MIN, UNITY_POWER_FACTOR, VoltVarCurve, same_curve
 from dnr_core.model.results import LIMIT_TOLERANCE
 from dnr_core.optimize.levers import Choice
 from dnr_core.optimize.sketch import Opened
-from dnr_core.optimize.verified.design import Move, Program, best_move
+from dnr_core.optimize.verified.design import EXCESS_WORTH, LEVER_REACH, Design, design
 from dnr_core.optimize.verified.dials import CurveDials, VoltVarDials, WattVarDials
 from dnr_core.optimize.verified.judge import COLLAPSE_PU, Judge, Trial
-from dnr_core.optimize.verified.response import Dials, Response, Sensitivities
+from dnr_core.optimize.verified.response import Dials, Sensitivities
 from dnr_core.optimize.verified.watch import Watch
 from dnr_core.simulation.stability import loop_gain, telling_steps, voltage_sensitivities
 
 DESIGN_LOOP_GAIN = 0.8  # below 1 the curves settle; the rest is for error in the feeder's data
-ROUNDS = 12
-LEVER_REACH = 8  # steps in one move, at full trust
-LOST_TRUST = 0.45  # the reach is cut to this share when a move turns out worse
+ROUNDS = 8
+DESIGN_EFFORT = 200_000  # what a design costs, beside its flows
+LOST_TRUST = 0.4  # the reach is cut to this share when a design turns out worse
+FROZEN_TRUST = 0.2  # below this, moves are taken to be too small to move the local regulators
 SMALL_GAIN = 1e-4  # of the cost: not worth another round
 # A design aims this far inside a limit, which covers the rounding of its curves; then further, up
 # to the second figure, at each gauge that fails all the same.
-FIRST_AIM_PU, MOST_AIM_PU = 1e-5, 1e-3
-# A response is built far from where its first moves end, so they get the benefit of the doubt.
-DOUBT_IN_COST, DOUBT_PU = 0.01, 1e-3
-EXCESS_WORTH = 20.0  # shares of the cost for each pu, to tell whether a move made progress
+FIRST_AIM_PU, MOST_AIM_PU = 1.5e-5, 1e-3
+# A response is built far from where its first design ends, so that gets the benefit of the doubt.
+DOUBT_IN_COST, DOUBT_PU = 0.005, 3e-4
 
 
 def merit(trial: Trial) -> float:
@@ -83,27 +83,20 @@ class Tuner:
         dials = Dials(list(free_levers), {group: each for group, each in own.items() if each})
         best, trial = trial, self._on_dials(trial, dials)
         best, tried = min(best, trial, key=_rank), {trial.choice}
-        aim, best_merit = np.full(self.judge.circuit.gauges.count, FIRST_AIM_PU), merit(trial)
-        for number in range(rounds if dials.levers or dials.groups else 0):
-            if self.stop() or trial.worst_excess >= COLLAPSE_PU:
-                break
+        aim = np.full(self.judge.circuit.gauges.count, FIRST_AIM_PU)
+        best_merit, was_clean = merit(trial), best.score.clean
+        for number in range(rounds):
             if LEVER_REACH * trust < 1:
                 dials = dials._replace(levers=[])
-            if not (dials.levers or dials.groups):
+            if self.stop() or trial.worst_excess >= COLLAPSE_PU or not any(dials):
                 break
             cutoff = min(cost_to_beat, best.score.cost_kwh if best.score.clean else math.inf)
-            doubt = 0.0 if best.score.clean or math.isinf(cutoff) else 0.5**number
-            # Local regulators follow a large move, and sit through a small one.
-            response = Sensitivities(self.judge, trial, dials, self.watch).response(trust > 0.15)
-            program = self._program(trial, dials, response, trust, aim - DOUBT_PU * (doubt == 1))
+            doubt = 0.5**number * (math.isfinite(cutoff) and not was_clean and not best.score.clean)
             share = cutoff * (1 + DOUBT_IN_COST * doubt) / max(trial.score.cost_kwh, 1e-12) - 1
-            move = best_move(program, share - SMALL_GAIN * (not doubt))
-            if move is None and not best.score.clean and trust == 1 and number < 2:
-                move = self._if_promising(program, share)
-            if move is None:
+            aimed = aim - DOUBT_PU * (doubt == 1)
+            if not (found := self._design(trial, dials, aimed, trust, share - SMALL_GAIN)):
                 break
-            choice = self._moved(trial.choice, dials, program.origin + move.change)
-            if choice in tried:
+            if (choice := self._moved(trial.choice, dials, found.values)) in tried:
                 if doubt == 1:
                     continue
                 break
@@ -111,12 +104,15 @@ class Tuner:
             previous, trial = trial, self.try_out(choice)
             self.watch.remember(trial)
             best = min(best, trial, key=_rank)
-            if move.excess > LIMIT_TOLERANCE:
-                gained = trial.score.violation < 0.98 * previous.score.violation
-                trust *= 1 if gained else LOST_TRUST
-                if trust < 0.15:
+            if found.excess > FIRST_AIM_PU and math.isinf(cutoff):  # it sought the closest plan
+                trust *= 1 if trial.score.violation < 0.98 * previous.score.violation else LOST_TRUST
+                if trust < FROZEN_TRUST / 2:
                     break
             else:
+                expected_kwh = previous.score.cost_kwh * (1 + found.cost)
+                on_the_mark = abs(trial.score.cost_kwh - expected_kwh) < SMALL_GAIN * expected_kwh
+                if trial.score.clean and on_the_mark and number:
+                    break
                 trust *= 1 if merit(trial) < best_merit * (1 - SMALL_GAIN) else LOST_TRUST
                 failed = self.judge.gauge_excess(trial).max(axis=1)
                 wider = np.minimum(2 * aim + 0.2 * np.clip(failed, 0, 1) * (trust < 1), MOST_AIM_PU)
@@ -127,64 +123,37 @@ class Tuner:
             trial = self._on_dials(trial, dials)
         return best
 
-    def _if_promising(self, program: Program, share: float) -> Move | None:
-        """A move that is cheap enough, and out of limits only for want of reach."""
-        move = best_move(program)
-        at_reach = move and (np.abs(move.change) > 0.99 * program.scale).any()
-        return move if move and at_reach and move.cost < share else None
+    def _design(
+        self, trial: Trial, dials: Dials, aim: Floats, trust: float, cutoff: float
+    ) -> Design | None:
+        judge, levers = self.judge, self.levers
+        found = Sensitivities(judge, trial, dials, self.watch)
+        response = found.response(regulating=trust > FROZEN_TRUST)
+        floor, ceiling = judge.limits_at(found.gauges, found.steps)
+        # A value that only whole steps move may sit right on its limit.
+        smooth = np.abs(response.slope[:, :, len(dials.levers) :]).sum(axis=2)
+        inside = np.minimum(aim[found.gauges], 0.2 * smooth - LIMIT_TOLERANCE / 2)
+        room = np.stack([found.value - floor - inside, ceiling - inside - found.value], axis=2)
+        lever_range = np.array([levers.low[dials.levers], levers.high[dials.levers]])
+        judge.effort += DESIGN_EFFORT + response.slope.size
+        return design(response, lever_range, room, trust, cutoff)
 
     def _on_dials(self, trial: Trial, dials: Dials) -> Trial:
         """The same or a near trial, at which every dial has a value and an effect."""
-        choice = trial.choice
+        choice, ders, same_flow = trial.choice, self.levers.feeder.ders, True
         for lever in dials.levers:
             if choice.positions[lever] is None:
                 usual = np.median(trial.flow.state[self.levers.state_rows[lever]])
-                choice = choice.with_position(lever, float(np.ceil(usual)))
+                choice, same_flow = choice.with_position(lever, float(np.ceil(usual))), False
         for group, own in dials.groups.items():
-            choice = choice.with_curve(group, own.start(choice.curves[group]))
-        return trial if choice == trial.choice else self.try_out(choice)
-
-    def _program(
-        self, trial: Trial, dials: Dials, response: Response, trust: float, aim: Floats
-    ) -> Program:
-        levers, choice, own = self.levers, trial.choice, dials.groups
-        count = len(dials.levers)
-        values = [each.values(choice.curves[group]) for group, each in own.items()]  # type: ignore[arg-type]
-        origin = np.concatenate([[choice.positions[at] for at in dials.levers], *values])
-        lowest = np.concatenate([levers.low[dials.levers], *(each.low for each in own.values())])
-        highest = np.concatenate([levers.high[dials.levers], *(each.high for each in own.values())])
-        scale = np.concatenate([[LEVER_REACH] * count, *(each.reach for each in own.values())])
-        low = np.clip(lowest - origin, -trust * scale, trust * scale)
-        high = np.clip(highest - origin, -trust * scale, trust * scale)
-        rules = block_diag(np.zeros((0, count)), *(each.rule for each in own.values()))
-        rule_limit = np.concatenate([[], *(each.rule_limit for each in own.values())])
-
-        slope, value = response.slope, response.value
-        floor, ceiling = self.judge.limits_at(response.gauges, response.steps)
-        swing = np.abs(slope) @ np.maximum(high, -low)
-        # A value that only whole steps move may sit right on its limit.
-        smooth = np.abs(slope[:, :, count:]) @ scale[count:] * (len(scale) > count)
-        inside = np.minimum(aim[response.gauges], 0.2 * smooth - LIMIT_TOLERANCE / 2)
-        sides = [(1, ceiling - inside - value), (-1, value - floor - inside)]
-        binding = [np.nonzero(room < swing) for _, room in sides]
-        excess = np.maximum(trial.step_excess[response.steps], 0)
-        cost_kwh = max(trial.score.cost_kwh, 1e-12)
-        return Program(
-            gradient=response.gradient / cost_kwh,
-            curvature=response.curvature / cost_kwh,
-            low=low,
-            high=high,
-            scale=scale,
-            origin=origin,
-            whole=np.arange(len(origin)) < count,
-            rules=rules,
-            rule_room=np.maximum(rule_limit - rules @ origin, 0),
-            rows=np.concatenate([s * slope[at] for (s, _), at in zip(sides, binding, strict=True)]),
-            room=np.concatenate([room[at] for (_, room), at in zip(sides, binding, strict=True)]),
-            row_step=np.concatenate([at[0] for at in binding]),
-            # A step that is nearly within the limits is worth more, since it can be cured outright.
-            step_price=0.002 / (excess + 0.002),
-        )
+            old, new = choice.curves[group], own.start(choice.curves[group])
+            unity = old is None and all(ders[at].mode is None for at in self.levers.groups[group])
+            same_flow &= same_curve(UNITY_POWER_FACTOR if unity else old, new)
+            choice = choice.with_curve(group, new)
+        if not same_flow:
+            return self.try_out(choice)
+        score = replace(trial.score, choice=choice)
+        return replace(trial, score=score, orders=self.levers.orders(choice))
 
     def _moved(self, choice: Choice, dials: Dials, values: Floats) -> Choice:
         for lever, value in zip(dials.levers, values, strict=False):

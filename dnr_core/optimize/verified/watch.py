@@ -14,9 +14,9 @@ from dnr_core.optimize.verified.judge import Judge, Trial
 
 MOST_GAUGES = 400
 NEAR_RATING = 0.25  # a flow further below its rating than this share is not watched
-RESPONSE_EFFORT = 600_000  # nodes times steps times columns
-FEWEST_STEPS, MOST_STEPS = 24, 96
-TYPICAL_SHARE = 1 / 3
+RESPONSE_EFFORT = 400_000  # nodes times steps times columns
+FEWEST_STEPS, MOST_STEPS = 24, 240
+TYPICAL_SHARE = 0.4
 
 
 class Watch:
