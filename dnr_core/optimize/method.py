@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from dnr_core.model.arrays import Floats
@@ -57,6 +57,10 @@ class Answer:
     @property
     def choice(self) -> Choice:
         return self.score.choice
+
+    def with_choice(self, choice: Choice) -> "Answer":
+        """Its score is left as it was."""
+        return replace(self, score=replace(self.score, choice=choice))
 
     @property
     def proven_infeasible(self) -> bool:

@@ -128,7 +128,7 @@ def _no_worse_than_today(season: Season, outcome: Planned) -> Planned:
     # Where both are inside the user's margin, the plan was searched for being nearer to it.
     if planned <= today or (today[:3] == planned[:3] == (0, 0, True)):
         return outcome
-    answers = [replace(a, score=replace(a.score, choice=levers.today)) for a in outcome.answers]
+    answers = [a.with_choice(levers.today) for a in outcome.answers]
     margin = outcome.margin if outcome.margin and not outcome.margin.chosen else None
     return Planned(answers, season.play(answers), margin)
 

@@ -27,7 +27,8 @@ from dnr_core.simulation.playing import Schedule
 WORKING_VALUES = 1_000_000  # nodes times steps of the days that the search begins with
 FEWEST_WORKING_DAYS = 3
 CONFIRMING_ROUNDS = 5
-MARGIN_SHARES = (1.0, 0.6, 0.3, 0.0)  # of the chosen margin, tried in turn until one can be kept
+MARGIN_TRIES = 3
+MOST_MARGIN_COST = 0.05  # of a period's loss; a dearer margin is narrowed
 
 
 class Planned(NamedTuple):
@@ -138,30 +139,41 @@ class Season:
     def _with_margin(
         self, answers: Sequence[Answer], deadline: Deadline
     ) -> tuple[Sequencer, list[Answer], Margin]:
-        """A period that cannot keep its whole margin keeps a share; one that is not clean has none."""
+        """A period keeps as much of its margin as it can afford; one that is not clean has none."""
         bare = self.play(answers, for_margins=True)
-        worst_days = {int(day) for day in bare.excess.argmax(axis=1)}
-        self.working = sorted({*self.working, *worst_days})
-        sequencer = self._sequencer(bare)
-        today = self.play(
-            [replace(a, score=replace(a.score, choice=self.sketch.levers.today)) for a in answers]
-        )
-        margins = [worst.margins() for worst in bare.worst_days]
-        waiting = [
-            n for n, answer in enumerate(answers) if answer.score.clean and not answer.excused
-        ]
+        self.working = sorted({*self.working, *bare.excess.argmax(axis=1).tolist()})
+        sequencer, today = self._sequencer(bare), self.sketch.levers.today
+        answers = sequencer.mend(answers, deadline.share(0.3), hold=False)
+        as_it_is = self.play([answer.with_choice(today) for answer in answers]).played.periods
+        shares = {
+            n: 1.0 for n, answer in enumerate(answers) if answer.score.clean and not answer.excused
+        }
         kept, limits = list(answers), sequencer.brief.tightened
-        for share in MARGIN_SHARES:
-            for number in waiting:
-                tally, window = today.played.periods[number], answers[number].window
-                clean_today = None if tally.violations(most=1) else tally.extreme
-                limits[window] = tightened(self.limits, share * margins[number], clean_today)
-                kept[number] = replace(kept[number] if share else answers[number], finished=False)
-            kept = sequencer.solve_all(kept, deadline.share(0.6)) if waiting else kept
-            for number in waiting:  # time ran out before it could be solved again
-                if kept[number].score is answers[number].score:
-                    limits.pop(answers[number].window)
-            waiting = [number for number in waiting if not kept[number].score.clean]
+        for attempt in range(MARGIN_TRIES):
+            for number, share in shares.items():
+                clean_today = (
+                    None if as_it_is[number].violations(most=1) else as_it_is[number].extreme
+                )
+                margins = share * bare.worst_days[number].margins()
+                limits[answers[number].window] = tightened(self.limits, margins, clean_today)
+                kept[number] = replace(answers[number], finished=False)
+            kept = sequencer.solve_all(kept, deadline.share(0.6))
+            for number, share in list(shares.items()):
+                score, before = kept[number].score, answers[number].score
+                dearness = (score.cost_kwh / max(before.cost_kwh, 1e-9) - 1) / MOST_MARGIN_COST
+                last = attempt == MARGIN_TRIES - 1 or deadline.passed
+                if score is not before and score.clean and (dearness <= 1 or last):
+                    del shares[number]
+                else:
+                    shares[number] = share * min(0.9 / max(dearness, 1), 1 if score.clean else 0.45)
+            if not shares or deadline.passed:
+                break
+        for number in shares:
+            kept[number] = replace(
+                answers[number], finished=answers[number].finished and not deadline.passed
+            )
+            del limits[answers[number].window]
+        kept = sequencer.mend(kept, deadline, hold=False) if shares else kept
         with_margin = self.play(kept)
         low_pu, high_pu = self._margins_that_bind(sequencer.brief, kept, with_margin)
         cost_kwh = max(0.0, with_margin.played.summary.loss_kwh - bare.played.summary.loss_kwh)

@@ -1,7 +1,6 @@
 """Among equally good settings, keeping the previous period's."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -100,7 +99,7 @@ def keep_curves(brief: Brief, days: Sequence[Scenario], answers: Sequence[Answer
             )
             if _gives_nothing(other, share) and (unity or _gives_nothing(own, share)):
                 choice = choice.with_curve(group, other)
-        kept[index] = replace(kept[index], score=replace(kept[index].score, choice=choice))
+        kept[index] = kept[index].with_choice(choice)
     return kept
 
 

@@ -61,7 +61,12 @@ class _Designer:
 
     def run(self, solver: Solver, cutoff: float, start: Design | None = None) -> Design | None:
         values = start.values if start else self.response.origin
-        reach, best, best_value, best_merit = 1.0 if start is None else 0.5, None, math.inf, math.inf
+        reach, best, best_value, best_merit = (
+            1.0 if start is None else 0.5,
+            None,
+            math.inf,
+            math.inf,
+        )
         for number in range(MOST_MOVES if self.response.dials.groups else 1):
             program = self._program(values, reach, levers_move=number < LEVER_MOVES)
             if (move := solver.best_move(program)) is None:
@@ -75,7 +80,9 @@ class _Designer:
             gain, best_merit = best_merit - merit, min(best_merit, merit)
             as_expected = worst < max(move.excess, 0) + SETTLED_PU
             at_reach = (np.abs(move.change) > 0.99 * reach * self.scale)[self.levers :].any()
-            if as_expected and (gain < SETTLED_GAIN or (number == 0 and not at_reach and abs(cost) < SETTLED_GAIN)):
+            if as_expected and (
+                gain < SETTLED_GAIN or (number == 0 and not at_reach and abs(cost) < SETTLED_GAIN)
+            ):
                 break
             # Later moves gain less and less, so one that is far behind will not catch up.
             behind = cost + EXCESS_WORTH * max(move.excess, 0) - cutoff

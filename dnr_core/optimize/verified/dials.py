@@ -36,11 +36,13 @@ class WattVarDials:
     @property
     def high(self) -> Floats:
         depth = 1.0 if self.fixed_depth is None else self.fixed_depth
-        return np.array([ranges.P1_MAX, ranges.P2_MAX, depth])
+        # With its depth free, no curve needs to begin beyond every output, where no dial acts.
+        last = ranges.P1_MAX if self.fixed_depth else round(self.highest_output - 0.02, DECIMALS)
+        return np.array([min(max(last, ranges.P1_MIN), ranges.P1_MAX), ranges.P2_MAX, depth])
 
     def start(self, curve: AnyCurve | None) -> AnyCurve:
         """A curve that gives no vars takes the shape on which depth matters at every output."""
-        if isinstance(curve, Curve) and not curve.idle:
+        if isinstance(curve, Curve) and not curve.idle and curve.p1 <= self.high[0]:
             return curve
         return self.curve(np.array([ranges.P1_MIN, self.highest_output, 0.0]))
 

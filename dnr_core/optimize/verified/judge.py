@@ -42,7 +42,7 @@ class Trial:
     orders: Orders
     flow: Flow
     step_excess: Floats  # [step]
-    hours_out: float  # excused or not
+    hours_out: float  # noticeably, excused or not
     followed_out: Bools  # [followed gauge, step]
 
     @property
@@ -126,7 +126,9 @@ class Judge:
         low, high = (each[self.followed, None] for each in self.limits)
         beyond = np.maximum(low - flow.kept, flow.kept - high)
         followed_out = ~(beyond <= LIMIT_TOLERANCE)
-        hours_out = float(self.hours @ ((excess > LIMIT_TOLERANCE) | followed_out.any(axis=0)))
+        hours_out = float(
+            self.hours @ ((excess > NOTICEABLE_PU) | (beyond > NOTICEABLE_PU).any(axis=0))
+        )
         if self.excused:
             excess = np.fmax(excess, np.where(self.excused.moments, -np.inf, beyond).max(axis=0))
         out = excess > LIMIT_TOLERANCE

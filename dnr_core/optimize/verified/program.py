@@ -17,6 +17,7 @@ ROW_SCALE = 100.0  # voltages in per cent
 PENALTY = 50.0  # shares of the loss, for each per cent beyond a limit
 RIDGE = 2e-5  # shares of the loss for a move of full reach: a dial that does nothing stays put
 ROWS_AT_ONCE, MOST_ROW_ROUNDS = 20, 25
+MOST_SLACKS = 48  # further steps share them
 KEPT_PU = 1e-7  # by this much a row may seem broken through rounding
 GAP = 5e-5
 UNBOUNDED = 1e30
@@ -119,7 +120,8 @@ class Solver:
         scale, count, by_step = program.scale, len(low), self.step_price is not None
         step, gauge, side = np.unravel_index(self.active, program.room.shape)
         rows = (program.slope[step, gauge, None] @ program.inputs[step])[:, 0]
-        slacks, column = np.unique(step * by_step, return_inverse=True)
+        slack_of_step = np.arange(len(program.room)) % MOST_SLACKS * by_step
+        slacks, column = np.unique(slack_of_step[step], return_inverse=True)
         rules, size = len(program.rules), count + len(slacks)
         matrix = np.zeros((rules + len(step), size))
         matrix[:rules, :count] = program.rules * scale
@@ -128,7 +130,11 @@ class Solver:
         room, free = ROW_SCALE * program.room[step, gauge, side], np.full(len(slacks), UNBOUNDED)
         upper = np.concatenate([high / scale, free, program.rule_room, room]) + 1e-9
         lower = np.concatenate([low / scale, 0 * free, np.full(len(matrix), -UNBOUNDED)]) - 1e-9
-        prices = np.ones(len(slacks)) if self.step_price is None else self.step_price[slacks]
+        prices = (
+            np.ones(len(slacks))
+            if self.step_price is None
+            else np.bincount(slack_of_step, self.step_price)[slacks]
+        )
         linear = np.concatenate([program.gradient * scale, PENALTY * prices])
         for ridge in (RIDGE, 30 * RIDGE, 1000 * RIDGE):
             quadratic = np.diag(np.concatenate([np.full(count, ridge), np.full(len(slacks), 0.1)]))
@@ -138,7 +144,7 @@ class Solver:
                 quadratic, linear, matrix, upper, lower, sense, primal_tol=1e-8
             )
             if status > 0:
-                slack = np.zeros(len(program.room) if by_step else 1)
+                slack = np.zeros(MOST_SLACKS)
                 slack[slacks] = np.maximum(found[count:], 0) / ROW_SCALE
-                return np.clip(found[:count] * scale, low, high), slack
+                return np.clip(found[:count] * scale, low, high), slack[slack_of_step]
         return None

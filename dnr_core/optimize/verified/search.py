@@ -177,8 +177,10 @@ class Search:
                 self._step_around(score.choice)
         while self._step_around(self.best.choice):
             pass
-        if stepping:
-            self._shake()
+        for score in sorted(self.by_tree.values(), key=lambda score: score.cost_kwh)[:2]:
+            worth_it = score.cost_kwh < self.cost_to_beat / NEAR_BEST
+            if stepping and worth_it and not score.clean and not self.stop():
+                self._shake(self.try_out(score.choice))
 
     def _step_around(self, centre: Choice) -> bool:
         """Try the positions near these, and tune the curves for the best. False if done before."""
@@ -208,20 +210,31 @@ class Search:
             return list(dict.fromkeys([own, *near, *[today] * (lever >= len(levers.remote))]))
 
         reaches = [TAP_REACH if at < len(levers.remote) else math.inf for at in range(len(centre))]
-        each = [around(at, reach) if at in self.free else [centre[at]] for at, reach in enumerate(reaches)]
+        each = [
+            around(at, reach) if at in self.free else [centre[at]]
+            for at, reach in enumerate(reaches)
+        ]
         if math.prod(map(len, each)) * self.judge.size <= LISTING_EFFORT:
             return list(itertools.product(*each))
-        moves = [(rank, at, own) for at in self.free for rank, own in enumerate(around(at, 2)) if rank]
-        return [centre, *((*centre[:at], own, *centre[at + 1 :]) for _, at, own in sorted(moves, key=lambda m: m[:2]))]
+        moves = [
+            (rank, at, own) for at in self.free for rank, own in enumerate(around(at, 2)) if rank
+        ]
+        return [
+            centre,
+            *(
+                (*centre[:at], own, *centre[at + 1 :])
+                for _, at, own in sorted(moves, key=lambda m: m[:2])
+            ),
+        ]
 
-    def _shake(self) -> None:
+    def _shake(self, current: Trial) -> None:
         """While a limit is narrowly missed, try seeded random small changes.
 
         Whether a local control moves just before a cloud passes can turn on the least change, and
         no response can foresee that.
         """
-        generator, in_vain, current = np.random.default_rng(0), 0, self.best
-        while 0 < self.best.score.violation and self.best.worst_excess < NARROW_MISS_PU:
+        generator, in_vain = np.random.default_rng(0), 0
+        while not current.score.clean and current.worst_excess < NARROW_MISS_PU:
             choice, modes = current.choice, self._modes(current.choice)
             groups = {g: self.tuner.dials_of(g, mode, current) for g, mode in enumerate(modes)}
             movable = [g for g, own in groups.items() if own] + [-1 - at for at in self.free]
@@ -229,14 +242,22 @@ class Search:
                 break
             for pick in generator.choice(movable, generator.integers(1, 3)).tolist():
                 if pick >= 0 and (own := groups[pick]):
-                    jolt = own.reach * generator.normal(size=len(own.reach)) * generator.choice([0.1, 0.3, 1])
-                    choice = choice.with_curve(pick, own.curve(own.values(own.start(choice.curves[pick])) + jolt))
+                    jolt = (
+                        own.reach
+                        * generator.normal(size=len(own.reach))
+                        * generator.choice([0.1, 0.3, 1])
+                    )
+                    choice = choice.with_curve(
+                        pick, own.curve(own.values(own.start(choice.curves[pick])) + jolt)
+                    )
                 elif (position := choice.positions[at := -1 - pick]) is not None:
                     moved = round(position) + int(generator.choice([-1, 1]))
-                    choice = choice.with_position(at, int(np.clip(moved, self.levers.low[at], self.levers.high[at])))
-            before, trial = self.best, self.try_out(choice)
-            in_vain = 0 if self.best.score.violation < 0.9 * before.score.violation else in_vain + 1
-            current = min(trial, current, key=lambda each: (round(each.worst_excess, 5), each.score.rank))
+                    choice = choice.with_position(
+                        at, int(np.clip(moved, self.levers.low[at], self.levers.high[at]))
+                    )
+            trial = self.try_out(choice)
+            in_vain = 0 if trial.worst_excess < 0.8 * current.worst_excess else in_vain + 1
+            current = min(trial, current, key=lambda each: (each.worst_excess, each.score.rank))
 
     def excuses(self) -> Excused | None:
         """What stayed out of limits in every trial, even with all levers up, and with all down."""

@@ -105,7 +105,9 @@ class Tuner:
             self.watch.remember(trial)
             best = min(best, trial, key=_rank)
             if found.excess > FIRST_AIM_PU and math.isinf(cutoff):  # it sought the closest plan
-                trust *= 1 if trial.score.violation < 0.98 * previous.score.violation else LOST_TRUST
+                trust *= (
+                    1 if trial.score.violation < 0.98 * previous.score.violation else LOST_TRUST
+                )
                 if trust < FROZEN_TRUST / 2:
                     break
             else:
