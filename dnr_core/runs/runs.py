@@ -159,6 +159,11 @@ class Runs:
 
         file, request = self._file(run_id, cell), self._folder(run_id).request()
         names = tuple(filter(None, (request.feeder_name, request.profile_name)))
+        replays = None
+        if kind == "report":
+            with suppress(InputError):  # the report then replays the day itself, or tells why not
+                result = self.result(run_id, cell, day)
+                replays = result.replay, result.baseline
         return export(
             kind,
             file.plan,
@@ -168,6 +173,7 @@ class Runs:
             origin=Origin(run_id, request.created, names),
             planning=file.planning,
             test=file.test,
+            replays=replays,
         )
 
     def check(self, run_id: str) -> "ThreePhaseCheck":
