@@ -16,8 +16,8 @@ def status_bar(key: str) -> Component:
     return html.Div(
         [
             html.Progress(id=f"{key}-progress", max="1", hidden=True, **aria(label="Progress")),
-            html.Span(id=f"{key}-message", role="status"),
             button("Cancel", f"{key}-stop", small=True, hidden=True),
+            html.Span(id=f"{key}-message", role="status"),
             button("Resume", f"{key}-resume", small=True, hidden=True),
             polling.timer(f"{key}-timer"),
             dcc.Store(id=f"{key}-seen"),
@@ -29,6 +29,14 @@ def status_bar(key: str) -> Component:
 
 
 def register_status_bar(app: Dash, workspace: Workspace, key: str, run_store: str) -> None:
+    # Apart from the polling, in which a click that falls together with a tick would be lost.
+    @app.callback(
+        Input(f"{key}-stop", "n_clicks"), State(run_store, "data"), prevent_initial_call=True
+    )
+    def cancel(clicks: int | None, run_id: str | None) -> None:
+        if clicks and run_id:
+            workspace.runs.cancel(run_id)
+
     @app.callback(
         output={
             "state": Output(f"{key}-status", "data-state"),
@@ -42,15 +50,13 @@ def register_status_bar(app: Dash, workspace: Workspace, key: str, run_store: st
         inputs={
             "run_id": Input(run_store, "data"),
             "_ticks": Input(f"{key}-timer", "n_intervals"),
-            "_clicks": [Input(f"{key}-stop", "n_clicks"), Input(f"{key}-resume", "n_clicks")],
+            "_clicks": Input(f"{key}-resume", "n_clicks"),
             "seen": State(f"{key}-seen", "data"),
         },
         running=polling.paused_while_asking(f"{key}-timer"),
     )
     def follow(run_id: str | None, _ticks: int, _clicks: Any, seen: Any) -> dict[str, Any]:
-        if run_id and ctx.triggered_id == f"{key}-stop":
-            workspace.runs.cancel(run_id)
-        elif run_id and ctx.triggered_id == f"{key}-resume":
+        if run_id and f"{key}-resume" in ctx.triggered_prop_ids.values():
             workspace.runs.resume(run_id)
         run = find_run(workspace, run_id)
         active = run is not None and run.active

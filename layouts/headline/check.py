@@ -48,7 +48,8 @@ def register(app: Dash, workspace: Workspace) -> None:
         runs = workspace.runs
         if shown is None or runs.plan(shown["id"], shown["cell"]).feeder.opendss is None:
             return None, True
-        get = runs.start_check if ctx.triggered_id == "check-start" else runs.find_check
+        asked = "check-start" in ctx.triggered_prop_ids.values()
+        get = runs.start_check if asked else runs.find_check
         check_id = get(shown["id"], shown["cell"])
         return check_id, check_id is not None
 

@@ -111,7 +111,7 @@ def test_the_other_questions_and_resuming(page, tmp_path):
     expect(page.locator("#study-finding")).to_contain_text("of 2 other days")
 
     page.check("#study-kind input[value=sweep]")
-    page.fill("#study-seeds", "0-9")  # far more cells than can finish before Cancel
+    page.fill("#study-seeds", "0-29")  # far more cells than can finish before Cancel
     page.click("#study-start")
     expect(page.locator("#study-charts")).to_have_class("study-charts sweep")
     kept = cancelled_rows(page)
