@@ -15,6 +15,7 @@ from dnr_core.opendss.vetting.vocabulary import entries, position
 Point = tuple[float, float]
 
 _CELL = re.compile(r"""'[^']*'|"[^"]*"|[^\s,]+""")
+_GROUPED = re.compile(r"""(?<=[;,\t])"?-?\d{1,3}(?:[ \xa0\u202f]\d{3})+(?![\d ])""")
 _FILE_WORDS = "file sngfile dblfile"
 _BINARY_TYPES = {"sngfile": "<f4", "dblfile": "<f8"}
 
@@ -76,8 +77,10 @@ def read_coordinates(text: str) -> dict[str, Point]:
 
 def _rows(text: str) -> list[list[str]]:
     rows = []
-    for line in text.split("\n"):
+    for line in text.replace("\N{MINUS SIGN}", "-").splitlines():
         line = re.split(r"!|//", line, maxsplit=1)[0]
+        if len(re.findall("[;,\t]", line)) > 1:  # then a space within a number groups thousands
+            line = _GROUPED.sub(lambda number: "".join(number[0].split()), line)
         if ";" in line:  # spreadsheets that separate by semicolons write decimal commas
             line = line.replace(",", ".").replace(";", ",")
         rows.append([cell.strip(" \t\"'") for cell in _CELL.findall(line)])

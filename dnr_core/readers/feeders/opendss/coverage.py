@@ -77,7 +77,7 @@ GAPS = (
         "capacitor",
         "numsteps",
         "OpenDSS makes each step of a delta bank larger than the last. Here they share that total",
-        lambda own: own.get("conn") == "delta" and len(own.get("kvar", own.get("cuf", ()))) > 1,
+        lambda own: own.get("conn") == "delta" and len(own.get("kvar") or own.get("cuf", ())) > 1,
     ),
     Gap(
         "reactor",

@@ -18,6 +18,7 @@ _CURVES = {
     "wattvar": ("watt-var", "wattvar_curve"),
     "wattpf": ("watt-pf", "wattpf_curve"),
 }
+_UNITY = [{"kind": "power-factor", "value": value} for value in (1, -1)]
 _VOLT_WATT = ("voltwatt", "vv_vw")
 _NOT_FOLLOWED = "Not followed, so their inverters keep their solved kvar all day"
 _TO_GROUND = (
@@ -35,12 +36,15 @@ def add_inverters(draft: Draft, drawn_kva: dict[str, complex]) -> None:
             draft.note(UNFED if kw > 0 else "Left out, as they have no rating", name)
             continue
         rule = "kvar" if "kvar" in stated[name] else "pf"
-        mode = {"kind": "power-factor" if rule == "pf" else "kvar", "value": short(own[rule])}
+        mode: Element = {
+            "kind": "power-factor" if rule == "pf" else "kvar",
+            "value": short(own[rule]),
+        }
         if name in governors and not draft.engine.controls_off:
             mode |= _governed(draft, governors[name], own, -drawn_kva[name].imag)
-        der = wired.fields | _ratings(own) | {"range_pu": voltage_range(own)}
+        der: Element = wired.fields | _ratings(own) | {"range_pu": voltage_range(own)}
         der["snapshot_kw"] = short(_available_kw(own, -drawn_kva[name].real))
-        if mode not in ({"kind": "power-factor", "value": value} for value in (1, -1)):
+        if mode not in _UNITY:
             der["mode"] = mode | {"keeps_watts": own["wattpriority"]}
             der["mode"]["keeps_power_factor"] = own["pfpriority"]
             if own["pfpriority"] and mode["kind"] != "power-factor":
@@ -142,7 +146,8 @@ def _points(draft: Draft, name: str | None, extended: bool) -> list[tuple[float,
     xs, ys = curve.get("xarray") or (), curve.get("yarray") or ()
     points = sorted(zip(xs, ys, strict=False), key=lambda point: point[0])
     if extended and len(points) > 1:
-        for (x, y), (inner_x, inner_y), end in ((*points[:2], 0.0), (*points[:-3:-1], 2.0)):
+        ends = (points[0], points[1], 0.0), (points[-1], points[-2], 2.0)
+        for (x, y), (inner_x, inner_y), end in ends:
             if y != inner_y and (end - x) * (x - inner_x) > 0:
                 far = (end, short(y + (y - inner_y) / (x - inner_x) * (end - x)))
                 points.insert(len(points) if end else 0, far)

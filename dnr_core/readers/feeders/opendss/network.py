@@ -25,16 +25,16 @@ class Edge:
     width: int = 0  # the phases of its whole path, where some of them run apart from it
 
     @property
-    def name(self) -> str:
-        return (self.units or self.spans)[0].name
-
-    @property
     def switch(self) -> bool:
         return not self.units and all(span.switch for span in self.spans)
 
     @property
     def operable(self) -> bool:
         return self.switch and not any(span.locked for span in self.spans)
+
+    @property
+    def names(self) -> list[str]:
+        return [unit.name for unit in self.units] + [span.name for span in self.spans]
 
     def beyond(self, bus: str) -> str:
         return self.buses[bus == self.buses[0]]
@@ -238,7 +238,7 @@ class Network:
 
 def _reached_nodes(circuit: Circuit) -> tuple[set[BusNode], set[BusNode]]:
     """The nodes that are fed, and those with the neutrals too. A winding needs both its ends."""
-    metal, earthed = Groups(), set()
+    metal, earthed = Groups(), set[BusNode]()
     for span in circuit.spans:
         for _, one, other in span.wires() if span.closed else ():
             ends = (span.buses[0], one), (span.buses[1], other)

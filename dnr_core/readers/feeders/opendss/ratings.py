@@ -26,11 +26,7 @@ def keep_usable_ratings(
     """
     network, services = draft.network, 0
     has_primary = max(network.kv.values()) >= PRIMARY_KV
-    fed_by = {
-        each.name: bus
-        for bus, edge in network.feeding.items()
-        for each in (*edge.spans, *edge.units)
-    }
+    fed_by = {name: bus for bus, edge in network.feeding.items() for name in edge.names}
     for name, branch in draft.copied.items():
         if not (rating_a := branch.get("rating_a")):
             continue

@@ -64,7 +64,7 @@ def describe_loops(draft: Draft) -> set[str]:
             text = "The feeder is meshed as it is, and a plan opens a switch on each loop through"
         else:
             text = "No switch can open the loop through each of these, so it stays closed"
-        draft.note(text, edge.name)
+        draft.note(text, edge.names[0])
     return looped
 
 

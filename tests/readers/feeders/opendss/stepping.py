@@ -32,7 +32,7 @@ def engine_day(text, day):
     """Also tells at which steps its controls came to rest."""
     feeder = day.feeder
     dss.Basic.AllowChangeDir(False)
-    dss("Clear\nSet DefaultBaseFrequency=60\n" + text + "Set MaxIterations=100 MaxControlIter=100")
+    dss("Clear\nSet DefaultBaseFrequency=60\n" + text + "Set MaxIterations=100 MaxControlIter=400")
     _solve()
     dss("Set Tolerance=1e-8 MaxIterations=500 MaxControlIter=500")
     loads = {load.Name(): (load.kW(), load.kvar()) for load in dss.Loads}

@@ -102,6 +102,7 @@ New PVSystem.roof bus1=a kv=12.47 kva=110 pmpp=100 effcurve=efficiency p-tcurve=
     ("name", "text"),
     [
         ("Buscoords.dss", "sub, 1, 2\nA, 3, 4"),
+        ("xy.txt", "sub;0 001;2\ra;3;0 004\r"),
         ("places.csv", "Bus;Latitude;Longitude\nsub;2,0;1,0\na;4,0;3,0"),
     ],
 )
