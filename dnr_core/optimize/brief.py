@@ -88,8 +88,12 @@ class Brief:
         return MoveCosts.of(self.options, round(self.weights.sum()))
 
     @cached_property
+    def steps_of_all_days(self) -> Scenario:
+        return joined(list(self.days))
+
+    @cached_property
     def demand(self) -> Demand:
-        return demand_of(joined(list(self.days)))
+        return demand_of(self.steps_of_all_days)
 
     @cached_property
     def day_of_step(self) -> Ints:

@@ -112,7 +112,8 @@ def _no_worse_than_today(season: Season, outcome: Planned) -> Planned:
     allowed = levers.today.open_switches == season.sketch.first_tree and all(
         curve is None or curve.idle for curve in levers.least.curves
     )
-    if not season.method.in_ac or not allowed:
+    unchanged = all(answer.choice == levers.today for answer in outcome.answers)
+    if not season.method.in_ac or not allowed or unchanged:
         return outcome
 
     def standing(evidence: Evidence) -> tuple[float, ...]:

@@ -124,7 +124,7 @@ class Season:
         return Sequencer(brief, self.method, self.news, self.memory.periods)
 
     def _failed_days(self, answers: Sequence[Answer], evidence: Evidence) -> set[int]:
-        """The worst days of each period that breaks a limit in a way that the search did not see."""
+        """The worst days of each period that breaks a limit in a way that the search missed."""
         failed = set()
         for number, answer in enumerate(answers):
             if evidence.played.periods[number].violations(self.limits, most=1):
@@ -183,7 +183,7 @@ class Season:
     def _margins_that_bind(
         self, brief: Brief, answers: Sequence[Answer], evidence: Evidence
     ) -> Floats:
-        """On each side, the widest of the periods' margins at the voltage that is nearest to its own."""
+        """Low and high: the widest of the periods' margins at the voltage nearest to its aim."""
         voltages = np.flatnonzero(
             (brief.circuit.gauges.kind == tables.HIGH) & np.isfinite(self.limits.high)
         )

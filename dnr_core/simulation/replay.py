@@ -23,7 +23,7 @@ _VIOLATIONS = TypeAdapter(list[Violation])
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Arrays follow the feeder's order. Flows are at a branch's `from` end, and positive into it."""
+    """Arrays follow the feeder's order. Flows are at a branch's `from` end, positive into it."""
 
     scenario: Scenario
     summary: ReplaySummary

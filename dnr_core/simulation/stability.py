@@ -1,8 +1,8 @@
 """Whether volt-var curves settle together.
 
 If every inverter answers the last voltage at once and in full, q <- f(v(q)). With the curves'
-steepest slopes a and the sensitivities X = dv/dq, that converges whenever the norm of diag(a) X, the
-*loop gain*, is below 1 (Murzakhanov, Gupta, Chatzivasileiadis and Kekatos, arXiv 2210.12805).
+steepest slopes a and the sensitivities X = dv/dq, that converges whenever the norm of diag(a) X,
+the *loop gain*, is below 1 (Murzakhanov, Gupta, Chatzivasileiadis and Kekatos, arXiv 2210.12805).
 """
 
 from dataclasses import replace

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnr_core import InputError, Options
-from dnr_core.model.periods import cut_day, sample_steps, span_times
+from dnr_core.model.periods import cut_day, draw_samples, span_times
 from tests.feeders import random_feeder, random_scenario
 
 FEEDER = random_feeder(0)
@@ -23,16 +23,29 @@ def test_the_equal_split_covers_the_day_in_whole_quarters(periods, steps):
     assert max(minutes) - min(minutes) <= max(15, 1440 // steps)
 
 
+def sampled_minutes(options, days=(DAY,)):
+    return (draw_samples(days, options).times - DAY.times[0]) // np.timedelta64(60, "s")
+
+
+@given(st.integers(1, 7), st.integers(0, 99))
+def test_s_samples_of_each_quarter_are_spread_over_the_days(count, seed):
+    days = [replace(DAY, times=DAY.times + np.timedelta64(n, "D")) for n in range(3)]
+    day, minute = np.divmod(sampled_minutes(Options(samples=count, seed=seed), days), 1440)
+    counts = np.bincount(3 * (minute // 15) + day, minlength=288).reshape(96, 3)
+    assert (counts.sum(axis=1) == count).all() and np.ptp(counts, axis=1).max() <= 1
+    assert counts.sum(axis=0).min() > 10
+
+
 @given(st.integers(1, 20), st.integers(0, 99))
 def test_each_quarter_gives_s_samples_that_a_larger_s_keeps(count, seed):
-    drawn = sample_steps(DAY, range(1440), Options(samples=count, seed=seed))
+    drawn = sampled_minutes(Options(samples=count, seed=seed))
     assert np.bincount(np.unique(drawn) // 15).tolist() == [min(count, 15)] * 96
-    more = sample_steps(DAY, range(480, 720), Options(samples=count + 1, seed=seed))
-    assert {step for step in drawn if 480 <= step < 720} <= set(more)
+    more = sampled_minutes(Options(samples=count + 1, seed=seed))
+    assert set(drawn) <= set(more)
 
 
 def test_the_seed_changes_the_samples():
-    first, second = (sample_steps(DAY, range(1440), Options(seed=seed)) for seed in (0, 1))
+    first, second = (sampled_minutes(Options(seed=seed)) for seed in (0, 1))
     assert (first != second).mean() > 0.5
 
 
@@ -47,4 +60,4 @@ def test_a_repeated_hour_stays_in_one_period():
 
 def test_a_sample_time_that_the_profile_lacks_is_named():
     with pytest.raises(InputError, match="no step at 2021-06-14T00:00:30"):
-        sample_steps(DAY, range(1440), Options(sample_times=["2021-06-14T00:00:30"]))
+        sampled_minutes(Options(sample_times=["2021-06-14T00:00:30"]))

@@ -4,8 +4,9 @@ import pytest
 
 from dnr_core import Curve, InputError, Options, Plan, replay_periods, solve
 from dnr_core.optimize import fast
-from dnr_core.optimize.planner import plan_day
+from dnr_core.optimize.evidence import Memory
 from tests.feeders import random_feeder, random_scenario, varied_feeder
+from tests.optimize.planning import plan_day
 from tests.simulation.test_replay import ring
 
 
@@ -90,14 +91,14 @@ def test_a_time_limit_too_short_for_anything_still_gives_a_plan():
 
 
 def test_cached_periods_give_the_same_plan():
-    scenario, cache = random_scenario(random_feeder(4, "tight"), steps=8), {}
+    scenario, memory = random_scenario(random_feeder(4, "tight"), steps=8), Memory()
     for options in [
         Options(periods=2, method="paper"),
         Options(periods=4),
         Options(periods=2),
         Options(periods=2, depth=1),
     ]:
-        shared, alone = plan_day(scenario, options, cache=cache), plan_day(scenario, options)
+        shared, alone = plan_day(scenario, options, memory=memory), plan_day(scenario, options)
         assert shared.periods == alone.periods
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from dnr_core import Options
-from dnr_core.optimize.planner import plan_day
 from dnr_core.simulation.replay import replay
+from tests.optimize.planning import plan_day
 from tests.reference import BOUNDARIES, CASES, reference_day, sample_times
 
 

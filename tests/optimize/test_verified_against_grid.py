@@ -10,7 +10,6 @@ import pytest
 from dnr_core.errors import InputError
 from dnr_core.model.options import Options
 from dnr_core.model.plan import Settings
-from dnr_core.optimize.planner import plan_day
 from dnr_core.simulation.replay import replay_settings
 from tests.feeders import random_feeder, random_scenario, varied_feeder
 from tests.optimize.enumeration import (
@@ -20,6 +19,7 @@ from tests.optimize.enumeration import (
     radial_topologies,
     tap_choices,
 )
+from tests.optimize.planning import plan_day
 
 
 def clean_loss_kwh(summary):

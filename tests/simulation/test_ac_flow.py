@@ -8,14 +8,10 @@ from hypothesis import strategies as st
 
 from dnr_core.model.curve import Curve
 from dnr_core.model.plan import settings_today
-from dnr_core.network.ac import solve_ac
-from dnr_core.network.controls import Ramp, absorbed, to_controls
-from dnr_core.network.grid import build_grid
-from dnr_core.network.loading import build_loading
-from dnr_core.network.tree import radial_tree
+from dnr_core.network.ac.flow import Orders, demand_of, in_sequence, solve_flow
+from dnr_core.network.ac.tables import Steps
+from dnr_core.simulation.playing import circuit_of
 from dnr_core.simulation.replay import replay_settings
-from dnr_core.simulation.stepping import simulate
-from dnr_core.simulation.switching import looped_flow
 from tests.feeders import random_feeder, random_scenario, varied_feeder
 
 
@@ -77,45 +73,59 @@ def test_replay_agrees_with_pandapower(kind):
     assert ours.summary.served_kwh == pytest.approx(24 * served_kw, rel=1e-5)
 
 
+def flow_of(scenario, settings, steps, **more):
+    circuit = circuit_of(scenario.feeder)
+    orders, limits = Orders.of(circuit, settings), circuit.gauges.limits(0.95, 1.05)
+    voltages = np.arange(len(scenario.feeder.buses))
+    return solve_flow(circuit, orders, demand_of(scenario), steps, limits, keep=voltages, **more)
+
+
 @pytest.mark.parametrize("kind", ["plain", "sources"])
 def test_flow_with_a_tie_closed_agrees_with_pandapower(kind):
     scenario = random_scenario(random_feeder(5, kind, locked=0), steps=1)
-    grid = build_grid(scenario.feeder)
-    controls = to_controls(grid, settings_today(scenario.feeder))
-    tree = radial_tree(grid, controls.topology)
-    for tie in grid.open_today:
-        ac, _ = looped_flow(tree, build_loading(grid, scenario), controls, (), tie)
-        still_open = [scenario.feeder.lines[edge].id for edge in grid.open_today - {tie}]
-        voltage, _, _ = pandapower_flow(scenario, 0, still_open, controls.taps, [0, 0])
-        assert np.abs(ac.voltage[tree.node_of_bus[: len(voltage)], 0]) == pytest.approx(
-            voltage, abs=1e-5
-        )
+    today, state = settings_today(scenario.feeder), circuit_of(scenario.feeder).state_today
+    for tie in today.open_switches:
+        still_open = set(today.open_switches) - {tie}
+        flow = flow_of(scenario, today.changed(open_switches=still_open), in_sequence([0], state))
+        voltage, loss_kw, _ = pandapower_flow(scenario, 0, still_open, today.taps.values(), [0, 0])
+        assert flow.kept[:, 0] == pytest.approx(voltage, abs=1e-5)
+        assert flow.loss_kw[0] == pytest.approx(loss_kw, rel=1e-3)
 
 
 @given(st.integers(0, 10_000))
-def test_batched_stepping_equals_one_tap_at_a_time(seed):
+def test_stepping_in_blocks_equals_one_tap_at_a_time(seed):
     scenario = random_scenario(varied_feeder(seed, local=2, buses=9), seed, steps=12)
-    grid = build_grid(scenario.feeder)
-    controls = to_controls(grid, settings_today(scenario.feeder))
-    controls = controls._replace(shapes=(Ramp(0.5, 0.9, 1.0),) * len(controls.shapes))
-    tree, loading = radial_tree(grid, controls.topology), build_loading(grid, scenario)
-    (batched,) = simulate(tree, loading, controls, tuple(grid.local_taps_today.tolist()))
+    feeder, today = scenario.feeder, settings_today(scenario.feeder)
+    circuit, local = circuit_of(feeder), [r.control == "local" for r in feeder.regulators]
+    in_blocks = flow_of(scenario, today, in_sequence(range(12), circuit.state_today))
 
-    taps = grid.local_taps_today.copy()
+    distance, state = (
+        circuit.connectivity.reached_buses(today.open_switches),
+        circuit.state_today.copy(),
+    )
+    in_turn = sorted(np.flatnonzero(local), key=lambda k: distance[feeder.regulators[k].to_bus])
     for step in range(12):
-        one = loading.at(slice(step, step + 1))
-        absorbed_q = absorbed(grid, controls.shapes, one.der_share)
         while True:
-            ac = solve_ac(tree, one, absorbed_q, controls.taps, taps[:, None])
-            error = ac.sensed_voltage[:, 0] - grid.local_reference
-            moves = np.where(np.abs(error) > grid.local_half_band, -np.sign(error), 0).astype(int)
-            movable = [
-                k
-                for k in np.argsort(tree.local_nodes)
-                if moves[k] and abs(taps[k] + moves[k]) <= 16
-            ]
-            if not movable:
+            flow = flow_of(scenario, today, in_sequence([step], state), frozen=True)
+            errors = {k: flow.sensed_pu[k, 0] - feeder.regulators[k].reference_pu for k in in_turn}
+            moves = [(k, -np.sign(error)) for k, error in errors.items() if abs(error) > 0.008]
+            if not (moves := [(k, move) for k, move in moves if abs(state[k] + move) <= 16]):
                 break
-            taps[movable[0]] += moves[movable[0]]
-        assert batched.local_taps[:, step].tolist() == taps.tolist()
-        assert batched.ac.voltage[:, step] == pytest.approx(ac.voltage[:, 0], abs=1e-8)
+            state[moves[0][0]] += moves[0][1]
+        assert in_blocks.state[:, step].tolist() == state.tolist()
+        assert in_blocks.kept[:, step] == pytest.approx(flow.kept[:, 0], abs=1e-7)
+
+
+@given(st.integers(0, 10_000), st.lists(st.integers(1, 9), min_size=3, max_size=12))
+def test_days_side_by_side_equal_each_alone(seed, lengths):
+    scenario = random_scenario(varied_feeder(seed, local=2), seed, steps=sum(lengths))
+    today, state = settings_today(scenario.feeder), circuit_of(scenario.feeder).state_today
+    runs = np.split(np.arange(sum(lengths)), np.cumsum(lengths)[:-1])
+    alone = [flow_of(scenario, today, in_sequence(run, state)) for run in runs]
+    start_row = np.where(np.isin(range(sum(lengths)), [run[0] for run in runs]), 0, -1)
+    together = flow_of(scenario, today, Steps(np.concatenate(runs), start_row, state[None]))
+    assert (together.state == np.hstack([each.state for each in alone])).all()
+    assert together.kept == pytest.approx(np.hstack([each.kept for each in alone]), abs=1e-7)
+    assert together.minutes_out == pytest.approx(sum(each.minutes_out for each in alone))
+    lowest = together.kept[range(len(together.kept)), together.extreme_at[: len(together.kept), 0]]
+    assert lowest == pytest.approx(together.kept.min(axis=1), abs=1e-7)

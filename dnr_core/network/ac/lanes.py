@@ -2,7 +2,7 @@
 
 A sparse solve has inner loops too short for a compiler to vectorize by itself. With this type the
 flow is written as if for one step, and each operation is one SIMD instruction for all of them.
-An array of lanes is [row, LANES]; a complex one has the real part in row 2i and the other in 2i + 1.
+An array of lanes is [row, LANES]; a complex one has its two parts in rows 2i and 2i + 1.
 """
 
 import operator

@@ -1,4 +1,4 @@
-"""The cheapest sequence of (tree, positions) choices, when moving between them costs or is capped."""
+"""The cheapest sequence of (tree, positions) choices, when moves have a cost or a cap."""
 
 from dataclasses import dataclass
 

@@ -38,11 +38,17 @@ def limit_operations(
     Every choice starts at a floor: the period's own optimum, then that of its tree. Only those on
     the cheapest chain are solved, until that chain holds solved choices alone.
     """
-    table, brief = _Table(sequencer, answers, deadline), sequencer.brief
+    brief = sequencer.brief
+    if (
+        deadline.passed
+        and brief.options.max_switch_operations is brief.options.max_tap_changes is None
+    ):
+        return [replace(answer, finished=False) for answer in answers]
+    table = _Table(sequencer, answers, deadline)
     size = brief.circuit.nodes.count * len(brief.day_of_step) / len(answers)
     solves_left = min(max(SOLVING_EFFORT / size, FEWEST_SOLVED), MOST_SOLVED)
-    if brief.costs.setup_share:  # so that leaving things as they are is always among the answers
-        for period in range(len(answers)):
+    for period in range(len(answers)):  # leaving things as they are is always among the answers
+        if brief.costs.setup_share and not deadline.passed:
             table.solve(period, *table.today, deadline)
     while not deadline.passed and solves_left > 0:
         chain = table.cheapest(table.costs)
@@ -197,7 +203,7 @@ class _Table:
         return list(dict.fromkeys([*pool, *sketch.allowed(itertools.islice(fresh, max(room, 0)))]))
 
     def _position_pool(self, own: list[Choice]) -> tuple[list[Positions], bool]:
-        """Today's first. Every set if they are few; else as wide a box around the periods' as fits."""
+        """Today's first. Every set if they are few; else as wide a box of them as fits."""
         levers = self.brief.levers
         pool = [self._key(each) for each in (levers.today, *own)]
         places = np.array([levers.operated_positions(each.positions) for each in own], dtype=int)

@@ -25,8 +25,8 @@ class FalseBound(RuntimeWarning):
 def report_period(brief: Brief, answer: Answer, evidence: Evidence, number: int) -> Period:
     """Every figure comes from evaluating the settings afresh, not from the search.
 
-    The linear model has a say only where it describes this very feeder. Elsewhere the verdict is the
-    AC replay's alone, and nothing is called optimal or proven.
+    The linear model has a say only where it describes this very feeder. Elsewhere the verdict is
+    the AC replay's alone, and nothing is called optimal or proven.
     """
     sketch, fields, by_paper = (
         brief.sketch,
@@ -48,7 +48,7 @@ def report_period(brief: Brief, answer: Answer, evidence: Evidence, number: int)
             bound_kw = min(answer.bound_kw, objective_kw)
         elif exact and within:  # else the plan lies outside the problem that was bounded
             fault = (
-                f"A fault in DNR Planner: its bound of {answer.bound_kw:.6g} kW is above this plan's "
+                f"A fault in DNR Planner: its bound, {answer.bound_kw:.6g} kW, is above the plan's "
                 f"{objective_kw:.6g} kW. The plan's own figures stand, but nothing is proven of it."
             )
             warnings.warn(fault, FalseBound, stacklevel=1)

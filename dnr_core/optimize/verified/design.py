@@ -31,7 +31,7 @@ class Design(NamedTuple):
 def design(
     response: Response, lever_range: Floats, room: Floats, trust: float, cutoff: float
 ) -> Design | None:
-    """`lever_range` is [2, lever]. None if nothing within the limits seems to cost under `cutoff`."""
+    """`lever_range` is [2, lever]. None if nothing clean seems to cost less than `cutoff`."""
     designer = _Designer(response, lever_range, room, trust)
     found = designer.run(Solver(), cutoff)
     if found and found.excess > SETTLED_PU and math.isinf(cutoff):

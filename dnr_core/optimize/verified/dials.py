@@ -109,7 +109,7 @@ class VoltVarDials:
         return self.droop(ranges.V_REF_MAX_PU - 0.01)
 
     def droop(self, v_ref_pu: float) -> AnyCurve:
-        """A straight line through zero at this voltage, about as steep as the standard's default."""
+        """A line through zero at this voltage, about as steep as the standard's default."""
         return self.curve(np.array([v_ref_pu, v_ref_pu, 6.0, 6.0, 1.0, 1.0]))
 
     def values(self, curve: AnyCurve) -> Floats:

@@ -17,7 +17,7 @@ from dnr_core.optimize.method import STEP_PENALTY_PU, Score
 from dnr_core.simulation.playing import local_moves
 
 COLLAPSE_PU = 1e3  # the excess that stands for a step with no solution
-# Among plans that all break a limit, less than this (0.04 V in 120, about the accuracy of the model)
+# Among plans that all break a limit, less than this (0.04 V in 120, about the model's accuracy)
 # weighs only by its size. It still counts as out of limits.
 NOTICEABLE_PU = 3e-4
 FACTORIZING_PASSES = 150  # what a new tree costs

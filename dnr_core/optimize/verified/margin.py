@@ -1,10 +1,10 @@
 """Choosing how far inside the limits to aim, from the planning days alone.
 
 Least loss pushes some voltages right to a limit on the worst planning day, and an even worse day
-will come. How much worse is read from how the worst days differ from each other: the extremes of the
-worst quarter of the days are taken to fall off exponentially, with their mean excess b over the next
-day's as the scale. As many new days then pass the worst one by more than m with a chance of about
-exp(-m / b). Each place gets its own margin, so one whose voltage hardly varies costs nothing.
+will come. How much worse is read from how the worst days differ from each other: the extremes of
+the worst quarter of the days are taken to fall off exponentially, with their mean excess b over the
+next day's as the scale. As many new days then pass the worst one by more than m with a chance of
+about exp(-m / b). Each place gets its own margin, so one whose voltage hardly varies costs nothing.
 """
 
 import numpy as np

@@ -1,27 +1,33 @@
 """The verified method for one period: seeds from the linear model, then the search in AC."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
 
 from dnr_core.model.arrays import Floats
 from dnr_core.model.periods import Window
 from dnr_core.model.plan import OPTIMAL_GAP
+from dnr_core.model.scenario import joined
+from dnr_core.network.loading import build_loading
 from dnr_core.optimize.brief import Brief
 from dnr_core.optimize.judges import LinearJudge
 from dnr_core.optimize.levers import Choice
 from dnr_core.optimize.method import Answer, OnNews, Score
 from dnr_core.optimize.paper import PaperMethod, is_settled, solve_linear
+from dnr_core.optimize.problem import Problem
 from dnr_core.optimize.sketch import Opened
 from dnr_core.optimize.verified.judge import Excused, Judge
-from dnr_core.optimize.verified.search import Search
+from dnr_core.optimize.verified.search import FEW_TREES, Search
 from dnr_core.progress import Deadline
 
-# The effort of the flows that the search may solve for a day; a period gets its share. One core does
-# about 30 million a second. A count, not a time, so that every machine finds the same plan.
+# The effort of the flows that the search may solve for a day; a period gets its share. One core
+# does some 20 million a second. A count, not a time, so that every machine finds the same plan.
 DAY_EFFORT = 300e6
 HELD_SHARE = 0.15  # of that, to tune a given tree
+UNTRIED_VIOLATION = 1e3  # worse than that of any choice that was tried
 DIVES_FOR_A_BOUND = 25
+RESEEDING_ROUNDS, STEPS_ADDED = 3, 4
 LARGE_VALUES = 200_000  # buses times steps, from which the AC search needs most of the time
 
 
@@ -35,7 +41,7 @@ class VerifiedMethod:
     def draft(self, brief: Brief, window: Window, deadline: Deadline) -> Answer:
         if self.three_phase or deadline.passed:
             choice = brief.levers.least._replace(open_switches=brief.sketch.first_tree)
-            return Answer(window, Score(choice, 0.0, math.inf))
+            return Answer(window, Score(choice, 0.0, UNTRIED_VIOLATION))
         return PaperMethod().draft(brief, window, deadline)
 
     def solve(
@@ -62,7 +68,7 @@ class VerifiedMethod:
         search = Search(
             judge, effort * (0.6 if failing else 1), deadline.share(0.7 if failing else 1), on_news
         )
-        search.run(seeds, hints)
+        search.run(seeds, hints, reseed=None if self.three_phase or known.other_trees else _reseed)
         finished &= not search.deadline.passed
         excused = search.excuses() if failing and not search.best.score.clean else None
         if excused:
@@ -91,7 +97,7 @@ class VerifiedMethod:
         deadline: Deadline,
     ) -> Score:
         judge = _judge(brief, known, states)
-        search = Search(judge, HELD_SHARE * _effort(judge), deadline, lambda loss, gap: None)
+        search = Search(judge, HELD_SHARE * _effort(judge), deadline, _quiet)
         if hold_positions:
             search.free = [lever for lever in search.free if lever >= brief.levers.operated]
         search.tune(search.try_out(search.stable(seed)))
@@ -136,6 +142,45 @@ def _from_the_linear_model(
     )
 
 
+def _reseed(search: Search) -> None:
+    """Where the cure is several exchanges away, only the linear model can find it.
+
+    It is given the steps that fail in AC, and limits drawn in by what it underrates them.
+    """
+    brief, judge, sketch = search.judge.brief, search.judge, search.sketch
+    window, deadline = judge.window, search.deadline
+    scenario = sketch.samples(window)
+    for _ in range(0 if sketch.every_tree(FEW_TREES) else RESEEDING_ROUNDS):
+        if (best := search.best).score.clean or deadline.passed:
+            return
+        worst = np.argsort(-best.step_excess)[:STEPS_ADDED]
+        scenario = joined([scenario, brief.steps_of_all_days.at(judge.steps.step[worst])])
+        problem = replace(sketch.problem(window), loading=build_loading(sketch.grid, scenario))
+        start = sketch.indexed(best.choice)
+        seen = LinearJudge(problem).trial(start).step_excess[-len(worst) :]
+        missed = max(0.0, float((best.step_excess[worst] - seen).max())) + 1e-5
+        narrower = _with_limits_wider_by(problem, -min(missed, 0.01))
+        found = solve_linear(brief, window, narrower, start, deadline.share(0.5), _quiet, 1)[0]
+        if not (found.feasible and found.controls):
+            return
+        seed = sketch.choice(found.controls)
+        if sketch.allows(seed.open_switches):
+            search.effort += HELD_SHARE * _effort(judge)
+            volt_var = brief.options.curves == "volt-var"
+            search.tune(search.try_out(_without_watt_var(seed) if volt_var else seed))
+
+
+def _with_limits_wider_by(problem: Problem, amount: float) -> Problem:
+    grid = problem.grid
+    rating = grid.rating * (1 + amount)
+    wider = replace(grid, v_min=grid.v_min - amount, v_max=grid.v_max + amount, rating=rating)
+    return replace(problem, grid=wider)
+
+
+def _quiet(loss_kwh: float, gap: float | None) -> None:
+    """News that is not worth telling."""
+
+
 def _bound_that_covers(
     brief: Brief, window: Window, choice: Choice, bound_kw: float, deadline: Deadline
 ) -> float:
@@ -148,13 +193,6 @@ def _bound_that_covers(
     grid, trial = problem.grid, LinearJudge(problem).trial(settings)
     if trial.clean or bound_kw < grid.base_kva * trial.loss * (1 - OPTIMAL_GAP):
         return bound_kw
-    excess = float(trial.step_excess.max())
-    wider = replace(
-        grid,
-        v_min=grid.v_min - excess,
-        v_max=grid.v_max + excess,
-        rating=grid.rating * (1 + excess),
-    )
-    widened, quiet = replace(problem, grid=wider), lambda loss, gap: None
-    best = solve_linear(brief, window, widened, settings, deadline, quiet, DIVES_FOR_A_BOUND)[0]
+    widened = _with_limits_wider_by(problem, float(trial.step_excess.max()))
+    best = solve_linear(brief, window, widened, settings, deadline, _quiet, DIVES_FOR_A_BOUND)[0]
     return best.bound * grid.base_kva

@@ -5,7 +5,7 @@ It is a local search. It finds good plans, never one worse than a seed, and prov
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -69,11 +69,18 @@ class Search:
                 self.on_news(score.cost_kwh, None)
         return trial
 
-    def run(self, seeds: Sequence[Choice], hints: Sequence[Opened]) -> None:
+    def run(
+        self,
+        seeds: Sequence[Choice],
+        hints: Sequence[Opened],
+        reseed: Callable[["Search"], None] | None = None,
+    ) -> None:
         for number, seed in enumerate(dict.fromkeys(seeds)):
             if number == 0 or not self.deadline.passed:
                 self.try_out(self.stable(seed))
         self._tune_first(self.best)
+        if reseed:
+            reseed(self)
         self.go_on([*sorted(self.by_tree, key=lambda tree: self.by_tree[tree].rank), *hints])
 
     def go_on(self, hints: Sequence[Opened]) -> None:
@@ -168,7 +175,7 @@ class Search:
         return self.tuner.made_stable(choice, cache(partial(self.try_out, plain, counts=False)))
 
     def polish(self) -> None:
-        """A response takes local controls as smooth. Where they really come to rest is tried here."""
+        """A response takes local controls as smooth. Here they really step."""
         stepping = np.isnan(self.best.orders.held).any() or self.levers.banks
         if not stepping and self.best.score.clean:
             return
@@ -199,7 +206,7 @@ class Search:
         return True
 
     def _positions_near(self, centre: Positions) -> list[Positions]:
-        """Every set within reach if they are few; else those that differ in one lever, by little."""
+        """Every set within reach if they are few; else those with one lever moved a little."""
         levers = self.levers
 
         def around(lever: int, reach: float) -> list[float | None]:

@@ -1,4 +1,4 @@
-"""Improving the positions and curves on one tree: design on a response, try it in AC, and repeat."""
+"""Improving the positions and curves on one tree: design on a response, try it in AC, repeat."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -38,7 +38,7 @@ class Watch:
                     failed[worst] = None
 
     def gauges(self, trial: Trial) -> Ints:
-        """All that could bind; on a large feeder, the nearest of each regulator's zone and phase."""
+        """All that could bind; on a large feeder, the nearest of each zone and phase."""
         judge, excess = self.judge, self.judge.gauge_excess(trial)
         near = judge.read[excess[judge.read].max(axis=1) > -NEAR_RATING]
         if len(near) <= MOST_GAUGES:

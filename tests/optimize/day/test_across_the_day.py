@@ -12,23 +12,24 @@ from dnr_core import Options
 from dnr_core.model.connectivity import check_radial
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.network.grid import build_grid
-from dnr_core.optimize.day.chain import Moves, cheapest_chain
-from dnr_core.optimize.planner import plan_day
+from dnr_core.optimize.day.chain import Axis, cheapest_chain
+from dnr_core.optimize.evidence import Memory
 from dnr_core.optimize.topology import all_topologies
 from dnr_core.simulation.replay import replay_settings
 from tests.feeders import random_feeder, random_scenario
+from tests.optimize.planning import plan_day
 from tests.simulation.test_replay import ring
 
 CAPS = st.none() | st.integers(0, 4)
 
 
-@given(st.integers(0, 10_000), CAPS, CAPS, st.sampled_from([0, 0.1]))
-def test_the_cheapest_chain_equals_brute_force(seed, tree_cap, tap_cap, cost_each):
+@given(st.integers(0, 10_000), CAPS, CAPS, st.sampled_from([0, 0.1]), st.booleans())
+def test_the_cheapest_chain_equals_brute_force(seed, tree_cap, tap_cap, cost_each, repeats):
     costs = np.random.default_rng(seed).random((3, 3, 3))
     distance = np.abs(np.arange(3)[:, None] - np.arange(3))
 
     def total(chain):
-        moved = np.abs(np.diff(chain, axis=0)).sum(axis=0) * [2, 1]
+        moved = np.abs(np.diff([*chain, *chain[:repeats]], axis=0)).sum(axis=0) * [2, 1]
         over = any(
             cap is not None and used > cap
             for used, cap in zip(moved, (tree_cap, tap_cap), strict=True)
@@ -39,9 +40,8 @@ def test_the_cheapest_chain_equals_brute_force(seed, tree_cap, tap_cap, cost_eac
             else sum(costs[p][at] for p, at in enumerate(chain)) + cost_each * moved.sum()
         )
 
-    found = cheapest_chain(
-        costs, Moves(2 * distance, cost_each, tree_cap), Moves(distance, cost_each, tap_cap)
-    )
+    trees = Axis(2 * distance, 2 * cost_each * distance, tree_cap)
+    found = cheapest_chain(costs, trees, Axis(distance, cost_each * distance, tap_cap), repeats)
     chains = itertools.product(itertools.product(range(3), repeat=2), repeat=3)
     assert total(found) == pytest.approx(min(map(total, chains)))
 
@@ -107,10 +107,10 @@ def test_caps_and_costs_match_brute_force(swinging, limits):
 
 @pytest.mark.parametrize("method", ["verified", "paper"])
 def test_best_boundaries_match_brute_force(swinging, method):
-    scenario, cache = random_scenario(swinging[0].feeder, seed=1, steps=6), {}
+    scenario, memory = random_scenario(swinging[0].feeder, seed=1, steps=6), Memory()
     options = Options(method=method, periods=3, best_boundaries=True, boundary_grid_minutes=240)
     plans = [
-        plan_day(scenario, Options(method=method, boundaries=[time(a), time(b)]), cache=cache)
+        plan_day(scenario, Options(method=method, boundaries=[time(a), time(b)]), memory=memory)
         for a, b in itertools.combinations(range(4, 24, 4), 2)
     ]
     losses_kwh = [plan.replay.loss_kwh for plan in plans if plan.status != "infeasible"]
@@ -159,4 +159,4 @@ def test_a_loop_that_overloads_its_tie_is_flagged():
     )
     close, open_ = plan_day(random_scenario(feeder), Options(periods=1, hold_taps=True)).switching
     assert (close.switch, open_.switch, open_.warning) == ("bc", "ab", "")
-    assert "line bc carries" in close.warning
+    assert "branch bc carries" in close.warning
