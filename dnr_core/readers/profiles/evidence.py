@@ -125,7 +125,7 @@ def gather_evidence(catalog: Catalog, store: Store) -> list[Evidence]:
     everything = range(len(catalog.columns))
     days: dict[object, DayReadings] = {}
     unseen = np.ones(len(everything), dtype=bool)
-    probed = probed_days(catalog)
+    probed = probed_days(catalog)[: 1 if catalog.standard else None]  # a format leaves little open
     firsts = ((index, column.first_day) for index, column in enumerate(catalog.columns))
     for index, day in [*((None, day) for day in probed), *firsts]:
         is_enough = sum(each.values.size for each in days.values()) > _MOST_PROBED_VALUES

@@ -17,6 +17,10 @@ from dnr_core.readers.profiles.store import HOUR_S
 from dnr_core.wording import listed
 
 NO_LOAD = "There is solar but no load"
+EXPORT_AS_SOLAR = (
+    "No column gives the solar itself, so export is read as solar and import as load; solar used "
+    "on site is in neither"
+)
 
 
 class DaySeries(NamedTuple):
@@ -160,8 +164,7 @@ class _Homes:
         surplus_kw = np.fmax(-use_kw, exported_kw)
         self._note(
             surplus_kw.max(axis=1) > 0,
-            "No column gives the solar itself, so export is read as solar and import as load; "
-            "solar used on site is in neither",
+            EXPORT_AS_SOLAR,
         )
         return use_kw + surplus_kw, surplus_kw
 

@@ -10,6 +10,7 @@ from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats
 from dnr_core.model.profile import Profile
 from dnr_core.readers.profiles.catalog import Catalog
+from dnr_core.readers.profiles.homes import EXPORT_AS_SOLAR
 from dnr_core.readers.profiles.names import Role
 
 _METER_ERROR_KW = 0.1
@@ -67,6 +68,7 @@ def with_solar(day: Profile, solar: Profile, roles: Collection[Role], notes: lis
         ((home, import_kw),), (export_kw,) = load_kw.items(), own_kw.values()
         (made_kw,) = solar_kw.values()
         if np.maximum(export_kw - made_kw - _METER_ERROR_KW, 0).sum() < 0.05 * export_kw.sum():
+            notes[:] = [note for note in notes if not note.startswith(EXPORT_AS_SOLAR)]
             notes.append("The two are taken as one site: use is import, less export, plus solar.")
             load_kw, solar_kw, own_kw = {home: import_kw - export_kw + made_kw}, {home: made_kw}, {}
     return replace(

@@ -175,8 +175,7 @@ def _settle_units(counted: Sequence[Candidate], kind: Kind, is_vouched_for: bool
     stated = next((each.unit for each in counted if each.unit), None)
     is_large = bare and np.median([each.evidence.peak for each in bare]) > _MOST_HOME_KW
     for each in bare:
-        guess = "kWh" if each.evidence.is_register else stated or ("W" if is_large else "kW")
-        each.unit = guess
+        each.unit = "kWh" if each.evidence.only_rises else stated or ("W" if is_large else "kW")
         if each.role != "battery":
             each.question("no unit is stated", option="unit")
 
