@@ -21,8 +21,8 @@ def reference_day(shared, case):
 
 
 def schedule_of(periods):
-    fields = ScheduledSettings.model_fields
-    return [ScheduledSettings(**{name: period[name] for name in fields}) for period in periods]
+    fields = ScheduledSettings.model_fields.keys()
+    return [ScheduledSettings(**{name: each[name] for name in fields & each}) for each in periods]
 
 
 def sample_times(periods):

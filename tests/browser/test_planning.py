@@ -5,7 +5,6 @@ import re
 
 import pytest
 from playwright.sync_api import expect
-from tests.browser.result_views import check_result_views
 
 from dnr_core import bundled
 from tests.browser.driving import (
@@ -18,6 +17,7 @@ from tests.browser.driving import (
     traces,
     upload,
 )
+from tests.browser.result_views import check_result_views
 from tests.browser.workbench import write_days
 
 

@@ -37,7 +37,7 @@ def small_feeder():
 
 
 def write_days(path, columns, count=3):
-    """Days by the hour, ever heavier; `columns` names each column and gives its kW from (load, sun)."""
+    """Days by the hour, ever heavier; `columns` gives each column's kW from (load, sun)."""
     rows = [",".join(["time", *columns])]
     for day, hour in ((day, hour) for day in range(count) for hour in range(24)):
         load = (0.5 + 0.02 * hour) * (1 + 0.1 * day)

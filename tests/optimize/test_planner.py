@@ -1,9 +1,11 @@
 import re
+from dataclasses import replace
 
 import pytest
 
 from dnr_core import Curve, InputError, Options, Plan, replay_periods, solve
 from dnr_core.optimize import fast
+from dnr_core.optimize.day.report import FalseBound
 from dnr_core.optimize.evidence import Memory
 from tests.feeders import random_feeder, random_scenario, varied_feeder
 from tests.optimize.planning import plan_day
@@ -117,3 +119,18 @@ def test_four_regulators_are_not_enumerated(monkeypatch):
     plan = plan_day(scenario, Options(method="paper", periods=1))
     assert plan.status == "optimal"
     assert 0 < len(nodes) < 500  # of 33 ** 4 sets of taps
+
+
+def test_a_bound_above_a_plan_within_the_limits_is_told_as_a_fault(monkeypatch):
+    run = fast.FastSearch.run
+    monkeypatch.setattr(fast.FastSearch, "run", lambda *given: replace(run(*given), bound=1.0))
+    with pytest.warns(FalseBound):
+        (period,) = solve(ring(kw=800), options=Options(method="paper")).periods
+    assert (period.status, period.bound_kw) == ("feasible", 0)
+    assert "A fault in DNR Planner" in period.message
+
+
+def test_an_overvoltage_at_night_is_not_blamed_on_solar():
+    feeder = ring(kw=10, sources=[{"bus": "s", "voltage_pu": 1.07}])
+    message = solve(feeder, options=Options(hold_taps=True)).periods[0].message
+    assert "a lower source voltage" in message and "solar" not in message

@@ -73,8 +73,9 @@ def _start_block(demand: Demand, steps: Steps, work: Workspace, first: int) -> N
     for lane in range(LANES):
         at = min(first + lane, len(steps.step) - 1)
         row = steps.start_row[at] if at == first + lane else -1
+        before = lane if steps.by_lane and first else (lane - 1) % LANES
         for each in range(len(work.state)):
-            inherited = work.state[each, lane if steps.by_lane else (lane - 1) % LANES]
+            inherited = work.state[each, before]
             work.state[each, lane] = inherited if row < 0 else steps.starts[row, each]
             work.moves[each, lane, 0] = work.moves[each, lane, 1] = 0.0
         work.scratch[SETTLED, lane] = 0.0

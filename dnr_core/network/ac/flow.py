@@ -216,10 +216,10 @@ def _side_by_side(steps: Steps) -> tuple[Steps, Ints, Ints]:
     places = np.arange(len(steps.step))
     for run in np.split(places, np.flatnonzero(steps.start_row >= 0)[1:]):
         min(lanes, key=len).extend(run.tolist())
-    lanes, length = [lane or lanes[0][:1] for lane in lanes], max(map(len, lanes))
+    spare = [lane for lane in lanes if lane][-1][:1]  # an empty lane repeats its neighbour's start
+    lanes, length = [lane or spare for lane in lanes], max(map(len, lanes))
     origin = np.array([lane + lane[-1:] * (length - len(lane)) for lane in lanes]).T.ravel()
     order = np.unique(origin, return_index=True)[1]
     start_row = np.full(len(origin), -2)
-    start_row[:LANES] = steps.start_row[origin[:LANES]]
     start_row[order] = steps.start_row
     return Steps(steps.step[origin], start_row, steps.starts, True), order, origin
