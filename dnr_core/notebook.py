@@ -13,7 +13,7 @@ from dnr_core.errors import InputError
 from dnr_core.exports.plan_file import PlanFile, read_plan_file
 from dnr_core.exports.verdict import verdict
 from dnr_core.model.plan import Plan
-from dnr_core.model.results import DayFigures, Violation
+from dnr_core.model.results import DayFigures, DayResult, Violation
 from dnr_core.model.settings import completed
 from dnr_core.scenarios.build import build_days, build_scenario
 from dnr_core.scenarios.given_days import GivenDays, checked_days, dates_of
@@ -85,7 +85,7 @@ class Results:
         plan, names = self.plan, [name for name in DayFigures.model_fields if name != "start_state"]
         unseen = plan.unseen.days if plan.unseen else ()
         # A plan of format 1 has no calendar, and its totals are those of its one day.
-        entries = (*plan.days, *unseen) if plan.days else (plan, *unseen)
+        entries: list[DayResult | Plan] = [*(plan.days or [plan]), *unseen]
         days = (*plan.planning_days, *(each.day for each in unseen))
         rows = [
             [pd.Timestamp(day), number >= len(plan.planning_days)]

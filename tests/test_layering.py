@@ -7,12 +7,8 @@ from pathlib import Path
 import pytest
 
 CORE = Path(__file__).resolve().parents[1] / "dnr_core"
-ORDERS = (
-    ["model", "network", "simulation", "scenarios", "optimize", "studies"],
-    ["simulation", "opendss", "readers", "exports", "studies", "runs", "cli"],
-    ["simulation", "figures", "exports"],
-    ["workers", "studies"],
-)
+PAGE = (CORE.parent / "docs" / "architecture.md").read_text(encoding="utf-8")
+ORDERS = [line.split(" < ") for line in PAGE.split("```layers\n")[1].split("\n```")[0].splitlines()]
 
 
 def imported_modules(path, root):

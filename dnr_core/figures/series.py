@@ -31,7 +31,7 @@ def edges(scenario: Scenario) -> Times:
 
 def day_figure(scenario: Scenario, y_title: str, **layout: Any) -> go.Figure:
     at = edges(scenario)
-    x_axis = {"type": "date", "tickformat": "%H:%M", "hoverformat": "%H:%M"}
+    x_axis: dict[str, Any] = {"type": "date", "tickformat": "%H:%M", "hoverformat": "%H:%M"}
     if _clocks_go_back(scenario):
         seconds = scenario.times.astype("datetime64[s]").astype(int)
         ticks = np.flatnonzero(seconds % TICK_EVERY_S == 0)

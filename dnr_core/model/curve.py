@@ -106,7 +106,8 @@ class VoltVarCurve(Record):
 
     def injection(self, voltage_pu: Floats) -> Floats:
         """Share of nameplate kVA asked for at each voltage."""
-        return np.interp(voltage_pu, *zip(*self.points(), strict=True))
+        corners_pu, shares = zip(*self.points(), strict=True)
+        return np.interp(voltage_pu, corners_pu, shares)
 
     def points(self) -> tuple[tuple[float, float], ...]:
         """Corners, as (voltage in pu, share of nameplate kVA injected)."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from dnr_core.errors import InputError
+from dnr_core.model.branches import Line, Regulator
 from dnr_core.model.connectivity import Connectivity, label
 
 if TYPE_CHECKING:
@@ -50,7 +51,8 @@ def check_nodes_exist(feeder: "Feeder") -> None:
             raise InputError("give the nodes of every bus, or of none", place=f"bus {bus.id!r}")
         if bus.nodes and len(nodes_of[bus.id]) != len(bus.nodes) + 1:
             raise InputError("list each node once, and not ground", place=f"bus {bus.id!r}")
-    for each in (*feeder.lines, *feeder.regulators):
+    two_ended: list[Line | Regulator] = [*feeder.lines, *feeder.regulators]
+    for each in two_ended:
         if each.from_bus == each.to_bus:
             raise InputError(f"both ends are on bus {each.to_bus!r}", place=label(each))
     for kind, name, bus_id, nodes in _connections(feeder):

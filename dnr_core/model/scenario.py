@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,9 @@ def joined(parts: Sequence[Scenario]) -> Scenario:
     """The steps of several days, or of parts of them, one after another."""
     if len(parts) == 1:
         return parts[0]
-    series = {name: np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in _SERIES}
+    series: dict[str, Any] = {
+        name: np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in _SERIES
+    }
     return replace(parts[0], **series)
 
 

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from dnr_core.errors import InputError
-from dnr_core.model.curve import UNITY_POWER_FACTOR, Curve
+from dnr_core.model.curve import UNITY_POWER_FACTOR, Curve, VoltVarCurve
 from dnr_core.model.periods import Window, draw_samples
 from dnr_core.model.scenario import Scenario
 from dnr_core.network.balanced import Equivalent, radial_equivalent
@@ -80,7 +80,7 @@ class Sketch:
     def _problem(self, window: Window) -> Problem:
         options, grid, samples = self.options, self.grid, self.samples(window)
         paper, fixed = options.method == "paper", options.fixed_curve
-        if options.hold_curves or (fixed and not isinstance(fixed, Curve)):
+        if options.hold_curves or isinstance(fixed, VoltVarCurve):
             fixed = UNITY_POWER_FACTOR
         return Problem(
             grid=grid,
@@ -151,7 +151,7 @@ class Sketch:
         if not self.can_switch:
             return [self.first_tree]
         every = all_topologies(self.grid, most)
-        return every and self.allowed(map(self.opened, every))
+        return None if every is None else self.allowed(map(self.opened, every))
 
     def neighbours(self, window: Window, choice: Choice, most: int) -> list[tuple[float, Topology]]:
         """The best single exchanges, with their change of loss in kW at fixed injections."""

@@ -95,9 +95,9 @@ class _Change:
             yield "open", group, warning.text
         while opened != self.target.open_switches:
             if (exchange := self._mildest_exchange(tree, opened, state)) is None:
-                warning = "Not checked: one loop at a time would feed a regulator backwards."
-                yield "close", tuple(sorted(opened - self.target.open_switches)), warning
-                yield "open", tuple(sorted(self.target.open_switches - opened)), warning
+                unchecked = "Not checked: one loop at a time would feed a regulator backwards."
+                yield "close", tuple(sorted(opened - self.target.open_switches)), unchecked
+                yield "open", tuple(sorted(self.target.open_switches - opened)), unchecked
                 return
             moves = [("close", exchange.close), ("open", exchange.open)]
             if exchange.looped.text.startswith(_OPEN_FIRST):

@@ -52,7 +52,7 @@ class Moment:
         now, before = opened[self.period], [today, *opened][self.period]
         return {"open": now, "moved": now ^ today, "returned": (now ^ before) - (now ^ today)}
 
-    def highest(self, values: Floats) -> Floats:
+    def highest(self, values: np.ndarray) -> np.ndarray:
         """From [place, step] to [place]."""
         return values.max(axis=1, initial=0) if self.step is None else values[:, self.step]
 

@@ -12,6 +12,7 @@ from dash.exceptions import PreventUpdate
 from dnr_core.exports.files import safe_stem
 from dnr_core.exports.tables import csv_bytes
 from dnr_core.figures.readings import on_phase, voltage_scale
+from dnr_core.model.branches import Line, Transformer
 from dnr_core.model.results import LIMIT_TOLERANCE, Violation
 from dnr_core.simulation.replay import Replay
 from dnr_core.wording import counted
@@ -222,7 +223,7 @@ def _note(scene: Scene, replay: Replay, tab: str, side: str, lens: Lens, count: 
             return f"{counted(count, 'violation')} {scope}. Choose one to see it on the map."
         broken = side == "plan" and scene.result and not scene.result.baseline.summary.within_limits
         return f"No limit is broken {scope}." + " Choose “As it is” for today's." * bool(broken)
-    branches = (*scene.feeder.lines, *scene.feeder.transformers)
+    branches: list[Line | Transformer] = [*scene.feeder.lines, *scene.feeder.transformers]
     unrated = sum(not (each.rating_a or getattr(each, "rating_kva", None)) for each in branches)
     if unrated == len(branches):
         return f"No line has a rating. These are the largest flows {scope}."

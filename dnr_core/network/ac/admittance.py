@@ -122,7 +122,7 @@ class Admittances:
         for size, members in by_size.items():
             firsts, ratings, alike = zip(*members, strict=True)
             self._blocks.append((firsts, np.array(ratings)[:, None, None] * _cores(alike, size)))
-        anchored = np.flatnonzero(anchors[:-1])
+        anchored = np.flatnonzero(anchors[:-1]).tolist()
         self._add_single([(node, nodes.ground, -1j * anchors[node]) for node in anchored])
 
     def _add_ideal_regulator(self, regulator: Regulator, number: int, owner: int) -> None:
@@ -166,7 +166,7 @@ class Admittances:
                 source.r_ohm if r0_ohm is None else r0_ohm,
                 source.x_ohm if x0_ohm is None else x0_ohm,
             )
-        unit = np.eye(len(phases))
+        unit = np.eye(len(phases), dtype=complex)
         impedance = (positive * unit + (zero - positive) / 3) / nodes.base_ohm(source.bus)
         if abs(np.linalg.det(impedance)) < STIFF_PU ** len(phases):
             impedance += 2j * STIFF_PU * unit

@@ -101,7 +101,7 @@ def demand_of(scenario: Scenario) -> Demand:
     clock = scenario.times - scenario.times.astype("datetime64[D]")
     hour = clock / np.timedelta64(1, "h")
     parts = (scenario.load_kw, scenario.load_kvar, scenario.der_kw, hour, scenario.step_minutes)
-    return Demand(*(np.require(part, float, "CW") for part in parts))
+    return Demand(*(np.require(part, float, ["C", "W"]) for part in parts))
 
 
 def in_sequence(steps: range | Ints, state: Floats) -> Steps:
@@ -142,30 +142,31 @@ def solve_flow(
     if guesses is None:
         guesses = factors.first_guess
         guesses = np.repeat(guesses, blocks, axis=0) if guess_use == KEEP_EACH else guesses
-    rows = (
-        2 * circuit.unknown_count,
-        2 * circuit.nodes.count + 2,
-        2 * len(feeder.loads) + 4 * ders,
-    )
     work = Workspace(
-        *(
-            np.zeros((size, LANES))
-            for size in (*rows, states, 2 * circuit.sensor_count, len(circuit.ports), SCRATCH_ROWS)
-        ),
-        np.zeros((states, LANES, 2)),
-        np.zeros((states, 2)),
-        guesses,
-        guess_use,
-    )  # type: ignore[call-arg]
+        unknowns=np.zeros((2 * circuit.unknown_count, LANES)),
+        injected=np.zeros((2 * circuit.nodes.count + 2, LANES)),
+        power=np.zeros((2 * len(feeder.loads) + 4 * ders, LANES)),
+        state=np.zeros((states, LANES)),
+        sensed=np.zeros((2 * circuit.sensor_count, LANES)),
+        sides=np.zeros((len(circuit.ports), LANES)),
+        scratch=np.zeros((SCRATCH_ROWS, LANES)),
+        moves=np.zeros((states, LANES, 2)),
+        wishes=np.zeros((states, 2)),
+        guesses=guesses,
+        guess_use=guess_use,
+    )
+    width = blocks * LANES
     results = Results(
-        *(
-            np.empty((size, blocks * LANES))
-            for size in (4, 4, states, regulators, 3 * ders, len(keep))
-        ),
-        np.full((gauges.count, 2), (np.inf, -np.inf)),
-        np.zeros((gauges.count, 2), dtype=int),
-        np.zeros((gauges.count, 2)),
-    )  # type: ignore[call-arg]
+        totals=np.empty((4, width)),
+        excess=np.empty((4, width)),
+        state=np.empty((states, width)),
+        sensed=np.empty((regulators, width)),
+        inverter=np.empty((3 * ders, width)),
+        kept=np.empty((len(keep), width)),
+        extreme=np.full((gauges.count, 2), (np.inf, -np.inf)),
+        extreme_at=np.zeros((gauges.count, 2), dtype=int),
+        minutes_out=np.zeros((gauges.count, 2)),
+    )
     tables = circuit.controls
     passes, _ = solver()(
         factors.network,
@@ -191,12 +192,24 @@ def solve_flow(
         results,
     )
     totals, excess, state, sensed, inverter, kept = (each[:, order] for each in results[:6])
-    extreme_at = origin[results.extreme_at] if steps.by_lane else results.extreme_at
     source_kw, loss_kw, served_kw = circuit.nodes.conductor_kva * totals[:3]
     return Flow(
-        *(source_kw, np.maximum(loss_kw, 0), served_kw, totals[3] > 0, excess, state, sensed),
-        *(inverter[:ders], inverter[ders : 2 * ders], inverter[2 * ders :], kept),
-        *(results.extreme, extreme_at, results.minutes_out, work.unknowns, guesses),
+        source_kw=source_kw,
+        loss_kw=np.maximum(loss_kw, 0),
+        served_kw=served_kw,
+        solved=totals[3] > 0,
+        excess=excess,
+        state=state,
+        sensed_pu=sensed,
+        der_kw=inverter[:ders],
+        der_kvar=inverter[ders : 2 * ders],
+        der_voltage_pu=inverter[2 * ders :],
+        kept=kept,
+        extreme=results.extreme,
+        extreme_at=origin[results.extreme_at] if steps.by_lane else results.extreme_at,
+        minutes_out=results.minutes_out,
+        unknowns=work.unknowns,
+        guesses=guesses,
         effort=(passes + READING_PASSES * blocks) * circuit.pass_effort + CALL_EFFORT,
     )
 

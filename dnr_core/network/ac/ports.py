@@ -25,7 +25,7 @@ from dnr_core.network.ac.tables import (
 
 NO_LIMIT = 1e30
 USUAL_LOADING = 0.6  # of nominal. It only speeds up the flow, whose solution does not depend on it.
-_CONSTANT = (1.0, 0.0, 0.0, 0.0, 0.0)
+_CONSTANT: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0, 0.0)
 Points = Sequence[tuple[float, float]]
 
 
@@ -34,7 +34,8 @@ def load_and_der_ports(nodes: Nodes) -> np.ndarray:
     elements: list[Load | Der] = [*feeder.loads, *feeder.ders]
     for number, each in enumerate(elements):
         pairs, (v_min, v_max) = _pairs(nodes, each), each.range_pu or (0.0, NO_LIMIT)
-        p, q, edges, v_low, served, size = _CONSTANT, _CONSTANT, (1.0,) * 4, 0.0, 0.0, each.kw + 0j
+        edges: tuple[float, ...] = (1.0,) * 4
+        p, q, v_low, served, size = _CONSTANT, _CONSTANT, 0.0, 0.0, each.kw + 0j
         if isinstance(each, Load):
             p, q = _polynomials(each.zip, each.zip_kvar or each.zip, each.exponents)
             if each.range_pu and not each.nominal_at_edges:

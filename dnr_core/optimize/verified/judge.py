@@ -69,7 +69,8 @@ class Judge:
         self.steps = brief.steps(window, states)
         self.hours = brief.hours(self.steps.step)
         self.limits = self.lenient_limits = brief.tightened.get(window, brief.limits)
-        self.effort, self.followed, self.excused = 0.0, NO_GAUGES, None
+        self.effort, self.followed = 0.0, NO_GAUGES
+        self.excused: Excused | None = None
         self.size = 1.0  # the effort of the last trial
         self.read = np.flatnonzero(np.isfinite(self.limits.high))
         self._hours_out_today, self._trees = np.inf, set[frozenset[str]]()

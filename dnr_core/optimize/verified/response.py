@@ -89,7 +89,7 @@ class Sensitivities:
             for lever in dials.levers
         ]
         changes += [self._by_vars(levers.groups[group]) for group in dials.groups]
-        changes += [self._by_state(row) for row in self.local]
+        changes += [self._by_state(row) for row in self.local.tolist()]
         self._change = np.stack([each.T for each in changes], axis=2)  # [step, output, column]
         self._change[~self._flow.solved] = 0
 
