@@ -65,8 +65,9 @@ def check_voltage(page, plan):
     before, planned = traces(page, "#loss-chart")
     assert energy_kwh(planned) == pytest.approx(plan["replay"]["loss_kwh"], rel=1e-5)
     assert energy_kwh(before) == pytest.approx(plan["baseline"]["loss_kwh"], rel=1e-5)
-    along, _ = traces(page, "#distance-chart")
-    assert set(along["text"]) - {""} == {bus["id"] for bus in plan["feeder"]["buses"]}
+    *along, _ = traces(page, "#distance-chart")
+    named = {name for each in along for name in each["text"]}
+    assert named - {""} == {bus["id"] for bus in plan["feeder"]["buses"]}
     remote = traces(page, ".card:has(h2:text-is('Tap of reg-799'))")[1]
     assert set(remote["y"]) == {period["taps"]["reg-799"] for period in plan["periods"]}
     expect(page.get_by_role("heading", name="Tap of reg-704")).to_be_attached()

@@ -90,7 +90,7 @@ def test_a_feeder_with_nothing_to_set_still_works(dnr, kept):
         ("export plan.json report --period 1", "it applies to epri and opendss"),
         ("export plan.json epri --period 2", "there is no period 2"),
         ("export plan.json report -o days.csv/a.html", "it cannot be written"),
-        ("check plan.json", "plan.json: the three-phase check needs"),
+        ("check plan.json", "plan.json: the check needs"),
         ("convert feeder.json feeder.json", "would write over"),
         ("convert feeder.json feeder.dss", "must end in .json or .xlsx"),
         ("inspect feeder.json --day 2021-06-14", "feeder.json is not a profile"),

@@ -223,7 +223,8 @@ def test_the_equivalent_flows_within_the_phases_and_loses_a_little_less(tmp_path
     (tmp_path / "m.dss").write_text(RandomModel(1, features).text)
     feeder = read_feeder(tmp_path / "m.dss")
     real, mean = snapshot_flow(feeder), snapshot_flow(balanced(feeder))
-    assert 0.9 < mean.loss_kw[0] / real.loss_kw[0] < 1.01
+    # Volt-var inverters on one phase work harder than on the mean of the three.
+    assert (0.85 if "volt_var" in features else 0.9) < mean.loss_kw[0] / real.loss_kw[0] < 1.01
     assert real.summary.v_min_pu < mean.summary.v_min_pu < mean.summary.v_max_pu
     assert mean.summary.v_max_pu < real.summary.v_max_pu + 0.002
     assert is_a_tree(Feeder.checked(dict(radial_equivalent(feeder).feeder)))

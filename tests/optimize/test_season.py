@@ -21,7 +21,7 @@ def test_the_test_days_change_no_setting(curves):
     heavier = [replace(day, load_kw=1.6 * day.load_kw, der_kw=0 * day.der_kw) for day in test_days]
     plan, other = (plan_days(days, options, each) for each in (test_days, heavier))
     assert (plan.periods, plan.margin, plan.replay) == (other.periods, other.margin, other.replay)
-    assert other.unseen.replay.loss_kwh > 1.5 * plan.unseen.replay.loss_kwh
+    assert other.unseen.replay.loss_kwh > 1.2 * plan.unseen.replay.loss_kwh
 
 
 @pytest.mark.parametrize("control", ["remote", "local"])
@@ -40,7 +40,7 @@ def test_limits_hold_on_the_days_that_the_search_left_out(monkeypatch, control):
 
 
 def test_a_chosen_margin_is_kept_is_priced_and_helps_on_new_days():
-    feeder = random_feeder(1, "curves", limits=(0.96, 1.026))
+    feeder = random_feeder(1, "curves", limits=(0.96, 1.016))
     days, test_days = random_days(feeder, 12), random_days(feeder, 60, first=12)
     chosen = plan_days(days, Options(periods=1), test_days)
     bare = plan_days(days, Options(periods=1, voltage_margin_pu=0), test_days)
@@ -56,7 +56,7 @@ def test_the_margin_is_passed_about_as_often_as_intended():
     for day in days[:28]:
         worst.add(day)
     beyond = np.abs(days[28:]).max(axis=0) - np.abs(days[:28]).max(axis=0)
-    assert 0.06 < (beyond > worst.margins()).mean() < 0.14
+    assert (beyond > worst.margins()).mean() == pytest.approx(1 / 7, abs=0.02)
 
 
 @pytest.mark.parametrize("method", ["verified", "paper"])

@@ -9,6 +9,7 @@ import numpy as np
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Times
 from dnr_core.model.plan import Plan
+from dnr_core.model.results import ReplaySummary
 from dnr_core.opendss.check import tally
 from dnr_core.opendss.check.records import Comparison, DayFigures
 from dnr_core.opendss.check.tally import Tally
@@ -61,6 +62,9 @@ class Findings:
         self.model, self.limits_pu = plan.feeder.model, plan.feeder.voltage_limits_pu
         self._found: list[str] = []
         self._not_carried = not_carried
+        self._claims = {tuple(plan.planning_days): plan.replay}
+        if plan.unseen:
+            self._claims[tuple(each.day for each in plan.unseen.days)] = plan.unseen.replay
         self.notes: list[str] = []
         if plan.feeder.unbalance_limit_percent:
             self.notes.append("The limit on unbalance is not checked in OpenDSS.")
@@ -88,6 +92,7 @@ class Findings:
         one_day = len(steps.times) == 1 and kind_of_day == "planning day"
         on = "" if one_day else f"On {counted(len(steps.times), kind_of_day)}: "
         found = (
+            *_stale(self._claims.get(tuple(each[0].item().date() for each in steps.times)), ours),
             *self._voltages(comparison, steps),
             *self._losses(steps),
             *self._overloads(comparison),
@@ -173,6 +178,18 @@ def _longer(minutes: float, other_minutes: float) -> bool:
     """Against a claim that a limit always holds, any time at all is a disagreement."""
     slack = max(MINUTES_TOLERANCE, MINUTES_SHARE_TOLERANCE * other_minutes)
     return minutes > other_minutes + (slack if other_minutes else 0)
+
+
+def _stale(claimed: ReplaySummary | None, ours: DayFigures) -> Iterator[str]:
+    """The two flows can agree, and still not bear out the figures that the plan carries."""
+    if claimed and (
+        _longer(ours.violation_minutes, claimed.violation_minutes)
+        or _longer(ours.overload_minutes, claimed.overload_minutes)
+    ):
+        yield (
+            "Played again, the plan is out of limits for longer than its saved figures say. "
+            "Its feeder or its days are not those that it was made for."
+        )
 
 
 def _unsolved(steps: Steps) -> Iterator[str]:

@@ -29,7 +29,7 @@ def add_tap_ranges(model: ConcreteModel, problem: Problem) -> None:
     model.tap_places = range(int((highest - lowest).max(initial=1)).bit_length())
     model.tap_bit = Var(range(len(lowest)), model.tap_places, domain=Binary)
     for remote in range(len(lowest)):
-        model.rows.add((int(lowest[remote]), tap(model, remote), int(highest[remote])))
+        model.rows.add(tap(model, remote) <= int(highest[remote]))
 
 
 def add_remote_regulators(model: ConcreteModel, sample: Block, grid: Grid) -> None:

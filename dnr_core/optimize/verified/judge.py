@@ -20,6 +20,9 @@ COLLAPSE_PU = 1e3  # the excess that stands for a step with no solution
 # Among plans that all break a limit, less than this (0.04 V in 120, about the model's accuracy)
 # weighs only by its size. It still counts as out of limits.
 NOTICEABLE_PU = 3e-4
+# Every setting moves every voltage a little. With no leeway, a place that cannot be cured would
+# forbid changes that have nothing to do with it. This is a third of a usual tap step.
+INCURABLE_LEEWAY_PU = 0.002
 FACTORIZING_PASSES = 150  # what a new tree costs
 MOST_FOLLOWED_VALUES = 1_000_000  # gauges times steps whose cure is followed one by one
 SIDES = np.array([-1.0, 1.0])  # turns a distance above the low and the high limit into an excess
@@ -28,7 +31,7 @@ SIDES = np.array([-1.0, 1.0])  # turns a distance above the low and the high lim
 class Excused(NamedTuple):
     """Moments at which a gauge was out of limits under every setting that was tried.
 
-    There it is only held to being no worse than its worst today.
+    There it is only held to being hardly worse than its worst today.
     """
 
     gauges: Ints
@@ -92,8 +95,9 @@ class Judge:
         self._hours_out_today = self.today.hours_out
         self.excused, self.followed = excused, excused.gauges
         low, high = (each.copy() for each in self.limits)
-        low[excused.gauges] = np.minimum(low[excused.gauges], excused.worst_today[:, 0])
-        high[excused.gauges] = np.maximum(high[excused.gauges], excused.worst_today[:, 1])
+        at, (lowest, highest) = excused.gauges, excused.worst_today.T
+        low[at] = np.where(lowest < low[at], lowest - INCURABLE_LEEWAY_PU, low[at])
+        high[at] = np.where(highest > high[at], highest + INCURABLE_LEEWAY_PU, high[at])
         self.lenient_limits = Limits(low, high)
 
     def gauge_excess(self, trial: Trial) -> Floats:

@@ -13,7 +13,9 @@ from dnr_core.model.arrays import Floats
 from dnr_core.network.ac.gauges import Limits
 from dnr_core.optimize.verified.judge import SIDES
 
-SCALES = 2.5  # m / b, for a chance of 8 % at each limit that binds
+# m / b. At a limit that binds, the chance would be 8 % if b were known. With b read from 28 days,
+# it is one in seven.
+SCALES = 2.5
 WORST_SHARE, MOST_WORST_DAYS = 0.25, 12
 MOST_MARGIN_PU = 0.015
 
