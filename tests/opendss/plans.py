@@ -55,7 +55,7 @@ def plan_of(feeder, *settings):
         )
         for at, each in enumerate(settings)
     )
-    return Plan.model_construct(periods=periods, feeder=feeder, options=Options())
+    return Plan.model_construct(periods=periods, feeder=feeder, options=Options(), replay=None)
 
 
 def day_of(feeder, number=0):
