@@ -188,6 +188,11 @@ def _deal_into_homes(columns: Sequence[Candidate], is_chosen: bool, has_feeder: 
         if not (is_listed or (is_chosen and len(columns) > 2 and is_plain and has_one_unit)):
             return
         table = list(columns)
+    if not is_chosen and all(names.says(each.name, _HEAD_WORDS) for each in users):
+        for each in (each for each in users if not each.is_answered):
+            why = "each may measure another feeder; those given as load are added up"
+            each.question(why, "load" if each is users[0] else "ignore")
+        return
     solar = (each for each in columns if each.role == "solar" and each.evidence.rests)
     members = {*table, *solar, *(each for each in columns if each.is_answered)}
     shared = Counter(each.owner for each in columns)

@@ -45,6 +45,11 @@ def date_key(text: str) -> str | None:
     return None
 
 
+def with_a_year(stamp: str) -> str:
+    """EnergyPlus and other models of a typical year write "06/14 13:15"."""
+    return re.sub(r"^(\d\d?/\d\d?) +(?=\d\d?:)", rf"\1/{UNDATED_DAY.year} ", stamp)
+
+
 def settle_dates(
     keys: Sequence[str], heading: str, choices: Choices, notes: list[str]
 ) -> dict[str, date]:

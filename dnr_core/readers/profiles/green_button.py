@@ -14,11 +14,12 @@ from xml.etree import ElementTree
 
 from dnr_core.errors import InputError
 from dnr_core.readers.profiles.store import HOUR_S
-from dnr_core.readers.profiles.table import NotATable
+from dnr_core.readers.profiles.table import NOT_TOTALS, NotATable
 
 HEADINGS = ("Meter", "Channel", "Start", "Value")
 _DIRECTIONS = {"0": "Import", "1": "Import", "19": "Export", "4": "Net"}
 _WATT_HOURS, _WATTS = "72", "38"
+_ELECTRICITY = ("0", "1", "2", "26")  # commodity; gas too may be billed in Wh
 _REGISTERS = ("1", "3")  # accumulationBehaviour: bulk quantity, cumulative
 _NO_RULE = 0xFFFFFFFF
 
@@ -101,7 +102,8 @@ def _channels(
         link = next(iter(entry.linked("up", "self")), "").partition("/IntervalBlock")[0]
         kind = of_meter.get(link, latest)  # without links, the order of the entries tells
         direction = _DIRECTIONS.get(kind.get("flowDirection", "1"))
-        if not direction or kind.get("uom") != (_WATT_HOURS if has_energy else _WATTS):
+        is_power = kind.get("uom") == (_WATT_HOURS if has_energy else _WATTS)
+        if not (direction and is_power and (kind.get("commodity") or "0") in _ELECTRICITY):
             continue
         meter = match[1] if (match := re.search(r"UsagePoint/([^/]+)", link)) else "meter"
         in_kilo = 10.0 ** int(kind.get("powerOfTenMultiplier") or 0) / 1000
@@ -114,11 +116,8 @@ def _channels(
                 kw = value * in_kilo * (HOUR_S / seconds if has_energy else 1)
                 channels[meter, f"{direction} kW"].append((start, seconds, kw))
     if not channels:
-        raise NotATable(
-            "this XML holds no Green Button readings of electricity by the hour or finer; "
-            "download interval data, not daily or billing totals",
-            file,
-        )
+        cause = "this XML holds no Green Button readings of electricity by the hour or finer"
+        raise NotATable(f"{cause}; {NOT_TOTALS}", file)
     return channels
 
 

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dnr_core.readers.profiles.names import is_only_unit, is_time_heading, role_of
+from dnr_core.readers.profiles.dates import with_a_year
+from dnr_core.readers.profiles.names import date_parts, is_only_unit, is_time_heading, role_of
 from dnr_core.readers.profiles.numbers import is_number
 from dnr_core.readers.profiles.stamps import read_number_stamp, read_stamp
 from dnr_core.readers.profiles.table import NotATable
@@ -36,13 +37,16 @@ def find_headings(rows: Rows, file: str) -> Headings:
     near = [
         rows[index] for index in range(max(place - 3, 0), min(place + 4, start)) if index != place
     ]
-    if place and _is_units_row(names, time_column):
-        nearest = reversed(rows[max(place - 3, 0) : place])
-        names = _joined(max(nearest, key=lambda row: _meaning(row[1:])), names)
+    units: Sequence[str] = ()
+    nearest = [row for row in reversed(rows[max(place - 3, 0) : place]) if any(row[1:])]
+    if nearest and _is_units_row(names, time_column):
+        names, units = list(max(nearest, key=lambda row: _meaning(row[1:]))), names
     elif place + 1 < start and _is_units_row(rows[place + 1], time_column):
         place += 1
-        names = _joined(names, rows[place])
-    names = _told_apart(names, near, time_column, width)
+        units = rows[place]
+    # Before the units join in, which would tell one home's kW from another's W; and after.
+    names = _told_apart(names, near, time_column, width) if units else names
+    names = _told_apart(_joined(names, units), near, time_column, width)
     while place + 1 < start and list(rows[place + 1]) in near and rows[place + 1] != rows[best]:
         place += 1
     names += [""] * (time_column + 1 - len(names))
@@ -69,7 +73,8 @@ def _numbered_rows(rows: Rows, file: str) -> tuple[int, int]:
     """The same for times that are bare numbers, which only a heading can vouch for."""
     for index, row in enumerate(rows):
         for column, cell in enumerate(row):
-            if is_number(cell) or not is_time_heading(cell) or len(row) < 2:
+            is_time = is_time_heading(cell) or "Hour" in date_parts(cell)
+            if is_number(cell) or not is_time or len(row) < 2:
                 continue
             if sum(map(bool, row)) < 2 and not (index and column == 0 and len(cell) < 12):
                 continue  # a title, unless it stands below stacked headings
@@ -82,7 +87,7 @@ def _numbered_rows(rows: Rows, file: str) -> tuple[int, int]:
 
 
 def _is_stamp(cell: str) -> bool:
-    return not re.fullmatch(r"-?\d{0,7}([.,]\d*)?", cell) and read_stamp(cell) is not None
+    return not re.fullmatch(r"-?\d{0,7}([.,]\d*)?", cell) and bool(read_stamp(with_a_year(cell)))
 
 
 def _cell(row: Sequence[str], column: int) -> str:

@@ -14,6 +14,7 @@ from dnr_core.readers.profiles.names import Role
 from dnr_core.readers.profiles.readings import DayReadings
 from dnr_core.readers.profiles.steps import Steps, even_steps
 from dnr_core.readers.profiles.store import HOUR_S
+from dnr_core.readers.profiles.table import NOT_TOTALS
 from dnr_core.wording import listed
 
 NO_LOAD = "There is solar but no load"
@@ -37,7 +38,7 @@ def home_series(readings: DayReadings, catalog: Catalog, notes: list[str]) -> Da
     if step_s is None or step_s > HOUR_S:
         found = f"one every {step_s / HOUR_S:.3g} hours" if step_s else "only one"
         cause = f"it needs a reading at least every hour, and {readings.day} has {found}"
-        raise InputError(f"{cause}; download interval data, not daily or billing totals")
+        raise InputError(f"{cause}; {NOT_TOTALS}")
     if catalog.is_dataport and (absent := sorted({*catalog.homes} - {*readings.homes})):
         notes.append(f"Homes with no readings on this day: {listed(absent)}.")
     whole = even_steps(readings, step_s, catalog, notes)

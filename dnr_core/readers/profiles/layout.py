@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.choices import NAMING_OPTIONS, Choices
-from dnr_core.readers.profiles.numbers import is_number, read_number
+from dnr_core.readers.profiles.numbers import as_whole, is_number, read_number
 from dnr_core.readers.profiles.standards import STANDARDS, standard_of, standard_roles
 from dnr_core.readers.profiles.table import NotATable, Table
 from dnr_core.readers.profiles.time_columns import TimeColumns, find_time_columns
@@ -16,7 +16,7 @@ from dnr_core.wording import listed
 _PROBED_CELLS = 20
 _LABEL_WORDS = (
     r"type|channel|register|category|direction|flow|tag\w*|kind|name|description|obis\w*|suffix|"
-    r"variable|point|parameter|measure\w*|circuit|series|id|units?|uom|einheit"
+    r"variable|ch|point|parameter|measure\w*|circuit|series|id|units?|uom|einheit"
 )
 _REMARK_WORDS = r"quality|status|flags?|estimat\w*|notes?|comments?|valid\w*|day|read(ing)? type"
 
@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     home: int | None
     labels: list[int]  # with the heading, these say what a row's readings are
     values: list[int]
+    qualities: dict[int, int]  # for a column of values, the one that may call its reading bad
     standard: str
     unread: dict[str, str]
 
@@ -54,7 +55,15 @@ def find_layout(table: Table, choices: Choices) -> Layout:
         values = [column for column in others if table.headings[column] in counted]
     _check_some_are_readings(table, values, choices)
     unread = {table.name_of(c): uses[c] for c in sorted(uses.keys() - set(values))}
-    return Layout(time, home, labels, values, standard, unread)
+    return Layout(time, home, labels, values, _qualities(table, values, others), standard, unread)
+
+
+def _qualities(table: Table, values: Sequence[int], columns: Sequence[int]) -> dict[int, int]:
+    """One such column is about the whole row; of several, each is about the value before it."""
+    found = [c for c in columns if names.says(table.headings[c], "quality|status|flags?")]
+    if len(found) == 1:
+        return dict.fromkeys(values, found[0])
+    return {column - 1: column for column in found if column - 1 in values}
 
 
 def _home_column(table: Table, columns: Sequence[int], times: Sequence[object]) -> int | None:
@@ -65,8 +74,12 @@ def _home_column(table: Table, columns: Sequence[int], times: Sequence[object]) 
         heading = table.headings[column]
         if names.says(heading, "^data ?id$"):
             return True
-        if not names.is_id_heading(heading) or len(texts := table.cells(column)) < 0.9 * len(times):
+        if not (times_repeat or names.is_id_heading(heading)):
             return False
+        if len(texts := table.cells(column)) < 0.9 * len(times):
+            return False
+        if not names.is_id_heading(heading):
+            return _are_account_numbers(heading, texts, times)
         if any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", text) for text in texts):
             return False
         if len(columns) == 1 or all(map(_names_a_flow, set(texts))):
@@ -77,6 +90,18 @@ def _home_column(table: Table, columns: Sequence[int], times: Sequence[object]) 
 
     found = [column for column in columns if tells_homes(column)]
     return max(found, key=lambda column: len(set(table.cells(column))), default=None)
+
+
+def _are_account_numbers(heading: str, texts: Sequence[str], times: Sequence[object]) -> bool:
+    """Under any heading: long whole numbers, each of which comes at many times and once at each."""
+    if names.unit_of(heading) or names.role_of(heading) or names.says(heading, _LABEL_WORDS):
+        return False
+    different = set(texts)
+    return (
+        all(re.fullmatch(r"\d{4,}", as_whole(text)) for text in different)
+        and 1 < len(different) < len(texts) / 2
+        and len(set(zip(texts, times, strict=False))) > 1.3 * len(set(times))
+    )
 
 
 def _names_a_flow(text: str) -> bool:
@@ -98,8 +123,10 @@ def _label_columns(
     def is_label(column: int) -> bool:
         heading, texts = table.headings[column], table.cells(column)
         is_named = names.says(heading, _LABEL_WORDS)
-        if len(texts) < 0.9 * len(rows) or names.says(heading, _REMARK_WORDS):
+        if len(texts) < 0.9 * len(rows):
             return False
+        if names.says(heading, _REMARK_WORDS):
+            return not any(map(is_number, texts)) and all(map(_names_a_flow, set(texts)))
         has_numbers = any(map(is_number, texts[:: len(texts) // _PROBED_CELLS + 1]))
         if has_numbers and not (is_named and all(len(text) < 3 for text in texts)):
             return False
@@ -132,7 +159,8 @@ def _check_some_are_readings(table: Table, values: Sequence[int], choices: Choic
     is_vouched_for = choices.gives(NAMING_OPTIONS) or choices.element_roles.keys() & headings
     if not (any(may_be_power) or is_vouched_for):
         raise NotATable(
-            f"none of its columns ({listed(headings)}) is power or energy; if one is, say so "
-            'with --columns "NAME=load:kW"',
+            f"none of its columns ({listed(headings)}) is power or energy. Turn amperes, kVA or "
+            "percent into kW or per unit first. If one is power after all, say so with "
+            '--columns "NAME=load:kW"',
             table.file,
         )

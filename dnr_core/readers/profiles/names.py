@@ -50,9 +50,9 @@ _ROLE_WORDS: tuple[tuple[Role, str], ...] = (
     ("battery", r"batter\w*|powerwall|storage|(dis)?charged?|stored"),
     ("grid", r"net|import\w* export\w*"),
     ("export", r"export\w*|to (the )?grid|feed ?in|fed|received|surplus|sold|returned|"
-               r"\w*einspeis\w*|teruglevering|inje[ck]\w*"),
+               r"\w*einspeis\w*|teruglevering|inje[ck]\w*|reverse"),
     ("import", r"import\w*|from (the )?grid|delivered|purchased?|bought|grid (consumption|use)|"
-               r"offtake|\w*bezug|levering|afname|soutirage"),
+               r"offtake|\w*bezug|levering|afname|soutirage|forward"),
     ("solar", r"solar|pv[a-z]?|photovolta\w*|produc\w*|produktion|generat\w*|gen|yield|"
               r"inv(erter)?|\w*erzeugung|ertrag|opwek\w*|der"),
     ("load", r"consum\w*|consommation|usage|used?|p?loads?|demand|home|house|household|"
@@ -65,6 +65,7 @@ OTHER_SOURCES = r"wind\w*|diesel|chp|hydro|biomass"
 # IEC 62056-61: in a code C.D.E, C is the quantity. 3 to 10 are reactive and apparent.
 _OBIS = re.compile(r"(?<![\d.])(\d{1,2})\.([4-9]|29)\.\d{1,2}(?![\d.])")
 _OBIS_ROLES: dict[str, Role] = {"1": "import", "2": "export", "16": "grid"}
+_ACTIVE = re.compile(r"(?<![\w+-])(?:A[+-]|[+-]A)(?![\w+-])")  # A+ is import, and A- export
 _METER_WORDS = r"consum\w*|usage|import\w*|export\w*|produc\w*|generation|yield|energy|power"
 _VAGUE_WORDS = (
     r"value|reading|energy|power|active|real|total|average|avg|mean|quantity|amount|channel|ch|"
@@ -77,10 +78,14 @@ _TIME_WORDS = (
     r"\w*time\w*|date\w*|local ?(minute|hour|15 min)|day|hours?|hr|he|minutes?|interval|period|"
     r"start|begin|from|ts|utc|datum|\w*zeit\w*|tijd\w*|fecha|hora|heure|data|stunde"
 )
+_DATE_PARTS = {
+    "Year": "year|yr|yyyy|jahr|jaar", "Month": "month|mo|mon|mm|monat|maand",
+    "Day": "day|dy|dd|tag|dag", "Hour": "hh|uur", "Minute": "mm|mi|min|mn|minuut",
+}  # fmt: skip
 _ID_HEADING = (
     r"data ?id|id|(home|house|household|meter|site|customer|premises?|account|system|building|"
     r"service|lcl|esi|device|station|feeder|(zone )?substation|ean)( ?(id|no|number|name|serial|"
-    r"code))?|nmi|mpan|icp|serial|name"
+    r"code))?|nmi|mpan|mprn|icp|serial|name|(sp|pod|badge|location|service point|usage point) ?id"
 )
 
 
@@ -132,6 +137,8 @@ def role_of(heading: str) -> Role | None:
         return None
     if code := _OBIS.search(heading):
         return _OBIS_ROLES[code[1]]
+    if code := _ACTIVE.search(heading):
+        return "import" if "+" in code[0] else "export"
     return next((role for role, pattern in _ROLE_WORDS if says(heading, pattern)), None)
 
 
@@ -157,6 +164,11 @@ def is_like_a_home(heading: str) -> bool:
 
 def is_time_heading(heading: str) -> bool:
     return says(heading, _TIME_WORDS) and unit_of(heading) is None
+
+
+def date_parts(heading: str) -> list[str]:
+    """The parts of a date and time that it may stand for: "MM" is a month, or else a minute."""
+    return [part for part, pattern in _DATE_PARTS.items() if re.fullmatch(pattern, words(heading))]
 
 
 def is_only_about_time(heading: str) -> bool:

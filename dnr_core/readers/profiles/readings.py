@@ -61,10 +61,10 @@ def _round_step_s(span_s: int) -> int:
     return nearest if abs(nearest - span_s) <= 0.06 * nearest else span_s
 
 
-def in_runs(spans: Ints) -> Bools:
-    """Whether each is one of at least `LEAST_RUN` equal spans in a row."""
+def in_runs(spans: Ints, least: int = LEAST_RUN) -> Bools:
+    """Whether each is one of at least so many equal spans in a row."""
     run = np.cumsum(np.diff(spans, prepend=-1) != 0)
-    return np.bincount(run)[run] >= LEAST_RUN
+    return np.bincount(run)[run] >= least
 
 
 def beat_s(lived_s: Ints, step_s: int) -> float | None:

@@ -1,107 +1,133 @@
-"""Tables whose time is spread over columns: a date in parts, or a column for each interval."""
+"""Tables whose time is not in one stamp for each row, turned into tables where it is."""
 
+import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dnr_core.readers.profiles import cells, names
-from dnr_core.readers.profiles.dates import UNDATED_DAY
-from dnr_core.readers.profiles.numbers import as_whole
+from dnr_core.readers.profiles.dates import UNDATED_DAY, with_a_year
+from dnr_core.readers.profiles.numbers import as_whole, is_number
 from dnr_core.readers.profiles.stamps import read_stamp
 from dnr_core.readers.profiles.store import DAY_S, HOUR_S
 from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, Table
+from dnr_core.readers.profiles.time_columns import INTERVALS_IN_A_DAY, stamp_columns
 
 _LEAST_INTERVALS = 23
-_DATE_PARTS = ("year|yr|yyyy|jahr|jaar", "month|mo|mon|mm|monat|maand", "day|dy|dd|tag|dag")
+_NO_YEAR = f"The file gives no year, so it is called {UNDATED_DAY.year}."
+_COMMON_YEAR = datetime(2001, 1, 1)  # of 8,760 hours
+_TOTAL = r"(?i)^\W*(total|sum)s?\W*$"
+
+# Where a new column's cells come from: a column of the table, or one text for all of them.
+Source = int | str
 
 
 def with_row_for_each_time(table: Table) -> Table:
-    return _intervals_stacked(_date_joined(table))
+    for step in (_date_joined, _times_spelled_out, _times_across_stacked, _series_stacked):
+        table = step(table)
+    return table
 
 
 def _date_joined(table: Table) -> Table:
-    """The table with its year, month and day in one column "Date"; others unchanged."""
-    plain = list(map(names.words, table.headings))
-    year, month, day = (
-        next((column for column, name in enumerate(plain) if re.fullmatch(part, name)), None)
-        for part in _DATE_PARTS
-    )
-    if month is None or day is None:
-        return table
+    """Year, month and day in one column "Date", and the hour and minute under those names."""
+    found: dict[str, int] = {}
+    for column, heading in enumerate(table.headings):
+        if part := next((each for each in names.date_parts(heading) if each not in found), None):
+            found[part] = column
     first = (cell for row in table.sample[:1] for cell in row if len(cell) > 7)
-    if any((stamp := read_stamp(cell)) and stamp.date for cell in first):
+    if not {"Month", "Day"} <= found.keys() or any((s := read_stamp(c)) and s.date for c in first):
         return table
-    parts = [column for column in (year, month, day) if column is not None]
-    kept = [column for column in range(len(plain)) if column not in parts]
-    no_year = [str(UNDATED_DAY.year)] if year is None else []
+    parts = [found.pop(part) for part in ("Year", "Month", "Day") if part in found]
+    no_year = [str(UNDATED_DAY.year)] * (3 - len(parts))
 
-    def read(columns: Sequence[int]) -> Iterator[Block]:
-        wanted = [kept[column - 1] for column in columns if column]
-        for block in table.read([*parts, *wanted]):
-            spelled = [cells.distinct(each) for each in block.columns[: len(parts)]]
-            texts = [pa.array(map(as_whole, found)).take(places) for found, places in spelled]
-            joined = pc.binary_join_element_wise(*no_year, *texts, "-")
-            joined = pc.replace_substring_regex(joined, r"^\d*--$", "")
-            rest = iter(block.columns[len(parts) :])
-            yield Block([next(rest) if column else joined for column in columns], block.first_line)
+    def spelled(*texts: str) -> str:
+        return "-".join([*no_year, *map(as_whole, texts)]) if any(texts) else ""
 
-    sample = [
-        [
-            "-".join([*no_year, *(as_whole(row[column]) for column in parts)]),
-            *(row[c] for c in kept),
-        ]
-        for row in table.sample
-    ]
-    notes = tuple(f"The file gives no year, so it is called {each}." for each in no_year)
-    headings = ["Date", *(table.headings[column] for column in kept)]
-    return replace(table, headings=headings, sample=sample, read=read, notes=table.notes + notes)
+    renamed = {column: part for part, column in found.items()}
+    table = replace(table, headings=[renamed.get(*each) for each in enumerate(table.headings)])
+    return _rewritten(table, parts, "Date", spelled, _NO_YEAR * len(no_year))
 
 
-def _intervals_stacked(table: Table) -> Table:
-    """The table with its interval columns stacked into "Time" and "Value"; others unchanged."""
-    if len(table.headings) <= _LEAST_INTERVALS:
-        return table
-    clock_s = {
-        column: second
-        for column, heading in enumerate(table.headings)
-        if (second := _clock_s(heading)) is not None
-    }
-    if len(clock_s) < _LEAST_INTERVALS:
-        return table
-    last = max(clock_s)
-    clock_s[last] = clock_s[last] or DAY_S  # "0:30, 1:00, ... 23:30, 0:00"
-    clocks = {column: f"{s // HOUR_S}:{s // 60 % 60:02}" for column, s in clock_s.items()}
+def _times_spelled_out(table: Table) -> Table:
+    """Times that only their whole column explains: 1315, the hour of a year, "06/14 13:15"."""
+    for column, heading in enumerate(table.headings):
+        if not names.is_only_about_time(heading) or not (texts := table.cells(column)):
+            continue
+        if all(with_a_year(text) != text for text in texts):
+            return _rewritten(table, [column], heading, with_a_year, _NO_YEAR)
+        if not all(text.isdecimal() and len(text) < 5 for text in map(as_whole, texts)):
+            continue
+        numbers = [int(as_whole(text)) for text in texts]
+        counts_hours = len(numbers) >= 48 and numbers[-1] - numbers[0] == len(numbers) - 1
+        if counts_hours and numbers[0] < 2 and names.says(heading, "hours?|hr"):
+            if any(stamp_columns(table)[:2]):
+                continue
+            note = f"The file gives no date, so its hours count from {_COMMON_YEAR.date()}."
+            return _rewritten(table, [column], "Time", _hour_of_year(numbers[0]), note)
+        if max(numbers) in range(300, 2401) and all(number % 100 < 60 for number in numbers):
+            return _rewritten(table, [column], heading, _with_colon)
+    return table
+
+
+def _with_colon(text: str) -> str:
+    whole = as_whole(text)
+    return f"{int(whole) // 100}:{int(whole) % 100:02}" if whole.isdecimal() else text
+
+
+def _hour_of_year(first: int) -> Callable[[str], str]:
+    def spelled(text: str) -> str:
+        if not re.fullmatch(r"\d{1,5}", whole := as_whole(text)):
+            return text
+        return str(_COMMON_YEAR + timedelta(hours=int(whole) - first))
+
+    return spelled
+
+
+def _times_across_stacked(table: Table) -> Table:
+    """A column for each interval of the day, or for each date, stacked into one, "Value"."""
+    part, times = "Time", _intervals(table)
+    if not times:
+        stamps = {c: read_stamp(each) for c, each in enumerate(table.headings) if len(each) > 5}
+        dated = (c for c, stamp in stamps.items() if stamp and stamp.date and not stamp.second)
+        part, times = "Date", {column: table.headings[column] for column in dated}
+        if len(times) < 2 or any(stamp_columns(table)[:2]):
+            return table
     # A day's total would pass for a second reading.
     kept = [
         column
         for column, heading in enumerate(table.headings)
-        if column not in clocks and not names.says(heading, "total|sum")
+        if column not in times and not names.says(heading, "total|sum")
     ]
+    unit = names.unit_of(table.headings[max(times)])
+    headings = [*(table.headings[c] for c in kept), part, f"Value ({unit})" if unit else "Value"]
+    layers: list[list[Source]] = [[*kept, time, column] for column, time in times.items()]
+    return _stacked(table, headings, layers, len(kept))
 
-    def read(columns: Sequence[int]) -> Iterator[Block]:
-        for block in table.read([*kept, *clocks]):
-            is_total = pa.repeat(False, len(block.columns[0]))
-            for each in block.columns[: len(kept)]:
-                says_so = pc.match_substring_regex(
-                    pc.fill_null(each, ""), r"(?i)^\W*(total|sum)s?\W*$"
-                )
-                is_total = pc.or_(is_total, says_so)
-            for clock, readings in zip(clocks.values(), block.columns[len(kept) :], strict=True):
-                stacked = [*block.columns[: len(kept)], pc.if_else(is_total, "", clock), readings]
-                yield Block([stacked[column] for column in columns], block.first_line)
 
-    sample = [
-        [*(row[column] for column in kept), clock, row[interval]]
-        for row in table.sample[: SAMPLE_ROWS // _LEAST_INTERVALS]
-        for interval, clock in clocks.items()
-    ]
-    unit = names.unit_of(table.headings[last])
-    headings = [table.headings[column] for column in kept]
-    headings += ["Time", f"Value ({unit})" if unit else "Value"]
-    return replace(table, headings=headings, sample=sample, read=read)
+def _intervals(table: Table) -> Mapping[int, str]:
+    """The clock time of each column that is headed by one, or by its number in the day."""
+    if len(table.headings) <= _LEAST_INTERVALS:
+        return {}
+    clock_s = {c: s for c, each in enumerate(table.headings) if (s := _clock_s(each)) is not None}
+    if len(clock_s) >= _LEAST_INTERVALS:
+        last = max(clock_s)
+        clock_s[last] = clock_s[last] or DAY_S  # "0:30, 1:00, ... 23:30, 0:00"
+    else:
+        numbered = [c for c, each in enumerate(table.headings) if re.search(r"\d", each)]
+        numbers = [int(re.findall(r"\d{1,4}", table.headings[c])[0]) for c in numbered]
+        count = len(numbers)
+        is_day = count in INTERVALS_IN_A_DAY and numbers in (
+            [*range(count)],
+            [*range(1, count + 1)],
+        )
+        if not is_day or any(stamp_columns(table)[::2]):
+            return {}
+        clock_s = {column: step * DAY_S // count for step, column in enumerate(numbered)}
+    return {column: f"{s // HOUR_S}:{s // 60 % 60:02}" for column, s in clock_s.items()}
 
 
 def _clock_s(heading: str) -> int | None:
@@ -110,3 +136,76 @@ def _clock_s(heading: str) -> int | None:
         return int(hour[1]) * HOUR_S
     stamp = read_stamp(heading) if ":" in heading or heading.lower().endswith("m") else None
     return stamp.second if stamp and not stamp.date else None
+
+
+def _series_stacked(table: Table) -> Table:
+    """Series side by side, each after stamps of its own, as a historian gives them."""
+    if sum(not each or names.is_time_heading(each) for each in table.headings) < 2:
+        return table
+    starts = [part.column for part in stamp_columns(table)[0]]
+    headed = [re.sub(r"\d|unnamed| ", "", names.words(table.headings[c])) for c in starts]
+    is_alike = len(set(headed)) == 1 or all(names.role_of(table.headings[c]) for c in starts)
+    spans = [range(a + 1, b) for a, b in itertools.pairwise([*starts, len(table.headings)])]
+    is_each_read = all(any(is_number(t) for c in span for t in table.cells(c)) for span in spans)
+    if len(starts) < 2 or not (is_alike and is_each_read):
+        return table
+    kept = [column for column in range(len(table.headings)) if column not in starts]
+    layers: list[list[Source]] = [
+        [start, *(c if c in span or c < starts[0] else "" for c in kept)]
+        for start, span in zip(starts, spans, strict=True)
+    ]
+    return _stacked(table, [table.headings[c] for c in (starts[0], *kept)], layers, 0)
+
+
+def _rewritten(
+    table: Table, parts: Sequence[int], heading: str, spelled: Callable[..., str], note: str = ""
+) -> Table:
+    """With one column, `spelled` from the cells of `parts`, in the place of the first of them."""
+    kept = [c for c in range(len(table.headings)) if c == parts[0] or c not in parts]
+
+    def read(columns: Sequence[int]) -> Iterator[Block]:
+        wanted = [kept[column] for column in columns]
+        for block in table.read([*parts, *wanted]):
+            own, rest = block.columns[: len(parts)], block.columns[len(parts) :]
+            found, places = cells.distinct(
+                pc.binary_join_element_wise(*own, "\0", null_handling="replace")
+            )
+            new = pa.array([spelled(*map(str.strip, each.split("\0"))) for each in found])
+            arrays = zip(wanted, rest, strict=True)
+            yield block._replace(
+                columns=[new.take(places) if c == parts[0] else old for c, old in arrays]
+            )
+
+    sample = [
+        [spelled(*(row[part] for part in parts)) if c == parts[0] else row[c] for c in kept]
+        for row in table.sample
+    ]
+    headings = [heading if column == parts[0] else table.headings[column] for column in kept]
+    notes = (*table.notes, note) if note else table.notes
+    return replace(table, headings=headings, sample=sample, read=read, notes=notes)
+
+
+def _stacked(
+    table: Table, headings: list[str], layers: Sequence[Sequence[Source]], time: int
+) -> Table:
+    """Each row once for each layer. A row of totals gets no `time`, and so is skipped."""
+    used = sorted({each for layer in layers for each in layer if isinstance(each, int)})
+
+    def read(columns: Sequence[int]) -> Iterator[Block]:
+        for block in table.read(used):
+            arrays, rows = dict(zip(used, block.columns, strict=True)), len(block.columns[0])
+            is_total = pa.repeat(False, rows)
+            for each in layers[0][:time]:
+                says_so = pc.match_substring_regex(pc.fill_null(arrays[int(each)], ""), _TOTAL)
+                is_total = pc.or_(is_total, says_so)
+            for layer in layers:
+                new = [arrays[s] if isinstance(s, int) else pa.repeat(s, rows) for s in layer]
+                new[time] = pc.if_else(is_total, "", new[time])
+                yield block._replace(columns=[new[column] for column in columns])
+
+    sample = [
+        [row[each] if isinstance(each, int) else each for each in layer]
+        for row in table.sample[: SAMPLE_ROWS // min(len(layers), _LEAST_INTERVALS)]
+        for layer in layers
+    ]
+    return replace(table, headings=headings, sample=sample, read=read)

@@ -107,6 +107,10 @@ def read_as_one_meter(columns: Sequence[Candidate], rest_is_unused: bool) -> Non
             each.question(
                 "the heading does not say what it measures", suggested_role(each, has_use)
             )
+    parts = [each for each in columns if each.doubt and each.role == "load"]
+    if len(parts) > 2 and len(whole := _parts_or_whole(parts)) == 1:
+        for each in set(parts) - set(whole):
+            each.role, each.why = "ignore", f"it may be a part of {whole[0].name!r}"
     for each, other in itertools.permutations([each for each in columns if each.counts][:20], 2):
         if (
             each.doubt

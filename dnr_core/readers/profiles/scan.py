@@ -3,6 +3,7 @@
 Nothing here decides what a column holds. That is done afterwards, with its readings as evidence.
 """
 
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -26,11 +27,12 @@ from dnr_core.readers.profiles.reshape import with_row_for_each_time
 from dnr_core.readers.profiles.stamps import UNREADABLE, StampColumn, StampReader
 from dnr_core.readers.profiles.store import MAX_DAY_VALUES, Extent, RowWriter, row_type
 from dnr_core.readers.profiles.streams import Head, Streams
-from dnr_core.readers.profiles.table import Columns, NotATable, Table
+from dnr_core.readers.profiles.table import NOT_TOTALS, Columns, NotATable, Table
 from dnr_core.readers.profiles.time_columns import read_times
 from dnr_core.wording import counted, listed
 
-_MOST_TEXTS = 4
+_BAD_QUALITY = r"bad|invalid|missing|no data|comm\w* fail\w*"
+_BLOCK_NAME = r"^(channel|ch|register|meter|home|house|customer|tag)( id| no| number)? \w*\d+"
 
 
 def scan(
@@ -96,16 +98,18 @@ class _Scanner:
             names.unit_of(table.headings[column]) or typed_unit(table.cells(column))
             for column in layout.values
         ]
-        self._untimed_count = 0
+        self._untimed_count, self._has_clock = 0, False
         self._dates_of_file: dict[str, set[int]] = defaultdict(set)
 
     def read(self, table: Table, on_rows: Callable[[int], None]) -> None:
         layout = self._layout
         wanted = [part.column for part in layout.time.parts] + layout.values + layout.labels
         wanted += [] if layout.home is None else [layout.home]
-        titles = (" ".join(filter(None, row)) for row in reversed(table.above[:-1]))
+        wanted += sorted(set(layout.qualities.values()))
+        above = [" ".join(filter(None, row)) for row in table.above[:-1]]
         headings = tuple(self._first_table.headings[column] for column in layout.values)
-        heads = [Head(next(filter(_is_title, titles), ""), headings)]
+        first = functools.reduce(_after_line, above, Head("", "", headings))
+        heads = [first._replace(unit=_unit_in_title(above))]
         for block in table.read(wanted):
             columns = dict(zip(wanted, block.columns, strict=True))
             lines = block.first_line + np.arange(len(block.columns[0]))
@@ -131,6 +135,9 @@ class _Scanner:
         }
         if not keys:
             raise InputError("it has headings but no readings", table.file)
+        if len(keys) > 1 and not self._has_clock:
+            cause = "it needs a reading at least every hour, and has only one a day"
+            raise InputError(f"{cause}; {NOT_TOTALS}", table.file)
         heading = table.headings[layout.time.parts[0].column]
         dates = settle_dates(list(keys), heading, self._choices, notes)
         extents: dict[date, list[Extent]] = defaultdict(list)
@@ -139,8 +146,7 @@ class _Scanner:
         if self._untimed_count:
             rows = counted(self._untimed_count, "row")
             notes.append(f"Skipped {rows} with numbers but no time, such as totals.")
-        units = [unit or _unit_in_title(table.above[:-1]) for unit in self._units]
-        columns, sets = streams.columns(units, {keys[key]: day for key, day in dates.items()})
+        columns, sets = streams.columns(self._units, {keys[key]: day for key, day in dates.items()})
         homes, pairs = list(streams.homes), list(streams.streams)
         if _follow_each_other(list(self._dates_of_file.values())):
             homes, pairs = homes[:1], [(0, column_set) for _, column_set in pairs]
@@ -174,7 +180,7 @@ class _Scanner:
         for row in rows[has_numbers]:
             text = " ".join(columns[column][row].as_py() or "" for column in parts).strip()
             is_heading = text == table.headings[parts[0]]
-            if re.search(r"\d|##", text) and not (is_heading or names.says(text, "total|sum")):
+            if re.search(r"\d|##", text) and not (is_heading or names.says(text, "totals?|sum")):
                 where = f"line {lines[row]:,}, column {table.headings[parts[0]]!r}"
                 raise InputError(f"{text!r:.60} is not a date and time", table.file, where)
         return rows[has_text & ~has_numbers]
@@ -187,13 +193,15 @@ class _Scanner:
             " ".join((columns[column][row].as_py() or "").split())
             for column in (time_column, *layout.values)
         )
-        if not any(texts):
-            return last._replace(title=time) if _is_title(time) else None
+        is_heading = time == table.headings[time_column] or names.is_time_heading(time)
+        is_detail = not any(texts[1:]) and names.says(time, "^(channel|register|units?|uom)$")
+        if is_detail or not any(texts):
+            new = _after_line(last, f"{time} {texts[0]}".strip())
+            return None if new == last else new
         for above in table.above:
             if texts == [above[c] if c < len(above) else "" for c in layout.values]:
                 first = tuple(self._first_table.headings[column] for column in layout.values)
                 return last._replace(headings=first)
-        is_heading = time == table.headings[time_column] or names.is_time_heading(time)
         if is_heading and any(names.role_of(text) or text in last.headings for text in texts):
             return last._replace(headings=tuple(texts))
         return None
@@ -230,9 +238,12 @@ class _Scanner:
         rows = np.zeros(len(lines), row_type(len(values)))
         rows["second"], rows["offset_minutes"] = stamps.second, stamps.offset_minutes
         rows["stream"] = streams[0]
+        self._has_clock |= bool(stamps.second.any())
         for value, column in enumerate(values):
             place = f"column {table.headings[column]!r}"
             numbers = self._read_values(columns[column], value, streams[1], lines, place)
+            if column in self._layout.qualities:
+                self._drop_bad(numbers, columns[self._layout.qualities[column]], value, streams[1])
             self._streams.see(value, numbers, streams[1], stamps.date)
             rows["values"][:, value] = numbers
         self._writer.add(stamps.date, rows)
@@ -241,6 +252,15 @@ class _Scanner:
         if self._writer.most_rows_on_a_date * len(values) > MAX_DAY_VALUES:
             cause = f"one day has more than the limit of {MAX_DAY_VALUES:,} values"
             raise InputError(cause, table.file)
+
+    def _drop_bad(self, numbers: Floats, quality: pa.Array, value: int, column_set: Ints) -> None:
+        """In place. Beside a bad quality, a historian writes zero or its last good value."""
+        texts, place = cells.distinct(quality)
+        for index, text in enumerate(texts):
+            if names.says(text, f"^({_BAD_QUALITY})"):
+                numbers[place == index] = np.nan
+                for each in np.unique(column_set[place == index]):
+                    self._streams.seen[each][value].add_text(text)
 
     def _read_values(
         self, texts: pa.Array, value: int, column_set: Ints, lines: Ints, place: str
@@ -252,20 +272,23 @@ class _Scanner:
                 seen = self._streams.seen[each][value]
                 if cause:
                     seen.fault = seen.fault or (cause, f"line {lines[rows[first]]:,}, {place}")
-                elif text not in seen.texts:
-                    seen.texts = (*seen.texts, text)[:_MOST_TEXTS]
+                else:
+                    seen.add_text(text)
         return numbers
 
 
-def _is_title(text: str) -> bool:
-    return len(text.split()) <= 6 and names.role_of(text) is not None and not is_number(text)
+def _after_line(head: Head, line: str) -> Head:
+    """A line above a block may give its unit, its flow or, failing that, its meter or channel."""
+    head = head._replace(unit=_unit_in_title([line]) or head.unit)
+    is_name = names.says(line, _BLOCK_NAME) and not names.role_of(head.title)
+    is_title = len(line.split()) <= 6 and (names.role_of(line) or is_name)
+    return head._replace(title=line) if is_title else head
 
 
-def _unit_in_title(rows: Sequence[Sequence[str]]) -> str | None:
+def _unit_in_title(lines: Sequence[str]) -> str:
     """That of a line such as "All values in kWh" or "Unit,kW", if there is just one."""
-    lines = (" ".join(row) for row in rows)
     said = {names.unit_of(line) for line in lines if names.says(line, "units?|uom|einheit|in")}
-    return next(iter(units)) if len(units := said - {None}) == 1 else None
+    return units[0] if len(units := list(filter(None, said))) == 1 else ""
 
 
 def _follow_each_other(dates_of_files: Sequence[set[int]]) -> bool:

@@ -87,7 +87,8 @@ def _stretch_long_readings(
         column, series = columns[index], kw[index, home, :: -1 if marks_end else 1]
         at = np.flatnonzero(~np.isnan(series))
         spans = np.diff(at, append=len(series))
-        is_own = in_runs(spans)
+        # Twice in a row and on its own beat, a span is no chance loss of readings either.
+        is_own = in_runs(spans) | (in_runs(spans, 2) & (spans > 2) & (at % spans == 0))
         if is_own[-2] and spans[-1] >= spans[-2] > 1:  # the last reading is like the one before
             spans[-1], is_own[-1] = spans[-2], True
         if column.is_energy:  # one long reading shows in its size

@@ -19,12 +19,14 @@ from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.catalog import Column
 
 MAX_LABELLED_COLUMNS = 50_000
+_MOST_TEXTS = 4
 
 
 class Head(NamedTuple):
-    """What stands above some rows: a title such as "Export", and each value's heading."""
+    """What stands above some rows: a title such as "Export", a unit, and each value's heading."""
 
     title: str
+    unit: str
     headings: tuple[str, ...]
 
 
@@ -36,6 +38,9 @@ class Seen:
     first_date: int | None = None
     fault: tuple[str, str] | None = None
     texts: tuple[str, ...] = ()
+
+    def add_text(self, text: str) -> None:
+        self.texts = tuple(dict.fromkeys((*self.texts, text)))[:_MOST_TEXTS]
 
 
 class Streams:
@@ -74,15 +79,15 @@ class Streams:
     ) -> tuple[list[Column], list[list[int]]]:
         """All the columns, and for each set those that its values belong to.
 
-        `units` holds each value's unit as the table gives it outside the headings.
+        `units` holds each value's unit as it is typed beside the numbers.
         """
-        parts = [(head.title, *labels) for head, labels in self._sets]
+        parts = [(head.title, head.unit, *labels) for head, labels in self._sets]
         varies = [len(set(part)) > 1 for part in zip(*parts, strict=True)]
         columns: list[Column] = []
         places: dict[str, int] = {}
         sets = []
         for (head, labels), seen in zip(self._sets, self.seen, strict=True):
-            marks = zip((head.title, *labels), varies, strict=True)
+            marks = zip((head.title, head.unit, *labels), varies, strict=True)
             label = " ".join(mark for mark, differs in marks if differs and mark)
             told = label or " ".join(each for each in labels if not names.why_not_power(each))
             own = [each for each in head.headings if not names.why_not_power(each)]
@@ -97,6 +102,7 @@ class Streams:
                 name += f" #{repeats[name]}" if repeats[name] > 1 else ""
                 stated = (*filter(names.is_only_unit, labels), heading, told)
                 unit = next(filter(None, map(names.unit_of, stated)), units[value])
+                unit = unit or head.unit or None
                 if places.setdefault(name, len(columns)) == len(columns):
                     about = told if is_labelled else ""
                     columns.append(

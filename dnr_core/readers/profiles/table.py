@@ -9,6 +9,7 @@ import pyarrow as pa
 from dnr_core.errors import InputError
 
 SAMPLE_ROWS = 600
+NOT_TOTALS = "download interval data, not daily or billing totals"
 Columns = dict[int, pa.Array]
 
 

@@ -19,7 +19,7 @@ from dnr_core.readers.profiles.table import Columns, NotATable, Table
 
 _PROBED_CELLS = 40
 _NO_TIME_OF_DAY = "duration|length|^(utc )?offset$|^(time )?zone$"
-_INTERVALS_IN_A_DAY = (24, 48, 96, 144, 288)
+INTERVALS_IN_A_DAY = (24, 48, 96, 144, 288)
 _END_WORDS = "end|ending|ended|to|until|he|ende|bis"
 
 
@@ -38,7 +38,7 @@ class TimeColumns(NamedTuple):
 
 
 def find_time_columns(table: Table) -> TimeColumns:
-    full, dates, clocks = _stamp_columns(table)
+    full, dates, clocks = stamp_columns(table)
     clock_sums = [[clock] for clock in clocks]
     hours, minutes = ([c for c in clocks if c.clock_unit_s == unit_s] for unit_s in (HOUR_S, 60))
     if hours and minutes:
@@ -81,7 +81,7 @@ def read_times(time: TimeColumns, columns: Columns, reader: StampReader) -> Stam
     return StampColumn(day, second, offset)
 
 
-def _stamp_columns(table: Table) -> tuple[list[TimePart], list[TimePart], list[TimePart]]:
+def stamp_columns(table: Table) -> tuple[list[TimePart], list[TimePart], list[TimePart]]:
     """Those with date and time, with a date alone, and with a clock time alone."""
     full, dates, clocks = [], [], []
     for column, heading in enumerate(table.headings):
@@ -108,7 +108,7 @@ def _is_utc(heading: str) -> bool:
 def _clock_unit_s(heading: str, texts: list[str]) -> int:
     if says(heading, "period|interval") and all(map(str.isdecimal, texts)):
         numbers = {int(text) for text in texts}  # a day that repeats an hour has a few more
-        counts = [count for count in _INTERVALS_IN_A_DAY if len(numbers) in range(count, count + 5)]
+        counts = [count for count in INTERVALS_IN_A_DAY if len(numbers) in range(count, count + 5)]
         return DAY_S // counts[0] if counts else DAY_S
     if says(heading, "hours?|hr|he|stunde"):
         return HOUR_S

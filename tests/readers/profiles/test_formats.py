@@ -89,6 +89,7 @@ def test_green_button_follows_its_links_and_leaves_out_gas(read):
         ({"uom": 72, "flowDirection": 19, "powerOfTenMultiplier": -3}, SOLD * 250e3),
         ({"uom": 169, "flowDirection": 1}, USE),
         ({"uom": 72, "flowDirection": 1}, BOUGHT * 250),
+        ({"uom": 72, "flowDirection": 1, "commodity": 7}, USE),
     ]
     assert_is_the_day(read(green_button(starts, channels, CHICAGO)), use=BOUGHT, solar=SOLD)
     with pytest.raises(ChoiceNeeded, match="--time-zone"):
@@ -112,6 +113,12 @@ def test_nem12_adds_its_import_channels_whatever_their_units_and_intervals(read)
     records = channel("E1", "WH", BOUGHT * 250), channel("E2", "kWh", [0.5] * 48)
     others = channel("B1", "KWH", SOLD / 4), channel("Q1", "kVArh", USE)
     assert_is_the_day(read(nem12(*records, *others)), use=BOUGHT + 1, solar=SOLD)
+
+
+def test_nem12_takes_the_latest_version_of_a_day(read):
+    estimate = channel("E1", "kWh", [9] * 48, "E52").replace("20180615090000", "20180613090000")
+    actual = channel("E1", "kWh", [1] * 48)
+    assert read(nem12(estimate, actual)).load_kwh == read(nem12(actual, estimate)).load_kwh == 48
 
 
 def test_nem12_intervals_with_no_data_are_gaps_and_not_zeros(read):
@@ -166,6 +173,112 @@ def test_a_time_spread_over_columns(read, headings, spell):
 )
 def test_blocks_labels_and_stacked_headings(read, text):
     assert_is_the_day(read(text))
+
+
+def spelled(headings, spell, step_minutes=15):
+    return csv_text(
+        f"{headings},Load (kW)", map(spell, moments(step_minutes)), use_kw(step_minutes)
+    )
+
+
+def across(headings, *rows):
+    return "\n".join(",".join(map(str, row)) for row in (headings, *rows))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        spelled("YYYY,MM,DD,hh,mm", "{:%Y,%m,%d,%H,%M}".format),
+        spelled("yr,mo,dy,hour,min", "{:%Y,%m,%d,%H,%M}".format) + "Totals, , , , ,150\n",
+        spelled("Date,Time", "{:%Y%m%d,%H%M}".format),
+        spelled("Date,Time", lambda t: f"{t.date()},{100 * t.hour + t.minute}"),
+        across(["Date", *range(1, 97)], [START.date(), *USE]),
+        across(["Date", *(f"Int{n}" for n in range(96)), "Total"], [START.date(), *USE, 150]),
+        csv_text("Time,2018-06-13,2018-06-14", [t.time() for t in moments()], USE / 2, USE),
+    ],
+    ids=range(7),
+)
+def test_times_that_only_their_column_or_heading_explains(read, text):
+    profile = read(text, unit="kW")
+    assert profile.times.tolist() == moments()
+    np.testing.assert_allclose(profile.load_kw["day"], USE)
+
+
+def test_a_typical_year_without_its_year(read):
+    text = spelled("Date/Time", lambda t: f" {t:%m/%d}  {t.hour + 1:02}:00:00", 60)
+    counted = csv_text("Hour,Load (kW)", range(1, 73), use_kw(60, 3))
+    for profile, day, kw in (
+        (read(text), date(2000, 6, 14), use_kw(60)),
+        (read(counted, date(2001, 1, 2)), date(2001, 1, 2), use_kw(60, 3)[24:48]),
+    ):
+        assert profile.times.tolist()[0].date() == day
+        np.testing.assert_allclose(profile.load_kw["day"], kw)
+
+
+def test_daily_totals_by_element_are_no_hour(read):
+    with pytest.raises(InputError, match="only one a day"):
+        read("Date,load-1,load-2\n2018-06-14,300,400\n2018-06-15,310,390\n")
+
+
+def test_series_side_by_side_keep_their_own_stamps(read):
+    hourly = [f"{t},{kw}" for t, kw in zip(moments(60), solar_kw(60), strict=True)]
+    text = csv_text("Time,Load kW,Time,Solar kW", moments(), USE, hourly + [","] * 72)
+    assert_is_the_day(read(text), solar=np.repeat(solar_kw(60), 4))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("Time,A+ (kW),A- (kW)", BOUGHT, SOLD),
+        table("Time,Read Type,Value", "Import (kW)", BOUGHT) + table("", "Export (kW)", SOLD),
+        "Channel,Forward\nUnit,kW\n"
+        + table("Time,Value", BOUGHT)
+        + "\nChannel,Reverse\nUnit,W\n"
+        + table("Time,Value", 1000 * SOLD),
+    ],
+    ids=range(3),
+)
+def test_ways_to_name_the_two_directions(read, text):
+    assert_is_the_day(read(text), use=BOUGHT, solar=SOLD)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("Time,Konto,Usage kW", 5550123, USE) + table("", 5550124, USE),
+        "".join(f"Meter {number}\n" + table("Time,Usage kW", USE) for number in (1001, 1002)),
+        ",House 1,House 2\n,Load,Load\n" + table("Time,kW,W", USE, 1000 * USE),
+    ],
+    ids=range(3),
+)
+def test_two_homes_with_equal_readings_stay_two(read, text):
+    np.testing.assert_allclose(list(read(text).load_kw.values()), [USE, USE])
+
+
+def test_a_reading_of_bad_quality_is_a_gap(read):
+    rows = [f"{kw},Good" for kw in USE]
+    rows[2] = "0,Bad"
+    profile = read(csv_text("Time,Load (kW),Quality", moments(), rows))
+    assert profile.load_kw["day"][2] == pytest.approx((USE[1] + USE[3]) / 2)
+    assert "read as missing: 'Bad'" in " ".join(profile.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "suggested"),
+    [
+        (table("Time,FDR1 MW,FDR2 MW", USE, USE[::-1]), "FDR1 MW=load:MW, FDR2 MW=ignore"),
+        (table("Time,MW A,MW B,All MW", USE, USE / 2, 1.5 * USE), "B=ignore, All MW=load"),
+    ],
+    ids=range(2),
+)
+def test_no_suggestion_counts_two_feeders_or_a_flow_twice(read, text, suggested):
+    with pytest.raises(ChoiceNeeded, match=suggested):
+        read(text)
+
+
+def test_two_long_readings_at_the_end_keep_their_energy(read):
+    stamps = moments()[:88] + moments(60)[22:]
+    assert read(csv_text("Time,Usage (kWh)", stamps, [0.5] * 90)).load_kwh == pytest.approx(45)
 
 
 def test_homes_named_above_their_columns(read):
