@@ -64,9 +64,13 @@ def decode(content: bytes, file: str = "") -> str:
     # A closing line feed makes a last lone byte count against UTF-8.
     text = content.decode(detect_encoding(content + b"\n"), errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # padding, and DOS's end-of-file mark
-    if "\x00" in text and "\x00" in (text := _STRAY_NUL.sub("", text)):
+    if "\x00" in (text := without_stray_nuls(text)):
         raise InputError("this is not a text file", file)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def without_stray_nuls(text: str) -> str:
+    return _STRAY_NUL.sub("", text) if "\x00" in text else text
 
 
 def read_text(path: Path) -> str:

@@ -15,7 +15,7 @@ import pyarrow.csv as arrow_csv
 from dnr_core.errors import InputError
 from dnr_core.readers.profiles.headings import Headings, find_headings
 from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, NotATable, Table
-from dnr_core.readers.text import detect_encoding
+from dnr_core.readers.text import detect_encoding, without_stray_nuls
 
 BLOCK_BYTES = 8 * 2**20
 MAX_UNPACKED_BYTES = 40 * 10**9
@@ -41,6 +41,7 @@ def text_blocks(stream: IO[bytes], file: str) -> Iterator[str]:
         text = rest + lines.decode(content, final=not following)
         if not following:
             text = text.rstrip("\x00\x1a") + "\n"
+        text = without_stray_nuls(text)
         end = text.rfind("\n") + 1
         if "\x00" in text or not end:
             raise NotATable("this is not a table in text, a workbook or a Parquet file", file)

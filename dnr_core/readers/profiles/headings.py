@@ -73,8 +73,7 @@ def _numbered_rows(rows: Rows, file: str) -> tuple[int, int]:
     """The same for times that are bare numbers, which only a heading can vouch for."""
     for index, row in enumerate(rows):
         for column, cell in enumerate(row):
-            is_time = is_time_heading(cell) or "Hour" in date_parts(cell)
-            if is_number(cell) or not is_time or len(row) < 2:
+            if is_number(cell) or not _heads_time(cell) or len(row) < 2:
                 continue
             if sum(map(bool, row)) < 2 and not (index and column == 0 and len(cell) < 12):
                 continue  # a title, unless it stands below stacked headings
@@ -84,6 +83,10 @@ def _numbered_rows(rows: Rows, file: str) -> tuple[int, int]:
                 if read_number_stamp(_cell(rows[start], column), 60):
                     return column, start
     raise NotATable("no column holds times, such as 2018-06-14 13:15", file)
+
+
+def _heads_time(cell: str) -> bool:
+    return is_time_heading(cell) or "Hour" in date_parts(cell)
 
 
 def _is_stamp(cell: str) -> bool:
@@ -104,7 +107,7 @@ def _likeness(row: Sequence[str], time_column: int, width: int) -> tuple[bool, i
     """How much a row looks like the headings of readings that are `width` cells wide."""
     others = [cell for column, cell in enumerate(row[:width]) if cell and column != time_column]
     is_detail = len(others) < 4 and any(map(_is_stamp, others))  # "Start date, 2018-06-14"
-    names_time = is_time_heading(_cell(row, time_column)) and not is_detail
+    names_time = _heads_time(_cell(row, time_column)) and not is_detail
     has_words = names_time or not all(map(is_number, others))
     return has_words, len(others) - any(row[width:]), names_time
 
@@ -112,12 +115,12 @@ def _likeness(row: Sequence[str], time_column: int, width: int) -> tuple[bool, i
 def _is_units_row(row: Sequence[str], time_column: int) -> bool:
     others = [cell for column, cell in enumerate(row) if cell and column != time_column]
     units = sum(map(is_only_unit, others))
+    are_short = all(
+        is_only_unit(cell) or len(cell.strip("[]()")) <= 4 or cell[0] in "[(" for cell in others
+    )
     return (
-        units > 0
+        units > (0 if are_short else 0.75 * len(others))
         and not any(map(role_of, others))
-        and all(
-            is_only_unit(cell) or len(cell.strip("[]()")) <= 4 or cell[0] in "[(" for cell in others
-        )
         and not any(map(is_number, others))
     )
 

@@ -48,7 +48,7 @@ def _days(blocks: Iterable[str], file: str) -> dict[tuple[str, ...], _Day]:
     day = _Day("", np.empty(0))
     separator, number = "", 0
     for block in blocks:
-        separator = separator or next((each for each in "\t;|" if each in block[:2000]), ",")
+        separator = separator or max(",\t;|", key=block[:2000].count)
         for line in block.splitlines():
             number += 1
             kind = as_whole(line.partition(separator)[0].strip())
@@ -79,7 +79,7 @@ def _day(record: list[str], channel: list[str]) -> tuple[tuple[str, ...], _Day] 
     if suffix[0] not in _CHANNELS and re.fullmatch(r"[A-Z]\w", suffix):
         return None  # reactive energy, a check meter, a voltage
     if suffix[0] not in _CHANNELS or not (known := names.unit_of(channel[7].upper())):
-        raise InputError(f"its channel {suffix!r:.20} in {channel[7]!r:.20} is not known")
+        raise InputError(f"its channel {suffix[:20]!r} in {channel[7][:20]!r} is not known")
     day, count = date_key(as_whole(record[1])), 1440 // minutes
     numbers = [read_number(text, "," if "," in text else ".") for text in record[2 : 2 + count]]
     quality, _, _, updated = [*record[2 + count :], "", "", "", ""][:4]

@@ -67,9 +67,9 @@ def is_number(text: str) -> bool:
 
 
 def as_whole(text: str) -> str:
-    """A spreadsheet may save 6 as "6.0" or "6E+00". Other text stays as it is."""
-    number = read_number(text, "," if "," in text else ".")
-    return str(int(number[0])) if number and number[0].is_integer() else text
+    """A spreadsheet may save 6 as "6.0" or "6E+00", and 2024 as "2,024". Other text stays."""
+    numbers = (read_number(text, mark) for mark in (",." if "," in text else ".,"))
+    return next((str(int(each[0])) for each in numbers if each and each[0].is_integer()), text)
 
 
 def typed_unit(texts: Iterable[str]) -> str | None:
@@ -140,10 +140,12 @@ class NumberReader:
                 continue
             example = doubtful[0].as_py().strip()
             mark, other = (",", ".") if "," in example else (".", ",")
-            if mark == "." and self._separator == ",":
-                return mark
             # Beside whole numbers such as 542, the mark in 1,226 can only group thousands.
-            if len(doubtful) > 2 and _any(column, r"^\D*[1-9]\d\d\D*$"):
+            is_grouping = len(doubtful) > 2 and _any(column, r"^\D*[1-9]\d\d\D*$")
+            is_decimal = mark == "." and self._separator == ","
+            if is_decimal and not is_grouping:
+                return mark
+            if is_grouping and not is_decimal:
                 self._notes.append(f"In numbers such as {example}, the mark groups thousands.")
                 return other
             cause = f"in numbers such as {example}, the {mark!r} may mark decimals or thousands"

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dnr_core.readers.profiles import cells, names
-from dnr_core.readers.profiles.dates import UNDATED_DAY, with_a_year
+from dnr_core.readers.profiles.dates import UNDATED_DAY, date_key, with_a_year
 from dnr_core.readers.profiles.numbers import as_whole, is_number
 from dnr_core.readers.profiles.stamps import read_stamp
 from dnr_core.readers.profiles.store import DAY_S, HOUR_S
@@ -34,9 +34,11 @@ def with_row_for_each_time(table: Table) -> Table:
 
 def _date_joined(table: Table) -> Table:
     """Year, month and day in one column "Date", and the hour and minute under those names."""
+    meanings = list(map(names.date_parts, table.headings))
+    day = meanings.index(["Day"]) if ["Day"] in meanings else 0
     found: dict[str, int] = {}
-    for column, heading in enumerate(table.headings):
-        if part := next((each for each in names.date_parts(heading) if each not in found), None):
+    for column in sorted(range(len(meanings)), key=lambda column: abs(column - day)):
+        if part := next((each for each in meanings[column] if each not in found), None):
             found[part] = column
     first = (cell for row in table.sample[:1] for cell in row if len(cell) > 7)
     if not {"Month", "Day"} <= found.keys() or any((s := read_stamp(c)) and s.date for c in first):
@@ -53,24 +55,30 @@ def _date_joined(table: Table) -> Table:
 
 
 def _times_spelled_out(table: Table) -> Table:
-    """Times that only their whole column explains: 1315, the hour of a year, "06/14 13:15"."""
     for column, heading in enumerate(table.headings):
-        if not names.is_only_about_time(heading) or not (texts := table.cells(column)):
-            continue
-        if all(with_a_year(text) != text for text in texts):
-            return _rewritten(table, [column], heading, with_a_year, _NO_YEAR)
-        if not all(text.isdecimal() and len(text) < 5 for text in map(as_whole, texts)):
-            continue
-        numbers = [int(as_whole(text)) for text in texts]
-        counts_hours = len(numbers) >= 48 and numbers[-1] - numbers[0] == len(numbers) - 1
-        if counts_hours and numbers[0] < 2 and names.says(heading, "hours?|hr"):
-            if any(stamp_columns(table)[:2]):
-                continue
-            note = f"The file gives no date, so its hours count from {_COMMON_YEAR.date()}."
-            return _rewritten(table, [column], "Time", _hour_of_year(numbers[0]), note)
-        if max(numbers) in range(300, 2401) and all(number % 100 < 60 for number in numbers):
-            return _rewritten(table, [column], heading, _with_colon)
+        if names.is_only_about_time(heading) and table.cells(column):
+            table = _spelled_out(table, column)
     return table
+
+
+def _spelled_out(table: Table, column: int) -> Table:
+    """Times that only their whole column explains: 1315, the hour of a year, "06/14 13:15"."""
+    heading, texts = table.headings[column], table.cells(column)
+    if all(with_a_year(text) != text for text in texts):
+        return _rewritten(table, [column], heading, with_a_year, _NO_YEAR)
+    if not all(as_whole(text).isdecimal() for text in texts):
+        return table
+    numbers = [int(as_whole(text)) for text in texts]
+    counts_on = (
+        len(numbers) >= 48 and numbers[0] < 2 and numbers[-1] - numbers[0] == len(numbers) - 1
+    )
+    if counts_on and names.says(heading, "hours?|hr") and not any(stamp_columns(table)[:2]):
+        note = f"The file gives no date, so its hours count from {_COMMON_YEAR.date()}."
+        return _rewritten(table, [column], "Time", _hour_of_year(numbers[0]), note)
+    if max(numbers) in range(300, 2401) and all(number % 100 < 60 for number in numbers):
+        return _rewritten(table, [column], heading, _with_colon)
+    is_date = not texts[0].isdecimal() and date_key(str(numbers[0]))  # "20,180,614"
+    return _rewritten(table, [column], heading, as_whole) if is_date else table
 
 
 def _with_colon(text: str) -> str:
@@ -139,19 +147,21 @@ def _clock_s(heading: str) -> int | None:
 
 
 def _series_stacked(table: Table) -> Table:
-    """Series side by side, each after stamps of its own, as a historian gives them."""
+    """Series side by side, each with stamps of its own, as a historian gives them."""
     if sum(not each or names.is_time_heading(each) for each in table.headings) < 2:
         return table
     starts = [part.column for part in stamp_columns(table)[0]]
     headed = [re.sub(r"\d|unnamed| ", "", names.words(table.headings[c])) for c in starts]
     is_alike = len(set(headed)) == 1 or all(names.role_of(table.headings[c]) for c in starts)
-    spans = [range(a + 1, b) for a, b in itertools.pairwise([*starts, len(table.headings)])]
+    is_last = starts[-1:] == [len(table.headings) - 1]  # each series stands before its stamps
+    edges = [-1, *starts] if is_last else [*starts, len(table.headings)]
+    spans = [range(a + 1, b) for a, b in itertools.pairwise(edges)]
     is_each_read = all(any(is_number(t) for c in span for t in table.cells(c)) for span in spans)
     if len(starts) < 2 or not (is_alike and is_each_read):
         return table
     kept = [column for column in range(len(table.headings)) if column not in starts]
     layers: list[list[Source]] = [
-        [start, *(c if c in span or c < starts[0] else "" for c in kept)]
+        [start, *(c if c in span or c < edges[0] else "" for c in kept)]
         for start, span in zip(starts, spans, strict=True)
     ]
     return _stacked(table, [table.headings[c] for c in (starts[0], *kept)], layers, 0)

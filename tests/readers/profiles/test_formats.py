@@ -118,6 +118,7 @@ def test_nem12_adds_its_import_channels_whatever_their_units_and_intervals(read)
 def test_nem12_takes_the_latest_version_of_a_day(read):
     estimate = channel("E1", "kWh", [9] * 48, "E52").replace("20180615090000", "20180613090000")
     actual = channel("E1", "kWh", [1] * 48)
+    actual = actual.replace(",M1,", ",M1;2,")  # no separator
     assert read(nem12(estimate, actual)).load_kwh == read(nem12(actual, estimate)).load_kwh == 48
 
 
@@ -192,11 +193,13 @@ def across(headings, *rows):
         spelled("yr,mo,dy,hour,min", "{:%Y,%m,%d,%H,%M}".format) + "Totals, , , , ,150\n",
         spelled("Date,Time", "{:%Y%m%d,%H%M}".format),
         spelled("Date,Time", lambda t: f"{t.date()},{100 * t.hour + t.minute}"),
+        spelled("mm,hh,DD,MM,YYYY", '{:%M,%H,%d,%m,"2,018"}'.format),
+        spelled("Date,Time", "{:%Y%m%d.0,%H%M.0}".format),
         across(["Date", *range(1, 97)], [START.date(), *USE]),
         across(["Date", *(f"Int{n}" for n in range(96)), "Total"], [START.date(), *USE, 150]),
         csv_text("Time,2018-06-13,2018-06-14", [t.time() for t in moments()], USE / 2, USE),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_times_that_only_their_column_or_heading_explains(read, text):
     profile = read(text, unit="kW")
@@ -223,7 +226,20 @@ def test_daily_totals_by_element_are_no_hour(read):
 def test_series_side_by_side_keep_their_own_stamps(read):
     hourly = [f"{t},{kw}" for t, kw in zip(moments(60), solar_kw(60), strict=True)]
     text = csv_text("Time,Load kW,Time,Solar kW", moments(), USE, hourly + [","] * 72)
-    assert_is_the_day(read(text), solar=np.repeat(solar_kw(60), 4))
+    mirrored = "\n".join(",".join(line.split(",")[::-1]) for line in text.splitlines())
+    for form in (text, mirrored):
+        assert_is_the_day(read(form), solar=np.repeat(solar_kw(60), 4))
+
+
+def test_a_nul_at_the_end_of_a_line_is_passed_over(read):
+    assert_is_the_day(read(meter_text().replace("\n", "\0\n", 3)))
+
+
+def test_points_beside_whole_hundreds_are_asked_about_between_commas_too(read):
+    text = csv_text("Time,Load (W)", moments(60), ["1.250", "750"] * 12)
+    with pytest.raises(ChoiceNeeded, match="--decimal-mark"):
+        read(text)
+    assert read(text, decimal_mark="comma").load_kwh == pytest.approx(24)
 
 
 @pytest.mark.parametrize(

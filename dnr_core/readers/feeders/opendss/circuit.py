@@ -29,6 +29,7 @@ class Span:
     switch: bool
     locked: bool = False
     stub_end: int = 0  # the terminal that ends at a bus named `*_OPEN`
+    has_closed_end: bool = False
 
     @property
     def closed(self) -> bool:
@@ -123,7 +124,9 @@ class Circuit:
                     bool(control) or not any(flags) or value_of("switch") == "Yes"
                 )
                 locked = bool(control and control[1])
-                spans.append(Span(name, (ends[0], ends[1]), flags, switch, locked))
+                span = Span(name, (ends[0], ends[1]), flags, switch, locked)
+                span.has_closed_end = enabled and not all(element.IsOpen(n, 0) for n in (1, 2))
+                spans.append(span)
         return spans
 
     def _units(self) -> list[Unit]:

@@ -13,6 +13,7 @@ from dnr_core.readers.feeders.opendss.draft import UNFED, Draft, Element, short
 
 DEFAULT_AMPS = 400.0
 JUMPER_OHM = 1e-6
+_LEAST_KVAR = 1.0  # of charging that is worth a note
 NOISE = 1e-10  # of an element's largest impedance
 # By the engine's number for a unit: none, mi, kft, km, m, ft, in, cm, mm.
 _KM = (None, 1.609344, 0.3048, 1.0, 1e-3, 0.3048e-3, 0.0254e-3, 1e-5, 1e-6)
@@ -50,6 +51,13 @@ def add_lines(draft: Draft) -> None:
             amperes = element.NormalAmps()
             line["rating_a"] = short(amperes) if amperes > 0 and amperes != DEFAULT_AMPS else None
             line["length_km"] = _length_km(draft.engine.dss.Lines, span.name, code_units)
+        if (
+            span.has_closed_end
+            and not span.closed
+            and _charging_kvar(draft, span, line) > _LEAST_KVAR
+        ):
+            text = "Open at one end only; the charging that OpenDSS counts for them is left out"
+            draft.note(text, span.name)
         if span.switch:
             line |= {"switch": "closed" if span.closed else "open", "locked": span.locked}
         draft.links["lines"][draft.add("lines", span.name, line)] = (span.name,)
@@ -57,6 +65,11 @@ def add_lines(draft: Draft) -> None:
             bus, nodes = span.ends[span.stub_end - 1]
             draft.links["stubs"][span.name] = (span.stub_end, ".".join([bus, *map(str, nodes)]))
             draft.note("Read as open ties, as they end at a bus named *_OPEN", span.name)
+
+
+def _charging_kvar(draft: Draft, span: Span, line: Element) -> float:
+    microsiemens = sum(row[at] for at, row in enumerate(line["b_matrix_us"]))
+    return microsiemens * (draft.network.kv[span.buses[0]] / ROOT_3) ** 2 / 1000
 
 
 def _wires(draft: Draft, span: Span) -> list[tuple[int, int, int]]:

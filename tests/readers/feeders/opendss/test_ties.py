@@ -44,3 +44,9 @@ New Line.fuse phases=1 bus1=n3.1 bus2=c.1 switch=yes
 New Line.thin phases=1 bus1=c.1 bus2=s1.1 switch=yes enabled=no"""
     )
     assert [name for name, each in by_id(feeder.switches).items() if each.locked] == ["thin"]
+
+
+def test_a_cable_that_is_charged_from_one_end_is_named():
+    cable = TOWN + "New Line.cable bus1=n1 bus2=s1 c1=400 c0=400 length=5\nOpen Line.cable 2\n"
+    assert "counts for them is left out: line.cable." in notes(imported(cable))
+    assert "Open at one end" not in notes(imported(cable + "Open Line.cable 1"))
