@@ -255,7 +255,8 @@ def test_every_table_and_column_of_the_installed_pandapower_has_its_place(pp):
         maker = getattr(pp, f"{maker}_from_parameters", None) or getattr(pp, maker)
         columns = {*empty[table], *inspect.signature(maker).parameters}
         # The optional columns are only in the schemas, which import a package that we lack.
-        schema = Path(pp.__file__).parent.joinpath(f"network_schema/{table}.py").read_text()
+        schemas = Path(pp.__file__).parent / "network_schema"  # older releases have none
+        schema = (schemas / f"{table}.py").read_text() if schemas.exists() else ""
         columns.update(re.findall(r'"(\w+)": pa\.Column', schema.partition("\nres_")[0]))
         for column in columns - {"net", "index", "kwargs", "geodata", "coords"}:
             assert fields.is_understood(table, column) or column in fields.NOTED, (table, column)

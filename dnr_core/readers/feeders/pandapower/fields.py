@@ -39,7 +39,7 @@ HARMLESS = "|".join(
     (
         "name|in_service|type|std_type|zone|geo|vector_group|sn(_[abc])?_mva",  # labels
         "controllable|(min|max)_(p_mw|q_mvar|vm_pu)|slack_weight|curve_style",  # optimal flow
-        "id_q_capability_characteristic|soc_percent|(min|max)_e_mwh",
+        "id_q_capability(_curve)?_characteristic|soc_percent|(min|max)_e_mwh",
         "tap2?_(min|max)|oltc",  # the taps stay where they are
         # Faults and the zero sequence.
         r"[rxcg]0_\w+|vkr?0_\w+|mag0_\w+|si0_\w+|[rx]n_ohm|\w\w\w?0_pu|s_sc_\w+|rx(_min|_max)?",

@@ -1,6 +1,7 @@
 """The published cases against OpenDSS's own figures for them."""
 
 import csv
+from pathlib import Path
 
 import pytest
 from opendssdirect import dss
@@ -63,8 +64,8 @@ def compiled(master):
     return engine
 
 
-def test_the_reported_files(shared):
-    folder = shared / "feeders/reported"
+def test_the_reported_files():
+    folder = Path(__file__).parents[1] / "reported"
     with (folder / "expected.csv").open(encoding="utf-8") as stream:
         rows = [row for row in csv.DictReader(stream) if row["file"].endswith(".dss")]
     feeders, refusals = {}, {}
