@@ -24,7 +24,10 @@ from dnr_core.network.ac.tables import (
 )
 
 SHARE_AT_ONCE = 0.7  # of the steps that a regulator needs
-MOST_TURNS = 4  # a control that turns back this often in one step is hunting, and is left there
+# A control that turns back this often in one step is hunting, and is left there. Regulators in
+# cascade can turn five or six times on their way to rest.
+MOST_TURNS = 10
+DISCHARGE_S = 300.0  # a bank that has just opened waits this much longer: OpenDSS's usual DeadTime
 FLOW_PER_VOLTAGE = 5.0  # the error in a flow, for each pu of error in the voltages
 AT_REST, MOVED, UNSURE = range(3)
 
@@ -170,7 +173,8 @@ def _wish(
         return _mode_move(controls, work, row - count, lane, error), delay
     bank = controls.banks[row - 2 * count]
     move = _bank_move(bank, work, work.state[row, lane], hour, lane, error)
-    return move, bank.on_delay if move > 0 else bank.off_delay
+    on_delay = bank.on_delay + DISCHARGE_S * (work.moves[row, lane, 0] < 0)
+    return move, on_delay if move > 0 else bank.off_delay
 
 
 @compiled
