@@ -14,7 +14,7 @@ from dnr_core.progress import Deadline
 
 NEARLY_EQUAL = 1e-4  # what an estimate of a change may show when the truth is a tie
 MOST_EXCHANGES = 200
-TRYING_EFFORT = 25e6  # nodes times steps
+TRYING_EFFORT = 10e6  # nodes times steps
 
 
 def undo_what_gains_nothing(
@@ -30,7 +30,7 @@ def undo_what_gains_nothing(
     if not method.in_ac and brief.sketch.problem(answer.window).elastic_loads is not None:
         return score
     size = brief.circuit.nodes.count * len(brief.steps(answer.window, states).step)
-    allowed_kwh, tries = score.cost_kwh * (1 + method.equal_share), max(4, TRYING_EFFORT / size)
+    allowed_kwh, tries = score.cost_kwh * (1 + method.equal_share), max(2, TRYING_EFFORT / size)
     while not deadline.passed:
         for choice in _steps_back(brief, answer, score, previous, method.in_ac):
             if choice in tried or len(tried) > tries or deadline.passed:

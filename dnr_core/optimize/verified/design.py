@@ -105,6 +105,7 @@ class _Designer:
             high=np.clip(self.highest - values, -limit, limit),
             scale=self.scale,
             lever_origin=values[: self.levers],
+            set_points=response.set_points,
             rules=self.rules,
             rule_room=np.maximum(self.rule_limit - self.rules @ values, 0),
             inputs=inputs,

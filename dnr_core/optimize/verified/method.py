@@ -24,6 +24,8 @@ from dnr_core.progress import Deadline
 # The effort of the flows that the search may solve for a day; a period gets its share. One core
 # does some 20 million a second. A count, not a time, so that every machine finds the same plan.
 DAY_EFFORT = 300e6
+DAY_EFFORT_A_NODE = 45e3  # if that is more: a utility's feeder needs as many trials as a smaller one
+MOST_DAY_EFFORT = 900e6
 HELD_SHARE = 0.15  # of that, to tune a given tree
 UNTRIED_VIOLATION = 1e3  # worse than that of any choice that was tried
 DIVES_FOR_A_BOUND = 25
@@ -117,7 +119,8 @@ def _judge(brief: Brief, known: Answer, states: Floats) -> Judge:
 
 def _effort(judge: Judge) -> float:
     """Half by the period's length, and half in equal parts: a short one needs its responses too."""
-    return DAY_EFFORT * (0.1 + 0.5 * float(judge.hours.sum()) / 24)
+    day = min(max(DAY_EFFORT, DAY_EFFORT_A_NODE * judge.circuit.nodes.count), MOST_DAY_EFFORT)
+    return day * (0.1 + 0.5 * float(judge.hours.sum()) / 24)
 
 
 def _without_watt_var(choice: Choice) -> Choice:

@@ -20,6 +20,7 @@ ROWS_AT_ONCE, MOST_ROW_ROUNDS = 20, 25
 MOST_SLACKS = 48  # further steps share them
 KEPT_PU = 1e-7  # by this much a row may seem broken through rounding
 GAP = 5e-5
+MOST_BRANCHED_SET_POINTS = 4  # more are rounded together: their steps are small beside their bands
 UNBOUNDED = 1e30
 
 
@@ -37,6 +38,7 @@ class Program:
     high: Floats
     scale: Floats  # the size of a large move of each dial
     lever_origin: Floats
+    set_points: int  # how many of the last levers are set points
     rules: Floats  # rules @ d <= rule_room
     rule_room: Floats
     inputs: Floats  # [step, input, dial]
@@ -76,7 +78,9 @@ class Solver:
     def best_move(self, program: Program) -> Move | None:
         """Depth first, for a limited number of branches. None if the solver fails."""
         levers = len(program.lever_origin)
-        best, cutoff, solves_left = None, math.inf, 12 + 4 * levers
+        rounded = program.set_points * (program.set_points > MOST_BRANCHED_SET_POINTS)
+        branched = levers - rounded
+        best, cutoff, solves_left = None, math.inf, 12 + 2 * branched + 2 * min(branched, 6)
         waiting = [(-math.inf, program.low, program.high)]
         while waiting and (solves_left > 0 or best is None) and solves_left > -200:
             floor, low, high = waiting.pop()
@@ -90,8 +94,12 @@ class Solver:
             if fraction.max(initial=0) < 1e-4:
                 best, cutoff = move, move.value - GAP
                 continue
-            lever = int(np.argmax(fraction * (np.abs(program.gradient[:levers]) + 1e-6)))
             below, above = high.copy(), low.copy()
+            if fraction[:branched].max(initial=0) < 1e-4:
+                below[:levers] = above[:levers] = position.round() - program.lever_origin
+                waiting.append((move.value, above, below))
+                continue
+            lever = int(np.argmax((fraction * (np.abs(program.gradient[:levers]) + 1e-6))[:branched]))
             below[lever] = math.floor(position[lever]) - program.lever_origin[lever]
             above[lever] = below[lever] + 1
             halves = [(move.value, low, below), (move.value, above, high)]

@@ -40,10 +40,12 @@ class Response:
     """
 
     dials: Dials
+    set_points: int  # how many of the last levers are set points
     origin: Floats  # [dial] their values in the trial
     signals: list[tuple[Floats, Floats]]  # each group's: what [member, step] follow, and weights
     value: Floats  # [step, gauge]
     slope: Floats  # [step, gauge, input]
+    play: Floats  # [step, gauge, 2] how much lower and higher it may come out
     gradient: Floats  # [step, input]
     curvature: Floats  # [step, input, input]
 
@@ -98,6 +100,7 @@ class Sensitivities:
         change, count = self._change[:, :, : self.input_count], len(self.gauges)
         if regulating and len(self.local):
             change = change + self._change[:, :, self.input_count :] @ self._tap_moves()
+        slope = np.ascontiguousarray(change[:, :count])
         choice, own = self.trial.choice, self.dials.groups
         weights = self.hours / max(self.trial.score.cost_kwh, 1e-12)
         vars_moved = change[:, count + 1 + len(self.local) :]
@@ -105,13 +108,28 @@ class Sensitivities:
         values = [each.values(choice.curves[group]) for group, each in own.items()]  # type: ignore[arg-type]
         return Response(
             dials=self.dials,
+            set_points=sum(at >= self.judge.levers.operated for at in self.dials.levers),
             origin=np.concatenate([[choice.positions[at] for at in self.dials.levers], *values]),
             signals=[self._signal(group, each) for group, each in own.items()],
             value=self.value,
-            slope=np.ascontiguousarray(change[:, :count]),
+            slope=slope,
+            play=self._play_in_the_bands(slope),
             gradient=weights[:, None] * change[:, count],
             curvature=weights[:, None, None] * (vars_moved.mT @ (resistance @ vars_moved)),
         )
+
+    def _play_in_the_bands(self, slope: Floats) -> Floats:
+        """A regulator with a new set point may come to rest anywhere in its band."""
+        levers, play = self.judge.levers, np.zeros((*slope.shape[:2], 2))
+        for column, lever in enumerate(self.dials.levers):
+            if lever >= levers.operated:
+                at = levers.local[lever - levers.operated]
+                half_band = self.judge.circuit.controls.regulators[at]["half_band"][0]
+                error = self._flow.sensed_pu[at] - self.trial.orders.reference[at]
+                to_edges = np.clip(half_band + error[:, None] * (1, -1), 0, 2 * half_band)
+                per_pu = np.maximum(slope[:, :, column], 0) * SET_POINTS_PER_PU
+                play += per_pu[:, :, None] * to_edges[:, None]
+        return play
 
     def _signal(self, group: int, own: CurveDials) -> tuple[Floats, Floats]:
         """A group's input is the mean of what its members are asked, weighted by their size."""

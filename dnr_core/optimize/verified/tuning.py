@@ -27,6 +27,9 @@ SMALL_GAIN = 1e-4  # of the cost: not worth another round
 # A design aims this far inside a limit, which covers the rounding of its curves; then further, up
 # to the second figure, at each gauge that fails all the same.
 FIRST_AIM_PU, MOST_AIM_PU = 1.5e-5, 1e-3
+# Shares of the regulators' play in their bands to allow for. The worst place in every band at once
+# is rare, so if allowing for that leaves nothing to gain, less is tried.
+CAUTIONS = (1.0, 0.5)
 # A response is built far from where its first design ends, so that gets the benefit of the doubt.
 DOUBT_IN_COST, DOUBT_PU = 0.005, 3e-4
 
@@ -137,8 +140,11 @@ class Tuner:
         inside = np.minimum(aim[found.gauges], 0.2 * smooth - LIMIT_TOLERANCE / 2)
         room = np.stack([found.value - floor - inside, ceiling - inside - found.value], axis=2)
         lever_range = np.array([levers.low[dials.levers], levers.high[dials.levers]])
-        judge.effort += DESIGN_EFFORT + response.slope.size
-        return design(response, lever_range, room, trust, cutoff)
+        for caution in CAUTIONS if response.play.any() else (0.0,):
+            judge.effort += DESIGN_EFFORT + response.slope.size
+            if best := design(response, lever_range, room - caution * response.play, trust, cutoff):
+                break
+        return best
 
     def _on_dials(self, trial: Trial, dials: Dials) -> Trial:
         """The same or a near trial, at which every dial has a value and an effect."""
