@@ -86,12 +86,13 @@ class Sensitivities:
         self._guesses = self._solve(trial.orders, self.state).guesses
         self._flow = self._solve(trial.orders, self.state)  # from the same guess as every nudge
         self.value, self._base = self._flow.kept.T, self._outputs(self._flow)
+        self._nudges = [self._nudge(lever) for lever in dials.levers]
         changes = [
-            self._by_state(levers.state_rows[lever]) if lever < levers.operated else 0 * self._base
-            for lever in dials.levers
+            self._by_state(levers.state_rows[lever], nudge) if nudge else 0 * self._base
+            for lever, nudge in zip(dials.levers, self._nudges, strict=True)
         ]
         changes += [self._by_vars(levers.groups[group]) for group in dials.groups]
-        changes += [self._by_state(row) for row in self.local.tolist()]
+        changes += [self._by_state(row, TAP_NUDGE) for row in self.local.tolist()]
         self._change = np.stack([each.T for each in changes], axis=2)  # [step, output, column]
         self._change[~self._flow.solved] = 0
 
@@ -106,6 +107,10 @@ class Sensitivities:
         vars_moved = change[:, count + 1 + len(self.local) :]
         resistance = _shared_resistance(self.judge.circuit, choice.open_switches)
         values = [each.values(choice.curves[group]) for group, each in own.items()]  # type: ignore[arg-type]
+        curvature = weights[:, None, None] * (vars_moved.mT @ (resistance @ vars_moved))
+        gradient = weights[:, None] * change[:, count]
+        for column, nudge in enumerate(self._nudges):  # from the chord to the tangent
+            gradient[:, column] -= nudge * curvature[:, column, column]
         return Response(
             dials=self.dials,
             set_points=sum(at >= self.judge.levers.operated for at in self.dials.levers),
@@ -114,8 +119,8 @@ class Sensitivities:
             value=self.value,
             slope=slope,
             play=self._play_in_the_bands(slope),
-            gradient=weights[:, None] * change[:, count],
-            curvature=weights[:, None, None] * (vars_moved.mT @ (resistance @ vars_moved)),
+            gradient=gradient,
+            curvature=curvature,
         )
 
     def _play_in_the_bands(self, slope: Floats) -> Floats:
@@ -167,10 +172,19 @@ class Sensitivities:
         # The small term shares the move between regulators that work side by side.
         return np.linalg.solve(own + 1e-6 * unit, wanted * free[:, :, None])
 
-    def _by_state(self, row: int) -> Floats:
+    def _nudge(self, lever: int) -> float:
+        """A bank moves a whole step, since its effect on the loss is far from linear."""
+        levers = self.judge.levers
+        if lever < len(levers.remote):
+            return TAP_NUDGE
+        if lever >= levers.operated:
+            return 0.0  # a set point acts through its regulator's tap alone
+        return -1.0 if self.trial.choice.positions[lever] else 1.0
+
+    def _by_state(self, row: int, nudge: float) -> Floats:
         state = self.state.copy()
-        state[:, row] += TAP_NUDGE
-        return (self._outputs(self._solve(self.trial.orders, state)) - self._base) / TAP_NUDGE
+        state[:, row] += nudge
+        return (self._outputs(self._solve(self.trial.orders, state)) - self._base) / nudge
 
     def _solve(self, orders: Orders, state: Floats) -> Flow:
         judge = self.judge
