@@ -17,7 +17,7 @@ from typing import NamedTuple
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.scenario import Scenario
-from dnr_core.network.ac.flow import THREE_PHASE_TOLERANCE_PU
+from dnr_core.network.ac.flow import LARGE_TOLERANCE_PU
 from dnr_core.opendss.check.request import Request
 from dnr_core.opendss.check.task import prepare
 from dnr_core.opendss.engine import Engine
@@ -39,7 +39,8 @@ WITH_TARGETS = ("ieee8500", "ieee9500")
 SHORT_RUN_S, SHORT_RUNS = 2, 3
 METHOD = (
     "Both tools get the 100-home day, with a shape for each load and PV. OpenDSS solves to "
-    f"{{tolerance_pu:g}} pu, and our flow to {THREE_PHASE_TOLERANCE_PU:g}. Times are CPU seconds, "
+    f"{{tolerance_pu:g}} pu, and our flow to {LARGE_TOLERANCE_PU:g} or finer. "
+    "Times are CPU seconds, "
     "and leave out reading the model, building its matrices and compiling. One under "
     f"{SHORT_RUN_S} s is the best of {SHORT_RUNS}. OpenDSS runs one `Solve` of the whole day and "
     "records nothing; our flow also adds up the loss and checks every limit at every step. *Fixed* "

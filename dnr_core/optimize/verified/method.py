@@ -24,7 +24,9 @@ from dnr_core.progress import Deadline
 # The effort of the flows that the search may solve for a day; a period gets its share. One core
 # does some 20 million a second. A count, not a time, so that every machine finds the same plan.
 DAY_EFFORT = 300e6
-DAY_EFFORT_A_NODE = 45e3  # if that is more: a utility's feeder needs as many trials as a smaller one
+DAY_EFFORT_A_NODE = (
+    45e3  # if that is more: a utility's feeder needs as many trials as a smaller one
+)
 MOST_DAY_EFFORT = 900e6
 HELD_SHARE = 0.15  # of that, to tune a given tree
 UNTRIED_VIOLATION = 1e3  # worse than that of any choice that was tried

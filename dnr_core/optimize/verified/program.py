@@ -99,7 +99,9 @@ class Solver:
                 below[:levers] = above[:levers] = position.round() - program.lever_origin
                 waiting.append((move.value, above, below))
                 continue
-            lever = int(np.argmax((fraction * (np.abs(program.gradient[:levers]) + 1e-6))[:branched]))
+            lever = int(
+                np.argmax((fraction * (np.abs(program.gradient[:levers]) + 1e-6))[:branched])
+            )
             below[lever] = math.floor(position[lever]) - program.lever_origin[lever]
             above[lever] = below[lever] + 1
             halves = [(move.value, low, below), (move.value, above, high)]
