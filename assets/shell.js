@@ -70,6 +70,19 @@ document.addEventListener("keydown", (event) => {
   document.addEventListener("keydown", ({ key }) => key === "Escape" && closeSheets(null));
 
   const shell = {
+    // Dash takes milliseconds for each property that it sets, so the frame is changed directly.
+    // Only the view that opens and the one that closes are told.
+    showView(view) {
+      return [...document.querySelectorAll(".tabs [role=tab]")].map((tab) => {
+        const { openView, manual } = tab.dataset;
+        const [open, wasOpen] = [openView === view, tab.getAttribute("aria-selected") === "true"];
+        tab.setAttribute("aria-selected", open);
+        tab.tabIndex = open ? 0 : -1;
+        document.getElementById(`view-${openView}`).hidden = !open;
+        if (open) document.getElementById("manual-link").href = manual;
+        return open === wasOpen ? window.dash_clientside.no_update : open;
+      });
+    },
     readAddress() {
       const { link, view, study } = readAddress();
       return [link, view, study ?? window.dash_clientside.no_update];

@@ -95,10 +95,11 @@ def deferred(view: str) -> Component:
 def register_deferred(app: Dash, view: str, build: Callable[[], list[Component]]) -> None:
     """A table takes a while to start, which the page's first drawing should not wait for."""
     app.clientside_callback(
-        f"(shown, opened) => shown === '{view}' && !opened ? 'stack' : dash_clientside.no_update",
+        "(open, filled) => open && !filled ? 'stack' : dash_clientside.no_update",
         Output(f"{view}-body", "className"),
-        Input(ids.VIEW, "data"),
+        Input(ids.is_open(view), "data"),
         State(f"{view}-body", "className"),
+        prevent_initial_call=True,
     )
 
     @app.callback(

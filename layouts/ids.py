@@ -22,3 +22,8 @@ BASE_120 = "volts-on-120-base"
 SELECTED = "selected-element"  # {"kind": ..., "id": ...}
 DETAILS_ACTIONS = "details-actions"
 GRAPH_ACTIONS = "graph-actions"
+
+
+def is_open(view: str) -> str:
+    """The store that a view listens to. Each listener to `VIEW` slows every change of tab."""
+    return f"{view}-open"

@@ -26,16 +26,17 @@ def register(
     """`draw` takes the opened day's `Result`, and then the data of each of `stores`."""
     # Changing tabs asks nothing of the server unless the view is new to this run.
     app.clientside_callback(
-        f"""(view, run, ...rest) => {{
+        """(open, run, ...rest) => {
             const drawn = rest.pop();
-            const wanted = {{run: run ?? null, values: rest.map(value => value ?? null)}};
+            const wanted = {run: run ?? null, values: rest.map(value => value ?? null)};
             if (JSON.stringify(drawn) === JSON.stringify(wanted)) return dash_clientside.no_update;
-            if (view === '{key}') return wanted;
+            if (open) return wanted;
             return drawn ? null : dash_clientside.no_update;
-        }}""",
+        }""",
         Output(f"{key}-wanted", "data"),
-        [Input(store, "data") for store in (ids.VIEW, ids.RUN, *stores)],
+        [Input(store, "data") for store in (ids.is_open(key), ids.RUN, *stores)],
         State(f"{key}-wanted", "data"),
+        prevent_initial_call=True,
     )
 
     @app.callback(

@@ -1,17 +1,17 @@
 """The frame of the page: tabs above, inputs on the left, headline figures over the current view."""
 
-import json
 import logging
 from pathlib import Path
+from typing import Any
 
-from dash import ClientsideFunction, Dash, Input, Output, html
+from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
 from dnr_core.runs import Workspace
 from layouts import headline, ids, inputs, links, run_panel
 from layouts.headline import calendar
-from layouts.views import VIEWS
+from layouts.views import VIEWS, View
 from layouts.widgets import aria, button, notify
 
 _INSTALLED_ASSETS = Path(__file__).parent / "_assets"
@@ -49,10 +49,7 @@ def build_dashboard(workspace: Workspace) -> Dash:
 
 def _layout() -> Component:
     brand = html.H1([html.Img(src="assets/icon.svg", alt=""), "DNR Planner"])
-    tabs = [
-        html.Button(view.title, id=f"tab-{key}", role="tab", **aria(controls=f"view-{key}"))
-        for key, view in VIEWS.items()
-    ]
+    tabs = [_tab(key, view) for key, view in VIEWS.items()]
     tab_list = html.Nav(tabs, className="tabs", role="tablist")
     manual = html.A("Help", id="manual-link", target="_blank", title="The manual on this view")
     views = [
@@ -61,6 +58,7 @@ def _layout() -> Component:
             id=f"view-{key}",
             className="view",
             role="tabpanel",
+            disable_n_clicks=True,
             hidden=key != "network",
             **aria(labelledby=f"tab-{key}"),
         )
@@ -79,32 +77,25 @@ def _layout() -> Component:
                 hidden=True,
             ),
             links.layout(),
+            *(dcc.Store(ids.is_open(key), data=False) for key in VIEWS),
         ],
         className="shell",
     )
 
 
+def _tab(key: str, view: View) -> Component:
+    """assets/shell.js takes its clicks, marks it, and points Help to its page."""
+    marks: dict[str, Any] = {"data-open-view": key, "data-manual": f"manual/{view.manual_page}"}
+    marks |= aria(controls=f"view-{key}")
+    return html.Button(view.title, id=f"tab-{key}", role="tab", disable_n_clicks=True, **marks)
+
+
 def _register_frame(app: Dash) -> None:
     app.clientside_callback(
-        "() => dash_clientside.callback_context.triggered_id.slice('tab-'.length)",
-        Output(ids.VIEW, "data", allow_duplicate=True),
-        [Input(f"tab-{key}", "n_clicks") for key in VIEWS],
-        prevent_initial_call=True,
-    )
-    pages = {key: f"manual/{view.manual_page}" for key, view in VIEWS.items()}
-    app.clientside_callback(
-        f"view => ({json.dumps(pages)})[view]",
-        Output("manual-link", "href"),
+        ClientsideFunction("shell", "showView"),
+        [Output(ids.is_open(key), "data") for key in VIEWS],
         Input(ids.VIEW, "data"),
     )
-    for key in VIEWS:
-        app.clientside_callback(
-            f"view => view === '{key}' ? [false, 'true', 0] : [true, 'false', -1]",
-            Output(f"view-{key}", "hidden"),
-            Output(f"tab-{key}", "aria-selected"),
-            Output(f"tab-{key}", "tabIndex"),
-            Input(ids.VIEW, "data"),
-        )
     app.clientside_callback(
         ClientsideFunction("shell", "fadeGoodNews"),
         Input(ids.NOTICE, "className"),

@@ -50,8 +50,10 @@ def advice(plan: Plan, evidence: Evidence, year: Year | None) -> Advice:
         found = "the best plan found" + " before the search was stopped" * bool(plan.stopped)
         subject = found if narrative.is_optimized(plan) else "this plan"
         return Advice(f"{LEAVE}: {days}{subject} {outcome}.", leave=True)
-    distinct = 1 + sum(_settings_of(a) != _settings_of(b) for a, b in _neighbours(plan))
-    schedule = f", in {distinct} periods a day" if distinct > 1 else ""
+    times = _changes_a_day(plan)
+    schedule = f", with new settings {'twice' if times == 2 else f'{times} times'} a day" * (
+        times > 0
+    )
     orders = _joined(changes)
     return Advice(f"{orders[0].upper()}{orders[1:]}{schedule}: {days}that {outcome}.", leave=False)
 
@@ -63,8 +65,10 @@ def rounded(amount: float) -> str:
     return f"{round(amount, min(digits, 2)):,.{2 if 0 < amount < 9.95 else 0}f}".removesuffix(".00")
 
 
-def _neighbours(plan: Plan) -> Iterator[tuple[Settings, Settings]]:
-    return zip(plan.periods, plan.periods[1:], strict=False)
+def _changes_a_day(plan: Plan) -> int:
+    """Neighbouring periods may have the same settings. The return to the first one counts."""
+    settings = [_settings_of(period) for period in plan.periods]
+    return sum(each != settings[at - 1] for at, each in enumerate(settings))
 
 
 def _settings_of(period: Settings) -> tuple[object, ...]:

@@ -208,12 +208,13 @@ def origin_facts(plan: Plan, origin: Origin) -> list[Fact]:
 def feeder_facts(feeder: Feeder) -> list[Fact]:
     open_count = sum(line.switch == "open" for line in feeder.switches)
     remote = sum(each.control == "remote" for each in feeder.regulators)
-    transformers = [("Transformers", f"{len(feeder.transformers):,}")]
+    regulated = {each.transformer for each in feeder.regulators}
+    transformers = sum(each.id not in regulated for each in feeder.transformers)
     return [
         ("Model", feeder.model),
         ("Buses", f"{len(feeder.buses):,}, fed by {counted(len(feeder.sources), 'source')}"),
         ("Lines", f"{len(feeder.lines):,}"),
-        *(transformers if feeder.transformers else ()),
+        *([("Transformers", f"{transformers:,}")] if transformers else ()),
         ("Switches", f"{len(feeder.switches) - open_count:,} closed, {open_count:,} open"),
         ("Regulators", f"{remote} remote, {len(feeder.regulators) - remote} local"),
         ("Loads", f"{len(feeder.loads):,}, {feeder.load_kw:,.1f} kW nominal"),
@@ -232,7 +233,17 @@ def study_facts(plan: Plan) -> list[Fact]:
     if not is_nominal(plan):
         facts += [("Samples a quarter hour", str(options.samples))] * (options.method == "paper")
         facts += [("Seed", str(options.seed))]
+    free = {
+        "switches": not options.hold_switches,
+        "remote taps": not options.hold_taps,
+        "inverter curves": not options.hold_curves,
+        "set points": options.plan_set_points,
+        "capacitors": options.plan_capacitors,
+    }
+    if is_optimized(plan):
+        facts += [("May change", ", ".join(name for name in free if free[name]) or "nothing")]
     told = {"method", "periods", "boundaries", "samples", "seed", "voltage_limits_pu"}
+    told |= {"hold_switches", "hold_taps", "hold_curves", "plan_set_points", "plan_capacitors"}
     told |= {"prices", "auto_margin"}  # the verdict's details have these
     for name, value in options:
         if name not in told and value != Options.model_fields[name].default:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from dnr_core.exports import narrative
-from dnr_core.exports.advice import advice, rounded
+from dnr_core.exports.advice import SAME_VOLTAGE_PU, advice, rounded
 from dnr_core.exports.narrative import unrated_branches as unrated_branches
 from dnr_core.exports.worth import Evidence, Year, all_evidence, leading_evidence, year_of
-from dnr_core.model.plan import Plan
+from dnr_core.model.plan import Margin, Plan
 from dnr_core.wording import counted, listed
 
 if TYPE_CHECKING:
@@ -157,13 +157,23 @@ def _details(plan: Plan, year: Year | None) -> Iterator[str]:
             cost = f" That adds {margin.cost_kwh:,.1f} kWh of loss on the planning days."
         yield (
             f"It aims {margin.low_pu:.4g} pu above the low limit and {margin.high_pu:.4g} pu below "
-            f"the high one, {who}.{cost}"
+            f"the high one, {who}.{_shortfall(plan, margin)}{cost}"
         )
     elif margin and margin.chosen:
         yield "The planning days called for no margin inside the voltage limits."
     if (gain := _loop_gain(plan)) is not None and gain < 1:
         yield f"The volt-var curves are sure to settle: their loop gain is {gain:.2f}, below 1."
     yield _proof(plan)
+
+
+def _shortfall(plan: Plan, margin: Margin) -> str:
+    low_pu, high_pu = plan.feeder.voltage_limits_pu
+    lowest_pu, highest_pu = plan.replay.v_min_pu, plan.replay.v_max_pu
+    short_pu = max(low_pu + margin.low_pu - lowest_pu, highest_pu - high_pu + margin.high_pu)
+    if short_pu <= SAME_VOLTAGE_PU:
+        return ""
+    span = f"{lowest_pu:.4f} to {highest_pu:.4f} pu"
+    return f" It falls short of that aim, as its voltages run from {span}."
 
 
 def _figure_words(plan: Plan, evidence: Evidence) -> str:

@@ -171,12 +171,13 @@ def best_trade_offs(
 ) -> set[int]:
     """The cells that no other beats on loss or on `against` without losing on the other.
 
-    Against operations, breaking the limits would be a way to win; so infeasible cells do not take
-    part there, unless there are no others.
+    Against operations, breaking the limits would be a way to win; so only cells that hold
+    them take part there, or if none does, those that are out of limits for the shortest time.
     """
     scored = [row for row in rows if row.loss_kwh is not None and getattr(row, against) is not None]
     if against == "operations":
-        scored = [row for row in scored if row.status != "infeasible"] or scored
+        least = min((row.minutes_out for row in scored), default=0.0)
+        scored = [row for row in scored if row.minutes_out == least]
     points = sorted((getattr(row, against), row.loss_kwh or 0.0, row.cell) for row in scored)
     best: set[int] = set()
     least_kwh, at_cost = float("inf"), None

@@ -26,15 +26,16 @@ def layout() -> Component:
 def register(app: Dash, workspace: Workspace) -> None:
     plan_view.register(app, workspace, KEY, draw)
     app.clientside_callback(
-        """(view, run, inputs, before) => {
-            const wanted = view === 'day' && !run ? inputs : null;
+        """(open, run, inputs, before) => {
+            const wanted = open && !run ? inputs : null;
             return wanted || before ? wanted : dash_clientside.no_update;
         }""",
         Output(PREVIEWED, "data"),
-        Input(ids.VIEW, "data"),
+        Input(ids.is_open("day"), "data"),
         Input(ids.RUN, "data"),
         Input(ids.INPUTS, "data"),
         State(PREVIEWED, "data"),
+        prevent_initial_call=True,
     )
 
     @app.callback(

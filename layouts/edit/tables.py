@@ -175,10 +175,10 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output("edit-grid", "rowData"),
         Input("edit-table", "value"),
         Input(ids.FEEDER, "data"),
-        Input(ids.VIEW, "data"),
+        Input(ids.is_open("edit"), "data"),
     )
-    def fill(name: str, feeder_id: str, view: str) -> tuple[Any, Any]:
-        if view != "edit":
+    def fill(name: str, feeder_id: str, is_open: bool) -> tuple[Any, Any]:
+        if not is_open:
             set_props("edit-grid", {"selectedRows": []})  # the graph may select another
             return no_update, no_update
         table, feeder = TABLES[name], workspace.inputs.feeder(feeder_id)

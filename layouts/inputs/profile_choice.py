@@ -40,7 +40,10 @@ def layout() -> Component:
     return html.Div(
         [
             field("Load and solar profile", menu, HELP),
-            html.Div([uploads.upload_button("profile", "Upload profile"), review], className="row"),
+            html.Div(
+                [uploads.upload_button("profile", "Upload profile"), review],
+                className="source-tools",
+            ),
             html.P(RECALLED, id="columns-recalled", className="muted small", hidden=True),
             columns.layout(),
             uploads.upload_status("profile"),

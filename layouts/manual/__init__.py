@@ -85,7 +85,7 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
         Output(GRID, "rowData"),
         Input("manual-from-plan", "n_clicks"),
         Input("manual-from-today", "n_clicks"),
-        Input(ids.VIEW, "data"),
+        Input(ids.is_open("manual"), "data"),
         Input(ids.RUN, "data"),
         Input(ids.INPUTS, "data"),
         State(DRAFT, "data"),
@@ -94,7 +94,7 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
     def start(
         _plan: int,
         _today: int,
-        view: str,
+        is_open: bool,
         shown: Data,
         inputs: Data,
         before: Data,
@@ -102,7 +102,7 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
     ) -> tuple[Any, ...]:
         """The sheet follows the page until something has been typed into it."""
         asked = ctx.triggered_id if ctx.triggered_id in STARTS else None
-        if view != "manual":
+        if not is_open:
             raise PreventUpdate
         if before and typed and not asked:
             with suppress(InputError):  # What it was typed over may have been deleted since.

@@ -28,7 +28,7 @@ def legend(scene: Scene, lens: Lens) -> list[Component]:
         ("closed", "Closed", None, feeder.switches),
         ("open", "Open", None, feeder.switches),
         ("moved", "Moved", "Not as it is today", feeder.switches and scene.result),
-        ("returned", "Back", back, feeder.switches and scene.has_day),
+        ("returned", "Moved back", back, feeder.switches and scene.has_day),
         ("lateral", "1 or 2 phases", "Come closer to see which", laterals),
         ("overloaded", "Overloaded", None, replay and replay.lead_loading[:, 0].any()),
     )

@@ -55,13 +55,22 @@ def _profile_reading(
     try:
         source = workspace.inputs.profile_days(chosen["id"])
         profile = workspace.inputs.profile(chosen["id"], day)
-        # Homes fit any feeder, and what dealing them assumes depends on the options.
-        fit = build_scenario(feeder, profile, Options()).notes if profile.kind != "home" else ()
+        fit = _how_it_fits(feeder, profile)
     except InputError as error:
         return [callout(str(error), "bad")], []
     notes = list(dict.fromkeys([*source.notes, *profile.notes, *fit]))
     rows = _profile_facts(profile, len(source.days))
     return [html.H3(profile.name), facts(rows)], notes
+
+
+def _how_it_fits(feeder: Feeder, profile: Profile) -> list[str]:
+    """Homes fit any feeder, and the details of dealing them depend on the options."""
+    if profile.kind != "home":
+        return list(build_scenario(feeder, profile, Options()).notes)
+    notes = ["Homes give only the shape of the day. Its size comes from the feeder's nominal load."]
+    if profile.solar_kw and not feeder.ders:
+        notes.append("The feeder has no PV, so this solar is not used. Add PV under Edit.")
+    return notes
 
 
 def _profile_facts(profile: Profile, day_count: int) -> list[tuple[str, str]]:

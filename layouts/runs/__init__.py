@@ -58,15 +58,15 @@ def register(app: Dash, workspace: Workspace) -> None:
 def _register_list(app: Dash, workspace: Workspace) -> None:
     @app.callback(
         Output(GRID, "rowData"),
-        Input(ids.VIEW, "data"),
+        Input(ids.is_open("runs"), "data"),
         Input(ids.JOB, "data"),
         Input(CHANGED, "data"),
         Input(TIMER, "n_intervals"),
         State(GRID, "rowData"),
         running=polling.paused_while_asking(TIMER),
     )
-    def fill(view: str, _job: Any, _changed: Any, _ticks: int, before: Rows) -> Any:
-        if view != "runs":
+    def fill(is_open: bool, _job: Any, _changed: Any, _ticks: int, before: Rows) -> Any:
+        if not is_open:
             polling.keep_asking(TIMER, False)
             return no_update
         runs = workspace.runs.list()

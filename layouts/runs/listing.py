@@ -22,11 +22,11 @@ CHECKS = {"agrees": "OpenDSS agrees", "disagrees": "OpenDSS disagrees"}
 def layout() -> Component:
     tones = {f"said {tone}": f"params.data.tone == '{tone}'" for tone in ("good", "warn", "bad")}
     columns = [
-        text_column("name", "Name", 4, tooltipField="about"),
+        text_column("name", "Name", 3.7, tooltipField="about"),
         text_column("kind", "Kind", 0.8),
         text_column("started", "Started", 1.8),
-        text_column("day", "Days", 1.2, tooltipField="days"),
-        text_column("result", "Result", 2.5, tooltipField="result", cellClassRules=tones),
+        text_column("day", "Days", 1.5, tooltipField="days"),
+        text_column("result", "Result", 3.2, tooltipField="result", cellClassRules=tones),
         text_column("loss", "Loss as planned", 1.4, type="rightAligned", sortable=False),
     ]
     nothing = "No runs yet. Every plan and study is saved here by itself."

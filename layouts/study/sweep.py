@@ -56,7 +56,9 @@ class SweepCharts:
                 "Loss against violations": self.trade_off(
                     "violation_minutes", "Minutes out of limits (log scale)"
                 ),
-                "Loss against operations": self.trade_off("operations", "Changes a day, in all"),
+                "Loss against operations": self.trade_off(
+                    "operations", "Changes a day between periods"
+                ),
             },
             {
                 "Switch changes": self.by_periods("switch_operations", "Operations a day"),

@@ -19,7 +19,8 @@ def layout() -> list[Component]:
     plans = card(
         "Every plan of the study",
         grid(GRID, empty="No cell has finished yet.", select="multiRow"),
-        note="Choose one to open it, or tick two to compare them. Counts cover all planning days.",
+        note="Choose one to open it, or tick two to compare them. Counts are of the changes "
+        "between periods on all planning days, without local control.",
         actions=[
             button("Open the chosen plan", OPEN, small=True, disabled=True),
             button("Compare the two", COMPARE, small=True, disabled=True),
@@ -36,10 +37,10 @@ def columns(study: Study, finished: Sequence[Row]) -> list[Column]:
     unseen = number_column("unseen_violation_minutes", "On unseen days (min)", ",.2~f", flex=1.2)
     return [
         text_column("title", "Plan", 2.6, tooltipField="title"),
-        text_column("verdict", "Result", 2.6, tooltipField="message"),
+        text_column("verdict", "Result", 2.3, tooltipField="message"),
         *if_any("money_per_year", f"Saved a year ({currency(study)})", ",.0f", flex=1.2),
-        number_column("loss_kwh", "Loss (kWh)", ",.2f", flex=1.1),
-        number_column("saved_kwh", "Saved (kWh)", ",.2f"),
+        number_column("loss_kwh", "Loss (kWh)", ",.2f", flex=1.3),
+        number_column("saved_kwh", "Saved (kWh)", ",.2f", flex=1.3),
         number_column("violation_minutes", "Out of limits (min)", ",.2~f", flex=1.2),
         *([unseen] if any(row.unseen_day_count for row in finished) else []),
         number_column("switch_operations", "Switch moves", ",d"),

@@ -48,15 +48,15 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output("distance-content", "children"),
         Input("distance-side", "value"),
         Input("distance-moment", "value"),
-        Input(ids.VIEW, "data"),
+        Input(ids.is_open(KEY), "data"),
         State(STEP, "data"),
         State(ids.RUN, "data"),
         *lens.STATES,
     )
     def show_distance(
-        side: str, moment: str, view: str, map_step: int | None, run: Data, *chosen: Any
+        side: str, moment: str, is_open: bool, map_step: int | None, run: Data, *chosen: Any
     ) -> list[Component]:
-        if view != KEY or not (result := actions.shown_result(workspace, run)):
+        if not is_open or not (result := actions.shown_result(workspace, run)):
             raise PreventUpdate
         return along_the_feeder(
             result, side, moment, map_step, Lens.on(result.plan.feeder, *chosen)

@@ -1,6 +1,6 @@
 import re
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from html.parser import HTMLParser
 
 import numpy as np
@@ -65,6 +65,24 @@ def test_it_can_be_signed(season):
     assert told <= set(page.texts)
     assert f"DNR Planner {VERSION}" in page.html
     assert "The day of 2021-06-14, step by step" in page.texts
+
+
+def test_a_long_calendar_keeps_its_worst_weeks(season):
+    plan, profile = season
+    clean = plan.days[0].replay.changed(violation_minutes=0, overload_minutes=0)
+    days = [plan.days[0].changed(day=plan.days[0].day + timedelta(weeks=at)) for at in range(1, 30)]
+    days = [day if at == 20 else day.changed(replay=clean) for at, day in enumerate(days)]
+    texts = Page(plan.model_copy(update={"days": (*plan.days, *days)}), profile).texts
+    shown = [day for day in days if str(day.day) in texts]
+    assert "The worst weeks" in texts
+    assert days[20] in shown and len(shown) == 13
+
+
+def test_an_overload_is_among_the_leading_figures(planned):
+    plan, profile = planned
+    replay = plan.replay.changed(overload_minutes=120, overloaded_lines=("C-D",))
+    texts = Page(plan.model_copy(update={"replay": replay}), profile).texts
+    assert texts.index("Overloaded") < texts.index("120") < texts.index("Settings")
 
 
 def test_a_check_that_disagrees_leads_the_report(planned):

@@ -74,9 +74,9 @@ def test_the_money_matches_a_calculation_by_hand():
     assert found.year.money.net == pytest.approx(2694.5)
     assert (found.year.loss_saved_kwh, found.year.source_saved_kwh) == (36500, -36500)
     assert found.sentence == (
-        "Operate 2 switches and set the taps of regulator head, in 2 periods a day: on 4 unseen "
-        "days that cuts the time out of voltage limits from 90 to 0 minutes, and saves about "
-        "$2,700 a year."
+        "Operate 2 switches and set the taps of regulator head, with new settings twice a day: "
+        "on 4 unseen days that cuts the time out of voltage limits from 90 to 0 minutes, and saves "
+        "about $2,700 a year."
     )
     assert "the source supplies 100.0 kWh a day more" in " ".join(found.scope)
     assert "planned on 7 days, and never saw 2016-05-09 to 2016-05-12" in found.scope[0]
@@ -145,6 +145,13 @@ def test_violations_on_unseen_days_turn_the_badge():
     found = verdict(plan_of(summary(90), summary(100), SWAP, unseen=unseen, margin=margin))
     assert (found.title, found.tone) == ("Breaks limits on unseen days", "warn")
     assert any("0.003 pu" in text and "adds 12.3 kWh" in text for text in found.details)
+
+
+@pytest.mark.parametrize(("high_pu", "reached"), [(0.01, True), (0.02, False)])
+def test_a_margin_that_was_not_reached_is_not_claimed(high_pu, reached):
+    margin = Margin(low_pu=0.01, high_pu=high_pu, chosen=True, cost_kwh=0)
+    details = " ".join(verdict(plan_of(summary(90), summary(100), SWAP, margin=margin)).details)
+    assert ("falls short of that aim, as its voltages run from 0.9700" in details) != reached
 
 
 @pytest.mark.parametrize(("gain", "title"), [(0.99, "Within limits"), (1, "Curves may hunt")])

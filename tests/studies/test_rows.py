@@ -38,6 +38,9 @@ def test_breaking_the_limits_is_no_way_to_win_on_operations():
     rows = [row(0, 5, 60, 0, "infeasible"), row(1, 9, 0, 4), row(2, None, status="failed")]
     assert best_trade_offs(rows, "operations") == {1}
     assert best_trade_offs(rows, "violation_minutes") == {0, 1}
+    only_on_its_samples = row(3, 7, 2, 1, "optimal")
+    assert best_trade_offs([*rows, only_on_its_samples], "operations") == {1}
+    assert best_trade_offs([rows[0], only_on_its_samples], "operations") == {3}
 
 
 def test_the_table_keeps_figures_exact_and_text_as_text():

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 # An earlier release's flow gave the same loss to about this share.
 SAME_DAY_SHARE = 2e-3
+MOST_WEEKS = 14  # a season, which fills a printed page
 
 Week = list[tuple[DayResult, str] | None]
 
@@ -40,6 +41,7 @@ def report_html(
     origin: Origin,
     replays: tuple[Replay, Replay] | None = None,
 ) -> str:
+    weeks = _weeks(plan)
     return (
         _templates()
         .get_template("report.html")
@@ -51,7 +53,8 @@ def report_html(
             origin=origin,
             verdict=verdict(plan, check),
             evidence=all_evidence(plan),
-            weeks=_weeks(plan),
+            weeks=weeks,
+            shown_weeks=_worst_weeks(weeks),
             drawing=draw_feeder(plan),
             charts=_replay_charts(plan, profile, replays),
             curve_charts=plots.curve_charts(plan),
@@ -81,6 +84,20 @@ def _weeks(plan: Plan) -> list[Week]:
         year, week, weekday = each.day.isocalendar()
         weeks.setdefault((year, week), [None] * 7)[weekday - 1] = each, kind
     return list(weeks.values()) if len(narrative.calendar(plan)) > 1 else []
+
+
+def _worst_weeks(weeks: list[Week]) -> list[Week]:
+    """In the order of the calendar."""
+
+    def badness(at: int) -> tuple[float, ...]:
+        days = [cell[0] for cell in weeks[at] if cell]
+        minutes = (
+            sum(max(each.violation_minutes, each.overload_minutes) for each in side)
+            for side in ([day.replay for day in days], [day.baseline for day in days])
+        )
+        return *minutes, sum(day.replay.loss_kwh for day in days)
+
+    return [weeks[at] for at in sorted(sorted(range(len(weeks)), key=badness)[-MOST_WEEKS:])]
 
 
 def _replay_charts(
