@@ -14,7 +14,10 @@ document.addEventListener("keydown", (event) => {
 (() => {
   const FIRST_VIEW = "network";
   const set = (id, props) => window.dash_clientside.set_props(id, props);
-  let fading, writing, shown;
+  const held = (id) => window.dash_component_api.getLayout(id).props.data;
+  // From the stores themselves: a callback's arguments may be out of date after a second Back.
+  const onShow = () => ({ link: held("url"), view: held("current-view"), study: held("shown-study") });
+  let fading, writing, written;
 
   // A complaint is about what was just tried, so it goes when the user changes or tries something.
   function dropComplaint() {
@@ -46,17 +49,18 @@ document.addEventListener("keydown", (event) => {
 
   window.addEventListener("popstate", () => {
     const { link, view, study } = readAddress();
+    const shown = onShow();
     dropComplaint();
-    if (link !== shown?.link) set("url", { data: link });
-    if (view !== shown?.view) set("current-view", { data: view });
-    if (study && study !== shown?.study) set("shown-study", { data: study });
+    if (link !== shown.link) set("url", { data: link });
+    if (view !== shown.view) set("current-view", { data: view });
+    if (study && study !== shown.study) set("shown-study", { data: study });
   });
 
   document.addEventListener("click", ({ target }) => {
     const { openDay, openView } = target.closest("[data-open-day], [data-open-view]")?.dataset ?? {};
     if (openView) set("current-view", { data: openView });
     if (!openDay) return;
-    const query = new URLSearchParams(shown.link);
+    const query = new URLSearchParams(held("url"));
     query.set("day", openDay);
     set("url", { data: `?${query}` });
   });
@@ -88,13 +92,13 @@ document.addEventListener("keydown", (event) => {
       return [link, view, study ?? window.dash_clientside.no_update];
     },
     // One action may change the run and the view in turn, and is still one step for Back.
-    writeAddress(link, view, study) {
+    writeAddress(link) {
       if (link == null) return;
-      const isFirst = !shown;
-      shown = { link, view, study };
+      const isFirst = !written;
+      written = true;
       clearTimeout(writing);
       writing = setTimeout(() => {
-        const address = addressOf(shown);
+        const address = addressOf(onShow());
         if (address === addressOf(readAddress())) return;
         history[isFirst ? "replaceState" : "pushState"](null, "", location.pathname + address);
       });

@@ -26,4 +26,4 @@ GRAPH_ACTIONS = "graph-actions"
 
 def is_open(view: str) -> str:
     """The store that a view listens to. Each listener to `VIEW` slows every change of tab."""
-    return f"{view}-open"
+    return f"view-{view}-is-open"
