@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks import balanced, scaling, three_phase
+from benchmarks import balanced, page, scaling, three_phase
 from benchmarks.bench import Bench
 
 Cases = dict[str, tuple[str, Callable[[Bench], None]]]
@@ -59,6 +59,7 @@ UTILITY: Cases = {
     "j1": ("EPRI J1 with the 100-home day", three_phase.j1),
     "ieee9500": ("IEEE 9500 with the 100-home day", three_phase.ieee_9500),
     "limits": ("Short time limits on large feeders", three_phase.short_limits),
+    "page": ("The page on EPRI J1", page.j1_page),
 }
 GROUPS = {"balanced": BALANCED, "unbalanced": UNBALANCED, "utility": UTILITY}
 CASES = BALANCED | UNBALANCED | UTILITY
