@@ -3,14 +3,13 @@ import json
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import open_view, optimize
+from tests.browser.driving import open_view
 from tests.browser.workbench import (
     FORMULA,
     MARKUP,
     assert_no_markup,
     cell,
     download,
-    load_small_case,
     number,
     press,
     table_rows,
@@ -25,9 +24,8 @@ def replayed_figures(page, verdict):
     return table_rows(page.locator("#manual-figures"))
 
 
-def test_settings_by_hand_beside_the_optimizers(page, tmp_path):
-    load_small_case(page, tmp_path)
-    optimize(page)
+def test_settings_by_hand_beside_the_optimizers(small_page):
+    page = small_page
     open_view(page, "manual")
     expect(cell(page, "manual-grid", "switch:tie", "period0")).to_have_text("closed")
     figures = replayed_figures(page, "keep every limit. They lose the same as the optimizer's")

@@ -8,14 +8,12 @@ from playwright.sync_api import expect
 from tests.browser.driving import (
     PATIENCE_MS,
     open_view,
-    optimize,
-    settle,
     start_long_run,
     wait_for_run,
     wait_until_drawn,
 )
 from tests.browser.serving import LAPTOP, dashboard
-from tests.browser.workbench import cell, load_small_case
+from tests.browser.workbench import cell
 
 
 def test_a_dropped_connection_and_a_restart_in_mid_run_are_shown_and_outlasted(browser, tmp_path):
@@ -49,33 +47,24 @@ def test_a_dropped_connection_and_a_restart_in_mid_run_are_shown_and_outlasted(b
             expect(page.locator("#runs-grid .ag-row")).to_have_count(1)
 
 
-def test_back_returns_to_the_last_view_and_a_link_opens_a_run_at_its_view(new_page, tmp_path):
-    page = new_page()
-    load_small_case(page, tmp_path)
-    run_id = optimize(page)
-    open_view(page, "voltage")
+def test_back_returns_to_the_last_view_and_a_link_opens_a_run_at_its_view(new_page, server):
+    page = new_page(link := f"?run={server.small_run}#voltage")
+    expect(page.locator("#view-voltage .js-plotly-plot").first).to_be_visible()
+    open_view(page, "switching")
     open_view(page, "export")
+    assert page.url.endswith(f"?run={server.small_run}#export")
 
     page.go_back()
+    expect(page.locator("#view-switching")).to_be_visible()
+    page.go_back()
 
-    expect(page.locator("#view-voltage")).to_be_visible()
-    assert page.url.endswith(f"?run={run_id}#voltage")
-    other = new_page(f"?run={run_id}#voltage")
-    expect(other.locator("#view-voltage .js-plotly-plot").first).to_be_visible()
+    expect(page.locator("#view-voltage .js-plotly-plot").first).to_be_visible()
+    assert page.url.endswith(link)
+    page.go_forward()
+    expect(page.locator("#view-switching")).to_be_visible()
     page.go_forward()
     expect(page.locator("#view-export")).to_be_visible()
     with page.expect_popup() as opened:
         page.click("#manual-link")
     expect(opened.value).to_have_url(re.compile("/manual/exports.md$"))
     expect(opened.value.locator("article table").first).to_be_visible()
-
-
-def test_a_complaint_goes_with_its_cause(page):
-    open_view(page, "study")
-    page.fill("#study-periods", "many")
-    settle(page)
-    page.click("#study-start")
-    expect(page.locator("#notice")).to_contain_text("Numbers of periods")
-    expect(page.locator("#notice")).to_be_visible()
-    page.fill("#study-periods", "1")
-    expect(page.locator("#notice")).to_be_hidden()

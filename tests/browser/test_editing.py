@@ -11,7 +11,6 @@ from tests.browser.workbench import (
     choose_row,
     download,
     fill_in,
-    load_small_case,
     number,
     press,
     table_rows,
@@ -31,8 +30,8 @@ def by_id(elements):
     return {element["id"]: element for element in elements}
 
 
-def test_edit_optimize_compare(page, tmp_path):
-    load_small_case(page, tmp_path)
+def test_edit_optimize_compare(small_page):
+    page = small_page
     first = optimize(page)
 
     select_element(page, "line", "tie")
@@ -71,8 +70,8 @@ def test_edit_optimize_compare(page, tmp_path):
     assert_no_markup(page)
 
 
-def test_every_edit_reaches_the_downloaded_feeder(page, tmp_path):
-    load_small_case(page, tmp_path)
+def test_every_edit_reaches_the_downloaded_feeder(small_page):
+    page = small_page
     choose_row(page, "Switches", "tie")
     fill_in(page, TABLE, "Lock it closed", {}, "Lock closed")
     expect(page.locator("#edit-list")).to_contain_text(f"and opened {MARKUP} to keep it radial")

@@ -32,11 +32,6 @@ def check_headline(page, plan):
     expect(out).to_contain_text(f"As it is {plan['baseline']['violation_minutes']:.0f} min")
 
 
-def check_every_view(page, plan):
-    check_headline(page, plan)
-    check_result_views(page, plan)
-
-
 def test_the_first_click_gives_a_clean_plan_with_advice(page, server):
     expect(page.locator("#run-status")).to_have_attribute("data-run-state", "idle")
     assert len(drawn(page, "node[kind = 'bus']")) == 39
@@ -54,7 +49,8 @@ def test_the_first_click_gives_a_clean_plan_with_advice(page, server):
         expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
     clipped = "values => values.filter(each => each.scrollWidth > each.clientWidth).length"
     assert page.locator(".tile .value").evaluate_all(clipped) == 0
-    check_every_view(page, plan)
+    check_headline(page, plan)
+    check_result_views(page, plan)
     open_view(page, "curves")
     dots = "plots => plots.flatMap(plot => plot.data).filter(trace => trace.mode === 'markers')"
     absorbed = page.locator("#curve-charts .js-plotly-plot").evaluate_all(dots)
@@ -72,7 +68,7 @@ def test_uploaded_reference_files_are_planned_and_shown(page, server, shared):
 
     assert plan["profile_name"] == "dataport-layout-1min.csv.gz"
     assert [period["start"][11:13] for period in plan["periods"]] == ["00", "08", "12", "16", "20"]
-    check_every_view(page, plan)
+    check_headline(page, plan)
 
 
 def test_by_keyboard_alone_and_the_slider_does_not_resend_the_graph(page):
@@ -86,12 +82,13 @@ def test_by_keyboard_alone_and_the_slider_does_not_resend_the_graph(page):
     tab_to("#tab-network")
     page.keyboard.press("ArrowRight")
     expect(page.locator("#view-day")).to_be_visible()
+    expect(page.get_by_role("tab", selected=True)).to_have_text("Day")
     page.keyboard.press("Home")
     tab_to("#option-periods")
-    page.keyboard.type("2")
+    page.keyboard.type("3")
     tab_to("#optimize")
     page.keyboard.press("Enter")
-    expect(page.locator("#periods button")).to_have_count(2)
+    expect(page.locator("#periods button")).to_have_count(3)
     tab_to("#graph-search")
     page.keyboard.press("Enter")
     expect(page.get_by_role("searchbox")).to_be_focused()

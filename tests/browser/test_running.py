@@ -6,6 +6,7 @@ from tests.browser.driving import (
     choose,
     open_view,
     optimize,
+    settle,
     start_long_run,
     start_run,
     wait_for_run,
@@ -35,24 +36,24 @@ def test_a_run_outlasts_a_reload_and_cancel_keeps_its_best_plan(page):
     expect(page.locator("#optimize")).to_be_enabled()
 
 
-def test_two_users_keep_their_own_inputs_and_plans_and_share_one_by_its_link(new_page):
-    first, second = new_page(), new_page()
-    first.fill("#option-periods", "2")
+def test_two_users_keep_their_own_inputs_and_plans_and_share_one_by_its_link(new_page, server):
+    first, second = (new_page(f"?run={server.small_run}") for _ in range(2))
+    first.fill("#option-periods", "4")
     second.fill("#option-periods", "3")
-    second.fill("#option-voltage_high_pu", "1.05")
+    second.fill("#option-voltage_high_pu", "1.06")
     start_run(first)
     start_run(second)
     first_id, second_id = wait_for_run(first), wait_for_run(second)
 
     assert first_id != second_id
-    expect(first.locator("#periods button")).to_have_count(2)
+    expect(first.locator("#periods button")).to_have_count(4)
     expect(second.locator("#periods button")).to_have_count(3)
     expect(first.locator("#option-voltage_high_pu")).to_have_value("")
 
     first.goto(second.url)
     wait_until_drawn(first)
     expect(first.locator("#headline")).to_have_text(second.locator("#headline").text_content())
-    expect(first.locator("#option-voltage_high_pu")).to_have_value("1.05")
+    expect(first.locator("#option-voltage_high_pu")).to_have_value("1.06")
     expect(first.locator("#out-of-date")).to_be_hidden()
 
     first.fill("#option-samples", "4")
@@ -76,5 +77,17 @@ def test_a_dead_link_and_a_typing_error_are_told_and_the_next_run_works(new_page
     assert wait_for_run(page, "failed") is None
 
     page.fill("#option-periods", "1")
+    check_a_complaint_goes_with_its_cause(page)
     choose(page, "#profile-choice", "nominal load")
     assert optimize(page)
+
+
+def check_a_complaint_goes_with_its_cause(page):
+    open_view(page, "study")
+    page.fill("#study-periods", "many")
+    settle(page)
+    page.click("#study-start")
+    expect(page.locator("#notice")).to_contain_text("Numbers of periods")
+    expect(page.locator("#notice")).to_be_visible()
+    page.fill("#study-periods", "1")
+    expect(page.locator("#notice")).to_be_hidden()

@@ -11,7 +11,6 @@ from tests.browser.workbench import (
     assert_same_verdict,
     cell,
     download,
-    load_small_case,
     press,
 )
 
@@ -28,8 +27,8 @@ def delete(page, run_id):
     expect(cell(page, "runs-grid", run_id, "name")).to_have_count(0)
 
 
-def test_a_run_is_exported_named_moved_and_deleted(page, server, tmp_path):
-    load_small_case(page, tmp_path)
+def test_a_run_is_exported_named_moved_and_deleted(small_page, server, tmp_path):
+    page = small_page
     run_id = optimize(page)
     loss = page.locator("#headline .tile .value").first
     figure = loss.inner_text()

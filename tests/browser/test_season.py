@@ -4,8 +4,8 @@ import pytest
 from playwright.sync_api import expect
 
 from layouts.wording import amount
-from tests.browser.driving import choose, open_view, optimize, settle, traces
-from tests.browser.workbench import load_small_case, press
+from tests.browser.driving import choose, open_view, optimize, settle, traces, upload
+from tests.browser.workbench import press, write_small_days
 
 
 def assert_views_show(page, day):
@@ -16,8 +16,8 @@ def assert_views_show(page, day):
 
 
 def test_a_season_leads_with_its_unseen_days_and_any_of_its_days_opens(new_page, server, tmp_path):
-    page = new_page()
-    load_small_case(page, tmp_path, day_count=16)
+    page = new_page(f"?run={server.small_run}")
+    upload(page, "profile", write_small_days(tmp_path, 16))
     expect(page.locator("#days-count")).to_have_text("12 days to plan on, 4 to test on.")
 
     run_id = optimize(page)

@@ -10,7 +10,6 @@ from tests.browser.workbench import (
     assert_no_markup,
     cell,
     download,
-    load_small_case,
     number,
     press,
     table_rows,
@@ -47,8 +46,8 @@ def plotted(page, title):
     return {at: y for each in marked for at, y in zip(each["customdata"], each["y"], strict=True)}
 
 
-def test_a_study_recommends_its_periods_and_its_plans_open_and_compare(page, tmp_path):
-    load_small_case(page, tmp_path)
+def test_a_study_recommends_its_periods_and_its_plans_open_and_compare(small_page):
+    page = small_page
     open_view(page, "study")
     page.fill("#study-periods", "1, 3")
     page.fill("#study-samples", "4")
@@ -92,8 +91,8 @@ def test_a_study_recommends_its_periods_and_its_plans_open_and_compare(page, tmp
     expect(page.locator("#study-outdated")).to_be_visible()
 
 
-def test_the_other_questions_and_resuming(page, tmp_path):
-    load_small_case(page, tmp_path)
+def test_the_other_questions_and_resuming(small_page):
+    page = small_page
     open_view(page, "study")
     assert len(run_study(page, "controls", "controls")) == 8
     expect(page.locator("#study-finding")).to_contain_text("Best within limits")

@@ -6,7 +6,7 @@ import zipfile
 from playwright.sync_api import expect
 
 from dnr_core.model.feeder import Feeder
-from tests.browser.driving import choose, drawn, settle, upload
+from tests.browser.driving import choose, drawn, upload
 from tests.browser.workbench import small_feeder, write_days
 
 
@@ -55,7 +55,6 @@ def test_what_is_unclear_is_asked_and_the_peak_day_is_offered(page, tmp_path):
 
     days = write_days(tmp_path / "days.csv", {"consumption (kW)": lambda load, sun: 10 * load})
     upload(page, "profile", days)
-    settle(page)
     choose(page, "#day-choice", "2021-06-14")
     expect(page.locator("#reading")).to_contain_text("2021-06-14, of 3 days")
     expect(page.locator("#reading")).to_contain_text("175.2 kWh")  # 10 (0.5 + 0.02 h), h = 0..23

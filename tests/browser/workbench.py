@@ -7,7 +7,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.browser.driving import open_view, settle, upload
+from tests.browser.driving import open_view, settle
 
 MARKUP, FORMULA = "<b>x</b>", "=1+1"
 
@@ -48,14 +48,9 @@ def write_days(path, columns, count=3):
     return path
 
 
-def load_small_case(page, folder, day_count=3):
-    (folder / "ring.json").write_text(json.dumps(small_feeder()))
+def write_small_days(folder, count=3):
     columns = {f"load-{bus}": lambda load, _: 400 * load for bus in "bcd"}
-    days = write_days(folder / "days.csv", columns | {FORMULA: lambda _, sun: 300 * sun}, day_count)
-    upload(page, "feeder", folder / "ring.json")
-    upload(page, "profile", days)
-    page.fill("#option-periods", "2")
-    settle(page)
+    return write_days(folder / "days.csv", columns | {FORMULA: lambda _, sun: 300 * sun}, count)
 
 
 def press(page, name):
