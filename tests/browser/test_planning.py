@@ -57,20 +57,6 @@ def test_the_first_click_gives_a_clean_plan_with_advice(page, server):
     assert max(max(trace["y"]) for trace in absorbed) > 50
 
 
-def test_uploaded_reference_files_are_planned_and_shown(page, server, shared):
-    upload(page, "feeder", shared / "reference" / "ieee37.json")
-    upload(page, "profile", shared / "profiles" / "dataport-layout-1min.csv.gz")
-    for read in ("100, 25 with solar", "1,440 of 1 min", "842.4 kWh", "888.7 kWh", "2,457.0 kW"):
-        expect(page.locator("#reading")).to_contain_text(read)
-    page.fill("#option-boundaries", "08:00, 12:00, 16:00, 20:00")
-
-    plan = saved_plan(page, server, optimize(page))
-
-    assert plan["profile_name"] == "dataport-layout-1min.csv.gz"
-    assert [period["start"][11:13] for period in plan["periods"]] == ["00", "08", "12", "16", "20"]
-    check_headline(page, plan)
-
-
 def test_by_keyboard_alone_and_the_slider_does_not_resend_the_graph(page):
     def tab_to(selector):
         for _ in range(80):

@@ -38,7 +38,7 @@ def test_a_run_outlasts_a_reload_and_cancel_keeps_its_best_plan(page):
 
 def test_two_users_keep_their_own_inputs_and_plans_and_share_one_by_its_link(new_page, server):
     first, second = (new_page(f"?run={server.small_run}") for _ in range(2))
-    first.fill("#option-periods", "4")
+    first.fill("#option-boundaries", "08:00")
     second.fill("#option-periods", "3")
     second.fill("#option-voltage_high_pu", "1.06")
     start_run(first)
@@ -46,7 +46,7 @@ def test_two_users_keep_their_own_inputs_and_plans_and_share_one_by_its_link(new
     first_id, second_id = wait_for_run(first), wait_for_run(second)
 
     assert first_id != second_id
-    expect(first.locator("#periods button")).to_have_count(4)
+    expect(first.locator("#periods button")).to_have_text(["00:00–08:00", "08:00–24:00"])
     expect(second.locator("#periods button")).to_have_count(3)
     expect(first.locator("#option-voltage_high_pu")).to_have_value("")
 

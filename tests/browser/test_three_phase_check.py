@@ -85,11 +85,15 @@ def test_ieee123_as_published_is_left_alone_or_gains_money(page, shared, tmp_pat
     press(page, "Read it this way")
     expect(page.locator("#feeder-choice")).to_contain_text("123")
     upload(page, "profile", shared / "profiles" / "dataport-layout-1min.csv.gz")
+    for read in ("100, 25 with solar", "1,440 of 1 min", "842.4 kWh", "888.7 kWh", "3,490.0 kW"):
+        expect(page.locator("#reading")).to_contain_text(read)
+    expect(page.locator("#reading")).to_contain_text("no PV, so this solar is not used")
 
     optimize(page)
 
     open_view(page, "export")
     plan, _ = read_plan(download(page, page.locator("#export-plan")).path())
+    assert plan.profile_name == "dataport-layout-1min.csv.gz"
     found = verdict(plan)
     expect(page.locator("#advice")).to_have_text(found.sentence)
     assert found.leave or found.year.money.net > 0
