@@ -29,6 +29,7 @@ FEWEST_WORKING_DAYS = 3
 CONFIRMING_ROUNDS = 5
 MARGIN_TRIES = 3
 MOST_MARGIN_COST = 0.05  # of a period's loss; a dearer margin is narrowed
+LAST_TRY_LEEWAY = 1.4  # times that, before a period goes without
 
 
 class Planned(NamedTuple):
@@ -162,7 +163,11 @@ class Season:
                 score, before = kept[number].score, answers[number].score
                 dearness = (score.cost_kwh / max(before.cost_kwh, 1e-9) - 1) / MOST_MARGIN_COST
                 last = attempt == MARGIN_TRIES - 1 or deadline.passed
-                if score is not before and score.clean and (dearness <= 1 or last):
+                if (
+                    score is not before
+                    and score.clean
+                    and dearness <= (LAST_TRY_LEEWAY if last else 1)
+                ):
                     del shares[number]
                 else:
                     shares[number] = share * min(0.9 / max(dearness, 1), 1 if score.clean else 0.45)

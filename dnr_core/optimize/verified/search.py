@@ -102,7 +102,10 @@ class Search:
         """Volt-var from two starts, since it can either lower the loss or hold the voltage."""
         mode, groups = self.levers.options.curves, range(len(self.levers.groups))
         self._visited.add(start.choice.open_switches)
-        tuned = [self.tune(start)] if mode != "volt-var" or not groups else []
+        designed = any(isinstance(curve, VoltVarCurve) for curve in start.choice.curves)
+        tuned = [self.tune(start)] if mode != "volt-var" or designed or not groups else []
+        if designed and tuned[0].score.clean:  # solved before, within other limits
+            return
         for v_ref_pu in (1.04, 1.01) if mode != "watt-var" and groups else ():
             choice = start.choice
             for group in groups:
