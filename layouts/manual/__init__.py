@@ -61,7 +61,8 @@ def _body() -> list[Component]:
         "Settings by hand",
         settings,
         html.Div(tools, className="row toolbar"),
-        note="Click a cell or press Enter to change it. A cell left empty is as today.",
+        note="Click a cell or press Enter to change it. A cell left empty is as today. "
+        "The PVs come last, so scroll down for them.",
         actions=[
             button("Start from the plan", "manual-from-plan", small=True),
             button("Start from today's", "manual-from-today", small=True),
