@@ -59,10 +59,6 @@ class Replay:
             lowest + highest > sum(self.scenario.feeder.voltage_limits_pu), highest, lowest
         )
 
-    def branch_loading(self, phase: int | None = None) -> Floats:
-        """[branch, step] on one phase, NaN where there is none; or on the most loaded one."""
-        return self.leads.combined(self.lead_loading, np.fmax, self._branch_count, phase)
-
     @cached_property
     def voltage_pu(self) -> Floats:
         return self.gauge_pu if len(self.gauge_pu) == len(self.limited) else self.bus_voltage_pu()

@@ -96,6 +96,10 @@ class Admittances:
         return np.block([[own, -series * lag], [-series / lag, own]])
 
     def _add_transformers(self, transformers: Sequence[Transformer], first_owner: int) -> None:
+        """Each leg is a block between its windings' voltages, in pu of their rated kV and turns.
+
+        A tiny shunt at each end, as in OpenDSS, gives a floating winding a voltage to ground.
+        """
         nodes, by_size = self.nodes, defaultdict(list)
         regulators = nodes.feeder.regulators
         tapping = {each.transformer: number for number, each in enumerate(regulators)}

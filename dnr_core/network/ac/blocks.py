@@ -206,6 +206,7 @@ def _record(
 def _read_gauges(
     readout: Readout, demand: Demand, steps: Steps, work: Workspace, results: Results, block: int
 ) -> None:
+    """Each step's worst excess of each kind, and each gauge's extremes and minutes out, in pu."""
     blocks, first = results.totals.shape[1] // LANES, block * LANES
     low = high = overload = unbalance = every(-math.inf)
     for number in range(len(readout.read)):
@@ -276,6 +277,7 @@ def compiled_solver(source_digest: int) -> Callable[..., tuple[int, int]]:
         work: Workspace,
         results: Results,
     ) -> tuple[int, int]:
+        """Fills `results`, and returns the number of passes."""
         skipped, rows = 2 * network.first_active, work.guesses.shape[1]
         for node in range(network.first_active, len(network.norton)):
             norton = network.norton[node]

@@ -123,6 +123,7 @@ class Circuit:
         }
 
     def _factorize(self, open_switches: frozenset[str]) -> Factors:
+        """Y = Aᵀ B A = L U in pu: A gives the leads' voltages, and B holds the closed elements."""
         each, count, first = self._admittances, self.nodes.count, self._first_active
         closed = ~np.isin(each.owner, [self._switch_of[name] for name in open_switches])
         currents = _rows_kept(each.blocks, closed) @ self._lead_voltage

@@ -132,6 +132,10 @@ def _mode_move(
 def _bank_move(
     bank: Any, work: Workspace, steps_on: float, hour: float, lane: int, error: float
 ) -> float:
+    """+1 to close a step, -1 to open one, or 0. The voltage override comes first.
+
+    A leading power factor f counts as 2 - f, so that the measure rises steadily with the vars.
+    """
     if bank.override_volts[1] > bank.override_volts[0]:
         voltage = _combined(work, bank.override_volts, bank.combine, lane) + error
         if steps_on == 0 and voltage < bank.v_min:

@@ -111,6 +111,7 @@ class Gauges:
                 self._voltages.append((number, nodes.phase_name(bus.id, pair)))
 
     def _add_ratings(self) -> None:
+        """Loadings as shares of the rating: |i| at the `from` end, or |v i| at both."""
         nodes, probes, branches = self._nodes, self._probes, self._nodes.feeder.branches
         self._branch_ids = [branch.id for branch in branches]
         for number, branch in enumerate(branches):

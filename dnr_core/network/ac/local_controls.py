@@ -55,6 +55,7 @@ class ControlTables:
         return first, probes.count
 
     def _fill_regulator(self, row: Any, each: Regulator) -> None:
+        """What it measures and holds, in pu of the nominal voltage across its PT."""
         nodes, bus = self._nodes, each.to_bus
         branch = self._branches[each.transformer or each.id]
         pairs: Pairs = tuple((node, 0) for node in self._probes.nodes_of(branch, bus))
@@ -88,6 +89,7 @@ class ControlTables:
             row["threshold"] = reverse.threshold_kw / nodes.conductor_kva
 
     def _fill_bank(self, row: Any, bank: Capacitor) -> None:
+        """What its control measures, with the thresholds in pu."""
         if (control := bank.control) is None:
             return
         nodes, bus, unit = self._nodes, control.bus or bank.bus, 1.0

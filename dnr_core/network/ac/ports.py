@@ -30,6 +30,10 @@ Points = Sequence[tuple[float, float]]
 
 
 def load_and_der_ports(nodes: Nodes) -> np.ndarray:
+    """A row for each pair of nodes, with how its kW and kvar vary with the voltage there.
+
+    Part of each load is put into the matrix as an admittance, and taken out of its current again.
+    """
     feeder, rows = nodes.feeder, []
     elements: list[Load | Der] = [*feeder.loads, *feeder.ders]
     for number, each in enumerate(elements):

@@ -60,6 +60,7 @@ class Reduction:
         self.stands_in: dict[str, tuple[Piece, Piece]] = {}  # a branch, and what it became part of
 
     def equivalent(self) -> Equivalent:
+        """Branches side by side become one, of their positive-sequence impedance."""
         feeder = self.feeder
         pieces = [merged for bundle in self._bundles() for merged in self._merged(bundle)]
         sources = [source.bus for source in feeder.sources]

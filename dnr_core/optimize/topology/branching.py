@@ -113,6 +113,7 @@ class _Search:
                 return
 
     def _expand(self, node: _Node) -> list[_Node]:
+        """Bound one node, drop the options that cannot beat the cutoff, and return its children."""
         allowed, cutoff = node.allowed & self.relaxation.program.possible, self.cutoff
         if node.bound >= cutoff:
             return self._close(node.bound)

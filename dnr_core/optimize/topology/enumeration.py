@@ -95,6 +95,7 @@ def _leaves_first(blocks: _Blocks) -> list[int]:
 
 
 def _blocks(skeleton: Skeleton) -> _Blocks:
+    """Junctions joined by chains with no switch are one block, which is fed as a whole."""
     switched = skeleton.chain[skeleton.open_edge >= 0]
     switch_count = np.bincount(switched, minlength=len(skeleton.chains))
     sources = list(range(skeleton.source_count))

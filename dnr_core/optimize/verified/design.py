@@ -60,6 +60,7 @@ class _Designer:
         return float(cost), step_excess(response.slope, self.room, moved)[0]
 
     def run(self, solver: Solver, cutoff: float, start: Design | None = None) -> Design | None:
+        """Sequential quadratic programming. The reach shrinks whenever a move gains little."""
         values = start.values if start else self.response.origin
         reach, best, best_value, best_merit = (
             1.0 if start is None else 0.5,

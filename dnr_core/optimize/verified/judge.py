@@ -117,6 +117,7 @@ class Judge:
         return low, high
 
     def trial(self, choice: Choice) -> Trial:
+        """Play the period. The cost is in kWh of the mean day; `Score` defines the violation."""
         brief, steps, orders = self.brief, self.steps, self.levers.orders(choice)
         if choice.open_switches not in self._trees:
             self._trees.add(choice.open_switches)

@@ -51,6 +51,7 @@ class VerifiedMethod:
     def solve(
         self, brief: Brief, known: Answer, states: Floats, deadline: Deadline, on_news: OnNews
     ) -> Answer:
+        """Search; if what fails today stays out whatever is tried, excuse it and search again."""
         window, judge = known.window, Judge(brief, known.window, states)
         seeds, hints, bound_kw, finished = [known.choice], list[Opened](), known.bound_kw, True
         if known.other_trees:  # solved before, on other days or within other limits

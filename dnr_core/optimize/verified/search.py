@@ -122,6 +122,7 @@ class Search:
                     self.tune(mixed, self.cost_to_beat)
 
     def _explore(self, hints: Sequence[Opened]) -> None:
+        """Every tree if they are few; else the best branch exchanges, until none gains."""
         sketch, adjustable = self.sketch, bool(self.free or self.levers.designs_curves)
         if not sketch.can_switch or self.stop():
             return
