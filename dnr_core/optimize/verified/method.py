@@ -17,7 +17,7 @@ from dnr_core.optimize.method import Answer, OnNews, Score
 from dnr_core.optimize.paper import PaperMethod, is_settled, solve_linear
 from dnr_core.optimize.problem import Problem
 from dnr_core.optimize.sketch import Opened
-from dnr_core.optimize.verified.judge import Excused, Judge
+from dnr_core.optimize.verified.judge import Excused, Judge, Trial
 from dnr_core.optimize.verified.search import FEW_TREES, Search
 from dnr_core.progress import Deadline
 
@@ -81,8 +81,12 @@ class VerifiedMethod:
                 score.choice for score in sorted(search.by_tree.values(), key=lambda s: s.rank)
             ]
             judge.excuse(excused)
-            search = Search(judge, effort, deadline, on_news)
-            search.run([closest[0], *seeds], [choice.open_switches for choice in closest[:8]])
+            lenient = Search(judge, effort, deadline, on_news)
+            lenient.run([closest[0], *seeds], [choice.open_switches for choice in closest[:8]])
+            # An excuse favours today's violations over fewer and cheaper ones somewhere else.
+            search, excused = (
+                (search, None) if _beats(search.best, lenient.best) else (lenient, excused)
+            )
         elif failing and search.stop():
             search.effort, search.deadline = effort, deadline
             search.go_on(hints)
@@ -113,6 +117,10 @@ class VerifiedMethod:
     def scorer(self, brief: Brief, known: Answer, states: Floats) -> Callable[[Choice], Score]:
         judge = _judge(brief, known, states)
         return lambda choice: judge.trial(choice).score
+
+
+def _beats(one: Trial, other: Trial) -> bool:
+    return one.hours_out <= other.hours_out and one.score.cost_kwh < other.score.cost_kwh
 
 
 def _judge(brief: Brief, known: Answer, states: Floats) -> Judge:
