@@ -25,7 +25,7 @@ from dnr_core.progress import Deadline
 from dnr_core.simulation.playing import Schedule
 
 WORKING_VALUES = 1_000_000  # nodes times steps of the days that the search begins with
-FEWEST_WORKING_DAYS = 3
+FEWEST_WORKING_DAYS, MOST_WORKING_DAYS = 3, 28
 CONFIRMING_ROUNDS = 5
 MARGIN_TRIES = 3
 MOST_MARGIN_COST = 0.05  # of a period's loss; a dearer margin is narrowed
@@ -205,7 +205,7 @@ def _typical_and_worst(baseline: Evidence) -> list[int]:
     """All days if they are few; else the extreme ones, and others spread evenly by their loss."""
     days = baseline.played.days
     size = baseline.schedule.circuit.nodes.count * baseline.days[0].step_count
-    count = max(FEWEST_WORKING_DAYS, WORKING_VALUES // size)
+    count = min(max(FEWEST_WORKING_DAYS, WORKING_VALUES // size), MOST_WORKING_DAYS)
     if len(days) <= count:
         return list(range(len(days)))
     by_loss = np.argsort([day.loss_kwh for day in days])

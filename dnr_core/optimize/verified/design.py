@@ -17,7 +17,7 @@ from dnr_core.optimize.verified.response import Response
 MOST_MOVES = 14
 LEVER_MOVES = 4  # after these the levers stay, so that the curves can settle
 LEVER_REACH = 8  # steps in one design, at full trust
-SETTLED_GAIN, SETTLED_PU = 5e-5, 4e-6
+SETTLED_GAIN, SETTLED_PU = 1e-5, 4e-6
 EXCESS_WORTH = 20.0  # shares of the cost for each pu, to tell whether a move made progress
 NEAR_STEP_PU = 0.002  # a step nearer than this to its limits is worth more, as it can be cured
 

@@ -8,7 +8,7 @@ from dnr_core.model import curve as ranges
 from dnr_core.model.arrays import Floats
 from dnr_core.model.curve import AnyCurve, Curve, VoltVarCurve
 
-DECIMALS = 4
+DECIMALS = 5
 LEAST_VARS = 0.005  # of the kVA. With none at all, the other dials of that side would do nothing.
 WIDEST_RAMP_PU = ranges.MAX_REACH_PU - ranges.MAX_HALF_DEADBAND_PU
 

@@ -73,6 +73,7 @@ class VerifiedMethod:
         search = Search(
             judge, effort * (0.6 if failing else 1), deadline.share(0.7 if failing else 1), on_news
         )
+        search.gives_up = window in brief.tightened
         search.run(seeds, hints, reseed=None if self.three_phase or known.other_trees else _reseed)
         finished &= not search.deadline.passed
         excused = search.excuses() if failing and not search.best.score.clean else None
@@ -120,7 +121,7 @@ class VerifiedMethod:
 
 
 def _beats(one: Trial, other: Trial) -> bool:
-    return one.hours_out <= other.hours_out and one.score.cost_kwh < other.score.cost_kwh
+    return one.hours_out < other.hours_out and one.score.cost_kwh <= other.score.cost_kwh
 
 
 def _judge(brief: Brief, known: Answer, states: Floats) -> Judge:

@@ -15,7 +15,7 @@ from dnr_core.model.arrays import Floats, Ints
 
 ROW_SCALE = 100.0  # voltages in per cent
 PENALTY = 50.0  # shares of the loss, for each per cent beyond a limit
-RIDGE = 2e-5  # shares of the loss for a move of full reach: a dial that does nothing stays put
+RIDGE = 4e-6  # shares of the loss for a move of full reach: a dial that does nothing stays put
 ROWS_AT_ONCE, MOST_ROW_ROUNDS = 20, 25
 MOST_SLACKS = 48  # further steps share them
 KEPT_PU = 1e-7  # by this much a row may seem broken through rounding

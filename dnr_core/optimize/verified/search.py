@@ -36,6 +36,7 @@ class Search:
         self.free = np.flatnonzero(self.levers.low < self.levers.high).tolist()
         self.volt_var = [self.levers.options.curves == "volt-var"] * len(self.levers.groups)
         self.by_tree: dict[Opened, Score] = {}
+        self.gives_up = False  # on a wide miss, since the limits are only a wished-for margin
         self._visited: set[Opened] = set()
         self._best: Trial | None = None
         self._latest: Trial | None = None
@@ -79,6 +80,8 @@ class Search:
             if number == 0 or not self.deadline.passed:
                 self.try_out(self.stable(seed))
         self._tune_first(self.best)
+        if self.gives_up and self.best.worst_excess > NARROW_MISS_PU:
+            return
         if reseed:
             reseed(self)
         self.go_on([*sorted(self.by_tree, key=lambda tree: self.by_tree[tree].rank), *hints])

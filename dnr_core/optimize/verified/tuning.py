@@ -9,6 +9,7 @@ import numpy as np
 from dnr_core.model.arrays import Floats
 from dnr_core.model.curve import P1_MIN, UNITY_POWER_FACTOR, VoltVarCurve, same_curve
 from dnr_core.model.results import LIMIT_TOLERANCE
+from dnr_core.network.ac.flow import usual_tolerance_pu
 from dnr_core.optimize.levers import Choice
 from dnr_core.optimize.sketch import Opened
 from dnr_core.optimize.verified.design import EXCESS_WORTH, LEVER_REACH, Design, design
@@ -20,13 +21,15 @@ from dnr_core.simulation.stability import loop_gain, telling_steps, voltage_sens
 
 DESIGN_LOOP_GAIN = 0.8  # below 1 the curves settle; the rest is for error in the feeder's data
 ROUNDS = 8
+PATIENT_ROUNDS = 3  # a miss after these moves from gauge to gauge, so all aim inside by as much
 DESIGN_EFFORT = 200_000  # what a design costs, beside its flows
 LOST_TRUST = 0.4  # the reach is cut to this share when a design turns out worse
 FROZEN_TRUST = 0.2  # below this, moves are taken to be too small to move the local regulators
 SMALL_GAIN = 1e-4  # of the cost: not worth another round
 # A design aims this far inside a limit, which covers the rounding of its curves; then further, up
 # to the second figure, at each gauge that fails all the same.
-FIRST_AIM_PU, MOST_AIM_PU = 1.5e-5, 1e-3
+FIRST_AIM_PU, MOST_AIM_PU = 4e-6, 1e-3
+MEANT_TO_HOLD_PU = 1.5e-5  # a design that expects more excess than this has found no clean plan
 # Shares of the regulators' play in their bands to allow for. The worst place in every band at once
 # is rare, so if allowing for that leaves nothing to gain, less is tried.
 CAUTIONS = (1.0, 0.5)
@@ -86,7 +89,8 @@ class Tuner:
         dials = Dials(list(free_levers), {group: each for group, each in own.items() if each})
         best, trial = trial, self._on_dials(trial, dials)
         best, tried = min(best, trial, key=_rank), {trial.choice}
-        aim = np.full(self.judge.circuit.gauges.count, FIRST_AIM_PU)
+        circuit = self.judge.circuit
+        aim = np.full(circuit.gauges.count, max(FIRST_AIM_PU, 1.5 * usual_tolerance_pu(circuit)))
         best_merit, was_clean = merit(trial), best.score.clean
         for number in range(rounds):
             if LEVER_REACH * trust < 1:
@@ -107,7 +111,7 @@ class Tuner:
             previous, trial = trial, self.try_out(choice)
             self.watch.remember(trial)
             best = min(best, trial, key=_rank)
-            if found.excess > FIRST_AIM_PU and math.isinf(cutoff):  # it sought the closest plan
+            if found.excess > MEANT_TO_HOLD_PU and math.isinf(cutoff):  # it sought the closest plan
                 trust *= (
                     1 if trial.score.violation < 0.98 * previous.score.violation else LOST_TRUST
                 )
@@ -122,6 +126,8 @@ class Tuner:
                 failed = self.judge.gauge_excess(trial).max(axis=1)
                 wider = np.minimum(2 * aim + 0.2 * np.clip(failed, 0, 1) * (trust < 1), MOST_AIM_PU)
                 aim = np.where((failed > LIMIT_TOLERANCE) & (number > 0), wider, aim)
+                if number >= PATIENT_ROUNDS:
+                    aim = np.maximum(aim, min(trial.worst_excess, MOST_AIM_PU))
             best_merit = min(best_merit, merit(trial))
             if trial.worst_excess > 3 * previous.worst_excess + 0.004:
                 trial = previous
