@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test check browser lowest
+.PHONY: run test check lint compiled browser lowest
 
 # Numba compiles the flow once; here, rather than in the first plan or in every test process.
 WARM_UP := -c "from dnr_core.network.kernel import warm_up; warm_up()"
@@ -15,12 +15,17 @@ test: browser check
 
 # Compiled first, since the tests start many processes.
 check: .venv/ready-to-test
+	$(MAKE) --no-print-directory --jobs 2 lint compiled
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --durations 15
+
+lint: .venv/ready-to-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+compiled: .venv/ready-to-test
 	$(BIN)/python -m compileall -q dnr_core layouts
 	$(BIN)/python $(WARM_UP)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 # The quick tests, on the oldest versions that pyproject.toml allows. ARGS may name others.
 QUICK := --ignore tests/browser --ignore tests/optimize/topology --ignore tests/optimize/test_agreement.py
