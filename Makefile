@@ -52,5 +52,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/ready-to-test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[dev]"
 	touch $@ .venv/ready-to-run

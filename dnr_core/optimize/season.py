@@ -9,6 +9,7 @@ import numpy as np
 from dnr_core.model.arrays import Floats
 from dnr_core.model.periods import Window
 from dnr_core.model.plan import Margin
+from dnr_core.model.results import LIMIT_TOLERANCE
 from dnr_core.model.scenario import Scenario
 from dnr_core.network.ac import tables
 from dnr_core.optimize.brief import Brief, aimed_limits
@@ -173,13 +174,22 @@ class Season:
                     shares[number] = share * min(0.9 / max(dearness, 1), 1 if score.clean else 0.45)
             if not shares or deadline.passed:
                 break
-        for number in shares:
-            kept[number] = replace(
-                answers[number], finished=answers[number].finished and not deadline.passed
-            )
-            del limits[answers[number].window]
-        kept = sequencer.mend(kept, deadline, hold=False) if shares else kept
-        with_margin = self.play(kept)
+        # A period starts from where the one before left the local controls, so taking one margin
+        # away can upset the next period. No margin is worth a broken limit.
+        without, held = set(shares), {n for n, answer in enumerate(answers) if answer.score.clean}
+        while True:
+            for number in without:
+                finished = answers[number].finished and not deadline.passed
+                kept[number] = replace(answers[number], finished=finished)
+                limits.pop(answers[number].window, None)
+            kept = sequencer.mend(kept, deadline, hold=False) if without else kept
+            with_margin = self.play(kept)
+            worst = with_margin.excess[:, self.working].max(axis=1)
+            broken = {n for n in held if worst[n] > LIMIT_TOLERANCE and not answers[n].excused}
+            if not broken or not limits:
+                break
+            with_one = {n for n in held if answers[n].window in limits}
+            without = held if deadline.passed else broken & with_one or held
         low_pu, high_pu = self._margins_that_bind(sequencer.brief, kept, with_margin)
         cost_kwh = max(0.0, with_margin.played.summary.loss_kwh - bare.played.summary.loss_kwh)
         margin = Margin(low_pu=low_pu, high_pu=high_pu, chosen=True, cost_kwh=cost_kwh)

@@ -29,6 +29,7 @@ DAY_EFFORT_A_NODE = (
 )
 MOST_DAY_EFFORT = 900e6
 HELD_SHARE = 0.15  # of that, to tune a given tree
+LAST_PUSH_SHARE = 1.0  # of that, in addition, where a limit is only narrowly missed
 UNTRIED_VIOLATION = 1e3  # worse than that of any choice that was tried
 DIVES_FOR_A_BOUND = 25
 RESEEDING_ROUNDS, STEPS_ADDED = 3, 4
@@ -91,6 +92,8 @@ class VerifiedMethod:
         elif failing and search.stop():
             search.effort, search.deadline = effort, deadline
             search.go_on(hints)
+        if not excused and window not in brief.tightened:
+            search.push_on(LAST_PUSH_SHARE * effort, deadline)
         score = search.best.score
         if score.clean and not excused and bound_kw:
             bound_kw = _bound_that_covers(brief, window, score.choice, bound_kw, deadline)

@@ -93,6 +93,12 @@ class Search:
         self.effort = whole_effort
         self.polish()
 
+    def push_on(self, more_effort: float, deadline: Deadline) -> None:
+        """A plan that only just breaks a limit is worth more work than a little loss is."""
+        if not self.best.score.clean and self.best.worst_excess < NARROW_MISS_PU / 4:
+            self.effort, self.deadline = self.judge.effort + more_effort, deadline
+            self._shake(self.best)
+
     def tune(self, trial: Trial, cost_to_beat: float = math.inf) -> Trial:
         return self.tuner.tune(trial, self._modes(trial.choice), self.free, cost_to_beat)
 
