@@ -22,6 +22,7 @@ from dnr_core.model.branches import Branch, Line, Regulator, Transformer
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.model.positions import bus_positions
 from dnr_core.model.wiring import PHASE_NAMES, PHASE_NODES
+from dnr_core.runs.recent import Recent
 
 Symbol = dict[str, Any]
 # Above right is left to the bus's label.
@@ -38,7 +39,27 @@ class Drawing:
     symbols: list[Symbol]
 
 
+@dataclass(frozen=True)
+class _Wiring:
+    parts: tuple[object, ...]  # kept, so that no other object can take one of their ids
+    drawing: Drawing
+    points: Floats
+    index: dict[str, int]
+    ends: Floats
+
+
+_wirings: Recent[_Wiring] = Recent(2)
+
+
 def draw(feeder: Feeder) -> Drawing:
+    """An edit of a device leaves the very same buses and branches, which are not drawn again."""
+    parts = feeder.buses, feeder.lines, feeder.transformers, feeder.regulators, feeder.sources
+    known = _wirings.get(tuple(map(id, parts)), lambda: _wiring(feeder, parts))
+    devices = _hanging(feeder, known.points, known.index, known.ends)
+    return Drawing(known.drawing.wires, known.drawing.symbols + devices)
+
+
+def _wiring(feeder: Feeder, parts: tuple[object, ...]) -> _Wiring:
     points = bus_positions(feeder)
     index = {bus.id: at for at, bus in enumerate(feeder.buses)}
     branches, elements = feeder.branches, branch_elements(feeder)
@@ -70,7 +91,7 @@ def draw(feeder: Feeder) -> Drawing:
     }
     wires["digest"] = hashlib.sha256(json.dumps(wires).encode()).hexdigest()[:16]
     symbols = _on_branches(feeder, elements, points, index)
-    return Drawing(wires, symbols + _hanging(feeder, points, index, points[pairs]))
+    return _Wiring(parts, Drawing(wires, symbols), points, index, points[pairs])
 
 
 def _spacing(ends: Floats) -> float:
