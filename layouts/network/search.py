@@ -1,6 +1,7 @@
 """Finding a bus, a switch or any other element by part of its name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from dnr_core.model.feeder import Feeder
 
@@ -10,13 +11,16 @@ MOST_MATCHES = 40
 def matches(feeder: Feeder, text: str) -> list[dict[str, str]]:
     """Menu options, the closest first. A value is `kind:id`."""
     words = text.casefold().split()
-    found = [each for each in _elements(feeder) if all(word in _key(*each) for word in words)]
+    found: Iterable[tuple[str, str, str]] = _elements(feeder)
     if words:
-        found.sort(key=lambda each: (each[2].casefold() not in words, len(each[2])))
+        found = sorted(
+            (each for each in found if all(word in _key(*each) for word in words)),
+            key=lambda each: (each[2].casefold() not in words, len(each[2])),
+        )
     # The menu filters once more, by whole words: `search` lets all of these through.
     return [
         {"value": f"{kind}:{name}", "label": f"{title} {name}", "search": text}
-        for kind, title, name in found[:MOST_MATCHES]
+        for kind, title, name in islice(found, MOST_MATCHES)
     ]
 
 

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Collection
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -49,10 +49,7 @@ class Nodes:
 
     def own_pairs(self, bus: str) -> Pairs:
         """The voltages that a bus offers: to ground, or between phases if it is ungrounded."""
-        phases = self.bus[bus].phases
-        if self.bus[bus].delta and len(phases) > 1:
-            return tuple(pair for pair in _BETWEEN_PHASES if set(pair) <= set(phases))
-        return tuple((node, 0) for node in phases)
+        return _own_pairs(self.bus[bus].phases, self.bus[bus].delta)
 
     def nominal_pu(self, bus: str, pair: Pair) -> float:
         if not (pair[0] in PHASE_NODES and pair[1] in PHASE_NODES):
@@ -126,6 +123,14 @@ class Nodes:
         return np.argsort(rank_of_node, kind="stable"), int((rank_of_node < passive_count).sum())
 
 
+@cache
+def _own_pairs(phases: tuple[int, ...], delta: bool) -> Pairs:
+    if delta and len(phases) > 1:
+        return tuple(pair for pair in _BETWEEN_PHASES if set(pair) <= set(phases))
+    return tuple((node, 0) for node in phases)
+
+
+@cache
 def _name(pair: Pair) -> str:
     letters = "".join(PHASE_NAMES[node - 1] for node in sorted(pair) if node in PHASE_NODES)
     return "CA" if letters == "AC" else letters
