@@ -90,6 +90,8 @@ def oberrhein_day(bench: Bench) -> None:
         label = f"`dnr solve --method {method}`"
         run = bench.solve(path, "summer-day", "--method", method, "--time-limit", 30, label=label)
         bench.at_most(f"{label}: the day's gap", 100 * run.day_gap, 5, "%", 2)
+        if method == "verified":  # a gap says little of a plan that breaks a limit
+            _no_violation(bench, run)
 
 
 def _reference_files(bench: Bench, name: str) -> tuple[Path, Path]:

@@ -133,14 +133,17 @@ class Bench:
         run = self._record(label, measure("dnr_core.cli", *command))
         self._keeps_its_limit(label, run)
         if self.earlier and "--time-limit" not in arguments:
-            self._record(
-                f"{label}, {self.earlier.name}",
-                measure("dnr_core.cli", *command, root=self.earlier),
-            )
+            label = f"{label}, {self.earlier.name}"
+            try:
+                self._record(label, measure("dnr_core.cli", *command, root=self.earlier))
+            except Failed as reason:  # it may not read today's files
+                self._no_result(label, reason)
         return run
 
-    def plan(self, label: str, *arguments: object, check: bool = True) -> Planned:
-        solved, checked = measure_once("dnr_core.cli", "solve", *arguments, "--json"), {}
+    def plan(self, label: str, *arguments: object, check: bool = True, runs: int = 1) -> Planned:
+        """Of several runs, the one with the median solving time stands for them."""
+        solves = [measure_once("dnr_core.cli", "solve", *arguments, "--json") for _ in range(runs)]
+        solved, checked = sorted(solves, key=lambda run: run.document["seconds"])[runs // 2], {}
         if check:
             (path := self.scratch / "plan.json").write_text(solved.output, encoding="utf-8")
             checked = measure_once("dnr_core.cli", "check", path, "--json").document
@@ -178,8 +181,11 @@ class Bench:
                     raise Failed(f"{package} is not installed")
                 runs[peer] = self.optimizer(*arguments, *flags, label=label)
             except Failed as reason:
-                self.row(RUN_HEADER, (label, "", "", "", "", "", f"no result: {reason}"))
+                self._no_result(label, reason)
         return runs
+
+    def _no_result(self, label: str, reason: Failed) -> None:
+        self.row(RUN_HEADER, (label, "", "", "", "", "", f"no result: {reason}"))
 
     def target(self, wanted: str, measured: str, met: bool | None) -> None:
         """`met` is None where this run cannot tell."""

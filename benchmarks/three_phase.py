@@ -49,13 +49,14 @@ def seasons(bench: Bench) -> None:
 
 
 def many_days(bench: Bench) -> None:
-    def plan(name: str, count: int) -> Planned:
+    def plan(name: str, count: int, runs: int = 1) -> Planned:
         span = f"{FIRST_DAY}..{FIRST_DAY + timedelta(days=count - 1)}"
         files = _study_files(bench, name, "season")
-        return bench.plan(f"{name}, {count} days", *files, "--days", span, check=False)
+        return bench.plan(f"{name}, {count} days", *files, "--days", span, check=False, runs=runs)
 
+    bench.prose = "Five days take a fraction of a second, so each ieee13 row is the median of five."
     bench.at_most("28 days on ieee123", plan("ieee123", 28).document["seconds"], 60, "s")
-    few, many = (plan("ieee13", count).document["seconds"] for count in (5, 50))
+    few, many = (plan("ieee13", count, runs=5).document["seconds"] for count in (5, 50))
     bench.at_most("Time for ten times the days", many / few, 10, "times")
 
 
