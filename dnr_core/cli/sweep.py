@@ -189,6 +189,8 @@ def _lines(rows: "list[Row]", priced: bool) -> list[str]:
             f"Every figure is from the AC replay of the {done.model} model, over "
             f"{counted(done.day_count, 'planning day')}. Savings are against the feeder as it is."
         )
+    if any(row.status == "optimal" for row in rows):
+        remarks.append("`optimal` is proven in the linear model on the samples, not in AC.")
     return table([*header, *body], left=(0, 1)) + bullets("Notes", remarks)
 
 

@@ -109,10 +109,12 @@ def open_switches(plan: Plan, period: Period) -> str:
 
 
 def status_words(period: Period) -> str:
+    """A proof names its model, which is not the AC one that gives the verdict."""
     if period.status == "infeasible":
-        return "infeasible, proven" if period.infeasibility_proven else "infeasible, not proven"
+        proof = "proven in the linear model" if period.infeasibility_proven else "not proven"
+        return f"infeasible, {proof}"
     proof = f"gap {period.gap:.2%}" if period.bound_kw else "no bound"
-    return "optimal" if period.status == "optimal" else f"feasible, {proof}"
+    return "optimal in the linear model" if period.status == "optimal" else f"feasible, {proof}"
 
 
 def limit_words(period: Period) -> str:

@@ -38,6 +38,12 @@ def test_the_json_keeps_the_contract(dnr):
     assert "%" in result.err
 
 
+def test_a_proof_names_the_model_that_it_holds_in(dnr):
+    flags = "feeder.json days.csv --periods 2 --samples 2 --method paper"
+    assert "12:00-24:00: optimal in the linear model" in dnr(f"solve {flags}").out
+    assert "`optimal` is proven in the linear model" in dnr(f"sweep {flags}").out
+
+
 def test_the_command_and_the_python_api_agree(dnr):
     Path("plan.json").write_text(dnr("solve feeder.json days.csv --periods 2 --json").out)
     plan = api.solve(read_feeder("feeder.json"), read_profile("days.csv"), Options(periods=2))
