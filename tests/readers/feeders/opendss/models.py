@@ -14,6 +14,8 @@ from dnr_core.opendss.engine import Engine
 from dnr_core.readers.feeders.opendss import read_opendss, reading
 from dnr_core.readers.feeders.opendss.copying import copy_model
 
+dss.Basic.AllowChangeDir(False)  # else a new engine moves this process back to where it started
+
 HEAD = """
 Clear
 New Circuit.town basekv=12.47 pu=1.02 bus1=sub r1=0 x1=0.0001 r0=0 x0=0.0001
@@ -84,7 +86,6 @@ def imported(text):
 
 def solved(*scripts):
     """The engine, after running these scripts as they are written."""
-    dss.Basic.AllowChangeDir(False)
     dss("Clear\nSet DefaultBaseFrequency=60")
     for script in scripts:
         dss(script)
