@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test check lint compiled browser lowest
 
 # Numba compiles the flow once; here, rather than in the first plan or in every test process.
-WARM_UP := -c "from dnr_core.network.kernel import warm_up; warm_up()"
+WARM_UP := -c "from dnr_core.powerflow.kernel import warm_up; warm_up()"
 
 run: .venv/ready-to-run
 	@echo "Preparing the power flow; the first time takes about half a minute."

@@ -17,7 +17,7 @@ from benchmarks.bench import PEERS, Bench, Skipped
 from benchmarks.cases import CASES, GROUPS
 from benchmarks.process import ROOT, SHORT_RUN_S, SHORT_RUNS, Failed
 from dnr_core.model.plan import OPTIMAL_GAP
-from dnr_core.network.kernel import warm_up
+from dnr_core.powerflow.kernel import warm_up
 
 
 def main(argv: list[str] | None = None) -> int:

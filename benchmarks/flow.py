@@ -17,15 +17,15 @@ from typing import NamedTuple
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.scenario import Scenario
-from dnr_core.network.ac.flow import LARGE_TOLERANCE_PU
-from dnr_core.opendss.check.request import Request
+from dnr_core.opendss.check.request import CheckRequest
 from dnr_core.opendss.check.task import prepare
 from dnr_core.opendss.engine import Engine
-from dnr_core.optimize.given import plan_of_schedule, schedule_with_only
+from dnr_core.powerflow.flow import LARGE_TOLERANCE_PU
 from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.profiles import read_profile
+from dnr_core.replay.playing import Schedule, play
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.simulation.playing import Schedule, play
+from dnr_core.search.given import plan_of_schedule, schedule_with_only
 
 FEEDERS = {
     "ieee13": "feeders/ieee13/13Bus/IEEE13Nodeckt.dss",
@@ -105,7 +105,7 @@ def in_our_flow(day: Scenario) -> Timed:
 
 
 def in_opendss(day: Scenario, controls_on: bool, tolerance_pu: float) -> Timed:
-    request = Request(plan_of_schedule([day], schedule_with_only(day, None), Options()))
+    request = CheckRequest(plan_of_schedule([day], schedule_with_only(day, None), Options()))
     asked, arrays = request.for_engine([], planned=False), request.arrays([day])
     step_hours = day.step_minutes[0] / 60
 

@@ -14,19 +14,19 @@ import psutil
 
 from dnr_core.cli import inputs, solve
 from dnr_core.cli.option_flags import read_options
+from dnr_core.controls.levers import Levers
+from dnr_core.linear.branch_and_bound import solve_fast
+from dnr_core.linear.pyomo import solve_full
+from dnr_core.linear.pyomo.solve import BUILD_SHARE
+from dnr_core.linear.translation import LinearModel
 from dnr_core.model.periods import cut_day, windows_of
 from dnr_core.model.scenario import Scenario
-from dnr_core.network.ac.circuit import Circuit
-from dnr_core.optimize.fast import solve_fast
-from dnr_core.optimize.full import solve_full
-from dnr_core.optimize.full.solve import BUILD_SHARE
-from dnr_core.optimize.levers import Levers
-from dnr_core.optimize.sketch import Sketch
+from dnr_core.powerflow.circuit import Circuit
 from dnr_core.progress import Deadline
 from dnr_core.scenarios.build import build_scenario
 
 
-def solve_periods(sketch: Sketch, scenario: Scenario) -> list[dict[str, Any]]:
+def solve_periods(sketch: LinearModel, scenario: Scenario) -> list[dict[str, Any]]:
     options, periods = sketch.options, []
     full = partial(solve_full, solver=options.solver)
     optimizer: Any = solve_fast if options.optimizer == "fast" else full
@@ -54,7 +54,7 @@ def main() -> None:
     scenario = build_scenario(feeder, inputs.load_profile(arguments, feeder), options)
     if options.optimizer == "full":
         import_module("pyomo.environ")  # start-up, not solving
-    sketch = Sketch([scenario], Levers(Circuit(scenario.feeder), options))
+    sketch = LinearModel([scenario], Levers(Circuit(scenario.feeder), options))
     started_s = time.perf_counter()
     periods = solve_periods(sketch, scenario)
     seconds = time.perf_counter() - started_s

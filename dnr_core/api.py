@@ -9,14 +9,14 @@ from dnr_core.model.options import Options
 from dnr_core.model.plan import Plan, ScheduledSettings
 from dnr_core.model.profile import Profile
 from dnr_core.model.results import ReplaySummary
-from dnr_core.network import kernel
-from dnr_core.optimize.planner import plan_days
+from dnr_core.powerflow import kernel
 from dnr_core.progress import OnProgress, ShouldStop
 from dnr_core.readers.profiles import open_profile
 from dnr_core.readers.profiles.ranges import DayRange
+from dnr_core.replay.day import replay
 from dnr_core.scenarios.build import build_days, build_scenario
 from dnr_core.scenarios.given_days import checked_days
-from dnr_core.simulation.replay import replay
+from dnr_core.search.planner import plan_days
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -11,15 +11,15 @@ import pandas as pd
 from dnr_core import exports
 from dnr_core.errors import InputError
 from dnr_core.exports.plan_file import PlanFile, read_plan_file
-from dnr_core.exports.verdict import verdict
 from dnr_core.model.plan import Plan
 from dnr_core.model.results import DayFigures, DayResult, Violation
 from dnr_core.model.settings import completed
+from dnr_core.replay.day import Replay
+from dnr_core.replay.plan_day import replay_plan_day
 from dnr_core.scenarios.build import build_days, build_scenario
 from dnr_core.scenarios.given_days import GivenDays, checked_days, dates_of
-from dnr_core.simulation.plan_day import replay_plan_day
-from dnr_core.simulation.replay import Replay
 from dnr_core.studies.rows import Row
+from dnr_core.verdict.headline import verdict
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

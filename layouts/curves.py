@@ -7,7 +7,7 @@ from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.figures import curve_figure, theme
-from dnr_core.figures.curves import DEFAULT_NAME, REGION_COLOR, REGION_NAME, Stretch, modes_used
+from dnr_core.figures.curves import DEFAULT_NAME, REGION_COLOR, REGION_NAME, CurveSpell, modes_used
 from dnr_core.model.devices import Der
 from dnr_core.model.plan import Plan
 from dnr_core.runs import Result, Workspace
@@ -105,7 +105,7 @@ def charts(result: Result, ders: list[int] | None, period: int | None) -> list[C
     for number, periods in enumerate(periods_by_number(Dictionary.of(plan).curve_set)):
         if periods := [each for each in periods if period in (None, each)]:
             name = f"C{number + 1}: {', '.join(stretches(plan, periods))}"
-            shown.append(Stretch(name, theme.series_color(number), periods))
+            shown.append(CurveSpell(name, theme.series_color(number), periods))
     multiples, modes = [], set()
     for der in (plan.feeder.ders[at] for at in ders):
         curves = [plan.periods[each.periods[0]].curves.get(der.id) for each in shown]

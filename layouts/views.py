@@ -3,7 +3,7 @@
 from types import ModuleType
 from typing import NamedTuple
 
-from layouts import curves, day, edit, export, manual, network, runs, study, switching, voltage
+from layouts import by_hand, curves, day, edit, export, network, runs, study, switching, voltage
 
 
 class View(NamedTuple):
@@ -19,7 +19,7 @@ VIEWS = {
     "voltage": View("Voltage & taps", voltage, "results.md"),
     "switching": View("Switching", switching, "results.md"),
     "edit": View("Edit", edit, "what-if.md"),
-    "manual": View("By hand", manual, "what-if.md"),
+    "manual": View("By hand", by_hand, "what-if.md"),
     "study": View("Study", study, "studies.md"),
     "runs": View("Saved runs", runs, "what-if.md"),
     "export": View("Export", export, "exports.md"),

@@ -7,8 +7,8 @@ import pytest
 from benchmarks.__main__ import main
 from benchmarks.bench import Figures, Run
 from benchmarks.scaling import subdivided
-from dnr_core.network.shrink import shrink
-from dnr_core.simulation.replay import snapshot_flow
+from dnr_core.linear.shrink import shrink
+from dnr_core.replay.day import snapshot_flow
 from tests.feeders import random_feeder
 
 

@@ -3,8 +3,8 @@ import pytest
 from dnr_core import bundled, read_profile
 from dnr_core.model.options import Options
 from dnr_core.readers.feeders import read_feeder
+from dnr_core.replay.day import replay_baseline, snapshot_flow
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.simulation.replay import replay_baseline, snapshot_flow
 
 
 def test_every_key_has_its_file_and_its_credit():

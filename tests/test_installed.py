@@ -10,7 +10,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from dnr_core.network.kernel import warm_up
+from dnr_core.powerflow.kernel import warm_up
 
 ROOT = Path(__file__).resolve().parents[1]
 OFFLINE = ["--quiet", "--no-deps", "--no-build-isolation", "--no-index"]

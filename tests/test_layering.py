@@ -51,7 +51,7 @@ def test_no_package_imports_a_later_one(imports, order):
         f"{lower}/{imports[lower][higher]} imports {higher}"
         for rank, lower in enumerate(order)
         for higher in order[rank + 1 :]
-        if higher in imports[lower]
+        if higher in imports.get(lower, ())
     }
     assert not upward
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from dnr_core.cli.console import Output, progress_shown
 from dnr_core.cli.text import bullets, table, wrapped
 from dnr_core.errors import InputError
-from dnr_core.exports import narrative
 from dnr_core.exports.plan_file import PlanFile, read_plan_file
-from dnr_core.exports.verdict import verdict
 from dnr_core.model.plan import Plan
+from dnr_core.verdict import narrative
+from dnr_core.verdict.headline import verdict
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck

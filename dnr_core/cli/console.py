@@ -67,7 +67,7 @@ def save(path: Path, content: bytes) -> None:
 
 def compile_once() -> None:
     """The first command after an install compiles the power flow, which Ctrl-C cannot cut short."""
-    from dnr_core.network import kernel
+    from dnr_core.powerflow import kernel
 
     with ending_at_ctrl_c():
         if not kernel.is_compiled():

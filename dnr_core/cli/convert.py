@@ -3,13 +3,13 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from dnr_core.balanced import balanced
 from dnr_core.cli import inputs
 from dnr_core.cli.console import Output, save
 from dnr_core.cli.option_flags import add_option_flags
 from dnr_core.cli.text import bullets
 from dnr_core.errors import InputError
 from dnr_core.exports.feeder_file import feeder_json, feeder_workbook, template_feeder
-from dnr_core.network.balanced import balanced
 
 TEMPLATE = "template"
 

@@ -19,8 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> Output:
-    from dnr_core.network.balanced import balanced
-    from dnr_core.simulation.replay import node_voltages_pu, snapshot_flow
+    from dnr_core.balanced import balanced
+    from dnr_core.replay.day import node_voltages_pu, snapshot_flow
 
     feeder = inputs.load_feeder(args, args.feeder)
     compile_once()

@@ -9,10 +9,10 @@ from dnr_core import bundled
 from dnr_core.cli import inputs
 from dnr_core.cli.console import Output
 from dnr_core.cli.text import bullets, facts, table
-from dnr_core.exports.narrative import feeder_facts
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.model.wiring import PHASE_NAMES, PHASE_NODES
 from dnr_core.readers.feeders import FEEDER_CHOICES, is_feeder
+from dnr_core.verdict.narrative import feeder_facts
 from dnr_core.wording import counted
 
 if TYPE_CHECKING:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from dnr_core.cli.text import bullets, table, wrapped
-from dnr_core.exports import narrative
-from dnr_core.exports.verdict import verdict
-from dnr_core.exports.worth import Evidence, planning_evidence
 from dnr_core.model.plan import Period, Plan
 from dnr_core.model.profile import Profile
 from dnr_core.model.results import Violation
+from dnr_core.verdict import narrative
+from dnr_core.verdict.headline import verdict
+from dnr_core.verdict.money import Totals, planning_evidence
 from dnr_core.wording import counted, listed
 
 MOST_LISTED = 12
@@ -54,7 +54,7 @@ def violation_lines(violations: Sequence[Violation], timed: bool) -> list[str]:
     return ["", *table([row if timed else row[:-2] for row in rows], left=(0, 1, 2)), *more]
 
 
-def _figure_lines(plan: Plan, evidence: Evidence) -> list[str]:
+def _figure_lines(plan: Plan, evidence: Totals) -> list[str]:
     days = counted(len(evidence.days), "unseen day" if evidence.unseen else "planning day")
     heading = days if len(evidence.days) > 1 or plan.unseen else ""
     figures = table([(heading, "Plan", "As it is"), *narrative.comparison(plan, evidence)])

@@ -5,7 +5,6 @@ import re
 import unicodedata
 import zipfile
 from collections.abc import Iterable, Mapping
-from datetime import datetime
 from typing import NamedTuple
 
 LONGEST_STEM = 60
@@ -23,14 +22,6 @@ class ExportFile(NamedTuple):
     name: str
     media_type: str
     content: bytes
-
-
-class Origin(NamedTuple):
-    """Where a plan came from, for the report and the workbook."""
-
-    run_id: str = ""
-    made: datetime | None = None
-    input_files: tuple[str, ...] = ()
 
 
 def export_file(stem: str, ending: str, content: bytes) -> ExportFile:

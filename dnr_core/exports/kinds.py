@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from dnr_core.errors import InputError
-from dnr_core.exports import narrative, settings
+from dnr_core.exports import settings
 from dnr_core.exports.files import (
     ExportFile,
-    Origin,
     distinct_stems,
     export_file,
     safe_stem,
@@ -19,11 +18,13 @@ from dnr_core.model.devices import Der
 from dnr_core.model.feeder import Bus
 from dnr_core.model.plan import Plan, settings_today
 from dnr_core.model.profile import Profile
+from dnr_core.verdict import narrative
+from dnr_core.verdict.narrative import Origin
 from dnr_core.wording import counted
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
-    from dnr_core.simulation.replay import Replay
+    from dnr_core.replay.day import Replay
 
 KINDS = {
     "report": "Report to sign (HTML)",

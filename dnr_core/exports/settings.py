@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
-from dnr_core.exports import narrative
 from dnr_core.exports.tables import Table
 from dnr_core.model.curve import AnyCurve, Curve, same_curve
 from dnr_core.model.devices import Der
 from dnr_core.model.plan import Period, Plan, Settings, settings_today
 from dnr_core.model.results import Violation
 from dnr_core.model.settings import completed
+from dnr_core.verdict import narrative
 
 _WHEN = ("period", "start", "end")
 _WATT_VAR = ("p1", "p2", "depth", "p1_kw", "p2_kw", "absorbed_kvar")

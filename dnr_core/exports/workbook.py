@@ -3,13 +3,14 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from dnr_core.exports import narrative, settings
-from dnr_core.exports.files import Origin
+from dnr_core.exports import settings
 from dnr_core.exports.tables import Table, workbook_bytes
-from dnr_core.exports.verdict import verdict
-from dnr_core.exports.worth import all_evidence
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
+from dnr_core.verdict import narrative
+from dnr_core.verdict.headline import verdict
+from dnr_core.verdict.money import all_evidence
+from dnr_core.verdict.narrative import Origin
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck

@@ -12,7 +12,7 @@ from dnr_core.figures.day import capacitor_figure, load_figure, loss_figure, tap
 from dnr_core.figures.distance import distance_figure
 from dnr_core.figures.voltage import voltage_figure
 from dnr_core.model.plan import Plan
-from dnr_core.simulation.replay import Replay
+from dnr_core.replay.day import Replay
 
 __all__ = [
     "FIGURES",

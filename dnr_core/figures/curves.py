@@ -12,7 +12,7 @@ from dnr_core.model.arrays import Floats
 from dnr_core.model.curve import MIN_RAMP, P1_MIN, STANDARD_VOLT_VAR, AnyCurve
 from dnr_core.model.devices import Der
 from dnr_core.model.plan import ScheduledSettings
-from dnr_core.simulation.replay import Replay
+from dnr_core.replay.day import Replay
 
 MOST_POINTS = 400  # for one curve
 REGION_COLOR = "#e9edf2"
@@ -22,7 +22,7 @@ VOLTAGE_AXIS_PU = (0.91, 1.09)  # just past the default curve's corners
 
 
 @dataclass(frozen=True)
-class Stretch:
+class CurveSpell:
     """Periods in which the inverter has one curve, with their name and colour in the figure."""
 
     name: str
@@ -48,7 +48,7 @@ def curve_figure(
     schedule: Sequence[ScheduledSettings],
     der_id: str,
     mode: str | None = None,
-    stretches: Sequence[Stretch] | None = None,
+    stretches: Sequence[CurveSpell] | None = None,
 ) -> go.Figure:
     """One inverter's curves, and a dot for its vars at each step of the replay.
 
@@ -92,12 +92,12 @@ def curve_figure(
 
 def _by_curve(
     schedule: Sequence[ScheduledSettings], curves: Sequence[AnyCurve | None]
-) -> list[Stretch]:
+) -> list[CurveSpell]:
     periods: dict[AnyCurve | None, list[int]] = {}
     for number, curve in enumerate(curves):
         periods.setdefault(curve, []).append(number)
     return [
-        Stretch(
+        CurveSpell(
             "From " + ", ".join(f"{schedule[number].start:%H:%M}" for number in numbers),
             theme.series_color(at),
             numbers,

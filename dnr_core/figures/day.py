@@ -11,7 +11,7 @@ from dnr_core.figures import series, theme
 from dnr_core.figures.series import NAMES
 from dnr_core.model.arrays import Ints
 from dnr_core.model.scenario import Scenario
-from dnr_core.simulation.replay import Replay
+from dnr_core.replay.day import Replay
 
 
 def load_figure(scenario: Scenario) -> go.Figure:

@@ -14,7 +14,7 @@ from dnr_core.model.branches import Branch, Line
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Settings
 from dnr_core.model.wiring import PHASE_NAMES
-from dnr_core.simulation.replay import Replay
+from dnr_core.replay.day import Replay
 
 SECONDARY_BELOW_KV = 1.0
 MOST_MARKERS = 500

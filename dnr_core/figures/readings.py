@@ -8,7 +8,7 @@ from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Floats
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.model.wiring import PHASE_NAMES
-from dnr_core.simulation.replay import Places, Replay
+from dnr_core.replay.day import Places, Replay
 
 
 def on_phase(replay: Replay, phase: str | None, places: Places | None = None) -> Bools:

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from dnr_core.figures import theme
 from dnr_core.model.arrays import Floats, Times
 from dnr_core.model.scenario import Scenario
-from dnr_core.simulation.replay import Replay
+from dnr_core.replay.day import Replay
 
 NAMES = ("Plan", "As it is")
 MOST_POINTS = 3000

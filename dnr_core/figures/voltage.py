@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from dnr_core.figures import series, theme
 from dnr_core.figures.readings import envelope_pu, judged, voltage_scale
 from dnr_core.figures.series import NAMES
-from dnr_core.simulation.replay import Replay
+from dnr_core.replay.day import Replay
 
 COLORS = (theme.PLAN, theme.BASELINE)
 

@@ -7,13 +7,13 @@ from datetime import time
 from itertools import groupby
 from typing import Any
 
-from dnr_core.exports.narrative import days_words
-from dnr_core.exports.verdict import verdict
 from dnr_core.model.curve import Curve, VoltVarCurve
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Period, Plan
 from dnr_core.model.profile import Profile
 from dnr_core.studies.rows import money_per_year
+from dnr_core.verdict.headline import verdict
+from dnr_core.verdict.narrative import days_words
 
 _ABSENT = "-"
 _MOST_LISTED = 12  # of one kind of change to the feeder; more are summed up in one line

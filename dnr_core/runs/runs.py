@@ -26,7 +26,7 @@ from dnr_core.runs.recent import Recent
 from dnr_core.runs.records import Run, RunKind
 from dnr_core.runs.replays import Replays, Result
 from dnr_core.runs.requests import default_name, manual_study, new_request
-from dnr_core.runs.standing import describe
+from dnr_core.runs.status import describe
 from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Cell, Study
 from dnr_core.workers.jobs import JobFailed

@@ -34,7 +34,7 @@ from dnr_core.workers.jobs import Context, Job, JobCancelled, JobFailed
 from dnr_core.workers.slots import Slots
 
 if TYPE_CHECKING:
-    from dnr_core.readers.profiles.draft import Draft, Preview
+    from dnr_core.readers.profiles.draft import Preview, ProfileDraft
     from dnr_core.readers.profiles.source import ProfileSource
 
 MAX_UPLOAD_BYTES = 2 * 10**9
@@ -105,7 +105,7 @@ class UploadFolder:
         """The answers taken over from an earlier file with the same headings, if any were."""
         return self.path / "recalled.json"
 
-    def draft(self, upload: Upload, on_progress: OnProgress | None = None) -> "Draft":
+    def draft(self, upload: Upload, on_progress: OnProgress | None = None) -> "ProfileDraft":
         if not (files := self.files()):
             raise InputError("it is no longer kept here; upload it again", upload.name)
         feeder = read_record(self.feeder, Feeder) if self.feeder.exists() else None
@@ -146,7 +146,7 @@ class Uploads:
     def __init__(self, data_dir: Path, slots: Slots, read: Reader) -> None:
         self._data_dir, self._slots, self._read = data_dir, slots, read
         self._dir = data_dir / "uploads"
-        self._drafts: Recent[Draft] = Recent(2)
+        self._drafts: Recent[ProfileDraft] = Recent(2)
         self._unsaved: dict[str, Upload] = {}  # being read here, or the disk was full
 
     def add(self, kind: str, files: Sequence[tuple[str, IO[bytes]]], feeder: Feeder | None) -> str:

@@ -74,7 +74,7 @@ def _as_asked(feeder: Feeder, options: Options) -> Feeder:
     if options.voltage_limits_pu not in (None, feeder.voltage_limits_pu):
         feeder = feeder.changed(voltage_limits_pu=options.voltage_limits_pu)
     if options.balanced:
-        from dnr_core.network.balanced import balanced
+        from dnr_core.balanced import balanced
 
         return balanced(feeder)
     if options.unbalance_limit_percent not in (None, feeder.unbalance_limit_percent):

@@ -145,7 +145,7 @@ def cell_row(index: int, cell: Cell, outcome: Plan | Exception) -> Row:
 
 def money_per_year(plan: Plan) -> float | None:
     """What the plan gains in its first year, at the default prices if it was made without any."""
-    from dnr_core.exports.worth import leading_evidence, year_of
+    from dnr_core.verdict.money import leading_evidence, year_of
 
     if plan.replay.daily_moves is None:  # format 1 did not count the daily return
         return None

@@ -12,14 +12,14 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.model.scenario import Scenario
-from dnr_core.network import kernel
+from dnr_core.powerflow import kernel
 from dnr_core.progress import Progress
 from dnr_core.scenarios.build import build_days
 from dnr_core.studies.study import Cell
 from dnr_core.workers.jobs import Context, Job
 
 if TYPE_CHECKING:
-    from dnr_core.optimize.evidence import Memory
+    from dnr_core.search.assembly import Memory
 
 _LARGE_BUS_STEPS = 10**6  # a worker remembers two sets of days, or one that is larger than this
 _BUS_STEPS_PER_S = 50_000  # several times slower than a replay on a laptop
@@ -71,13 +71,13 @@ def scenario_digest(scenario: Scenario) -> str:
 def warm_up(_: None, context: Context) -> None:
     """A job that loads the solvers and the power flow, so that the first real one need not."""
     kernel.warm_up()
-    importlib.import_module("dnr_core.optimize.planner")
+    importlib.import_module("dnr_core.search.planner")
 
 
 def _plan_cell(work: CellWork, context: Context) -> Plan:
     # Here, so that only workers load the solvers.
-    from dnr_core.optimize.given import plan_of_schedule, schedule_with_only
-    from dnr_core.optimize.planner import plan_days
+    from dnr_core.search.given import plan_of_schedule, schedule_with_only
+    from dnr_core.search.planner import plan_days
 
     if not kernel.is_compiled():
         context.on_progress(Progress(0.0, "Compiling the power flow, once; about half a minute"))
@@ -95,7 +95,7 @@ def _plan_cell(work: CellWork, context: Context) -> Plan:
 
 def _shared(work: CellWork, context: Context) -> Shared:
     """Within one run, cells whose first days are the same have all their days in common."""
-    from dnr_core.optimize.evidence import Memory
+    from dnr_core.search.assembly import Memory
 
     planning, test = build_days(work.feeder, work.planning, work.cell.options, work.test)
     kept: dict[tuple[str, str], Shared] = context.memory.setdefault("days", {})

@@ -7,7 +7,7 @@ from dnr_core.model.curve import UNITY_POWER_FACTOR
 from dnr_core.model.devices import Capacitor, Der
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Settings
-from layouts.lens import BASE_V
+from layouts.phase_and_unit import BASE_V
 from layouts.wording import tap
 
 OWN_CONTROL = "its own control"

@@ -23,7 +23,7 @@ Rows = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Table:
+class ElementTable:
     kind: str
     columns: tuple[Column, ...]
     rows: Callable[[Feeder], Rows]
@@ -103,9 +103,11 @@ _LINE_COLUMNS = (
 )
 _PLACE = (_NAME, text_column("bus", "Bus"), text_column("phases", "Phases", 0.6))
 TABLES = {
-    "Switches": Table("line", _LINE_COLUMNS, lambda feeder: [*map(_line_row, feeder.switches)]),
-    "Lines": Table("line", _LINE_COLUMNS, lambda feeder: [*map(_line_row, feeder.lines)]),
-    "Buses": Table(
+    "Switches": ElementTable(
+        "line", _LINE_COLUMNS, lambda feeder: [*map(_line_row, feeder.switches)]
+    ),
+    "Lines": ElementTable("line", _LINE_COLUMNS, lambda feeder: [*map(_line_row, feeder.lines)]),
+    "Buses": ElementTable(
         "bus",
         (
             _NAME,
@@ -115,12 +117,12 @@ TABLES = {
         ),
         _bus_rows,
     ),
-    "Loads": Table(
+    "Loads": ElementTable(
         "load",
         (*_PLACE, number_column("kw", "Nominal (kW)"), number_column("kvar", "Nominal (kvar)")),
         lambda feeder: _device_rows(feeder, feeder.loads, "kw", "kvar"),
     ),
-    "PVs": Table(
+    "PVs": ElementTable(
         "der",
         (
             *_PLACE,
@@ -130,7 +132,7 @@ TABLES = {
         ),
         lambda feeder: _device_rows(feeder, feeder.ders, "group", "kw", "kvar"),
     ),
-    "Capacitors": Table(
+    "Capacitors": ElementTable(
         "capacitor",
         (
             *_PLACE,
@@ -140,10 +142,10 @@ TABLES = {
         ),
         _capacitor_rows,
     ),
-    "Transformers": Table(
+    "Transformers": ElementTable(
         "transformer", (*_ENDS, number_column("kva", "Size (kVA)"), _RATING), _transformer_rows
     ),
-    "Regulators": Table(
+    "Regulators": ElementTable(
         "regulator",
         (
             *_ENDS,

@@ -5,8 +5,8 @@ from typing import Any
 from dash import Dash, Input, Output, html
 from dash.development.base_component import Component
 
-from dnr_core.exports.verdict import Verdict, verdict
 from dnr_core.runs import Workspace
+from dnr_core.verdict.headline import Verdict, verdict
 from layouts import actions, ids
 from layouts.actions import Data
 from layouts.headline import calendar, check

@@ -6,10 +6,10 @@ import plotly.graph_objects as go
 from dash import Dash, Input, Output, State, ctx, dcc, html
 from dash.development.base_component import Component
 
-from dnr_core.exports import narrative
 from dnr_core.figures import series, theme
 from dnr_core.model.plan import Plan
 from dnr_core.runs import Workspace
+from dnr_core.verdict import narrative
 from layouts import actions, ids
 from layouts.follow import register_status_bar, status_bar
 from layouts.widgets import button, callout, chart, note_list, table

@@ -5,12 +5,12 @@ from typing import Any
 from dash import html
 from dash.development.base_component import Component
 
-from dnr_core.exports import narrative
-from dnr_core.exports.verdict import unrated_branches
-from dnr_core.exports.worth import Evidence, leading_evidence
 from dnr_core.model.curve import same_curve
 from dnr_core.model.plan import Plan, settings_today
 from dnr_core.model.results import Moves, ReplaySummary
+from dnr_core.verdict import narrative
+from dnr_core.verdict.headline import unrated_branches
+from dnr_core.verdict.money import Totals, leading_evidence
 from dnr_core.wording import counted
 from layouts.wording import amount, minutes, signed
 
@@ -44,7 +44,7 @@ def _band(summary: ReplaySummary) -> str:
     return f"{summary.v_min_pu:.3f}–{summary.v_max_pu:.3f}"
 
 
-def _loss_tile(plan: Plan, evidence: Evidence) -> Component:
+def _loss_tile(plan: Plan, evidence: Totals) -> Component:
     title = "Loss" if narrative.is_nominal(plan) else LOST
     if evidence.unseen or len(evidence.days) > 1:
         title = f"Lost in {counted(len(evidence.days), 'unseen day' if evidence.unseen else 'day')}"
@@ -70,7 +70,7 @@ def _limit_tile(title: str, times: list[float] | None, counts: list[int], noun: 
     return _tile(title, value, f"As it is {against}", "worse" if now > before else "", "bad")
 
 
-def _overload_tile(plan: Plan, evidence: Evidence) -> Component:
+def _overload_tile(plan: Plan, evidence: Totals) -> Component:
     """No overload is good news only as far as the lines have ratings."""
     unrated, branches = unrated_branches(plan)
     both = evidence.replay, evidence.baseline
@@ -84,7 +84,7 @@ def _overload_tile(plan: Plan, evidence: Evidence) -> Component:
     return _limit_tile(title, times, lines, "line")
 
 
-def _unbalance_tile(plan: Plan, evidence: Evidence) -> Component:
+def _unbalance_tile(plan: Plan, evidence: Totals) -> Component:
     title = f"Unbalance over {plan.options.unbalance_limit_percent:g} %"
     times = [evidence.replay.unbalance_minutes, evidence.baseline.unbalance_minutes]
     if plan.model == "balanced":
@@ -94,7 +94,7 @@ def _unbalance_tile(plan: Plan, evidence: Evidence) -> Component:
     return _limit_tile(title, times, [0, 0], "bus")
 
 
-def _source_tile(plan: Plan, evidence: Evidence) -> Component:
+def _source_tile(plan: Plan, evidence: Totals) -> Component:
     """Loads draw more at a higher voltage, which can outweigh all the loss that is saved."""
     ours, theirs = evidence.replay, evidence.baseline
     to_loads = ours.served_kwh - theirs.served_kwh
@@ -114,7 +114,7 @@ def _source_tile(plan: Plan, evidence: Evidence) -> Component:
     return _tile(SOURCE, value, against)
 
 
-def _operations_tile(plan: Plan, evidence: Evidence) -> Component:
+def _operations_tile(plan: Plan, evidence: Totals) -> Component:
     """All that moves in the mean day, on schedule or by itself; below it, what is set up once."""
     ours, days = evidence.replay, len(evidence.days)
     setup = plan.replay.setup_moves or Moves(switch_operations=ours.setup_switch_operations)

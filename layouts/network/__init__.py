@@ -20,13 +20,13 @@ from dash_cytoscape import Cytoscape
 
 from dnr_core.model.feeder import Feeder
 from dnr_core.runs import Workspace
-from layouts import ids, lens
+from layouts import ids, phase_and_unit
 from layouts.actions import Data
-from layouts.lens import Lens
 from layouts.network import frames, panel, problems, search, timeline
 from layouts.network.drawing import draw
 from layouts.network.legend import legend
 from layouts.network.scene import SCENE, SIDE, SIDES, STEP, Scenes
+from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import aria, button
 
 GRAPH, SEARCH = "feeder-graph", "graph-search"
@@ -75,8 +75,8 @@ def _toolbar() -> Component:
         [
             html.H2(id="graph-caption"),
             html.Div(sides, id="sides", hidden=True),
-            lens.phase_picker("graph"),
-            lens.base_picker("graph"),
+            phase_and_unit.phase_picker("graph"),
+            phase_and_unit.base_picker("graph"),
             dcc.Dropdown(id=SEARCH, placeholder="Find by name"),
         ],
         className="toolbar",
@@ -87,7 +87,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     scenes = Scenes(workspace)
     timeline.register(app)
     panel.register(app, workspace, scenes)
-    lens.register(app, "graph")
+    phase_and_unit.register(app, "graph")
     _register_search(app, scenes)
     _register_painting(app)
 
@@ -134,11 +134,11 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output("breaches", "children"),
         Input(SCENE, "data"),
         Input(SIDE, "value"),
-        *lens.INPUTS,
+        *phase_and_unit.INPUTS,
     )
     def show_keys(key: dict[str, Any], side: str, *chosen: Any) -> tuple[Any, ...]:
         scene = scenes[key]
-        seen, replay = Lens.on(scene.feeder, *chosen), scene.has_day and scene.replay(side)
+        seen, replay = PhaseAndUnit.on(scene.feeder, *chosen), scene.has_day and scene.replay(side)
         return legend(scene, seen), timeline.breach_marks(replay, seen.phase) if replay else None
 
     @app.callback(
@@ -150,13 +150,13 @@ def register(app: Dash, workspace: Workspace) -> None:
         Input(STEP, "data"),
         Input(SIDE, "value"),
         Input(ids.SELECTED, "data"),
-        *lens.INPUTS,
+        *phase_and_unit.INPUTS,
     )
     def show_moment(
         key: dict[str, Any], step: int | None, side: str, selection: Data, *chosen: Any
     ) -> tuple[Any, ...]:
         scene = scenes[key]
-        moment, seen = scene.moment(step, side), Lens.on(scene.feeder, *chosen)
+        moment, seen = scene.moment(step, side), PhaseAndUnit.on(scene.feeder, *chosen)
         now = panel.element_now(scene, moment, selection, seen)
         if [*ctx.triggered_prop_ids.values()] == [ids.SELECTED]:
             return no_update, no_update, no_update, now

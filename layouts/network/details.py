@@ -10,12 +10,12 @@ from dnr_core.model.arrays import Ints
 from dnr_core.model.branches import Line, Regulator, Transformer
 from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder import Bus, Feeder
-from dnr_core.simulation.replay import Replay
+from dnr_core.replay.day import Replay
 from dnr_core.wording import counted, listed
 from layouts.day.devices import capacitor_state, own_mode
-from layouts.lens import Lens
 from layouts.network.drawing import lateral_phases, phases_named
 from layouts.network.frames import Moment
+from layouts.phase_and_unit import PhaseAndUnit
 from layouts.wording import amount, clock, tap
 
 Facts = list[tuple[str, str]]
@@ -147,7 +147,7 @@ def _line_facts(line: Line) -> Facts:
     ]
 
 
-def facts_now(selected: Selected, moment: Moment, lens: Lens) -> Facts:
+def facts_now(selected: Selected, moment: Moment, lens: PhaseAndUnit) -> Facts:
     """Over a whole day: the range of each figure."""
     replay, index, element = moment.replay, selected.index, selected.element
 

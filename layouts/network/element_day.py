@@ -6,11 +6,11 @@ import plotly.graph_objects as go
 from dnr_core.figures import capacitor_figure, series, tap_figure, theme
 from dnr_core.figures.readings import on_phase, voltage_scale
 from dnr_core.runs import Result
-from layouts.lens import Lens
 from layouts.network.details import Selected
+from layouts.phase_and_unit import PhaseAndUnit
 
 
-def through_the_day(selected: Selected, result: Result, side: str, lens: Lens) -> go.Figure:
+def through_the_day(selected: Selected, result: Result, side: str, lens: PhaseAndUnit) -> go.Figure:
     """One series is drawn beside the baseline's. Several phases are drawn for one `side` alone."""
     replays, index = (result.replay, result.baseline), selected.index
     shown = replays[side != "plan"]
@@ -32,7 +32,7 @@ def through_the_day(selected: Selected, result: Result, side: str, lens: Lens) -
     )
 
 
-def _by_phase(selected: Selected, result: Result, side: str, lens: Lens) -> go.Figure:
+def _by_phase(selected: Selected, result: Result, side: str, lens: PhaseAndUnit) -> go.Figure:
     replays = result.replay, result.baseline
     shown = replays[side != "plan"]
     limits: list[float] = []

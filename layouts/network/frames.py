@@ -11,7 +11,7 @@ from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.model.results import LIMIT_TOLERANCE
-from dnr_core.simulation.replay import Replay
+from dnr_core.replay.day import Replay
 
 # Blue for low and orange for high. The first and last are for buses outside the limits.
 VOLTAGE_COLORS = (

@@ -4,12 +4,12 @@ from dash import html
 from dash.development.base_component import Component
 
 from dnr_core.figures.readings import voltage_scale
-from layouts.lens import Lens
 from layouts.network.frames import VOLTAGE_COLORS
 from layouts.network.scene import Scene
+from layouts.phase_and_unit import PhaseAndUnit
 
 
-def legend(scene: Scene, lens: Lens) -> list[Component]:
+def legend(scene: Scene, lens: PhaseAndUnit) -> list[Component]:
     feeder, replay = scene.feeder, scene.replay()
     scale, unit, _ = voltage_scale(lens.base_v)
     low, high = (scale * limit_pu for limit_pu in feeder.voltage_limits_pu)

@@ -9,15 +9,15 @@ from dash.development.base_component import Component
 from dnr_core.figures.readings import judged
 from dnr_core.model.plan import Period
 from dnr_core.runs import Workspace
-from layouts import ids, lens
+from layouts import ids, phase_and_unit
 from layouts.actions import Data
 from layouts.day.devices import banks, capacitor_state
 from layouts.day.dictionary import Dictionary
-from layouts.lens import Lens
 from layouts.network import details, problems, reading
 from layouts.network.element_day import through_the_day
 from layouts.network.frames import Moment
 from layouts.network.scene import SCENE, SIDE, Scene, Scenes
+from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import aria, button, callout, chart, color_keys, facts, names
 from layouts.wording import amount, clock, sentence, span, tap
 
@@ -61,7 +61,7 @@ def register(app: Dash, workspace: Workspace, scenes: Scenes) -> None:
         Input(ids.SELECTED, "data"),
         Input(SCENE, "data"),
         Input(SIDE, "value"),
-        *lens.INPUTS,
+        *phase_and_unit.INPUTS,
     )
     def show_element(selection: Data, key: Any, side: str, *chosen: Any) -> tuple[Any, ...]:
         scene = scenes[key]
@@ -70,7 +70,9 @@ def register(app: Dash, workspace: Workspace, scenes: Scenes) -> None:
             return True, None, chart() if scene.has_day else None, None
         day = None
         if scene.result and scene.has_day:
-            figure = through_the_day(selected, scene.result, side, Lens.on(scene.feeder, *chosen))
+            figure = through_the_day(
+                selected, scene.result, side, PhaseAndUnit.on(scene.feeder, *chosen)
+            )
             keys = color_keys((trace.line.color, trace.name) for trace in figure.data)
             day = [keys, chart(figure, height=150)]
         return False, selected.title, day, facts(details.own_facts(selected))
@@ -106,7 +108,7 @@ def caption(scene: Scene, moment: Moment | None) -> str:
 
 
 def element_now(
-    scene: Scene, moment: Moment | None, selection: Data, lens: Lens
+    scene: Scene, moment: Moment | None, selection: Data, lens: PhaseAndUnit
 ) -> list[Component]:
     selected = details.find(scene.feeder, selection)
     if not selected or not moment:
@@ -114,7 +116,7 @@ def element_now(
     return [html.H3(caption(scene, moment)), facts(details.facts_now(selected, moment, lens))]
 
 
-def overview_now(scene: Scene, moment: Moment | None, lens: Lens) -> list[Component | None]:
+def overview_now(scene: Scene, moment: Moment | None, lens: PhaseAndUnit) -> list[Component | None]:
     if not moment:
         return [callout(NO_SOLUTION, "warn")]
     if not scene.result:
@@ -140,7 +142,7 @@ def overview_now(scene: Scene, moment: Moment | None, lens: Lens) -> list[Compon
     ]
 
 
-def _extremes(moment: Moment, lens: Lens) -> list[tuple[str, str]]:
+def _extremes(moment: Moment, lens: PhaseAndUnit) -> list[tuple[str, str]]:
     replay, whole_day = moment.replay, moment.step is None
     steps = slice(None) if moment.step is None else slice(moment.step, moment.step + 1)
     loss = replay.summary.loss_kwh if whole_day else replay.loss_kw[steps][0]

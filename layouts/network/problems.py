@@ -14,13 +14,13 @@ from dnr_core.exports.tables import csv_bytes
 from dnr_core.figures.readings import on_phase, voltage_scale
 from dnr_core.model.branches import Line, Transformer
 from dnr_core.model.results import LIMIT_TOLERANCE, Violation
-from dnr_core.simulation.replay import Replay
+from dnr_core.replay.day import Replay
 from dnr_core.wording import counted
-from layouts import lens
+from layouts import phase_and_unit
 from layouts.grid import Column, grid, number_column, text_column
-from layouts.lens import Lens
 from layouts.network.drawing import branch_elements
 from layouts.network.scene import SCENE, SIDE, SIDES, Scene, Scenes
+from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import button
 from layouts.wording import clock
 
@@ -50,7 +50,7 @@ class Finding:
         return f"{self.worst:,.{decimals}f} {self.unit}"
 
 
-def violations(replay: Replay, lens: Lens) -> list[Finding]:
+def violations(replay: Replay, lens: PhaseAndUnit) -> list[Finding]:
     """Every limit that is broken on the chosen phase, worst first."""
     feeder = replay.scenario.feeder
     branches = dict(zip((b.id for b in feeder.branches), branch_elements(feeder), strict=True))
@@ -91,7 +91,7 @@ def _step_of(replay: Replay, violation: Violation) -> int:
     return int(steps[np.abs(values[:, steps] - violation.worst).min(axis=0).argmin()])
 
 
-def most_loaded(replay: Replay, lens: Lens) -> list[Finding]:
+def most_loaded(replay: Replay, lens: PhaseAndUnit) -> list[Finding]:
     """Each rated branch on its worst phase. Where none is rated, the largest flows instead."""
     rated = bool(replay.lead_loading.any())
     values = replay.lead_loading if rated else replay.lead_kva
@@ -151,11 +151,13 @@ def register(app: Dash, scenes: Scenes) -> None:
         Input(TAB, "value"),
         Input(SCENE, "data"),
         Input(SIDE, "value"),
-        *lens.INPUTS,
+        *phase_and_unit.INPUTS,
     )
     def show(tab: str, key: dict[str, Any], side: str, *chosen: Any) -> list[Component]:
         scene = scenes[key]
-        return table(scene, tab, side, Lens.on(scene.feeder, *chosen)) if tab in TABLES else []
+        return (
+            table(scene, tab, side, PhaseAndUnit.on(scene.feeder, *chosen)) if tab in TABLES else []
+        )
 
     @app.callback(
         Output("problems-file", "data"),
@@ -163,20 +165,20 @@ def register(app: Dash, scenes: Scenes) -> None:
         State(TAB, "value"),
         State(SCENE, "data"),
         State(SIDE, "value"),
-        *lens.STATES,
+        *phase_and_unit.STATES,
         prevent_initial_call=True,
     )
     def save(clicks: int | None, tab: str, key: dict[str, Any], side: str, *chosen: Any) -> Any:
         scene = scenes[key]
         if not (clicks and (replay := scene.replay(side))):
             raise PreventUpdate
-        content = as_csv(replay, TABLES[tab](replay, Lens.on(scene.feeder, *chosen)))
+        content = as_csv(replay, TABLES[tab](replay, PhaseAndUnit.on(scene.feeder, *chosen)))
         whose = SIDES[side if scene.result else "baseline"]
         stem = f"{safe_stem(scene.feeder.name, 'feeder')}-{safe_stem(f'{TABS[tab]} {whose}', '')}"
         return dcc.send_bytes(content, f"{stem}.csv", "text/csv")
 
 
-def table(scene: Scene, tab: str, side: str, lens: Lens) -> list[Component]:
+def table(scene: Scene, tab: str, side: str, lens: PhaseAndUnit) -> list[Component]:
     if not (replay := scene.replay(side)):
         return [html.P("The power flow has no solution.", className="muted")]
     findings = TABLES[tab](replay, lens)
@@ -213,7 +215,7 @@ def table(scene: Scene, tab: str, side: str, lens: Lens) -> list[Component]:
     return [html.Div([note, save], className="problems-head"), rows_grid]
 
 
-def _note(scene: Scene, replay: Replay, tab: str, side: str, lens: Lens, count: int) -> str:
+def _note(scene: Scene, replay: Replay, tab: str, side: str, lens: PhaseAndUnit, count: int) -> str:
     day = replay.scenario.times[0].item()
     scope = "under the plan" if scene.result and side == "plan" else "as it is"
     scope += f" on {day.day} {day:%B}" if scene.has_day else " at nominal load"

@@ -10,9 +10,9 @@ import numpy as np
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import settings_today
+from dnr_core.replay.day import Replay, snapshot_flow
 from dnr_core.runs import Result, Workspace
 from dnr_core.runs.recent import Recent
-from dnr_core.simulation.replay import Replay, snapshot_flow
 from layouts import actions
 from layouts.actions import Data
 from layouts.network.frames import Moment

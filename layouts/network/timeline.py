@@ -11,8 +11,8 @@ from dnr_core.figures.readings import envelope_pu, on_phase, worst_step
 from dnr_core.model.arrays import Bools
 from dnr_core.model.plan import settings_today
 from dnr_core.model.results import LIMIT_TOLERANCE
+from dnr_core.replay.day import Replay
 from dnr_core.runs import Result
-from dnr_core.simulation.replay import Replay
 from dnr_core.wording import listed
 from layouts.day.dictionary import Dictionary
 from layouts.network.scene import STEP, Scene

@@ -8,8 +8,8 @@ from dash import Dash, Input, State, html
 from dash.development.base_component import Component
 
 from dnr_core.figures import loss_figure, voltage_figure
+from dnr_core.replay.day import Replay
 from dnr_core.runs import Comparison, Difference, Result, Workspace
-from dnr_core.simulation.replay import Replay
 from dnr_core.wording import counted
 from layouts.widgets import badge, card, chart, table
 

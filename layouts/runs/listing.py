@@ -6,8 +6,8 @@ from typing import Any
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from dnr_core.exports.narrative import days_words
 from dnr_core.runs import Run
+from dnr_core.verdict.narrative import days_words
 from dnr_core.wording import counted
 from layouts import actions
 from layouts.grid import grid, text_column

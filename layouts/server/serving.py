@@ -22,8 +22,8 @@ from flask import Flask
 
 from dnr_core.errors import InputError
 from dnr_core.runs import MAX_UPLOAD_BYTES, Workspace
+from layouts.server.docs_pages import manual_routes
 from layouts.server.guards import add_guards
-from layouts.server.manual import manual_routes
 from layouts.server.transfers import download_routes, upload_routes
 
 _THREADS = 16  # some requests wait for a worker's replay

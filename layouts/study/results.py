@@ -8,10 +8,10 @@ import plotly.graph_objects as go
 from dash.development.base_component import Component
 from plotly.subplots import make_subplots
 
-from dnr_core.exports.narrative import days_words
 from dnr_core.figures import theme
 from dnr_core.runs import Run
 from dnr_core.studies import Row, Study, recommend
+from dnr_core.verdict.narrative import days_words
 from dnr_core.wording import counted
 from layouts.study import marks
 from layouts.study.sweep import SweepCharts
@@ -21,7 +21,7 @@ MOST_CHARTS = 10
 
 
 @dataclass(frozen=True)
-class Results:
+class StudyCharts:
     shelves: list[dict[str, go.Figure]]  # the charts that stand side by side, by their titles
     keys: list[Component]
     finding: str
@@ -48,23 +48,23 @@ def about(run: Run) -> str:
     )
 
 
-def of(study: Study, finished: Sequence[Row]) -> Results:
+def of(study: Study, finished: Sequence[Row]) -> StudyCharts:
     rows = [row for row in finished if row.status != "failed"]
     failed = [row for row in finished if row.status == "failed"]
     failure = f" {counted(len(failed), 'cell')} failed: {failed[0].message}" if failed else ""
     if not rows:
-        return Results([], [], failure)
+        return StudyCharts([], [], failure)
     if study.kind in ("days", "holdout"):
-        return Results([_day_charts(rows)], _day_keys(rows), _day_finding(rows) + failure)
+        return StudyCharts([_day_charts(rows)], _day_keys(rows), _day_finding(rows) + failure)
     if study.kind == "sweep":
         sweep = SweepCharts(study, rows, advice := recommend(study, finished))
         finding = advice.sentence if advice else "There is no recommendation yet."
-        return Results(sweep.charts(), sweep.keys(), finding + failure)
+        return StudyCharts(sweep.charts(), sweep.keys(), finding + failure)
     if study.kind == "limits":
-        return Results([_limit_charts(rows)], _PLAN_KEYS, _tightest(rows) + failure)
+        return StudyCharts([_limit_charts(rows)], _PLAN_KEYS, _tightest(rows) + failure)
     keys = [marks.key("■", theme.PLAN, "Within limits"), marks.key("▨", theme.LIMIT, "Breaks them")]
     charts = {"Against the feeder as it is": _controls_chart(rows, marks.currency(study))}
-    return Results([charts], keys, _best(rows) + _best_alone(study, rows) + failure)
+    return StudyCharts([charts], keys, _best(rows) + _best_alone(study, rows) + failure)
 
 
 _PLAN_KEYS = [

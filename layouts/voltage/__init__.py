@@ -10,14 +10,14 @@ from dash.exceptions import PreventUpdate
 from dnr_core import figures
 from dnr_core.figures.readings import envelope_pu, worst_step
 from dnr_core.model.branches import Regulator
+from dnr_core.replay.day import Replay
 from dnr_core.runs import Result, Workspace
-from dnr_core.simulation.replay import Replay
 from dnr_core.wording import counted, listed
-from layouts import actions, ids, lens, plan_view
+from layouts import actions, ids, phase_and_unit, plan_view
 from layouts.actions import Data
 from layouts.day.devices import banks
-from layouts.lens import Lens
 from layouts.network.scene import SIDES, STEP
+from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import callout, card, chart, table
 from layouts.wording import clock, tap
 
@@ -27,13 +27,15 @@ MOMENTS = {"worst": "Worst", "highest": "Highest", "lowest": "Lowest", "map": "A
 
 
 def layout() -> Component:
-    pickers = html.Div([lens.phase_picker(KEY), lens.base_picker(KEY)], className="row pickers")
+    pickers = html.Div(
+        [phase_and_unit.phase_picker(KEY), phase_and_unit.base_picker(KEY)], className="row pickers"
+    )
     return html.Div([pickers, plan_view.layout(KEY)], className="stack tight")
 
 
 def register(app: Dash, workspace: Workspace) -> None:
     plan_view.register(app, workspace, KEY, draw, stores=(ids.PHASE, ids.BASE_120))
-    lens.register(app, KEY)
+    phase_and_unit.register(app, KEY)
 
     @app.callback(
         Output("tap-content", "children"), Input("tap-bank", "value"), State(ids.RUN, "data")
@@ -51,7 +53,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         Input(ids.is_open(KEY), "data"),
         State(STEP, "data"),
         State(ids.RUN, "data"),
-        *lens.STATES,
+        *phase_and_unit.STATES,
     )
     def show_distance(
         side: str, moment: str, is_open: bool, map_step: int | None, run: Data, *chosen: Any
@@ -59,13 +61,13 @@ def register(app: Dash, workspace: Workspace) -> None:
         if not is_open or not (result := actions.shown_result(workspace, run)):
             raise PreventUpdate
         return along_the_feeder(
-            result, side, moment, map_step, Lens.on(result.plan.feeder, *chosen)
+            result, side, moment, map_step, PhaseAndUnit.on(result.plan.feeder, *chosen)
         )
 
 
 def draw(result: Result, *chosen: Any) -> list[Component | None]:
     replays, feeder = (result.replay, result.baseline), result.plan.feeder
-    has_day, seen = result.replay.scenario.step_count > 1, Lens.on(feeder, *chosen)
+    has_day, seen = result.replay.scenario.step_count > 1, PhaseAndUnit.on(feeder, *chosen)
     phases = f"phase {seen.phase}" if seen.phase else "any phase"
     note = "From the lowest bus to the highest" if has_day else "At each bus"
     envelope = figures.voltage_figure(*replays, phase=seen.phase, base_v=seen.base_v)
@@ -121,7 +123,7 @@ def _distance_card(has_day: bool) -> Component:
 
 
 def along_the_feeder(
-    result: Result, side: str, moment: str, map_step: int | None, seen: Lens
+    result: Result, side: str, moment: str, map_step: int | None, seen: PhaseAndUnit
 ) -> list[Component]:
     replay = result.replay if side == "plan" else result.baseline
     lowest_pu, highest_pu = envelope_pu(replay, seen.phase)

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from dnr_core.exports.plan_file import read_plan
-from dnr_core.exports.verdict import verdict
+from dnr_core.verdict.headline import verdict
 from tests.browser.driving import open_view, optimize, settle, upload
 from tests.browser.workbench import (
     assert_same_verdict,

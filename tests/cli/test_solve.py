@@ -10,9 +10,9 @@ from dnr_core import api, read_feeder, read_profile
 from dnr_core.cli.commands import parse_arguments
 from dnr_core.cli.option_flags import FLAGS, read_options
 from dnr_core.exports.plan_file import read_plan
-from dnr_core.exports.verdict import verdict
 from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.options import Options, Prices
+from dnr_core.verdict.headline import verdict
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 

@@ -10,8 +10,8 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import ScheduledSettings
 from dnr_core.model.profile import Profile
-from dnr_core.optimize.given import plan_of_schedule
 from dnr_core.scenarios.build import build_days
+from dnr_core.search.given import plan_of_schedule
 
 FORMULA, MARKUP, PATH, COMMAND = "=1+1", "<b>x</b>", "../x", "@SUM(1)"
 NAME = '../../"</title><script>alert(1)</script> Süd'

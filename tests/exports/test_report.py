@@ -9,13 +9,13 @@ import pytest
 from dnr_core.exports import Origin, export
 from dnr_core.exports.report.charts import Chart, Series, round_ticks
 from dnr_core.exports.report.plots import day_charts
-from dnr_core.exports.verdict import verdict
 from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
-from dnr_core.opendss.check import DayFigures, ThreePhaseCheck
-from dnr_core.optimize.given import plan_of_schedule, schedule_with_only
+from dnr_core.opendss.check import ModelFigures, ThreePhaseCheck
+from dnr_core.replay.day import replay, replay_baseline
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.simulation.replay import replay, replay_baseline
+from dnr_core.search.given import plan_of_schedule, schedule_with_only
+from dnr_core.verdict.headline import verdict
 from dnr_core.version import VERSION
 from tests.exports.plans import FORMULA, MARKUP, NAME, PATH, example_plan, hourly_profile
 from tests.opendss.plans import VILLAGE
@@ -87,7 +87,7 @@ def test_an_overload_is_among_the_leading_figures(planned):
 
 def test_a_check_that_disagrees_leads_the_report(planned):
     figures = dict.fromkeys(("loss_kw", "lowest_pu", "highest_pu"), ())
-    figures |= planned[0].replay.model_dump(include=set(DayFigures.model_fields))
+    figures |= planned[0].replay.model_dump(include=set(ModelFigures.model_fields))
     sides = ("equivalent", "baseline_equivalent", "baseline_three_phase")
     check = ThreePhaseCheck(
         times=(),

@@ -9,7 +9,7 @@ from dnr_core.figures.distance import paths_from_source
 from dnr_core.model.curve import Curve, VoltVarCurve
 from dnr_core.model.graph import feeder_graph
 from dnr_core.model.plan import settings_today
-from dnr_core.simulation.replay import replay, replay_baseline
+from dnr_core.replay.day import replay, replay_baseline
 from tests.feeders import varied_feeder
 from tests.figures.cases import CLOCKS_BACK, day_of, halves, unbalanced_feeder
 

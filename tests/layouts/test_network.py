@@ -7,13 +7,13 @@ import pytest
 from dnr_core.model import edits
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import settings_today
-from dnr_core.simulation.replay import replay, replay_baseline
-from layouts.lens import Lens
+from dnr_core.replay.day import replay, replay_baseline
 from layouts.network import problems, timeline
 from layouts.network.drawing import draw
 from layouts.network.frames import Moment, frame, voltage_levels
 from layouts.network.scene import Scene
 from layouts.network.search import matches
+from layouts.phase_and_unit import PhaseAndUnit
 from tests.feeders import varied_feeder
 from tests.figures.cases import CLOCKS_BACK, day_of, halves, unbalanced_feeder
 
@@ -100,32 +100,32 @@ def test_the_timeline_marks_only_the_times_and_the_phase_that_break_a_limit(toda
 
 
 def test_the_tables_give_place_phase_value_time_and_minutes(today):
-    found = problems.violations(today, Lens("B", 120))
+    found = problems.violations(today, PhaseAndUnit("B", 120))
     house = next(each for each in found if each.element == ("bus", "house"))
     assert (house.phase, house.unit, house.limit, house.step) == ("B", "V", 114, 19)
     assert house.worst == pytest.approx(120 * today.summary.v_min_pu)
     assert house.minutes == today.summary.violation_minutes
-    assert problems.violations(today, Lens("A")) == []
+    assert problems.violations(today, PhaseAndUnit("A")) == []
 
-    lateral, trunk = problems.most_loaded(today, Lens())
+    lateral, trunk = problems.most_loaded(today, PhaseAndUnit())
     amperes = today.lead_kva[9, 19] / (2.4 * today.bus_voltage_pu(1)[2, 19])
     assert (lateral.element, lateral.phase, lateral.step) == (("line", "lateral"), "B", 19)
     assert lateral.worst == pytest.approx(amperes, rel=1e-3)  # of a rating of 100 A
     assert (lateral.minutes, trunk.minutes) == (today.summary.overload_minutes, 0)
-    assert [each.element[1] for each in problems.most_loaded(today, Lens("C"))] == ["trunk"]
+    assert [each.element[1] for each in problems.most_loaded(today, PhaseAndUnit("C"))] == ["trunk"]
 
 
 def test_a_violation_in_the_second_of_two_repeated_hours_leads_to_that_one():
     day = day_of(FEEDER, CLOCKS_BACK)
     day.load_kw[:, 2] = 1.1 * day.load_kw.max(axis=1)
     day.load_kvar[:, 2] = day.load_kvar.max(axis=1)
-    assert problems.violations(replay(day, halves(FEEDER)), Lens())[0].step == 2
+    assert problems.violations(replay(day, halves(FEEDER)), PhaseAndUnit())[0].step == 2
 
 
 def test_the_saved_table_has_every_row_and_no_formula():
     named = Feeder.model_validate_json(FEEDER.model_dump_json().replace('"house"', '"=1+1"'))
     day = replay_baseline(day_of(named))
-    text = problems.as_csv(day, problems.violations(day, Lens())).decode()
+    text = problems.as_csv(day, problems.violations(day, PhaseAndUnit())).decode()
     rows = list(csv.DictReader(io.StringIO(text)))
     assert len(rows) == len(day.violations())
     house = next(row for row in rows if row["Place"] == "'=1+1")

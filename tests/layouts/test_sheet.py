@@ -3,8 +3,8 @@ import pytest
 from dnr_core.errors import InputError
 from dnr_core.model import edits
 from dnr_core.model.curve import STANDARD_VOLT_VAR, UNITY_POWER_FACTOR, Curve
-from layouts.manual import sheet
-from layouts.manual.checks import to_schedule
+from layouts.by_hand import sheet
+from layouts.by_hand.checks import to_schedule
 from tests.figures.cases import halves, unbalanced_feeder
 
 FEEDER = unbalanced_feeder()

@@ -11,15 +11,15 @@ from dnr_core.figures import FIGURES
 from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
-from dnr_core.optimize.given import plan_of_schedule
+from dnr_core.replay.day import replay, replay_baseline
 from dnr_core.runs import Result
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.simulation.replay import replay, replay_baseline
+from dnr_core.search.given import plan_of_schedule
 from layouts import curves, day, switching, voltage
-from layouts.lens import Lens
 from layouts.network import details, frames, panel
 from layouts.network.element_day import through_the_day
 from layouts.network.scene import Scene
+from layouts.phase_and_unit import PhaseAndUnit
 from tests.feeders import random_feeder
 from tests.figures.cases import day_of, halves, unbalanced_feeder
 
@@ -69,14 +69,14 @@ def test_each_view_shows_the_plan(feeder, hours):
     assert [bool({"0", "8"} & set(each)) for each in shown] == result.replay.out_of_limits.tolist()
     last = scene.moment(steps[-1])
     assert f"{result.replay.loss_kw[-1]:.2f} kW" in to_json_plotly(
-        panel.overview_now(scene, last, Lens())
+        panel.overview_now(scene, last, PhaseAndUnit())
     )
     for kind, field in details.LISTS.items():
         for element in getattr(plan.feeder, field)[-1:]:
             selected = details.find(plan.feeder, {"kind": kind, "id": element.id})
-            assert details.own_facts(selected) and details.facts_now(selected, last, Lens())
-            assert details.facts_now(selected, scene.moment(None), Lens())
-            figure = through_the_day(selected, result, "plan", Lens())
+            assert details.own_facts(selected) and details.facts_now(selected, last, PhaseAndUnit())
+            assert details.facts_now(selected, scene.moment(None), PhaseAndUnit())
+            figure = through_the_day(selected, result, "plan", PhaseAndUnit())
             assert len(figure.data[0].y) == len(steps) + 1
 
 
@@ -111,8 +111,10 @@ def test_the_views_name_each_phase_unit_set_point_capacitor_and_mode():
     for kind, field in details.LISTS.items():
         for element in getattr(feeder, field):
             selected = details.find(feeder, {"kind": kind, "id": element.id})
-            facts = details.own_facts(selected) + details.facts_now(selected, moment, Lens())
-            lines = through_the_day(selected, result, "plan", Lens()).data
+            facts = details.own_facts(selected) + details.facts_now(
+                selected, moment, PhaseAndUnit()
+            )
+            lines = through_the_day(selected, result, "plan", PhaseAndUnit()).data
             named[kind, element.id] = dict(facts), [line.name for line in lines]
     assert named["bus", "fork"][1] == ["Phase A", "Phase B", "Phase C", "Limits"]
     assert named["line", "lateral"][0]["Phases"] == "B"

@@ -4,19 +4,19 @@ import json
 
 import pytest
 
+from dnr_core.balanced import balanced
 from dnr_core.errors import InputError
 from dnr_core.exports.plan_file import read_plan
-from dnr_core.exports.verdict import verdict
 from dnr_core.model import edits
 from dnr_core.model.curve import STANDARD_VOLT_VAR, Curve
 from dnr_core.model.options import Options
 from dnr_core.model.scenario import nominal_scenario
-from dnr_core.network.balanced import balanced
 from dnr_core.opendss.check import CheckCancelled, ThreePhaseCheck, running, three_phase_check
 from dnr_core.opendss.links import pack, unpack
 from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.profiles import read_profile
 from dnr_core.scenarios.build import build_scenario
+from dnr_core.verdict.headline import verdict
 from tests.opendss.plans import day_of, edited_village, plan_of
 from tests.readers.feeders.opendss.models import PLAIN, TOWN, imported, loss_kw, solved
 

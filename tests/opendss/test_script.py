@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dnr_core.balanced import balanced
 from dnr_core.exports.plan_file import read_plan
 from dnr_core.model import edits
 from dnr_core.model.curve import UNITY_POWER_FACTOR, Curve, VoltVarCurve
 from dnr_core.model.scenario import nominal_scenario
-from dnr_core.network.balanced import balanced
 from dnr_core.opendss.script import opendss_script
-from dnr_core.simulation.replay import replay_settings
+from dnr_core.replay.day import replay_settings
 from tests.opendss.plans import VILLAGE, edited_village, plan_of, with_remote_taps
 from tests.readers.feeders.opendss.models import PLAIN, TOWN, bus_pu, drawn_kva, imported, solved
 

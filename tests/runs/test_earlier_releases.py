@@ -15,8 +15,8 @@ import pytest
 
 from dnr_core import Plan, open_plan, read_feeder
 from dnr_core.exports import kinds_for
+from dnr_core.replay.day import snapshot_flow
 from dnr_core.runs import Workspace
-from dnr_core.simulation.replay import snapshot_flow
 from tests.runs.driving import ended, uploaded
 
 RELEASE = "c7ac63d"

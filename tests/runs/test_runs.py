@@ -7,9 +7,9 @@ import pytest
 from dnr_core.api import solve
 from dnr_core.errors import InputError
 from dnr_core.model.plan import Settings, settings_today
+from dnr_core.replay.day import replay
 from dnr_core.runs import RunInputs, Workspace
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.simulation.replay import replay
 from dnr_core.studies import days_study, sweep_study
 from tests.runs.driving import ended, uploaded
 from tests.studies.case import FEEDER, PAPER, days_csv, small_day

@@ -12,8 +12,8 @@ from dnr_core.errors import InputError
 from dnr_core.model.curve import STANDARD_DEFAULT, STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
 from dnr_core.model.plan import settings_today
+from dnr_core.replay.day import replay, replay_baseline, replay_settings
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.simulation.replay import replay, replay_baseline, replay_settings
 from dnr_core.studies import (
     controls_study,
     days_study,

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnr_core.exports.worth import leading_evidence
 from dnr_core.model.branches import Line, Regulator
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Plan
 from dnr_core.model.positions import MOST_BUSES_STRETCHED, bus_positions
+from dnr_core.verdict.money import leading_evidence
 
 WIDTH, TALLEST, MARGIN = 900, 480, 30
 NAMED_UP_TO_BUSES = 60
@@ -18,7 +18,7 @@ Point = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Drawing:
+class OneLineDrawing:
     """`paths` and `marks` are keyed by their class in the style sheet."""
 
     width: float
@@ -29,7 +29,7 @@ class Drawing:
     mark_size: float
 
 
-def draw_feeder(plan: Plan) -> Drawing:
+def draw_feeder(plan: Plan) -> OneLineDrawing:
     feeder = plan.feeder
     at, height = _fitted(feeder)
     open_sets = [set(period.open_switches) for period in plan.periods]
@@ -66,7 +66,7 @@ def draw_feeder(plan: Plan) -> Drawing:
         ],
     }
     paths = {name: "".join(parts) for name, parts in segments.items() if parts}
-    return Drawing(WIDTH, height, paths, marks, labels, mark_size=1 if small else 0.6)
+    return OneLineDrawing(WIDTH, height, paths, marks, labels, mark_size=1 if small else 0.6)
 
 
 def _fitted(feeder: Feeder) -> tuple[dict[str, Point], float]:

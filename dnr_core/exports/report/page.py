@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from dnr_core.exports import narrative
-from dnr_core.exports.advice import rounded
-from dnr_core.exports.files import Origin
 from dnr_core.exports.report import plots
 from dnr_core.exports.report.charts import Chart
 from dnr_core.exports.report.drawing import draw_feeder
 from dnr_core.exports.settings import VIOLATION_KINDS
-from dnr_core.exports.verdict import verdict
-from dnr_core.exports.worth import all_evidence
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.model.results import MOST_VIOLATIONS_KEPT, DayResult
+from dnr_core.replay.day import Replay
+from dnr_core.replay.plan_day import calendar_entry, replay_plan_day
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.simulation.plan_day import calendar_entry, replay_plan_day
-from dnr_core.simulation.replay import Replay
+from dnr_core.verdict import narrative
+from dnr_core.verdict.advice import rounded
+from dnr_core.verdict.headline import verdict
+from dnr_core.verdict.money import all_evidence
+from dnr_core.verdict.narrative import Origin
 from dnr_core.wording import counted, listed
 
 if TYPE_CHECKING:

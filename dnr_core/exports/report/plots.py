@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dnr_core.exports import narrative
 from dnr_core.exports.report.charts import Chart, Series, Tick, round_ticks, ticks_around
 from dnr_core.model.arrays import Bools, Floats
 from dnr_core.model.curve import AnyCurve
 from dnr_core.model.periods import clock_s
 from dnr_core.model.plan import Plan
-from dnr_core.simulation.replay import Replay
+from dnr_core.replay.day import Replay
+from dnr_core.verdict import narrative
 from dnr_core.wording import listed
 
 COLOURS = 8
@@ -22,7 +22,7 @@ CURVE_AXES = {
 
 
 def day_charts(planned: Replay, baseline: Replay) -> list[Chart]:
-    day, scenario = _Day(planned), planned.scenario
+    day, scenario = _DayAxis(planned), planned.scenario
     zero = np.zeros(scenario.step_count)
     demand = np.array([not (load.constant and load.kw < 0) for load in scenario.feeder.loads], bool)
     power = [day.series("Load", "load", scenario.load_kw[demand].sum(axis=0))]
@@ -113,7 +113,7 @@ def _drawn_out(curve: AnyCurve, first: float, last: float) -> tuple[Floats, Floa
     return np.r_[first, x, last], 100 * np.r_[y[0], y, y[-1]]
 
 
-class _Day:
+class _DayAxis:
     """The x axis is minutes lived, labelled by the clock, so a clock change draws truly."""
 
     def __init__(self, replay: Replay) -> None:
@@ -142,7 +142,7 @@ class _Day:
         return Chart(title, "Time of day", y_title, series, self._ticks, y_ticks, self._bands)
 
 
-def _envelopes(day: _Day, planned: Replay, baseline: Replay) -> list[Series]:
+def _envelopes(day: _DayAxis, planned: Replay, baseline: Replay) -> list[Series]:
     shown, gauges = _shown_gauges(planned), planned.gauges
     theirs = baseline.gauge_pu[shown]
     series = [day.series("As it is", "baseline area", theirs.max(axis=0), theirs.min(axis=0))]

@@ -11,8 +11,8 @@ from dnr_core.model.arrays import Floats, Times
 from dnr_core.model.plan import Plan
 from dnr_core.model.results import ReplaySummary
 from dnr_core.opendss.check import tally
-from dnr_core.opendss.check.records import Comparison, DayFigures
-from dnr_core.opendss.check.tally import Tally
+from dnr_core.opendss.check.records import CheckedDays, ModelFigures
+from dnr_core.opendss.check.tally import CheckTally
 from dnr_core.wording import counted, listed
 
 # A balanced equivalent leaves out the loss that unbalance adds, and is not expected to match it.
@@ -40,19 +40,19 @@ class Gauge(NamedTuple):
 
 
 @dataclass
-class Steps:
+class ComparedSteps:
     """Some days, step by step: the plan and the feeder as it is, in our flow and in OpenDSS."""
 
     times: list[Times] = field(default_factory=list)
     minutes: list[Floats] = field(default_factory=list)
     gauges: list[Gauge] = field(default_factory=list)
-    ours: Tally = field(default_factory=Tally)
-    theirs: Tally = field(default_factory=Tally)
-    our_baseline: Tally = field(default_factory=Tally)
-    their_baseline: Tally = field(default_factory=Tally)
+    ours: CheckTally = field(default_factory=CheckTally)
+    theirs: CheckTally = field(default_factory=CheckTally)
+    our_baseline: CheckTally = field(default_factory=CheckTally)
+    their_baseline: CheckTally = field(default_factory=CheckTally)
 
     @property
-    def tallies(self) -> tuple[Tally, ...]:
+    def tallies(self) -> tuple[CheckTally, ...]:
         return self.ours, self.theirs, self.our_baseline, self.their_baseline
 
 
@@ -73,7 +73,7 @@ class Findings:
     def warnings(self) -> list[str]:
         return [*self._found, *self._not_carried]
 
-    def compare(self, steps: Steps, kind_of_day: str) -> Comparison:
+    def compare(self, steps: ComparedSteps, kind_of_day: str) -> CheckedDays:
         """The figures of these days. What is found on them is added to the warnings and notes."""
         if any(np.isnan(each.rows[tally.LOSS_KW]).all() for each in steps.tallies):
             raise InputError("OpenDSS finds no solution at any step")
@@ -81,7 +81,7 @@ class Findings:
         ours, theirs, our_baseline, their_baseline = (
             each.figures(minutes, shown) for each in steps.tallies
         )
-        comparison = Comparison(
+        comparison = CheckedDays(
             times=tuple(np.concatenate(steps.times)[shown].tolist()),
             day_count=len(steps.times),
             equivalent=ours,
@@ -107,10 +107,10 @@ class Findings:
             )
         return comparison
 
-    def _beyond_pu(self, figures: DayFigures) -> float:
+    def _beyond_pu(self, figures: ModelFigures) -> float:
         return max(0.0, self.limits_pu[0] - figures.v_min_pu, figures.v_max_pu - self.limits_pu[1])
 
-    def _voltages(self, found: Comparison, steps: Steps) -> Iterator[str]:
+    def _voltages(self, found: CheckedDays, steps: ComparedSteps) -> Iterator[str]:
         ours, theirs, rows = found.equivalent, found.three_phase, steps.theirs.rows
         low = self.limits_pu[0] - theirs.v_min_pu > theirs.v_max_pu - self.limits_pu[1]
         step = np.nanargmin(rows[tally.LOWEST_PU]) if low else np.nanargmax(rows[tally.HIGHEST_PU])
@@ -137,7 +137,7 @@ class Findings:
                 f"{counted(ours.violation_minutes, 'minute')}, but in OpenDSS it never is."
             )
 
-    def _baseline(self, found: Comparison) -> Iterator[str]:
+    def _baseline(self, found: CheckedDays) -> Iterator[str]:
         """A plan must not be credited with curing violations that are not there."""
         ours, theirs = found.baseline_equivalent, found.baseline_three_phase
         deeper = self._beyond_pu(ours) > self._beyond_pu(theirs) + GRAZING_PU
@@ -148,7 +148,7 @@ class Findings:
                 f"{theirs.violation_minutes:,.0f}."
             )
 
-    def _losses(self, steps: Steps) -> Iterator[str]:
+    def _losses(self, steps: ComparedSteps) -> Iterator[str]:
         loss_kw = np.array([each.rows[tally.LOSS_KW] for each in steps.tallies])
         solved = np.isfinite(loss_kw).all(axis=0)
         loss_kwh = loss_kw[:, solved] @ np.concatenate(steps.minutes)[solved] / 60
@@ -164,7 +164,7 @@ class Findings:
                 f"OpenDSS it loses {theirs - their_baseline:,.1f} more than the feeder as it is."
             )
 
-    def _overloads(self, found: Comparison) -> Iterator[str]:
+    def _overloads(self, found: CheckedDays) -> Iterator[str]:
         ours, theirs = found.equivalent, found.three_phase
         if _longer(theirs.overload_minutes, ours.overload_minutes):
             yield (
@@ -180,7 +180,7 @@ def _longer(minutes: float, other_minutes: float) -> bool:
     return minutes > other_minutes + (slack if other_minutes else 0)
 
 
-def _stale(claimed: ReplaySummary | None, ours: DayFigures) -> Iterator[str]:
+def _stale(claimed: ReplaySummary | None, ours: ModelFigures) -> Iterator[str]:
     """The two flows can agree, and still not bear out the figures that the plan carries."""
     if claimed and (
         _longer(ours.violation_minutes, claimed.violation_minutes)
@@ -192,7 +192,7 @@ def _stale(claimed: ReplaySummary | None, ours: DayFigures) -> Iterator[str]:
         )
 
 
-def _unsolved(steps: Steps) -> Iterator[str]:
+def _unsolved(steps: ComparedSteps) -> Iterator[str]:
     for name, each in (("the plan", steps.theirs), ("the feeder as it is", steps.their_baseline)):
         if count := int(np.isnan(each.rows[tally.LOSS_KW]).sum()):
             yield (
@@ -201,7 +201,7 @@ def _unsolved(steps: Steps) -> Iterator[str]:
             )
 
 
-def _worst_day(steps: Steps) -> slice:
+def _worst_day(steps: ComparedSteps) -> slice:
     """The steps of the day with the most minutes out of limits in OpenDSS, then the most loss."""
     edges = np.cumsum([0, *map(len, steps.times)])
     rows = np.nan_to_num(steps.theirs.rows) * np.concatenate(steps.minutes)

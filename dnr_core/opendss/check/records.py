@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from dnr_core.model.record import Record
 
 
-class DayFigures(Record):
+class ModelFigures(Record):
     """One model's totals over some days, and its series on one of them.
 
     A series has None at a step that has no solution.
@@ -26,23 +26,23 @@ class DayFigures(Record):
     highest_pu: tuple[float | None, ...]
 
 
-class Comparison(Record):
+class CheckedDays(Record):
     """The plan and the feeder as it is, in our flow and in OpenDSS, on the same days."""
 
     times: tuple[datetime, ...] = Field(description="Of the series: the worst day in OpenDSS")
     day_count: int = 1
-    equivalent: DayFigures = Field(description="The plan in our own flow")
-    three_phase: DayFigures = Field(description="The plan in OpenDSS")
-    baseline_equivalent: DayFigures
-    baseline_three_phase: DayFigures
+    equivalent: ModelFigures = Field(description="The plan in our own flow")
+    three_phase: ModelFigures = Field(description="The plan in OpenDSS")
+    baseline_equivalent: ModelFigures
+    baseline_three_phase: ModelFigures
 
 
-class ThreePhaseCheck(Comparison):
+class ThreePhaseCheck(CheckedDays):
     """Its own figures are those of the planning days."""
 
     format: Literal[1, 2] = 2
     voltage_limits_pu: tuple[float, float]
-    unseen: Comparison | None = None
+    unseen: CheckedDays | None = None
     warnings: tuple[str, ...] = Field(description="Each way in which the two disagree")
     notes: tuple[str, ...] = Field((), description="Worth knowing, but no disagreement")
     agrees: bool = Field(True, description="There is no warning")

@@ -17,7 +17,7 @@ from dnr_core.opendss.syntax import one_word
 from dnr_core.opendss.vetting.scripts import Statement, vet_text
 
 
-class Request:
+class CheckRequest:
     def __init__(self, plan: Plan) -> None:
         self.feeder = feeder = plan.feeder
         self.commands = commands = Commands(feeder, plan.periods)

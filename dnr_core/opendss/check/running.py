@@ -14,13 +14,13 @@ from dnr_core.model.periods import clock_s
 from dnr_core.model.plan import Plan
 from dnr_core.model.scenario import Scenario
 from dnr_core.opendss.check import tally
-from dnr_core.opendss.check.findings import Findings, Steps
+from dnr_core.opendss.check.findings import ComparedSteps, Findings
 from dnr_core.opendss.check.records import ThreePhaseCheck
-from dnr_core.opendss.check.tally import Tally
+from dnr_core.opendss.check.tally import CheckTally
 from dnr_core.progress import Deadline, OnProgress, Progress, ShouldStop
 
 if TYPE_CHECKING:
-    from dnr_core.simulation.replay import Replay
+    from dnr_core.replay.day import Replay
 
 TIME_LIMIT_S = 3600.0  # for each batch
 # Days go to the engine in batches of about this many loads times steps, which bounds the memory.
@@ -65,13 +65,13 @@ class _Run:
     def __init__(
         self, plan: Plan, day_count: int, on_progress: OnProgress | None, stop: ShouldStop | None
     ) -> None:
-        from dnr_core.opendss.check.request import Request
+        from dnr_core.opendss.check.request import CheckRequest
 
         self.plan, self.on_progress, self.should_stop = plan, on_progress, stop
         self.day_count, self.days_done = day_count, 0
         self.reported: Progress | None = None
         self.report(0.0, "Writing the scripts")
-        self.request = Request(plan)
+        self.request = CheckRequest(plan)
 
     def report(self, more_days: float, message: str) -> None:
         if self.should_stop and self.should_stop():
@@ -81,10 +81,10 @@ class _Run:
             self.on_progress(progress)
         self.reported = progress
 
-    def record(self, days: Sequence[Scenario]) -> Steps:
-        from dnr_core.simulation.plan_day import replay_plan_day
+    def record(self, days: Sequence[Scenario]) -> ComparedSteps:
+        from dnr_core.replay.plan_day import replay_plan_day
 
-        steps = Steps()
+        steps = ComparedSteps()
         for batch in _batches(days):
             periods = []
             for day in batch:
@@ -103,7 +103,9 @@ class _Run:
             self.days_done += len(batch)
         return steps
 
-    def _in_opendss(self, steps: Steps, arrays: dict[str, Any], periods: Any, days: int) -> None:
+    def _in_opendss(
+        self, steps: ComparedSteps, arrays: dict[str, Any], periods: Any, days: int
+    ) -> None:
         from dnr_core.opendss.process import run_task
 
         ended, fractions = threading.Event(), [0.0, 0.0]
@@ -148,7 +150,7 @@ def _batches(days: Sequence[Scenario]) -> Iterator[list[Scenario]]:
         yield batch
 
 
-def _add(ours: Tally, replay: "Replay") -> None:
+def _add(ours: CheckTally, replay: "Replay") -> None:
     limited = replay.limited[replay.gauges.element]
     voltage_pu: Floats = replay.gauge_pu[limited] if limited.any() else replay.gauge_pu
     rows = np.zeros((len(tally.ROWS), len(replay.loss_kw)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dnr_core.model.arrays import Floats
-from dnr_core.opendss.check.records import DayFigures
+from dnr_core.opendss.check.records import ModelFigures
 
 # Rows of a tally. The places are indexes into the gauges; the flags are 0 or 1.
 ROWS = range(8)
@@ -13,7 +13,7 @@ LOSS_KW, LOWEST_PU, HIGHEST_PU, LOWEST_AT, HIGHEST_AT, OUTSIDE, OVERLOADED, UNSE
 
 
 @dataclass
-class Tally:
+class CheckTally:
     """`parts` are [row, step], with NaN at a step that has no solution."""
 
     parts: list[Floats] = field(default_factory=list)
@@ -24,10 +24,10 @@ class Tally:
     def rows(self) -> Floats:
         return np.concatenate(self.parts, axis=1)
 
-    def figures(self, minutes: Floats, shown: slice) -> DayFigures:
+    def figures(self, minutes: Floats, shown: slice) -> ModelFigures:
         rows = self.rows
         series = {"loss_kw": LOSS_KW, "lowest_pu": LOWEST_PU, "highest_pu": HIGHEST_PU}
-        return DayFigures(
+        return ModelFigures(
             loss_kwh=np.nansum(rows[LOSS_KW] * minutes) / 60,
             violation_minutes=np.nansum(rows[OUTSIDE] * minutes),
             overload_minutes=np.nansum(rows[OVERLOADED] * minutes),

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from dnr_core.balanced.phasors import ROOT_3
 from dnr_core.model.branches import Line, Regulator, Transformer
 from dnr_core.model.connectivity import conductors
 from dnr_core.model.devices import Der
-from dnr_core.network.balanced.phasors import ROOT_3
 from dnr_core.opendss.commands.changes import (
     CARRIED,
     DER_SIZE,

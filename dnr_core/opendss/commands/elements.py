@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from dnr_core.balanced.phasors import ROOT_3
 from dnr_core.model.branches import Line, Transformer
 from dnr_core.model.devices import Capacitor, Der
 from dnr_core.model.wiring import Matrix
-from dnr_core.network.balanced.phasors import ROOT_3
 from dnr_core.opendss.commands.original import Wiring
 from dnr_core.opendss.syntax import one_word
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
+from dnr_core.balanced import balanced_equivalent
+from dnr_core.balanced.equivalent import itself
+from dnr_core.balanced.phasors import ROOT_3, NominalVoltages
 from dnr_core.errors import InputError
 from dnr_core.model.branches import Regulator
 from dnr_core.model.devices import Capacitor, Der
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.model.wiring import Pairs
-from dnr_core.network.balanced import balanced_equivalent
-from dnr_core.network.balanced.equivalent import itself
-from dnr_core.network.balanced.phasors import ROOT_3, NominalVoltages
 from dnr_core.opendss.links import (
     CapacitorLink,
     DerLink,

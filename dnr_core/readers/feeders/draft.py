@@ -13,7 +13,7 @@ from dnr_core.readers.feeders.topology import (
     with_shifted_ties_locked,
     without_spare_buses,
 )
-from dnr_core.simulation.replay import snapshot_flow
+from dnr_core.replay.day import snapshot_flow
 from dnr_core.wording import counted, listed
 
 Element = dict[str, Any]

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnr_core.model.arrays import Floats
 from dnr_core.model.feeder import Feeder
-from dnr_core.simulation.replay import snapshot_flow
+from dnr_core.replay.day import snapshot_flow
 
 TOLERANCE_PU = 1e-8
 MAX_ROUNDS = 12

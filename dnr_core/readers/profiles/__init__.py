@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dnr_core.model.feeder import Feeder
     from dnr_core.model.profile import Profile
     from dnr_core.progress import OnProgress
-    from dnr_core.readers.profiles.draft import Draft
+    from dnr_core.readers.profiles.draft import ProfileDraft
     from dnr_core.readers.profiles.source import ProfileSource
 
 __all__ = ["PROFILE_CHOICES", "open_profile", "read_profile"]
@@ -61,9 +61,9 @@ def open_draft(
     on_progress: "OnProgress | None" = None,
     feeder: "Feeder | None" = None,
     solar: "Readable | None" = None,
-) -> "Draft":
+) -> "ProfileDraft":
     """The first half of `open_profile`: all is read, but nothing is asked about the columns yet."""
-    from dnr_core.readers.profiles.draft import Draft
+    from dnr_core.readers.profiles.draft import ProfileDraft
     from dnr_core.readers.profiles.working_copy import Input, WorkingCopy
 
     given: list[Any] = [*path] if isinstance(path, list | tuple) else [path]
@@ -86,4 +86,4 @@ def open_draft(
         roles |= {load.id: "load" for load in feeder.loads}
         roles |= {der.id: "solar" for der in feeder.ders}
     answers = Choices(label, as_answers(choices), roles)
-    return Draft(WorkingCopy(inputs, answers, cache_dir, on_progress), answers, feeder)
+    return ProfileDraft(WorkingCopy(inputs, answers, cache_dir, on_progress), answers, feeder)

@@ -20,7 +20,7 @@ from dnr_core.readers.archive import is_archive, members
 from dnr_core.readers.profiles.delimited import MAX_UNPACKED_BYTES, delimited_table, text_blocks
 from dnr_core.readers.profiles.green_button import green_button_rows, is_xml
 from dnr_core.readers.profiles.nem12 import NEM12_NOTE, is_nem, nem12_rows
-from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, NotATable, Table
+from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, NotATable, ProfileTable
 
 MAX_WORKBOOK_BYTES = 2 * 10**9  # unpacked; a sheet of a million rows is well below it
 _DECOMPRESSORS: dict[bytes, Any] = {
@@ -32,7 +32,7 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xml", ".nem12")
 _TABLE_SUFFIXES = (*_TEXT_SUFFIXES, ".gz", ".xlsx", ".xlsm", ".parquet", "")
 _BLOCK_CELLS = 500_000
 
-Found = Iterator[Table | NotATable]
+Found = Iterator[ProfileTable | NotATable]
 
 
 def tables_in(stream: IO[bytes], file: str) -> Found:
@@ -82,7 +82,7 @@ def _tables_of_file(stream: IO[bytes], name: str, file: str) -> Found:
         yield _delimited(text_blocks(stream, file), name, file)
 
 
-def _delimited(blocks: Iterator[str], name: str, file: str) -> Table | NotATable:
+def _delimited(blocks: Iterator[str], name: str, file: str) -> ProfileTable | NotATable:
     try:
         first = next(blocks, "").lstrip("\ufeff")
         blocks = itertools.chain([first], blocks)
@@ -154,7 +154,7 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else " ".join(str(value).split())
 
 
-def _parquet(stream: IO[bytes], name: str, file: str) -> Table | NotATable:
+def _parquet(stream: IO[bytes], name: str, file: str) -> ProfileTable | NotATable:
     from pyarrow.parquet import ParquetFile
 
     def batches(names: Sequence[str], rows: int) -> Iterator[list[pa.Array]]:
@@ -182,4 +182,4 @@ def _parquet(stream: IO[bytes], name: str, file: str) -> Table | NotATable:
         return NotATable("it has headings but no readings", file)
     columns = [cast(list[str | None], array.to_pylist()) for array in first[0]]
     sample = [[(cell or "").strip() for cell in row] for row in zip(*columns, strict=True)]
-    return Table(name, file, headings, sample, read)
+    return ProfileTable(name, file, headings, sample, read)

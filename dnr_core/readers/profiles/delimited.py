@@ -14,7 +14,7 @@ import pyarrow.csv as arrow_csv
 
 from dnr_core.errors import InputError
 from dnr_core.readers.profiles.headings import Headings, find_headings
-from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, NotATable, Table
+from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, NotATable, ProfileTable
 from dnr_core.readers.text import detect_encoding, without_stray_nuls
 
 BLOCK_BYTES = 8 * 2**20
@@ -49,7 +49,7 @@ def text_blocks(stream: IO[bytes], file: str) -> Iterator[str]:
         rest, content = text[end:], following
 
 
-def delimited_table(blocks: Iterator[str], name: str, file: str) -> Table:
+def delimited_table(blocks: Iterator[str], name: str, file: str) -> ProfileTable:
     first = next(blocks, "").lstrip("\ufeff")
     lines = _first_lines(first)
     if not any(line.strip() for line in lines):
@@ -81,7 +81,7 @@ def delimited_table(blocks: Iterator[str], name: str, file: str) -> Table:
             yield Block(arrays, line)
             line += len(arrays[0])
 
-    return Table(name, file, found.names, _sample(rows, found), read, separator, above)
+    return ProfileTable(name, file, found.names, _sample(rows, found), read, separator, above)
 
 
 def _first_lines(text: str) -> list[str]:

@@ -15,12 +15,12 @@ from dnr_core.readers.profiles.catalog import Catalog, Settled
 from dnr_core.readers.profiles.choices import COLUMN_OPTIONS, Choices
 from dnr_core.readers.profiles.conventions import settle_clock
 from dnr_core.readers.profiles.days import read_stored_day, survey_days
-from dnr_core.readers.profiles.evidence import Evidence, gather_evidence
 from dnr_core.readers.profiles.joined import load_then_solar
 from dnr_core.readers.profiles.mapping import Mapped, check_names, map_columns, question
 from dnr_core.readers.profiles.report import ColumnReport, column_reports
 from dnr_core.readers.profiles.source import ProfileSource
 from dnr_core.readers.profiles.store import row_count
+from dnr_core.readers.profiles.value_patterns import ValuePattern, gather_evidence
 from dnr_core.readers.profiles.working_copy import SCAN_SHARE, WorkingCopy, digest
 from dnr_core.scenarios.size import check_size
 
@@ -36,7 +36,7 @@ class Preview:
     problem: str  # why there is no day, or why it does not fit the feeder
 
 
-class Draft:
+class ProfileDraft:
     def __init__(self, copy: WorkingCopy, choices: Choices, feeder: Feeder | None) -> None:
         self._copy, self._choices, self._feeder = copy, choices, feeder
 
@@ -46,10 +46,10 @@ class Draft:
         tables = ({*part.unread, *(c.name for c in part.columns)} for part in self._copy.catalogs)
         return digest([sorted(names) for names in tables])
 
-    def recalling(self, answers: Mapping[str, str]) -> "Draft":
+    def recalling(self, answers: Mapping[str, str]) -> "ProfileDraft":
         """With the answers that were given about the columns of another such file."""
         answers = {**self._choices.answers, **answers}
-        return Draft(
+        return ProfileDraft(
             self._copy, replace(self._choices, answers=answers, recalled=True), self._feeder
         )
 
@@ -101,7 +101,7 @@ class Draft:
         return Preview(kind, columns, doubts, day, problem)
 
     @cached_property
-    def _evidence(self) -> list[list[Evidence]]:
+    def _evidence(self) -> list[list[ValuePattern]]:
         try:
             return [gather_evidence(each, self._copy.rows) for each in self._copy.catalogs]
         except OSError:

@@ -26,7 +26,7 @@ _NO_RULE = 0xFFFFFFFF
 Fields = Mapping[str, str]
 
 
-class _Entry(NamedTuple):
+class _FeedEntry(NamedTuple):
     kind: str
     links: list[tuple[str, str]]
     fields: Fields
@@ -56,7 +56,7 @@ def green_button_rows(blocks: Iterable[str], file: str) -> Iterator[tuple[object
         raise InputError(f"this Green Button XML is damaged ({error})", file) from None
 
 
-def _entries(blocks: Iterable[str], file: str) -> Iterator[_Entry]:
+def _entries(blocks: Iterable[str], file: str) -> Iterator[_FeedEntry]:
     parser: ElementTree.XMLPullParser = ElementTree.XMLPullParser(["end"])
     for number, block in enumerate(blocks):
         if "<!DOCTYPE" in block:  # its entities could unpack without limit
@@ -70,7 +70,7 @@ def _entries(blocks: Iterable[str], file: str) -> Iterator[_Entry]:
                 links = [(each.get("rel", ""), each.get("href", "")) for each in element]
                 fields = {each.tag: (each.text or "").strip() for each in inner}
                 readings = list(map(_reading, element.iterfind(".//IntervalReading[value]")))
-                yield _Entry(inner.tag, links, fields, readings)
+                yield _FeedEntry(inner.tag, links, fields, readings)
                 element.clear()
     parser.close()
 
@@ -81,7 +81,7 @@ def _reading(element: ElementTree.Element) -> tuple[int, int, float]:
 
 
 def _channels(
-    entries: list[_Entry], file: str
+    entries: list[_FeedEntry], file: str
 ) -> dict[tuple[str, str], list[tuple[int, int, float]]]:
     """Readings in kW, or a register's in kWh, by meter and channel."""
     types = [each for each in entries if each.kind == "ReadingType"]

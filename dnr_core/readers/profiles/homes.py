@@ -12,7 +12,7 @@ from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.gaps import LONG_GAP, STANDBY_KW, dark_as_zero, filled, note_filled
 from dnr_core.readers.profiles.names import Role
 from dnr_core.readers.profiles.readings import DayReadings
-from dnr_core.readers.profiles.steps import Steps, even_steps
+from dnr_core.readers.profiles.steps import SteppedReadings, even_steps
 from dnr_core.readers.profiles.store import HOUR_S
 from dnr_core.readers.profiles.table import NOT_TOTALS
 from dnr_core.wording import listed
@@ -71,7 +71,7 @@ class _Homes:
     """Arrays are [home, step]."""
 
     def __init__(
-        self, readings: DayReadings, steps: Steps, catalog: Catalog, notes: list[str]
+        self, readings: DayReadings, steps: SteppedReadings, catalog: Catalog, notes: list[str]
     ) -> None:
         self._names, self._edges_s, self._notes = _names(readings), steps.edges_s, notes
         self._is_dataport, self._is_feeder = catalog.is_dataport, catalog.kind == "feeder"

@@ -9,7 +9,7 @@ from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.choices import NAMING_OPTIONS, Choices
 from dnr_core.readers.profiles.numbers import as_whole, is_number, read_number
 from dnr_core.readers.profiles.standards import STANDARDS, standard_of, standard_roles
-from dnr_core.readers.profiles.table import NotATable, Table
+from dnr_core.readers.profiles.table import NotATable, ProfileTable
 from dnr_core.readers.profiles.time_columns import TimeColumns, find_time_columns
 from dnr_core.wording import listed
 
@@ -31,7 +31,7 @@ class Layout(NamedTuple):
     unread: dict[str, str]
 
 
-def find_layout(table: Table, choices: Choices) -> Layout:
+def find_layout(table: ProfileTable, choices: Choices) -> Layout:
     by_element = choices.answers.get("layout", "").strip().lower() == "element"
     standard = "" if by_element else standard_of(table.headings)
     time = find_time_columns(table)
@@ -58,7 +58,9 @@ def find_layout(table: Table, choices: Choices) -> Layout:
     return Layout(time, home, labels, values, _qualities(table, values, others), standard, unread)
 
 
-def _qualities(table: Table, values: Sequence[int], columns: Sequence[int]) -> dict[int, int]:
+def _qualities(
+    table: ProfileTable, values: Sequence[int], columns: Sequence[int]
+) -> dict[int, int]:
     """One such column is about the whole row; of several, each is about the value before it."""
     found = [c for c in columns if names.says(table.headings[c], "quality|status|flags?")]
     if len(found) == 1:
@@ -66,7 +68,9 @@ def _qualities(table: Table, values: Sequence[int], columns: Sequence[int]) -> d
     return {column - 1: column for column in found if column - 1 in values}
 
 
-def _home_column(table: Table, columns: Sequence[int], times: Sequence[object]) -> int | None:
+def _home_column(
+    table: ProfileTable, columns: Sequence[int], times: Sequence[object]
+) -> int | None:
     """The column that tells homes apart; the one that tells most, if several do."""
     times_repeat = len(set(times)) < 0.6 * len(times)
 
@@ -112,7 +116,7 @@ def _names_a_flow(text: str) -> bool:
 
 
 def _label_columns(
-    table: Table, columns: Sequence[int], times: Sequence[object], home: int | None
+    table: ProfileTable, columns: Sequence[int], times: Sequence[object], home: int | None
 ) -> list[int]:
     """Those such as a channel or a unit. The first rows of a sorted file show only one label."""
     rows = [
@@ -138,7 +142,7 @@ def _label_columns(
     return list(filter(is_label, columns)) if rows else []
 
 
-def _holds_numbers(table: Table, column: int) -> bool:
+def _holds_numbers(table: ProfileTable, column: int) -> bool:
     """A historian writes words where it has no reading, and may do so for hours."""
     heading, texts = table.headings[column], table.cells(column)
     if not texts:
@@ -147,7 +151,7 @@ def _holds_numbers(table: Table, column: int) -> bool:
     return bool(names.unit_of(heading)) or any(read_number(text) for text in probed)
 
 
-def _check_some_are_readings(table: Table, values: Sequence[int], choices: Choices) -> None:
+def _check_some_are_readings(table: ProfileTable, values: Sequence[int], choices: Choices) -> None:
     headings = [
         table.headings[c] for c in values if table.cells(c) or names.role_of(table.headings[c])
     ]

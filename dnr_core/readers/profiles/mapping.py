@@ -13,10 +13,10 @@ from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.arrangement import arrange
 from dnr_core.readers.profiles.catalog import Catalog, Column
 from dnr_core.readers.profiles.choices import LAYOUTS, ROLES, Choices, Reading, columns_text
-from dnr_core.readers.profiles.evidence import Evidence
 from dnr_core.readers.profiles.names import PER_UNIT, UNITS, Role
 from dnr_core.readers.profiles.roles import Candidate, suggested_role
 from dnr_core.readers.profiles.standards import STANDARDS, standard_roles
+from dnr_core.readers.profiles.value_patterns import ValuePattern
 from dnr_core.scenarios.size import MOST_PER_UNIT
 from dnr_core.wording import listed
 
@@ -34,7 +34,7 @@ class Mapped(NamedTuple):
     doubts: dict[str, str]
 
 
-def map_columns(catalog: Catalog, evidence: Sequence[Evidence], choices: Choices) -> Mapped:
+def map_columns(catalog: Catalog, evidence: Sequence[ValuePattern], choices: Choices) -> Mapped:
     columns = [Candidate(*pair) for pair in zip(catalog.columns, evidence, strict=True)]
     layout, unit = choices.given("layout", LAYOUTS), choices.given("unit", UNITS)
     standard = STANDARDS.get(catalog.standard)

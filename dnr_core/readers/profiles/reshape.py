@@ -14,7 +14,7 @@ from dnr_core.readers.profiles.dates import UNDATED_DAY, date_key, with_a_year
 from dnr_core.readers.profiles.numbers import as_whole, is_number
 from dnr_core.readers.profiles.stamps import read_stamp
 from dnr_core.readers.profiles.store import DAY_S, HOUR_S
-from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, Table
+from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, ProfileTable
 from dnr_core.readers.profiles.time_columns import INTERVALS_IN_A_DAY, stamp_columns
 
 _LEAST_INTERVALS = 23
@@ -26,13 +26,13 @@ _TOTAL = r"(?i)^\W*(total|sum)s?\W*$"
 Source = int | str
 
 
-def with_row_for_each_time(table: Table) -> Table:
+def with_row_for_each_time(table: ProfileTable) -> ProfileTable:
     for step in (_date_joined, _times_spelled_out, _times_across_stacked, _series_stacked):
         table = step(table)
     return table
 
 
-def _date_joined(table: Table) -> Table:
+def _date_joined(table: ProfileTable) -> ProfileTable:
     """Year, month and day in one column "Date", and the hour and minute under those names."""
     meanings = list(map(names.date_parts, table.headings))
     day = meanings.index(["Day"]) if ["Day"] in meanings else 0
@@ -54,14 +54,14 @@ def _date_joined(table: Table) -> Table:
     return _rewritten(table, parts, "Date", spelled, _NO_YEAR * len(no_year))
 
 
-def _times_spelled_out(table: Table) -> Table:
+def _times_spelled_out(table: ProfileTable) -> ProfileTable:
     for column, heading in enumerate(table.headings):
         if names.is_only_about_time(heading) and table.cells(column):
             table = _spelled_out(table, column)
     return table
 
 
-def _spelled_out(table: Table, column: int) -> Table:
+def _spelled_out(table: ProfileTable, column: int) -> ProfileTable:
     """Times that only their whole column explains: 1315, the hour of a year, "06/14 13:15"."""
     heading, texts = table.headings[column], table.cells(column)
     if all(with_a_year(text) != text for text in texts):
@@ -95,7 +95,7 @@ def _hour_of_year(first: int) -> Callable[[str], str]:
     return spelled
 
 
-def _times_across_stacked(table: Table) -> Table:
+def _times_across_stacked(table: ProfileTable) -> ProfileTable:
     """A column for each interval of the day, or for each date, stacked into one, "Value"."""
     part, times = "Time", _intervals(table)
     if not times:
@@ -116,7 +116,7 @@ def _times_across_stacked(table: Table) -> Table:
     return _stacked(table, headings, layers, len(kept))
 
 
-def _intervals(table: Table) -> Mapping[int, str]:
+def _intervals(table: ProfileTable) -> Mapping[int, str]:
     """The clock time of each column that is headed by one, or by its number in the day."""
     if len(table.headings) <= _LEAST_INTERVALS:
         return {}
@@ -146,7 +146,7 @@ def _clock_s(heading: str) -> int | None:
     return stamp.second if stamp and not stamp.date else None
 
 
-def _series_stacked(table: Table) -> Table:
+def _series_stacked(table: ProfileTable) -> ProfileTable:
     """Series side by side, each with stamps of its own, as a historian gives them."""
     if sum(not each or names.is_time_heading(each) for each in table.headings) < 2:
         return table
@@ -168,8 +168,12 @@ def _series_stacked(table: Table) -> Table:
 
 
 def _rewritten(
-    table: Table, parts: Sequence[int], heading: str, spelled: Callable[..., str], note: str = ""
-) -> Table:
+    table: ProfileTable,
+    parts: Sequence[int],
+    heading: str,
+    spelled: Callable[..., str],
+    note: str = "",
+) -> ProfileTable:
     """With one column, `spelled` from the cells of `parts`, in the place of the first of them."""
     kept = [c for c in range(len(table.headings)) if c == parts[0] or c not in parts]
 
@@ -196,8 +200,8 @@ def _rewritten(
 
 
 def _stacked(
-    table: Table, headings: list[str], layers: Sequence[Sequence[Source]], time: int
-) -> Table:
+    table: ProfileTable, headings: list[str], layers: Sequence[Sequence[Source]], time: int
+) -> ProfileTable:
     """Each row once for each layer. A row of totals gets no `time`, and so is skipped."""
     used = sorted({each for layer in layers for each in layer if isinstance(each, int)})
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.catalog import Column
-from dnr_core.readers.profiles.evidence import Evidence
 from dnr_core.readers.profiles.names import PER_UNIT, UNITS, USE_ROLES, Role
+from dnr_core.readers.profiles.value_patterns import ValuePattern
 
 _SAME_FLOW = 0.1  # two accounts of one flow agree to this share
 
@@ -24,7 +24,7 @@ class Candidate:
     """A column while it is mapped. With a `doubt`, its role and unit are only suggestions."""
 
     column: Column
-    evidence: Evidence
+    evidence: ValuePattern
     role: Role | None = None
     unit: str | None = None
     readings: str = ""

@@ -27,7 +27,7 @@ from dnr_core.readers.profiles.reshape import with_row_for_each_time
 from dnr_core.readers.profiles.stamps import UNREADABLE, StampColumn, StampReader
 from dnr_core.readers.profiles.store import MAX_DAY_VALUES, Extent, RowWriter, row_type
 from dnr_core.readers.profiles.streams import Head, Streams
-from dnr_core.readers.profiles.table import NOT_TOTALS, Columns, NotATable, Table
+from dnr_core.readers.profiles.table import NOT_TOTALS, Columns, NotATable, ProfileTable
 from dnr_core.readers.profiles.time_columns import read_times
 from dnr_core.wording import counted, listed
 
@@ -82,12 +82,14 @@ def scan(
     return [scanner.catalog() for scanner in scanners.values()]
 
 
-def _spellings(table: Table) -> set[str]:
+def _spellings(table: ProfileTable) -> set[str]:
     return {table.name, PurePosixPath(table.name).name}
 
 
 class _Scanner:
-    def __init__(self, table: Table, writer: RowWriter, choices: Choices, is_solar: bool) -> None:
+    def __init__(
+        self, table: ProfileTable, writer: RowWriter, choices: Choices, is_solar: bool
+    ) -> None:
         self.notes = list(table.notes)
         self._first_table, self._is_solar = table, is_solar
         self._layout = layout = find_layout(table, choices)
@@ -101,7 +103,7 @@ class _Scanner:
         self._untimed_count, self._has_clock = 0, False
         self._dates_of_file: dict[str, set[int]] = defaultdict(set)
 
-    def read(self, table: Table, on_rows: Callable[[int], None]) -> None:
+    def read(self, table: ProfileTable, on_rows: Callable[[int], None]) -> None:
         layout = self._layout
         wanted = [part.column for part in layout.time.parts] + layout.values + layout.labels
         wanted += [] if layout.home is None else [layout.home]
@@ -165,7 +167,9 @@ class _Scanner:
             notes=notes,
         )
 
-    def _rows_of_words(self, columns: Columns, untimed: Bools, lines: Ints, table: Table) -> Ints:
+    def _rows_of_words(
+        self, columns: Columns, untimed: Bools, lines: Ints, table: ProfileTable
+    ) -> Ints:
         """Blank rows, footers and totals may go; a reading with a garbled time may not."""
         rows = np.flatnonzero(untimed)
         if not len(rows):
@@ -185,7 +189,7 @@ class _Scanner:
                 raise InputError(f"{text!r:.60} is not a date and time", table.file, where)
         return rows[has_text & ~has_numbers]
 
-    def _head_in(self, columns: Columns, row: int, last: Head, table: Table) -> Head | None:
+    def _head_in(self, columns: Columns, row: int, last: Head, table: ProfileTable) -> Head | None:
         """The title or headings that this row gives to those below it, if it is either."""
         layout = self._layout
         time_column = layout.time.parts[0].column
@@ -207,7 +211,7 @@ class _Scanner:
         return None
 
     def _streams_of(
-        self, columns: Columns, heads: Sequence[Head], head: Ints, lines: Ints, table: Table
+        self, columns: Columns, heads: Sequence[Head], head: Ints, lines: Ints, table: ProfileTable
     ) -> Ints:
         """Each row's stream and its set of columns, [2, row]."""
         layout = self._layout
@@ -230,7 +234,7 @@ class _Scanner:
         return np.array(codes).T[:, key]
 
     def _store(
-        self, columns: Columns, stamps: StampColumn, streams: Ints, lines: Ints, table: Table
+        self, columns: Columns, stamps: StampColumn, streams: Ints, lines: Ints, table: ProfileTable
     ) -> None:
         values = self._layout.values
         likely = (c for c in values if not names.why_not_power(table.headings[c]))

@@ -16,20 +16,22 @@ from dnr_core.wording import listed
 _LUMPED_SHARE = 0.6  # of what its neighbours make in that time, for a reading to span a gap
 
 
-class Steps(NamedTuple):
+class SteppedReadings(NamedTuple):
     """`kw` is [column, home, step], with NaN where there is no reading."""
 
     edges_s: Ints
     kw: Floats
 
-    def trimmed(self) -> "Steps":
+    def trimmed(self) -> "SteppedReadings":
         """From the first reading to the last."""
         read = np.flatnonzero(~np.isnan(self.kw).all(axis=(0, 1)))
         first, last = (read[0], read[-1]) if len(read) else (0, 0)
-        return Steps(self.edges_s[first : last + 2], self.kw[..., first : last + 1])
+        return SteppedReadings(self.edges_s[first : last + 2], self.kw[..., first : last + 1])
 
 
-def even_steps(readings: DayReadings, step_s: int, catalog: Catalog, notes: list[str]) -> Steps:
+def even_steps(
+    readings: DayReadings, step_s: int, catalog: Catalog, notes: list[str]
+) -> SteppedReadings:
     late_s = beat_s(readings.lived_s, step_s)
     if late_s is None:
         step_s = next(step for step in ROUND_STEPS_S if step >= max(step_s, 60))
@@ -48,7 +50,7 @@ def even_steps(readings: DayReadings, step_s: int, catalog: Catalog, notes: list
     for index, column in enumerate(readings.columns):
         if late_s is None or column.is_cumulative:
             kw[index] = _spread(readings, index, edges_s, catalog.stamps_mark_end)
-    return Steps(edges_s, kw)
+    return SteppedReadings(edges_s, kw)
 
 
 def to_minutes(edges_s: Ints, kw: Floats, notes: list[str]) -> tuple[Ints, Floats]:

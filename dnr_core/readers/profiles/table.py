@@ -23,7 +23,7 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class ProfileTable:
     """`read` gives the chosen columns of all rows, once; `sample` holds the first rows."""
 
     name: str

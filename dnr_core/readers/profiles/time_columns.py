@@ -15,7 +15,7 @@ from dnr_core.readers.profiles.stamps import (
     read_stamp,
 )
 from dnr_core.readers.profiles.store import DAY_S, HOUR_S, NO_OFFSET
-from dnr_core.readers.profiles.table import Columns, NotATable, Table
+from dnr_core.readers.profiles.table import Columns, NotATable, ProfileTable
 
 _PROBED_CELLS = 40
 _NO_TIME_OF_DAY = "duration|length|^(utc )?offset$|^(time )?zone$"
@@ -37,7 +37,7 @@ class TimeColumns(NamedTuple):
     is_utc: bool
 
 
-def find_time_columns(table: Table) -> TimeColumns:
+def find_time_columns(table: ProfileTable) -> TimeColumns:
     full, dates, clocks = stamp_columns(table)
     clock_sums = [[clock] for clock in clocks]
     hours, minutes = ([c for c in clocks if c.clock_unit_s == unit_s] for unit_s in (HOUR_S, 60))
@@ -81,7 +81,7 @@ def read_times(time: TimeColumns, columns: Columns, reader: StampReader) -> Stam
     return StampColumn(day, second, offset)
 
 
-def stamp_columns(table: Table) -> tuple[list[TimePart], list[TimePart], list[TimePart]]:
+def stamp_columns(table: ProfileTable) -> tuple[list[TimePart], list[TimePart], list[TimePart]]:
     """Those with date and time, with a date alone, and with a clock time alone."""
     full, dates, clocks = [], [], []
     for column, heading in enumerate(table.headings):

@@ -8,7 +8,7 @@ from dnr_core.model.devices import CapacitorControl, InverterMode
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.feeders.tables.layout import ELEMENTS
-from dnr_core.simulation.replay import snapshot_flow
+from dnr_core.replay.day import snapshot_flow
 
 PAGE = (Path(__file__).resolve().parents[3] / "docs/feeder-format.md").read_text(encoding="utf-8")
 INNER = {"windings": Winding, "reverse": Reverse, "mode": InverterMode, "control": CapacitorControl}

@@ -11,7 +11,7 @@ from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.feeders.matpower import case as converter
 from dnr_core.readers.feeders.matpower import columns
 from dnr_core.readers.feeders.matpower.script import FIELDS, evaluate_case
-from dnr_core.simulation.replay import replay_settings, snapshot_flow
+from dnr_core.replay.day import replay_settings, snapshot_flow
 
 CASE = """function mpc = small
 mpc.version = '2';

@@ -10,7 +10,7 @@ import pytest
 from dnr_core.errors import InputError
 from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.feeders.pandapower import fields
-from dnr_core.simulation.replay import snapshot_flow
+from dnr_core.replay.day import snapshot_flow
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CABLE = "NA2XS2Y 1x185 RM/25 12/20 kV"

@@ -6,7 +6,7 @@ import pytest
 
 from dnr_core import solve
 from dnr_core.readers.feeders import read_feeder
-from dnr_core.simulation.replay import snapshot_flow
+from dnr_core.replay.day import snapshot_flow
 
 FOLDER = Path(__file__).parent / "reported"
 

@@ -8,7 +8,7 @@ from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.exports.feeder_file import feeder_workbook, template_feeder, template_workbook
 from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.feeders.tables.layout import RECORDS, columns_of
-from dnr_core.simulation.replay import snapshot_flow
+from dnr_core.replay.day import snapshot_flow
 from tests.feeders import KINDS, random_feeder
 from tests.readers.feeders.every_field import EVERY_FIELD
 

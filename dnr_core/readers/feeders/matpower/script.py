@@ -14,7 +14,7 @@ from dnr_core.readers.feeders.matpower.columns import (
     REFUSED_FIELDS,
 )
 from dnr_core.readers.feeders.matpower.expressions import Expression
-from dnr_core.readers.feeders.matpower.statements import Statement, split_statements
+from dnr_core.readers.feeders.matpower.statements import CaseStatement, split_statements
 
 FIELDS = ("baseMVA", "bus", "gen", "branch", *REFUSED_FIELDS)
 
@@ -45,7 +45,10 @@ def evaluate_case(text: str) -> tuple[dict[str, Floats], set[str]]:
 
 
 def _follow(
-    statement: Statement, rest: Iterator[Statement], variables: dict[str, Floats], prefix: str
+    statement: CaseStatement,
+    rest: Iterator[CaseStatement],
+    variables: dict[str, Floats],
+    prefix: str,
 ) -> None:
     text = statement.text
     try:
@@ -72,7 +75,7 @@ def _follow(
         raise _refusal(statement.number, text, error) from None
 
 
-def _skip_block(rest: Iterator[Statement], until: tuple[str, ...]) -> None:
+def _skip_block(rest: Iterator[CaseStatement], until: tuple[str, ...]) -> None:
     depth = 0
     for statement in rest:
         if not depth and statement.text.startswith("elseif") and "else" in until:
@@ -85,7 +88,7 @@ def _skip_block(rest: Iterator[Statement], until: tuple[str, ...]) -> None:
 
 
 def _assign(
-    statement: Statement, assignment: re.Match[str], variables: dict[str, Floats], prefix: str
+    statement: CaseStatement, assignment: re.Match[str], variables: dict[str, Floats], prefix: str
 ) -> None:
     name, subscripts, source = assignment.groups()
     needed = name.startswith(prefix) and name.removeprefix(prefix) in FIELDS
@@ -115,7 +118,7 @@ def _assign_cells(variables: dict[str, Floats], name: str, subscripts: str, valu
     matrix[cells] = value
 
 
-def _table(statement: Statement, variables: dict[str, Floats]) -> Floats:
+def _table(statement: CaseStatement, variables: dict[str, Floats]) -> Floats:
     """A matrix written row by row. Plain rows skip the expression reader, which is slow."""
     rows = [
         (number, _row(number, text, variables))

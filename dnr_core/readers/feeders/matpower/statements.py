@@ -14,7 +14,7 @@ _BRACKET = re.compile(r"[][(){}]")
 
 
 @dataclass(frozen=True)
-class Statement:
+class CaseStatement:
     """`lines` has the number and code of each line; only brackets carry one over several."""
 
     lines: tuple[tuple[int, str], ...]
@@ -28,7 +28,7 @@ class Statement:
         return ";".join(code for _, code in self.lines).strip()
 
 
-def split_statements(text: str) -> Iterator[Statement]:
+def split_statements(text: str) -> Iterator[CaseStatement]:
     lines: list[tuple[int, str]] = []
     depth = 0
     for number, code in _code_lines(text):
@@ -40,11 +40,11 @@ def split_statements(text: str) -> Iterator[Statement]:
             if depth < 0:
                 raise InputError(f"{mark!r} closes nothing", place=f"line {number}")
             if mark in ";," and not depth:
-                yield Statement((*lines, (number, code[start : match.start()])))
+                yield CaseStatement((*lines, (number, code[start : match.start()])))
                 lines, start = [], match.end()
         lines.append((number, code[start:]))
         if not depth:
-            yield Statement(tuple(lines))
+            yield CaseStatement(tuple(lines))
             lines = []
     if lines:
         raise InputError(

@@ -60,7 +60,7 @@ class Coil(NamedTuple):
 
 
 @dataclass(eq=False)
-class Unit:
+class TransformerUnit:
     """A transformer or an autotransformer."""
 
     name: str
@@ -68,12 +68,12 @@ class Unit:
     properties: Properties
 
 
-class Circuit:
+class EngineCircuit:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.properties = cache(engine.properties)
         self.volts: dict[str, dict[int, complex]] = {}
-        names, solved = engine.dss.Circuit.AllNodeNames(), engine.node_volts.tolist()
+        names, solved = engine.dss.EngineCircuit.AllNodeNames(), engine.node_volts.tolist()
         for name, volts in zip(names, solved, strict=True):
             bus, _, node = name.rpartition(".")
             self.volts.setdefault(bus, {})[int(node)] = volts
@@ -94,8 +94,8 @@ class Circuit:
 
     def _voltage_bases(self) -> dict[str, float]:
         dss, bases = self.engine.dss, {}
-        for at, bus in enumerate(dss.Circuit.AllBusNames()):
-            dss.Circuit.SetActiveBusi(at)
+        for at, bus in enumerate(dss.EngineCircuit.AllBusNames()):
+            dss.EngineCircuit.SetActiveBusi(at)
             bases[bus] = dss.Bus.kVBase() * ROOT_3
         return bases
 
@@ -129,7 +129,7 @@ class Circuit:
                 spans.append(span)
         return spans
 
-    def _units(self) -> list[Unit]:
+    def _units(self) -> list[TransformerUnit]:
         """A leg with an open conductor is left out, and so is a unit with no other leg."""
         units = []
         for name, unit in (self.properties("transformer") | self.properties("autotrans")).items():
@@ -138,7 +138,7 @@ class Circuit:
             closed = conducting(element, len(ends), unit["phases"])
             coils = [_coil(unit, at, end, closed) for at, end in enumerate(ends)]
             if any(closed):
-                units.append(Unit(name, coils, unit))
+                units.append(TransformerUnit(name, coils, unit))
         return units
 
 

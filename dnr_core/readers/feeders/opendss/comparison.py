@@ -6,7 +6,7 @@ from typing import Any
 
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
-from dnr_core.simulation.replay import node_voltages_pu, snapshot_flow
+from dnr_core.replay.day import node_voltages_pu, snapshot_flow
 from dnr_core.wording import counted, listed
 
 LOSS_TOLERANCE = 0.01

@@ -11,9 +11,9 @@ from dnr_core.opendss.links import Links
 from dnr_core.opendss.syntax import one_word
 from dnr_core.readers.feeders.network_shape import refuse_transmission
 from dnr_core.readers.feeders.opendss import lines, loads, ratings, regulators, shunts, ties
-from dnr_core.readers.feeders.opendss.circuit import Circuit
+from dnr_core.readers.feeders.opendss.circuit import EngineCircuit
 from dnr_core.readers.feeders.opendss.coverage import note_what_is_not_modelled
-from dnr_core.readers.feeders.opendss.draft import Draft, Element
+from dnr_core.readers.feeders.opendss.draft import Element, ImportDraft
 from dnr_core.readers.feeders.opendss.inverters import add_inverters
 from dnr_core.readers.feeders.opendss.network import Network
 from dnr_core.readers.feeders.opendss.solving import solve_model, solved_figures
@@ -51,7 +51,7 @@ def copy_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     if dss.Solution.LoadMult() != 1:
         notes.append(f"The loads include the model's multiplier of {dss.Solution.LoadMult():g}.")
     feeder = {
-        "name": dss.Circuit.Name(),
+        "name": dss.EngineCircuit.Name(),
         "voltage_limits_pu": (dss.Settings.NormVminpu(), dss.Settings.NormVmaxpu()),
         "notes": [*notes, *draft.notes(), *rating_notes],
     }
@@ -59,11 +59,11 @@ def copy_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     return {"feeder": feeder | draft.lists, "links": links, "solved": figures, "commands": commands}
 
 
-def _survey(engine: Engine, commands: list[str]) -> tuple[Draft, set[str]]:
+def _survey(engine: Engine, commands: list[str]) -> tuple[ImportDraft, set[str]]:
     """Also closes one end of each tie that is open at both, and adds that to `commands`."""
     closed: list[str] = []
     while True:
-        circuit = Circuit(engine)
+        circuit = EngineCircuit(engine)
         loaded = loads.loaded_buses(circuit)
         ties.open_stubs(circuit, loaded)
         network = Network(circuit)
@@ -78,7 +78,7 @@ def _survey(engine: Engine, commands: list[str]) -> tuple[Draft, set[str]]:
             engine.load((text, "", 0) for text in closing)
             commands += closing
         engine.solve()
-    draft = Draft(network)
+    draft = ImportDraft(network)
     for span in circuit.spans:
         if span.name in closed:
             span.switch = span.locked = True
@@ -91,7 +91,7 @@ def _survey(engine: Engine, commands: list[str]) -> tuple[Draft, set[str]]:
     return draft, loaded
 
 
-def _buses(draft: Draft, loaded: Collection[str]) -> list[Element]:
+def _buses(draft: ImportDraft, loaded: Collection[str]) -> list[Element]:
     """No limits apply inside a substation, where no one is served, or where no phase is."""
     network = draft.network
     onward = Counter(edge.beyond(bus) for bus, edge in network.feeding.items())
@@ -112,7 +112,7 @@ def _buses(draft: Draft, loaded: Collection[str]) -> list[Element]:
     return buses
 
 
-def _links(draft: Draft) -> Links:
+def _links(draft: ImportDraft) -> Links:
     engine, solution = draft.engine, draft.engine.dss.Solution
     controls = {line: control for line, (control, _) in draft.circuit.switch_controls.items()}
     settings = {

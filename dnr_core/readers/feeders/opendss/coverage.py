@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dnr_core.opendss.engine import Properties
-from dnr_core.readers.feeders.opendss.draft import Draft
+from dnr_core.readers.feeders.opendss.draft import ImportDraft
 
 
 class Gap(NamedTuple):
@@ -138,7 +138,7 @@ GAPS = (
 _DISPATCHERS = ("gendispatcher", "storagecontroller")
 
 
-def note_what_is_not_modelled(draft: Draft) -> None:
+def note_what_is_not_modelled(draft: ImportDraft) -> None:
     series = {span.name for span in draft.circuit.spans if span.in_series}  # copied as matrices
     for gap in GAPS:
         for name, own in draft.circuit.properties(gap.kind).items():

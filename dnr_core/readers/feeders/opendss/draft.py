@@ -11,7 +11,7 @@ UNFED = "Left out, as no source reaches them"
 _FAMILIES = {"transformers": "lines", "ders": "loads"}  # these share their ids with those
 
 
-class Draft:
+class ImportDraft:
     def __init__(self, network: Network) -> None:
         self.network, self.circuit = network, network.circuit
         self.engine = network.circuit.engine

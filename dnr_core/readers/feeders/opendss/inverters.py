@@ -5,7 +5,7 @@ import math
 from dnr_core.model.wiring import PHASE_NODES
 from dnr_core.opendss.engine import Properties
 from dnr_core.opendss.links import DerLink
-from dnr_core.readers.feeders.opendss.draft import UNFED, Draft, Element, short
+from dnr_core.readers.feeders.opendss.draft import UNFED, Element, ImportDraft, short
 from dnr_core.readers.feeders.opendss.loads import voltage_range, wiring
 
 STANDARD_KVAR_SHARE = 0.44  # of nameplate kVA: IEEE 1547 category B
@@ -27,7 +27,7 @@ _TO_GROUND = (
 )
 
 
-def add_inverters(draft: Draft, drawn_kva: dict[str, complex]) -> None:
+def add_inverters(draft: ImportDraft, drawn_kva: dict[str, complex]) -> None:
     circuit, governors = draft.circuit, _governors(draft)
     stated = circuit.properties("pvsystem", every=False)
     for name, own in circuit.properties("pvsystem").items():
@@ -91,7 +91,7 @@ def _available_kw(own: Properties, solved_kw: float) -> float:
     return max(min(own["irradiance"] * own["pmpp"], own["kva"]), 0)
 
 
-def _governors(draft: Draft) -> dict[str, list[str]]:
+def _governors(draft: ImportDraft) -> dict[str, list[str]]:
     """The enabled controls of each PV. The engine has spelled out a list that was left empty."""
     governors: dict[str, list[str]] = {}
     for kind in ("invcontrol", "expcontrol"):
@@ -104,7 +104,9 @@ def _governors(draft: Draft) -> dict[str, list[str]]:
     return governors
 
 
-def _governed(draft: Draft, controls: list[str], own: Properties, solved_kvar: float) -> Element:
+def _governed(
+    draft: ImportDraft, controls: list[str], own: Properties, solved_kvar: float
+) -> Element:
     mode: Element = {}
     for name in controls:
         control = draft.circuit.properties(name.partition(".")[0])[name]
@@ -135,12 +137,12 @@ def _governed(draft: Draft, controls: list[str], own: Properties, solved_kvar: f
     return mode
 
 
-def _is_across_phases(draft: Draft, own: Properties) -> bool:
+def _is_across_phases(draft: ImportDraft, own: Properties) -> bool:
     across = wiring(draft, f"pvsystem.{own['name']}", own).fields["across"]
     return len(across) == 1 and set(across[0]) <= set(PHASE_NODES)
 
 
-def _points(draft: Draft, name: str | None, extended: bool) -> list[tuple[float, float]]:
+def _points(draft: ImportDraft, name: str | None, extended: bool) -> list[tuple[float, float]]:
     """The engine runs on along a curve's first and last slope, here as far as 0 and 2."""
     curve = draft.circuit.properties("xycurve").get(f"xycurve.{name}".lower(), {})
     xs, ys = curve.get("xarray") or (), curve.get("yarray") or ()

@@ -9,7 +9,7 @@ from dnr_core.errors import InputError
 from dnr_core.model.arrays import Complexes, Floats
 from dnr_core.model.wiring import PHASE_NODES
 from dnr_core.readers.feeders.opendss.circuit import ROOT_3, Span, admittance, terminals
-from dnr_core.readers.feeders.opendss.draft import UNFED, Draft, Element, short
+from dnr_core.readers.feeders.opendss.draft import UNFED, Element, ImportDraft, short
 
 DEFAULT_AMPS = 400.0
 JUMPER_OHM = 1e-6
@@ -19,7 +19,7 @@ NOISE = 1e-10  # of an element's largest impedance
 _KM = (None, 1.609344, 0.3048, 1.0, 1e-3, 0.3048e-3, 0.0254e-3, 1e-5, 1e-6)
 
 
-def close_everything(draft: Draft) -> None:
+def close_everything(draft: ImportDraft) -> None:
     """An open element has no admittance to read. The solution is of no use after this."""
     engine = draft.engine
     for span in draft.circuit.spans:
@@ -31,7 +31,7 @@ def close_everything(draft: Draft) -> None:
     engine.dss.Solution.BuildYMatrix(2, True)
 
 
-def add_lines(draft: Draft) -> None:
+def add_lines(draft: ImportDraft) -> None:
     network, code_units = draft.network, _line_code_units(draft.engine.dss)
     for span in draft.circuit.spans:
         is_line = span.name.startswith("line.")
@@ -67,12 +67,12 @@ def add_lines(draft: Draft) -> None:
             draft.note("Read as open ties, as they end at a bus named *_OPEN", span.name)
 
 
-def _charging_kvar(draft: Draft, span: Span, line: Element) -> float:
+def _charging_kvar(draft: ImportDraft, span: Span, line: Element) -> float:
     microsiemens = sum(row[at] for at, row in enumerate(line["b_matrix_us"]))
     return microsiemens * (draft.network.kv[span.buses[0]] / ROOT_3) ** 2 / 1000
 
 
-def _wires(draft: Draft, span: Span) -> list[tuple[int, int, int]]:
+def _wires(draft: ImportDraft, span: Span) -> list[tuple[int, int, int]]:
     """An open tie that names only nodes that its buses lack is kept, locked, on their first."""
     wires = draft.network.wires(span)
     phases = [draft.network.phases(bus) for bus in span.buses]
@@ -84,7 +84,7 @@ def _wires(draft: Draft, span: Span) -> list[tuple[int, int, int]]:
 
 
 def _conductors(
-    draft: Draft, span: Span, wires: list[tuple[int, int, int]], siemens: Complexes
+    draft: ImportDraft, span: Span, wires: list[tuple[int, int, int]], siemens: Complexes
 ) -> Element:
     """A pi section has the series admittance, negated, between its ends; the rest is shunt."""
     count, (kept, from_nodes, to_nodes) = len(span.conducting), zip(*wires, strict=True)
@@ -124,7 +124,7 @@ def _length_km(line: Any, name: str, code_units: dict[str, int]) -> float | None
     return short(abs(line.Length()) * km) if km else 0.0 if line.IsSwitch() else None
 
 
-def add_sources(draft: Draft) -> None:
+def add_sources(draft: ImportDraft) -> None:
     """A source that does not simply feed A, B and C of its bus stands on a bus of its own."""
     circuit, network = draft.circuit, draft.network
     sharing = Counter(end.bus for end in circuit.sources.values())
@@ -148,7 +148,7 @@ def add_sources(draft: Draft) -> None:
         draft.lists["sources"].append({"bus": bus, **fields})
 
 
-def _own_bus(draft: Draft, source: str, bus: str, nodes: tuple[int, ...]) -> str:
+def _own_bus(draft: ImportDraft, source: str, bus: str, nodes: tuple[int, ...]) -> str:
     """A dot is in no bus name of OpenDSS, and in every element's."""
     own_nodes, jumper = PHASE_NODES[: len(nodes)], JUMPER_OHM * np.eye(len(nodes))
     inner = {"id": f"{source} inner", "kv": draft.network.kv[bus], "nodes": own_nodes}

@@ -9,14 +9,14 @@ from dnr_core.opendss.links import LoadLink
 from dnr_core.opendss.syntax import one_word
 from dnr_core.readers.feeders.opendss.circuit import (
     ROOT_3,
-    Circuit,
+    EngineCircuit,
     Pair,
     admittance,
     conducting,
     terminal,
     terminals,
 )
-from dnr_core.readers.feeders.opendss.draft import UNFED, Draft, Element, short
+from dnr_core.readers.feeders.opendss.draft import UNFED, Element, ImportDraft, short
 from dnr_core.readers.feeders.opendss.shunts import ground_neutral
 from dnr_core.wording import counted
 
@@ -36,7 +36,7 @@ _SHAPES: dict[int, Element] = {
 }
 
 
-class Wiring(NamedTuple):
+class FedWiring(NamedTuple):
     """`fed` is the share of an element's phases that are in `fields`."""
 
     fields: Element
@@ -44,7 +44,7 @@ class Wiring(NamedTuple):
     neutral: int
 
 
-def loaded_buses(circuit: Circuit) -> set[str]:
+def loaded_buses(circuit: EngineCircuit) -> set[str]:
     return {
         terminal(each["bus1"], 1, 1).bus
         for kind in ("load", "pvsystem", *FIXED_KINDS)
@@ -52,7 +52,7 @@ def loaded_buses(circuit: Circuit) -> set[str]:
     }
 
 
-def wiring(draft: Draft, name: str, own: Properties) -> Wiring:
+def wiring(draft: ImportDraft, name: str, own: Properties) -> FedWiring:
     """Its kV is across one phase, except that a wye of several phases gives it line to line."""
     phases, delta = own["phases"], own.get("conn") == "delta"
     count = phases if delta and phases > 2 else phases + 1
@@ -64,7 +64,7 @@ def wiring(draft: Draft, name: str, own: Properties) -> Wiring:
     across = draft.network.pairs(bus, compress(pairs, closed))
     kv = short(own.get("kv", 0) / (1 if delta or phases == 1 else ROOT_3)) or None
     fields = {"bus": bus, "across": across, "rated_kv": kv}
-    return Wiring(fields, len(across) / phases, 0 if delta else nodes[-1])
+    return FedWiring(fields, len(across) / phases, 0 if delta else nodes[-1])
 
 
 def voltage_range(own: Properties, floor_pu: float = 0.0) -> tuple[float, float]:
@@ -72,7 +72,7 @@ def voltage_range(own: Properties, floor_pu: float = 0.0) -> tuple[float, float]
     return low_pu, max(own["vmaxpu"], low_pu + 1e-6)
 
 
-def add_loads(draft: Draft) -> None:
+def add_loads(draft: ImportDraft) -> None:
     solution, loads = draft.engine.dss.Solution, draft.circuit.properties("load")
     growth, load_mult = _growth(draft), solution.LoadMult()
     admittances = solution.LoadModel() == ADMITTANCE_LOADS
@@ -109,7 +109,7 @@ def add_loads(draft: Draft) -> None:
     _refuse_islands(loads, lost_kw)
 
 
-def _is_misrated(draft: Draft, load: Element) -> bool:
+def _is_misrated(draft: ImportDraft, load: Element) -> bool:
     solved_kv = abs(draft.circuit.volts_across(load["bus"], load["across"][0])) / 1000
     return max(load["across"][0]) < 4 and not 0.7 < solved_kv / (load["rated_kv"] or 1) < 1.3
 
@@ -133,7 +133,7 @@ def _shape(own: Properties) -> tuple[Element, tuple[float, float]]:
     return shape, (scales[0], scales[1])
 
 
-def _growth(draft: Draft) -> dict[str, float]:
+def _growth(draft: ImportDraft) -> dict[str, float]:
     """What the engine has grown each load by, from the admittance that it gives the load."""
     engine, loads = draft.engine, draft.circuit.properties("load")
     solution = engine.dss.Solution
@@ -160,13 +160,13 @@ def _refuse_islands(loads: dict[str, Properties], lost_kw: dict[str, float]) -> 
         )
 
 
-def solved_powers(circuit: Circuit) -> dict[str, complex]:
+def solved_powers(circuit: EngineCircuit) -> dict[str, complex]:
     """What each PV, generator and battery draws, in kVA."""
     kinds = ("pvsystem", *FIXED_KINDS)
     return {name: circuit.drawn_kva(name) for kind in kinds for name in circuit.properties(kind)}
 
 
-def add_generators(draft: Draft, drawn_kva: dict[str, complex]) -> None:
+def add_generators(draft: ImportDraft, drawn_kva: dict[str, complex]) -> None:
     for kind in FIXED_KINDS:
         for name, own in draft.circuit.properties(kind).items():
             wired, kva = wiring(draft, name, own), drawn_kva[name]

@@ -8,7 +8,14 @@ from dataclasses import dataclass, field
 
 from dnr_core.model.connectivity import BusNode, Groups
 from dnr_core.model.wiring import PHASE_NODES
-from dnr_core.readers.feeders.opendss.circuit import ROOT_3, Circuit, Coil, Pair, Span, Unit
+from dnr_core.readers.feeders.opendss.circuit import (
+    ROOT_3,
+    Coil,
+    EngineCircuit,
+    Pair,
+    Span,
+    TransformerUnit,
+)
 
 NEAR = 0.12  # the furthest apart that two voltages of the same level may be
 NEUTRAL_SHARE = 0.3  # of the voltage of a phase, below which a node is a neutral
@@ -20,7 +27,7 @@ class Edge:
 
     buses: tuple[str, str]
     spans: list[Span] = field(default_factory=list)
-    units: list[Unit] = field(default_factory=list)
+    units: list[TransformerUnit] = field(default_factory=list)
     nodes: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
     width: int = 0  # the phases of its whole path, where some of them run apart from it
 
@@ -47,7 +54,7 @@ class Network:
     a neutral pass for a phase, or a phase for a neutral.
     """
 
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: EngineCircuit) -> None:
         self.circuit = circuit
         self.fed, self.kept = _reached_nodes(circuit)
         self.kv: dict[str, float] = {}
@@ -102,7 +109,7 @@ class Network:
             if (one or other) and self.has(start, [one]) and self.has(end, [other])
         ]
 
-    def legs(self, unit: Unit) -> list[int]:
+    def legs(self, unit: TransformerUnit) -> list[int]:
         """The legs of a transformer that are live."""
         return [
             leg
@@ -113,7 +120,7 @@ class Network:
             )
         ]
 
-    def grouped(self, spans: Iterable[Span], units: Iterable[Unit] = ()) -> list[Edge]:
+    def grouped(self, spans: Iterable[Span], units: Iterable[TransformerUnit] = ()) -> list[Edge]:
         edges: dict[frozenset[str], Edge] = {}
         for span in spans:
             if span.in_series and (wires := self.wires(span)):
@@ -236,7 +243,7 @@ class Network:
                 each.width = width
 
 
-def _reached_nodes(circuit: Circuit) -> tuple[set[BusNode], set[BusNode]]:
+def _reached_nodes(circuit: EngineCircuit) -> tuple[set[BusNode], set[BusNode]]:
     """The nodes that are fed, and those with the neutrals too. A winding needs both its ends."""
     metal, earthed = Groups(), set[BusNode]()
     for span in circuit.spans:

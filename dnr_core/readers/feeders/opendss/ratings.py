@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from dnr_core.opendss.engine import Engine
-from dnr_core.readers.feeders.opendss.draft import Draft
+from dnr_core.readers.feeders.opendss.draft import ImportDraft
 from dnr_core.wording import counted
 
 PRIMARY_KV = 1.0
@@ -18,7 +18,7 @@ def solved_amperes(engine: Engine) -> dict[str, float]:
 
 
 def keep_usable_ratings(
-    draft: Draft, amperes: dict[str, float], looped: Collection[str]
+    draft: ImportDraft, amperes: dict[str, float], looped: Collection[str]
 ) -> list[str]:
     """A rating that no setting can relieve would only make every plan infeasible.
 

@@ -10,15 +10,15 @@ from dnr_core.errors import InputError
 from dnr_core.model.connectivity import Groups
 from dnr_core.opendss.engine import Properties
 from dnr_core.opendss.links import RegulatorLink, RegulatorUnit
-from dnr_core.readers.feeders.opendss.circuit import Unit, complexes, terminal
-from dnr_core.readers.feeders.opendss.draft import Draft, Element, clipped, short
+from dnr_core.readers.feeders.opendss.circuit import TransformerUnit, complexes, terminal
+from dnr_core.readers.feeders.opendss.draft import Element, ImportDraft, clipped, short
 
 BYPASS_OHM = 0.01  # a line of less than this is a jumper
 _ROUNDING = 1e-6
 _EXTREMES = {"max": "highest", "min": "lowest"}
 
 
-def solved_deliveries(draft: Draft) -> dict[str, complex]:
+def solved_deliveries(draft: ImportDraft) -> dict[str, complex]:
     """For each RegControl, the kVA that leaves the winding that it measures."""
     units, delivered_kva = _by_name(draft), {}
     for name, control in draft.circuit.properties("regcontrol").items():
@@ -32,7 +32,7 @@ def solved_deliveries(draft: Draft) -> dict[str, complex]:
     return delivered_kva
 
 
-def add_regulators(draft: Draft, delivered_kva: dict[str, complex]) -> None:
+def add_regulators(draft: ImportDraft, delivered_kva: dict[str, complex]) -> None:
     units, banks, regulated = _by_name(draft), _banks(draft), []
     for name, control in draft.circuit.properties("regcontrol").items():
         unit = units.get(_transformer_of(control))
@@ -49,7 +49,7 @@ def add_regulators(draft: Draft, delivered_kva: dict[str, complex]) -> None:
     _refuse_bypasses(draft, regulated)
 
 
-def _by_name(draft: Draft) -> dict[str, Unit]:
+def _by_name(draft: ImportDraft) -> dict[str, TransformerUnit]:
     return {unit.name.partition(".")[2]: unit for unit in draft.circuit.units}
 
 
@@ -59,7 +59,7 @@ def _transformer_of(control: Properties) -> str:
     )
 
 
-def _banks(draft: Draft) -> dict[str, str]:
+def _banks(draft: ImportDraft) -> dict[str, str]:
     """The id of the first of the units that stand side by side, for each of them."""
     network, together = draft.network, Groups()
     for ring in network.side_by_side:
@@ -79,7 +79,7 @@ def _banks(draft: Draft) -> dict[str, str]:
 
 
 def _regulator(
-    draft: Draft, name: str, control: Properties, unit: Unit, kva: complex
+    draft: ImportDraft, name: str, control: Properties, unit: TransformerUnit, kva: complex
 ) -> Element | None:
     network, transformer = draft.network, draft.copied[unit.name]
     sensed = transformer["windings"][control["winding"] - 1]
@@ -182,7 +182,9 @@ def _band(
     }
 
 
-def _distant_sensor(draft: Draft, name: str, control: Properties, unit: Unit) -> Element:
+def _distant_sensor(
+    draft: ImportDraft, name: str, control: Properties, unit: TransformerUnit
+) -> Element:
     """The engine measures one voltage there, whatever the number of phases."""
     bus, (first, second) = terminal(control["bus"], 1, 2)
     delta = unit.properties["conns"][control["winding"] - 1] == "delta"
@@ -192,7 +194,7 @@ def _distant_sensor(draft: Draft, name: str, control: Properties, unit: Unit) ->
     return {"sensed_bus": bus, "sensed_across": across, "sensed_leg": 1}
 
 
-def _refuse_bypasses(draft: Draft, regulated: list[Unit]) -> None:
+def _refuse_bypasses(draft: ImportDraft, regulated: list[TransformerUnit]) -> None:
     """A closed line, or a chain of jumpers, from a regulator's input to its own output."""
     sides = {frozenset(coil.bus for coil in unit.coils) for unit in regulated}
     metal, lines = Groups(), []

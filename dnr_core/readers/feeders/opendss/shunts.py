@@ -9,7 +9,7 @@ from dnr_core.readers.feeders.opendss.circuit import (
     conducting,
     terminals,
 )
-from dnr_core.readers.feeders.opendss.draft import UNFED, Draft, Element, short
+from dnr_core.readers.feeders.opendss.draft import UNFED, Element, ImportDraft, short
 
 SOLID_OHM = 1e-6  # as the engine takes a solid ground
 DEFAULT_KV = 12.47
@@ -20,7 +20,7 @@ _COMBINED = {"avg": "mean", "max": "highest", "min": "lowest"}
 State = tuple[tuple[bool, ...], list[int]]  # which phases are closed, and which steps are on
 
 
-def switch_on_capacitors(draft: Draft) -> dict[str, State]:
+def switch_on_capacitors(draft: ImportDraft) -> dict[str, State]:
     """Returns their solved states. A step that is off has no admittance to read."""
     states, series = {}, {span.name for span in draft.circuit.spans if span.in_series}
     for name in draft.circuit.properties("capacitor").keys() - series:
@@ -33,7 +33,7 @@ def switch_on_capacitors(draft: Draft) -> dict[str, State]:
     return states
 
 
-def add_shunts(draft: Draft, states: dict[str, State]) -> None:
+def add_shunts(draft: ImportDraft, states: dict[str, State]) -> None:
     circuit, controls = draft.circuit, _controls(draft)
     for name in circuit.properties("capacitor"):
         if name in states:
@@ -45,14 +45,14 @@ def add_shunts(draft: Draft, states: dict[str, State]) -> None:
             _add_impedance(draft, name)
 
 
-def ground_neutral(draft: Draft, name: str, bus: str, node: int, r: float, x: float) -> None:
+def ground_neutral(draft: ImportDraft, name: str, bus: str, node: int, r: float, x: float) -> None:
     """A negative resistance stands for a neutral that is not grounded."""
     if r >= 0 and (pairs := draft.network.pairs(bus, [(node, 0)])):
         shunt = {"bus": bus, "across": pairs[0], "r_ohm": r if r or x else SOLID_OHM, "x_ohm": x}
         draft.add("shunts", f"{name} neutral", shunt, with_class=True)
 
 
-def _legs(draft: Draft, name: str) -> tuple[str, list[tuple[Pair, complex]]]:
+def _legs(draft: ImportDraft, name: str) -> tuple[str, list[tuple[Pair, complex]]]:
     """The bus, and each phase's pair of nodes with its admittance in siemens."""
     element = draft.engine.element(name)
     ends, siemens = terminals(element), admittance(element)
@@ -65,7 +65,7 @@ def _legs(draft: Draft, name: str) -> tuple[str, list[tuple[Pair, complex]]]:
     return ends[0].bus, legs
 
 
-def _add_capacitor(draft: Draft, name: str, state: State, controls: list[str]) -> None:
+def _add_capacitor(draft: ImportDraft, name: str, state: State, controls: list[str]) -> None:
     (closed, steps), (bus, legs) = state, _legs(draft, name)
     live = [leg for leg, on in zip(legs, closed, strict=True) if on or not any(closed)]
     if not (bank := _bank(draft, name, bus, live)):
@@ -79,7 +79,9 @@ def _add_capacitor(draft: Draft, name: str, state: State, controls: list[str]) -
     draft.links["capacitors"][draft.add("capacitors", name, bank)] = link
 
 
-def _bank(draft: Draft, name: str, bus: str, legs: list[tuple[Pair, complex]]) -> Element | None:
+def _bank(
+    draft: ImportDraft, name: str, bus: str, legs: list[tuple[Pair, complex]]
+) -> Element | None:
     legs = [leg for leg in legs if draft.network.pairs(bus, [leg[0]])]
     if not legs:
         draft.note(UNFED, name)
@@ -95,7 +97,7 @@ def _bank(draft: Draft, name: str, bus: str, legs: list[tuple[Pair, complex]]) -
     }
 
 
-def _add_impedance(draft: Draft, name: str) -> None:
+def _add_impedance(draft: ImportDraft, name: str) -> None:
     """A reactor on phases is a capacitor that absorbs. Whatever uses power is a shunt."""
     network, (bus, legs) = draft.network, _legs(draft, name)
     live = [(pair, siemens) for pair, siemens in legs if siemens and network.pairs(bus, [pair])]
@@ -112,7 +114,7 @@ def _add_impedance(draft: Draft, name: str) -> None:
             draft.add("shunts", name, {"bus": bus, "across": across, **fields})
 
 
-def _controls(draft: Draft) -> dict[str, list[str]]:
+def _controls(draft: ImportDraft) -> dict[str, list[str]]:
     controls: dict[str, list[str]] = {}
     for name, control in draft.circuit.properties("capcontrol").items():
         bank = str(control["capacitor"]).lower().removeprefix("capacitor.")
@@ -120,7 +122,7 @@ def _controls(draft: Draft) -> dict[str, list[str]]:
     return controls
 
 
-def _control(draft: Draft, name: str, bank: str, phases: int, kvar: float) -> Element | None:
+def _control(draft: ImportDraft, name: str, bank: str, phases: int, kvar: float) -> Element | None:
     network, own = draft.network, draft.circuit.properties("capcontrol")[name]
     kind, watched = _KINDS.get(own["type"].lower()), str(own["element"] or bank).lower()
     element = draft.engine.element(watched)
@@ -157,7 +159,7 @@ def _control(draft: Draft, name: str, bank: str, phases: int, kvar: float) -> El
     return control
 
 
-def _branches(draft: Draft) -> set[str]:
+def _branches(draft: ImportDraft) -> set[str]:
     return {name for names in draft.links["lines"].values() for name in names}
 
 

@@ -6,15 +6,15 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection
 
-from dnr_core.readers.feeders.opendss.circuit import Circuit, Span, Terminal
-from dnr_core.readers.feeders.opendss.draft import Draft
+from dnr_core.readers.feeders.opendss.circuit import EngineCircuit, Span, Terminal
+from dnr_core.readers.feeders.opendss.draft import ImportDraft
 from dnr_core.readers.feeders.opendss.network import Edge, Network
 
 MAX_ANGLE_DEGREES = 25  # a delta-wye transformer on one side shifts by 30
 _STUB = re.compile(r"(.+)_open\d*")
 
 
-def open_stubs(circuit: Circuit, loaded: Collection[str]) -> None:
+def open_stubs(circuit: EngineCircuit, loaded: Collection[str]) -> None:
     """A line to a dead end named `X_OPEN` becomes an open tie to X."""
     joined = [span.buses for span in circuit.spans if span.in_series]
     joined += [(unit.coils[0].bus, coil.bus) for unit in circuit.units for coil in unit.coils[1:]]
@@ -54,7 +54,7 @@ def spare_ends(network: Network, loaded: Collection[str]) -> list[str]:
     return spare
 
 
-def describe_loops(draft: Draft) -> set[str]:
+def describe_loops(draft: ImportDraft) -> set[str]:
     """Name the loops that are closed today. Returns the buses on those that a plan can open."""
     network, looped = draft.network, set()
     for edge in network.loops:
@@ -68,7 +68,7 @@ def describe_loops(draft: Draft) -> set[str]:
     return looped
 
 
-def lock_unsafe(draft: Draft) -> set[str]:
+def lock_unsafe(draft: ImportDraft) -> set[str]:
     """Lock what could feed a section through fewer phases than it has, or out of phase.
 
     A tie's loop may be opened only at a switch whose phases the whole loop carries. Ties with
@@ -103,7 +103,7 @@ def lock_unsafe(draft: Draft) -> set[str]:
     return in_use
 
 
-def _lock(draft: Draft, edge: Edge, why: str) -> None:
+def _lock(draft: ImportDraft, edge: Edge, why: str) -> None:
     for span in edge.spans:
         if span.switch and not span.locked:
             span.locked = True

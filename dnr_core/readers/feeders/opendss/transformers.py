@@ -1,12 +1,12 @@
 """Transformers, and the impedances that ground their neutrals."""
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.opendss.circuit import Unit
-from dnr_core.readers.feeders.opendss.draft import UNFED, Draft, Element, short
+from dnr_core.readers.feeders.opendss.circuit import TransformerUnit
+from dnr_core.readers.feeders.opendss.draft import UNFED, Element, ImportDraft, short
 from dnr_core.readers.feeders.opendss.shunts import ground_neutral
 
 
-def add_transformers(draft: Draft) -> None:
+def add_transformers(draft: ImportDraft) -> None:
     closed = {unit.name: unit for unit in draft.circuit.units}
     for name in draft.engine.names("transformer") + draft.engine.names("autotrans"):
         if name not in closed:
@@ -17,7 +17,7 @@ def add_transformers(draft: Draft) -> None:
             draft.note(UNFED, name)
 
 
-def _add_transformer(draft: Draft, unit: Unit, legs: list[int]) -> None:
+def _add_transformer(draft: ImportDraft, unit: TransformerUnit, legs: list[int]) -> None:
     """The engine takes every percentage on the kVA of the first winding, as we do."""
     own = unit.properties
     if len(legs) < own["phases"]:
@@ -39,7 +39,7 @@ def _add_transformer(draft: Draft, unit: Unit, legs: list[int]) -> None:
             ground_neutral(draft, unit.name, coil.bus, coil.across[0][1], r_ohm, own["xneut"][at])
 
 
-def _winding(draft: Draft, unit: Unit, at: int, legs: list[int]) -> Element:
+def _winding(draft: ImportDraft, unit: TransformerUnit, at: int, legs: list[int]) -> Element:
     """A booster's series winding can be at any tap, even reversed; that goes into its kV."""
     (bus, across, kv), tap = unit.coils[at], unit.properties["taps"][at]
     pairs = [draft.network.ours(bus, across[leg]) for leg in legs]

@@ -4,7 +4,7 @@ import cmath
 import math
 
 from dnr_core.readers.feeders.draft import Draft, Element
-from dnr_core.readers.feeders.pandapower.frames import Row
+from dnr_core.readers.feeders.pandapower.frames import NetRow
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap, is_bus_coupling
 from dnr_core.wording import listed
 
@@ -49,7 +49,7 @@ def add_branches(draft: Draft, grid: GridMap) -> None:
         )
 
 
-def _line(row: Row, grid: GridMap) -> Element:
+def _line(row: NetRow, grid: GridMap) -> Element:
     kv, length_km, count = grid.kv(row, "from_bus"), row.number("length_km"), _parallel(row)
     siemens_per_nf = 2e-9 * math.pi * grid.frames.settings.positive("f_hz", 50)
     shunt_scale = 1e3 * kv**2 * length_km * count
@@ -64,7 +64,7 @@ def _line(row: Row, grid: GridMap) -> Element:
     }
 
 
-def _transformer(row: Row, grid: GridMap) -> Element:
+def _transformer(row: NetRow, grid: GridMap) -> Element:
     step = tabulated_step(row, grid)
     winding_kv = {"hv": row.positive("vn_hv_kv"), "lv": row.positive("vn_lv_kv")}
     shift_deg = row.number("shift_degree", 0)
@@ -86,19 +86,19 @@ def _transformer(row: Row, grid: GridMap) -> Element:
     }
 
 
-def core(row: Row, size_mva: float, scale: float = 1.0) -> Element:
+def core(row: NetRow, size_mva: float, scale: float = 1.0) -> Element:
     """The no-load current is given in all; what the iron loss leaves of it magnetizes."""
     kw, kva = row.number("pfe_kw", 0), 10 * row.number("i0_percent", 0) * size_mva
     return {"no_load_kw": scale * kw, "charging_kvar": -scale * math.sqrt(max(kva**2 - kw**2, 0))}
 
 
-def tabulated_step(row: Row, grid: GridMap) -> Row | None:
+def tabulated_step(row: NetRow, grid: GridMap) -> NetRow | None:
     if not row.get("tap_dependency_table"):
         return None
     return grid.characteristic(row, "trafo_characteristic_table", "tap_pos")
 
 
-def tap_gain(row: Row, tap: str, step: Row | None) -> complex:
+def tap_gain(row: NetRow, tap: str, step: NetRow | None) -> complex:
     """What the tap multiplies its winding's voltage by, as pandapower defines it.
 
     Files before pandapower 3 mark a pure phase shifter; later ones name the changer's type.
@@ -117,7 +117,7 @@ def tap_gain(row: Row, tap: str, step: Row | None) -> complex:
     return 1 + cmath.rect(rise, angle)
 
 
-def _impedance(row: Row, grid: GridMap) -> Element:
+def _impedance(row: NetRow, grid: GridMap) -> Element:
     size_kva = 1e3 * row.positive("sn_mva")
     base_ohm = 1e3 * grid.kv(row, "from_bus") ** 2 / size_kva
     return {
@@ -129,10 +129,10 @@ def _impedance(row: Row, grid: GridMap) -> Element:
     }
 
 
-def _bus_tie(row: Row, _: GridMap) -> Element:
+def _bus_tie(row: NetRow, _: GridMap) -> Element:
     x_ohm = row.number("z_ohm", 0) / math.hypot(1, SWITCH_R_OVER_X)
     return {"r_ohm": SWITCH_R_OVER_X * x_ohm, "x_ohm": x_ohm}
 
 
-def _parallel(row: Row) -> float:
+def _parallel(row: NetRow) -> float:
     return row.positive("parallel", 1)

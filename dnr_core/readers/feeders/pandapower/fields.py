@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.pandapower.frames import Frames, Row
+from dnr_core.readers.feeders.pandapower.frames import Frames, NetRow
 from dnr_core.wording import listed
 
 _TAPS = r"tap2?_(side|pos|neutral|step_percent|step_degree|changer_type|phase_shifter)"
@@ -115,6 +115,6 @@ def left_out_notes(frames: Frames) -> Iterator[str]:
         yield f"Its own power flow options are not applied: {listed(frames.options)}."
 
 
-def _is_set(row: Row, column: str) -> bool:
+def _is_set(row: NetRow, column: str) -> bool:
     default = NOTED[column][0]
     return column in row and row.get(column) != row.get(default, default)

@@ -8,7 +8,7 @@ from dnr_core.errors import InputError
 from dnr_core.readers.json_document import parse_json
 
 
-class Row:
+class NetRow:
     """One element. Empty cells read as absent."""
 
     def __init__(self, table: str, index: Any, cells: Mapping[str, Any]) -> None:
@@ -52,19 +52,21 @@ class Frames:
         if not isinstance(net, dict) or "bus" not in net:
             raise InputError("it has no table of buses, so it is not a pandapower network")
         self._net = net
-        self._rows: dict[str, list[Row]] = {}
+        self._rows: dict[str, list[NetRow]] = {}
         options = _plain(net.get("user_pf_options"))
         self.options = list(options) if isinstance(options, dict) else []
-        self.settings = Row("net", "", {key: _plain(net.get(key)) for key in ("name", "f_hz")})
+        self.settings = NetRow("net", "", {key: _plain(net.get(key)) for key in ("name", "f_hz")})
 
     def tables(self) -> set[str]:
         wrapped = {name: each for name, each in self._net.items() if isinstance(each, dict)}
         return {name for name, each in wrapped.items() if "DataFrame" in str(each.get("_class"))}
 
-    def rows(self, table: str) -> list[Row]:
+    def rows(self, table: str) -> list[NetRow]:
         try:
             if table not in self._rows:
-                self._rows[table] = [Row(table, *each) for each in _entries(self._net.get(table))]
+                self._rows[table] = [
+                    NetRow(table, *each) for each in _entries(self._net.get(table))
+                ]
             return self._rows[table]
         except (KeyError, TypeError, AttributeError, ValueError):
             raise InputError(

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.pandapower.frames import Frames, Row
+from dnr_core.readers.feeders.pandapower.frames import Frames, NetRow
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
@@ -34,7 +34,7 @@ class GridMap:
                 self._fused_into[gone] = kept
 
     @property
-    def buses(self) -> dict[str, Row]:
+    def buses(self) -> dict[str, NetRow]:
         return {self._ids[i]: row for i, row in self._rows.items() if self._root(i) == i}
 
     @property
@@ -42,13 +42,13 @@ class GridMap:
         pairs = ((index, self._root(index)) for index in self._rows)
         return [f"{self._ids[gone]} into {self._ids[kept]}" for gone, kept in pairs if gone != kept]
 
-    def bus(self, row: Row, column: str = "bus") -> str:
+    def bus(self, row: NetRow, column: str = "bus") -> str:
         return self._ids[self._root(row.key(column))]
 
-    def kv(self, row: Row, column: str = "bus") -> float:
+    def kv(self, row: NetRow, column: str = "bus") -> float:
         return self._rows[row.key(column)].positive("vn_kv")
 
-    def switch_state(self, row: Row, *ends: str) -> str | None:
+    def switch_state(self, row: NetRow, *ends: str) -> str | None:
         """Of a branch at these ends of it: open, closed, or None where it has no switch."""
         places = ((row.table, row.index, row.key(end)) for end in ends)
         closed = [each for at in places for each in self._switches.get(at, ())]
@@ -56,7 +56,7 @@ class GridMap:
             return "open"
         return "closed" if closed or row.table == "switch" else None
 
-    def characteristic(self, row: Row, table: str, position: str) -> Row:
+    def characteristic(self, row: NetRow, table: str, position: str) -> NetRow:
         """The entry of a table of steps at which this element stands."""
         wanted = row.get("id_characteristic_table"), row.get(position)
         for step in self.frames.rows(table):
@@ -64,15 +64,17 @@ class GridMap:
                 return step
         raise InputError(f"{table} has no entry for its {position}", place=row.place)
 
-    def elements(self, table: str) -> dict[str, Row]:
+    def elements(self, table: str) -> dict[str, NetRow]:
         """The table's rows in service, by id."""
         return self._live(table, "elements", f"{table}-", ("bus",))
 
-    def branches(self, table: str, ends: tuple[str, ...]) -> dict[str, Row]:
+    def branches(self, table: str, ends: tuple[str, ...]) -> dict[str, NetRow]:
         """As `elements`, but a line that is out of service stays, as a tie."""
         return self._live(table, "branches", "" if table == "line" else f"{table}-", ends)
 
-    def _live(self, table: str, family: str, prefix: str, ends: tuple[str, ...]) -> dict[str, Row]:
+    def _live(
+        self, table: str, family: str, prefix: str, ends: tuple[str, ...]
+    ) -> dict[str, NetRow]:
         rows = [row for row in self.frames.rows(table) if table != "switch" or row.get("et") == "b"]
         ids = self._ids_of(rows, family, prefix)
         live = {
@@ -83,7 +85,7 @@ class GridMap:
         self.left_out[table] += len(rows) - len(live)
         return live
 
-    def _ids_of(self, rows: list[Row], family: str, prefix: str) -> dict[str, str]:
+    def _ids_of(self, rows: list[NetRow], family: str, prefix: str) -> dict[str, str]:
         """The names if every row has its own, and else the indexes."""
         ids = {row.index: str(row.get("name", "")).strip() for row in rows}
         if len(ids) < len(rows):
@@ -93,7 +95,7 @@ class GridMap:
         self._taken[family].update(ids.values())
         return ids
 
-    def _is_live(self, row: Row, ends: tuple[str, ...]) -> bool:
+    def _is_live(self, row: NetRow, ends: tuple[str, ...]) -> bool:
         for end in ends:
             if row.key(end) not in self._known:
                 raise InputError(f"{end} {row.key(end)} is not among the buses", place=row.place)
@@ -106,5 +108,5 @@ class GridMap:
         return index
 
 
-def is_bus_coupling(switch: Row) -> bool:
+def is_bus_coupling(switch: NetRow) -> bool:
     return switch.get("et") == "b" and switch.get("closed", True) and not switch.number("z_ohm", 0)

@@ -6,7 +6,7 @@ import re
 from dnr_core.errors import InputError
 from dnr_core.readers.feeders.draft import Draft, Element
 from dnr_core.readers.feeders.held_voltage import HeldVoltage
-from dnr_core.readers.feeders.pandapower.frames import Row
+from dnr_core.readers.feeders.pandapower.frames import NetRow
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap
 from dnr_core.wording import counted, listed
 
@@ -124,11 +124,11 @@ def _load(name: str, bus: str, kw: float, kvar: float) -> Element:
     return {"id": name, "bus": bus, "kw": kw, "kvar": kvar}
 
 
-def _scaled_kw(row: Row, column: str, default: float | None = None) -> float:
+def _scaled_kw(row: NetRow, column: str, default: float | None = None) -> float:
     return 1e3 * row.number(column, default) * row.number("scaling", 1)
 
 
-def _power(row: Row) -> tuple[float, float]:
+def _power(row: NetRow) -> tuple[float, float]:
     if "p_kw" in row:
         raise InputError(
             "this file is from pandapower 1; open it in a current pandapower and save it again"
@@ -140,7 +140,7 @@ def _power(row: Row) -> tuple[float, float]:
     )
 
 
-def _zip(row: Row, power: str) -> tuple[float, float, float]:
+def _zip(row: NetRow, power: str) -> tuple[float, float, float]:
     """Files before pandapower 3.1 have one pair of columns for both powers."""
     z, i = (
         row.number(f"const_{part}_{power}_percent", row.number(f"const_{part}_percent", 0)) / 100

@@ -10,7 +10,7 @@ from dnr_core.readers.feeders.network_shape import refuse_transmission
 from dnr_core.readers.feeders.pandapower import injections
 from dnr_core.readers.feeders.pandapower.branches import add_branches
 from dnr_core.readers.feeders.pandapower.fields import left_out_notes, refuse_unsupported
-from dnr_core.readers.feeders.pandapower.frames import Frames, Row
+from dnr_core.readers.feeders.pandapower.frames import Frames, NetRow
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap
 from dnr_core.readers.feeders.pandapower.three_winding import add_three_winding_transformers
 from dnr_core.readers.json_document import parse_json
@@ -53,7 +53,7 @@ def _add_buses(draft: Draft, grid: GridMap) -> None:
         draft.buses.append({"id": name, "kv": row.positive("vn_kv"), "x": x, "y": y})
 
 
-def _point(bus: Row) -> list[Any] | None:
+def _point(bus: NetRow) -> list[Any] | None:
     """A position only serves the drawing, so one that cannot be read is passed over."""
     geo = bus.get("geo")
     try:

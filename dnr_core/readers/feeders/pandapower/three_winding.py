@@ -5,7 +5,7 @@ import math
 
 from dnr_core.readers.feeders.draft import Draft
 from dnr_core.readers.feeders.pandapower.branches import core, tabulated_step, tap_gain
-from dnr_core.readers.feeders.pandapower.frames import Row
+from dnr_core.readers.feeders.pandapower.frames import NetRow
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap
 
 # pandapower names each short-circuit test after the first of its two windings.
@@ -36,7 +36,7 @@ def add_three_winding_transformers(draft: Draft, grid: GridMap) -> None:
         draft.notes.append(f"Three-winding transformer {name} is three lines around bus {star}.")
 
 
-def _star_impedances(row: Row, tests: Row, star_kv: float) -> dict[str, complex]:
+def _star_impedances(row: NetRow, tests: NetRow, star_kv: float) -> dict[str, complex]:
     """A winding's own impedance is half of all three tests', less the test that it is not in."""
     pair_ohm = {}
     for side, partner in _PARTNER.items():

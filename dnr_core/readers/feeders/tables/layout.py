@@ -52,7 +52,7 @@ SPLIT_FIELDS = {
 Kind = Literal["number", "flag", "name", "word", "list"]
 
 
-class Column(NamedTuple):
+class FieldColumn(NamedTuple):
     """A field of a record within a record, such as a capacitor's control, has a `path` of two."""
 
     kind: Kind
@@ -63,19 +63,19 @@ class Column(NamedTuple):
 
 
 @cache
-def columns_of(table: str) -> dict[str, Column]:
+def columns_of(table: str) -> dict[str, FieldColumn]:
     if table == "notes":
-        return {"note": Column("name", True, None, "What an earlier import assumed")}
+        return {"note": FieldColumn("name", True, None, "What an earlier import assumed")}
     if table == "feeder":
         return {
-            "name": Column("name", False, None, "Shown on the page and in reports"),
+            "name": FieldColumn("name", False, None, "Shown on the page and in reports"),
             **_split_columns(Feeder, "voltage_limits_pu"),
             "unbalance_limit_percent": dict(_columns(Feeder))["unbalance_limit_percent"],
-            "format": Column("number", False, 2, "The format's version"),
+            "format": FieldColumn("number", False, 2, "The format's version"),
         }
     columns = dict(_columns(RECORDS[table]))
     if table == "windings":
-        owner = Column("name", True, None, "Its transformer; the primary's row comes first")
+        owner = FieldColumn("name", True, None, "Its transformer; the primary's row comes first")
         return {"transformer": owner} | columns
     return columns
 
@@ -84,7 +84,7 @@ def usual_columns(table: str) -> list[str]:
     return USUAL_COLUMNS.get(table, "").split()
 
 
-def _columns(record: type[Record]) -> Iterator[tuple[str, Column]]:
+def _columns(record: type[Record]) -> Iterator[tuple[str, FieldColumn]]:
     for name, field in record.model_fields.items():
         types = list(_types_in(field.annotation))
         inner = next((t for t in types if isinstance(t, type) and issubclass(t, Record)), None)
@@ -100,12 +100,14 @@ def _columns(record: type[Record]) -> Iterator[tuple[str, Column]]:
             meaning = (field.description or "") + (f" ({' or '.join(words)})" if words else "")
             required = field.is_required()
             default = None if required or field.default == () else field.default
-            yield field.alias or name, Column(_kind(types, words), required, default, meaning)
+            yield field.alias or name, FieldColumn(_kind(types, words), required, default, meaning)
 
 
-def _split_columns(record: type[Record], field: str) -> dict[str, Column]:
+def _split_columns(record: type[Record], field: str) -> dict[str, FieldColumn]:
     parts = zip(SPLIT_FIELDS[field].items(), record.model_fields[field].default, strict=True)
-    return {part: Column("number", False, default, meaning) for (part, meaning), default in parts}
+    return {
+        part: FieldColumn("number", False, default, meaning) for (part, meaning), default in parts
+    }
 
 
 def _types_in(annotation: Any) -> Iterator[Any]:

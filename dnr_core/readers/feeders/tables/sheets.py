@@ -11,7 +11,7 @@ from dnr_core.readers.feeders.native import read_native
 from dnr_core.readers.feeders.spelling import code_page_notes
 from dnr_core.readers.feeders.tables import cells
 from dnr_core.readers.feeders.tables.grids import CellBlock, csv_grid, workbook_grids
-from dnr_core.readers.feeders.tables.layout import RECORDS, SPLIT_FIELDS, Column, columns_of
+from dnr_core.readers.feeders.tables.layout import RECORDS, SPLIT_FIELDS, FieldColumn, columns_of
 from dnr_core.readers.feeders.tables.records import Records, read_records
 from dnr_core.wording import listed
 
@@ -164,7 +164,7 @@ def _checked(grid: CellBlock, row: int, entry: dict[str, Any]) -> Any:
         raise grid.error(cause, row, column) from None
 
 
-def _value(cell: Any, name: str, column: Column, decimal_mark: str) -> Any:
+def _value(cell: Any, name: str, column: FieldColumn, decimal_mark: str) -> Any:
     if column.kind == "number" and "inf" in str(cell).lower() and not name.startswith("rating"):
         raise ValueError(f"{cell!r:.40} is not a finite number")
     if cells.is_nothing(cell) and not (
@@ -183,7 +183,7 @@ def _value(cell: Any, name: str, column: Column, decimal_mark: str) -> Any:
     return cells.as_number(cell, decimal_mark)
 
 
-def _with_lists_joined(entry: dict[str, Any], columns: dict[str, Column]) -> dict[str, Any]:
+def _with_lists_joined(entry: dict[str, Any], columns: dict[str, FieldColumn]) -> dict[str, Any]:
     for field, parts in SPLIT_FIELDS.items():
         if parts.keys() & entry.keys():
             # Beside a share that is given, an empty one is zero.

@@ -4,7 +4,7 @@ import pytest
 
 from dnr_core.errors import InputError
 from dnr_core.opendss.links import unpack
-from dnr_core.simulation.replay import node_voltages_pu, snapshot_flow
+from dnr_core.replay.day import node_voltages_pu, snapshot_flow
 from tests.readers.feeders.opendss.models import (
     HEAD,
     PLAIN,

@@ -8,7 +8,7 @@ from opendssdirect import dss
 
 from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.readers.feeders import read_feeder
-from dnr_core.simulation.replay import node_voltages_pu, snapshot_flow
+from dnr_core.replay.day import node_voltages_pu, snapshot_flow
 from tests.readers.feeders.opendss.models import by_id, engine_in_this_process, node_volts, notes
 
 

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from dnr_core.simulation.replay import replay_baseline
+from dnr_core.replay.day import replay_baseline
 from tests.readers.feeders.opendss.models import imported, notes
 from tests.readers.feeders.opendss.random_models import (
     CAPACITORS,

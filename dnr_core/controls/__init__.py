@@ -1,0 +1,1 @@
+"""What a plan may move: switches, taps, set points, capacitors and curves."""

@@ -1,0 +1,1 @@
+"""The paper's linear model of a balanced, radial feeder, and its two optimizers."""

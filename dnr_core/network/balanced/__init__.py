@@ -1,7 +1,0 @@
-"""Simpler feeders that stand in for a real one: without its phases, and without its loops."""
-
-from dnr_core.network.balanced.equivalent import Equivalent
-from dnr_core.network.balanced.radial import radial_equivalent
-from dnr_core.network.balanced.reduction import balanced, balanced_equivalent
-
-__all__ = ["Equivalent", "balanced", "balanced_equivalent", "radial_equivalent"]

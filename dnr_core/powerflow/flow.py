@@ -1,0 +1,238 @@
+"""Solving some steps of a circuit under given orders."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from dnr_core.model.arrays import Bools, Complexes, Floats, Ints
+from dnr_core.model.curve import AnyCurve
+from dnr_core.model.plan import Settings
+from dnr_core.model.results import LIMIT_TOLERANCE
+from dnr_core.model.scenario import Scenario
+from dnr_core.powerflow.circuit import Circuit
+from dnr_core.powerflow.gauges import Limits
+from dnr_core.powerflow.kernel import solver
+from dnr_core.powerflow.tables import (
+    FROM_FIRST,
+    KEEP_EACH,
+    LANES,
+    SCRATCH_ROWS,
+    Demand,
+    Devices,
+    FlowArrays,
+    LocalControls,
+    Readout,
+    Scratch,
+    Steps,
+)
+
+# The largest move of a voltage in the last pass. What is left is a fraction of that.
+BALANCED_TOLERANCE_PU, THREE_PHASE_TOLERANCE_PU, LARGE_TOLERANCE_PU = 1e-9, 1e-6, 1e-5
+LARGE_NODES = 2_000
+READING_PASSES, CALL_EFFORT = 3, 6_000  # what reading a block costs, and setting up a flow
+NO_GAUGES = np.zeros(0, dtype=int)
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """Settings as arrays. `held` has the state of each control that does not act, else NaN."""
+
+    open_switches: frozenset[str]
+    held: Floats  # [state]
+    reference: Floats  # [regulator]
+    inverters: np.ndarray
+    volt_watt: np.ndarray
+
+    @classmethod
+    def of(cls, circuit: Circuit, settings: Settings) -> Self:
+        """From settings that have been completed."""
+        feeder, members = circuit.feeder, dict[AnyCurve, list[int]]()
+        for number, der in enumerate(feeder.ders):
+            if curve := settings.curves.get(der.id):
+                members.setdefault(curve, []).append(number)
+        taps = [settings.taps.get(each.id, np.nan) for each in feeder.regulators]
+        steps = [
+            settings.capacitors.get(bank.id, np.nan if bank.control else bank.steps_on)
+            for bank in feeder.capacitors
+        ]
+        return cls(
+            frozenset(settings.open_switches),
+            np.array([*taps, *np.multiply(taps, 0), *steps], dtype=float),
+            np.array(
+                [settings.set_points.get(r.id, r.reference_pu or 1.0) for r in feeder.regulators]
+            ),
+            *circuit.inverters.ordered([(ders, curve) for curve, ders in members.items()]),
+        )
+
+    def with_open(self, open_switches: Collection[str]) -> Self:
+        return replace(self, open_switches=frozenset(open_switches))
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """Arrays are [step] or [row, step] unless marked."""
+
+    source_kw: Floats
+    loss_kw: Floats
+    served_kw: Floats
+    solved: Bools  # False where the load is more than the feeder can carry
+    excess: Floats  # rows LOW, HIGH, OVERLOAD and UNBALANCE of `tables`; negative within limits
+    state: Floats
+    sensed_pu: Floats  # [regulator]
+    der_kw: Floats
+    der_kvar: Floats  # injected
+    der_voltage_pu: Floats
+    kept: Floats  # the gauges that were asked for
+    extreme: Floats  # [gauge, 2] lowest and highest
+    extreme_at: Ints  # [gauge, 2]
+    minutes_out: Floats  # [gauge, 2] below and above its limits
+    unknowns: Floats  # of the last block
+    guesses: Floats  # from which to solve the same steps again, if they were asked for
+    effort: float  # the work done, in nodes times passes: a measure of time that no machine changes
+
+    def last_voltages(self, circuit: Circuit) -> Complexes:
+        """[node] at the last step, in the order of `Nodes`."""
+        return (self.unknowns[::2, -1] + 1j * self.unknowns[1::2, -1])[circuit.place[:-1]]
+
+
+def demand_of(scenario: Scenario) -> Demand:
+    clock = scenario.times - scenario.times.astype("datetime64[D]")
+    hour = clock / np.timedelta64(1, "h")
+    parts = (scenario.load_kw, scenario.load_kvar, scenario.der_kw, hour, scenario.step_minutes)
+    return Demand(*(np.require(part, float, ["C", "W"]) for part in parts))
+
+
+def in_sequence(steps: range | Ints, state: Floats) -> Steps:
+    """Each step goes on from the one before, and the first from this state."""
+    return Steps(np.array(steps, dtype=int), -np.sign(np.arange(len(steps))), state[None])
+
+
+def solve_flow(
+    circuit: Circuit,
+    orders: Orders,
+    demand: Demand,
+    steps: Steps,
+    limits: Limits,
+    *,
+    read: Ints | None = None,
+    keep: Ints = NO_GAUGES,
+    frozen: bool = False,
+    guesses: Floats | None = None,
+    guess_use: int = FROM_FIRST,
+    tolerance_pu: float | None = None,
+) -> Flow:
+    """The gauges in `read` (all that have limits) are held to `limits`; those in `keep` returned.
+
+    If `frozen`, no local control acts, and each step has exactly the state that it starts from.
+    """
+    factors, gauges, feeder = circuit.factors(orders.open_switches), circuit.gauges, circuit.feeder
+    regulators, ders, states = len(feeder.regulators), len(feeder.ders), len(orders.held)
+    free = np.isnan(orders.held)
+    if not frozen:
+        steps = steps._replace(starts=np.where(free, steps.starts, orders.held))
+    acting = np.concatenate([free[:regulators], free[2 * regulators :]]) & (not frozen)
+    order: Ints | slice = slice(len(steps.step))
+    if acting.any() and guesses is None and (steps.start_row >= 0).sum() > 2:
+        steps, order, origin = _side_by_side(steps)
+    blocks = -(-len(steps.step) // LANES)
+    kept_row = np.full(gauges.count, -1)
+    kept_row[keep] = np.arange(len(keep))
+    if guesses is None:
+        guesses = factors.first_guess
+        guesses = np.repeat(guesses, blocks, axis=0) if guess_use == KEEP_EACH else guesses
+    work = Scratch(
+        unknowns=np.zeros((2 * circuit.unknown_count, LANES)),
+        injected=np.zeros((2 * circuit.nodes.count + 2, LANES)),
+        power=np.zeros((2 * len(feeder.loads) + 4 * ders, LANES)),
+        state=np.zeros((states, LANES)),
+        sensed=np.zeros((2 * circuit.sensor_count, LANES)),
+        sides=np.zeros((len(circuit.ports), LANES)),
+        scratch=np.zeros((SCRATCH_ROWS, LANES)),
+        moves=np.zeros((states, LANES, 2)),
+        wishes=np.zeros((states, 2)),
+        guesses=guesses,
+        guess_use=guess_use,
+    )
+    width = blocks * LANES
+    results = FlowArrays(
+        totals=np.empty((4, width)),
+        excess=np.empty((4, width)),
+        state=np.empty((states, width)),
+        sensed=np.empty((regulators, width)),
+        inverter=np.empty((3 * ders, width)),
+        kept=np.empty((len(keep), width)),
+        extreme=np.full((gauges.count, 2), (np.inf, -np.inf)),
+        extreme_at=np.zeros((gauges.count, 2), dtype=int),
+        minutes_out=np.zeros((gauges.count, 2)),
+    )
+    tables = circuit.controls
+    passes, _ = solver()(
+        factors.network,
+        Devices(circuit.ports, circuit.capacitor_ports, orders.inverters, orders.volt_watt),
+        LocalControls(
+            factors.sensors,
+            tables.regulators,
+            tables.banks,
+            factors.delay,
+            orders.reference,
+            acting,
+        ),
+        demand,
+        steps._replace(starts=np.ascontiguousarray(steps.starts)),
+        Readout(
+            *(factors.gauges, gauges.first, gauges.second, gauges.formula, gauges.kind, *limits),
+            LIMIT_TOLERANCE,
+            np.arange(gauges.with_limits) if read is None else read,
+            kept_row,
+        ),
+        tolerance_pu or usual_tolerance_pu(circuit),
+        work,
+        results,
+    )
+    totals, excess, state, sensed, inverter, kept = (each[:, order] for each in results[:6])
+    source_kw, loss_kw, served_kw = circuit.nodes.conductor_kva * totals[:3]
+    return Flow(
+        source_kw=source_kw,
+        loss_kw=np.maximum(loss_kw, 0),
+        served_kw=served_kw,
+        solved=totals[3] > 0,
+        excess=excess,
+        state=state,
+        sensed_pu=sensed,
+        der_kw=inverter[:ders],
+        der_kvar=inverter[ders : 2 * ders],
+        der_voltage_pu=inverter[2 * ders :],
+        kept=kept,
+        extreme=results.extreme,
+        extreme_at=origin[results.extreme_at] if steps.by_lane else results.extreme_at,
+        minutes_out=results.minutes_out,
+        unknowns=work.unknowns,
+        guesses=guesses,
+        effort=(passes + READING_PASSES * blocks) * circuit.pass_effort + CALL_EFFORT,
+    )
+
+
+def usual_tolerance_pu(circuit: Circuit) -> float:
+    if not circuit.nodes.three_phase:
+        return BALANCED_TOLERANCE_PU
+    return LARGE_TOLERANCE_PU if circuit.nodes.count > LARGE_NODES else THREE_PHASE_TOLERANCE_PU
+
+
+def _side_by_side(steps: Steps) -> tuple[Steps, Ints, Ints]:
+    """Each run of steps in a lane of its own, so that no lane waits for another's controls.
+
+    Also where each step has gone, and where each of the new list came from.
+    """
+    lanes: list[list[int]] = [[] for _ in range(LANES)]
+    places = np.arange(len(steps.step))
+    for run in np.split(places, np.flatnonzero(steps.start_row >= 0)[1:]):
+        min(lanes, key=len).extend(run.tolist())
+    spare = [lane for lane in lanes if lane][-1][:1]  # an empty lane repeats its neighbour's start
+    lanes, length = [lane or spare for lane in lanes], max(map(len, lanes))
+    origin = np.array([lane + lane[-1:] * (length - len(lane)) for lane in lanes]).T.ravel()
+    order = np.unique(origin, return_index=True)[1]
+    start_row = np.full(len(origin), -2)
+    start_row[order] = steps.start_row
+    return Steps(steps.step[origin], start_row, steps.starts, True), order, origin

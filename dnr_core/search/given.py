@@ -1,0 +1,65 @@
+"""Settings that were given rather than optimized, replayed and reported as a plan."""
+
+import time
+from collections.abc import Sequence
+
+from dnr_core.model.curve import AnyCurve
+from dnr_core.model.options import Options
+from dnr_core.model.periods import span_times
+from dnr_core.model.plan import Period, Plan, ScheduledSettings, settings_today
+from dnr_core.model.scenario import Scenario
+from dnr_core.progress import OnProgress, Progress
+from dnr_core.replay.playing import Schedule
+from dnr_core.search.assembly import Memory, PlayedSchedule, assemble
+
+GIVEN_NOTE = (
+    "These settings were given, not optimized for this day. Every figure is from the AC replay, "
+    "and nothing is proven about other settings."
+)
+
+
+def schedule_with_only(scenario: Scenario, curve: AnyCurve | None) -> tuple[ScheduledSettings]:
+    """Today's settings all day, but with this curve on every DER."""
+    settings = settings_today(scenario.feeder)
+    if curve:
+        settings = settings.changed(curves={der.id: curve for der in scenario.feeder.ders})
+    start, end = span_times(scenario, range(scenario.step_count))
+    return (ScheduledSettings(**dict(settings), start=start, end=end),)
+
+
+def plan_of_schedule(
+    days: Sequence[Scenario],
+    entries: Sequence[ScheduledSettings],
+    options: Options,
+    test_days: Sequence[Scenario] = (),
+    on_progress: OnProgress | None = None,
+    memory: Memory | None = None,
+) -> Plan:
+    started_s, tell = time.monotonic(), on_progress or (lambda progress: None)
+    feeder, schedule = days[0].feeder, Schedule.of(days[0].feeder, entries)
+    # A short day may have no step in one of the periods.
+    used = [entry for entry, span in zip(entries, schedule.spans(days[0]), strict=True) if span]
+    evidence = PlayedSchedule(
+        schedule if len(used) == len(entries) else Schedule.of(feeder, used),
+        days,
+        lambda share: tell(Progress(0.5 * share, "Replaying the settings in AC")),
+    )
+    periods = [_period(evidence, number) for number in range(len(used))]
+    notes = (GIVEN_NOTE, *days[0].notes)
+    return assemble(
+        evidence, periods, test_days, options, memory or Memory(), started_s, notes=notes
+    )
+
+
+def _period(evidence: PlayedSchedule, number: int) -> Period:
+    fields, message = evidence.period_fields(number), ""
+    for worst in evidence.played.periods[number].violations(most=1):
+        message = f"With these settings, {evidence.moment(worst)}{worst.describe()}."
+    return Period(
+        **fields,
+        samples=(),
+        status="infeasible" if message else "feasible",
+        objective_kw=fields["ac_loss_kw"],
+        bound_kw=0.0,
+        message=message,
+    )

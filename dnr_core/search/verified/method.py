@@ -1,0 +1,216 @@
+"""The verified method for one period: seeds from the linear model, then the search in AC."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dnr_core.controls.levers import Choice
+from dnr_core.linear.loading import build_loading
+from dnr_core.linear.problem import Problem
+from dnr_core.linear.translation import Opened
+from dnr_core.linear.trials import LinearJudge
+from dnr_core.model.arrays import Floats
+from dnr_core.model.periods import Window
+from dnr_core.model.plan import OPTIMAL_GAP
+from dnr_core.model.scenario import joined
+from dnr_core.progress import Deadline
+from dnr_core.search.method import Answer, OnNews, Score
+from dnr_core.search.paper import PaperMethod, is_settled, solve_linear
+from dnr_core.search.task import SearchTask
+from dnr_core.search.verified.search import FEW_TREES, Search
+from dnr_core.search.verified.trials import Excused, Judge, Trial
+
+# The effort of the flows that the search may solve for a day; a period gets its share. One core
+# does some 20 million a second. A count, not a time, so that every machine finds the same plan.
+DAY_EFFORT = 300e6
+DAY_EFFORT_A_NODE = (
+    45e3  # if that is more: a utility's feeder needs as many trials as a smaller one
+)
+MOST_DAY_EFFORT = 900e6
+HELD_SHARE = 0.15  # of that, to tune a given tree
+LAST_PUSH_SHARE = 1.0  # of that, in addition, where a limit is only narrowly missed
+UNTRIED_VIOLATION = 1e3  # worse than that of any choice that was tried
+DIVES_FOR_A_BOUND = 25
+RESEEDING_ROUNDS, STEPS_ADDED = 3, 4
+LARGE_VALUES = 200_000  # buses times steps, from which the AC search needs most of the time
+
+
+class VerifiedMethod:
+    in_ac = True
+
+    def __init__(self, three_phase: bool) -> None:
+        self.three_phase = three_phase
+        self.equal_share = 5e-5 if three_phase else 1e-6  # the flow's own precision
+
+    def draft(self, task: SearchTask, window: Window, deadline: Deadline) -> Answer:
+        if self.three_phase or deadline.passed:
+            choice = task.levers.least._replace(open_switches=task.linear.first_tree)
+            return Answer(window, Score(choice, 0.0, UNTRIED_VIOLATION))
+        return PaperMethod().draft(task, window, deadline)
+
+    def solve(
+        self, task: SearchTask, known: Answer, states: Floats, deadline: Deadline, on_news: OnNews
+    ) -> Answer:
+        """Search; if what fails today stays out whatever is tried, excuse it and search again."""
+        window, judge = known.window, Judge(task, known.window, states)
+        seeds, hints, bound_kw, finished = [known.choice], list[Opened](), known.bound_kw, True
+        if known.other_trees:  # solved before, on other days or within other limits
+            hints = sorted(known.other_trees, key=lambda tree: known.other_trees[tree].rank)[:4]
+        elif not self.three_phase:
+            found, hints, bound_kw, finished = _from_the_linear_model(
+                task, known, deadline, on_news
+            )
+            seeds = found + seeds
+        seeds.append(task.levers.least._replace(open_switches=task.linear.first_tree))
+        if task.levers.options.curves == "volt-var" and task.levers.designs_curves:
+            seeds = [_without_watt_var(seed) for seed in seeds]
+        seeds = [seed for seed in seeds if task.linear.allows(seed.open_switches)]
+
+        effort, may_stay = _effort(judge), task.levers.today in seeds
+        if may_stay and window not in task.tightened and not deadline.passed:
+            judge.follow_todays_violations()
+        failing = bool(len(judge.followed))
+        search = Search(
+            judge, effort * (0.6 if failing else 1), deadline.share(0.7 if failing else 1), on_news
+        )
+        search.gives_up = window in task.tightened
+        search.run(seeds, hints, reseed=None if self.three_phase or known.other_trees else _reseed)
+        finished &= not search.deadline.passed
+        excused = search.excuses() if failing and not search.best.score.clean else None
+        if excused:
+            closest = [
+                score.choice for score in sorted(search.by_tree.values(), key=lambda s: s.rank)
+            ]
+            judge.excuse(excused)
+            lenient = Search(judge, effort, deadline, on_news)
+            lenient.run([closest[0], *seeds], [choice.open_switches for choice in closest[:8]])
+            # An excuse favours today's violations over fewer and cheaper ones somewhere else.
+            search, excused = (
+                (search, None) if _beats(search.best, lenient.best) else (lenient, excused)
+            )
+        elif failing and search.stop():
+            search.effort, search.deadline = effort, deadline
+            search.go_on(hints)
+        if not excused and window not in task.tightened:
+            search.push_on(LAST_PUSH_SHARE * effort, deadline)
+        score = search.best.score
+        if score.clean and not excused and bound_kw:
+            bound_kw = _bound_that_covers(task, window, score.choice, bound_kw, deadline)
+        finished &= not deadline.passed
+        return Answer(window, score, finished, bound_kw, search.by_tree, excused)
+
+    def solve_held(
+        self,
+        task: SearchTask,
+        known: Answer,
+        states: Floats,
+        seed: Choice,
+        hold_positions: bool,
+        deadline: Deadline,
+    ) -> Score:
+        judge = _judge(task, known, states)
+        search = Search(judge, HELD_SHARE * _effort(judge), deadline, _quiet)
+        if hold_positions:
+            search.free = [lever for lever in search.free if lever >= task.levers.operated]
+        search.tune(search.try_out(search.stable(seed)))
+        if not search.best.score.clean:
+            search.try_out(seed._replace(curves=task.levers.least.curves))
+        return search.best.score
+
+    def scorer(self, task: SearchTask, known: Answer, states: Floats) -> Callable[[Choice], Score]:
+        judge = _judge(task, known, states)
+        return lambda choice: judge.trial(choice).score
+
+
+def _beats(one: Trial, other: Trial) -> bool:
+    return one.hours_out < other.hours_out and one.score.cost_kwh <= other.score.cost_kwh
+
+
+def _judge(task: SearchTask, known: Answer, states: Floats) -> Judge:
+    excused = known.excused if isinstance(known.excused, Excused) else None
+    return Judge(task, known.window, states, excused)
+
+
+def _effort(judge: Judge) -> float:
+    """Half by the period's length, and half in equal parts: a short one needs its responses too."""
+    day = min(max(DAY_EFFORT, DAY_EFFORT_A_NODE * judge.circuit.nodes.count), MOST_DAY_EFFORT)
+    return day * (0.1 + 0.5 * float(judge.hours.sum()) / 24)
+
+
+def _without_watt_var(choice: Choice) -> Choice:
+    curves = (curve if curve and curve.mode == "volt-var" else None for curve in choice.curves)
+    return choice._replace(curves=tuple(curves))
+
+
+def _from_the_linear_model(
+    task: SearchTask, known: Answer, deadline: Deadline, on_news: OnNews
+) -> tuple[list[Choice], list[Opened], float, bool]:
+    """Its optimum, its near-best trees, its bound in kW, and whether it ran to its end."""
+    window, linear = known.window, task.linear
+    problem, steps = linear.problem(window), len(window.span(task.days[0])) * len(task.days)
+    share = 0.95 if steps == 1 else 0.25 if problem.grid.bus_count * steps > LARGE_VALUES else 0.7
+    deadline, start = deadline.share(share), linear.indexed(known.choice)
+    best, trees = solve_linear(task, window, problem, start, deadline, on_news, DIVES_FOR_A_BOUND)
+    return (
+        [linear.choice(best.controls)] if best.controls else [],
+        [linear.opened(tree) for tree in trees],
+        best.bound * problem.grid.base_kva if linear.exact else 0.0,
+        is_settled(best) or not deadline.passed,
+    )
+
+
+def _reseed(search: Search) -> None:
+    """Where the cure is several exchanges away, only the linear model can find it.
+
+    It is given the steps that fail in AC, and limits drawn in by what it underrates them.
+    """
+    task, judge, linear = search.judge.task, search.judge, search.linear
+    window, deadline = judge.window, search.deadline
+    scenario = linear.samples(window)
+    for _ in range(0 if linear.every_tree(FEW_TREES) else RESEEDING_ROUNDS):
+        if (best := search.best).score.clean or deadline.passed:
+            return
+        worst = np.argsort(-best.step_excess)[:STEPS_ADDED]
+        scenario = joined([scenario, task.steps_of_all_days.at(judge.steps.step[worst])])
+        problem = replace(linear.problem(window), loading=build_loading(linear.grid, scenario))
+        start = linear.indexed(best.choice)
+        seen = LinearJudge(problem).trial(start).step_excess[-len(worst) :]
+        missed = max(0.0, float((best.step_excess[worst] - seen).max())) + 1e-5
+        narrower = _with_limits_wider_by(problem, -min(missed, 0.01))
+        found = solve_linear(task, window, narrower, start, deadline.share(0.5), _quiet, 1)[0]
+        if not (found.feasible and found.controls):
+            return
+        seed = linear.choice(found.controls)
+        if linear.allows(seed.open_switches):
+            search.effort += HELD_SHARE * _effort(judge)
+            volt_var = task.options.curves == "volt-var"
+            search.tune(search.try_out(_without_watt_var(seed) if volt_var else seed))
+
+
+def _with_limits_wider_by(problem: Problem, amount: float) -> Problem:
+    grid = problem.grid
+    rating = grid.rating * (1 + amount)
+    wider = replace(grid, v_min=grid.v_min - amount, v_max=grid.v_max + amount, rating=rating)
+    return replace(problem, grid=wider)
+
+
+def _quiet(loss_kwh: float, gap: float | None) -> None:
+    """News that is not worth telling."""
+
+
+def _bound_that_covers(
+    task: SearchTask, window: Window, choice: Choice, bound_kw: float, deadline: Deadline
+) -> float:
+    """A plan that is clean in AC may break the linear model's limits, and so undercut its bound.
+
+    It must not be called optimal on that account: the limits are widened until they admit it, and
+    the bound is proven again.
+    """
+    problem, settings = task.linear.problem(window), task.linear.indexed(choice)
+    grid, trial = problem.grid, LinearJudge(problem).trial(settings)
+    if trial.clean or bound_kw < grid.base_kva * trial.loss * (1 - OPTIMAL_GAP):
+        return bound_kw
+    widened = _with_limits_wider_by(problem, float(trial.step_excess.max()))
+    best = solve_linear(task, window, widened, settings, deadline, _quiet, DIVES_FOR_A_BOUND)[0]
+    return best.bound * grid.base_kva

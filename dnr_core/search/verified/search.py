@@ -1,0 +1,301 @@
+"""The search of one period: trees, each tuned, and then single steps of the levers.
+
+It is a local search. It finds good plans, never one worse than a seed, and proves nothing.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
+
+import numpy as np
+
+from dnr_core.controls.levers import Choice, Positions
+from dnr_core.linear.translation import Opened
+from dnr_core.model.curve import MIN_RAMP, P1_MIN, UNITY_POWER_FACTOR, Curve, VoltVarCurve
+from dnr_core.progress import Deadline
+from dnr_core.search.method import OnNews, Score
+from dnr_core.search.verified.curve_parameters import VoltVarDials
+from dnr_core.search.verified.trials import Excused, Judge, Trial
+from dnr_core.search.verified.tuning import Tuner, merit
+
+FEW_TREES = 48  # up to here, every tree is tried
+PATIENCE = 30  # trees to try in vain; ten times as many where there is nothing to tune
+TUNING_GAIN = 0.04  # of the cost: what tuning is expected to win back, beyond what the vars cost
+NEAR_BEST = 1.015
+TAP_REACH = 2
+NARROW_MISS_PU, SHAKES = 0.004, 200
+LISTING_EFFORT = 4_000_000  # up to here, every set of positions is tried
+
+
+class Search:
+    def __init__(self, judge: Judge, effort: float, deadline: Deadline, on_news: OnNews) -> None:
+        self.judge, self.levers, self.linear = judge, judge.levers, judge.task.linear
+        self.effort, self.deadline, self.on_news = effort, deadline, on_news
+        self.tuner = Tuner(judge, self.try_out, self.stop)
+        self.free = np.flatnonzero(self.levers.low < self.levers.high).tolist()
+        self.volt_var = [self.levers.options.curves == "volt-var"] * len(self.levers.groups)
+        self.by_tree: dict[Opened, Score] = {}
+        self.gives_up = False  # on a wide miss, since the limits are only a wished-for margin
+        self._visited: set[Opened] = set()
+        self._best: Trial | None = None
+        self._latest: Trial | None = None
+        self._stepped: set[tuple[Opened, Positions]] = set()
+        self._never_cured: np.ndarray | None = None
+
+    @property
+    def best(self) -> Trial:
+        assert self._best
+        return self._best
+
+    @property
+    def cost_to_beat(self) -> float:
+        return self.best.score.cost_kwh if self.best.score.clean else math.inf
+
+    def stop(self) -> bool:
+        return self.judge.effort >= self.effort or self.deadline.passed
+
+    def try_out(self, choice: Choice, counts: bool = True) -> Trial:
+        known = (each for each in (self._best, self._latest) if each and each.choice == choice)
+        trial = next(known, None) or self.judge.trial(choice)
+        out = trial.followed_out
+        self._never_cured = out if self._never_cured is None else self._never_cured & out
+        if counts:
+            self._latest, tree, score = trial, choice.open_switches, trial.score
+            self.by_tree[tree] = min(
+                self.by_tree.get(tree, score), score, key=lambda each: each.rank
+            )
+            if self._best is None or score.rank < self._best.score.rank:
+                self._best = trial
+                self.on_news(score.cost_kwh, None)
+        return trial
+
+    def run(
+        self,
+        seeds: Sequence[Choice],
+        hints: Sequence[Opened],
+        reseed: Callable[["Search"], None] | None = None,
+    ) -> None:
+        for number, seed in enumerate(dict.fromkeys(seeds)):
+            if number == 0 or not self.deadline.passed:
+                self.try_out(self.stable(seed))
+        self._tune_first(self.best)
+        if self.gives_up and self.best.worst_excess > NARROW_MISS_PU:
+            return
+        if reseed:
+            reseed(self)
+        self.go_on([*sorted(self.by_tree, key=lambda tree: self.by_tree[tree].rank), *hints])
+
+    def go_on(self, hints: Sequence[Opened]) -> None:
+        whole_effort = self.effort
+        self.effort = self.judge.effort + 0.75 * (whole_effort - self.judge.effort)
+        self._explore(hints)
+        self.effort = whole_effort
+        self.polish()
+
+    def push_on(self, more_effort: float, deadline: Deadline) -> None:
+        """A plan that only just breaks a limit is worth more work than a little loss is."""
+        if not self.best.score.clean and self.best.worst_excess < NARROW_MISS_PU / 4:
+            self.effort, self.deadline = self.judge.effort + more_effort, deadline
+            self._shake(self.best)
+
+    def tune(self, trial: Trial, cost_to_beat: float = math.inf) -> Trial:
+        return self.tuner.tune(trial, self._modes(trial.choice), self.free, cost_to_beat)
+
+    def _modes(self, choice: Choice) -> list[bool]:
+        if self.levers.options.curves != "either":
+            return self.volt_var
+        return [isinstance(curve, VoltVarCurve) for curve in choice.curves]
+
+    def _tune_first(self, start: Trial) -> None:
+        """Volt-var from two starts, since it can either lower the loss or hold the voltage."""
+        mode, groups = self.levers.options.curves, range(len(self.levers.groups))
+        self._visited.add(start.choice.open_switches)
+        designed = any(isinstance(curve, VoltVarCurve) for curve in start.choice.curves)
+        tuned = [self.tune(start)] if mode != "volt-var" or designed or not groups else []
+        if designed and tuned[0].score.clean:  # solved before, within other limits
+            return
+        for v_ref_pu in (1.04, 1.01) if mode != "watt-var" and groups else ():
+            choice = start.choice
+            for group in groups:
+                if isinstance(own := self.tuner.dials_of(group, True, start), VoltVarDials):
+                    choice = choice.with_curve(group, own.droop(v_ref_pu))
+            if not self.stop():
+                tuned.append(self.tune(self.try_out(choice)))
+        if mode == "either" and len(tuned) > 1:
+            watt_var, volt_var = tuned[0].choice, min(tuned[1:], key=merit).choice
+            for group in groups if len(groups) > 1 else ():
+                other = watt_var if self._modes(self.best.choice)[group] else volt_var
+                if not self.stop():
+                    mixed = self.try_out(self.best.choice.with_curve(group, other.curves[group]))
+                    self.tune(mixed, self.cost_to_beat)
+
+    def _explore(self, hints: Sequence[Opened]) -> None:
+        """Every tree if they are few; else the best branch exchanges, until none gains."""
+        linear, adjustable = self.linear, bool(self.free or self.levers.designs_curves)
+        if not linear.can_switch or self.stop():
+            return
+        if (every := linear.every_tree(FEW_TREES)) is not None:
+            self._visit([*hints, *every])
+            return
+        patience = PATIENCE if adjustable else 10 * PATIENCE
+        # As many as leave the effort to follow up those that gain.
+        batch = int(min(patience, max(3, (self.effort - self.judge.effort) / self.judge.size / 25)))
+        self._visit(hints[:batch])
+        in_vain = 0
+        while in_vain < patience and not self.stop():
+            before, hours = self.best, self.judge.hours.sum()
+            allowance_kwh = self._allowance_kwh() if adjustable else 0.005 * self.cost_to_beat
+            moves = linear.neighbours(self.judge.window, before.choice, 2 * patience)
+            trees = (linear.opened(tree) for kw, tree in moves if kw * hours <= allowance_kwh)
+            fresh = list(
+                itertools.islice((t for t in trees if t not in self._visited), min(batch, 4))
+            )
+            if not fresh:
+                break
+            self._visit(fresh)
+            moved = self.best.choice.open_switches != before.choice.open_switches
+            in_vain = 0 if moved else in_vain + len(fresh)
+
+    def _visit(self, trees: Iterable[Opened]) -> None:
+        """Try each with the best settings so far, and tune those that could then beat them."""
+        starts, allowance_kwh = [], None
+        for tree in dict.fromkeys(trees):
+            if tree in self._visited or self.stop():
+                continue
+            self._visited.add(tree)
+            if self.linear.allows(tree):
+                trial = self.try_out(self.stable(self.best.choice._replace(open_switches=tree)))
+                starts.append((merit(trial), trial.score))
+        for _, score in sorted(starts, key=lambda start: start[0]):
+            if self.stop() or not (self.free or self.levers.designs_curves):
+                break
+            allowance_kwh = self._allowance_kwh() if allowance_kwh is None else allowance_kwh
+            if score.cost_kwh < self.cost_to_beat + allowance_kwh:
+                self.tune(self.try_out(score.choice), self.cost_to_beat)
+
+    def _allowance_kwh(self) -> float:
+        """How much worse a tree may look before it is tuned. It might need no vars absorbed."""
+        best, idle = self.best, self.best.choice._replace(curves=self.levers.least.curves)
+        if not best.score.clean:
+            return 0.35 * best.score.cost_kwh
+        absorbs = any(curve and not curve.idle for curve in best.choice.curves)
+        without = self.try_out(idle, counts=False).score.cost_kwh if absorbs else math.inf
+        return TUNING_GAIN * best.score.cost_kwh + max(0.0, best.score.cost_kwh - without)
+
+    def stable(self, choice: Choice) -> Choice:
+        plain = choice._replace(curves=self.levers.least.curves)
+        return self.tuner.made_stable(choice, cache(partial(self.try_out, plain, counts=False)))
+
+    def polish(self) -> None:
+        """A response takes local controls as smooth. Here they really step."""
+        stepping = np.isnan(self.best.orders.held).any() or self.levers.banks
+        if not stepping and self.best.score.clean:
+            return
+        for score in sorted(self.by_tree.values(), key=lambda score: score.rank)[:3]:
+            if score.cost_kwh < NEAR_BEST * self.best.score.cost_kwh:
+                self._step_around(score.choice)
+        while self._step_around(self.best.choice):
+            pass
+        for score in sorted(self.by_tree.values(), key=lambda score: score.cost_kwh)[:2]:
+            worth_it = score.cost_kwh < self.cost_to_beat / NEAR_BEST
+            if stepping and worth_it and not score.clean and not self.stop():
+                self._shake(self.try_out(score.choice))
+
+    def _step_around(self, centre: Choice) -> bool:
+        """Try the positions near these, and tune the curves for the best. False if done before."""
+        if (centre.open_switches, centre.positions) in self._stepped or self.stop():
+            return False
+        self._stepped.add((centre.open_switches, centre.positions))
+        starts = []
+        for positions in self._positions_near(centre.positions):
+            if not self.stop():
+                trial = self.try_out(centre._replace(positions=positions))
+                starts.append((trial.score.cost_kwh * (1 + 3 * trial.worst_excess), trial.score))
+        for _, score in sorted(starts, key=lambda start: start[0])[: 2 + min(len(self.free), 4)]:
+            if self.levers.designs_curves and not self.stop():
+                start = self.try_out(score.choice)
+                self.tuner.tune(start, self._modes(score.choice), [], self.cost_to_beat, rounds=5)
+        return True
+
+    def _positions_near(self, centre: Positions) -> list[Positions]:
+        """Every set within reach if they are few; else those with one lever moved a little."""
+        levers = self.levers
+
+        def around(lever: int, reach: float) -> list[float | None]:
+            own, today = centre[lever], levers.today.positions[lever]
+            span = range(int(levers.low[lever]), int(levers.high[lever]) + 1)
+            near = [each for each in span if own is None or abs(each - own) <= reach]
+            near.sort(key=lambda each: abs(each - (own or 0)))
+            return list(dict.fromkeys([own, *near, *[today] * (lever >= len(levers.remote))]))
+
+        reaches = [TAP_REACH if at < len(levers.remote) else math.inf for at in range(len(centre))]
+        each = [
+            around(at, reach) if at in self.free else [centre[at]]
+            for at, reach in enumerate(reaches)
+        ]
+        if math.prod(map(len, each)) * self.judge.size <= LISTING_EFFORT:
+            return list(itertools.product(*each))
+        moves = [
+            (rank, at, own) for at in self.free for rank, own in enumerate(around(at, 2)) if rank
+        ]
+        return [
+            centre,
+            *(
+                (*centre[:at], own, *centre[at + 1 :])
+                for _, at, own in sorted(moves, key=lambda m: m[:2])
+            ),
+        ]
+
+    def _shake(self, current: Trial) -> None:
+        """While a limit is narrowly missed, try seeded random small changes.
+
+        Whether a local control moves just before a cloud passes can turn on the least change, and
+        no response can foresee that.
+        """
+        generator, in_vain = np.random.default_rng(0), 0
+        while not current.score.clean and current.worst_excess < NARROW_MISS_PU:
+            choice, modes = current.choice, self._modes(current.choice)
+            groups = {g: self.tuner.dials_of(g, mode, current) for g, mode in enumerate(modes)}
+            movable = [g for g, own in groups.items() if own] + [-1 - at for at in self.free]
+            if in_vain >= SHAKES or self.stop() or not any(groups.values()):
+                break
+            for pick in generator.choice(movable, generator.integers(1, 3)).tolist():
+                if pick >= 0 and (own := groups[pick]):
+                    jolt = (
+                        own.reach
+                        * generator.normal(size=len(own.reach))
+                        * generator.choice([0.1, 0.3, 1])
+                    )
+                    choice = choice.with_curve(
+                        pick, own.curve(own.values(own.start(choice.curves[pick])) + jolt)
+                    )
+                elif (position := choice.positions[at := -1 - pick]) is not None:
+                    moved = round(position) + int(generator.choice([-1, 1]))
+                    choice = choice.with_position(
+                        at, int(np.clip(moved, self.levers.low[at], self.levers.high[at]))
+                    )
+            trial = self.try_out(choice)
+            in_vain = 0 if trial.worst_excess < 0.8 * current.worst_excess else in_vain + 1
+            current = min(trial, current, key=lambda each: (each.worst_excess, each.score.rank))
+
+    def excuses(self) -> Excused | None:
+        """What stayed out of limits in every trial, even with all levers up, and with all down."""
+        levers, judge = self.levers, self.judge
+        if not len(judge.followed) or self.deadline.passed:
+            return None
+        for positions, upwards in ((levers.high, True), (levers.low, False)):
+            choice = self.best.choice._replace(positions=tuple(positions.tolist()))
+            for group, volt_var in enumerate(self._modes(choice) if levers.designs_curves else ()):
+                own = self.tuner.dials_of(group, volt_var, self.best)
+                if isinstance(own, VoltVarDials):
+                    choice = choice.with_curve(group, own.droop(2.0 if upwards else 0.0))
+                elif own:
+                    deepest = Curve(p1=P1_MIN, p2=P1_MIN + MIN_RAMP, depth=own.high[2])
+                    choice = choice.with_curve(group, UNITY_POWER_FACTOR if upwards else deepest)
+            self.try_out(choice, counts=False)
+        assert self._never_cured is not None
+        if not (rows := self._never_cured.any(axis=1)).any():
+            return None
+        gauges = judge.followed[rows]
+        return Excused(gauges, self._never_cured[rows], judge.today.flow.extreme[gauges])

@@ -1,0 +1,1 @@
+"""Walks, sections, trees and exchanges of switches, for any search that needs them."""

@@ -1,0 +1,1 @@
+"""What a result amounts to: the findings, the advice and the money, for every view and export."""

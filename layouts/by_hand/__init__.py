@@ -1,0 +1,222 @@
+"""Setting every control by hand, to see why the optimizer chose otherwise."""
+
+from contextlib import suppress
+from typing import Any
+
+from dash import (
+    ClientsideFunction,
+    Dash,
+    Input,
+    Output,
+    State,
+    ctx,
+    dcc,
+    html,
+    set_props,
+)
+from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
+
+from dnr_core.errors import InputError
+from dnr_core.model.plan import ScheduledSettings
+from dnr_core.runs import Workspace
+from dnr_core.wording import counted
+from layouts import actions, ids
+from layouts.actions import Data
+from layouts.by_hand import checks, draft, outcome, sheet
+from layouts.follow import find_run, register_status_bar, status_bar
+from layouts.grid import Column, deferred, grid, register_deferred, register_search, search_box
+from layouts.widgets import button, callout, card
+
+GRID, DRAFT, TYPED = "manual-grid", "manual-draft", "manual-typed"
+RUN, RIVAL = "manual-run", "manual-rival"
+STARTS = ("manual-from-plan", "manual-from-today")
+OUTDATED = (
+    "Out of date. The result below is for other settings or inputs; replay these to see theirs."
+)
+
+
+def layout() -> Component:
+    stores = [dcc.Store(id, storage_type="session") for id in (RUN, RIVAL, DRAFT, TYPED)]
+    return html.Div([*stores, deferred("manual")])
+
+
+def _body() -> list[Component]:
+    settings = grid(
+        GRID,
+        empty="This feeder has nothing that can be set.",
+        listeners={event: ["nextChoice(params)"] for event in ("cellClicked", "cellKeyDown")},
+        singleClickEdit=True,
+        stopEditingWhenCellsLoseFocus=True,
+        isExternalFilterPresent={"function": "true"},
+        doesExternalFilterPass={"function": "settingInUse(params)"},
+    )
+    tools = [
+        button("Replay these settings", "manual-replay", "primary"),
+        status_bar("manual"),
+        html.Div(id="manual-state"),
+        search_box(GRID, "Find an element"),
+    ]
+    form = card(
+        "Settings by hand",
+        settings,
+        html.Div(tools, className="row toolbar"),
+        note="Click a cell or press Enter to change it. A cell left empty is as today. "
+        "The PVs come last, so scroll down for them.",
+        actions=[
+            button("Start from the plan", "manual-from-plan", small=True),
+            button("Start from today's", "manual-from-today", small=True),
+        ],
+    )
+    outdated = html.P(OUTDATED, id="manual-outdated", className="callout warn", hidden=True)
+    return [form, outdated, html.Div(id="manual-outcome", className="stack")]
+
+
+def register(app: Dash, workspace: Workspace) -> None:
+    register_deferred(app, "manual", _body)
+    register_status_bar(app, workspace, "manual", RUN)
+    register_search(app, GRID)
+    _register_sheet(app, workspace)
+    _register_replay(app, workspace)
+
+
+def _register_sheet(app: Dash, workspace: Workspace) -> None:
+    @app.callback(
+        Output(GRID, "columnDefs"),
+        Output(GRID, "rowData"),
+        Input("manual-from-plan", "n_clicks"),
+        Input("manual-from-today", "n_clicks"),
+        Input(ids.is_open("manual"), "data"),
+        Input(ids.RUN, "data"),
+        Input(ids.INPUTS, "data"),
+        State(DRAFT, "data"),
+        State(TYPED, "data"),
+    )
+    def start(
+        _plan: int,
+        _today: int,
+        is_open: bool,
+        shown: Data,
+        inputs: Data,
+        before: Data,
+        typed: sheet.Typed | None,
+    ) -> tuple[Any, ...]:
+        """The sheet follows the page until something has been typed into it."""
+        asked = ctx.triggered_id if ctx.triggered_id in STARTS else None
+        if not is_open:
+            raise PreventUpdate
+        if before and typed and not asked:
+            with suppress(InputError):  # What it was typed over may have been deleted since.
+                return _sheet(workspace, draft.SheetStart.checked(before), typed)
+        if inputs is None and not asked:
+            raise PreventUpdate
+        if asked == "manual-from-plan":
+            if shown is None:
+                raise InputError("There is no plan yet. Make one, or open one from Saved runs.")
+            new = draft.from_plan(workspace, shown)
+        else:
+            new = draft.from_today(workspace, actions.run_inputs(inputs), shown)
+            same_plan = before is not None and before["plan"] == new.plan
+            if not asked and new.plan:
+                new = new.changed(from_plan=before["from_plan"] if before and same_plan else True)
+        # As outputs, these two would start the callback before the sheet is on the page.
+        set_props(DRAFT, {"data": new.model_dump(mode="json")})
+        set_props(TYPED, {"data": {}})
+        return _sheet(workspace, new, {})
+
+    app.clientside_callback(
+        ClientsideFunction("manual", "spread"),
+        Output(GRID, "rowData", allow_duplicate=True),
+        Input(GRID, "cellValueChanged"),
+        State(GRID, "rowData"),
+        prevent_initial_call=True,
+    )
+
+    @app.callback(
+        Output("manual-state", "children"),
+        Input(TYPED, "data"),
+        Input(DRAFT, "data"),
+        Input(ids.INPUTS, "data"),
+        Input("manual-state", "id"),
+    )
+    def check(typed: sheet.Typed | None, data: Data, inputs: Data, _mounted: str) -> Component:
+        if data is None:
+            raise PreventUpdate
+        started = draft.SheetStart.checked(data)
+        try:
+            _schedule(workspace, started, typed)
+        except InputError as error:
+            return callout(str(error), "warn")
+        origin = "the plan's" if started.from_plan else "today's"
+        changes = sum(map(len, (typed or {}).values()))
+        text = (
+            f"{counted(changes, 'change') if changes else 'No change yet'} from {origin} settings."
+        )
+        if inputs and actions.run_inputs(inputs) != started.inputs:
+            return callout(
+                f"{text} The inputs have changed since; start again to use them.", "warn"
+            )
+        return html.Span(text, className="muted")
+
+
+def _register_replay(app: Dash, workspace: Workspace) -> None:
+    @app.callback(
+        Input("manual-replay", "n_clicks"),
+        State(DRAFT, "data"),
+        State(TYPED, "data"),
+        prevent_initial_call=True,
+    )
+    def replay(clicks: int | None, data: Data, typed: sheet.Typed | None) -> None:
+        if not clicks:
+            return
+        if data is None:
+            raise InputError("There are no settings yet. Start from the plan or from today's.")
+        started = draft.SheetStart.checked(data)
+        run_id = workspace.runs.start_manual(started.inputs, _schedule(workspace, started, typed))
+        set_props(RIVAL, {"data": started.plan})
+        set_props(RUN, {"data": run_id})
+
+    @app.callback(
+        Output("manual-outcome", "children"), Input("manual-seen", "data"), State(RIVAL, "data")
+    )
+    def show(seen: Data, rival: Data) -> list[Component | None]:
+        done = seen is not None and seen["state"] == "done"
+        return outcome.describe(workspace, seen["id"], rival) if seen and done else []
+
+    @app.callback(
+        Output("manual-outdated", "hidden"),
+        Input("manual-seen", "data"),
+        Input(TYPED, "data"),
+        Input(DRAFT, "data"),
+    )
+    def is_current(seen: Data, typed: sheet.Typed | None, data: Data) -> bool:
+        run = find_run(workspace, seen["id"] if seen else None)
+        if not (run and run.study and run.state == "done" and data):
+            return True
+        started = draft.SheetStart.checked(data)
+        with suppress(InputError):
+            same_settings = (
+                tuple(_schedule(workspace, started, typed)) == run.study.cells[0].schedule
+            )
+            return same_settings and workspace.runs.matches(run.id, started.inputs)
+        return False
+
+    @app.callback(Input(outcome.SHOW, "n_clicks"), State(RUN, "data"), prevent_initial_call=True)
+    def open_on_graph(clicks: int | None, run_id: str) -> None:
+        if clicks:
+            actions.open_run(run_id)
+
+
+def _sheet(
+    workspace: Workspace, started: draft.SheetStart, typed: sheet.Typed | None
+) -> tuple[list[Column], sheet.Rows]:
+    schedule = started.schedule(workspace)
+    rows = sheet.to_rows(started.feeder(workspace), schedule)
+    return sheet.columns(schedule), sheet.with_typed(rows, typed or {})
+
+
+def _schedule(
+    workspace: Workspace, started: draft.SheetStart, typed: sheet.Typed | None
+) -> list[ScheduledSettings]:
+    _, rows = _sheet(workspace, started, typed)
+    return checks.to_schedule(started.feeder(workspace), rows, started.today(workspace))
