@@ -1,10 +1,12 @@
 """What a plan may move, and one choice of it all, in a form that is quick to vary and compare."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dnr_core.controls.kinds import CAPACITOR, SET_POINT, TAP, SteppedControl
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.curve import P1_MAX, P2_MAX, UNITY_POWER_FACTOR, AnyCurve, Curve
 from dnr_core.model.feeder import Feeder
@@ -12,9 +14,11 @@ from dnr_core.model.options import Options
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.powerflow.circuit import Circuit
 from dnr_core.powerflow.flow import Orders
+from dnr_core.topology.walks import feeding
 
 MOST_SEPARATE_CURVES = 12
-SET_POINTS_PER_PU = 240  # they are set in half volts on a 120 V base
+SET_POINTS_PER_PU = SET_POINT.steps_per_unit
+_STEPPED: tuple[SteppedControl[Any, Any], ...] = (TAP, CAPACITOR, SET_POINT)
 Positions = tuple[float | None, ...]
 
 
@@ -34,44 +38,47 @@ class Choice(NamedTuple):
         return self._replace(curves=(*self.curves[:group], curve, *self.curves[group + 1 :]))
 
 
+class Lever(NamedTuple):
+    """One device's setting in whole steps."""
+
+    control: SteppedControl[Any, Any]
+    device: Any
+    at: int  # the device's place among the feeder's regulators, or its capacitors
+    today: float | None
+    low: float
+    high: float
+
+    def value(self, position: float | None) -> Any:
+        """What the device is told. Today's set point need not be a whole step."""
+        if position is None:
+            return None
+        as_today = position == self.today
+        return self.control.today(self.device) if as_today else self.control.at_step(position)
+
+
 class Levers:
-    """`remote`, `banks` and `local` are places in the feeder's lists; `low` and `high` by lever."""
+    """`each` has the levers in the order of a choice's positions; `low` and `high` are by lever."""
 
     def __init__(self, circuit: Circuit, options: Options) -> None:
         self.circuit, self.options = circuit, options
         self.feeder = feeder = circuit.feeder
-        regulators, capacitors = feeder.regulators, feeder.capacitors
-        self.remote = [at for at, each in enumerate(regulators) if each.control == "remote"]
-        self.banks = [
-            at for at, each in enumerate(capacitors) if options.plan_capacitors and not each.locked
-        ]
-        self.local = [
-            at
-            for at, each in enumerate(regulators)
-            if options.plan_set_points and each.control == "local"
-        ]
+        self.each = [lever for kind in _STEPPED for lever in _levers(kind, feeder, options)]
+        self.remote, self.banks, self.local = ([x.at for x in self.of(kind)] for kind in _STEPPED)
         self.operated = len(self.remote) + len(self.banks)  # the levers that wear when they move
-        low_pu, high_pu = feeder.voltage_limits_pu
-        rows: list[tuple[float | None, float, float]] = []
-        for each in (regulators[at] for at in self.remote):
-            span = (each.tap, each.tap) if options.hold_taps else (each.min_tap, each.max_tap)
-            rows.append((each.tap, *span))
-        for bank in (capacitors[at] for at in self.banks):
-            rows.append((None if bank.control else bank.steps_on, 0, bank.steps))
-        for each in (regulators[at] for at in self.local):
-            today = SET_POINTS_PER_PU * (each.reference_pu or 1.0)
-            ends = (SET_POINTS_PER_PU * low_pu, SET_POINTS_PER_PU * high_pu, today)
-            rows.append((today, np.ceil(min(ends) - 1e-6), np.floor(max(ends) + 1e-6)))
-        self.low, self.high = np.array([row[1:] for row in rows], dtype=float).reshape(-1, 2).T
+        self.low = np.array([lever.low for lever in self.each], dtype=float)
+        self.high = np.array([lever.high for lever in self.each], dtype=float)
         self.groups = [np.flatnonzero(self.der_group == each) for each in np.unique(self.der_group)]
         self._today = settings_today(feeder)
         self.today = Choice(
             frozenset(self._today.open_switches),
-            tuple(row[0] for row in rows),
+            tuple(lever.today for lever in self.each),
             (None,) * len(self.groups),
         )
         self._orders_today = Orders.of(circuit, self._today)
         self._inverter_rows = lru_cache(maxsize=1024)(self._rows_for)
+
+    def of(self, control: SteppedControl[Any, Any]) -> list[Lever]:
+        return [lever for lever in self.each if lever.control is control]
 
     @cached_property
     def zone_of_bus(self) -> dict[str, str]:
@@ -112,27 +119,18 @@ class Levers:
         return np.array([default if each is None else each for each, default in pairs], dtype=float)
 
     def settings(self, choice: Choice) -> Settings:
-        feeder, positions = self.feeder, iter(choice.positions)
-        taps = {feeder.regulators[at].id: int(next(positions) or 0) for at in self.remote}
-        steps = {feeder.capacitors[at].id: next(positions) for at in self.banks}
-        references = self._references(choice)
+        fields: dict[str, Any] = {control.field: {} for control in _STEPPED}
+        for lever, position in zip(self.each, choice.positions, strict=True):
+            as_today = lever.control is SET_POINT and position == lever.today
+            if position is not None and not as_today:
+                fields[lever.control.field][lever.device.id] = lever.value(position)
         curves = (choice.curves[group] for group in self.der_group)
         ordered = {
             der.id: curve or UNITY_POWER_FACTOR
-            for der, curve in zip(feeder.ders, curves, strict=True)
+            for der, curve in zip(self.feeder.ders, curves, strict=True)
             if curve or der.mode is None
         }
-        return Settings(
-            open_switches=tuple(sorted(choice.open_switches)),
-            taps=taps,
-            curves=ordered,
-            capacitors={name: int(each) for name, each in steps.items() if each is not None},
-            set_points={
-                feeder.regulators[at].id: references[at]
-                for at in self.local
-                if references[at] != feeder.regulators[at].reference_pu
-            },
-        )
+        return Settings(open_switches=tuple(sorted(choice.open_switches)), curves=ordered, **fields)
 
     def orders(self, choice: Choice) -> Orders:
         orders = self._orders_today
@@ -165,25 +163,26 @@ class Levers:
 
     def _references(self, choice: Choice) -> Floats:
         references = self._orders_today.reference.copy()
-        for lever, at in enumerate(self.local, self.operated):
-            if (position := choice.positions[lever]) != self.today.positions[lever]:
-                references[at] = round((position or 0) / SET_POINTS_PER_PU, 6)
+        for lever, position in zip(self.each, choice.positions, strict=True):
+            if lever.control is SET_POINT:
+                references[lever.at] = lever.value(position)
         return references
+
+
+def _levers(control: SteppedControl[Any, Any], feeder: Feeder, options: Options) -> Iterator[Lever]:
+    listed: Sequence[Any] = feeder.capacitors if control is CAPACITOR else feeder.regulators
+    places = {device.id: at for at, device in enumerate(listed)}
+    for device in control.devices(feeder):
+        if reach := control.reach(device, feeder, options):
+            value = control.today(device)
+            today = None if value is None else control.steps_per_unit * value
+            yield Lever(control, device, places[device.id], today, *reach)
 
 
 def _zones(feeder: Feeder) -> dict[str, str]:
     """For each bus, the output bus of the nearest regulator that feeds it today, or else ""."""
-    beyond: dict[str, list[str]] = {bus.id: [] for bus in feeder.buses}
-    for branch in feeder.branches:
-        if getattr(branch, "switch", None) != "open":
-            for bus in branch.buses:
-                beyond[bus] += branch.buses
     regulated = {each.to_bus for each in feeder.regulators}
-    zones = {source.bus: "" for source in feeder.sources}
-    queue = list(zones)
-    for bus in queue:
-        for other in beyond[bus]:
-            if other not in zones:
-                zones[other] = other if other in regulated else zones[bus]
-                queue.append(other)
+    zones = dict.fromkeys((bus.id for bus in feeder.buses), "")
+    for bus, (above, _) in feeding(feeder).items():
+        zones[bus] = bus if bus in regulated else zones[above]
     return zones
