@@ -73,7 +73,7 @@ class EngineCircuit:
         self.engine = engine
         self.properties = cache(engine.properties)
         self.volts: dict[str, dict[int, complex]] = {}
-        names, solved = engine.dss.EngineCircuit.AllNodeNames(), engine.node_volts.tolist()
+        names, solved = engine.dss.Circuit.AllNodeNames(), engine.node_volts.tolist()
         for name, volts in zip(names, solved, strict=True):
             bus, _, node = name.rpartition(".")
             self.volts.setdefault(bus, {})[int(node)] = volts
@@ -94,8 +94,8 @@ class EngineCircuit:
 
     def _voltage_bases(self) -> dict[str, float]:
         dss, bases = self.engine.dss, {}
-        for at, bus in enumerate(dss.EngineCircuit.AllBusNames()):
-            dss.EngineCircuit.SetActiveBusi(at)
+        for at, bus in enumerate(dss.Circuit.AllBusNames()):
+            dss.Circuit.SetActiveBusi(at)
             bases[bus] = dss.Bus.kVBase() * ROOT_3
         return bases
 

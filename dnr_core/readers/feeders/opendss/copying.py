@@ -51,7 +51,7 @@ def copy_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     if dss.Solution.LoadMult() != 1:
         notes.append(f"The loads include the model's multiplier of {dss.Solution.LoadMult():g}.")
     feeder = {
-        "name": dss.EngineCircuit.Name(),
+        "name": dss.Circuit.Name(),
         "voltage_limits_pu": (dss.Settings.NormVminpu(), dss.Settings.NormVmaxpu()),
         "notes": [*notes, *draft.notes(), *rating_notes],
     }
