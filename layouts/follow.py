@@ -1,14 +1,27 @@
-"""Following a run from inside a view: its progress, Cancel, and what became of it."""
+"""Following work on the server: a timer that polls, and a run's progress, Cancel and ending."""
 
 from typing import Any
 
-from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash import Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
 from dnr_core.runs import Run, Workspace
-from layouts import polling
 from layouts.widgets import aria, button
+
+
+def timer(id: str) -> Component:
+    """It waits for each answer: Dash drops one once the same callback has fired anew."""
+    return dcc.Interval(id, interval=400, max_intervals=0)
+
+
+def paused_while_asking(timer_id: str) -> list[tuple[Output, Any, Any]]:
+    """For the `running` of the callback that the timer fires."""
+    return [(Output(timer_id, "disabled"), True, False)]
+
+
+def keep_asking(timer_id: str, again: bool) -> None:
+    set_props(timer_id, {"max_intervals": -1 if again else 0})
 
 
 def status_bar(key: str) -> Component:
@@ -19,7 +32,7 @@ def status_bar(key: str) -> Component:
             button("Cancel", f"{key}-stop", small=True, hidden=True),
             html.Span(id=f"{key}-message", role="status"),
             button("Resume", f"{key}-resume", small=True, hidden=True),
-            polling.timer(f"{key}-timer"),
+            timer(f"{key}-timer"),
             dcc.Store(id=f"{key}-seen"),
         ],
         id=f"{key}-status",
@@ -53,14 +66,14 @@ def register_status_bar(app: Dash, workspace: Workspace, key: str, run_store: st
             "_clicks": Input(f"{key}-resume", "n_clicks"),
             "seen": State(f"{key}-seen", "data"),
         },
-        running=polling.paused_while_asking(f"{key}-timer"),
+        running=paused_while_asking(f"{key}-timer"),
     )
     def follow(run_id: str | None, _ticks: int, _clicks: Any, seen: Any) -> dict[str, Any]:
         if run_id and f"{key}-resume" in ctx.triggered_prop_ids.values():
             workspace.runs.resume(run_id)
         run = find_run(workspace, run_id)
         active = run is not None and run.active
-        polling.keep_asking(f"{key}-timer", active or bool(run and run.finishing))
+        keep_asking(f"{key}-timer", active or bool(run and run.finishing))
         now = run and {"id": run.id, "state": run.state, "cells": len(run.rows)}
         return {
             "state": run.state if run else "idle",

@@ -5,8 +5,9 @@ from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
 from dnr_core.runs import Run, Workspace
-from layouts import actions, ids, polling
+from layouts import actions, ids
 from layouts.actions import Data
+from layouts.follow import keep_asking, paused_while_asking, timer
 from layouts.widgets import aria, button
 from layouts.wording import amount
 
@@ -32,7 +33,7 @@ def layout() -> Component:
             dcc.Store(ids.JOB, storage_type="session"),
             dcc.Store(STATUS, data={"state": "idle", "message": "Ready."}, storage_type="session"),
             dcc.Store(REQUEST),
-            polling.timer(TIMER),
+            timer(TIMER),
         ],
         className="run-panel",
     )
@@ -51,10 +52,10 @@ def register(app: Dash, workspace: Workspace) -> None:
     @app.callback(
         Input(ids.JOB, "data"),
         Input(TIMER, "n_intervals"),
-        running=polling.paused_while_asking(TIMER),
+        running=paused_while_asking(TIMER),
     )
     def follow(run_id: str | None, _ticks: int) -> None:
-        polling.keep_asking(TIMER, False)
+        keep_asking(TIMER, False)
         if not run_id:
             return
         try:
@@ -63,7 +64,7 @@ def register(app: Dash, workspace: Workspace) -> None:
                 _show_progress(run)
             elif run.finishing:  # Optimize is free again, but a plan may yet come
                 set_props(STATUS, {"data": {"state": "finishing", "message": run.message}})
-                polling.keep_asking(TIMER, True)
+                keep_asking(TIMER, True)
             else:
                 _show_outcome(workspace, run)
         except InputError as error:
@@ -129,7 +130,7 @@ def _show_progress(run: Run) -> None:
         "best": best,
     }
     set_props(STATUS, {"data": status})
-    polling.keep_asking(TIMER, True)
+    keep_asking(TIMER, True)
 
 
 def _show_outcome(workspace: Workspace, run: Run) -> None:

@@ -12,7 +12,7 @@ from dash.development.base_component import Component
 from dnr_core.errors import InputError
 from dnr_core.runs import MAX_UPLOAD_BYTES, Upload, Workspace
 from dnr_core.runs.uploads import OPEN_QUESTIONS
-from layouts import polling
+from layouts.follow import keep_asking, paused_while_asking, timer
 from layouts.widgets import aria, button
 
 
@@ -48,7 +48,7 @@ def upload_status(kind: str) -> Component:
         className="upload idle",
     )
     store = dcc.Store(f"{name}-id", storage_type="session")
-    return html.Div([status, store, polling.timer(f"{name}-timer")], className="contents")
+    return html.Div([status, store, timer(f"{name}-timer")], className="contents")
 
 
 def register_upload(
@@ -59,15 +59,15 @@ def register_upload(
     ask_about_columns: Callable[[Upload], None] | None = None,
 ) -> None:
     name = f"upload-{kind}"
-    timer = f"{name}-timer"
+    timer_id = f"{name}-timer"
 
     @app.callback(
         Input(f"{name}-id", "data"),
-        Input(timer, "n_intervals"),
-        running=polling.paused_while_asking(timer),
+        Input(timer_id, "n_intervals"),
+        running=paused_while_asking(timer_id),
     )
     def follow(upload_id: str | None, _ticks: int) -> None:
-        polling.keep_asking(timer, False)
+        keep_asking(timer_id, False)
         if not upload_id:
             return
         try:
@@ -106,7 +106,7 @@ def register_upload(
 
 def follow_again(kind: str) -> None:
     set_props(f"upload-{kind}-status", {"className": "upload reading"})
-    polling.keep_asking(f"upload-{kind}-timer", True)
+    keep_asking(f"upload-{kind}-timer", True)
 
 
 def dismiss(kind: str) -> None:
@@ -117,7 +117,7 @@ def _show(name: str, upload: Upload) -> None:
     if upload.state == "reading":
         _say(name, "reading", f"{upload.name}: {upload.progress.message}")
         set_props(f"{name}-progress", {"value": str(upload.progress.fraction)})
-        polling.keep_asking(f"{name}-timer", True)
+        keep_asking(f"{name}-timer", True)
     elif upload.asks_about_columns:
         _say(name, "mapping", f"{upload.name}: say what its columns hold")
     elif upload.state == "question":

@@ -1,6 +1,7 @@
 """Setting every control by hand, to see why the optimizer chose otherwise."""
 
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 from dash import (
@@ -17,13 +18,18 @@ from dash import (
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
+from dnr_core.balanced import balanced
 from dnr_core.errors import InputError
-from dnr_core.model.plan import ScheduledSettings
-from dnr_core.runs import Workspace
+from dnr_core.model.feeder import Feeder
+from dnr_core.model.periods import cut_day, span_times
+from dnr_core.model.plan import ScheduledSettings, settings_today
+from dnr_core.model.record import Record
+from dnr_core.runs import RunInputs, Workspace
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.wording import counted
 from layouts import actions, ids
 from layouts.actions import Data
-from layouts.by_hand import checks, draft, outcome, sheet
+from layouts.by_hand import outcome, sheet
 from layouts.follow import find_run, register_status_bar, status_bar
 from layouts.grid import Column, deferred, grid, register_deferred, register_search, search_box
 from layouts.widgets import button, callout, card
@@ -34,6 +40,70 @@ STARTS = ("manual-from-plan", "manual-from-today")
 OUTDATED = (
     "Out of date. The result below is for other settings or inputs; replay these to see theirs."
 )
+Times = list[tuple[datetime, datetime]]
+
+
+class SheetStart(Record):
+    """`plan` is the one to set the result beside, as `ids.RUN` names it."""
+
+    inputs: RunInputs
+    times: Times
+    plan: dict[str, Any] | None
+    from_plan: bool
+
+    def feeder(self, workspace: Workspace) -> Feeder:
+        """The one that the settings are for. Its balanced equivalent has one tap for each bank."""
+        feeder = workspace.inputs.feeder(self.inputs.feeder_id)
+        return balanced(feeder) if self.inputs.options.balanced else feeder
+
+    def today(self, workspace: Workspace) -> list[ScheduledSettings]:
+        settings = dict(settings_today(self.feeder(workspace)))
+        return [ScheduledSettings(start=start, end=end, **settings) for start, end in self.times]
+
+    def schedule(self, workspace: Workspace) -> list[ScheduledSettings]:
+        if not (self.plan and self.from_plan):
+            return self.today(workspace)
+        periods = workspace.runs.plan(self.plan["id"], self.plan["cell"]).periods
+        return [
+            today.changed(
+                open_switches=period.open_switches,
+                taps=today.taps | period.taps,
+                curves=today.curves | period.curves,
+                set_points=period.set_points,
+                capacitors=period.capacitors,
+            )
+            for today, period in zip(self.today(workspace), periods, strict=True)
+        ]
+
+
+def from_plan(workspace: Workspace, shown: dict[str, Any]) -> SheetStart:
+    inputs = workspace.runs.inputs_of(shown["id"], shown["cell"])
+    return SheetStart(
+        inputs=inputs, times=_plan_times(workspace, shown), plan=_run(shown), from_plan=True
+    )
+
+
+def from_today(workspace: Workspace, inputs: RunInputs, shown: dict[str, Any] | None) -> SheetStart:
+    """Within the shown plan's periods, unless that plan is out of date."""
+    if shown and workspace.runs.matches(shown["id"], inputs, shown["cell"]):
+        return SheetStart(
+            inputs=inputs, times=_plan_times(workspace, shown), plan=_run(shown), from_plan=False
+        )
+    stored = workspace.inputs
+    profile = stored.profile(inputs.profile_id, inputs.day) if inputs.profile_id else None
+    scenario = build_scenario(stored.feeder(inputs.feeder_id), profile, inputs.options)
+    times = [span_times(scenario, span) for span in cut_day(scenario, inputs.options)]
+    return SheetStart(inputs=inputs, times=times, plan=None, from_plan=False)
+
+
+def _run(shown: dict[str, Any]) -> dict[str, Any]:
+    """Without the opened day, which does not change the settings."""
+    return {"id": shown["id"], "cell": shown["cell"]}
+
+
+def _plan_times(workspace: Workspace, shown: dict[str, Any]) -> Times:
+    periods = workspace.runs.plan(shown["id"], shown["cell"]).periods
+    return [(period.start, period.end) for period in periods]
 
 
 def layout() -> Component:
@@ -107,15 +177,15 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
             raise PreventUpdate
         if before and typed and not asked:
             with suppress(InputError):  # What it was typed over may have been deleted since.
-                return _sheet(workspace, draft.SheetStart.checked(before), typed)
+                return _sheet(workspace, SheetStart.checked(before), typed)
         if inputs is None and not asked:
             raise PreventUpdate
         if asked == "manual-from-plan":
             if shown is None:
                 raise InputError("There is no plan yet. Make one, or open one from Saved runs.")
-            new = draft.from_plan(workspace, shown)
+            new = from_plan(workspace, shown)
         else:
-            new = draft.from_today(workspace, actions.run_inputs(inputs), shown)
+            new = from_today(workspace, actions.run_inputs(inputs), shown)
             same_plan = before is not None and before["plan"] == new.plan
             if not asked and new.plan:
                 new = new.changed(from_plan=before["from_plan"] if before and same_plan else True)
@@ -142,7 +212,7 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
     def check(typed: sheet.Typed | None, data: Data, inputs: Data, _mounted: str) -> Component:
         if data is None:
             raise PreventUpdate
-        started = draft.SheetStart.checked(data)
+        started = SheetStart.checked(data)
         try:
             _schedule(workspace, started, typed)
         except InputError as error:
@@ -171,7 +241,7 @@ def _register_replay(app: Dash, workspace: Workspace) -> None:
             return
         if data is None:
             raise InputError("There are no settings yet. Start from the plan or from today's.")
-        started = draft.SheetStart.checked(data)
+        started = SheetStart.checked(data)
         run_id = workspace.runs.start_manual(started.inputs, _schedule(workspace, started, typed))
         set_props(RIVAL, {"data": started.plan})
         set_props(RUN, {"data": run_id})
@@ -193,7 +263,7 @@ def _register_replay(app: Dash, workspace: Workspace) -> None:
         run = find_run(workspace, seen["id"] if seen else None)
         if not (run and run.study and run.state == "done" and data):
             return True
-        started = draft.SheetStart.checked(data)
+        started = SheetStart.checked(data)
         with suppress(InputError):
             same_settings = (
                 tuple(_schedule(workspace, started, typed)) == run.study.cells[0].schedule
@@ -208,7 +278,7 @@ def _register_replay(app: Dash, workspace: Workspace) -> None:
 
 
 def _sheet(
-    workspace: Workspace, started: draft.SheetStart, typed: sheet.Typed | None
+    workspace: Workspace, started: SheetStart, typed: sheet.Typed | None
 ) -> tuple[list[Column], sheet.Rows]:
     schedule = started.schedule(workspace)
     rows = sheet.to_rows(started.feeder(workspace), schedule)
@@ -216,7 +286,7 @@ def _sheet(
 
 
 def _schedule(
-    workspace: Workspace, started: draft.SheetStart, typed: sheet.Typed | None
+    workspace: Workspace, started: SheetStart, typed: sheet.Typed | None
 ) -> list[ScheduledSettings]:
     _, rows = _sheet(workspace, started, typed)
-    return checks.to_schedule(started.feeder(workspace), rows, started.today(workspace))
+    return sheet.to_schedule(started.feeder(workspace), rows, started.today(workspace))

@@ -2,20 +2,34 @@
 
 from typing import Any
 
+import numpy as np
+import plotly.graph_objects as go
 from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
-from dnr_core.figures import load_figure
+from dnr_core.figures import load_figure, series, theme
+from dnr_core.model.plan import Period, Plan, settings_today
 from dnr_core.runs import Result, RunInputs, Workspace
 from dnr_core.scenarios.build import build_scenario
+from dnr_core.wording import listed
 from layouts import actions, ids, plan_view
 from layouts.actions import Data
-from layouts.day import figures, tables
-from layouts.day.dictionary import Dictionary
-from layouts.widgets import callout, card, chart, note_list
+from layouts.day.devices import curve_text, settings_in_words
+from layouts.day.dictionary import Dictionary, periods_by_number
+from layouts.widgets import badge, callout, card, chart, names, note_list, swatch, table
+from layouts.wording import sentence, span, stretches, when
 
 KEY, PREVIEWED = "day", "day-previewed"
+MOST_LABELS_ACROSS = 12
+PROOF_NOTE = (
+    "The search also solves a linear, balanced model on a sample of the steps. The objective is "
+    "the plan's loss in that model, and no plan can lose less there than the bound."
+)
+STATUS_NOTE = (
+    "Feasible: within limits. Optimal: also proven to be within 0.1 % of the least loss in the "
+    "linear model. Infeasible: a limit is broken."
+)
 
 
 def layout() -> Component:
@@ -63,18 +77,151 @@ def _preview(workspace: Workspace, inputs: RunInputs) -> Component | None:
 
 def draw(result: Result) -> list[Any]:
     plan, dictionary = result.plan, Dictionary.of(result.plan)
-    cards = [tables.topology_card(plan, dictionary)]
-    cards += [tables.curve_set_card(plan, dictionary)] if dictionary.has_curves else []
+    cards = [topology_card(plan, dictionary)]
+    cards += [curve_set_card(plan, dictionary)] if dictionary.has_curves else []
     parts = [
         html.Div(cards, className="columns"),
-        tables.device_card(plan),
-        tables.period_card(plan, dictionary),
+        device_card(plan),
+        period_card(plan, dictionary),
     ]
     if result.profile:
-        figure = chart(figures.day_in_periods(result), id="day-chart", height=270)
+        figure = chart(day_in_periods(result), id="day-chart", height=270)
         note = f"{plan.profile_name}, {result.profile.day}. Each period is labelled with its "
         note += "topology (T) and its set of curves (C)." if dictionary.has_curves else "topology."
         parts.insert(0, card("Load and solar", figure, note=note))
     if plan.notes:
         parts.append(card("Notes on this plan", note_list(plan.notes)))
     return parts
+
+
+def day_in_periods(result: Result) -> go.Figure:
+    scenario, dictionary = result.replay.scenario, Dictionary.of(result.plan)
+    count = len(result.plan.periods)
+    firsts = np.searchsorted(result.replay.period_of_step, np.arange(count + 1))
+    edges = series.edges(scenario)[firsts]
+    bands, labels = [], []
+    for index in np.flatnonzero(np.diff(firsts)).tolist():
+        start, end = edges[index : index + 2]
+        names = [f"<b>{dictionary.topology_name(index)}</b>"]
+        names += [dictionary.curve_set_name(index)] if dictionary.has_curves else []
+        band = {"type": "rect", "x0": str(start), "x1": str(end), "yref": "paper", "layer": "below"}
+        for y0, y1, opacity in ((0, 1, 0.05), (1, 1.12, 0.16)):
+            fill = theme.faded(dictionary.color(index), opacity)
+            bands.append(
+                {**band, "y0": y0, "y1": y1, "fillcolor": fill, "line": {"color": "white"}}
+            )
+        labels.append(
+            {
+                "text": (" · " if count <= MOST_LABELS_ACROSS else "<br>").join(names),
+                "x": str(start + (end - start) // 2),
+                "y": 1.06,
+                "yref": "paper",
+                "yanchor": "middle",
+                "showarrow": False,
+                "font": {"color": theme.INK, "size": 12 if count <= MOST_LABELS_ACROSS else 9},
+            }
+        )
+    shapes = bands + series.period_rules(result.replay)
+    return load_figure(scenario).update_layout(shapes=shapes, annotations=labels, margin_t=28)
+
+
+def topology_card(plan: Plan, dictionary: Dictionary) -> Component:
+    today = set(settings_today(plan.feeder).open_switches)
+    rows = []
+    for periods in periods_by_number(dictionary.topology):
+        first = periods[0]
+        opened = plan.periods[first].open_switches
+        color = swatch(theme.faded(dictionary.color(first), 0.45))
+        name = html.Strong([color, dictionary.topology_name(first)], className="nowrap")
+        mark = [" ", badge("as today")] if set(opened) == today else []
+        rows.append([name, [names(opened, most=len(opened)), *mark], _used(plan, periods)])
+    return card("Topologies", table(["Name", "Open switches", "Used"], rows, id="topologies"))
+
+
+def curve_set_card(plan: Plan, dictionary: Dictionary) -> Component:
+    rows = []
+    for periods in periods_by_number(dictionary.curve_set):
+        ders: dict[str, list[str]] = {}
+        for der in plan.feeder.ders:
+            ders.setdefault(curve_text(der, plan.periods[periods[0]]), []).append(der.id)
+        curves = [
+            html.Div([html.Span(f"{listed(ids)}: ", className="muted"), text])
+            for text, ids in ders.items()
+        ]
+        name = html.Strong(dictionary.curve_set_name(periods[0]))
+        rows.append([name, curves, _used(plan, periods)])
+    return card("Curve sets", table(["Name", "Curve of each PV", "Used"], rows, id="curve-sets"))
+
+
+def device_card(plan: Plan) -> Component | None:
+    """A row for each regulator unit and capacitor bank, and a column for each period."""
+    columns = (settings_today(plan.feeder), *plan.periods)
+    rows = []
+    for today, *planned in zip(*(settings_in_words(plan.feeder, c) for c in columns), strict=True):
+        if today.kind != "Curve":
+            cells = [
+                html.Span("as today", className="muted")
+                if each == today
+                else html.Strong(each.value)
+                for each in planned
+            ]
+            rows.append([today.device, today.kind, today.value, *cells])
+    header = ["Device", "Setting", "Today", *(when(plan, period) for period in plan.periods)]
+    devices = table(header, rows, numeric=range(2, len(header)), id="device-table")
+    return card("Taps, set points and capacitors", devices) if rows else None
+
+
+def _used(plan: Plan, periods: list[int]) -> Component:
+    return html.Div([html.Div(text) for text in stretches(plan, periods)], className="nowrap")
+
+
+def period_card(plan: Plan, dictionary: Dictionary) -> Component:
+    nominal = plan.profile_name is None
+    header = ["Period", "Settings", "Status", "Mean loss (kW)"]
+    header += [] if nominal else ["Out of limits (min)"]
+    rows = [
+        [
+            html.Span(when(plan, period), className="nowrap"),
+            dictionary.topology_name(index)
+            + (f", {dictionary.curve_set_name(index)}" if dictionary.has_curves else ""),
+            _status(period),
+            f"{period.ac_loss_kw:,.2f}",
+            f"{round(period.violation_minutes, 2):,g}",
+        ][: len(header)]
+        for index, period in enumerate(plan.periods)
+    ]
+    faults = [
+        callout(f"{'' if nominal else span(period) + ': '}{sentence(period.message)}", "bad")
+        for period in plan.periods
+        if period.message
+    ]
+    days = len(plan.planning_days)
+    note = f"The figures are for all {days} planning days. " * (days > 1) + STATUS_NOTE
+    periods = table(header, rows, numeric=(3, 4), id="period-table")
+    return card("Periods", *faults, periods, _proofs(plan), note=note)
+
+
+def _proofs(plan: Plan) -> Component | None:
+    rows = [[when(plan, each), len(each.samples), *_proof(each)] for each in plan.periods]
+    header = ["Period", "Samples", "Objective (kW)", "Bound (kW)", "Gap (%)"]
+    proofs = [html.P(PROOF_NOTE, className="muted small"), table(header, rows, range(1, 5))]
+    fold = html.Details([html.Summary("Details: samples, bounds and gaps"), *proofs], id="proofs")
+    return fold if any(period.samples for period in plan.periods) else None
+
+
+def _status(period: Period) -> Component:
+    if period.status != "infeasible":
+        return badge(period.status, "warn" if period.violation_minutes else "good")
+    if not period.samples:
+        return badge("breaks limits", "bad")
+    return badge(
+        "infeasible, " + ("proven" if period.infeasibility_proven else "not proven"), "bad"
+    )
+
+
+def _proof(period: Period) -> list[str]:
+    if not period.samples:
+        return ["–"] * 3
+    if period.status == "infeasible" or not period.bound_kw:
+        return [f"{period.objective_kw:,.2f}", "–", "–"]
+    return [f"{period.objective_kw:,.2f}", f"{period.bound_kw:,.2f}", f"{100 * period.gap:.2f}"]

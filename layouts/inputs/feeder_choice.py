@@ -1,4 +1,4 @@
-"""Choosing, uploading and downloading the feeder."""
+"""Choosing, uploading and downloading the feeder, and saying which of its lines are switches."""
 
 from typing import Any
 
@@ -6,10 +6,13 @@ from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 
 from dnr_core.bundled import FEEDERS
+from dnr_core.model import edits
+from dnr_core.model.branches import Line
 from dnr_core.runs import Workspace
 from layouts import actions, ids, uploads
-from layouts.inputs import menus, switch_choice
-from layouts.widgets import field
+from layouts.edit import history
+from layouts.inputs import menus
+from layouts.widgets import button, field
 
 CHOICE, KNOWN, EDIT = "feeder-choice", "known-feeders", "last-edit"
 DEMO = next(iter(FEEDERS))
@@ -17,6 +20,11 @@ HELP = (
     "The network to plan. Upload OpenDSS files (several, a zip or a folder), a MATPOWER case, "
     "pandapower JSON, a workbook or CSV tables made from the template, or DNR Planner's own JSON. "
     "Save gives the loaded feeder in that JSON."
+)
+FOLD, TITLE, LINES, APPLY = (f"switches-{part}" for part in ("fold", "title", "lines", "apply"))
+SWITCH_HELP = (
+    "A plan may open or close only these lines. An open line that you leave out stays open, and "
+    "a closed one stays closed. Undo, on the map, takes the change back."
 )
 
 
@@ -35,7 +43,7 @@ def layout() -> Component:
             field("Feeder", menu, HELP),
             html.Div(tools, className="source-tools"),
             uploads.upload_status("feeder"),
-            switch_choice.layout(),
+            _switch_fold(),
             dcc.Store(ids.FEEDER, data=DEMO, storage_type="session"),
             dcc.Store(ids.FEEDER_LOADED, data=DEMO, storage_type="session"),
             dcc.Store(KNOWN, data=[], storage_type="session"),
@@ -46,7 +54,7 @@ def layout() -> Component:
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    switch_choice.register(app, workspace)
+    _register_switches(app, workspace)
     uploads.register_upload(
         app, workspace, "feeder", lambda upload: actions.load_feeder(str(upload.result_id))
     )
@@ -86,3 +94,49 @@ def register(app: Dash, workspace: Workspace) -> None:
         link = f"downloads/feeders/{feeder_id}/json"
         # Even unchanged, the feeder is put out: else Dash drops the callbacks that wait for it.
         return feeder_id, newly_loaded, feeder_id, options, known, last_edit, link
+
+
+def _switch_fold() -> Component:
+    menu = dcc.Dropdown(id=LINES, multi=True, closeOnSelect=False, placeholder="None")
+    body = [
+        field("Lines that can be switched", menu, SWITCH_HELP),
+        button("Apply", APPLY, small=True),
+    ]
+    parts = [html.Summary(id=TITLE), html.Div(body, className="stack tight")]
+    return html.Details(parts, id=FOLD, className="fold", hidden=True)
+
+
+def _register_switches(app: Dash, workspace: Workspace) -> None:
+    @app.callback(
+        Output(FOLD, "hidden"),
+        Output(TITLE, "children"),
+        Output(LINES, "options"),
+        Output(LINES, "value"),
+        Input(ids.FEEDER, "data"),
+        Input(TITLE, "n_clicks"),
+    )
+    def describe(feeder_id: str, opened: int | None) -> tuple[Any, ...]:
+        if feeder_id in FEEDERS or (feeder := workspace.inputs.feeder(feeder_id)).opendss:
+            return True, "", [], []
+        movable = [line.id for line in feeder.switches if not line.locked]
+        title = f"Switches: {len(movable):,} of {len(feeder.lines):,} lines"
+        if not opened:  # a large feeder's list is sent only to one who looks
+            return False, title, [], []
+        options = [{"value": line.id, "label": _label(line)} for line in feeder.lines]
+        return False, title, options, movable
+
+    @app.callback(
+        Input(APPLY, "n_clicks"),
+        State(LINES, "value"),
+        State(ids.FEEDER, "data"),
+        State(history.TIMELINE, "data"),
+        prevent_initial_call=True,
+    )
+    def apply(_: int, chosen: list[str] | None, feeder_id: str, timeline: list[str]) -> None:
+        edited = edits.choose_switches(workspace.inputs.feeder(feeder_id), chosen or [])
+        history.commit(workspace, edited, feeder_id, timeline)
+
+
+def _label(line: Line) -> str:
+    state = ("locked " if line.locked else "") + (line.switch or "closed")
+    return f"{line.id}: {line.from_bus} to {line.to_bus}, {state}"

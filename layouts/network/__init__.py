@@ -1,5 +1,7 @@
 """The Network view: the feeder as a map, coloured at the moment that the slider points to."""
 
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 from dash import (
@@ -18,19 +20,30 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 from dash_cytoscape import Cytoscape
 
+from dnr_core.figures.readings import voltage_scale
 from dnr_core.model.feeder import Feeder
 from dnr_core.runs import Workspace
 from layouts import ids, phase_and_unit
 from layouts.actions import Data
-from layouts.network import frames, panel, problems, search, timeline
+from layouts.network import panel, problems, timeline
 from layouts.network.drawing import draw
-from layouts.network.legend import legend
-from layouts.network.scene import SCENE, SIDE, SIDES, STEP, Scenes
+from layouts.network.scene import (
+    SCENE,
+    SIDE,
+    SIDES,
+    STEP,
+    VOLTAGE_COLORS,
+    Scene,
+    Scenes,
+    blank_frame,
+    frame,
+)
 from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import aria, button
 
 GRAPH, SEARCH = "feeder-graph", "graph-search"
 WIRES, SENT, SYMBOLS, FRAME = "graph-wires", "graph-sent", "graph-symbols", "graph-frame"
+MOST_MATCHES = 40
 
 
 def layout() -> Component:
@@ -108,8 +121,8 @@ def register(app: Dash, workspace: Workspace) -> None:
         drawing = draw(feeder)
         now = {"feeder": name, "wires": drawing.wires["digest"]}
         same = sent and sent["wires"] == now["wires"]
-        wires = no_update if same else {**drawing.wires, "colors": frames.VOLTAGE_COLORS}
-        return wires, now, {**now, "list": drawing.symbols, "blank": frames.blank_frame(feeder)}
+        wires = no_update if same else {**drawing.wires, "colors": VOLTAGE_COLORS}
+        return wires, now, {**now, "list": drawing.symbols, "blank": blank_frame(feeder)}
 
     @app.callback(
         Output(SCENE, "data"),
@@ -125,7 +138,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         scene = scenes[key := scenes.key(feeder_id, run)]
         broken = scene.result and not scene.result.replay.summary.within_limits
         tab = "violations" if broken else "overview"
-        set_props(SEARCH, {"options": search.matches(scene.feeder, "")})
+        set_props(SEARCH, {"options": matches(scene.feeder, "")})
         balanced = scene.feeder.model == "balanced"
         return key, not scene.result, "plan", balanced, tab, *timeline.lay_out_day(scene)
 
@@ -161,11 +174,11 @@ def register(app: Dash, workspace: Workspace) -> None:
         if [*ctx.triggered_prop_ids.values()] == [ids.SELECTED]:
             return no_update, no_update, no_update, now
         if moment:
-            frame = frames.frame(moment, seen.phase, scene.full_flow_kva)
+            shown = frame(moment, seen.phase, scene.full_flow_kva)
         else:
-            frame = frames.blank_frame(scene.feeder)
+            shown = blank_frame(scene.feeder)
         return (
-            {**frame, "feeder": _drawing_name(key["feeder"], scene.feeder)},
+            {**shown, "feeder": _drawing_name(key["feeder"], scene.feeder)},
             panel.caption(scene, moment),
             panel.overview_now(scene, moment, seen),
             now,
@@ -185,7 +198,7 @@ def _register_search(app: Dash, scenes: Scenes) -> None:
         prevent_initial_call=True,
     )
     def offer(text: str | None, key: dict[str, Any]) -> Any:
-        return search.matches(scenes[key].feeder, text or "")
+        return matches(scenes[key].feeder, text or "")
 
     app.clientside_callback(
         ClientsideFunction("graph", "goTo"),
@@ -208,3 +221,77 @@ def _register_painting(app: Dash) -> None:
         [Input(f"zoom-{name}", "n_clicks") for name in ("in", "out", "fit")],
         prevent_initial_call=True,
     )
+
+
+def legend(scene: Scene, seen: PhaseAndUnit) -> list[Component]:
+    feeder, replay = scene.feeder, scene.replay()
+    scale, unit, _ = voltage_scale(seen.base_v)
+    low, high = (scale * limit_pu for limit_pu in feeder.voltage_limits_pu)
+    below, *within, above = (html.I(style={"background": color}) for color in VOLTAGE_COLORS)
+    regulated = {each.transformer for each in feeder.regulators}
+    symbols = (
+        ("source", "Source", True),
+        ("regulator", "Regulator", feeder.regulators),
+        ("transformer", "Transformer", any(t.id not in regulated for t in feeder.transformers)),
+        ("der", "PV", feeder.ders),
+        ("capacitor", "Capacitor", feeder.capacitors),
+    )
+    laterals = feeder.model != "balanced" and any(len(bus.phases) < 3 for bus in feeder.buses)
+    back = "Moved back to today's state as this period began"
+    marks = (
+        ("closed", "Closed", None, feeder.switches),
+        ("open", "Open", None, feeder.switches),
+        ("moved", "Moved", "Not as it is today", feeder.switches and scene.result),
+        ("returned", "Moved back", back, feeder.switches and scene.has_day),
+        ("lateral", "1 or 2 phases", "Come closer to see which", laterals),
+        ("overloaded", "Overloaded", None, replay and replay.lead_loading[:, 0].any()),
+    )
+    keys = [_symbol(name, label) for name, label, shown in symbols if shown]
+    keys += [_mark(name, label, title) for name, label, title, shown in marks if shown]
+    keys += [
+        html.Span([f"{low:g}", html.Span(within, className="ramp"), f"{high:g} {unit}"]),
+        html.Span([html.Span([below, above], className="outside"), "Out of limits"]),
+        _mark("flow", f"0–{scene.full_flow_kva:,.0f} kVA", "A line's width shows its flow"),
+    ]
+    return keys
+
+
+def _symbol(name: str, label: str) -> Component:
+    title = "Faint while it is switched off" if name == "capacitor" else None
+    return html.Span([html.Img(src=f"assets/symbols/{name}.svg", alt=""), label], title=title)
+
+
+def _mark(name: str, label: str, title: str | None = None) -> Component:
+    return html.Span([html.I(className=f"mark {name}"), label], title=title)
+
+
+def matches(feeder: Feeder, text: str) -> list[dict[str, str]]:
+    """Menu options, the closest first. A value is `kind:id`."""
+    words = text.casefold().split()
+    found: Iterable[tuple[str, str, str]] = _elements(feeder)
+    if words:
+        found = sorted(
+            (each for each in found if all(word in _key(*each) for word in words)),
+            key=lambda each: (each[2].casefold() not in words, len(each[2])),
+        )
+    # The menu filters once more, by whole words: `search` lets all of these through.
+    return [
+        {"value": f"{kind}:{name}", "label": f"{title} {name}", "search": text}
+        for kind, title, name in islice(found, MOST_MATCHES)
+    ]
+
+
+def _key(_kind: str, title: str, name: str) -> str:
+    return f"{title} {name}".casefold()
+
+
+def _elements(feeder: Feeder) -> Iterator[tuple[str, str, str]]:
+    yield from (("line", "Switch", line.id) for line in feeder.switches)
+    yield from (("regulator", "Regulator", each.id) for each in feeder.regulators)
+    yield from (("der", "PV", der.id) for der in feeder.ders)
+    yield from (("capacitor", "Capacitor", each.id) for each in feeder.capacitors)
+    yield from (("bus", "Bus", bus.id) for bus in feeder.buses)
+    yield from (("line", "Line", line.id) for line in feeder.lines if not line.switch)
+    regulated = {each.transformer for each in feeder.regulators}
+    transformers = (each for each in feeder.transformers if each.id not in regulated)
+    yield from (("transformer", "Transformer", each.id) for each in transformers)

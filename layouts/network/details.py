@@ -1,20 +1,24 @@
-"""The panel for one element of the map: its data, and its figures at the moment on show."""
+"""One element of the map: its data, its figures at the moment on show, and through the day."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import plotly.graph_objects as go
 
+from dnr_core.figures import capacitor_figure, series, tap_figure, theme
+from dnr_core.figures.readings import on_phase, voltage_scale
 from dnr_core.model.arrays import Ints
 from dnr_core.model.branches import Line, Regulator, Transformer
 from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.replay.day import Replay
+from dnr_core.runs import Result
 from dnr_core.wording import counted, listed
 from layouts.day.devices import capacitor_state, own_mode
 from layouts.network.drawing import lateral_phases, phases_named
-from layouts.network.frames import Moment
+from layouts.network.scene import Moment
 from layouts.phase_and_unit import PhaseAndUnit
 from layouts.wording import amount, clock, tap
 
@@ -147,7 +151,7 @@ def _line_facts(line: Line) -> Facts:
     ]
 
 
-def facts_now(selected: Selected, moment: Moment, lens: PhaseAndUnit) -> Facts:
+def facts_now(selected: Selected, moment: Moment, seen: PhaseAndUnit) -> Facts:
     """Over a whole day: the range of each figure."""
     replay, index, element = moment.replay, selected.index, selected.element
 
@@ -157,7 +161,7 @@ def facts_now(selected: Selected, moment: Moment, lens: PhaseAndUnit) -> Facts:
 
     def voltage(at: int) -> tuple[str, str]:
         name = replay.gauges.name[at]
-        return f"Phase {name}" if name else "Voltage", told(replay.gauge_pu[at], lens.voltage)
+        return f"Phase {name}" if name else "Voltage", told(replay.gauge_pu[at], seen.voltage)
 
     if selected.kind in ("bus", "load"):
         return [voltage(at) for at in selected.gauges(replay)]
@@ -168,7 +172,7 @@ def facts_now(selected: Selected, moment: Moment, lens: PhaseAndUnit) -> Facts:
         return [
             ("Output", told(replay.scenario.der_kw[index], lambda kw: amount(kw, "kW"))),
             ("Absorbing", told(replay.der_kvar[index], lambda kvar: amount(kvar, "kvar"))),
-            ("Its voltage", told(replay.der_voltage_pu[index], lens.voltage)),
+            ("Its voltage", told(replay.der_voltage_pu[index], seen.voltage)),
         ]
     if selected.kind == "regulator":
         position = told(replay.taps[index], lambda each: tap(int(each)))
@@ -193,3 +197,55 @@ def _flow_facts(selected: Selected, moment: Moment) -> Facts:
         text += f" at {clock(replay.scenario.times[step])}" if moment.step is None else ""
         facts.append((f"Phase {name}" if name else "Apparent power", text))
     return facts
+
+
+def through_the_day(selected: Selected, result: Result, side: str, seen: PhaseAndUnit) -> go.Figure:
+    """One series is drawn beside the baseline's. Several phases are drawn for one `side` alone."""
+    replays, index = (result.replay, result.baseline), selected.index
+    shown = replays[side != "plan"]
+    scenario = shown.scenario
+    if selected.kind == "regulator":
+        figure = tap_figure(*replays, [selected.element.id])
+    elif selected.kind == "capacitor":
+        figure = capacitor_figure(*replays, [selected.element.id])
+    elif selected.kind == "der":
+        figure = series.day_figure(scenario, "Power (kW, kvar)")
+        figure.add_trace(series.line(scenario, scenario.der_kw[index], "Output", theme.SOLAR, "kW"))
+        absorbed = shown.der_kvar[index]
+        figure.add_trace(series.line(scenario, absorbed, "Absorbed", theme.PLAN, "kvar"))
+    else:
+        figure = _by_phase(selected, result, side, seen)
+    margin = {"l": 0, "r": 4, "t": 4, "b": 0}
+    return figure.update_layout(
+        margin=margin, font_size=11, showlegend=False, xaxis_nticks=5, xaxis_title_text=None
+    )
+
+
+def _by_phase(selected: Selected, result: Result, side: str, seen: PhaseAndUnit) -> go.Figure:
+    replays = result.replay, result.baseline
+    shown = replays[side != "plan"]
+    limits: list[float] = []
+    if selected.kind in ("bus", "load"):
+        places, rows, field = shown.gauges, selected.gauges(shown), "gauge_pu"
+        scale, unit, _ = voltage_scale(seen.base_v)
+        title = f"Voltage ({unit})"
+        if shown.limited[selected.bus]:
+            limits = [scale * limit_pu for limit_pu in selected.feeder.voltage_limits_pu]
+    else:
+        places, rows = shown.leads, selected.leads(shown)
+        field, scale, unit, title = "lead_kva", 1, "kVA", "Flow (kVA)"
+        if any(each.lead_loading[rows].any() for each in replays):
+            field, scale, unit, title, limits = "lead_loading", 100, "%", "Loading (%)", [100]
+    chosen = rows[on_phase(shown, seen.phase, places)[rows]]
+    rows = chosen if len(chosen) else rows
+    if len(rows) == 1:
+        values = [scale * getattr(each, field)[rows[0]] for each in replays]
+        figure = series.beside_baseline(replays, values, title, unit)
+    else:
+        figure = series.day_figure(shown.scenario, title, shapes=series.period_rules(shown))
+        for at, row in enumerate(rows):
+            alone = np.count_nonzero(places.phase[rows] == places.phase[row]) == 1
+            color = theme.PHASES[places.phase[row]] if alone else theme.series_color(at)
+            values, name = scale * getattr(shown, field)[row], f"Phase {places.name[row]}"
+            figure.add_trace(series.line(shown.scenario, values, name, color, unit))
+    return series.with_limits(figure, shown.scenario, limits) if limits else figure

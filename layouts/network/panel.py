@@ -14,9 +14,7 @@ from layouts.actions import Data
 from layouts.day.devices import banks, capacitor_state
 from layouts.day.dictionary import Dictionary
 from layouts.network import details, problems, reading
-from layouts.network.element_day import through_the_day
-from layouts.network.frames import Moment
-from layouts.network.scene import SCENE, SIDE, Scene, Scenes
+from layouts.network.scene import SCENE, SIDE, Moment, Scene, Scenes
 from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import aria, button, callout, chart, color_keys, facts, names
 from layouts.wording import amount, clock, sentence, span, tap
@@ -70,7 +68,7 @@ def register(app: Dash, workspace: Workspace, scenes: Scenes) -> None:
             return True, None, chart() if scene.has_day else None, None
         day = None
         if scene.result and scene.has_day:
-            figure = through_the_day(
+            figure = details.through_the_day(
                 selected, scene.result, side, PhaseAndUnit.on(scene.feeder, *chosen)
             )
             keys = color_keys((trace.line.color, trace.name) for trace in figure.data)
@@ -108,15 +106,15 @@ def caption(scene: Scene, moment: Moment | None) -> str:
 
 
 def element_now(
-    scene: Scene, moment: Moment | None, selection: Data, lens: PhaseAndUnit
+    scene: Scene, moment: Moment | None, selection: Data, seen: PhaseAndUnit
 ) -> list[Component]:
     selected = details.find(scene.feeder, selection)
     if not selected or not moment:
         return []
-    return [html.H3(caption(scene, moment)), facts(details.facts_now(selected, moment, lens))]
+    return [html.H3(caption(scene, moment)), facts(details.facts_now(selected, moment, seen))]
 
 
-def overview_now(scene: Scene, moment: Moment | None, lens: PhaseAndUnit) -> list[Component | None]:
+def overview_now(scene: Scene, moment: Moment | None, seen: PhaseAndUnit) -> list[Component | None]:
     if not moment:
         return [callout(NO_SOLUTION, "warn")]
     if not scene.result:
@@ -136,25 +134,25 @@ def overview_now(scene: Scene, moment: Moment | None, lens: PhaseAndUnit) -> lis
         html.H2(title),
         facts(rows),
         html.H3(caption(scene, moment)),
-        facts([*_extremes(moment, lens), *_devices(moment)]),
+        facts([*_extremes(moment, seen), *_devices(moment)]),
         fault,
         html.Hr(),
     ]
 
 
-def _extremes(moment: Moment, lens: PhaseAndUnit) -> list[tuple[str, str]]:
+def _extremes(moment: Moment, seen: PhaseAndUnit) -> list[tuple[str, str]]:
     replay, whole_day = moment.replay, moment.step is None
     steps = slice(None) if moment.step is None else slice(moment.step, moment.step + 1)
     loss = replay.summary.loss_kwh if whole_day else replay.loss_kw[steps][0]
     rows = [("Loss", amount(loss, "kWh" if whole_day else "kW"))]
-    if len(gauges := np.flatnonzero(judged(replay, lens.phase))):
+    if len(gauges := np.flatnonzero(judged(replay, seen.phase))):
         voltage_pu = replay.gauge_pu[gauges, steps]
         for name, at in (("Lowest", voltage_pu.argmin()), ("Highest", voltage_pu.argmax())):
             row, step = np.unravel_index(at, voltage_pu.shape)
             bus = moment.feeder.buses[replay.gauges.element[gauges[row]]]
             place = f"{bus.id} {replay.gauges.name[gauges[row]]}".strip()
             time = f", {clock(replay.scenario.times[step])}" if whole_day else ""
-            rows.append((name, f"{lens.voltage(voltage_pu[row, step])} at {place}{time}"))
+            rows.append((name, f"{seen.voltage(voltage_pu[row, step])} at {place}{time}"))
     return rows
 
 

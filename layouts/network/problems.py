@@ -50,16 +50,16 @@ class Finding:
         return f"{self.worst:,.{decimals}f} {self.unit}"
 
 
-def violations(replay: Replay, lens: PhaseAndUnit) -> list[Finding]:
+def violations(replay: Replay, seen: PhaseAndUnit) -> list[Finding]:
     """Every limit that is broken on the chosen phase, worst first."""
     feeder = replay.scenario.feeder
     branches = dict(zip((b.id for b in feeder.branches), branch_elements(feeder), strict=True))
     names = {
         places.name[at]
         for places in (replay.gauges, replay.leads)
-        for at in np.flatnonzero(on_phase(replay, lens.phase, places))
+        for at in np.flatnonzero(on_phase(replay, seen.phase, places))
     }
-    volts, unit, _ = voltage_scale(lens.base_v)
+    volts, unit, _ = voltage_scale(seen.base_v)
     findings = []
     for each in replay.violations():
         if each.phase in names or each.kind == "unbalance":
@@ -91,11 +91,11 @@ def _step_of(replay: Replay, violation: Violation) -> int:
     return int(steps[np.abs(values[:, steps] - violation.worst).min(axis=0).argmin()])
 
 
-def most_loaded(replay: Replay, lens: PhaseAndUnit) -> list[Finding]:
+def most_loaded(replay: Replay, seen: PhaseAndUnit) -> list[Finding]:
     """Each rated branch on its worst phase. Where none is rated, the largest flows instead."""
     rated = bool(replay.lead_loading.any())
     values = replay.lead_loading if rated else replay.lead_kva
-    peaks = np.where(on_phase(replay, lens.phase, replay.leads), values.max(axis=1), 0)
+    peaks = np.where(on_phase(replay, seen.phase, replay.leads), values.max(axis=1), 0)
     elements = branch_elements(replay.scenario.feeder)
     findings: dict[int, Finding] = {}
     for lead in np.argsort(-peaks, kind="stable").tolist():
@@ -178,11 +178,11 @@ def register(app: Dash, scenes: Scenes) -> None:
         return dcc.send_bytes(content, f"{stem}.csv", "text/csv")
 
 
-def table(scene: Scene, tab: str, side: str, lens: PhaseAndUnit) -> list[Component]:
+def table(scene: Scene, tab: str, side: str, seen: PhaseAndUnit) -> list[Component]:
     if not (replay := scene.replay(side)):
         return [html.P("The power flow has no solution.", className="muted")]
-    findings = TABLES[tab](replay, lens)
-    note = html.P(_note(scene, replay, tab, side, lens, len(findings)), className="muted small")
+    findings = TABLES[tab](replay, seen)
+    note = html.P(_note(scene, replay, tab, side, seen, len(findings)), className="muted small")
     if not findings:
         return [note]
     rows = [
@@ -215,11 +215,11 @@ def table(scene: Scene, tab: str, side: str, lens: PhaseAndUnit) -> list[Compone
     return [html.Div([note, save], className="problems-head"), rows_grid]
 
 
-def _note(scene: Scene, replay: Replay, tab: str, side: str, lens: PhaseAndUnit, count: int) -> str:
+def _note(scene: Scene, replay: Replay, tab: str, side: str, seen: PhaseAndUnit, count: int) -> str:
     day = replay.scenario.times[0].item()
     scope = "under the plan" if scene.result and side == "plan" else "as it is"
     scope += f" on {day.day} {day:%B}" if scene.has_day else " at nominal load"
-    scope += f", on phase {lens.phase}" if lens.phase else ""
+    scope += f", on phase {seen.phase}" if seen.phase else ""
     if tab == "violations":
         if count:
             return f"{counted(count, 'violation')} {scope}. Choose one to see it on the map."

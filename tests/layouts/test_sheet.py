@@ -4,7 +4,7 @@ from dnr_core.errors import InputError
 from dnr_core.model import edits
 from dnr_core.model.curve import STANDARD_VOLT_VAR, UNITY_POWER_FACTOR, Curve
 from layouts.by_hand import sheet
-from layouts.by_hand.checks import to_schedule
+from layouts.by_hand.sheet import to_schedule
 from tests.figures.cases import halves, unbalanced_feeder
 
 FEEDER = unbalanced_feeder()

@@ -16,9 +16,9 @@ from dnr_core.runs import Result
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.search.given import plan_of_schedule
 from layouts import curves, day, switching, voltage
-from layouts.network import details, frames, panel
-from layouts.network.element_day import through_the_day
-from layouts.network.scene import Scene
+from layouts.network import details, panel
+from layouts.network.details import through_the_day
+from layouts.network.scene import Scene, frame
 from layouts.phase_and_unit import PhaseAndUnit
 from tests.feeders import random_feeder
 from tests.figures.cases import day_of, halves, unbalanced_feeder
@@ -63,9 +63,7 @@ def test_each_view_shows_the_plan(feeder, hours):
     assert warned == (not plan.replay.within_limits)
 
     steps = range(result.replay.scenario.step_count)
-    shown = [
-        frames.frame(scene.moment(step), None, scene.full_flow_kva)["voltage"] for step in steps
-    ]
+    shown = [frame(scene.moment(step), None, scene.full_flow_kva)["voltage"] for step in steps]
     assert [bool({"0", "8"} & set(each)) for each in shown] == result.replay.out_of_limits.tolist()
     last = scene.moment(steps[-1])
     assert f"{result.replay.loss_kw[-1]:.2f} kW" in to_json_plotly(
