@@ -1,5 +1,10 @@
-"""What the user chooses for one optimization."""
+"""What the user chooses for one optimization.
 
+Each option is declared once, here. The command's flags and the page's form are made from `OPTIONS`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime, time
 from typing import Any, Literal, Self
 
@@ -9,92 +14,213 @@ from dnr_core.model.curve import AnyCurve
 from dnr_core.model.feeder import VoltageLimits
 from dnr_core.model.record import Record
 
+# How a value is typed, by the unit that its flag shows. Any other unit is a plain number.
+_KIND_OF_UNIT = {
+    "": "flag",
+    "N": "whole",
+    "MINUTES": "whole",
+    "SHARE": "percent",
+    "NAME": "text",
+    "HH:MM,...": "times",
+    "TIME,...": "moments",
+    "LOW HIGH": "limits",
+    "P1 P2 DEPTH": "curve",
+}
 
+
+@dataclass(frozen=True)
+class Option:
+    """How one field of `Options` or `Prices` is asked for.
+
+    The first sentence of `help` stands alone, as the command shows only that. `placeholder` says
+    what an empty box means, and `choices` has the words for each value.
+    """
+
+    name: str
+    label: str
+    help: str
+    default: Any
+    flag: str
+    unit: str = ""
+    placeholder: str = ""
+    choices: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def kind(self) -> str:
+        """How it is typed. A "percent" is a share here and in the command, and % on the page."""
+        return "choice" if self.choices else _KIND_OF_UNIT.get(self.unit, "number")
+
+
+def _option(
+    default: Any,
+    usage: str,
+    label: str,
+    meaning: str,
+    placeholder: str = "",
+    choices: Mapping[str, str] | None = None,
+    **bounds: Any,
+) -> Any:
+    flag, _, unit = usage.partition(" ")
+    asked: Any = {"flag": flag, "unit": unit, "placeholder": placeholder, "choices": choices or {}}
+    return Field(default, title=label, description=meaning, json_schema_extra=asked, **bounds)
+
+
+# fmt: off
 class Prices(Record):
     """In one currency. The defaults are round assumptions, to be replaced by the utility's own."""
 
-    currency: str = Field("$", max_length=8, description="Only a label")
-    energy_per_kwh: float = Field(0.1, gt=0, description="What a kWh of loss costs")
-    switch_operation: float = Field(2.0, ge=0, description="Opening or closing one switch")
-    tap_step: float = Field(0.05, ge=0, description="One step of one regulator, remote or local")
-    capacitor_operation: float = Field(0.25, ge=0, description="Switching one step of one bank")
+    currency: str = _option(
+        "$", "--currency NAME", "Currency",
+        "A sign or a code, such as $ or EUR. It is only a label: nothing is converted.",
+        max_length=8)
+    energy_per_kwh: float = _option(
+        0.1, "--energy-price PRICE", "A kWh of loss",
+        "What you pay for energy that is lost in lines and transformers. Use one currency for all "
+        "the prices; the saving is told in the same one.", gt=0)
+    switch_operation: float = _option(
+        2.0, "--switch-price PRICE", "Switch operation",
+        "The wear and labour of opening or closing one switch, once. The move from today's state "
+        "counts, and so does the return to the first period each day.", ge=0)
+    tap_step: float = _option(
+        0.05, "--tap-price PRICE", "Tap step",
+        "The wear of one step of one regulator, remote or local.", ge=0)
+    capacitor_operation: float = _option(
+        0.25, "--capacitor-price PRICE", "Capacitor step",
+        "The wear of switching one step of a capacitor bank on or off.", ge=0)
 
 
 class Options(Record):
-    periods: int = Field(5, ge=1, le=96, description="Periods of about equal length")
-    boundaries: tuple[time, ...] | None = Field(
-        None, description="Clock times at which a new period starts; they override `periods`"
-    )
-    best_boundaries: bool = Field(False, description="Place the periods where they lose least")
-    boundary_grid_minutes: int = Field(
-        120, ge=15, le=720, multiple_of=15, description="Best boundaries fall on this grid"
-    )
-    samples: int = Field(2, ge=1, description="S: steps drawn from each quarter hour")
-    sample_times: tuple[datetime, ...] | None = Field(
-        None, description="Use exactly these steps as the samples"
-    )
-    seed: int = Field(0, ge=0, description="Fixes the samples and the dealing of homes")
-    method: Literal["verified", "paper"] = Field(
-        "verified", description="`verified` holds in AC at every step; `paper` on the samples"
-    )
+    """Everything about a plan that is neither the feeder nor its load and solar."""
 
-    balanced: bool = Field(False, description="Use the balanced equivalent of a feeder with phases")
+    periods: int = _option(
+        5, "--periods N", "Periods",
+        "The day is cut into this many periods of about equal length. Switches, remote taps and "
+        "curves stay fixed within each. More periods follow the day more closely, and take more "
+        "operations.", ge=1, le=96)
+    boundaries: tuple[time, ...] | None = _option(
+        None, "--boundaries HH:MM,...", "Or split at",
+        "Clock times at which the settings may change, in place of a number of periods.",
+        "e.g. 8, 16:30")
+    best_boundaries: bool = _option(
+        False, "--best-boundaries", "Find the best boundaries",
+        "Place the periods where they do best, not at equal lengths. It is slower.")
+    boundary_grid_minutes: int = _option(
+        120, "--boundary-grid MINUTES", "On a grid of (min)",
+        "Best boundaries fall on multiples of this, from midnight. A finer grid has many more "
+        "choices to try.", ge=15, le=720, multiple_of=15)
+    samples: int = _option(
+        2, "--samples N", "Samples S",
+        "S, the steps that the paper's method draws from each quarter hour. More catch more of the "
+        "clouds and peaks, up to all the steps that a quarter hour has. The default method checks "
+        "every step, so S hardly matters there.", ge=1)
+    sample_times: tuple[datetime, ...] | None = _option(
+        None, "--sample-times TIME,...", "Use exactly these samples",
+        "Steps of the profile, with their date, in place of the random draw. It is for repeating "
+        "someone else's study.", "e.g. 2018-06-14 12:05, …")
+    seed: int = _option(
+        0, "--seed N", "Seed",
+        "Fixes which steps are sampled and which homes go to which load. The same seed gives the "
+        "same draw.", ge=0)
+    method: Literal["verified", "paper"] = _option(
+        "verified", "--method", "Method",
+        "Verified keeps the limits in AC at every step; the paper's keeps them on its samples. The "
+        "paper's is optimal for those in a linear model, and may break limits between them.",
+        choices={"verified": "Verified in AC at every step", "paper": "The paper's: samples only"})
 
-    voltage_limits_pu: VoltageLimits | None = Field(None, description="Overrides the feeder's")
-    voltage_margin_pu: float = Field(
-        0.0, ge=0, le=0.1, description="Plan this far inside both limits, for forecast error"
-    )
-    auto_margin: bool = Field(
-        True, description="With many days and no margin given, choose one from the planning days"
-    )
-    unbalance_limit_percent: float | None = Field(
-        None, gt=0, le=20, description="Limit the negative-sequence voltage; overrides the feeder's"
-    )
-    peak_load_share: float = Field(
-        1.0, gt=0, le=10, description="Profiles by home: the day's peak over nominal load"
-    )
-    solar_share: float | None = Field(
-        None, ge=0, le=10, description="Resize the DERs to meet this share of the day's energy"
-    )
+    balanced: bool = _option(
+        False, "--balanced", "Use the balanced equivalent",
+        "Treat a feeder that has phase data as if its phases were all alike. That is quicker, but "
+        "it misses any violation that comes from unbalance.")
 
-    curves: Literal["watt-var", "volt-var", "either"] = Field(
-        "watt-var", description="The mode of the designed curves; `either` picks for each"
-    )
-    depth: float | None = Field(
-        None,
-        ge=0,
-        le=1,
-        description="Fix every curve's depth; else `verified` designs it, `paper` uses 1",
-    )
-    fixed_curve: AnyCurve | None = Field(None, description="Give every DER this curve")
-    share_curves: Literal["auto", "group", "all"] = Field(
-        "auto",
-        description="`group`: one curve for each DER or named group; `all`: one for the feeder; "
-        "`auto`: as `group`, but many ungrouped DERs share by regulator zone",
-    )
-    hold_switches: bool = Field(False, description="Leave the switches as they are today")
-    hold_taps: bool = Field(False, description="Leave the remote taps as they are today")
-    hold_curves: bool = Field(False, description="Leave every inverter in its mode of today")
-    plan_set_points: bool = Field(False, description="Also set the local regulators' set points")
-    plan_capacitors: bool = Field(False, description="Also switch the capacitor banks")
+    voltage_limits_pu: VoltageLimits | None = _option(
+        None, "--voltage-limits LOW HIGH", "Voltage limits",
+        "In per unit, in place of the feeder's own. No bus may leave them on any phase.")
+    voltage_margin_pu: float = _option(
+        0.0, "--voltage-margin PU", "Margin (pu)",
+        "Plan this far inside both voltage limits, to leave room for days unlike these. If none is "
+        "given, it is chosen from the planning days if there are many, and is 0 for one day.",
+        "Automatic", ge=0, le=0.1)
+    auto_margin: bool = _option(
+        True, "--no-auto-margin", "Automatic margin",
+        "With many days and no margin given, one is chosen from them, unless this is turned off.")
+    unbalance_limit_percent: float | None = _option(
+        None, "--unbalance-limit PERCENT", "Max voltage unbalance (%)",
+        "The most negative-sequence voltage at any three-phase bus, over the positive-sequence "
+        "voltage. It needs a feeder with phase data.", "No limit", gt=0, le=20)
+    peak_load_share: float = _option(
+        1.0, "--peak-load-share SHARE", "Peak load (%)",
+        "For a profile by home: the day's peak, as a share of the feeder's nominal load. A profile "
+        "by element is used as it is.", gt=0, le=10)
+    solar_share: float | None = _option(
+        None, "--solar-share SHARE", "Solar share (%)",
+        "Resize all PV together so that it makes this share of the energy that customers use. "
+        "Without it, the ratings in the feeder file are kept.", "PV as rated", ge=0, le=10)
 
-    prices: Prices | None = Field(
-        None, description="Weigh loss against every operation, from today's state and day after day"
-    )
-    switch_cost_kwh: float = Field(
-        0.0, ge=0, description="Loss that one switch operation must save"
-    )
-    tap_cost_kwh: float = Field(0.0, ge=0, description="Loss that one remote tap step must save")
-    max_switch_operations: int | None = Field(None, ge=0, description="Cap between periods, in all")
-    max_tap_changes: int | None = Field(None, ge=0, description="Cap on tap steps between periods")
+    curves: Literal["watt-var", "volt-var", "either"] = _option(
+        "watt-var", "--curves", "Curve mode",
+        "The mode of the designed curves. Under watt-var, an inverter absorbs reactive power as "
+        "its own output rises. Under volt-var it answers the voltage, at night too. Both stay "
+        "within IEEE 1547's ranges.",
+        choices={"watt-var": "Watt-var", "volt-var": "Volt-var", "either": "Whichever is better"})
+    depth: float | None = _option(
+        None, "--depth SHARE", "Curve depth (% of rated kvar)",
+        "What every PV absorbs at the end of its watt-var curve. Without it, the verified method "
+        "designs the depth, and the paper's uses all of the rated kvar.",
+        "Chosen by the method", ge=0, le=1)
+    fixed_curve: AnyCurve | None = _option(
+        None, "--fixed-curve P1 P2 DEPTH", "One fixed curve for every PV",
+        "Give every DER this curve. For watt-var, three percentages: the output at which it starts "
+        "to absorb, the output at which it absorbs most, and how much. The IEEE 1547 default is "
+        "50, 100, 100. For volt-var, four voltages in pu and the most that it injects and absorbs, "
+        "in % of its kVA. The default is 0.92, 0.98, 1.02, 1.08, 44, 44.", "e.g. 50, 100, 100")
+    share_curves: Literal["auto", "group", "all"] = _option(
+        "auto", "--share-curves", "Who shares a curve",
+        "One curve for each PV or named group, or one for all. A utility seldom sets each inverter "
+        "alone, so where there are many, Automatic gives one curve to each regulator zone.",
+        choices={"auto": "Automatic", "group": "Each PV or named group",
+                 "all": "One curve for the feeder"})
+    hold_switches: bool = _option(
+        False, "--hold-switches", "Hold the switches", "Leave the switches as they are today.")
+    hold_taps: bool = _option(
+        False, "--hold-taps", "Hold the taps", "Leave the remote taps as they are today.")
+    hold_curves: bool = _option(
+        False, "--hold-curves", "Hold the curves", "Leave every inverter in its mode of today.")
+    plan_set_points: bool = _option(
+        False, "--plan-set-points", "Plan set points", "Also set the local regulators' set points.")
+    plan_capacitors: bool = _option(
+        False, "--plan-capacitors", "Plan capacitors", "Also switch the capacitor banks.")
 
-    time_limit_s: float = Field(120.0, gt=0, description="For the whole solve")
-    optimizer: Literal["fast", "full"] = Field(
-        "fast", description="`full` hands the paper's whole model to `solver`"
-    )
-    solver: str = Field(
-        "highs", pattern=r"^\w+$", description="A Pyomo solver's name, for the full model"
-    )
+    prices: Prices | None = _option(
+        None, "--prices", "Weigh loss against operations",
+        "Operate equipment only where the saving pays for it. The plan keeps the limits first. "
+        "Without prices, operations are free and no money is told.")
+    switch_cost_kwh: float = _option(
+        0.0, "--switch-cost KWH", "Switch cost (kWh)",
+        "A switch is operated only if that saves at least this much.", ge=0)
+    tap_cost_kwh: float = _option(
+        0.0, "--tap-cost KWH", "Tap cost (kWh)",
+        "A remote tap moves one step only if that saves at least this much.", ge=0)
+    max_switch_operations: int | None = _option(
+        None, "--max-switch-operations N", "Switch cap",
+        "The most switch operations between periods, over the day. Moving a section to another "
+        "path takes two.", "No cap", ge=0)
+    max_tap_changes: int | None = _option(
+        None, "--max-tap-changes N", "Tap cap",
+        "The most remote tap steps between periods, over the day.", "No cap", ge=0)
+
+    time_limit_s: float = _option(
+        120.0, "--time-limit SECONDS", "Time limit (s)",
+        "For the whole solve. When it is reached, you keep the best plan so far.", gt=0)
+    optimizer: Literal["fast", "full"] = _option(
+        "fast", "--optimizer", "Search",
+        "Full hands the paper's whole model to the solver. It is far slower than Fast, which uses "
+        "the problem's structure, and useful as a cross-check.",
+        choices={"fast": "Fast", "full": "Full model"})
+    solver: str = _option(
+        "highs", "--solver NAME", "Solver",
+        "For the full model: a solver that Pyomo can find, such as highs, scip or gurobi.",
+        pattern=r"^\w+$")
+    # fmt: on
 
     @model_validator(mode="before")
     @classmethod
@@ -126,3 +252,14 @@ class Options(Record):
         if times and self.best_boundaries:
             raise ValueError("give either boundaries or best boundaries, not both")
         return self
+
+
+def _declared(name: str, declared: Any) -> Option:
+    words = declared.title, declared.description
+    return Option(name, *words, declared.default, **declared.json_schema_extra)
+
+
+OPTIONS = {
+    name: _declared(name, declared)
+    for name, declared in (Options.model_fields | Prices.model_fields).items()
+}

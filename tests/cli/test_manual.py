@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 import dnr_core
-from dnr_core.cli.option_flags import FLAGS, PRICE_FLAGS, VOLT_VAR_FLAG
+from dnr_core.cli.option_flags import VOLT_VAR_FLAG
 from dnr_core.exports import KINDS
+from dnr_core.model.options import OPTIONS
 from dnr_core.model.plan import Period, Plan
 from dnr_core.model.results import ReplaySummary
 from dnr_core.studies import Row
@@ -19,7 +20,7 @@ def page(name):
 
 def test_every_flag_key_and_kind_is_named():
     named = set(re.findall(r"`([-\w]+)", page("commands")))
-    assert {flag for flag, _ in FLAGS.values()} | {*PRICE_FLAGS.values(), VOLT_VAR_FLAG} <= named
+    assert {option.flag for option in OPTIONS.values()} | {VOLT_VAR_FLAG} <= named
     assert {*Plan.model_fields, *Period.model_fields, *ReplaySummary.model_fields} <= named
     assert set(KINDS) <= set(re.findall(r"`(\w+)`", page("exports")))
     assert set(Row.model_fields) <= set(re.findall(r"`(\w+)`", page("studies")))

@@ -8,7 +8,7 @@ import pytest
 
 from dnr_core import api, read_feeder, read_profile
 from dnr_core.cli.commands import parse_arguments
-from dnr_core.cli.option_flags import FLAGS, read_options
+from dnr_core.cli.option_flags import read_options
 from dnr_core.exports.plan_file import read_plan
 from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.options import Options, Prices
@@ -68,8 +68,7 @@ def test_no_plan_within_the_limits_still_prints_the_closest(dnr):
     assert period["message"][:30] in dnr("solve feeder.json --voltage-limits 0.999 1.001").out
 
 
-def test_every_option_has_a_flag():
-    assert FLAGS.keys() == Options.model_fields.keys()
+def test_flags_become_options():
     line = (
         "solve f --periods 3 --best-boundaries --boundary-grid 60 --voltage-margin 0.01 "
         "--fixed-curve 0.5 0.9 0.3 --share-curves all --hold-taps --switch-cost 2 "
