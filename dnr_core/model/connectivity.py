@@ -1,7 +1,8 @@
 """Which states of the switches feed every conductor, and which of them are radial."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from functools import cached_property
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from dnr_core.errors import InputError
@@ -190,22 +191,28 @@ class Connectivity:
                 touching[bus].append(branch)
         return touching
 
+    def upstream(self, open_switches: Collection[str], one_way: bool = False) -> dict[str, str]:
+        """Each bus with supply but the sources, nearest first, with a neighbour that feeds it.
+
+        If `one_way`, supply does not pass backwards through a regulator.
+        """
+        backwards = {(each.to_bus, each.from_bus) for each in self.feeder.regulators if one_way}
+        queue = [source.bus for source in self.feeder.sources]
+        sources, above = set(queue), dict[str, str]()
+        for bus in queue:
+            for branch in self._touching[bus]:
+                for far in branch.buses if branch.id not in open_switches else ():
+                    if far not in above and far not in sources and (bus, far) not in backwards:
+                        above[far] = bus
+                        queue.append(far)
+        return above
+
     def reached_buses(
         self, open_switches: Collection[str], one_way: bool = False
     ) -> dict[str, int]:
         """Each with its place in the order of their distance from a source."""
-        barred: Sequence[Regulator] = self.feeder.regulators if one_way else ()
-        backwards = {(each.to_bus, each.from_bus) for each in barred}
-        queue = [source.bus for source in self.feeder.sources]
-        reached = {bus: place for place, bus in enumerate(queue)}
-        for bus in queue:
-            for branch in self._touching[bus]:
-                if branch.id not in open_switches:
-                    for beyond in branch.buses:
-                        if beyond not in reached and (bus, beyond) not in backwards:
-                            reached[beyond] = len(queue)
-                            queue.append(beyond)
-        return reached
+        sources = (source.bus for source in self.feeder.sources)
+        return dict(zip((*sources, *self.upstream(open_switches, one_way)), count()))
 
 
 def check_radial(feeder: "Feeder", open_switches: Collection[str]) -> None:

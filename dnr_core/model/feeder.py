@@ -104,6 +104,11 @@ class Feeder(Record):
         return tuple(line for line in self.lines if line.switch)
 
     @property
+    def open_today(self) -> frozenset[str]:
+        """The switches that are open."""
+        return frozenset(line.id for line in self.lines if line.switch == "open")
+
+    @property
     def load_kw(self) -> float:
         """Nominal demand, without the constant generators."""
         return sum(load.kw for load in self.loads if not (load.constant and load.kw < 0))

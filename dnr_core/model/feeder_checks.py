@@ -20,7 +20,7 @@ def check_feeder(feeder: "Feeder") -> None:
     check_unique_ids(feeder)
     check_nodes_exist(feeder)
     check_controls(feeder)
-    Connectivity(feeder).check_fed({line.id for line in feeder.lines if line.switch == "open"})
+    Connectivity(feeder).check_fed(feeder.open_today)
 
 
 def check_size(feeder: "Feeder") -> None:

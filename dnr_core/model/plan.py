@@ -147,7 +147,7 @@ class Plan(Record):
 def settings_today(feeder: Feeder) -> Settings:
     """The baseline: the feeder's own switches, taps, local controls and inverter modes."""
     return Settings(
-        open_switches=tuple(sorted(line.id for line in feeder.lines if line.switch == "open")),
+        open_switches=tuple(sorted(feeder.open_today)),
         taps={each.id: each.tap for each in feeder.regulators if each.control == "remote"},
         curves={der.id: UNITY_POWER_FACTOR for der in feeder.ders if der.mode is None},
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnr_core.model.arrays import Floats
+from dnr_core.model.connectivity import Connectivity
 from dnr_core.model.feeder import Feeder
 
 CANVAS = np.array([1000.0, 620.0])
@@ -38,21 +39,12 @@ class _Forest:
 
 def _forest(feeder: Feeder) -> _Forest:
     index = {bus.id: at for at, bus in enumerate(feeder.buses)}
-    touching: list[list[int]] = [[] for _ in index]
-    for branch in feeder.branches:
-        if getattr(branch, "switch", None) != "open":
-            for bus in branch.buses:
-                touching[index[bus]] += (index[each] for each in branch.buses)
     roots = [index[source.bus] for source in feeder.sources]
     children: dict[int, list[int]] = {root: [] for root in roots}
-    order = list(roots)
-    for parent in order:
-        for child in touching[parent]:
-            if child not in children:
-                children[parent].append(child)
-                children[child] = []
-                order.append(child)
-    return _Forest(roots, children, order)
+    for bus, above in Connectivity(feeder).upstream(feeder.open_today).items():
+        children[index[above]].append(index[bus])
+        children[index[bus]] = []
+    return _Forest(roots, children, list(children))
 
 
 def _filled(points: Floats, known: np.ndarray, forest: _Forest) -> Floats:

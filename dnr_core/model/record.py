@@ -1,6 +1,7 @@
-"""The base of everything that is read from or written to a file."""
+"""The base of everything that is read from or written to a file, and lists of elements."""
 
-from typing import Any, Self
+from collections.abc import Iterable
+from typing import Any, Protocol, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -30,3 +31,23 @@ class Record(BaseModel):
     def changed(self, **fields: Any) -> Self:
         """A copy with some fields replaced, checked like any other input."""
         return self.checked({**dict(self), **fields})
+
+
+class Named(Protocol):
+    @property
+    def id(self) -> str: ...
+
+
+Element = TypeVar("Element", bound=Named)
+
+
+def find(elements: Iterable[Element], element_id: str, kind: str) -> Element:
+    for element in elements:
+        if element.id == element_id:
+            return element
+    raise InputError(f"the feeder has no {kind} named {element_id!r}")
+
+
+def replaced(elements: Iterable[Element], changed: Iterable[Element]) -> tuple[Element, ...]:
+    by_id = {element.id: element for element in changed}
+    return tuple(by_id.get(element.id, element) for element in elements)

@@ -8,8 +8,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from dnr_core.model.arrays import Ints
-from dnr_core.model.feeder import Bus, Feeder
+from dnr_core.model.feeder import Feeder
 from dnr_core.model.wiring import PHASE_NAMES, PHASE_NODES, Pair, Pairs
+from dnr_core.topology.walks import breadth_first
 
 _BETWEEN_PHASES = ((1, 2), (2, 3), (3, 1))
 
@@ -73,18 +74,14 @@ class Nodes:
                 same = len(others) == 1 and _name(winding.across[0]) == own
                 if not same and len(self.bus[winding.bus].phases) < 3:
                     names[winding.bus] = own
-        if not names:
-            return names
-        beyond: dict[str, list[Bus]] = {}
-        for line in self.feeder.lines:
-            beyond.setdefault(line.from_bus, []).append(self.bus[line.to_bus])
-            beyond.setdefault(line.to_bus, []).append(self.bus[line.from_bus])
-        queue = list(names)
-        for bus in queue:
-            for other in beyond.get(bus, ()):
-                if other.id not in names and len(other.phases) < 3:
-                    names[other.id] = names[bus]
-                    queue.append(other.id)
+        narrow = {bus.id for bus in self.feeder.buses if len(bus.phases) < 3} if names else set()
+        links = (
+            (line.from_bus, line.to_bus, line)
+            for line in self.feeder.lines
+            if narrow >= set(line.buses)
+        )
+        for bus, (above, _) in breadth_first(links, list(names)).items():
+            names[bus] = names[above]
         return names
 
     def elimination_order(self, active_nodes: Collection[int]) -> tuple[Ints, int]:

@@ -10,8 +10,8 @@ from pydantic import TypeAdapter
 
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.plan import ScheduledSettings, Settings
-from dnr_core.model.results import LIMIT_TOLERANCE, ReplaySummary, Violation
+from dnr_core.model.plan import Plan, ScheduledSettings, Settings
+from dnr_core.model.results import LIMIT_TOLERANCE, DayResult, ReplaySummary, Violation
 from dnr_core.model.scenario import Scenario, nominal_scenario
 from dnr_core.powerflow import tables
 from dnr_core.powerflow.gauges import Gauges, Places
@@ -119,6 +119,20 @@ def replay_settings(scenario: Scenario, settings: Settings) -> Replay:
 
 def replay_baseline(scenario: Scenario, start_state: Sequence[int] = ()) -> Replay:
     return _replay(Schedule.all_day(scenario.feeder), scenario, start_state)
+
+
+def calendar_entry(plan: Plan, scenario: Scenario) -> DayResult | None:
+    day = scenario.times[0].item().date()
+    calendar = (*plan.days, *(plan.unseen.days if plan.unseen else ()))
+    return next((each for each in calendar if each.day == day), None)
+
+
+def replay_plan_day(plan: Plan, scenario: Scenario, baseline: bool = False) -> Replay:
+    """The plan, or the feeder as it is, with local controls where the day before left them."""
+    entry = calendar_entry(plan, scenario)
+    if baseline:
+        return replay_baseline(scenario, entry.baseline.start_state if entry else ())
+    return replay(scenario, plan.periods, entry.replay.start_state if entry else ())
 
 
 def snapshot_flow(feeder: Feeder) -> Replay:

@@ -8,6 +8,7 @@ from threading import Lock
 
 import numpy as np
 
+from dnr_core.controls.settings import completed, moves_between
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.feeder import Feeder
@@ -22,7 +23,6 @@ from dnr_core.model.results import (
     Violation,
 )
 from dnr_core.model.scenario import Scenario
-from dnr_core.model.settings import completed, moves_between
 from dnr_core.powerflow import tables
 from dnr_core.powerflow.circuit import Circuit
 from dnr_core.powerflow.flow import NO_GAUGES, Flow, Orders, demand_of, in_sequence, solve_flow

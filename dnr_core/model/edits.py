@@ -1,16 +1,171 @@
-"""Edits of PVs, loads, capacitors and regulators."""
+"""What-if edits. Each returns a new, checked feeder whose last note says what was done."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Iterable
+from itertools import count
+from statistics import median
+from typing import Any, Literal
 
 from dnr_core.errors import InputError
+from dnr_core.model.branches import Line
 from dnr_core.model.devices import Capacitor, Der
-from dnr_core.model.edits.shared import edited, find, free_id, replaced
 from dnr_core.model.feeder import Feeder
+from dnr_core.model.partners import chosen_partner, find_switch, gang_of
+from dnr_core.model.partners import moves_alone as moves_alone
+from dnr_core.model.partners import partner_switches as partner_switches
+from dnr_core.model.partners import why_no_partner as why_no_partner
+from dnr_core.model.record import Named, find, replaced
 from dnr_core.model.wiring import Pairs
+from dnr_core.wording import counted, listed
 
+EDIT_PREFIX = "Edited: "
 KVAR_PER_KW = 0.44  # The reactive capability that IEEE 1547 asks of Category B.
 DEFAULT_REFERENCE_PU, DEFAULT_BANDWIDTH_PU = 1.0, 0.0167  # 120 V and 2 V on a 120 V base.
 _PHASE_PAIRS = {"A": (1, 0), "B": (2, 0), "C": (3, 0), "AB": (1, 2), "BC": (2, 3), "CA": (3, 1)}
+
+
+def edits_made(feeder: Feeder) -> tuple[str, ...]:
+    notes = feeder.notes
+    return tuple(note.removeprefix(EDIT_PREFIX) for note in notes if note.startswith(EDIT_PREFIX))
+
+
+def edited(feeder: Feeder, note: str, **fields: Any) -> Feeder:
+    """Only a change of lines can cut a bus off, so only that pays for a check of the whole."""
+    fields["notes"] = (*feeder.notes, EDIT_PREFIX + note)
+    return feeder.changed(**fields) if "lines" in fields else feeder.model_copy(update=fields)
+
+
+def free_id(wanted: str, taken: Iterable[Named]) -> str:
+    ids = {element.id for element in taken}
+    names = (f"{wanted}-{number}" if number > 1 else wanted for number in count(1))
+    return next(name for name in names if name not in ids)
+
+
+def lock_switch(
+    feeder: Feeder, switch_id: str, state: Literal["open", "closed"], partner: str | None = None
+) -> Feeder:
+    """Against today's state, `partner` moves the other way; by default, the first possible one.
+
+    The feeder's own states are the baseline, so such a lock moves the baseline too. Switches side
+    by side on other phases go together. A feeder that is meshed today needs a partner only to keep
+    every bus fed.
+    """
+    switch = find_switch(feeder, switch_id)
+    gang = gang_of(feeder, switch)
+    note = f"Locked switch {', '.join(each.id for each in gang)} {state}"
+    changed = [each.changed(switch=state, locked=True) for each in gang]
+    if switch.switch != state and (partner or not moves_alone(feeder, switch_id)):
+        partner = chosen_partner(feeder, switch, partner)
+        others = gang_of(feeder, find_switch(feeder, partner))
+        changed += [each.changed(switch=switch.switch) for each in others]
+        verb, aim = ("closed", "every bus fed") if state == "open" else ("opened", "it radial")
+        note += f", and {verb} {partner} to keep {aim}"
+    return edited(feeder, note, lines=replaced(feeder.lines, changed))
+
+
+def unlock_switch(feeder: Feeder, switch_id: str) -> Feeder:
+    switch = find_switch(feeder, switch_id)
+    if not switch.locked:
+        raise InputError("it is not locked", place=f"switch {switch_id!r}")
+    lines = replaced(feeder.lines, [each.changed(locked=False) for each in gang_of(feeder, switch)])
+    return edited(feeder, f"Unlocked switch {switch_id}", lines=lines)
+
+
+def choose_switches(feeder: Feeder, line_ids: Collection[str]) -> Feeder:
+    """Only these lines can be switched. An open line that is not among them is locked open."""
+    chosen = set(line_ids)
+    for unknown in sorted(chosen.difference(line.id for line in feeder.lines)):
+        raise InputError(f"the feeder has no line named {unknown!r}")
+    changed = []
+    for line in feeder.lines:
+        if line.id in chosen:
+            changed.append(
+                line.model_copy(update={"switch": line.switch or "closed", "locked": False})
+            )
+        elif line.switch == "open":
+            changed.append(line.model_copy(update={"locked": True}))
+        elif line.switch and not line.locked:
+            changed.append(line.model_copy(update={"switch": None}))
+    note = f"Let {counted(len(chosen), 'line')} be switched" + (
+        f": {listed(line_ids)}" * bool(chosen)
+    )
+    return edited(feeder, note, lines=replaced(feeder.lines, changed))
+
+
+def make_switchable(feeder: Feeder, line_id: str) -> Feeder:
+    line = find(feeder.lines, line_id, "line")
+    if line.switch:
+        raise InputError("it is a switch already", place=f"line {line_id!r}")
+    lines = replaced(feeder.lines, [line.changed(switch="closed")])
+    return edited(feeder, f"Made line {line_id} switchable", lines=lines)
+
+
+def add_tie(
+    feeder: Feeder,
+    from_bus: str,
+    to_bus: str,
+    r_ohm: float,
+    x_ohm: float,
+    rating_kva: float | None = None,
+) -> Feeder:
+    """A new switched line, open today, on the phases that both buses have. Ohms are per wire."""
+    one, other = find(feeder.buses, from_bus, "bus"), find(feeder.buses, to_bus, "bus")
+    if from_bus == to_bus:
+        raise InputError("a tie needs two different buses")
+    if not math.isclose(one.kv, other.kv, rel_tol=0.01):
+        raise InputError(
+            f"a tie cannot join two voltage levels: bus {from_bus!r} is at {one.kv:g} kV "
+            f"and bus {to_bus!r} at {other.kv:g} kV"
+        )
+    tie_id = free_id(f"tie-{from_bus}-{to_bus}", (*feeder.branches, *feeder.regulators))
+    ends = {"id": tie_id, "from": from_bus, "to": to_bus, "switch": "open"}
+    tie = Line.checked({**ends, "r_ohm": r_ohm, "x_ohm": x_ohm, "rating_kva": rating_kva})
+    note = f"Added {tie_id}, open today, of {tie.r_ohm:g} + j{tie.x_ohm:g} ohm"
+    if feeder.model != "balanced":
+        nodes = [node for node in one.phases if node in other.phases]
+        if not nodes:
+            raise InputError(f"buses {from_bus!r} and {to_bus!r} have no phase in common")
+        r_matrix, x_matrix = (
+            [[ohm * (row == column) for column in nodes] for row in nodes]
+            for ohm in (tie.r_ohm, tie.x_ohm)
+        )
+        wires = {"from_nodes": nodes, "r_matrix_ohm": r_matrix, "x_matrix_ohm": x_matrix}
+        tie = tie.changed(**wires, r_ohm=None, x_ohm=None)
+    return edited(feeder, note, lines=(*feeder.lines, tie))
+
+
+def typical_line_ohm(feeder: Feeder, bus_id: str) -> tuple[float, float] | None:
+    """The median resistance and reactance of one wire, among the lines at this bus's voltage."""
+    level_kv = find(feeder.buses, bus_id, "bus").kv
+    level = {bus.id for bus in feeder.buses if bus.kv == level_kv}
+    # The balanced ohms of a line on n phases are 3/n times those of a wire.
+    ohms = [
+        complex(line.r_ohm, line.x_ohm) * min(3, len(line.from_nodes) or 3) / 3
+        for line in feeder.lines
+        if line.from_bus in level and line.to_bus in level
+    ]
+    return (median(z.real for z in ohms), median(z.imag for z in ohms)) if ohms else None
+
+
+def set_rating(
+    feeder: Feeder, branch_id: str, rating: float | None, unit: Literal["kVA", "A"] = "kVA"
+) -> Feeder:
+    """Of a line or a transformer, in place of the one that it had. None leaves it unrated."""
+    if rating is not None and not 0 < rating < math.inf:
+        raise InputError("a rating must be above 0; leave it empty for none")
+    note = f"Rated {branch_id} at {rating:g} {unit}" if rating else f"Left {branch_id} unrated"
+    for transformer in feeder.transformers:
+        if transformer.id == branch_id:
+            if rating and unit == "kVA":
+                primary = transformer.windings[0]
+                three = len(primary.across) == 3 or feeder.model == "balanced"
+                bus_kv = find(feeder.buses, primary.bus, "bus").kv
+                rating /= math.sqrt(3) * bus_kv if three else len(primary.across) * primary.kv
+            changed = [transformer.changed(rating_a=rating)]
+            return edited(feeder, note, transformers=replaced(feeder.transformers, changed))
+    kva, amperes = (rating, None) if unit == "kVA" else (None, rating)
+    line = find(feeder.lines, branch_id, "line").changed(rating_kva=kva, rating_a=amperes)
+    return edited(feeder, note, lines=replaced(feeder.lines, [line]))
 
 
 def phase_choices(feeder: Feeder, bus_id: str) -> tuple[str, ...]:
