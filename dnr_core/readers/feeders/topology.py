@@ -8,6 +8,7 @@ from dnr_core.model.branches import Line
 from dnr_core.model.connectivity import Connectivity, Groups
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders.tables.layout import ELEMENTS
+from dnr_core.topology.walks import feeding
 from dnr_core.wording import listed
 
 MAX_TIE_ANGLE_DEG = 10  # sources differ by a few degrees; vector groups by 30 or more
@@ -82,18 +83,8 @@ def _buses_of(element: Any) -> tuple[str, ...]:
 
 def _angles_deg(feeder: Feeder) -> dict[str, float]:
     """The buses that are fed today, each with its angle at no load from sources and line shifts."""
-    ways: dict[str, list[tuple[str, float]]] = {}
-    for branch in feeder.branches:
-        if getattr(branch, "switch", None) != "open":
-            for bus in branch.buses[1:]:
-                lag_deg = getattr(branch, "shift_deg", 0.0)
-                ways.setdefault(branch.buses[0], []).append((bus, lag_deg))
-                ways.setdefault(bus, []).append((branch.buses[0], -lag_deg))
     angle_deg = {source.bus: source.angle_deg for source in feeder.sources}
-    queue = list(angle_deg)
-    for bus in queue:
-        for beyond, lag_deg in ways.get(bus, ()):
-            if beyond not in angle_deg:
-                angle_deg[beyond] = angle_deg[bus] - lag_deg
-                queue.append(beyond)
+    for bus, (above, branch) in feeding(feeder).items():
+        lag_deg = getattr(branch, "shift_deg", 0.0)
+        angle_deg[bus] = angle_deg[above] - (lag_deg if above == branch.from_bus else -lag_deg)
     return angle_deg

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from dnr_core.errors import InputError
+from dnr_core.model.connectivity import Groups
 from dnr_core.readers.feeders.pandapower.frames import Frames, NetRow
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -20,7 +21,7 @@ class GridMap:
         self._ids = self._ids_of(rows, "buses", prefix="")
         self._rows = {row.index: row for row in rows if row.get("in_service", True)}
         self.left_out["bus"] = len(rows) - len(self._rows)
-        self._fused_into = {index: index for index in self._rows}
+        self._fused = Groups()
         self._switches: dict[tuple[str, str, str], list[bool]] = {}
         for switch in frames.rows("switch"):
             if table := SWITCHED_TABLES.get(str(switch.get("et"))):
@@ -28,22 +29,22 @@ class GridMap:
                 self._switches.setdefault(at, []).append(bool(switch.get("closed", True)))
             if is_bus_coupling(switch) and self._is_live(switch, ("bus", "element")):
                 kept, gone = sorted(
-                    (self._root(switch.key(end)) for end in ("bus", "element")),
+                    (self._fused.find(switch.key(end)) for end in ("bus", "element")),
                     key=lambda index: (len(index), index),
                 )
-                self._fused_into[gone] = kept
+                self._fused.join(kept, gone)
 
     @property
     def buses(self) -> dict[str, NetRow]:
-        return {self._ids[i]: row for i, row in self._rows.items() if self._root(i) == i}
+        return {self._ids[i]: row for i, row in self._rows.items() if self._fused.find(i) == i}
 
     @property
     def fused(self) -> list[str]:
-        pairs = ((index, self._root(index)) for index in self._rows)
+        pairs = ((index, self._fused.find(index)) for index in self._rows)
         return [f"{self._ids[gone]} into {self._ids[kept]}" for gone, kept in pairs if gone != kept]
 
     def bus(self, row: NetRow, column: str = "bus") -> str:
-        return self._ids[self._root(row.key(column))]
+        return self._ids[self._fused.find(row.key(column))]
 
     def kv(self, row: NetRow, column: str = "bus") -> float:
         return self._rows[row.key(column)].positive("vn_kv")
@@ -100,12 +101,6 @@ class GridMap:
             if row.key(end) not in self._known:
                 raise InputError(f"{end} {row.key(end)} is not among the buses", place=row.place)
         return all(row.key(end) in self._rows for end in ends)
-
-    def _root(self, index: str) -> str:
-        while (parent := self._fused_into[index]) != index:
-            self._fused_into[index] = self._fused_into[parent]
-            index = parent
-        return index
 
 
 def is_bus_coupling(switch: NetRow) -> bool:

@@ -8,11 +8,13 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders.draft import Draft
 from dnr_core.readers.feeders.network_shape import refuse_transmission
 from dnr_core.readers.feeders.pandapower import injections
-from dnr_core.readers.feeders.pandapower.branches import add_branches
+from dnr_core.readers.feeders.pandapower.branches import (
+    add_branches,
+    add_three_winding_transformers,
+)
 from dnr_core.readers.feeders.pandapower.fields import left_out_notes, refuse_unsupported
 from dnr_core.readers.feeders.pandapower.frames import Frames, NetRow
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap
-from dnr_core.readers.feeders.pandapower.three_winding import add_three_winding_transformers
 from dnr_core.readers.json_document import parse_json
 from dnr_core.wording import listed
 
