@@ -16,7 +16,7 @@ from dnr_core.verdict.narrative import feeder_facts
 from dnr_core.wording import counted
 
 if TYPE_CHECKING:
-    from dnr_core.readers.profiles.report import ColumnReport
+    from dnr_core.readers.profiles.days import ColumnReport
 
 _LAYOUTS = {"element": "a column for each load or DER", "feeder": "the whole feeder's total"}
 _SHOWN_COLUMNS = 120

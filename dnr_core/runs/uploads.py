@@ -34,8 +34,7 @@ from dnr_core.workers.jobs import Context, Job, JobCancelled, JobFailed
 from dnr_core.workers.slots import Slots
 
 if TYPE_CHECKING:
-    from dnr_core.readers.profiles.draft import Preview, ProfileDraft
-    from dnr_core.readers.profiles.source import ProfileSource
+    from dnr_core.readers.profiles.source import Preview, ProfileDraft, ProfileSource
 
 MAX_UPLOAD_BYTES = 2 * 10**9
 MAX_UPLOAD_FILES = MAX_MEMBERS

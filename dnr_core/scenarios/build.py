@@ -12,10 +12,8 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile, Scale
 from dnr_core.model.scenario import NOMINAL_START, Scenario, nominal_scenario
-from dnr_core.scenarios.by_element import MatchedColumns
-from dnr_core.scenarios.by_home import DealtHomes
-from dnr_core.scenarios.by_total import SpreadTotal
-from dnr_core.scenarios.size import check_size
+from dnr_core.scenarios.by_element import MatchedColumns, check_size
+from dnr_core.scenarios.by_home import DealtHomes, SpreadTotal
 
 _DEALERS: dict[str, type[DealtHomes | MatchedColumns]] = {
     "home": DealtHomes,

@@ -20,8 +20,8 @@ from layouts.widgets import aria, button, callout, facts, field
 from layouts.wording import amount, sentence
 
 if TYPE_CHECKING:
-    from dnr_core.readers.profiles.draft import Preview
-    from dnr_core.readers.profiles.report import ColumnReport
+    from dnr_core.readers.profiles.days import ColumnReport
+    from dnr_core.readers.profiles.source import Preview
 
 DIALOG, MAPPED, LAYOUT = "columns-dialog", "columns-upload", "columns-layout"
 ALL_ROLE, ALL_UNIT = "columns-all-role", "columns-all-unit"

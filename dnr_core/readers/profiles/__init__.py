@@ -16,8 +16,7 @@ if TYPE_CHECKING:
     from dnr_core.model.feeder import Feeder
     from dnr_core.model.profile import Profile
     from dnr_core.progress import OnProgress
-    from dnr_core.readers.profiles.draft import ProfileDraft
-    from dnr_core.readers.profiles.source import ProfileSource
+    from dnr_core.readers.profiles.source import ProfileDraft, ProfileSource
 
 __all__ = ["PROFILE_CHOICES", "open_profile", "read_profile"]
 
@@ -63,7 +62,7 @@ def open_draft(
     solar: "Readable | None" = None,
 ) -> "ProfileDraft":
     """The first half of `open_profile`: all is read, but nothing is asked about the columns yet."""
-    from dnr_core.readers.profiles.draft import ProfileDraft
+    from dnr_core.readers.profiles.source import ProfileDraft
     from dnr_core.readers.profiles.working_copy import Input, WorkingCopy
 
     given: list[Any] = [*path] if isinstance(path, list | tuple) else [path]

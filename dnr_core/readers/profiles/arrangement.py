@@ -1,5 +1,7 @@
 """Whether a table's columns are a feeder's loads and DERs, many homes, or one meter's flows."""
 
+import itertools
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
@@ -7,19 +9,14 @@ import numpy as np
 
 from dnr_core.model.profile import Kind
 from dnr_core.readers.profiles import names
-from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.choices import NAMING_OPTIONS, Choices
-from dnr_core.readers.profiles.names import PER_UNIT, USE_ROLES
-from dnr_core.readers.profiles.roles import (
-    Candidate,
-    read_as_one_meter,
-    stated_role,
-    suggested_role,
-)
+from dnr_core.readers.profiles.names import PER_UNIT, UNITS, USE_ROLES
+from dnr_core.readers.profiles.rules import Candidate, apply_rules
+from dnr_core.readers.profiles.store import Catalog
 from dnr_core.scenarios.by_element import match_ids
 
 _LEAST_UNNAMED_ELEMENTS = 4  # "L1, L2, L3" are more likely phases
-_OUT_OF_SCALE = 500  # times the usual column's peak
+_SAME_FLOW = 0.1  # two accounts of one flow agree to this share
 _FEEDER_UNITS = ("MW", "MWh")
 _HEAD_WORDS = "feeder|fdr|substation"
 
@@ -28,7 +25,7 @@ def arrange(
     columns: Sequence[Candidate], catalog: Catalog, layout: str | None, choices: Choices
 ) -> Kind:
     """Give each column that has no role yet a role or a doubt, and each its home."""
-    ids = {names.split_bracketed_unit(each.name)[0]: each for each in columns}
+    ids = {each.bare_name: each for each in columns}
     matched = {
         ids[name]: id_ for id_, name in match_ids(list(choices.element_roles), list(ids)).items()
     }
@@ -42,8 +39,11 @@ def arrange(
         return "element"
 
     for each in columns:
-        if each.role is None:
-            _read_heading(each, catalog.is_solar_file)
+        if each.role is None and not each.set_aside():
+            if " #" in each.name:
+                each.question("two columns have this heading")
+            each.role = each.stated_role
+    apply_rules("unnamed", (each for each in columns if each.role is None))
     live = [each for each in columns if each.role != "ignore"]
     if not (has_flags or has_homes or layout == "feeder"):
         _deal_into_homes(live, is_chosen=layout == "home", has_feeder=bool(choices.element_roles))
@@ -53,9 +53,9 @@ def arrange(
     has_use = any(each.role in USE_ROLES for each in live)
     is_complete = has_use or all(choices.answers.get(option) for option in NAMING_OPTIONS[1:])
     for own in homes.values():
-        read_as_one_meter(own, rest_is_unused=has_flags and is_complete)
+        _read_as_one_meter(own, rest_is_unused=has_flags and is_complete)
     is_one = len(homes) == 1 and len(catalog.homes) == 1
-    if layout == "feeder" or (layout is None and is_one and _measures_the_feeder(live, catalog)):
+    if layout == "feeder" or (layout is None and is_one and _measures_the_feeder(live)):
         if not {"solar", "import"} & (roles := {each.role for each in live}) and "export" in roles:
             for each in live:  # beside an export, "load" is what was delivered
                 each.role = "import" if each.role == "load" else each.role
@@ -63,35 +63,10 @@ def arrange(
     return "home"
 
 
-def _set_aside(column: Candidate) -> bool:
-    label = "" if column.name == column.column.heading else column.column.label
-    why = names.why_not_power(column.column.heading) or (label and names.why_not_power(label))
-    if not column.column.heading and not column.evidence.counts_rows:
-        why = "it has no heading"
-    if why:
-        column.ignore(why)
-    return bool(why)
-
-
-def _read_heading(column: Candidate, is_solar_file: bool) -> None:
-    if _set_aside(column):
-        return
-    if " #" in column.name:
-        column.question("two columns have this heading")
-    column.role, evidence = stated_role(column.column), column.evidence
-    is_id = evidence.counts_rows or (evidence.never_changes and evidence.peak >= 1000)
-    if column.role is None and is_id and not column.column.stated_unit:
-        column.ignore("it counts the rows" if evidence.counts_rows else "it never changes")
-    if column.role is None and column.column.first_day is None:
-        column.ignore("it is always zero")
-    if is_solar_file and column.role is None and evidence.is_like_solar:
-        column.role, column.why = "solar", "it is in the solar file, and zero at night"
-
-
 def _common_family(columns: Sequence[Candidate]) -> list[Candidate]:
     """The largest set of numbered columns that are named alike, but for solar."""
-    numbered = [each for each in columns if any(map(str.isdigit, each.owner))]
-    numbered = [each for each in numbered if stated_role(each.column) != "solar"] or numbered
+    numbered = [each for each in columns if each.is_numbered]
+    numbered = [each for each in numbered if each.stated_role != "solar"] or numbered
     families = Counter(each.family for each in numbered)
     common = max(families, key=families.__getitem__, default=None)
     return [each for each in numbered if each.family == common]
@@ -99,15 +74,13 @@ def _common_family(columns: Sequence[Candidate]) -> list[Candidate]:
 
 def _with_their_kin(family: Sequence[Candidate], columns: Sequence[Candidate]) -> list[Candidate]:
     """And those whose headings say that they are someone's load or solar."""
-    unnumbered = (each for each in columns if not any(map(str.isdigit, each.owner)))
+    unnumbered = (each for each in columns if not each.is_numbered)
     members, first_words = set(family), Counter(names.family(each.name) for each in unnumbered)
 
     def is_kin(each: Candidate) -> bool:
-        role = stated_role(each.column) if each.owner else None
-        is_alike = any(map(str.isdigit, each.owner)) or first_words[names.family(each.name)] > max(
-            len(family), 1
-        )
-        return role in ("load", "solar") and (is_alike or (role == "solar" and each.evidence.rests))
+        role = each.stated_role if each.owner else None
+        is_alike = each.is_numbered or first_words[names.family(each.name)] > max(len(family), 1)
+        return role in ("load", "solar") and (is_alike or (role == "solar" and each.shows.rests))
 
     return [each for each in columns if each in members or is_kin(each)]
 
@@ -128,13 +101,13 @@ def _are_elements(
     alike = _with_their_kin(_common_family(live), live)
     for each in alike:
         is_homes = names.is_like_a_home(each.name) or each.column.is_energy_stated
-        if is_homes or names.unit_of(names.split_bracketed_unit(each.name)[0]):
+        if is_homes or names.unit_of(each.bare_name):
             return False
         if names.says(each.name, "consum\\w*|usage|produc\\w*|generation|use"):
             return False
-    if any(stated_role(each.column) not in (None, "load", "solar") for each in live):
+    if any(each.stated_role not in (None, "load", "solar") for each in live):
         return False
-    is_named = any(stated_role(each.column) for each in alike)
+    is_named = any(each.stated_role for each in alike)
     return len(alike) > len(live) / 2 and (is_named or len(alike) >= _LEAST_UNNAMED_ELEMENTS)
 
 
@@ -147,18 +120,18 @@ def _read_as_elements(
     trusted = set(_with_their_kin(_common_family(alike), columns))
     guessed = []
     for each in columns:
-        each.home = names.split_bracketed_unit(each.name)[0]
+        each.home = each.bare_name
         if each.role is not None:
             continue
         if each in matched:
             each.role, each.why = choices.element_roles[matched[each]], "it is an id in the feeder"
-        elif each in trusted or not _set_aside(each):
-            if each.evidence.counts_rows and each not in trusted:
+        elif each in trusted or not each.set_aside():
+            if each.shows.counts_rows and each not in trusted:
                 each.ignore("it counts the rows")
             elif matched and each not in trusted:
                 each.ignore("it names no load or DER of the feeder")
             else:
-                each.role = "solar" if stated_role(each.column) == "solar" else "load"
+                each.role = "solar" if each.stated_role == "solar" else "load"
                 guessed.append(each)
     for each in columns:
         if " #" in each.name and each.counts and each not in matched:
@@ -174,9 +147,7 @@ def _deal_into_homes(columns: Sequence[Candidate], is_chosen: bool, has_feeder: 
     table = _with_their_kin(_common_family(columns), columns)
     users = [each for each in table if each.role != "solar"] or table
     owners = {each.owner for each in users}
-    is_numbered = all(
-        stated_role(each.column) and any(map(str.isdigit, each.owner)) for each in users
-    )
+    is_numbered = all(each.stated_role and each.is_numbered for each in users)
     is_pair = len({each.family for each in users}) == 1 or (is_chosen and is_numbered)
     is_alike = len(owners) > 2 or (len(owners) == 2 and is_pair)
     if not (is_alike and len(table) > len(columns) / 2):
@@ -193,12 +164,12 @@ def _deal_into_homes(columns: Sequence[Candidate], is_chosen: bool, has_feeder: 
             why = "each may measure another feeder; those given as load are added up"
             each.question(why, "load" if each is users[0] else "ignore")
         return
-    solar = (each for each in columns if each.role == "solar" and each.evidence.rests)
+    solar = (each for each in columns if each.role == "solar" and each.shows.rests)
     members = {*table, *solar, *(each for each in columns if each.is_answered)}
     shared = Counter(each.owner for each in columns)
     for each in columns:
         has_more = each.owner and shared[each.owner] > 1 and not each.owner.isdecimal()
-        each.home = each.owner if has_more else names.split_bracketed_unit(each.name)[0]
+        each.home = each.owner if has_more else each.bare_name
     unnamed = [each for each in columns if each.role is None and shared[each.owner] <= 1]
     for each in unnamed:
         each.role, each.why = "load", "it is one of a column for each home"
@@ -214,28 +185,112 @@ def _deal_into_homes(columns: Sequence[Candidate], is_chosen: bool, has_feeder: 
 def _doubt_the_odd(columns: Sequence[Candidate], trusted: set[Candidate]) -> None:
     """In a table of similar columns, those that are unlike the others in name or in values."""
     loads = [each for each in columns if each.role == "load"]
-    usual_peak = np.median([each.evidence.peak for each in loads] or [0])
+    usual_peak = float(np.median([each.shows.peak for each in loads] or [0]))
     for each in columns:
-        evidence, is_bare = each.evidence, not each.column.stated_unit
+        each.usual_peak = usual_peak
         if each not in trusted:
-            each.question("it is not named like the others", suggested_role(each, True))
-        elif each.role != "load" or (
-            stated_role(each.column) and not names.is_like_a_home(each.name)
-        ):
-            continue
-        elif evidence.is_seen_dark:
-            each.question("it is zero at night, as solar is", "solar")
-        elif is_bare and evidence.peak > _OUT_OF_SCALE * usual_peak > 0:
-            each.question("it is far larger than the others", "ignore")
+            each.question("it is not named like the others", each.suggested_role(has_use=True))
+        elif each.role == "load" and (not each.stated_role or names.is_like_a_home(each.name)):
+            apply_rules("load, of a set", [each])
 
 
-def _measures_the_feeder(columns: Sequence[Candidate], catalog: Catalog) -> bool:
+def _measures_the_feeder(columns: Sequence[Candidate]) -> bool:
     """No home draws megawatts; and one shape in per unit is meant for all loads."""
-    return (
-        any(
-            each.unit in (*_FEEDER_UNITS, PER_UNIT) or names.says(each.name, _HEAD_WORDS)
-            for each in columns
-            if each.role in USE_ROLES
-        )
-        and not catalog.standard
+    return any(
+        each.unit in (*_FEEDER_UNITS, PER_UNIT) or names.says(each.name, _HEAD_WORDS)
+        for each in columns
+        if each.role in USE_ROLES
     )
+
+
+def _read_as_one_meter(columns: Sequence[Candidate], rest_is_unused: bool) -> None:
+    """Give each of these a role, or a doubt."""
+    for each in columns:
+        each.meter = columns
+        if each.role is None and each.unit != PER_UNIT:
+            apply_rules("unnamed, of one meter", [each])
+        if each.counts and not each.is_answered:
+            apply_rules("named, of one meter", [each])
+    for role in {each.role for each in columns} - {None, "ignore", "battery"}:
+        rivals = [each for each in columns if each.role == role and not each.is_answered]
+        if len(rivals) > 1:
+            _choose_among(rivals)
+    known = [each for each in columns if each.counts]
+    for each in columns:
+        if each.role is not None:
+            continue
+        # Columns in one unit, of which nothing else is known, are likely parts, such as phases.
+        unit = each.column.stated_unit
+        uses = (other for other in columns if other.role in USE_ROLES)
+        has_use = any(not (other.doubt and unit and other.unit == unit) for other in uses)
+        # Where the readings state their units, a column that states none is not one of them.
+        is_apart = not unit and all(other.column.stated_unit for other in known)
+        may_be_solar = each.shows.is_like_solar and "solar" not in each.others
+        why = "the heading does not say what it measures"
+        if rest_is_unused or (is_apart and known and has_use and not may_be_solar):
+            each.ignore(why)
+        else:
+            each.question(why, each.suggested_role(has_use))
+    parts = [each for each in columns if each.doubt and each.role == "load"]
+    if len(parts) > 2 and len(whole := _parts_or_whole(parts)) == 1:
+        for each in set(parts) - set(whole):
+            each.role, each.why = "ignore", f"it may be a part of {whole[0].name!r}"
+    for each, other in itertools.permutations([each for each in columns if each.counts][:20], 2):
+        is_rival = each.doubt and each.role == other.role and each.unit != other.unit
+        if is_rival and _agree(each, other):
+            each.role, each.why = "ignore", f"it may be another account of {other.name!r}"
+
+
+def _choose_among(rivals: list[Candidate]) -> None:
+    """Of columns with one role: parts add up, and of several accounts of one flow one counts."""
+    chosen = _parts_or_whole(rivals) or _surest_account(rivals)
+    for each in rivals:
+        if not chosen:
+            each.question(f"several columns may hold the {each.role}")
+        elif each not in chosen:
+            each.ignore(f"{' + '.join(other.name for other in chosen)} holds that flow")
+
+
+def _parts_or_whole(rivals: list[Candidate]) -> list[Candidate]:
+    if len({each.unit for each in rivals}) > 1 or any(" #" in each.name for each in rivals):
+        return []
+    flows = np.abs([each.shows.flow for each in rivals])
+    if ((flows > 0).sum(axis=0) > 1).sum() <= 0.05 * flows.any(axis=0).sum():
+        return rivals  # they take turns, as tariffs do
+    numbered = [each for each in rivals if re.search(r"\b\d\b", names.words(each.name))]
+    is_alike = len({re.sub(r" ?\d", "", names.words(each.name)) for each in rivals}) == 1
+    for each, flow in zip(rivals, flows, strict=True):
+        is_sum = np.abs(2 * flow - flows.sum(axis=0)).sum() <= 0.01 * flow.sum()
+        is_twin = len(rivals) == 2 and (is_alike or all(other.owner for other in rivals))
+        if is_sum and not is_twin:
+            return [each]
+    is_whole_list = len(numbered) >= len(rivals) - (len(rivals) == 2 and rivals[0].role == "solar")
+    return rivals if is_alike and is_whole_list else []
+
+
+def _surest_account(rivals: list[Candidate]) -> list[Candidate]:
+    """Mean power is surer than energy, which may be a running total, and both than "demand"."""
+
+    def rank(each: Candidate) -> int:
+        unit = each.column.stated_unit
+        if unit and UNITS[unit].is_energy:
+            return 1
+        return 2 if unit and not names.says(each.name, "demand") else 0
+
+    best, *others = sorted(rivals, key=rank, reverse=True)
+    for each in others:
+        is_same_flow = each.owner == best.owner or not (each.owner and best.owner)
+        if not (is_same_flow and (_agree(each, best) if rank(each) else rank(best))):
+            return []
+    return [best]
+
+
+def _agree(one: Candidate, other: Candidate) -> bool:
+    """Whether the two have the same mean power, and are high and low together."""
+    units = (UNITS[each.unit or "kW"] for each in (one, other))
+    one_kw, other_kw = (
+        each.shows.mean_power(unit.is_energy) * unit.in_kilo
+        for each, unit in zip((one, other), units, strict=True)
+    )
+    apart = np.abs(one.shows.share_by_hour - other.shows.share_by_hour).sum()
+    return bool(abs(one_kw - other_kw) <= _SAME_FLOW * other_kw and apart < 2 * _SAME_FLOW)

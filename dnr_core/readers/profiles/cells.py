@@ -1,11 +1,23 @@
-"""Moving between Arrow and NumPy by their buffers. Arrow's own converters import pandas."""
+"""A table of text cells, whatever kind of file it came from.
+
+Cells move between Arrow and NumPy by their buffers, because Arrow's own converters import pandas.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import DTypeLike, NDArray
 
+from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Floats, Ints
+
+SAMPLE_ROWS = 600
+NOT_TOTALS = "download interval data, not daily or billing totals"
+Columns = dict[int, pa.Array]
 
 
 def values(array: pa.Array, dtype: DTypeLike) -> NDArray:
@@ -13,6 +25,36 @@ def values(array: pa.Array, dtype: DTypeLike) -> NDArray:
     if len(array) == 0:
         return np.empty(0, dtype)
     return np.frombuffer(array.buffers()[1], dtype, len(array) + array.offset)[array.offset :]
+
+
+class NotATable(InputError):
+    """It holds no readings by time. Beside others in an archive or workbook, it is passed over."""
+
+
+class Block(NamedTuple):
+    columns: list[pa.Array]
+    first_line: int
+
+
+@dataclass(frozen=True)
+class ProfileTable:
+    """`read` gives the chosen columns of all rows, once; `sample` holds the first rows."""
+
+    name: str
+    file: str  # for messages: the file, and the member or sheet in it
+    headings: list[str]
+    sample: list[list[str]]
+    read: Callable[[Sequence[int]], Iterator[Block]]
+    separator: str = ","
+    above: Sequence[Sequence[str]] = ()  # the rows of titles and headings, as they stand
+    notes: tuple[str, ...] = ()
+
+    def name_of(self, column: int) -> str:
+        return self.headings[column] or f"column {column + 1}"
+
+    def cells(self, column: int) -> list[str]:
+        """The sample's filled cells in a column."""
+        return [row[column] for row in self.sample if row[column]]
 
 
 def floats(texts: pa.Array) -> Floats:

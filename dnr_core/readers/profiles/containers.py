@@ -17,10 +17,15 @@ import pyarrow as pa
 
 from dnr_core.errors import InputError
 from dnr_core.readers.archive import is_archive, members
+from dnr_core.readers.profiles.cells import SAMPLE_ROWS, Block, NotATable, ProfileTable
 from dnr_core.readers.profiles.delimited import MAX_UNPACKED_BYTES, delimited_table, text_blocks
-from dnr_core.readers.profiles.green_button import green_button_rows, is_xml
-from dnr_core.readers.profiles.nem12 import NEM12_NOTE, is_nem, nem12_rows
-from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, NotATable, ProfileTable
+from dnr_core.readers.profiles.meter_formats import (
+    NEM12_NOTE,
+    green_button_rows,
+    is_nem,
+    is_xml,
+    nem12_rows,
+)
 
 MAX_WORKBOOK_BYTES = 2 * 10**9  # unpacked; a sheet of a million rows is well below it
 _DECOMPRESSORS: dict[bytes, Any] = {

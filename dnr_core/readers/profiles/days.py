@@ -1,7 +1,11 @@
-"""One day of a stored file as a `Profile`, and a survey of all its days."""
+"""One day of a stored file as a `Profile`, a report of its columns, and a survey of all days.
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+A day's load may come from one table, and its solar from another.
+"""
+
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -10,19 +14,23 @@ import numpy as np
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Times
 from dnr_core.model.profile import Profile
-from dnr_core.readers.profiles.catalog import Catalog, Survey
-from dnr_core.readers.profiles.conventions import candidate_days
-from dnr_core.readers.profiles.elements import element_series
-from dnr_core.readers.profiles.homes import NO_LOAD, home_series
-from dnr_core.readers.profiles.joined import solar_day_for, with_solar
-from dnr_core.readers.profiles.names import PER_UNIT, USE_ROLES
-from dnr_core.readers.profiles.readings import DayReadings, day_readings
-from dnr_core.readers.profiles.steps import to_minutes
-from dnr_core.readers.profiles.store import Store, row_count
+from dnr_core.readers.profiles.names import PER_UNIT, USE_ROLES, Role
+from dnr_core.readers.profiles.readings import DayReadings, candidate_days, day_readings
+from dnr_core.readers.profiles.series import (
+    EXPORT_AS_SOLAR,
+    NO_LOAD,
+    element_series,
+    element_steps,
+    home_series,
+)
+from dnr_core.readers.profiles.steps import STANDBY_KW, even_steps, filled, to_minutes
+from dnr_core.readers.profiles.store import HOUR_S, Catalog, Store, Survey, row_count
 from dnr_core.wording import counted, listed
 
 WHOLE_DAY_MINUTES = 22 * 60
 MOST_KW = 1e8  # beyond any feeder: a meter's error code, not a reading
+_PLACING = ("time", "home", "label")
+_PLOTTED_STEPS = 96
 
 
 class _DayFigures(NamedTuple):
@@ -149,3 +157,134 @@ def _night_sun(times: Times, solar_kw: Floats, catalog: Catalog) -> list[str]:
         "Solar is produced at night on this file's clock. If its stamps are in UTC, add 'UTC' to "
         "the time column's heading and choose a time zone."
     ]
+
+
+def load_then_solar(catalogs: Sequence[Catalog], file: str) -> list[Catalog]:
+    """Of several kinds of table, one must hold only solar, and the other the rest."""
+
+    def is_solar(catalog: Catalog) -> bool:
+        return all(
+            each.role in ("solar", "export", "ignore", "battery") for each in catalog.columns
+        )
+
+    used = sorted((each for each in catalogs if each.counted), key=is_solar)
+    if not used:
+        raise InputError("no column is left to hold load or solar", file)
+    if len(used) > 1 and list(map(is_solar, used)) != [False, True]:
+        raise InputError(
+            "tables are read together only if they have the same headings, or if one holds the "
+            "load and the other nothing but solar",
+            file,
+        )
+    return used
+
+
+def solar_day_for(day: date, solar_days: Sequence[date]) -> date | None:
+    """That day. If the solar is of other years, that date in the nearest of them."""
+    if day in solar_days or not solar_days:
+        return day if solar_days else None
+    if len(solar_days) == 1 and solar_days[0].year != day.year:
+        return solar_days[0]
+    date_in_year = (day.month, min(day.day, 28) if day.month == 2 else day.day)
+    alike = (each for each in solar_days if (each.month, each.day) == date_in_year)
+    return min(alike, key=lambda each: abs(each - day), default=None)
+
+
+def with_solar(day: Profile, solar: Profile, roles: Collection[Role], notes: list[str]) -> Profile:
+    """`roles` are those of the first table's columns. With no solar, its export stands for it."""
+    is_net = "solar" not in roles
+    solar_kw = {name: _on_steps(kw, solar, day) for name, kw in solar.solar_kw.items()}
+    load_kw, own_kw = dict(day.load_kw), dict(day.solar_kw)
+    other_day = "" if solar.day == day.day else f", as on {solar.day}"
+    notes.append(f"The solar is from {solar.name}{other_day}.")
+    if is_net and day.kind == "feeder" and "load" in roles:
+        notes.append("The load is used as measured. If it is net of that solar, map it as grid.")
+    elif is_net and day.kind == "feeder":
+        notes.append("The load is the measured flow plus that solar.")
+        load_kw = {name: kw + sum(solar_kw.values()) for name, kw in load_kw.items()}
+    elif (
+        is_net
+        and day.kind == "home"
+        and len(load_kw) == len(solar_kw) == len(own_kw) == 1
+        and not other_day
+    ):
+        ((home, import_kw),), (export_kw,) = load_kw.items(), own_kw.values()
+        (made_kw,) = solar_kw.values()
+        if np.maximum(export_kw - made_kw - STANDBY_KW, 0).sum() < 0.05 * export_kw.sum():
+            notes[:] = [note for note in notes if not note.startswith(EXPORT_AS_SOLAR)]
+            notes.append("The two are taken as one site: use is import, less export, plus solar.")
+            load_kw, solar_kw, own_kw = {home: import_kw - export_kw + made_kw}, {home: made_kw}, {}
+    return replace(
+        day,
+        load_kw=load_kw,
+        solar_kw=own_kw
+        | {name + " (solar)" * (name in own_kw): kw for name, kw in solar_kw.items()},
+        per_unit=day.per_unit | solar.per_unit,
+    )
+
+
+def _on_steps(kw: Floats, source: Profile, target: Profile) -> Floats:
+    """The mean over each of the target's steps, by clock time; zero where the source has none."""
+    by_minute = np.zeros(24 * 60)
+    for start, minutes, value in zip(_minutes(source), source.step_minutes, kw, strict=True):
+        by_minute[round(start) : round(start + minutes)] = value
+    energy = np.append(0, np.cumsum(by_minute))
+    starts = _minutes(target)
+    before, after = (
+        np.interp(at, np.arange(len(energy)), energy)
+        for at in (starts, starts + target.step_minutes)
+    )
+    return (after - before) / target.step_minutes
+
+
+def _minutes(profile: Profile) -> Floats:
+    return (profile.times - np.datetime64(profile.day)) / np.timedelta64(1, "m")
+
+
+@dataclass(frozen=True)
+class ColumnReport:
+    """`total` is the day's kWh. For a column that is not in power or energy it is the plain sum."""
+
+    name: str
+    role: str
+    unit: str | None = None
+    total: float | None = None
+    why: str = ""
+    is_cumulative: bool = False
+    shape: tuple[float, ...] | None = None  # NaN where it has no reading; None if it is not read
+
+
+def column_reports(catalog: Catalog, store: Store, day: date | None) -> list[ColumnReport]:
+    count = len(catalog.columns)
+    totals, shapes = np.full(count, np.nan), np.empty((count, 0))
+    with suppress(InputError):
+        readings = day_readings(catalog, store, day or date.min, range(count), None)
+        if catalog.kind == "element" or not 0 < (readings.step_s or 0) <= HOUR_S:
+            edges_s, kw = element_steps(readings, catalog, [])
+            kw = kw[:, None]
+        else:
+            edges_s, kw = even_steps(readings, readings.step_s or HOUR_S, catalog, [])
+        whole = np.array([filled(homes, edges_s) for homes in kw])
+        is_power = [each.unit not in (None, PER_UNIT) for each in catalog.columns]
+        kwh = np.nansum(whole, axis=1) @ np.diff(edges_s) / HOUR_S
+        totals = np.where(is_power, kwh, np.nansum(readings.values, axis=0))
+        shapes = np.where(np.isnan(kw).all(axis=1), np.nan, np.nansum(kw, axis=1))
+        shapes = shapes[:, :: -(-shapes.shape[1] // _PLOTTED_STEPS)]
+    unread = [
+        ColumnReport(name, use) if use in _PLACING else ColumnReport(name, "ignore", why=use)
+        for name, use in catalog.unread.items()
+    ]
+    read = [
+        ColumnReport(
+            each.name,
+            each.role,
+            each.unit,
+            float(total) if np.isfinite(total) else None,
+            each.why,
+            each.is_cumulative,
+            tuple(shape.tolist()),
+        )
+        for each, total, shape in zip(catalog.columns, totals, shapes, strict=True)
+    ]
+    placing = [each for each in unread if each.role != "ignore"]
+    return [*placing, *read, *(each for each in unread if each.role == "ignore")]

@@ -11,13 +11,12 @@ from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.model.profile import Kind
 from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.arrangement import arrange
-from dnr_core.readers.profiles.catalog import Catalog, Column
 from dnr_core.readers.profiles.choices import LAYOUTS, ROLES, Choices, Reading, columns_text
-from dnr_core.readers.profiles.names import PER_UNIT, UNITS, Role
-from dnr_core.readers.profiles.roles import Candidate, suggested_role
-from dnr_core.readers.profiles.standards import STANDARDS, standard_roles
+from dnr_core.readers.profiles.names import PER_UNIT, STANDARDS, UNITS, Role, standard_roles
+from dnr_core.readers.profiles.rules import Candidate
+from dnr_core.readers.profiles.store import Catalog, Column
 from dnr_core.readers.profiles.value_patterns import ValuePattern
-from dnr_core.scenarios.size import MOST_PER_UNIT
+from dnr_core.scenarios.by_element import MOST_PER_UNIT
 from dnr_core.wording import listed
 
 _FLAGGED: tuple[Role, ...] = ("load", "solar", "grid")
@@ -35,7 +34,8 @@ class Mapped(NamedTuple):
 
 
 def map_columns(catalog: Catalog, evidence: Sequence[ValuePattern], choices: Choices) -> Mapped:
-    columns = [Candidate(*pair) for pair in zip(catalog.columns, evidence, strict=True)]
+    pairs = zip(catalog.columns, evidence, strict=True)
+    columns = [Candidate(*pair, catalog.is_solar_file) for pair in pairs]
     layout, unit = choices.given("layout", LAYOUTS), choices.given("unit", UNITS)
     standard = STANDARDS.get(catalog.standard)
     for each in columns:
@@ -58,7 +58,7 @@ def map_columns(catalog: Catalog, evidence: Sequence[ValuePattern], choices: Cho
     if not any(each.counts and each.role != "battery" for each in columns):
         for each in columns:
             may_count = each.column.stated_unit and not each.is_answered
-            each.question(each.why, suggested_role(each, has_use=False) if may_count else None)
+            each.question(each.why, each.suggested_role(has_use=False) if may_count else None)
     counted = [each for each in columns if each.counts]
     is_vouched_for = bool(unit) or any(each.is_answered and each.unit for each in counted)
     is_vouched_for = layout == "feeder" if kind == "feeder" else is_vouched_for
@@ -164,7 +164,7 @@ def _drop_replaced(columns: Sequence[Candidate], choices: Choices) -> None:
 
 def _settle_units(counted: Sequence[Candidate], kind: Kind, is_vouched_for: bool) -> None:
     if kind == "element":  # kW is this layout's own unit
-        peak = max((each.evidence.peak for each in counted), default=0)
+        peak = max((each.shows.peak for each in counted), default=0)
         is_shape = 0 < peak <= MOST_PER_UNIT and not is_vouched_for
         for each in counted:
             if is_shape and not each.column.stated_unit and each.unit in (None, "kW"):
@@ -173,9 +173,9 @@ def _settle_units(counted: Sequence[Candidate], kind: Kind, is_vouched_for: bool
             each.unit = each.unit or "kW"
     bare = [each for each in counted if not each.unit]
     stated = next((each.unit for each in counted if each.unit), None)
-    is_large = bare and np.median([each.evidence.peak for each in bare]) > _MOST_HOME_KW
+    is_large = bare and np.median([each.shows.peak for each in bare]) > _MOST_HOME_KW
     for each in bare:
-        each.unit = "kWh" if each.evidence.only_rises else stated or ("W" if is_large else "kW")
+        each.unit = "kWh" if each.shows.only_rises else stated or ("W" if is_large else "kW")
         if each.role != "battery":
             each.question("no unit is stated", option="unit")
 
@@ -183,18 +183,18 @@ def _settle_units(counted: Sequence[Candidate], kind: Kind, is_vouched_for: bool
 def _settle_registers(counted: Sequence[Candidate]) -> None:
     """The energy columns that hold a meter's running total."""
     energy = [each for each in counted if UNITS[each.unit or "kW"].is_energy]
-    rising = [each for each in energy if each.evidence.only_rises]
+    rising = [each for each in energy if each.shows.only_rises]
     is_evident = any(
-        each.evidence.is_register or names.says(each.name, _REGISTER_WORDS) for each in rising
+        each.shows.is_register or names.says(each.name, _REGISTER_WORDS) for each in rising
     )
     for each in counted:
         if each not in energy:
             each.readings = ""
-            if each.evidence.is_register and not (each.column.stated_unit or each.home):
+            if each.shows.is_register and not (each.column.stated_unit or each.home):
                 each.question("it only rises, as a meter's running total does")
         elif each.readings == "cumulative" and not each.is_answered:
-            each.readings = each.readings if not rising or each.evidence.never_falls else ""
-        elif not each.readings and rising and each.evidence.never_falls:
+            each.readings = each.readings if not rising or each.shows.never_falls else ""
+        elif not each.readings and rising and each.shows.never_falls:
             each.readings = "cumulative"
             if each in rising and not is_evident:
                 why = "values that only rise may be a meter's running total"
@@ -208,7 +208,7 @@ def _mapped(each: Candidate) -> Column:
             "unit": each.unit if each.counts else each.column.stated_unit,
             "is_cumulative": each.readings == "cumulative"
             if each.counts
-            else each.evidence.is_register and each.column.is_energy_stated,
+            else each.shows.is_register and each.column.is_energy_stated,
             "home": each.home,
             "why": each.why,
         }

@@ -1,13 +1,42 @@
-"""What a column's heading, or a row's label, says: its unit, what it measures, and whose it is."""
+"""What a column's heading, or a row's label, says: its unit, what it measures, and whose it is.
+
+In a published table, the format and not the heading says what each column is.
+"""
 
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
 # "grid" is positive when drawn from the grid, and "net-export" when fed to it.
 Role = Literal["load", "solar", "grid", "net-export", "import", "export", "battery", "ignore"]
 USE_ROLES: tuple[Role, ...] = ("load", "grid", "net-export", "import")
+
+
+class Standard(NamedTuple):
+    """Some heading says `mark`. Columns that are not in `roles` never count."""
+
+    mark: str
+    roles: Mapping[str, Role]
+    unit: str
+    others: str
+    is_utc: bool = False
+
+
+STANDARDS = {
+    "Pecan Street": Standard(
+        "^data ?id$|local ?(minute|15 min|hour)",
+        {"use": "load", "grid": "grid", "gen": "solar", "solar": "solar", "solar 2": "solar",
+         "battery 1": "battery"},
+        "kW",
+        "the whole home's columns include it",
+    ),
+    "PVGIS": Standard("^h sun$", {"p": "solar"}, "W", "it is not the array's output", is_utc=True),
+    "PVWatts": Standard(
+        "^ac system output", {"ac system output": "solar"}, "W", "it is not the AC output"
+    ),
+}  # fmt: skip
 
 
 class Unit(NamedTuple):
@@ -184,3 +213,18 @@ def is_only_about_time(heading: str) -> bool:
 
 def is_id_heading(heading: str) -> bool:
     return bool(re.fullmatch(_ID_HEADING, words(heading)))
+
+
+def standard_of(headings: Sequence[str]) -> str:
+    for name, standard in STANDARDS.items():
+        is_marked = any(says(heading, standard.mark) for heading in headings)
+        if is_marked and standard_roles(name, headings):
+            return name
+    return ""
+
+
+def standard_roles(standard: str, headings: Sequence[str]) -> dict[str, Role]:
+    plain = {words(split_bracketed_unit(each)[0]): each for each in headings}
+    if "solar" in plain:
+        plain.pop("gen", None)  # Pecan Street's older name for it
+    return {plain[name]: role for name, role in STANDARDS[standard].roles.items() if name in plain}

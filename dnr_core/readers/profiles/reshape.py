@@ -10,12 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dnr_core.readers.profiles import cells, names
-from dnr_core.readers.profiles.dates import UNDATED_DAY, date_key, with_a_year
+from dnr_core.readers.profiles.cells import SAMPLE_ROWS, Block, ProfileTable
+from dnr_core.readers.profiles.layout import INTERVALS_IN_A_DAY, stamp_columns
 from dnr_core.readers.profiles.numbers import as_whole, is_number
-from dnr_core.readers.profiles.stamps import read_stamp
+from dnr_core.readers.profiles.stamps import UNDATED_DAY, date_key, read_stamp, with_a_year
 from dnr_core.readers.profiles.store import DAY_S, HOUR_S
-from dnr_core.readers.profiles.table import SAMPLE_ROWS, Block, ProfileTable
-from dnr_core.readers.profiles.time_columns import INTERVALS_IN_A_DAY, stamp_columns
 
 _LEAST_INTERVALS = 23
 _NO_YEAR = f"The file gives no year, so it is called {UNDATED_DAY.year}."

@@ -17,18 +17,15 @@ import pyarrow as pa
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.readers.profiles import cells, names
-from dnr_core.readers.profiles.catalog import Catalog
+from dnr_core.readers.profiles.cells import NOT_TOTALS, Columns, NotATable, ProfileTable
 from dnr_core.readers.profiles.choices import Choices
 from dnr_core.readers.profiles.containers import Found
-from dnr_core.readers.profiles.dates import settle_dates
-from dnr_core.readers.profiles.layout import find_layout
+from dnr_core.readers.profiles.layout import find_layout, read_times
 from dnr_core.readers.profiles.numbers import NumberReader, is_number, typed_unit
 from dnr_core.readers.profiles.reshape import with_row_for_each_time
-from dnr_core.readers.profiles.stamps import UNREADABLE, StampColumn, StampReader
-from dnr_core.readers.profiles.store import MAX_DAY_VALUES, Extent, RowWriter, row_type
+from dnr_core.readers.profiles.stamps import UNREADABLE, StampColumn, StampReader, settle_dates
+from dnr_core.readers.profiles.store import MAX_DAY_VALUES, Catalog, Extent, RowWriter, row_type
 from dnr_core.readers.profiles.streams import Head, Streams
-from dnr_core.readers.profiles.table import NOT_TOTALS, Columns, NotATable, ProfileTable
-from dnr_core.readers.profiles.time_columns import read_times
 from dnr_core.wording import counted, listed
 
 _BAD_QUALITY = r"bad|invalid|missing|no data|comm\w* fail\w*"

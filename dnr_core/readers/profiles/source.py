@@ -1,22 +1,50 @@
-"""A profile that has been read through and understood, and now gives any of its days at once."""
+"""A file between its reading and its use, and then as the source of any of its days.
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+In a draft, the columns can still be mapped in any way, at once.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import partial
+from functools import cached_property, partial
 
-from dnr_core.errors import InputError
+from pydantic import ValidationError
+
+from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.model.days import Days
-from dnr_core.model.profile import Profile
-from dnr_core.readers.profiles.catalog import Catalog, Settled
-from dnr_core.readers.profiles.days import read_stored_day
-from dnr_core.readers.profiles.joined import solar_day_for
+from dnr_core.model.feeder import Feeder
+from dnr_core.model.profile import Kind, Profile
+from dnr_core.progress import OnProgress, Progress
+from dnr_core.readers.profiles.choices import COLUMN_OPTIONS, Choices
+from dnr_core.readers.profiles.days import (
+    ColumnReport,
+    column_reports,
+    load_then_solar,
+    read_stored_day,
+    solar_day_for,
+    survey_days,
+)
+from dnr_core.readers.profiles.mapping import Mapped, check_names, map_columns, question
 from dnr_core.readers.profiles.ranges import DayRange, choose_days
-from dnr_core.readers.profiles.report import ColumnReport, column_reports
-from dnr_core.readers.profiles.store import Store, packed_runs
-from dnr_core.readers.profiles.working_copy import WorkingCopy
+from dnr_core.readers.profiles.readings import settle_clock
+from dnr_core.readers.profiles.store import Catalog, Settled, Store, packed_runs, row_count
+from dnr_core.readers.profiles.value_patterns import ValuePattern, gather_evidence
+from dnr_core.readers.profiles.working_copy import SCAN_SHARE, WorkingCopy, digest
+from dnr_core.scenarios.by_element import check_size
 
 _KEPT_BYTES = 64 * 2**20  # of days as read; the scenarios made of them are kept too
+
+
+@dataclass(frozen=True)
+class Preview:
+    """A mapping as it stands, with suggestions for the columns in `doubts`, on one day."""
+
+    kind: Kind
+    columns: list[ColumnReport]
+    doubts: frozenset[str]
+    day: Profile | None
+    problem: str  # why there is no day, or why it does not fit the feeder
 
 
 class ProfileSource:
@@ -113,3 +141,103 @@ def _read_nth(
     index: int,
 ) -> Profile:
     return read_stored_day(catalogs, store, days[index], file, solar_days)
+
+
+class ProfileDraft:
+    def __init__(self, copy: WorkingCopy, choices: Choices, feeder: Feeder | None) -> None:
+        self._copy, self._choices, self._feeder = copy, choices, feeder
+
+    @property
+    def headings_key(self) -> str:
+        """The same for all files with these headings."""
+        tables = ({*part.unread, *(c.name for c in part.columns)} for part in self._copy.catalogs)
+        return digest([sorted(names) for names in tables])
+
+    def recalling(self, answers: Mapping[str, str]) -> "ProfileDraft":
+        """With the answers that were given about the columns of another such file."""
+        answers = {**self._choices.answers, **answers}
+        return ProfileDraft(
+            self._copy, replace(self._choices, answers=answers, recalled=True), self._feeder
+        )
+
+    def source(self, on_progress: OnProgress | None = None) -> ProfileSource:
+        """Raises `ChoiceNeeded` for anything that is in doubt."""
+        choices = self._choices
+        key = digest(sorted(choices.answers.items()), choices.element_roles, choices.recalled)
+        kept = self._copy.folder / f"{key}.json"
+        settled = None
+        with suppress(OSError, ValidationError):
+            settled = Settled.model_validate_json(kept.read_bytes())
+        if settled is None:
+            settled = self._settled(on_progress)
+            with suppress(OSError):  # it only spares the next reader this work
+                kept.write_text(settled.model_dump_json(), "utf-8")
+        source = ProfileSource(choices.file, self._copy, settled)
+        if self._feeder and not settled.catalogs[0].is_size_checked:
+            check_size(self._feeder, [source.read_day()])
+        return source
+
+    def preview(self, answers: Mapping[str, str] | None = None) -> Preview:
+        """`answers` take the place of those about the columns."""
+        choices, store = self._choices, self._copy.rows
+        if answers is not None:
+            others = {k: v for k, v in choices.answers.items() if k not in COLUMN_OPTIONS}
+            choices = replace(choices, answers={**others, **answers}, recalled=False)
+        parts = self._mapped(choices)
+        catalogs = [part.catalog for part in parts]
+        for index, catalog in enumerate(catalogs):
+            with suppress(ChoiceNeeded):  # the time zone is asked afterwards
+                catalogs[index] = settle_clock(catalog, store, choices)
+        days = {
+            each.file: max(each.extents, key=lambda day: row_count(each.extents[day]))
+            for each in catalogs
+        }
+        day, problem, kind = None, "", catalogs[0].kind
+        try:
+            used = load_then_solar(catalogs, choices.file)
+            _check_cells(used)
+            kind, first = used[0].kind, days[used[0].file]
+            solar_days = tuple(used[-1].extents) if len(used) > 1 else ()
+            day = read_stored_day(used, store, first, choices.file, solar_days)
+            if self._feeder:
+                check_size(self._feeder, [replace(day, is_size_checked=False)])
+        except InputError as error:
+            problem = ": ".join(filter(None, (error.place, error.cause)))
+        columns = [row for each in catalogs for row in column_reports(each, store, days[each.file])]
+        doubts = frozenset(name for part in parts for name in part.doubts)
+        return Preview(kind, columns, doubts, day, problem)
+
+    @cached_property
+    def _evidence(self) -> list[list[ValuePattern]]:
+        try:
+            return [gather_evidence(each, self._copy.rows) for each in self._copy.catalogs]
+        except OSError:
+            raise self._copy.lost() from None
+
+    def _mapped(self, choices: Choices) -> list[Mapped]:
+        check_names(self._copy.catalogs, choices)
+        pairs = zip(self._copy.catalogs, self._evidence, strict=True)
+        return [map_columns(catalog, evidence, choices) for catalog, evidence in pairs]
+
+    def _settled(self, on_progress: OnProgress | None) -> Settled:
+        def on_day(share: float) -> None:
+            if on_progress:
+                on_progress(Progress(SCAN_SHARE + (1 - SCAN_SHARE) * share, "Checking each day"))
+
+        choices, store = self._choices, self._copy.rows
+        parts = self._mapped(choices)
+        if asked := question(parts, choices):
+            raise asked
+        used = load_then_solar([part.catalog for part in parts], choices.file)
+        _check_cells(used)
+        used = [settle_clock(catalog, store, choices) for catalog in used]
+        solar_days = survey_days(used[1:], store, used[1].file).days if used[1:] else ()
+        survey = survey_days(used, store, choices.file, solar_days, on_day)
+        return Settled(catalogs=used, survey=survey, solar_days=solar_days)
+
+
+def _check_cells(catalogs: list[Catalog]) -> None:
+    for catalog in catalogs:
+        for index in catalog.counted:
+            if fault := catalog.columns[index].fault:
+                raise InputError(fault[0], catalog.file, fault[1])

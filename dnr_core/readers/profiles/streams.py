@@ -16,7 +16,7 @@ import numpy as np
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.readers.profiles import names
-from dnr_core.readers.profiles.catalog import Column
+from dnr_core.readers.profiles.store import Column
 
 MAX_LABELLED_COLUMNS = 50_000
 _MOST_TEXTS = 4

@@ -8,10 +8,8 @@ import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Ints
-from dnr_core.readers.profiles.catalog import Catalog
-from dnr_core.readers.profiles.conventions import probed_days
-from dnr_core.readers.profiles.readings import DayReadings, day_readings
-from dnr_core.readers.profiles.store import DAY_S, HOUR_S, Store, read_rows
+from dnr_core.readers.profiles.readings import DayReadings, day_readings, probed_days
+from dnr_core.readers.profiles.store import DAY_S, HOUR_S, Catalog, Store, read_rows
 
 _MOST_PROBED_DAYS = 12
 _MOST_PROBED_VALUES = 4_000_000

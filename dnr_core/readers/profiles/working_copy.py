@@ -16,12 +16,11 @@ from pydantic import TypeAdapter, ValidationError
 from dnr_core.errors import InputError
 from dnr_core.progress import OnProgress, Progress
 from dnr_core.readers.archive import reporting_damage
-from dnr_core.readers.profiles.catalog import Catalog
 from dnr_core.readers.profiles.choices import NAMING_OPTIONS, Choices
 from dnr_core.readers.profiles.containers import Found, tables_in, tables_in_frame
 from dnr_core.readers.profiles.names import is_id_heading
 from dnr_core.readers.profiles.scan import scan
-from dnr_core.readers.profiles.store import DAY_S
+from dnr_core.readers.profiles.store import DAY_S, Catalog
 from dnr_core.readers.text import check_file
 from dnr_core.version import VERSION
 

@@ -16,10 +16,10 @@ import pytest
 from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.readers.profiles import (
     delimited,
-    draft,
     open_profile,
     read_profile,
     scan,
+    source,
     store,
     working_copy,
 )
@@ -150,7 +150,7 @@ def test_the_cache_spares_a_second_reading(week, tmp_path, monkeypatch):
     first = open_profile(week, cache_dir=cache)
     with monkeypatch.context() as patched:
         patched.delattr(working_copy, "tables_in")
-        patched.delattr(draft, "survey_days")
+        patched.delattr(source, "survey_days")
         again = open_profile(week, cache_dir=cache)
         assert profile_to_json(again.read_day()) == profile_to_json(first.read_day())
     for stored in cache.glob("*/rows.bin"):
