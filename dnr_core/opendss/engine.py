@@ -1,4 +1,4 @@
-"""The engine's side of `process.run_task`. Only the task's own process loads OpenDSS."""
+"""The engine's side of `process.run_tasks`. Only the task's own process loads OpenDSS."""
 
 import json
 import os
@@ -6,7 +6,7 @@ import shutil
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -117,6 +117,12 @@ class Engine:
     def loss_kw(self) -> float:
         return self.dss.Circuit.Losses()[0] / 1000
 
+    def buses(self) -> Iterator[Any]:
+        """The engine's view of each bus in turn."""
+        for at in range(self.dss.Circuit.NumBuses()):
+            self.dss.Circuit.SetActiveBusi(at)
+            yield self.dss.Bus
+
     def names(self, kind: str) -> list[str]:
         """Every element of a class, disabled ones too, as `class.name`."""
         self.dss.Basic.SetActiveClass(kind)
@@ -165,7 +171,9 @@ def serve(task: Callable[[Engine, dict[str, Any]], dict[str, Any]]) -> None:
 
 
 def report_fraction(fraction: float) -> None:
-    Path(PROGRESS).write_text(f"{fraction:.4f}")
+    """As the size of a file, which unlike its text is never read half written."""
+    with Path(PROGRESS).open("ab") as progress:
+        progress.truncate(round(100 * fraction))
 
 
 def _end_with_parent() -> None:

@@ -84,11 +84,7 @@ class Links(Record):
 
 
 def pack(links: Links, master: str) -> OpenDssModel:
-    # A set's order would differ from one import to the next.
-    ordered = links.model_dump(mode="json", exclude_defaults=True) | {
-        name: sorted(value) for name, value in links if isinstance(value, frozenset)
-    }
-    content = zlib.compress(json.dumps(ordered, separators=(",", ":")).encode())
+    content = zlib.compress(links.model_dump_json(exclude_defaults=True).encode())
     packed = base64.b64encode(content).decode()
     return OpenDssModel(format=2 if links.imported else 1, master=master, packed=packed)
 

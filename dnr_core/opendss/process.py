@@ -1,4 +1,4 @@
-"""Run a task on the engine in a process of its own, which can be limited and ended."""
+"""Run tasks on the engine, each in a process of its own, which can be limited and ended."""
 
 import importlib.util
 import json
@@ -6,8 +6,8 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,27 +25,37 @@ REQUEST, ARRAYS, ANSWER, PROGRESS = "request.json", "arrays.npz", "answer.json",
 PLACE = "place"  # the file and the line that the engine is working on
 
 
-def run_task(
+def run_tasks(
     module: str,
-    request: dict[str, Any],
-    deadline: Deadline,
-    on_fraction: Callable[[float], None] | None = None,
+    requests: Sequence[dict[str, Any]],
+    limit_s: float,
+    on_fraction: Callable[[float], None] = lambda _: None,
     arrays: Mapping[str, Any] | None = None,
-) -> dict[str, Any] | None:
-    """The answer of the module's task (see `engine.serve`), or None if the user cancels."""
+) -> list[dict[str, Any]]:
+    """The answers of the module's task (see `engine.serve`) to requests that run side by side.
+
+    `on_fraction` is called often, and cancels them by raising.
+    """
     if importlib.util.find_spec("opendssdirect") is None:
         raise InputError('OpenDSS models need an extra: pip install ".[opendss]" in the clone')
-    with tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX, ignore_cleanup_errors=True) as name:
-        folder = Path(name)
-        (folder / REQUEST).write_text(json.dumps(request), encoding="utf-8")
-        if arrays:
-            np.savez(folder / ARRAYS, **arrays)
-        with _start(module, folder) as process:
-            try:
-                finished = _wait(process, folder, deadline, on_fraction)
-            finally:
-                process.kill()
-        return _answer(folder, process.returncode) if finished else None
+    deadline, running, answers = Deadline.after(limit_s), {}, {}
+    with ExitStack() as stack:
+        for request in requests:
+            scratch = tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX, ignore_cleanup_errors=True)
+            folder = Path(stack.enter_context(scratch))
+            (folder / REQUEST).write_text(json.dumps(request), encoding="utf-8")
+            np.savez(folder / ARRAYS, **arrays or {})
+            running[folder] = stack.enter_context(_start(module, folder))
+            stack.callback(running[folder].kill)
+        while waiting := [folder for folder in running if folder not in answers]:
+            if deadline.passed:
+                raise InputError("OpenDSS did not finish within the time limit")
+            on_fraction(sum(map(_fraction, running)) / len(running))
+            for folder in waiting:
+                with suppress(subprocess.TimeoutExpired):
+                    answers[folder] = _answer(folder, running[folder].wait(POLL_SECONDS))
+                _check_memory(running[folder].pid)
+    return [answers[folder] for folder in running]
 
 
 def _start(module: str, folder: Path) -> subprocess.Popen[bytes]:
@@ -64,40 +74,19 @@ def _start(module: str, folder: Path) -> subprocess.Popen[bytes]:
     )
 
 
-def _wait(
-    process: subprocess.Popen[bytes],
-    folder: Path,
-    deadline: Deadline,
-    on_fraction: Callable[[float], None] | None,
-) -> bool:
-    reported = 0.0
-    while not deadline.cancelled:
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(POLL_SECONDS)
-            return True
-        if deadline.passed and not deadline.cancelled:
-            raise InputError("OpenDSS did not finish within the time limit")
-        if _memory_bytes(process.pid) > MAX_MEMORY_BYTES:
-            raise InputError(f"OpenDSS needs more than the limit of {MAX_MEMORY_BYTES / 1e9:g} GB")
-        if on_fraction and (fraction := _fraction(folder)) > reported:
-            on_fraction(reported := fraction)
-    return False
-
-
-def _memory_bytes(pid: int) -> int:
+def _check_memory(pid: int) -> None:
     """With its children, since on Windows a virtual environment starts Python through a stub."""
-    try:
+    with suppress(psutil.Error):
         process = psutil.Process(pid)
         family = [process, *process.children()] if os.name == "nt" else [process]
-        return sum(each.memory_info().rss for each in family)
-    except psutil.Error:
-        return 0
+        if sum(each.memory_info().rss for each in family) > MAX_MEMORY_BYTES:
+            raise InputError(f"OpenDSS needs more than the limit of {MAX_MEMORY_BYTES / 1e9:g} GB")
 
 
 def _fraction(folder: Path) -> float:
     try:
-        return float((folder / PROGRESS).read_text())
-    except (OSError, ValueError):
+        return (folder / PROGRESS).stat().st_size / 100
+    except OSError:
         return 0.0
 
 

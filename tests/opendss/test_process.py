@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from dnr_core.errors import InputError
-from dnr_core.opendss.process import run_task
+from dnr_core.opendss.process import run_tasks
 from dnr_core.progress import Deadline
 
 TASK = """
@@ -53,24 +53,28 @@ def is_gone(mark):
 
 
 def test_cancel_ends_the_process(mark):
-    assert run_task("endless_task", {"mark": str(mark)}, Deadline.after(60, mark.exists)) is None
+    def cancel(_):
+        if mark.exists():
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        run_tasks("endless_task", [{"mark": str(mark)}], 60, cancel)
     assert is_gone(mark)
 
 
 def test_the_time_limit_and_a_crash_give_messages(mark):
     with pytest.raises(InputError, match="time limit"):
-        run_task("endless_task", {"mark": str(mark)}, Deadline.after(0))
+        run_tasks("endless_task", [{"mark": str(mark)}], 0)
     with pytest.raises(InputError, match=r"master.dss: line 7: OpenDSS crashed .*status 3"):
-        run_task("endless_task", {"crash": True}, Deadline.after(60))
+        run_tasks("endless_task", [{"mark": str(mark)}, {"crash": True}], 60)
 
 
 def test_the_process_ends_when_its_caller_is_killed(mark):
     caller = f"""
 import sys
 sys.path[:0] = {sys.path!r}
-from dnr_core.progress import Deadline
-from dnr_core.opendss.process import run_task
-run_task("endless_task", {{"mark": {str(mark)!r}}}, Deadline())
+from dnr_core.opendss.process import run_tasks
+run_tasks("endless_task", [{{"mark": {str(mark)!r}}}], 600)
 """
     with subprocess.Popen([sys.executable, "-c", caller]) as process:
         try:

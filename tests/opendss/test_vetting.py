@@ -69,18 +69,17 @@ def test_an_upload_cannot_read_its_neighbours_or_follow_a_link(upload, tmp_path)
         read_opendss([tmp_path / "upload"], confined=True)
 
 
-@pytest.mark.parametrize("read", [lambda path: read_opendss([path]), read_feeder])
 @pytest.mark.parametrize(
     "members", [{"../master.dss": PLAIN}, {"master.dss": PLAIN + "Redirect {outside}/private.dss"}]
 )
 def test_an_archive_that_reaches_outside_is_refused_even_from_the_command_line(
-    upload, tmp_path, members, read
+    upload, tmp_path, members
 ):
     with zipfile.ZipFile(tmp_path / "model.zip", "w") as archive:
         for name, text in members.items():
             archive.writestr(name, text.format(outside=tmp_path))
     with pytest.raises(InputError, match="reaches outside"):
-        read(tmp_path / "model.zip")
+        read_feeder(tmp_path / "model.zip")
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,7 @@ from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Times
 from dnr_core.model.plan import Plan
 from dnr_core.model.results import ReplaySummary
-from dnr_core.opendss.check import tally
-from dnr_core.opendss.check.records import CheckedDays, ModelFigures
-from dnr_core.opendss.check.tally import CheckTally
+from dnr_core.opendss.check.records import CheckedDays, CheckTally, ModelFigures, StepRow
 from dnr_core.wording import counted, listed
 
 # A balanced equivalent leaves out the loss that unbalance adds, and is not expected to match it.
@@ -56,7 +54,7 @@ class ComparedSteps:
         return self.ours, self.theirs, self.our_baseline, self.their_baseline
 
 
-class Findings:
+class Disagreements:
     def __init__(self, plan: Plan, not_carried: Sequence[str], nominal: bool) -> None:
         self.unit = "kW" if nominal else "kWh"
         self.model, self.limits_pu = plan.feeder.model, plan.feeder.voltage_limits_pu
@@ -75,7 +73,7 @@ class Findings:
 
     def compare(self, steps: ComparedSteps, kind_of_day: str) -> CheckedDays:
         """The figures of these days. What is found on them is added to the warnings and notes."""
-        if any(np.isnan(each.rows[tally.LOSS_KW]).all() for each in steps.tallies):
+        if any(np.isnan(each.rows[StepRow.LOSS_KW]).all() for each in steps.tallies):
             raise InputError("OpenDSS finds no solution at any step")
         minutes, shown = np.concatenate(steps.minutes), _worst_day(steps)
         ours, theirs, our_baseline, their_baseline = (
@@ -100,7 +98,7 @@ class Findings:
             *_unsolved(steps),
         )
         self._found += [on + text for text in found]
-        if unsettled := int(np.nansum(steps.theirs.rows[tally.UNSETTLED])):
+        if unsettled := int(np.nansum(steps.theirs.rows[StepRow.UNSETTLED])):
             self.notes.append(
                 f"{on}In OpenDSS the controls never settled at {counted(unsettled, 'step')}; "
                 "their last state was taken."
@@ -113,8 +111,10 @@ class Findings:
     def _voltages(self, found: CheckedDays, steps: ComparedSteps) -> Iterator[str]:
         ours, theirs, rows = found.equivalent, found.three_phase, steps.theirs.rows
         low = self.limits_pu[0] - theirs.v_min_pu > theirs.v_max_pu - self.limits_pu[1]
-        step = np.nanargmin(rows[tally.LOWEST_PU]) if low else np.nanargmax(rows[tally.HIGHEST_PU])
-        gauge = steps.gauges[int(rows[tally.LOWEST_AT if low else tally.HIGHEST_AT, step])]
+        step = (
+            np.nanargmin(rows[StepRow.LOWEST_PU]) if low else np.nanargmax(rows[StepRow.HIGHEST_PU])
+        )
+        gauge = steps.gauges[int(rows[StepRow.LOWEST_AT if low else StepRow.HIGHEST_AT, step])]
         moment = np.concatenate(steps.times)[step].item()
         where = f"{gauge} at {moment:%H:%M}" + (f" on {moment:%Y-%m-%d}" * (found.day_count > 1))
         worst = f"{theirs.v_min_pu if low else theirs.v_max_pu:.4f} pu, at {where}"
@@ -149,7 +149,7 @@ class Findings:
             )
 
     def _losses(self, steps: ComparedSteps) -> Iterator[str]:
-        loss_kw = np.array([each.rows[tally.LOSS_KW] for each in steps.tallies])
+        loss_kw = np.array([each.rows[StepRow.LOSS_KW] for each in steps.tallies])
         solved = np.isfinite(loss_kw).all(axis=0)
         loss_kwh = loss_kw[:, solved] @ np.concatenate(steps.minutes)[solved] / 60
         ours, theirs, our_baseline, their_baseline = loss_kwh
@@ -194,7 +194,7 @@ def _stale(claimed: ReplaySummary | None, ours: ModelFigures) -> Iterator[str]:
 
 def _unsolved(steps: ComparedSteps) -> Iterator[str]:
     for name, each in (("the plan", steps.theirs), ("the feeder as it is", steps.their_baseline)):
-        if count := int(np.isnan(each.rows[tally.LOSS_KW]).sum()):
+        if count := int(np.isnan(each.rows[StepRow.LOSS_KW]).sum()):
             yield (
                 f"OpenDSS found no solution at {counted(count, 'step')} of {name}; its figures "
                 "leave them out."
@@ -206,7 +206,7 @@ def _worst_day(steps: ComparedSteps) -> slice:
     edges = np.cumsum([0, *map(len, steps.times)])
     rows = np.nan_to_num(steps.theirs.rows) * np.concatenate(steps.minutes)
     loss, outside = (
-        np.add.reduceat(rows[row], edges[:-1]) for row in (tally.LOSS_KW, tally.OUTSIDE)
+        np.add.reduceat(rows[row], edges[:-1]) for row in (StepRow.LOSS_KW, StepRow.OUTSIDE)
     )
     day = np.lexsort((loss, outside))[-1]
     return slice(edges[day], edges[day + 1])

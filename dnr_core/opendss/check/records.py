@@ -1,11 +1,21 @@
-"""What a check stores."""
+"""What a check gathers at every step, and what it stores."""
 
+from dataclasses import dataclass, field
 from datetime import datetime
+from enum import IntEnum
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from dnr_core.model.arrays import Floats
 from dnr_core.model.record import Record
+
+StepRow = IntEnum(  # the places are indexes into the gauges; the flags are 0 or 1
+    "StepRow",
+    "LOSS_KW LOWEST_PU HIGHEST_PU LOWEST_AT HIGHEST_AT OUTSIDE OVERLOADED UNSETTLED",
+    start=0,
+)
 
 
 class ModelFigures(Record):
@@ -60,4 +70,35 @@ class ThreePhaseCheck(CheckedDays):
             or each.three_phase.overload_minutes > each.equivalent.overload_minutes
             for each in (self, self.unseen)
             if each
+        )
+
+
+@dataclass
+class CheckTally:
+    """`parts` are [row, step], with NaN at a step that has no solution."""
+
+    parts: list[Floats] = field(default_factory=list)
+    buses: set[str] = field(default_factory=set)
+    lines: set[str] = field(default_factory=set)
+
+    @property
+    def rows(self) -> Floats:
+        return np.concatenate(self.parts, axis=1)
+
+    def figures(self, minutes: Floats, shown: slice) -> ModelFigures:
+        rows = self.rows
+        loss_kw, lowest_pu, highest_pu = (
+            tuple(np.where(np.isnan(row), None, row).tolist()) for row in rows[:3, shown]
+        )
+        return ModelFigures(
+            loss_kwh=np.nansum(rows[StepRow.LOSS_KW] * minutes) / 60,
+            violation_minutes=np.nansum(rows[StepRow.OUTSIDE] * minutes),
+            overload_minutes=np.nansum(rows[StepRow.OVERLOADED] * minutes),
+            v_min_pu=np.nanmin(rows[StepRow.LOWEST_PU]),
+            v_max_pu=np.nanmax(rows[StepRow.HIGHEST_PU]),
+            buses_out_of_limits=tuple(sorted(self.buses)),
+            overloaded_lines=tuple(sorted(self.lines)),
+            loss_kw=loss_kw,
+            lowest_pu=lowest_pu,
+            highest_pu=highest_pu,
         )

@@ -13,10 +13,9 @@ from dnr_core.model.arrays import Floats
 from dnr_core.model.periods import clock_s
 from dnr_core.model.plan import Plan
 from dnr_core.model.scenario import Scenario
-from dnr_core.opendss.check import tally
-from dnr_core.opendss.check.findings import ComparedSteps, Findings
-from dnr_core.opendss.check.records import ThreePhaseCheck
-from dnr_core.opendss.check.tally import CheckTally
+from dnr_core.opendss.check.findings import ComparedSteps, Disagreements
+from dnr_core.opendss.check.records import CheckTally, StepRow, ThreePhaseCheck
+from dnr_core.opendss.process import run_tasks
 from dnr_core.progress import Deadline, OnProgress, Progress, ShouldStop
 
 if TYPE_CHECKING:
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
 TIME_LIMIT_S = 3600.0  # for each batch
 # Days go to the engine in batches of about this many loads times steps, which bounds the memory.
 BATCH_VALUES = 4_000_000
-POLL_S = 0.1
 
 
 class CheckCancelled(InputError):
@@ -48,7 +46,7 @@ def three_phase_check(
     if plan.feeder.opendss is None:
         raise InputError("the check needs a feeder that was imported from OpenDSS")
     run = _Run(plan, len(days) + len(test_days), on_progress, should_stop)
-    findings = Findings(plan, run.request.commands.warnings, days[0].step_count == 1)
+    findings = Disagreements(plan, run.request.commands.warnings, days[0].step_count == 1)
     planning = findings.compare(run.record(days), "planning day")
     unseen = findings.compare(run.record(test_days), "unseen day") if test_days else None
     run.report(0.0, "Comparing the two")
@@ -99,44 +97,21 @@ class _Run:
                 _add(steps.our_baseline, replay_plan_day(self.plan, day, baseline=True))
             arrays = self.request.arrays(batch)
             arrays["hour"] = np.concatenate([clock_s(day) for day in batch]) / 3600
-            self._in_opendss(steps, arrays, np.concatenate(periods), len(batch))
+            arrays["period_of_step"] = np.concatenate(periods)
+            self._in_opendss(steps, arrays, len(batch))
             self.days_done += len(batch)
         return steps
 
-    def _in_opendss(
-        self, steps: ComparedSteps, arrays: dict[str, Any], periods: Any, days: int
-    ) -> None:
-        from dnr_core.opendss.process import run_task
+    def _in_opendss(self, steps: ComparedSteps, arrays: dict[str, Any], days: int) -> None:
+        def report(fraction: float) -> None:
+            self.report(days * fraction, "Running the scripts in OpenDSS")
 
-        ended, fractions = threading.Event(), [0.0, 0.0]
-        deadline = Deadline.after(TIME_LIMIT_S, ended.is_set)
-        with ThreadPoolExecutor(2) as threads:
-            tasks = [
-                threads.submit(
-                    run_task,
-                    f"{__package__}.task",
-                    self.request.for_engine(steps.gauges, planned),
-                    deadline,
-                    partial(fractions.__setitem__, at),
-                    arrays | {"period_of_step": periods * planned},
-                )
-                for at, planned in enumerate((True, False))
-            ]
-            try:
-                while wait(tasks, POLL_S).not_done and not any(map(_failed, tasks)):
-                    self.report(days * sum(fractions) / 2, "Running the scripts in OpenDSS")
-            finally:
-                ended.set()
-        answers = [task.result() for task in tasks]
+        requests = [self.request.for_engine(steps.gauges, planned) for planned in (True, False)]
+        answers = run_tasks(f"{__package__}.task", requests, TIME_LIMIT_S, report, arrays)
         for theirs, answer in zip((steps.theirs, steps.their_baseline), answers, strict=True):
-            assert answer is not None  # else the other task, or `report`, has raised
             theirs.parts.append(np.array(answer["rows"], dtype=float))
             theirs.buses.update(answer["buses"])
             theirs.lines.update(answer["lines"])
-
-
-def _failed(task: Any) -> bool:
-    return task.done() and task.exception() is not None
 
 
 def _batches(days: Sequence[Scenario]) -> Iterator[list[Scenario]]:
@@ -153,10 +128,13 @@ def _batches(days: Sequence[Scenario]) -> Iterator[list[Scenario]]:
 def _add(ours: CheckTally, replay: "Replay") -> None:
     limited = replay.limited[replay.gauges.element]
     voltage_pu: Floats = replay.gauge_pu[limited] if limited.any() else replay.gauge_pu
-    rows = np.zeros((len(tally.ROWS), len(replay.loss_kw)))
-    rows[tally.LOSS_KW] = replay.loss_kw
-    rows[tally.LOWEST_PU], rows[tally.HIGHEST_PU] = voltage_pu.min(axis=0), voltage_pu.max(axis=0)
-    rows[tally.OUTSIDE], rows[tally.OVERLOADED] = replay.out_of_limits, replay.overloaded
+    rows = np.zeros((len(StepRow), len(replay.loss_kw)))
+    rows[StepRow.LOSS_KW] = replay.loss_kw
+    rows[StepRow.LOWEST_PU], rows[StepRow.HIGHEST_PU] = (
+        voltage_pu.min(axis=0),
+        voltage_pu.max(axis=0),
+    )
+    rows[StepRow.OUTSIDE], rows[StepRow.OVERLOADED] = replay.out_of_limits, replay.overloaded
     ours.parts.append(rows)
     ours.buses.update(replay.summary.buses_out_of_limits)
     ours.lines.update(replay.summary.overloaded_lines)

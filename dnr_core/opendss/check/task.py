@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dnr_core.model.arrays import Floats
-from dnr_core.opendss.check import tally
+from dnr_core.opendss.check.records import StepRow
 from dnr_core.opendss.engine import Engine, report_fraction, serve
 from dnr_core.opendss.process import ARRAYS
 from dnr_core.opendss.syntax import one_word
@@ -27,7 +27,7 @@ _FOLLOW_SHAPES = ("load", "generator", "pvsystem", "isource")
 def step_through(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     arrays = dict(np.load(ARRAYS, allow_pickle=False))
     run = prepare(engine, request, arrays, HOURS_A_STEP)
-    periods = arrays["period_of_step"].tolist()
+    periods = (arrays["period_of_step"] % len(request["scripts"])).tolist()
     meter, applied = _Meter(engine, request, len(periods)), None
     for step, (period, hour) in enumerate(zip(periods, arrays["hour"].tolist(), strict=True)):
         if period != applied:
@@ -49,7 +49,13 @@ def prepare(
     engine: Engine, request: dict[str, Any], arrays: Mapping[str, Floats], hours_a_step: float
 ) -> Callable[[list[Any]], None]:
     """Load the model with its edits and its days. What comes back runs a script on it."""
-    run = _Scripts(engine).run
+    defined: set[str] = set()
+
+    def run(statements: list[Any]) -> None:
+        """A script defines its elements anew each day; the idle copies would slow the engine."""
+        engine.load([each for each in statements if each[0] not in defined])
+        defined.update(each[0] for each in statements if each[0].startswith("new "))
+
     engine.load(request["model"])
     engine.solve()
     _enter_daily_mode(engine)
@@ -67,18 +73,6 @@ def _solve(engine: Engine) -> bool:
         settled = engine.solve()
         solution.Convergence(tolerance_pu)
     return settled
-
-
-class _Scripts:
-    """A script defines its elements anew each day; the idle copies would only slow the engine."""
-
-    def __init__(self, engine: Engine) -> None:
-        self.engine = engine
-        self.defined: set[str] = set()
-
-    def run(self, statements: list[Any]) -> None:
-        self.engine.load([each for each in statements if each[0] not in self.defined])
-        self.defined.update(each[0] for each in statements if each[0].startswith("new "))
 
 
 def _enter_daily_mode(engine: Engine) -> None:
@@ -133,7 +127,7 @@ def _give_shapes(
 class _Meter:
     def __init__(self, engine: Engine, request: dict[str, Any], step_count: int) -> None:
         self.engine, self.request = engine, request
-        self.rows = np.full((len(tally.ROWS), step_count), np.nan)
+        self.rows = np.full((len(StepRow), step_count), np.nan)
         self.buses: set[str] = set()
         self.lines: set[str] = set()
         self.period: int | None = None

@@ -8,14 +8,6 @@ from dnr_core.balanced.phasors import ROOT_3
 from dnr_core.model.branches import Line, Regulator, Transformer
 from dnr_core.model.connectivity import conductors
 from dnr_core.model.devices import Der
-from dnr_core.opendss.commands.changes import (
-    CARRIED,
-    DER_SIZE,
-    by_kind,
-    differing,
-    nearly_equal,
-    not_carried,
-)
 from dnr_core.opendss.commands.elements import (
     connection,
     defined,
@@ -27,7 +19,16 @@ from dnr_core.opendss.commands.elements import (
     steps_on,
     terminal,
 )
-from dnr_core.opendss.commands.original import Original, Wiring
+from dnr_core.opendss.commands.original import (
+    CARRIED,
+    DER_SIZE,
+    Original,
+    Wiring,
+    by_kind,
+    differing,
+    nearly_equal,
+    not_carried,
+)
 from dnr_core.opendss.links import CapacitorLink
 from dnr_core.opendss.syntax import one_word
 from dnr_core.wording import listed

@@ -1,11 +1,11 @@
 """Commands for one period's settings. They hold on a fresh model, and after any other period's."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
+from dnr_core.controls.settings import completed
 from dnr_core.model.connectivity import Connectivity
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Settings, settings_today
-from dnr_core.model.settings import completed
 from dnr_core.opendss.commands.edits import Edits
 from dnr_core.opendss.commands.elements import steps_on
 from dnr_core.opendss.commands.inverters import inverter_commands
@@ -66,7 +66,7 @@ class Commands:
                     yield f"Edit {name} bus{stub[0]}={one_word(stub[1])}"
                 yield from (f"Enable {name}", f"Close {name} 1", f"Close {name} 2")
 
-    def taps(self, settings: Settings, skipped: set[str] | None = None) -> Iterator[str]:
+    def taps(self, settings: Settings, skipped: Collection[str] = ()) -> Iterator[str]:
         for regulator in self.feeder.regulators:
             if regulator.control == "local":
                 continue
@@ -75,7 +75,7 @@ class Commands:
                 unit = changer.unit
                 if unit.control:
                     yield f"Disable {one_word(unit.control)}"
-                if regulator.id not in (skipped or ()):
+                if regulator.id not in skipped:
                     ratio = f"wdg={unit.tap_winding} tap={changer.ratio(tap):.8g}"
                     yield f"Edit {one_word(unit.transformer)} {ratio}"
 

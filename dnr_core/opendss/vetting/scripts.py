@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dnr_core.errors import InputError
-from dnr_core.opendss.syntax import (
-    Parameter,
-    is_yes,
-    parameters,
-    quoted,
-    script_lines,
-)
-from dnr_core.opendss.vetting.data_files import DataFiles, Point, read_coordinates
+from dnr_core.opendss.syntax import Parameter, is_yes, parameters, quoted, script_lines
 from dnr_core.opendss.vetting.elements import ElementWriter
-from dnr_core.opendss.vetting.files import ModelFiles, join, on_another_computer
+from dnr_core.opendss.vetting.files import (
+    DataFiles,
+    ModelFiles,
+    Point,
+    join,
+    on_another_computer,
+    read_coordinates,
+)
 from dnr_core.opendss.vetting.vocabulary import (
     COMMANDS,
     DROPPED,

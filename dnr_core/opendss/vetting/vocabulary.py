@@ -64,10 +64,6 @@ def position(table: str, word: str) -> int | None:
     return _positions(table).get(word.lower())
 
 
-def is_class(name: str) -> bool:
-    return name in PROPERTIES or name in DROPPED_CLASSES
-
-
 @cache
 def _positions(table: str) -> dict[str, int]:
     names = list(enumerate(name for _, name in entries(table)))

@@ -15,7 +15,7 @@ __all__ = ["read_opendss"]
 def read_opendss(
     paths: Sequence[Path], *, master: str | None = None, confined: bool = False
 ) -> Feeder:
-    """From a master file, a folder, an archive or several files. `confined` reads only those."""
+    """From a master file, a folder or several files. `confined` reads only those."""
     # The engine's process imports this package too, and needs none of the reading side.
     from dnr_core.readers.feeders.opendss.reading import import_model
 

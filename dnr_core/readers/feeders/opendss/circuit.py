@@ -11,6 +11,7 @@ from dnr_core.model.arrays import Complexes
 from dnr_core.opendss.engine import Engine, Properties
 
 ROOT_3 = math.sqrt(3)
+GENERATORS = ("generator", "storage", "indmach012", "isource")
 Pair = tuple[int, int]
 
 
@@ -77,27 +78,31 @@ class EngineCircuit:
         for name, volts in zip(names, solved, strict=True):
             bus, _, node = name.rpartition(".")
             self.volts.setdefault(bus, {})[int(node)] = volts
-        self.base_kv = self._voltage_bases()
+        self.base_kv = {bus.Name(): bus.kVBase() * ROOT_3 for bus in engine.buses()}
         self.switch_controls = self._switch_controls()
         self.spans = self._spans()
         self.units = self._units()
         self.sources = {
             name: terminals(engine.element(name))[0] for name in self.properties("vsource")
         }
+        self.drawn_kva = {
+            name: complexes(engine.element(name).Powers())
+            for kind in ("load", "pvsystem", "reactor", "transformer", "autotrans", *GENERATORS)
+            for name in self.properties(kind)
+        }
+        self.loaded = {
+            terminal(each["bus1"], 1, 1).bus
+            for kind in ("load", "pvsystem", *GENERATORS)
+            for each in self.properties(kind).values()
+        }
+        elements = engine.dss.PDElements  # the most on one phase, at the first terminal
+        self.amperes = dict(
+            zip(map(str.lower, elements.AllNames()), elements.AllMaxCurrents(), strict=False)
+        )
 
     def volts_across(self, bus: str, pair: Pair) -> complex:
         at_bus = self.volts.get(bus, {})
         return at_bus.get(pair[0], 0j) - at_bus.get(pair[1], 0j)
-
-    def drawn_kva(self, name: str) -> complex:
-        return complex(complexes(self.engine.element(name).Powers()).sum())
-
-    def _voltage_bases(self) -> dict[str, float]:
-        dss, bases = self.engine.dss, {}
-        for at, bus in enumerate(dss.Circuit.AllBusNames()):
-            dss.Circuit.SetActiveBusi(at)
-            bases[bus] = dss.Bus.kVBase() * ROOT_3
-        return bases
 
     def _switch_controls(self) -> dict[str, tuple[str, bool]]:
         """The control that holds each line's state, and whether it is locked."""

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dnr_core.errors import InputError
-from dnr_core.opendss.vetting.data_files import Point, read_coordinates
-from dnr_core.opendss.vetting.files import ModelFiles
+from dnr_core.opendss.vetting.files import ModelFiles, Point, read_coordinates
 from dnr_core.opendss.vetting.scripts import Script
 from dnr_core.readers.text import detect_encoding
 from dnr_core.wording import counted, listed

@@ -32,6 +32,11 @@ class ImportDraft:
         self.copied.setdefault(name, self.lists[kind][-1])
         return id_
 
+    def branch_id(self, name: str) -> str | None:
+        """Of the line or transformer that this element became."""
+        id_ = self.copied.get(name, {}).get("id")
+        return id_ if name in self.links["lines"].get(id_ or "", ()) else None
+
     def note(self, text: str, name: str) -> None:
         """Each text makes one note, with all the names that it was given."""
         self._named[text][name] = None

@@ -27,7 +27,7 @@ _TO_GROUND = (
 )
 
 
-def add_inverters(draft: ImportDraft, drawn_kva: dict[str, complex]) -> None:
+def add_inverters(draft: ImportDraft) -> None:
     circuit, governors = draft.circuit, _governors(draft)
     stated = circuit.properties("pvsystem", every=False)
     for name, own in circuit.properties("pvsystem").items():
@@ -36,14 +36,12 @@ def add_inverters(draft: ImportDraft, drawn_kva: dict[str, complex]) -> None:
             draft.note(UNFED if kw > 0 else "Left out, as they have no rating", name)
             continue
         rule = "kvar" if "kvar" in stated[name] else "pf"
-        mode: Element = {
-            "kind": "power-factor" if rule == "pf" else "kvar",
-            "value": short(own[rule]),
-        }
+        mode: Element = {"kind": "kvar" if rule == "kvar" else "power-factor"}
+        mode["value"] = short(own[rule])
         if name in governors and not draft.engine.controls_off:
-            mode |= _governed(draft, governors[name], own, -drawn_kva[name].imag)
+            mode |= _governed(draft, governors[name], own, -circuit.drawn_kva[name].sum().imag)
         der: Element = wired.fields | _ratings(own) | {"range_pu": voltage_range(own)}
-        der["snapshot_kw"] = short(_available_kw(own, -drawn_kva[name].real))
+        der["snapshot_kw"] = short(_available_kw(own, -circuit.drawn_kva[name].sum().real))
         if mode not in _UNITY:
             der["mode"] = mode | {"keeps_watts": own["wattpriority"]}
             der["mode"]["keeps_power_factor"] = own["pfpriority"]
@@ -114,11 +112,8 @@ def _governed(
         kind, key = _CURVES.get(way, ("", ""))
         if points := _points(draft, control.get(key), kind != "watt-pf"):
             stretch = own["pmpp"] / min(own["pmpp"], own["kva"]) if kind == "watt-pf" else 1
-            mode |= {
-                "kind": kind,
-                "value": 1,
-                "points": [(short(x * stretch), y) for x, y in points],
-            }
+            points = [(short(x * stretch), y) for x, y in points]
+            mode |= {"kind": kind, "value": 1, "points": points}
             mode["of_available"] = control["refreactivepower"].lower() == "varaval"
         elif way != "voltwatt":
             mode |= {"kind": "kvar", "value": short(solved_kvar)}

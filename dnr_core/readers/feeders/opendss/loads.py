@@ -8,8 +8,8 @@ from dnr_core.opendss.engine import Properties
 from dnr_core.opendss.links import LoadLink
 from dnr_core.opendss.syntax import one_word
 from dnr_core.readers.feeders.opendss.circuit import (
+    GENERATORS,
     ROOT_3,
-    EngineCircuit,
     Pair,
     admittance,
     conducting,
@@ -20,7 +20,6 @@ from dnr_core.readers.feeders.opendss.draft import UNFED, Element, ImportDraft, 
 from dnr_core.readers.feeders.opendss.shunts import ground_neutral
 from dnr_core.wording import counted
 
-FIXED_KINDS = ("generator", "storage", "indmach012", "isource")
 MAX_ISLANDED_SHARE = 0.1
 IDLE_KVA = 1e-3
 ADMITTANCE_LOADS = 2  # the engine's number for `LoadModel=Admittance`
@@ -42,14 +41,6 @@ class FedWiring(NamedTuple):
     fields: Element
     fed: float
     neutral: int
-
-
-def loaded_buses(circuit: EngineCircuit) -> set[str]:
-    return {
-        terminal(each["bus1"], 1, 1).bus
-        for kind in ("load", "pvsystem", *FIXED_KINDS)
-        for each in circuit.properties(kind).values()
-    }
 
 
 def wiring(draft: ImportDraft, name: str, own: Properties) -> FedWiring:
@@ -160,16 +151,10 @@ def _refuse_islands(loads: dict[str, Properties], lost_kw: dict[str, float]) -> 
         )
 
 
-def solved_powers(circuit: EngineCircuit) -> dict[str, complex]:
-    """What each PV, generator and battery draws, in kVA."""
-    kinds = ("pvsystem", *FIXED_KINDS)
-    return {name: circuit.drawn_kva(name) for kind in kinds for name in circuit.properties(kind)}
-
-
-def add_generators(draft: ImportDraft, drawn_kva: dict[str, complex]) -> None:
-    for kind in FIXED_KINDS:
+def add_generators(draft: ImportDraft) -> None:
+    for kind in GENERATORS:
         for name, own in draft.circuit.properties(kind).items():
-            wired, kva = wiring(draft, name, own), drawn_kva[name]
+            wired, kva = wiring(draft, name, own), draft.circuit.drawn_kva[name].sum()
             if kind == "isource" and any(terminals(draft.engine.element(name))[1].nodes):
                 raise InputError("only a current source to ground can be imported", place=name)
             if not wired.fed:

@@ -1,6 +1,8 @@
-"""Which of a model's files is its master."""
+"""The files of a model, and which of them is its master."""
 
+import os
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,10 +10,31 @@ from pathlib import Path
 from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.opendss.syntax import parameters, script_lines
 from dnr_core.opendss.vetting.files import ModelFiles
+from dnr_core.readers.archive import MAX_MEMBERS, is_archive, unpack
 from dnr_core.readers.text import read_text
 
 _NEW_CIRCUIT = re.compile(r"""n\w*\s+(o\w*\s*=\s*)?["'(\[{]?circuit\.""", re.IGNORECASE)
 _INCLUDE = re.compile(r"(red\w*|com\w*)[\s(\[\"']", re.IGNORECASE)
+
+
+def gather(paths: Sequence[Path], confined: bool) -> ModelFiles:
+    """List files and folders. A lone archive has been unpacked before it comes here."""
+    paths = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 (links stay as they are)
+    if archive := next((path for path in paths if path.suffix.lower() == ".zip"), None):
+        raise InputError("give one archive, or loose files, but not both", archive.name)
+    root = Path(os.path.commonpath([path if path.is_dir() else path.parent for path in paths]))
+    given = [file for path in paths for file in (_walk(path) if path.is_dir() else [path])]
+    if confined:
+        given = [path for path in given if path.resolve().is_relative_to(root.resolve())]
+    return ModelFiles(root, tuple(dict.fromkeys(given)), confined, read_text)
+
+
+def _walk(folder: Path) -> list[Path]:
+    found: list[Path] = []
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
+        found += [Path(parent, name) for name in names if not name.startswith("._")]
+    return sorted(path for path in found if path.is_file())
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import re
 from collections import defaultdict
 
 import numpy as np
@@ -10,7 +11,7 @@ from dnr_core.errors import InputError
 from dnr_core.model.connectivity import Groups
 from dnr_core.opendss.engine import Properties
 from dnr_core.opendss.links import RegulatorLink, RegulatorUnit
-from dnr_core.readers.feeders.opendss.circuit import TransformerUnit, complexes, terminal
+from dnr_core.readers.feeders.opendss.circuit import TransformerUnit, terminal
 from dnr_core.readers.feeders.opendss.draft import Element, ImportDraft, clipped, short
 
 BYPASS_OHM = 0.01  # a line of less than this is a jumper
@@ -18,45 +19,26 @@ _ROUNDING = 1e-6
 _EXTREMES = {"max": "highest", "min": "lowest"}
 
 
-def solved_deliveries(draft: ImportDraft) -> dict[str, complex]:
-    """For each RegControl, the kVA that leaves the winding that it measures."""
-    units, delivered_kva = _by_name(draft), {}
+def add_regulators(draft: ImportDraft) -> None:
+    units = {unit.name.partition(".")[2]: unit for unit in draft.circuit.units}
+    banks, regulated = _banks(draft), []
     for name, control in draft.circuit.properties("regcontrol").items():
-        if unit := units.get(_transformer_of(control)):
-            if not {control["winding"], control["tapwinding"]} <= {*range(1, len(unit.coils) + 1)}:
-                raise InputError("it names a winding that its transformer lacks", place=name)
-            drawn_kva = complexes(draft.engine.element(unit.name).Powers())
-            delivered_kva[name] = -drawn_kva.reshape(len(unit.coils), -1)[
-                control["winding"] - 1
-            ].sum()
-    return delivered_kva
-
-
-def add_regulators(draft: ImportDraft, delivered_kva: dict[str, complex]) -> None:
-    units, banks, regulated = _by_name(draft), _banks(draft), []
-    for name, control in draft.circuit.properties("regcontrol").items():
-        unit = units.get(_transformer_of(control))
+        unit = units.get(
+            re.sub(r"^(transformer|autotrans)\.", "", str(control["transformer"]).lower())
+        )
         if unit is None or unit.name not in draft.copied:
             continue
+        if not {control["winding"], control["tapwinding"]} <= {*range(1, len(unit.coils) + 1)}:
+            raise InputError("it names a winding that its transformer lacks", place=name)
         if unit in regulated:
             draft.note("Left out, as their transformers have a RegControl already", name)
-        elif regulator := _regulator(draft, name, control, unit, delivered_kva[name]):
+        elif regulator := _regulator(draft, name, control, unit):
             draft.lists["regulators"].append(regulator | {"bank": banks.get(unit.name)})
             regulated.append(unit)
         else:
             text = "Fixed at their solved taps, as they are boosters or measure their input"
             draft.note(text, unit.name)
     _refuse_bypasses(draft, regulated)
-
-
-def _by_name(draft: ImportDraft) -> dict[str, TransformerUnit]:
-    return {unit.name.partition(".")[2]: unit for unit in draft.circuit.units}
-
-
-def _transformer_of(control: Properties) -> str:
-    return (
-        str(control["transformer"]).lower().removeprefix("transformer.").removeprefix("autotrans.")
-    )
 
 
 def _banks(draft: ImportDraft) -> dict[str, str]:
@@ -79,9 +61,11 @@ def _banks(draft: ImportDraft) -> dict[str, str]:
 
 
 def _regulator(
-    draft: ImportDraft, name: str, control: Properties, unit: TransformerUnit, kva: complex
+    draft: ImportDraft, name: str, control: Properties, unit: TransformerUnit
 ) -> Element | None:
     network, transformer = draft.network, draft.copied[unit.name]
+    drawn_kva = draft.circuit.drawn_kva[unit.name].reshape(len(unit.coils), -1)
+    kva = -drawn_kva[control["winding"] - 1].sum()  # what leaves the winding that it measures
     sensed = transformer["windings"][control["winding"] - 1]
     others = [each for each in transformer["windings"] if each["bus"] != sensed["bus"]]
     if not (others and 0.5 <= unit.properties["taps"][control["tapwinding"] - 1] <= 1.5):

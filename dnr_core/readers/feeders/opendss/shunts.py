@@ -130,7 +130,7 @@ def _control(draft: ImportDraft, name: str, bank: str, phases: int, kvar: float)
     nodes = nodes[: element.NumPhases()]
     delta = draft.circuit.properties("capacitor")[bank].get("conn") == "delta"
     across = network.pairs(bus, _measured_pairs(own, nodes, phases, delta))
-    branch = draft.copied[watched]["id"] if watched in _branches(draft) else None
+    branch = draft.branch_id(watched)
     if kind is None or not across or not (branch or kind in ("voltage", "time")):
         text = "Not followed, as they measure no line, transformer or live bus; their banks stay"
         draft.note(text, name)
@@ -157,10 +157,6 @@ def _control(draft: ImportDraft, name: str, bank: str, phases: int, kvar: float)
             pu_per_volt = own["ptratio"] / network.nominal_volts(other, across[0])
         control["override_pu"] = [short(own[key] * pu_per_volt) for key in ("vmin", "vmax")]
     return control
-
-
-def _branches(draft: ImportDraft) -> set[str]:
-    return {name for names in draft.links["lines"].values() for name in names}
 
 
 def _measured_pairs(

@@ -3,18 +3,18 @@
 import cmath
 import math
 import re
-from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections import Counter
 
 from dnr_core.readers.feeders.opendss.circuit import EngineCircuit, Span, Terminal
 from dnr_core.readers.feeders.opendss.draft import ImportDraft
 from dnr_core.readers.feeders.opendss.network import Edge, Network
+from dnr_core.topology.walks import components
 
 MAX_ANGLE_DEGREES = 25  # a delta-wye transformer on one side shifts by 30
 _STUB = re.compile(r"(.+)_open\d*")
 
 
-def open_stubs(circuit: EngineCircuit, loaded: Collection[str]) -> None:
+def open_stubs(circuit: EngineCircuit) -> None:
     """A line to a dead end named `X_OPEN` becomes an open tie to X."""
     joined = [span.buses for span in circuit.spans if span.in_series]
     joined += [(unit.coils[0].bus, coil.bus) for unit in circuit.units for coil in unit.coils[1:]]
@@ -22,7 +22,7 @@ def open_stubs(circuit: EngineCircuit, loaded: Collection[str]) -> None:
     for span in circuit.spans:
         for at, (bus, nodes) in enumerate(span.ends):
             match = _STUB.fullmatch(bus)
-            if not match or neighbours[bus] != 1 or bus in loaded or not span.in_series:
+            if not match or neighbours[bus] != 1 or bus in circuit.loaded or not span.in_series:
                 continue
             if match[1] in neighbours and match[1] not in span.buses:
                 real = Terminal(match[1], nodes)
@@ -30,26 +30,15 @@ def open_stubs(circuit: EngineCircuit, loaded: Collection[str]) -> None:
                 span.conducting, span.switch, span.stub_end = (False,) * len(nodes), True, at + 1
 
 
-def spare_ends(network: Network, loaded: Collection[str]) -> list[str]:
+def spare_ends(network: Network) -> list[str]:
     """The open lines at one end of each dead, unloaded section that lies between live buses."""
-    live = network.kv.keys()
-    touching: dict[str, list[Span]] = defaultdict(list)
-    for span in network.circuit.spans:
-        for bus in span.buses if span.in_series and not span.stub_end else ():
-            touching[bus].append(span)
-    seen, spare = set(live), []
-    for start in list(touching):
-        section, ends = [] if start in seen else [start], []
-        seen.add(start)
-        for bus in section:
-            for span in touching[bus]:
-                beyond = span.buses[bus == span.buses[0]]
-                if beyond in live and not span.closed:
-                    ends.append((beyond, span))
-                elif beyond not in seen and span.closed:
-                    seen.add(beyond)
-                    section.append(beyond)
-        if len({bus for bus, _ in ends}) > 1 and not any(bus in loaded for bus in section):
+    live, spare = network.kv.keys(), []
+    spans = [span for span in network.circuit.spans if span.in_series and not span.stub_end]
+    dead = dict.fromkeys(bus for span in spans for bus in span.buses if bus not in live)
+    for section in components(dead, (span.buses for span in spans if span.closed)):
+        opened = (s for bus in section for s in spans if not s.closed and bus in s.buses)
+        ends = [(bus, span) for span in opened for bus in span.buses if bus in live]
+        if len({bus for bus, _ in ends}) > 1 and network.circuit.loaded.isdisjoint(section):
             spare += [span.name for bus, span in ends if bus == ends[0][0]]
     return spare
 

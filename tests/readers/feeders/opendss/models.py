@@ -70,11 +70,11 @@ def write(folder, files):
 def engine_in_this_process():
     """Starting a process would take most of an import's time. `test_files` does start them."""
 
-    def run_here(module, request, deadline):
+    def run_here(module, requests, limit_s):
         with TemporaryDirectory() as folder, chdir(folder):
-            return json.loads(json.dumps(copy_model(Engine(), request)))
+            return [json.loads(json.dumps(copy_model(Engine(), each))) for each in requests]
 
-    with patch.object(reading, "run_task", run_here):
+    with patch.object(reading, "run_tasks", run_here):
         yield
 
 

@@ -65,16 +65,17 @@ def test_each_noted_property_has_a_note_that_only_its_use_brings():
     marked = {
         (k, name) for k in PROPERTIES for mark, name in entries(PROPERTIES[k]) if mark == NOTED
     }
-    assert marked == {(gap.kind, name) for gap in GAPS for name in gap.properties.split()}
+    assert marked == {(key.split()[0], name) for key in GAPS for name in key.split()[1:]}
     edits = "".join(
         f"{'Edit' if line.split()[0] in ELEMENTS + 'regcontrol.reg2' else 'New'} {line}\n"
         for line in USES.strip().splitlines()
     )
     plain, using = notes(imported(EVERYTHING)), notes(imported(EVERYTHING + edits))
-    for gap in GAPS:
-        assert gap.text not in plain
-        (note,) = [line for line in using.splitlines() if line.startswith(gap.text)]
-        assert f" {gap.kind}." in note
+    for key, gap in GAPS.items():
+        text = gap if isinstance(gap, str) else gap[0]
+        assert text not in plain
+        (note,) = [line for line in using.splitlines() if line.startswith(text)]
+        assert f" {key.split()[0]}." in note
 
 
 def test_harmless_properties_leave_the_engines_flow_alone():

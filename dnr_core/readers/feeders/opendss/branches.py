@@ -1,6 +1,7 @@
-"""Sources, lines, switches and series elements, from the engine's own admittance matrices."""
+"""Sources, lines, switches and transformers, from the engine's own matrices, and their ratings."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,16 @@ import numpy as np
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Complexes, Floats
 from dnr_core.model.wiring import PHASE_NODES
-from dnr_core.readers.feeders.opendss.circuit import ROOT_3, Span, admittance, terminals
+from dnr_core.readers.feeders.opendss.circuit import (
+    ROOT_3,
+    Span,
+    TransformerUnit,
+    admittance,
+    terminals,
+)
 from dnr_core.readers.feeders.opendss.draft import UNFED, Element, ImportDraft, short
+from dnr_core.readers.feeders.opendss.shunts import ground_neutral
+from dnr_core.wording import counted
 
 DEFAULT_AMPS = 400.0
 JUMPER_OHM = 1e-6
@@ -17,6 +26,8 @@ _LEAST_KVAR = 1.0  # of charging that is worth a note
 NOISE = 1e-10  # of an element's largest impedance
 # By the engine's number for a unit: none, mi, kft, km, m, ft, in, cm, mm.
 _KM = (None, 1.609344, 0.3048, 1.0, 1e-3, 0.3048e-3, 0.0254e-3, 1e-5, 1e-6)
+PRIMARY_KV = 1.0
+HEADROOM = 1.1
 
 
 def close_everything(draft: ImportDraft) -> None:
@@ -32,7 +43,10 @@ def close_everything(draft: ImportDraft) -> None:
 
 
 def add_lines(draft: ImportDraft) -> None:
-    network, code_units = draft.network, _line_code_units(draft.engine.dss)
+    network, code_units = (
+        draft.network,
+        {code.Name(): int(code.Units()) for code in draft.engine.dss.LineCodes},
+    )
     for span in draft.circuit.spans:
         is_line = span.name.startswith("line.")
         if not span.in_series:
@@ -51,11 +65,8 @@ def add_lines(draft: ImportDraft) -> None:
             amperes = element.NormalAmps()
             line["rating_a"] = short(amperes) if amperes > 0 and amperes != DEFAULT_AMPS else None
             line["length_km"] = _length_km(draft.engine.dss.Lines, span.name, code_units)
-        if (
-            span.has_closed_end
-            and not span.closed
-            and _charging_kvar(draft, span, line) > _LEAST_KVAR
-        ):
+        charged = span.has_closed_end and not span.closed
+        if charged and _charging_kvar(draft, span, line) > _LEAST_KVAR:
             text = "Open at one end only; the charging that OpenDSS counts for them is left out"
             draft.note(text, span.name)
         if span.switch:
@@ -113,10 +124,6 @@ def _matrix(values: Floats, floor: float) -> list[list[float]]:
     return [[short(x) if abs(x) > floor else 0.0 for x in row] for row in values.tolist()]
 
 
-def _line_code_units(dss: Any) -> dict[str, int]:
-    return {code.Name(): int(code.Units()) for code in dss.LineCodes}
-
-
 def _length_km(line: Any, name: str, code_units: dict[str, int]) -> float | None:
     """A length with no unit is in that of its line code."""
     line.Name(name.partition(".")[2])
@@ -157,3 +164,77 @@ def _own_bus(draft: ImportDraft, source: str, bus: str, nodes: tuple[int, ...]) 
     line |= {"r_matrix_ohm": (0 * jumper).tolist(), "x_matrix_ohm": jumper.tolist()}
     draft.add("lines", source, line, with_class=True)
     return f"{source} inner"
+
+
+def add_transformers(draft: ImportDraft) -> None:
+    closed = {unit.name: unit for unit in draft.circuit.units}
+    for name in draft.engine.names("transformer") + draft.engine.names("autotrans"):
+        if name not in closed:
+            draft.note("Left out, as they are disabled or open", name)
+        elif legs := draft.network.legs(closed[name]):
+            _add_transformer(draft, closed[name], legs)
+        else:
+            draft.note(UNFED, name)
+
+
+def _add_transformer(draft: ImportDraft, unit: TransformerUnit, legs: list[int]) -> None:
+    """The engine takes every percentage on the kVA of the first winding, as we do."""
+    own = unit.properties
+    if len(legs) < own["phases"]:
+        draft.note("Kept without their legs that are open, or that nothing feeds", unit.name)
+    windings = [_winding(draft, unit, at, legs) for at in range(len(unit.coils))]
+    stretch = draft.engine.dss.Solution.Frequency() / own["basefreq"]
+    transformer = {
+        "windings": windings,
+        "kva": short(own["kvas"][0] * len(legs) / own["phases"]),
+        "x_percent": [short(x * stretch) for x in own["xscarray"]],
+        "no_load_percent": short(own["pctnoloadloss"]),
+        "magnetizing_percent": short(own["pctimag"] / stretch),
+        "rating_a": short(max(draft.engine.element(unit.name).NormalAmps(), 0)) or None,
+    }
+    draft.links["lines"][draft.add("transformers", unit.name, transformer)] = (unit.name,)
+    for at, r_ohm in enumerate(own.get("rneut", ())):
+        if own["conns"][at] == "wye":
+            coil = unit.coils[at]
+            ground_neutral(draft, unit.name, coil.bus, coil.across[0][1], r_ohm, own["xneut"][at])
+
+
+def _winding(draft: ImportDraft, unit: TransformerUnit, at: int, legs: list[int]) -> Element:
+    """A booster's series winding can be at any tap, even reversed; that goes into its kV."""
+    (bus, across, kv), tap = unit.coils[at], unit.properties["taps"][at]
+    pairs = [draft.network.ours(bus, across[leg]) for leg in legs]
+    if not tap:
+        raise InputError(f"winding {at + 1} has no turns, as its tap is 0", place=unit.name)
+    if not 0.5 <= tap <= 2:
+        pairs, kv, tap = [pair[:: 1 if tap > 0 else -1] for pair in pairs], kv * abs(tap), 1
+    values = {"kv": kv, "r_percent": unit.properties["pctrs"][at], "ratio": tap}
+    return {"bus": bus, "across": pairs} | {key: short(value) for key, value in values.items()}
+
+
+def keep_usable_ratings(draft: ImportDraft, looped: Collection[str]) -> list[str]:
+    """A rating that no setting can relieve would only make every plan infeasible.
+
+    `looped` are the buses that switching can feed another way. Returns the notes.
+    """
+    network, services = draft.network, 0
+    has_primary = max(network.kv.values()) >= PRIMARY_KV
+    fed_by = {name: bus for bus, edge in network.feeding.items() for name in edge.names}
+    for name, branch in draft.copied.items():
+        if not (rating_a := branch.get("rating_a")):
+            continue
+        bus, share = fed_by.get(name), draft.circuit.amperes.get(name, 0) / rating_a
+        on_loop = bus is None or bus in looped
+        if bus and not on_loop and has_primary and network.kv[bus] < PRIMARY_KV:
+            branch["rating_a"], services = None, services + 1
+        elif share > 1:
+            branch["rating_a"] = round(HEADROOM * share * rating_a, 2) if on_loop else None
+            text = f"rated at {HEADROOM:g} times their flow" if on_loop else "not rated"
+            beyond = "" if on_loop else " and beyond any switching,"
+            draft.note(f"Already overloaded,{beyond} so {text}", f"{branch['id']} ({share:.0%})")
+    notes = ["Ratings are the normal ones. A line at OpenDSS's default of 400 A has none."]
+    if services:
+        notes.append(
+            f"No rating is kept for {counted(services, 'service element')} (transformers and "
+            "secondary lines), as no setting can relieve them."
+        )
+    return notes
