@@ -1,7 +1,6 @@
 """The user's model as it travels inside a feeder, and what our ids are called in it."""
 
 import base64
-import json
 import zlib
 from collections.abc import Collection, Iterator
 

@@ -88,7 +88,7 @@ class CheckTally:
     def figures(self, minutes: Floats, shown: slice) -> ModelFigures:
         rows = self.rows
         loss_kw, lowest_pu, highest_pu = (
-            tuple(np.where(np.isnan(row), None, row).tolist()) for row in rows[:3, shown]
+            tuple(None if np.isnan(x) else x for x in row) for row in rows[:3, shown].tolist()
         )
         return ModelFigures(
             loss_kwh=np.nansum(rows[StepRow.LOSS_KW] * minutes) / 60,

@@ -1,9 +1,6 @@
 """Running the check: our own replay of each day, and two processes of OpenDSS side by side."""
 
-import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +13,7 @@ from dnr_core.model.scenario import Scenario
 from dnr_core.opendss.check.findings import ComparedSteps, Disagreements
 from dnr_core.opendss.check.records import CheckTally, StepRow, ThreePhaseCheck
 from dnr_core.opendss.process import run_tasks
-from dnr_core.progress import Deadline, OnProgress, Progress, ShouldStop
+from dnr_core.progress import OnProgress, Progress, ShouldStop
 
 if TYPE_CHECKING:
     from dnr_core.replay.day import Replay

@@ -7,8 +7,6 @@ but can change the state that the script leaves in OpenDSS.
 
 from functools import cache
 
-from dnr_core.opendss.vetting.properties import PROPERTIES
-
 COMMANDS = """
     new edit more m ~ select -save -show solve enable disable -plot ?reset compile set -dump open
     close redirect -help -quit -? -next -panel -sample clear -about calcvoltagebases setkvbase

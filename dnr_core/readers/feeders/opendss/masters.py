@@ -10,7 +10,6 @@ from pathlib import Path
 from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.opendss.syntax import parameters, script_lines
 from dnr_core.opendss.vetting.files import ModelFiles
-from dnr_core.readers.archive import MAX_MEMBERS, is_archive, unpack
 from dnr_core.readers.text import read_text
 
 _NEW_CIRCUIT = re.compile(r"""n\w*\s+(o\w*\s*=\s*)?["'(\[{]?circuit\.""", re.IGNORECASE)

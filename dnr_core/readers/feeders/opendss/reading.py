@@ -1,6 +1,5 @@
 """Import a model: vet its files, copy it out of the engine, and compare the result with it."""
 
-import tempfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
@@ -12,7 +11,6 @@ from dnr_core.opendss.links import Links, pack
 from dnr_core.opendss.process import run_tasks
 from dnr_core.opendss.vetting.files import ModelFiles
 from dnr_core.opendss.vetting.scripts import Script, vet_files
-from dnr_core.progress import Deadline
 from dnr_core.readers.feeders.opendss.coordinates import place_buses
 from dnr_core.readers.feeders.opendss.masters import find_master, gather
 from dnr_core.replay.day import node_voltages_pu, snapshot_flow
