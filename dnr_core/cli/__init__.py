@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from dnr_core.cli.interrupts import INTERRUPTED, ending_at_ctrl_c, hearing_ctrl_c
-from dnr_core.workers.threads import ONE_THREAD
+from dnr_core.workers import ONE_THREAD
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dnr_core.cli import inputs
 from dnr_core.cli.console import ExitStatus, Output, compile_once, progress_shown, save
@@ -16,20 +16,11 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
 from dnr_core.readers.profiles.ranges import choose_days
+from dnr_core.studies import KINDS, Row, recommend, run_study, table_csv
+from dnr_core.studies.study import MAX_CELLS
 from dnr_core.wording import counted
 
-if TYPE_CHECKING:
-    from dnr_core.studies import Row, Study
-
-DEFAULT_PERIODS, DEFAULT_SAMPLES = [1, 2, 4, 6], [1, 2, 4]
-_OF_PERIODS = ("periods", "methods")
-_OWN_FLAGS = {
-    "periods": ["seeds"],
-    "methods": ["seeds"],
-    "controls": [],
-    "limits": ["bands"],
-    "days": ["plan_day"],
-}
+_LISTS = ("periods", "samples", "seeds", "bands", "plan_day")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -40,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     counts: dict[str, Any] = {"type": list_of(int, "1,2,4"), "metavar": "N,..."}
     add(
         "--study",
-        choices=list(_OWN_FLAGS),
+        choices=list(KINDS),
         default="periods",
         help="what to vary (periods); `methods` varies the periods by both methods",
     )
@@ -64,20 +55,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> Output:
-    from dnr_core.studies import recommend, run_study, table_csv
-
     _check_flags(args)
     options = _options(args)
     feeder = inputs.load_feeder(args, args.feeder)
     compile_once()
-    days: Sequence[date] = ()
+    kind = KINDS[args.study]
+    lists = {name: given for name in kind.takes if (given := getattr(args, name))}
     test: Sequence[Profile] = ()
-    if args.study == "days":
-        days, profiles = _days_one_by_one(args, feeder)
+    if "days" in kind.takes:
+        lists["days"], profiles = _days_one_by_one(args, feeder)
     else:
         profiles, test = inputs.load_days(args, feeder)
     with told_by_flag(), progress_shown() as on_progress:
-        study = _study(args, options, feeder, days)
+        study = kind.build(options, feeder, **lists)
         rows = run_study(
             study,
             feeder,
@@ -108,15 +98,14 @@ def _band(text: str) -> tuple[float, float]:
 
 
 def _check_flags(args: Namespace) -> None:
-    for study, flags in _OWN_FLAGS.items():
-        foreign = [flag for flag in flags if flag not in _OWN_FLAGS[args.study]]
-        inputs.refuse_flags(args, foreign, f"it applies to --study {study}")
-    if args.study == "days":
+    kind = KINDS[args.study]
+    for name in _LISTS:
+        if name not in (*kind.takes, *Options.model_fields):
+            takers = " or ".join(study for study, other in KINDS.items() if name in other.takes)
+            inputs.refuse_flags(args, [name], f"it applies to --study {takers}")
+    inputs.refuse_flags(args, kind.varies, "this study varies that itself")
+    if "days" in kind.takes:
         inputs.refuse_flags(args, ["test_days"], "to try one plan on other days, give --plan-day")
-    if args.study == "methods":
-        inputs.refuse_flags(args, ["method"], "this study varies that itself")
-    if args.study in _OF_PERIODS:
-        inputs.refuse_flags(args, ["boundaries", "sample_times"], "this study varies that itself")
     if args.csv:  # learn of a slip now, not after the study has run
         if args.csv.suffix.lower() != ".csv" or not args.csv.parent.is_dir() or args.csv.is_dir():
             raise InputError("name a .csv file in a folder that exists", place="--csv")
@@ -127,41 +116,20 @@ def _check_flags(args: Namespace) -> None:
 def _options(args: Namespace) -> Options:
     lists = {"periods": args.periods or [None], "samples": args.samples or [None]}
     for name, values in lists.items():
-        if args.study not in _OF_PERIODS and len(values) > 1:
+        if name not in KINDS[args.study].takes and len(values) > 1:
             raise InputError(f"--study {args.study} takes one value", place=f"--{name}")
     return read_options(args, **{name: values[0] for name, values in lists.items()})
 
 
 def _days_one_by_one(args: Namespace, feeder: Feeder) -> tuple[Sequence[date], Sequence[Profile]]:
     """The days to study, and their profiles after that of the day that sets the scale."""
-    from dnr_core.studies.study import MAX_CELLS
-
     source, only = inputs.open_source(args, args.profile, feeder), args.only or "all"
     days = choose_days(source.days, args.days, None, only, source.name, MAX_CELLS).planning
     scale_day = args.day or args.plan_day or source.default_day
     return days, source.read_days(dict.fromkeys([scale_day, args.plan_day or scale_day, *days]))
 
 
-def _study(args: Namespace, options: Options, feeder: Feeder, days: Sequence[date]) -> "Study":
-    from dnr_core import studies
-
-    if args.study == "controls":
-        return studies.controls_study(options, feeder)
-    if args.study == "limits":
-        limits_pu = options.voltage_limits_pu or feeder.voltage_limits_pu
-        return studies.limits_study(options, args.bands or studies.tightening_bands(limits_pu))
-    if args.study == "days":
-        return studies.days_study(options, days, args.plan_day)
-    if args.study == "methods":
-        periods = args.periods or studies.DEFAULT_PERIODS
-        return studies.periods_study(
-            options, periods, args.samples or DEFAULT_SAMPLES, args.seeds or ()
-        )
-    periods, samples = args.periods or DEFAULT_PERIODS, args.samples or DEFAULT_SAMPLES
-    return studies.sweep_study(options, periods, samples, args.seeds or ())
-
-
-def _lines(rows: "list[Row]", priced: bool) -> list[str]:
+def _lines(rows: list[Row], priced: bool) -> list[str]:
     columns = [
         ("Loss", "kWh", "loss_kwh", ",.2f"),
         ("Saved", "kWh", "saved_kwh", "+,.2f"),

@@ -263,3 +263,8 @@ OPTIONS = {
     name: _declared(name, declared)
     for name, declared in (Options.model_fields | Prices.model_fields).items()
 }
+# Those that shape the feeder and its load, and so bear on every question.
+CASE_OPTIONS = (
+    *("balanced", "voltage_limits_pu", "unbalance_limit_percent"),
+    *("seed", "peak_load_share", "solar_share"),
+)

@@ -10,7 +10,6 @@ from dnr_core.readers.archive import unpack
 from dnr_core.runs.day_store import keep_days
 from dnr_core.runs.disk import DiskError, new_folder, scratch_beside
 from dnr_core.runs.folder import (
-    CHECK,
     LABEL,
     OUTCOME,
     REQUEST,
@@ -18,6 +17,7 @@ from dnr_core.runs.folder import (
     RunFolder,
     day_files,
     file_names,
+    is_answered,
     new_id,
 )
 from dnr_core.runs.records import RUN_FORMAT, Label, Outcome, Request
@@ -97,5 +97,5 @@ def _check_whole(folder: RunFolder, request: Request, outcome: Outcome) -> None:
     for row in outcome.rows:
         if row.status != "failed":
             folder.plan(row.cell)
-    if CHECK in file_names(request, outcome):
-        folder.check()
+    if is_answered(request, outcome):
+        folder.answer(request.kind)

@@ -54,7 +54,7 @@ class Checks:
         with suppress(InputError):
             if (check := self.of(run, row)) and check.outcome().ending == "done":
                 return self._findings.get(
-                    check.id, lambda: "disagrees" if check.check().warnings else "agrees"
+                    check.id, lambda: "disagrees" if check.answer("check").warnings else "agrees"
                 )
         return None
 

@@ -2,27 +2,21 @@
 
 import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
-from typing import TYPE_CHECKING
+from functools import lru_cache, partial
 
 from dnr_core.errors import InputError
 from dnr_core.model.plan import Plan
-from dnr_core.model.profile import Profile
 from dnr_core.progress import Progress
-from dnr_core.runs.folder import CHECK, OUTCOME, RunFolder
-from dnr_core.runs.records import Outcome, Request
-from dnr_core.scenarios.build import build_days
-from dnr_core.studies.execution import Batch, Execution
+from dnr_core.questions import Case, Work, question
+from dnr_core.runs.folder import OUTCOME, RunFolder
+from dnr_core.runs.records import PLANNING_KINDS, Headline, Outcome, Request
+from dnr_core.studies.execution import spread_cells
 from dnr_core.studies.rows import Row, cell_row
-from dnr_core.workers.jobs import Context, Job, JobCancelled, JobFailed
+from dnr_core.workers.jobs import JobCancelled, JobFailed
 from dnr_core.workers.slots import Slots
 
-if TYPE_CHECKING:
-    from dnr_core.opendss.check import ThreePhaseCheck
-
-_CHECK_LIMIT_S, _CHECK_GRACE_S = 4 * 3600, 2
 _TOO_LATE = "Cancelled as the work ended; all of it is kept."
 
 
@@ -35,17 +29,16 @@ class Driver:
     """Only the holder of the run's claim may have one."""
 
     def __init__(self, folder: RunFolder, slots: Slots, closing: threading.Event) -> None:
-        self._folder, self._slots, self._closing = folder, slots, closing
+        self._folder, self._closing = folder, closing
+        self._work = Work(slots, self._show, self._should_stop)
         self._request, self.outcome = folder.request(), folder.outcome()
         self.progress: Progress | None = None  # until it leaves the queue
 
     def run(self, prepare_views: Callable[[], object]) -> bool:
         """Whether the folder now tells how things stand. If not, `outcome` does."""
+        planning = self._request.kind in PLANNING_KINDS
         try:
-            if self._request.kind == "check":
-                ended = self._check()
-            else:
-                ended = self._solve_cells(prepare_views)
+            ended = self._solve_cells(prepare_views) if planning else self._answer()
         except JobCancelled:
             ended = self.outcome.changed(ending="cancelled")
         except (InputError, JobFailed) as error:
@@ -53,7 +46,7 @@ class Driver:
         except Exception as error:
             logging.getLogger(__name__).exception("Run %s failed", self._folder.id)
             ended = self.outcome.changed(ending="failed", message=f"It failed with {error!r}.")
-        if ended.ending == "done" and self._request.kind != "check" and self._cancelled():
+        if ended.ending == "done" and planning and self._cancelled():
             ended = ended.changed(
                 ending="cancelled", message=f"{_TOO_LATE} {ended.message}".strip()
             )
@@ -83,19 +76,11 @@ class Driver:
 
     def _solve_cells(self, prepare_views: Callable[[], object]) -> Outcome:
         folder, request = self._folder, self._request
-        days_on = lru_cache(4)(
-            lambda day: folder.days_of(request, request.cell(None).changed(day=day))
+        read_day, followed = partial(folder.stored_day, request), lru_cache(1)(self._plan_to_follow)
+        cells = spread_cells(
+            request.study, self._case(), self._work, read_day, self._keep, followed
         )
-        batch = Batch(
-            study=request.study,
-            feeder=folder.feeder(),
-            days_of=lambda cell: days_on(cell.day),
-            keep=self._keep,
-            kept_plan=lru_cache(1)(self._plan_to_follow),
-            token=folder.id,
-        )
-        execution = Execution(batch, self._slots, self._show, self._should_stop)
-        execution.run(unfinished_cells(request, self.outcome))
+        cells.run(unfinished_cells(request, self.outcome))
         ended = _ended(request, self.outcome)
         if request.kind != "study" and ended.ending == "done" and not self._cancelled():
             loss_kwh, gap = ended.rows[0].loss_kwh, ended.rows[0].gap
@@ -118,30 +103,25 @@ class Driver:
             raise InputError(f"There is no plan for {row.label} to replay. {row.message}")
         return self._folder.plan(index)
 
-    def _check(self) -> Outcome:
-        work = self._folder.plan(0), *self._folder.days_of(self._request, self._request.cell(0))
-        job = Job(_three_phase_check, work, _CHECK_LIMIT_S, _CHECK_GRACE_S)
-        try:
-            check = self._slots.run(job, self._should_stop, self._show)
-        except (InputError, JobFailed):
-            if self._should_stop():
-                raise JobCancelled from None
-            raise
-        if self._should_stop():  # a part of the day is no check
-            raise JobCancelled
-        self._folder.save(CHECK, check)
-        return self.outcome.changed(ending="done")
+    def _answer(self) -> Outcome:
+        request, asked = self._request, question(self._request.kind)
+        answer = asked.answer(self._case(), self._work)
+        self._folder.save_answer(request.kind, answer)
+        if not asked.verdict:
+            return self.outcome.changed(ending="done")
+        told = asked.verdict(answer)
+        headline = Headline(title=told.title, tone=told.tone, sentence=told.sentence)
+        return self.outcome.changed(ending="done", headline=headline)
 
-
-def _three_phase_check(
-    work: tuple[Plan, Sequence[Profile], Sequence[Profile]], context: Context
-) -> "ThreePhaseCheck":
-    from dnr_core.opendss.check import three_phase_check
-
-    plan, planning, test = work
-    context.on_progress(Progress(0.0, "Loading the OpenDSS model"))
-    days, test_days = build_days(plan.feeder, planning, plan.options, test)
-    return three_phase_check(plan, days, context.on_progress, context.should_stop, test_days)
+    def _case(self) -> Case:
+        folder, request = self._folder, self._request
+        days = folder.days_of(request, request.cell(None))
+        schedule, plan = request.cell(0).schedule, None
+        if request.kind == "check":
+            plan = folder.plan(0)
+        return Case(
+            folder.feeder(), request.options, *days, schedule, request.asked, plan, folder.id
+        )
 
 
 def _is_final(row: Row) -> bool:

@@ -7,27 +7,32 @@ from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.model.record import Record
+from dnr_core.questions import question
 from dnr_core.readers.packed_days import PackedDays, unpack_day
 from dnr_core.readers.profiles.stored import profile_from_json
 from dnr_core.runs.day_store import day_name, keep_days, read_days
 from dnr_core.runs.disk import R, new_folder, read_document, read_record, write_document
-from dnr_core.runs.records import MAX_NAME_LENGTH, RUN_FORMAT, Label, Outcome, Request, RunKind
+from dnr_core.runs.records import (
+    MAX_NAME_LENGTH,
+    PLANNING_KINDS,
+    RUN_FORMAT,
+    Label,
+    Outcome,
+    Request,
+)
 from dnr_core.studies.rows import cell_row
 from dnr_core.studies.study import Cell, Study, days_of_cell
 
-if TYPE_CHECKING:
-    from dnr_core.opendss.check import ThreePhaseCheck
-
 ID_LENGTH = 12
 REQUEST, OUTCOME, LABEL = "run.json", "outcome.json", "label.json"
-FEEDER, CHECK = "feeder.json.gz", "check.json.gz"
+FEEDER = "feeder.json.gz"
 
 
 class DamagedRun(InputError):
@@ -77,10 +82,9 @@ class RunFolder:
     def plan(self, cell: int) -> Plan:
         return self._read(_plan_name(cell), Plan)
 
-    def check(self) -> "ThreePhaseCheck":
-        from dnr_core.opendss.check import ThreePhaseCheck
-
-        return self._read(CHECK, ThreePhaseCheck)
+    def answer(self, kind: str) -> Any:
+        """The result of the question that a run of this kind asks."""
+        return self._read(_answer_name(kind), question(kind).result)
 
     def days_of(self, request: Request, cell: Cell) -> tuple[Sequence[Profile], Sequence[Profile]]:
         """The days that a cell plans on, and those that it is tested on."""
@@ -111,6 +115,9 @@ class RunFolder:
     def save_plan(self, cell: int, plan: Plan) -> None:
         self.save(_plan_name(cell), plan)
 
+    def save_answer(self, kind: str, answer: Record) -> None:
+        self.save(_answer_name(kind), answer)
+
     def rename(self, name: str) -> None:
         self.save(LABEL, Label(name=" ".join(name.split())[:MAX_NAME_LENGTH]))
 
@@ -140,7 +147,7 @@ class RunFolder:
         plan: Plan,
         planning: Sequence[Profile],
         test: Sequence[Profile],
-        kind: RunKind,
+        kind: str,
         name: str,
     ) -> None:
         """Save a plan that was made elsewhere, with those of its days that came with it."""
@@ -173,11 +180,19 @@ def file_names(request: Request, outcome: Outcome) -> list[str]:
     """The documents that a run at this stage must have, besides those two."""
     names = [LABEL, FEEDER, *day_files(request)]
     names += [_plan_name(row.cell) for row in outcome.rows if row.status != "failed"]
-    return [*names, CHECK] if request.kind == "check" and outcome.ending == "done" else names
+    return [*names, _answer_name(request.kind)] if is_answered(request, outcome) else names
+
+
+def is_answered(request: Request, outcome: Outcome) -> bool:
+    return request.kind not in PLANNING_KINDS and outcome.ending == "done"
 
 
 def day_files(request: Request) -> list[str]:
     return [_day_file(request, day) for day in request.stored_days]
+
+
+def _answer_name(kind: str) -> str:
+    return f"{kind}.json.gz"
 
 
 def _plan_name(cell: int) -> str:

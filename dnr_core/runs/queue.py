@@ -1,15 +1,24 @@
 """The runs that this server is working on."""
 
 import threading
+import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from dnr_core.errors import InputError
+from dnr_core.progress import Progress
 from dnr_core.runs.claims import Claim
-from dnr_core.runs.disk import remove
+from dnr_core.runs.disk import DiskError, remove
 from dnr_core.runs.driver import Driver
 from dnr_core.runs.folder import OUTCOME, RunFolder
+from dnr_core.runs.records import Run
 from dnr_core.workers.slots import Slots
+
+# Nobody waits longer for Cancel. A worker that needs more hands its plan in afterwards.
+CANCEL_WAIT_S = 2.0
+_FINISHING = "Cancelled. The best plan so far is still being replayed, and will be kept."
+_FACTS = ("kind", "created", "version", "feeder_name", "profile_name", "day", "options", "study")
 
 
 class Queue:
@@ -25,6 +34,43 @@ class Queue:
     def driver(self, run_id: str) -> Driver | None:
         """It remains after the run's end if that could not be saved."""
         return self._drivers.get(run_id)
+
+    def describe(self, folder: RunFolder) -> Run:
+        """How a run stands. One that no server is working on any more is taken up here."""
+        request, driver = folder.request(), self.driver(folder.id)
+        outcome = driver.outcome if driver else folder.outcome()
+        progress = Progress(len(outcome.rows) / len(request.study.cells), outcome.message)
+        if not outcome.ending and not driver:
+            try:
+                self.take_up(folder)
+            except DiskError as error:
+                outcome = outcome.changed(ending="failed", message=str(error))
+        run = Run(
+            id=folder.id,
+            name=folder.name(),
+            state=outcome.ending or ("queued" if driver and not driver.progress else "running"),
+            message=outcome.message,
+            progress=progress,
+            rows=outcome.rows,
+            headline=outcome.headline,
+            days=request.planning_days,
+            test_days=request.test_days,
+            cancelled=outcome.ending == "cancelled",
+            **{fact: getattr(request, fact) for fact in _FACTS},
+        )
+        if outcome.ending:
+            return run
+        waiting = "Waiting for a free worker" if driver else "Under way"
+        progress = (driver and driver.progress) or replace(progress, message=waiting)
+        try:
+            cancelled_for_s = time.time() - folder.cancel_marker.stat().st_mtime
+        except OSError:
+            return replace(run, progress=progress)
+        progress = replace(progress, message="Stopping; the best so far will be kept")
+        run = replace(run, progress=progress, cancelled=True)
+        if cancelled_for_s < CANCEL_WAIT_S:
+            return run
+        return replace(run, state="cancelled", message=_FINISHING, finishing=True)
 
     def take_up(self, folder: RunFolder, again: bool = False) -> None:
         """Work on a run that has not ended, or with `again` on one that has, unless someone is."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import AwareDatetime, Field
 
@@ -11,13 +11,15 @@ from dnr_core.errors import InputError
 from dnr_core.model.options import Options
 from dnr_core.model.record import Record
 from dnr_core.progress import Progress
+from dnr_core.questions import QUESTIONS
 from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Cell, Study
 from dnr_core.version import VERSION
 
-RUN_FORMAT = 2
+RUN_FORMAT = 3
 MAX_NAME_LENGTH = 200
-RunKind = Literal["solve", "study", "manual", "check"]
+# These runs hold a plan for each cell. Any other holds the answer to one of `QUESTIONS`.
+PLANNING_KINDS = ("solve", "study", "manual", "simulate")
 Ending = Literal["done", "failed", "cancelled"]
 
 
@@ -32,9 +34,9 @@ class DayRanges(Record):
 class Request(Record):
     """`run.json`: what was asked for. It never changes."""
 
-    format: Literal[1, 2] = 2
+    format: Literal[1, 2, 3] = 3
     version: str = VERSION
-    kind: RunKind
+    kind: str = Field(pattern=f"^({'|'.join(PLANNING_KINDS + QUESTIONS)})$")
     created: AwareDatetime = Field(default_factory=lambda: datetime.now().astimezone())
     feeder_name: str
     profile_name: str | None = None
@@ -43,7 +45,8 @@ class Request(Record):
     test_days: tuple[date, ...] = ()
     ranges: DayRanges | None = None
     options: Options
-    study: Study
+    study: Study = Field(description="Anything but a study has one cell")
+    asked: dict[str, Any] = Field(default_factory=dict, description="The question's own extras")
     feeder_id: str | None = Field(None, description="Where it came from; used if still the same")
     profile_id: str | None = Field(None, description="Likewise")
 
@@ -69,12 +72,21 @@ class Request(Record):
         return self.study.cells[index]
 
 
+class Headline(Record):
+    """The verdict on a question's answer, kept so that a list of runs need not open the answer."""
+
+    title: str
+    tone: str
+    sentence: str
+
+
 class Outcome(Record):
     """`outcome.json`: how far the run got. With no `ending`, it is under way or was interrupted."""
 
     ending: Ending | None = None
     message: str = ""
     rows: tuple[Row, ...] = ()
+    headline: Headline | None = None
 
 
 class Label(Record):
@@ -97,7 +109,7 @@ class Run:
     state: Literal["queued", "running", "damaged"] | Ending
     message: str
     progress: Progress = field(default_factory=lambda: Progress(0.0, ""))
-    kind: RunKind | None = None
+    kind: str | None = None
     created: datetime | None = None
     version: str = ""
     feeder_name: str = ""
@@ -106,6 +118,7 @@ class Run:
     options: Options | None = None
     study: Study | None = None
     rows: tuple[Row, ...] = ()
+    headline: Headline | None = None
     days: tuple[date, ...] = ()
     test_days: tuple[date, ...] = ()
     cancelled: bool = False

@@ -10,10 +10,11 @@ from dnr_core.model.edits import edits_made
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import ScheduledSettings, Settings
-from dnr_core.model.settings import completed
+from dnr_core.controls.settings import completed
+from dnr_core.questions import question
 from dnr_core.readers.packed_days import PackedDays
 from dnr_core.runs.inputs import Inputs, RunInputs
-from dnr_core.runs.records import DayRanges, Request, RunKind
+from dnr_core.runs.records import DayRanges, Request
 from dnr_core.studies.study import Cell, Study
 from dnr_core.wording import counted
 
@@ -27,7 +28,7 @@ _STUDY_TITLES = {
 
 
 def new_request(
-    kind: RunKind, inputs: RunInputs, study: Study, feeder: Feeder, stores: Inputs
+    kind: str, inputs: RunInputs, study: Study, feeder: Feeder, stores: Inputs
 ) -> tuple[Request, PackedDays]:
     """The request, and every day that it needs. A study day by day has its own range."""
     own_days = sorted({cell.day for cell in study.cells if cell.day})
@@ -85,6 +86,8 @@ def default_name(request: Request, feeder: Feeder) -> str:
         subject = "settings by hand"
     elif request.kind == "study":
         subject = _STUDY_TITLES.get(request.study.kind, "study")
+    elif request.kind != "solve":
+        subject = question(request.kind).title
     elif request.day is None:
         subject = "nominal load"
     else:

@@ -2,17 +2,18 @@
 
 import builtins
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 from dnr_core.errors import InputError
 from dnr_core.exports.plan_file import PlanFile, worst_day
 from dnr_core.model.plan import Plan, ScheduledSettings, Settings
 from dnr_core.model.profile import Profile
+from dnr_core.questions import question
 from dnr_core.runs.bundle import write_bundle
 from dnr_core.runs.checks import Checks
 from dnr_core.runs.comparison import Comparison, Side, compare
@@ -23,10 +24,9 @@ from dnr_core.runs.inputs import Inputs, RunInputs
 from dnr_core.runs.origins import Origins
 from dnr_core.runs.queue import Queue
 from dnr_core.runs.recent import Recent
-from dnr_core.runs.records import Run, RunKind
+from dnr_core.runs.records import PLANNING_KINDS, Run
 from dnr_core.runs.replays import Replays, Result
 from dnr_core.runs.requests import default_name, manual_study, new_request
-from dnr_core.runs.status import describe
 from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Cell, Study
 from dnr_core.workers.jobs import JobFailed
@@ -46,12 +46,32 @@ class Runs:
         self._replays, self._checks = Replays(data_dir / "replays", local), Checks(self._dir)
         self._results: Recent[Result] = Recent(_RESULT_BYTES, lambda result: result.bytes_held)
         self._plans: Recent[Plan] = Recent(16)
+        self._answers: Recent[Any] = Recent(4)
         self._files: Recent[PlanFile] = Recent(4)
         self.queue = Queue(data_dir / "claims", solvers, self.result)
 
     def start_solve(self, inputs: RunInputs, name: str = "") -> str:
-        study = Study(kind="single", cells=(Cell(options=inputs.options),))
-        return self._start("solve", inputs, study, name)
+        return self.start_question("solve", inputs, name=name)
+
+    def start_question(
+        self,
+        kind: str,
+        inputs: RunInputs,
+        plan: tuple[str, int | None] | None = None,
+        asked: Mapping[str, Any] | None = None,
+        name: str = "",
+    ) -> str:
+        """Ask one of `QUESTIONS` about the feeder as it is, or under the plan of a run and cell."""
+        study = Study(kind="single", cells=(Cell(options=inputs.options, as_it_is=kind == "simulate"),))
+        if plan:
+            feeder = self._inputs.feeder(inputs.feeder_id)
+            study = manual_study(feeder, self.plan(*plan).periods, inputs.options)
+        return self._start(kind, inputs, study, name, asked)
+
+    def start_simulation(
+        self, inputs: RunInputs, plan: tuple[str, int | None] | None = None
+    ) -> str:
+        return self.start_question("simulate", inputs, plan)
 
     def start_study(self, inputs: RunInputs, study: Study, name: str = "") -> str:
         return self._start("study", inputs, study, name)
@@ -83,7 +103,7 @@ class Runs:
 
     def finished_check(self, run_id: str, cell: int | None = None) -> "ThreePhaseCheck | None":
         check_id = self.find_check(run_id, cell)
-        return self.check(check_id) if check_id and self.get(check_id).state == "done" else None
+        return self.answer(check_id) if check_id and self.get(check_id).state == "done" else None
 
     def get(self, run_id: str) -> Run:
         """How it stands. A run that no server is working on any more is taken up here."""
@@ -156,8 +176,12 @@ class Runs:
         day: date | None = None,
     ) -> "ExportFile":
         from dnr_core.exports import Origin, export
+        from dnr_core.exports.files import export_file
 
-        file, request = self._file(run_id, cell), self._folder(run_id).request()
+        request = self._folder(run_id).request()
+        if request.kind not in PLANNING_KINDS and (own := question(request.kind).files.get(kind)):
+            return export_file(f"{request.kind}-{kind}", own.suffix, own.write(self.answer(run_id)))
+        file = self._file(run_id, cell)
         names = tuple(filter(None, (request.feeder_name, request.profile_name)))
         replays = None
         if kind == "report":
@@ -176,11 +200,14 @@ class Runs:
             replays=replays,
         )
 
-    def check(self, run_id: str) -> "ThreePhaseCheck":
+    def answer(self, run_id: str) -> Any:
+        """The result of a question's run."""
         run = self.get(run_id)
-        if (run.kind, run.state) != ("check", "done"):
-            raise InputError(run.message or "This run is not a finished three-phase check.")
-        return self._folder(run_id).check()
+        if run.kind in PLANNING_KINDS or run.state != "done":
+            raise InputError(run.message or "This run has no finished answer to show.")
+        return self._answers.get(run_id, lambda: self._folder(run_id).answer(run.kind or ""))
+
+    check = answer
 
     def inputs_of(self, run_id: str, cell: int | None = None) -> RunInputs:
         return self._origins.inputs_of(self._folder(run_id), cell)
@@ -230,10 +257,17 @@ class Runs:
         row = self._row(run_id, cell)
         return run_id, row.cell, row.seconds
 
-    def _start(self, kind: RunKind, inputs: RunInputs, study: Study, name: str) -> str:
+    def _start(
+        self,
+        kind: str,
+        inputs: RunInputs,
+        study: Study,
+        name: str,
+        asked: Mapping[str, Any] | None = None,
+    ) -> str:
         feeder = self._inputs.feeder(inputs.feeder_id)
         request, days = new_request(kind, inputs, study, feeder, self._inputs)
-        folder = RunFolder(self._dir / new_id())
+        request, folder = request.changed(asked=asked or {}), RunFolder(self._dir / new_id())
         folder.create(request, name.strip() or default_name(request, feeder), feeder, days)
         self.queue.take_up(folder)
         return folder.id
@@ -241,7 +275,7 @@ class Runs:
     def _get(self, run_id: str) -> Run:
         folder = self._folder(run_id)
         try:
-            run = describe(folder, self.queue)
+            run = self.queue.describe(folder)
         except DamagedRun as error:
             return Run(folder.id, folder.name(), "damaged", str(error))
         findings = {row.cell: self._checks.finding(folder, row) for row in run.rows}

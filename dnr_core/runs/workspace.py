@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Self
 
 from dnr_core.errors import InputError
+from dnr_core.questions.plan import COMPILING_S, warm_up
 from dnr_core.runs.day_store import drop_unused_days
 from dnr_core.runs.disk import remove_leftovers
 from dnr_core.runs.inputs import Inputs
 from dnr_core.runs.runs import Runs
-from dnr_core.studies.solving import COMPILING_S, warm_up
 from dnr_core.workers.jobs import Job, JobFailed
 from dnr_core.workers.local import LocalWorkers
 from dnr_core.workers.slots import Slots, open_workers
@@ -47,14 +47,17 @@ class Workspace:
         drop_unused_days(self.data_dir)
         self.runs.list()
 
-    def warm_up(self) -> None:
-        """Start a worker and compile the power flow in the background, ahead of the first click."""
+    def warm_up(self, wait: bool = False) -> None:
+        """Start a worker and compile the power flow, ahead of the first click."""
 
         def start() -> None:
             with suppress(JobFailed):
                 self._local.run(Job(warm_up, None, 2 * COMPILING_S), lambda _: None, lambda: False)
 
-        threading.Thread(target=start, daemon=True).start()
+        if wait:
+            start()
+        else:
+            threading.Thread(target=start, daemon=True).start()
 
     def close(self) -> None:
         """End all workers. Unfinished runs stay as they are, for the next start to take up."""

@@ -1,117 +1,107 @@
-"""Spreading a study's cells over the workers."""
+"""Running a study's cells on the workers."""
 
-import secrets
-import threading
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from datetime import date
 
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
+from dnr_core.model.options import Options
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
-from dnr_core.progress import OnProgress, Progress, ShouldStop
-from dnr_core.studies.solving import cell_job
-from dnr_core.studies.study import Cell, Study
-from dnr_core.workers.jobs import JobCancelled, JobFailed, WorkerLost
-from dnr_core.workers.slots import Slots
+from dnr_core.progress import OnProgress
+from dnr_core.questions import Case, Work
+from dnr_core.questions.plan import optimize, plan_job, replay_given
+from dnr_core.readers.packed_days import PackedDays
+from dnr_core.scenarios.given_days import checked_days
+from dnr_core.studies.kinds import sweep_study
+from dnr_core.studies.rows import Row, cell_row
+from dnr_core.studies.study import Study, days_of_cell
+from dnr_core.workers.jobs import Job
+from dnr_core.workers.slots import Slots, open_workers
+from dnr_core.workers.work import Spread
 
 
-@dataclass(frozen=True)
-class Batch:
-    """A study with its inputs, and the place where its plans go."""
+def spread_cells(
+    study: Study,
+    case: Case,
+    work: Work,
+    read_day: Callable[[date], Profile],
+    keep: Callable[[int, Plan | Exception], None],
+    kept_plan: Callable[[int], Plan],
+) -> Spread:
+    """Each cell asks the case with its own options. `keep` gets its plan, or its failure."""
 
-    study: Study
-    feeder: Feeder
-    days_of: Callable[[Cell], tuple[Sequence[Profile], Sequence[Profile]]]  # planning, test
-    keep: Callable[[int, Plan | Exception], None]  # called for one cell at a time
-    kept_plan: Callable[[int], Plan]
-    token: str = field(default_factory=lambda: secrets.token_hex(8))  # who may share a cache
+    def job(index: int) -> Job[Plan]:
+        cell = study.cells[index]
+        days, test = days_of_cell(cell, case.profiles, case.test_profiles, read_day)
+        own = replace(case, options=cell.options, profiles=days, test_profiles=test)
+        if not cell.replayed:
+            return plan_job(optimize, own)
+        schedule = cell.schedule if cell.follows is None else kept_plan(cell.follows).periods
+        return plan_job(replay_given, replace(own, schedule=schedule), cell.only_curve)
+
+    leaders = {n: cell.follows for n, cell in enumerate(study.cells) if cell.follows is not None}
+    return Spread(work, job, keep, len(study.cells), "cells", leaders)
 
 
-class Execution:
-    def __init__(
-        self, batch: Batch, slots: Slots, on_progress: OnProgress, should_stop: ShouldStop
-    ) -> None:
-        self._batch, self._slots = batch, slots
-        self._on_progress, self._cancelled = on_progress, should_stop
-        self._single = len(batch.study.cells) == 1
-        self._lock = threading.Lock()
-        self._fractions: dict[int, float] = {}
-        self._finished = 0
-        self._error: BaseException | None = None
+def sweep(
+    feeder: Feeder,
+    profile: Profile | Sequence[Profile] | None,
+    periods: Sequence[int],
+    samples: Sequence[int],
+    seeds: Sequence[int] = (),
+    options: Options | None = None,
+    *,
+    test_days: Sequence[Profile] = (),
+    scheduler: str | None = None,
+    on_progress: OnProgress | None = None,
+) -> list[Row]:
+    """Plan a day, or many, for every period count, S and seed, in parallel; one row for each.
 
-    def run(self, indices: Iterable[int]) -> None:
-        """Run these cells. A cell's own failure is kept as its outcome; any other is raised."""
-        cells, to_do = self._batch.study.cells, list(indices)
-        self._finished = len(cells) - len(to_do)
-        self._run_together(index for index in to_do if cells[index].follows is None)
-        self._run_together(index for index in to_do if cells[index].follows is not None)
-        if self._error:
-            raise self._error
+    The work goes to processes on this machine, or to the Dask cluster at `scheduler`.
+    """
+    study = sweep_study(options or Options(), periods, samples, seeds)
+    return run_study(
+        study, feeder, profile, test_days=test_days, scheduler=scheduler, on_progress=on_progress
+    )
 
-    def _should_stop(self) -> bool:
-        return self._error is not None or self._cancelled()
 
-    def _run_together(self, indices: Iterable[int]) -> None:
-        threads = []
-        for index in indices:
-            if not self._slots.take(self._single, self._should_stop):
-                break
-            threads.append(threading.Thread(target=self._run_cell, args=(index,), daemon=True))
-            threads[-1].start()
-        for thread in threads:
-            while thread.is_alive():  # an endless wait would not hear Ctrl-C on Windows
-                thread.join(0.5)
+def run_study(
+    study: Study,
+    feeder: Feeder,
+    profiles: Profile | Sequence[Profile] | None,
+    *,
+    test_days: Sequence[Profile] = (),
+    scheduler: str | None = None,
+    on_progress: OnProgress | None = None,
+) -> list[Row]:
+    """Run any study. Every cell plans one schedule for all of `profiles`; but a cell with a day of
+    its own plans for that day alone, on the scale of the first profile.
+    """
+    days, tests = map(PackedDays.of, checked_days(profiles, test_days))
+    if missing := {cell.day for cell in study.cells if cell.day} - set(days.dates):
+        raise InputError(f"the study needs a profile for {min(missing)}")
+    leaders = {cell.follows for cell in study.cells}
+    rows: dict[int, Row] = {}
+    kept: dict[int, Plan | Exception] = {}
 
-    def _run_cell(self, index: int) -> None:
-        try:
-            self._report(index, Progress(0.0, "Starting"))
-            outcome = self._outcome(index)
-            with self._lock:
-                self._batch.keep(index, outcome)
-                self._finished += 1
-                del self._fractions[index]
-                if not self._single:
-                    self._report_all()
-        except JobCancelled:
-            pass
-        except BaseException as error:
-            self._error = error
-        finally:
-            self._slots.release()
+    def keep(index: int, outcome: Plan | Exception) -> None:
+        rows[index] = cell_row(index, study.cells[index], outcome)
+        if index in leaders or isinstance(outcome, Exception):
+            kept[index] = outcome
 
-    def _outcome(self, index: int) -> Plan | Exception:
-        try:
-            try:
-                return self._solve(index)
-            except WorkerLost:
-                # Nobody is watching one cell of a study, so it gets a second chance.
-                if self._single or self._should_stop():
-                    raise
-                return self._solve(index)
-        except JobCancelled:
-            raise
-        except (InputError, JobFailed) as error:
-            return error
+    def kept_plan(index: int) -> Plan:
+        if isinstance(outcome := kept[index], Exception):
+            raise outcome
+        return outcome
 
-    def _solve(self, index: int) -> Plan:
-        batch = self._batch
-        cell = batch.study.cells[index]
-        if cell.follows is not None:
-            cell = cell.changed(schedule=batch.kept_plan(cell.follows).periods)
-        job = cell_job(batch.token, batch.feeder, *batch.days_of(cell), cell)
-        return self._slots.workers.run(job, partial(self._report, index), self._should_stop)
-
-    def _report(self, index: int, progress: Progress) -> None:
-        with self._lock:
-            self._fractions[index] = progress.fraction
-            if self._single:
-                self._on_progress(progress)
-            else:
-                self._report_all()
-
-    def _report_all(self) -> None:
-        total = len(self._batch.study.cells)
-        fraction = (self._finished + sum(self._fractions.values())) / total
-        self._on_progress(Progress(fraction, f"{self._finished} of {total} cells finished"))
+    case = Case(feeder, profiles=days, test_profiles=tests)
+    with closing(open_workers(scheduler)) as workers:
+        work = Work(Slots(workers), on_progress or (lambda _: None))
+        spread_cells(study, case, work, days.on, keep, kept_plan).run(range(len(study.cells)))
+    refusals = [error for _, error in sorted(kept.items()) if isinstance(error, InputError)]
+    if len(refusals) == len(study.cells):
+        raise refusals[0]
+    return [row for _, row in sorted(rows.items())]

@@ -9,7 +9,8 @@ from dnr_core.model.options import Prices
 from dnr_core.model.plan import Plan, Status
 from dnr_core.model.record import Record
 from dnr_core.model.results import Unseen
-from dnr_core.studies.study import STANDARD_WATT_VAR_CASE, WATT_VAR_CASE, Cell
+from dnr_core.studies.kinds import STANDARD_WATT_VAR_CASE, WATT_VAR_CASE
+from dnr_core.studies.study import Cell
 
 _SAME_WITHIN = 1e-9
 _TITLES = {

@@ -9,9 +9,8 @@ from queue import Empty, SimpleQueue
 from typing import IO, Any
 
 from dnr_core.errors import InputError
-from dnr_core.workers import pipes
 from dnr_core.workers.jobs import Context, JobFailed
-from dnr_core.workers.process import kill_descendants
+from dnr_core.workers.process import STOP, kill_descendants, messages, send_message
 
 _FORGET_AFTER_S = 120  # of idleness; a large feeder's replays take hundreds of MB
 
@@ -26,7 +25,7 @@ def main() -> None:
         message = pickle.dumps((kind, value))
         with sending:
             try:
-                pipes.send(outbox, message)
+                send_message(outbox, message)
             except OSError:
                 _leave()
 
@@ -48,8 +47,8 @@ def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:
 
 
 def _listen(inbox: IO[bytes], jobs: SimpleQueue[bytes], stop: threading.Event) -> None:
-    for message in pipes.messages(inbox):
-        if message == pipes.STOP:
+    for message in messages(inbox):
+        if message == STOP:
             stop.set()
         else:
             stop.clear()

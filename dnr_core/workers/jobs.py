@@ -1,6 +1,6 @@
 """The interface between those who have work and those who do it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -29,6 +29,14 @@ class Context:
     on_progress: OnProgress
     should_stop: ShouldStop
     memory: dict[str, Any]
+
+    def remembered(self, key: Hashable, build: Callable[[], T], most: int = 2) -> T:
+        """What an earlier job built under this key, if it is among the `most` last asked for."""
+        kept = self.memory.setdefault("remembered", {})
+        kept[key] = kept.pop(key) if key in kept else build()
+        for oldest in list(kept)[:-most]:
+            del kept[oldest]
+        return kept[key]
 
 
 @dataclass(frozen=True)

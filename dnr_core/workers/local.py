@@ -2,11 +2,12 @@
 
 import os
 import threading
+from typing import Any
 
 import psutil
 
 from dnr_core.progress import OnProgress, ShouldStop
-from dnr_core.workers.jobs import Job, JobCancelled, JobFailed, T
+from dnr_core.workers.jobs import Context, Job, JobCancelled, JobFailed, T
 from dnr_core.workers.process import WorkerProcess
 
 _BYTES_PER_WORKER = 10**9
@@ -62,6 +63,21 @@ class LocalWorkers:
                 self._idle.append(process)
             if len(self._idle) > self.capacity:
                 self._idle.pop(0).kill()
+
+
+class ThisProcess:
+    """No worker at all: for a single job, where starting a process would only cost time."""
+
+    capacity = 1
+
+    def __init__(self) -> None:
+        self._memory: dict[str, Any] = {}
+
+    def run(self, job: Job[T], on_progress: OnProgress, should_stop: ShouldStop) -> T:
+        return job.function(job.argument, Context(on_progress, should_stop, self._memory))
+
+    def close(self) -> None:
+        self._memory.clear()
 
 
 def _what_this_machine_bears() -> int:

@@ -5,10 +5,12 @@ It is started as a plain subprocess: `multiprocessing` would import the caller's
 
 import os
 import pickle
+import struct
 import subprocess
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import IO, Any
@@ -16,9 +18,11 @@ from typing import IO, Any
 import psutil
 
 from dnr_core.progress import OnProgress, ShouldStop
-from dnr_core.workers import pipes
+from dnr_core.workers import ONE_THREAD
 from dnr_core.workers.jobs import POLL_S, Job, JobCancelled, T, WorkerLost
-from dnr_core.workers.threads import ONE_THREAD
+
+STOP = b""
+_LENGTH = struct.Struct("!Q")
 
 
 class WorkerProcess:
@@ -54,7 +58,7 @@ class WorkerProcess:
         while True:
             if watch.stopped_at_s is None and should_stop():
                 watch.stopped_at_s = watch.elapsed_s
-                self._to_send.put(pipes.STOP)
+                self._to_send.put(STOP)
             watch.check()
             try:
                 message = self._received.get(timeout=POLL_S)
@@ -82,11 +86,11 @@ class WorkerProcess:
     def _write(self, pipe: IO[bytes]) -> None:
         with suppress(OSError), pipe:
             for message in iter(self._to_send.get, None):
-                pipes.send(pipe, message)
+                send_message(pipe, message)
 
     def _read(self, pipe: IO[bytes]) -> None:
         with suppress(OSError), pipe:
-            for message in pipes.messages(pipe):
+            for message in messages(pipe):
                 self._received.put(message)
         self._received.put(None)
 
@@ -117,6 +121,23 @@ class _Watch:
             if cpu_s != self._cpu_s:
                 self._cpu_s, self._busy_at_s = cpu_s, self.elapsed_s
         return self._measured_at_s - self._busy_at_s
+
+
+def send_message(pipe: IO[bytes], message: bytes) -> None:
+    """Over a pipe that only a worker and its parent hold."""
+    pipe.write(_LENGTH.pack(len(message)))
+    pipe.write(message)
+    pipe.flush()
+
+
+def messages(pipe: IO[bytes]) -> Iterator[bytes]:
+    """Each whole message, until the other side closes the pipe or dies."""
+    while len(header := pipe.read(_LENGTH.size)) == _LENGTH.size:
+        (length,) = _LENGTH.unpack(header)
+        message = pipe.read(length)
+        if len(message) < length:
+            return
+        yield message
 
 
 def kill_descendants(pid: int) -> None:

@@ -10,33 +10,23 @@ from dash.development.base_component import Component
 from dnr_core import studies
 from dnr_core.errors import InputError
 from dnr_core.runs import RunInputs, Workspace
+from dnr_core.studies.kinds import DEFAULT_PERIODS, DEFAULT_SAMPLES, KINDS
 from layouts import actions, ids
 from layouts.inputs.days import ONE_DAY
 from layouts.widgets import button, field
 
-QUESTIONS = {
-    "sweep": (
-        "How many periods?",
-        "Each number of periods is planned once by the verified method, and by the paper's for "
-        "each S.",
-    ),
-    "controls": (
-        "What each control buys",
-        "The standard's default curves, then each control of this feeder alone, and all together.",
-    ),
-    "limits": ("Voltage limits", "What it costs in loss to hold the voltage in a tighter band."),
-    "days": ("Day by day", "What a new plan each day would give, or one day's plan on the others."),
-}
+QUESTIONS = {name: kind for name, kind in KINDS.items() if name != "periods"}
+_LISTS = {"periods": "Numbers of periods", "samples": "Values of S", "seeds": "Seeds"}
 FIELDS = ("kind", "periods", "samples", "seeds", "bands", "first", "last", "plans")
 
 
 def layout(status: Component) -> Component:
-    kinds: Any = [{"label": title, "value": kind} for kind, (title, _) in QUESTIONS.items()]
+    kinds: Any = [{"label": kind.title, "value": name} for name, kind in QUESTIONS.items()]
     groups = [
         html.Div(_fields(kind), id=f"study-{kind}-fields", className="contents", hidden=True)
         for kind in QUESTIONS
     ]
-    choice = dcc.RadioItems(kinds, "sweep", id="study-kind", className="choices")
+    choice = dcc.RadioItems(kinds, "methods", id="study-kind", className="choices")
     return html.Section(
         [
             html.Div(
@@ -57,10 +47,10 @@ def _fields(kind: str) -> list[Component]:
     def menu(name: str, label: str, hint: str = "", **props: Any) -> Component:
         return field(label, dcc.Dropdown(id=f"study-{name}", clearable=False, **props), hint)
 
-    if kind == "sweep":
+    if kind == "methods":
         seeds = "Each seed draws other samples and deals other homes. Several show the spread."
         periods, samples = (
-            ", ".join(map(str, each)) for each in (studies.DEFAULT_PERIODS, studies.DEFAULT_SAMPLES)
+            ", ".join(map(str, each)) for each in (DEFAULT_PERIODS, DEFAULT_SAMPLES)
         )
         sizes = "Steps that the paper's method draws from each quarter hour. Empty leaves it out."
         return [
@@ -110,28 +100,24 @@ def voltage_bands(text: str) -> list[tuple[float, float]]:
 
 
 def build_study(workspace: Workspace, inputs: RunInputs, form: dict[str, Any]) -> studies.Study:
-    options, feeder = inputs.options, workspace.inputs.feeder(inputs.feeder_id)
-    if form["kind"] == "controls":
-        return studies.controls_study(options, feeder)
-    if form["kind"] == "limits":
-        if (form["bands"] or "").strip():
-            return studies.limits_study(options, voltage_bands(form["bands"]))
-        limits_pu = options.voltage_limits_pu or feeder.voltage_limits_pu
-        return studies.limits_study(options, studies.tightening_bands(limits_pu))
-    if inputs.profile_id is None:
+    kind = KINDS[form["kind"]]
+    lists: dict[str, Any] = {
+        name: whole_numbers(form[name], label)
+        for name, label in _LISTS.items()
+        if name in kind.takes
+    }
+    if "bands" in kind.takes and (form["bands"] or "").strip():
+        lists["bands"] = voltage_bands(form["bands"])
+    if inputs.profile_id is None and {"periods", "days"} & set(kind.takes):
         raise InputError("This study needs a day of load and solar. Choose a profile on the left.")
-    if form["kind"] == "sweep":
-        periods = whole_numbers(form["periods"], "Numbers of periods")
-        samples = whole_numbers(form["samples"], "Values of S")
-        seeds = whole_numbers(form["seeds"], "Seeds")
-        return studies.periods_study(options, periods, samples, seeds)
-    source = workspace.inputs.profile_days(inputs.profile_id)
-    if len(source.days) < 2:
-        raise InputError("This profile has only one day. Upload one of several days on the left.")
-    first, last = sorted(date.fromisoformat(form[end]) for end in ("first", "last"))
-    days = [day for day in source.days if first <= day <= last]
-    plan_day = (inputs.day or source.default_day) if form["plans"] == "one" else None
-    return studies.days_study(options, days, plan_day)
+    if "days" in kind.takes:
+        source = workspace.inputs.profile_days(inputs.profile_id or "")
+        if len(source.days) < 2:
+            raise InputError("This profile has only one day. Upload one of several on the left.")
+        first, last = sorted(date.fromisoformat(form[end]) for end in ("first", "last"))
+        lists["days"] = [day for day in source.days if first <= day <= last]
+        lists["plan_day"] = (inputs.day or source.default_day) if form["plans"] == "one" else None
+    return kind.build(inputs.options, workspace.inputs.feeder(inputs.feeder_id), **lists)
 
 
 def inputs_for(study: studies.Study, inputs: RunInputs) -> RunInputs:
@@ -147,7 +133,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         Input("study-kind", "value"),
     )
     def ask(chosen: str) -> tuple[Any, ...]:
-        return QUESTIONS[chosen][1], *(kind != chosen for kind in QUESTIONS)
+        return QUESTIONS[chosen].purpose, *(kind != chosen for kind in QUESTIONS)
 
     @app.callback(
         *(

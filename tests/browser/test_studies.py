@@ -51,7 +51,7 @@ def test_a_study_recommends_its_periods_and_its_plans_open_and_compare(small_pag
     open_view(page, "study")
     page.fill("#study-periods", "1, 3")
     page.fill("#study-samples", "4")
-    rows = run_study(page, "sweep", "sweep")
+    rows = run_study(page, "methods", "sweep")
     kinds = [f"{row['periods']} {row['method']}" for row in rows]
     assert kinds == ["1 verified", "3 verified", "1 paper", "3 paper"]
     assert float(rows[0]["violation_minutes"]) == 0

@@ -153,6 +153,6 @@ def test_any_damaged_document_gives_a_message(workspace, inputs, damage):
 def test_a_run_from_a_later_release_says_so(workspace, inputs):
     run_id = ended(workspace, workspace.runs.start_solve(inputs)).id
     path = workspace.data_dir / "runs" / run_id / "run.json"
-    path.write_text(json.dumps({**json.loads(path.read_text()), "format": 3, "new": 1}))
+    path.write_text(json.dumps({**json.loads(path.read_text()), "format": 99, "new": 1}))
     assert "upgrade" in workspace.runs.get(run_id).message
     workspace.runs.delete(run_id)

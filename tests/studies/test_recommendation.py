@@ -3,7 +3,8 @@ from datetime import time
 import pytest
 
 from dnr_core.model.options import Options, Prices
-from dnr_core.studies import Row, limits_study, periods_study, recommend, sweep_study
+from dnr_core.studies import Row, periods_study, recommend, sweep_study
+from dnr_core.studies.kinds import limits_study
 
 PRICED = Options(prices=Prices())
 

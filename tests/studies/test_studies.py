@@ -17,12 +17,11 @@ from dnr_core.scenarios.build import build_scenario
 from dnr_core.studies import (
     controls_study,
     days_study,
-    limits_study,
     run_study,
     sweep,
     sweep_study,
-    tightening_bands,
 )
+from dnr_core.studies.kinds import limits_study, tightening_bands
 from dnr_core.workers.local import LocalWorkers
 from tests.feeders import random_feeder
 from tests.studies.case import FEEDER, FIRST_DAY, PAPER, small_day
@@ -33,7 +32,7 @@ def warm_workers():
     """The same two processes for all these studies, since starting them is most of the work."""
     with closing(LocalWorkers(2)) as workers, pytest.MonkeyPatch.context() as patch:
         lent = SimpleNamespace(capacity=2, run=workers.run, close=lambda: None)
-        patch.setattr("dnr_core.studies.unsaved.open_workers", lambda _: lent)
+        patch.setattr("dnr_core.studies.execution.open_workers", lambda _: lent)
         yield
 
 
