@@ -7,6 +7,7 @@ the command and the workers start quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+# ruff: noqa: F401
 if TYPE_CHECKING:
     from dnr_core.api import read_days, replay_periods, solve
     from dnr_core.errors import ChoiceNeeded, InputError
@@ -19,28 +20,6 @@ if TYPE_CHECKING:
     from dnr_core.readers.feeders import read_feeder
     from dnr_core.readers.profiles import read_profile
     from dnr_core.studies import sweep
-
-__all__ = [
-    "ChoiceNeeded",
-    "Curve",
-    "Feeder",
-    "InputError",
-    "Options",
-    "Plan",
-    "Prices",
-    "Results",
-    "ScheduledSettings",
-    "VoltVarCurve",
-    "feeder_graph",
-    "open_plan",
-    "read_days",
-    "read_feeder",
-    "read_profile",
-    "replay_periods",
-    "solve",
-    "study_table",
-    "sweep",
-]
 
 _HOMES = {
     "errors": ("ChoiceNeeded", "InputError"),
@@ -55,6 +34,7 @@ _HOMES = {
     "notebook": ("Results", "open_plan", "study_table"),
     "studies": ("sweep",),
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __dir__() -> list[str]:

@@ -14,8 +14,7 @@ from dnr_core.model.profile import Profile
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import ShouldStop
 from dnr_core.questions.plan import COMPILING_S, replay_allowance_s, scenario_digest
-from dnr_core.replay.day import Replay
-from dnr_core.replay.plan_day import calendar_entry, replay_plan_day
+from dnr_core.replay.day import Replay, calendar_entry, replay_plan_day
 from dnr_core.runs.disk import DAY_S, DiskError, mark_used, replacing, saving, trim
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.version import VERSION

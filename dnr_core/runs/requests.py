@@ -5,12 +5,12 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from dnr_core.balanced import balanced
+from dnr_core.controls.settings import completed
 from dnr_core.errors import InputError
 from dnr_core.model.edits import edits_made
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import ScheduledSettings, Settings
-from dnr_core.controls.settings import completed
 from dnr_core.questions import question
 from dnr_core.readers.packed_days import PackedDays
 from dnr_core.runs.inputs import Inputs, RunInputs

@@ -62,7 +62,9 @@ class Runs:
         name: str = "",
     ) -> str:
         """Ask one of `QUESTIONS` about the feeder as it is, or under the plan of a run and cell."""
-        study = Study(kind="single", cells=(Cell(options=inputs.options, as_it_is=kind == "simulate"),))
+        study = Study(
+            kind="single", cells=(Cell(options=inputs.options, as_it_is=kind == "simulate"),)
+        )
         if plan:
             feeder = self._inputs.feeder(inputs.feeder_id)
             study = manual_study(feeder, self.plan(*plan).periods, inputs.options)

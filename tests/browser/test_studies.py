@@ -109,7 +109,7 @@ def test_the_other_questions_and_resuming(small_page):
     assert len(run_study(page, "days", "holdout")) == 3
     expect(page.locator("#study-finding")).to_contain_text("of 2 other days")
 
-    page.check("#study-kind input[value=sweep]")
+    page.check("#study-kind input[value=methods]")
     page.fill("#study-seeds", "0-29")  # far more cells than can finish before Cancel
     page.click("#study-start")
     expect(page.locator("#study-charts")).to_have_class("study-charts sweep")
