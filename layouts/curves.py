@@ -6,6 +6,7 @@ import numpy as np
 from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
+from dnr_core.controls.kinds import CURVE
 from dnr_core.figures import curve_figure, theme
 from dnr_core.figures.curves import DEFAULT_NAME, REGION_COLOR, REGION_NAME, CurveSpell, modes_used
 from dnr_core.model.devices import Der
@@ -13,7 +14,6 @@ from dnr_core.model.plan import Plan
 from dnr_core.runs import Result, Workspace
 from layouts import actions, ids, plan_view
 from layouts.actions import Data
-from layouts.day.devices import own_mode
 from layouts.day.dictionary import Dictionary, periods_by_number
 from layouts.widgets import badge, callout, card, chart, color_keys, empty, field, table
 from layouts.wording import stretches, when
@@ -122,5 +122,5 @@ def charts(result: Result, ders: list[int] | None, period: int | None) -> list[C
 
 
 def _title(der: Der, keeps_own_mode: bool) -> Component:
-    kept = html.Span(f" keeps {own_mode(der)}", className="muted small")
+    kept = html.Span(f" keeps {CURVE.describe(der, None)}", className="muted small")
     return html.H3([der.id, kept] if keeps_own_mode else der.id)

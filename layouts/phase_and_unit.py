@@ -6,13 +6,13 @@ from typing import Any
 from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
+from dnr_core.controls.kinds import BASE_V
 from dnr_core.figures.readings import voltage_scale
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.wiring import PHASE_NAMES
 from layouts import ids
 from layouts.widgets import aria
 
-BASE_V = 120.0
 INPUTS = (Input(ids.PHASE, "data"), Input(ids.BASE_120, "data"))
 STATES = (State(ids.PHASE, "data"), State(ids.BASE_120, "data"))
 _WORST = -1

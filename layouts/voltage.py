@@ -15,7 +15,7 @@ from dnr_core.runs import Result, Workspace
 from dnr_core.wording import counted, listed
 from layouts import actions, ids, phase_and_unit, plan_view
 from layouts.actions import Data
-from layouts.day.devices import banks
+from layouts.elements import banks
 from layouts.network.scene import SIDES, STEP
 from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import callout, card, chart, table

@@ -4,21 +4,12 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from dash import (
-    ClientsideFunction,
-    Dash,
-    Input,
-    Output,
-    State,
-    ctx,
-    dcc,
-    html,
-    set_props,
-)
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, set_props
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from dnr_core.balanced import balanced
+from dnr_core.controls.settings import completed
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.periods import cut_day, span_times
@@ -64,14 +55,9 @@ class SheetStart(Record):
         if not (self.plan and self.from_plan):
             return self.today(workspace)
         periods = workspace.runs.plan(self.plan["id"], self.plan["cell"]).periods
+        feeder = self.feeder(workspace)
         return [
-            today.changed(
-                open_switches=period.open_switches,
-                taps=today.taps | period.taps,
-                curves=today.curves | period.curves,
-                set_points=period.set_points,
-                capacitors=period.capacitors,
-            )
+            today.changed(**dict(completed(feeder, period)))
             for today, period in zip(self.today(workspace), periods, strict=True)
         ]
 

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from dnr_core.controls.kinds import CONTROLS, SteppedControl
 from dnr_core.errors import InputError
 from dnr_core.model import curve as ranges
 from dnr_core.model.connectivity import Connectivity
@@ -20,9 +21,10 @@ from dnr_core.model.curve import (
 )
 from dnr_core.model.devices import Der
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.plan import ScheduledSettings
+from dnr_core.model.options import Options
+from dnr_core.model.plan import ScheduledSettings, settings_today
 from layouts.grid import Column, number_column, text_column
-from layouts.wording import percent, span, tap
+from layouts.wording import percent, span
 
 Rows = list[dict[str, Any]]
 Typed = dict[str, dict[str, Any]]  # by row and column: the cells that differ from the start
@@ -45,7 +47,8 @@ CURVE_ROWS = {
 }
 _OFFERED = {"watt-var": STANDARD_DEFAULT, "volt-var": STANDARD_VOLT_VAR}
 Cells = dict[str, dict[str, Any]]  # of one period, by kind of row and element
-SET_POINT_RANGE_PU = (0.5, 1.5)
+STEPPED = [each for each in CONTROLS if isinstance(each, SteppedControl)]
+_EVERY_CONTROL = Options.checked({name: True for name in Options.model_fields if "plan_" in name})
 WATT_VAR_RANGES = (
     f"a watt-var curve starts at {percent(ranges.P1_MIN)} to {percent(ranges.P1_MAX)}, ends at "
     f"least {percent(ranges.MIN_RAMP)} later and by {percent(ranges.P2_MAX)}, and is 0 % to 100 % "
@@ -89,21 +92,15 @@ def to_rows(feeder: Feeder, schedule: Sequence[ScheduledSettings]) -> Rows:
         if not line.locked:
             states = ["open" if line.id in each.open_switches else "closed" for each in schedule]
             rows.append(_row("switch", line.id, "Switch", states, choices=["open", "closed"]))
-    for unit in feeder.regulators:
-        if unit.control == "remote":
-            taps = [each.taps.get(unit.id, unit.tap) for each in schedule]
-            setting = f"Tap ({tap(unit.min_tap)} to {tap(unit.max_tap)})"
-            rows.append(_row("tap", unit.id, setting, taps))
-        else:
-            centres = [each.set_points.get(unit.id) for each in schedule]
-            today = f"{unit.reference_pu:.4f}"
-            rows.append(_row("set_point", unit.id, "Set point (pu)", centres, blank=today))
-    for bank in feeder.capacitors:
-        if not bank.locked:
-            steps_on = [each.capacitors.get(bank.id) for each in schedule]
-            setting = f"Capacitor steps on (0 to {bank.steps})"
-            today = "own control" if bank.control else str(bank.steps_on)
-            rows.append(_row("capacitor", bank.id, setting, steps_on, blank=today))
+    for control in STEPPED:
+        for device in control.devices(feeder):
+            if reach := control.reach(device, feeder, _EVERY_CONTROL):
+                setting = "{} ({:.4g} to {:.4g})".format(
+                    control.label, *map(control.at_step, reach)
+                )
+                values = [control.given(each).get(device.id) for each in schedule]
+                today = control.describe(device, control.today(device))
+                rows.append(_row(control.name, device.id, setting, values, blank=today))
     pv_rows = [
         _curve_rows(der, [each.curves.get(der.id) for each in schedule]) for der in feeder.ders
     ]
@@ -170,7 +167,8 @@ def to_schedule(
             if opened not in radial:
                 _check_switches(connectivity, opened)
                 radial.add(opened)
-            settings = {**_devices(feeder, cells), "curves": _curves(feeder, cells)}
+            settings = {each.field: _stepped(each, feeder, cells) for each in STEPPED}
+            settings["curves"] = _curves(feeder, cells)
             schedule.append(period.changed(open_switches=sorted(opened), **settings))
         except InputError as error:
             raise InputError(str(error), place=span(period)) from None
@@ -186,25 +184,14 @@ def _check_switches(connectivity: Connectivity, opened: frozenset[str]) -> None:
         raise InputError(f"with these switch states, {error}") from None
 
 
-def _devices(feeder: Feeder, cells: Cells) -> dict[str, dict[str, Any]]:
-    low_pu, high_pu = SET_POINT_RANGE_PU
-    for unit in feeder.regulators:
-        if unit.control == "local":
-            centre_pu = cells["set_point"][unit.id]
-            if centre_pu is not None and not low_pu <= centre_pu <= high_pu:
-                cause = f"the set point is in per unit, from {low_pu} to {high_pu}: 122 V is 1.0167"
-                raise InputError(cause, place=unit.id)
-        elif cells["tap"][unit.id] not in range(unit.min_tap, unit.max_tap + 1):
-            reach = f"from {tap(unit.min_tap)} to {tap(unit.max_tap)}"
-            raise InputError(f"the tap must be a whole number {reach}", place=unit.id)
-    for bank in feeder.capacitors:
-        if cells["capacitor"].get(bank.id) not in (None, *range(bank.steps + 1)):
-            cause = f"the steps on must be a whole number from 0 to {bank.steps}, or left empty"
-            raise InputError(cause, place=bank.id)
-    return {
-        f"{kind}s": {name: value for name, value in cells[kind].items() if value is not None}
-        for kind in ("tap", "set_point", "capacitor")
-    }
+def _stepped(control: SteppedControl[Any, Any], feeder: Feeder, cells: Cells) -> dict[str, Any]:
+    values = dict(control.given(settings_today(feeder)))
+    for device in control.devices(feeder):
+        if (value := cells[control.name].get(device.id)) is not None:
+            if cause := control.fault(device, value):
+                raise InputError(cause, place=device.id)
+            values[device.id] = value
+    return values
 
 
 def _curves(feeder: Feeder, cells: Cells) -> dict[str, AnyCurve]:

@@ -7,6 +7,8 @@ import plotly.graph_objects as go
 from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
+from dnr_core.controls.kinds import CURVE, SWITCH
+from dnr_core.controls.settings import device_settings
 from dnr_core.errors import InputError
 from dnr_core.figures import load_figure, series, theme
 from dnr_core.model.plan import Period, Plan, settings_today
@@ -15,7 +17,6 @@ from dnr_core.scenarios.build import build_scenario
 from dnr_core.wording import listed
 from layouts import actions, ids, plan_view
 from layouts.actions import Data
-from layouts.day.devices import curve_text, settings_in_words
 from layouts.day.dictionary import Dictionary, periods_by_number
 from layouts.widgets import badge, callout, card, chart, names, note_list, swatch, table
 from layouts.wording import sentence, span, stretches, when
@@ -142,8 +143,8 @@ def curve_set_card(plan: Plan, dictionary: Dictionary) -> Component:
     rows = []
     for periods in periods_by_number(dictionary.curve_set):
         ders: dict[str, list[str]] = {}
-        for der in plan.feeder.ders:
-            ders.setdefault(curve_text(der, plan.periods[periods[0]]), []).append(der.id)
+        for der, curve in CURVE.values(plan.feeder, plan.periods[periods[0]]):
+            ders.setdefault(CURVE.describe(der, curve), []).append(der.id)
         curves = [
             html.Div([html.Span(f"{listed(ids)}: ", className="muted"), text])
             for text, ids in ders.items()
@@ -157,15 +158,15 @@ def device_card(plan: Plan) -> Component | None:
     """A row for each regulator unit and capacitor bank, and a column for each period."""
     columns = (settings_today(plan.feeder), *plan.periods)
     rows = []
-    for today, *planned in zip(*(settings_in_words(plan.feeder, c) for c in columns), strict=True):
-        if today.kind != "Curve":
+    for today, *planned in zip(*(device_settings(plan.feeder, c) for c in columns), strict=True):
+        if today.control not in (SWITCH, CURVE):
             cells = [
                 html.Span("as today", className="muted")
-                if each == today
-                else html.Strong(each.value)
+                if each.value == today.value
+                else html.Strong(each.words)
                 for each in planned
             ]
-            rows.append([today.device, today.kind, today.value, *cells])
+            rows.append([today.device.id, today.control.label, today.words, *cells])
     header = ["Device", "Setting", "Today", *(when(plan, period) for period in plan.periods)]
     devices = table(header, rows, numeric=range(2, len(header)), id="device-table")
     return card("Taps, set points and capacitors", devices) if rows else None

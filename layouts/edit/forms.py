@@ -1,6 +1,6 @@
 """The edits that the selected element offers: the same beside the graph and beside the tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from dash import ALL, MATCH, Dash, Input, Output, State, ctx, dcc, html
@@ -13,8 +13,10 @@ from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.runs import Workspace
 from layouts import ids
+from layouts.actions import Data
 from layouts.edit import history
 from layouts.edit.changes import ACTIONS, EVERY_PHASE
+from layouts.network.details import find
 from layouts.widgets import button, card, empty, field
 from layouts.wording import sentence
 
@@ -24,26 +26,10 @@ ANY_PHASES = ("A", "B", "C", "AB", "BC", "CA")
 
 
 class Forms:
-    """Builds one place's controls; `ACTIONS` has what each button does with their values."""
+    """One place's controls, with a method for each kind of element. See `ACTIONS` for the rest."""
 
     def __init__(self, feeder: Feeder, place: str) -> None:
         self.feeder, self.place = feeder, place
-
-    def of(self, selected: dict[str, str] | None) -> list[Component]:
-        feeder = self.feeder
-        kinds: dict[str, tuple[tuple[Any, ...], Callable[[Any], list[Component]]]] = {
-            "bus": (feeder.buses, self.bus),
-            "line": (feeder.lines, self.line),
-            "der": (feeder.ders, self.pv),
-            "regulator": (feeder.regulators, self.regulator),
-            "transformer": (feeder.transformers, lambda each: [self.rating(each)]),
-            "capacitor": (feeder.capacitors, self.capacitor),
-            "load": (feeder.loads, self.load),
-        }
-        if not selected or selected["kind"] not in kinds:
-            return []
-        elements, build = kinds[selected["kind"]]
-        return next((build(each) for each in elements if each.id == selected["id"]), [])
 
     def bus(self, bus: Bus) -> list[Component]:
         r_ohm, x_ohm = edits.typical_line_ohm(self.feeder, bus.id) or (None, None)
@@ -108,6 +94,9 @@ class Forms:
             box = self.number("rating_kva", "Rating (kVA)", kva, placeholder="none")
         return self.fold("Change its rating", box, self.button("Set rating"))
 
+    def transformer(self, transformer: Transformer) -> list[Component]:
+        return [self.rating(transformer)]
+
     def line(self, line: Line) -> list[Component]:
         if not line.switch:
             return [self.button("Make switchable"), self.rating(line)]
@@ -132,7 +121,7 @@ class Forms:
             self.rating(line),
         ]
 
-    def pv(self, pv: Der) -> list[Component]:
+    def der(self, pv: Der) -> list[Component]:
         balanced = self.feeder.model == "balanced"
         buses = bus_choices(self.feeder, "der", pv.id)
         place = [
@@ -220,22 +209,19 @@ def bus_choices(feeder: Feeder, kind: str, element_id: str, text: str = "") -> l
 def register(app: Dash, workspace: Workspace) -> None:
     selection = (Input(ids.SELECTED, "data"), Input(ids.FEEDER, "data"))
 
-    def panel(place: str, selected: dict[str, str] | None, feeder_id: str) -> Component | None:
-        forms = Forms(workspace.inputs.feeder(feeder_id), place).of(selected)
-        # A new key makes new boxes. A reused one would show its old text while holding no value.
-        key = f"{feeder_id} {selected}"
-        return html.Div(forms, key=key, className="edit-forms") if forms else None
-
     @app.callback(Output(ids.DETAILS_ACTIONS, "children"), *selection)
-    def beside_graph(selected: dict[str, str] | None, feeder_id: str) -> Component | None:
-        return panel("graph", selected, feeder_id)
+    def beside_graph(selected: Data, feeder_id: str, place: str = "graph") -> Component | None:
+        if not (found := find(workspace.inputs.feeder(feeder_id), selected)):
+            return None
+        forms = getattr(Forms(found.feeder, place), found.kind)(found.element)
+        # A new key makes new boxes. A reused one would show its old text while holding no value.
+        boxes = html.Div(forms, key=f"{feeder_id} {selected}", className="edit-forms")
+        return boxes if place == "graph" else card(found.title, boxes)
 
     @app.callback(Output(TABLE_PANEL, "children"), *selection)
-    def beside_tables(selected: dict[str, str] | None, feeder_id: str) -> Component:
-        if not (selected and (forms := panel("table", selected, feeder_id))):
-            return card("Nothing chosen", empty("Choose a row to see what can be changed."))
-        noun = {"der": "PV"}.get(selected["kind"], selected["kind"].capitalize())
-        return card(f"{noun} {selected['id']}", forms)
+    def beside_tables(selected: Data, feeder_id: str) -> Component:
+        nothing = card("Nothing chosen", empty("Choose a row to see what can be changed."))
+        return nothing if (forms := beside_graph(selected, feeder_id, "table")) is None else forms
 
     bus_menu = {"type": "edit-value", "place": MATCH, "name": "bus"}
 

@@ -9,12 +9,12 @@ from typing import Any
 from dash import Dash, Input, Output, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 
+from dnr_core.controls.kinds import CAPACITOR
 from dnr_core.model.branches import Line, Transformer
 from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder import Feeder
 from dnr_core.runs import Workspace
 from layouts import ids
-from layouts.day.devices import capacitor_state
 from layouts.grid import Column, grid, number_column, register_search, search_box, text_column
 from layouts.network.drawing import phases_named
 from layouts.widgets import card
@@ -65,7 +65,7 @@ def _capacitor_rows(feeder: Feeder) -> Rows:
     return [
         row
         | {
-            "state": capacitor_state(bank, bank.steps_on) + ", locked" * bank.locked,
+            "state": CAPACITOR.describe(bank, bank.steps_on) + ", locked" * bank.locked,
             "control": f"by {bank.control.kind}" if bank.control else "none",
         }
         for row, bank in zip(rows, feeder.capacitors, strict=True)

@@ -1,21 +1,8 @@
 """The Network view: the feeder as a map, coloured at the moment that the slider points to."""
 
-from collections.abc import Iterable, Iterator
-from itertools import islice
 from typing import Any
 
-from dash import (
-    ClientsideFunction,
-    Dash,
-    Input,
-    Output,
-    State,
-    ctx,
-    dcc,
-    html,
-    no_update,
-    set_props,
-)
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 from dash_cytoscape import Cytoscape
@@ -25,6 +12,7 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.runs import Workspace
 from layouts import ids, phase_and_unit
 from layouts.actions import Data
+from layouts.elements import matches, plain_transformers
 from layouts.network import panel, problems, timeline
 from layouts.network.drawing import draw
 from layouts.network.scene import (
@@ -43,7 +31,6 @@ from layouts.widgets import aria, button
 
 GRAPH, SEARCH = "feeder-graph", "graph-search"
 WIRES, SENT, SYMBOLS, FRAME = "graph-wires", "graph-sent", "graph-symbols", "graph-frame"
-MOST_MATCHES = 40
 
 
 def layout() -> Component:
@@ -138,7 +125,6 @@ def register(app: Dash, workspace: Workspace) -> None:
         scene = scenes[key := scenes.key(feeder_id, run)]
         broken = scene.result and not scene.result.replay.summary.within_limits
         tab = "violations" if broken else "overview"
-        set_props(SEARCH, {"options": matches(scene.feeder, "")})
         balanced = scene.feeder.model == "balanced"
         return key, not scene.result, "plan", balanced, tab, *timeline.lay_out_day(scene)
 
@@ -194,7 +180,7 @@ def _register_search(app: Dash, scenes: Scenes) -> None:
     @app.callback(
         Output(SEARCH, "options"),
         Input(SEARCH, "search_value"),
-        State(SCENE, "data"),
+        Input(SCENE, "data"),
         prevent_initial_call=True,
     )
     def offer(text: str | None, key: dict[str, Any]) -> Any:
@@ -228,11 +214,10 @@ def legend(scene: Scene, seen: PhaseAndUnit) -> list[Component]:
     scale, unit, _ = voltage_scale(seen.base_v)
     low, high = (scale * limit_pu for limit_pu in feeder.voltage_limits_pu)
     below, *within, above = (html.I(style={"background": color}) for color in VOLTAGE_COLORS)
-    regulated = {each.transformer for each in feeder.regulators}
     symbols = (
         ("source", "Source", True),
         ("regulator", "Regulator", feeder.regulators),
-        ("transformer", "Transformer", any(t.id not in regulated for t in feeder.transformers)),
+        ("transformer", "Transformer", plain_transformers(feeder)),
         ("der", "PV", feeder.ders),
         ("capacitor", "Capacitor", feeder.capacitors),
     )
@@ -263,35 +248,3 @@ def _symbol(name: str, label: str) -> Component:
 
 def _mark(name: str, label: str, title: str | None = None) -> Component:
     return html.Span([html.I(className=f"mark {name}"), label], title=title)
-
-
-def matches(feeder: Feeder, text: str) -> list[dict[str, str]]:
-    """Menu options, the closest first. A value is `kind:id`."""
-    words = text.casefold().split()
-    found: Iterable[tuple[str, str, str]] = _elements(feeder)
-    if words:
-        found = sorted(
-            (each for each in found if all(word in _key(*each) for word in words)),
-            key=lambda each: (each[2].casefold() not in words, len(each[2])),
-        )
-    # The menu filters once more, by whole words: `search` lets all of these through.
-    return [
-        {"value": f"{kind}:{name}", "label": f"{title} {name}", "search": text}
-        for kind, title, name in islice(found, MOST_MATCHES)
-    ]
-
-
-def _key(_kind: str, title: str, name: str) -> str:
-    return f"{title} {name}".casefold()
-
-
-def _elements(feeder: Feeder) -> Iterator[tuple[str, str, str]]:
-    yield from (("line", "Switch", line.id) for line in feeder.switches)
-    yield from (("regulator", "Regulator", each.id) for each in feeder.regulators)
-    yield from (("der", "PV", der.id) for der in feeder.ders)
-    yield from (("capacitor", "Capacitor", each.id) for each in feeder.capacitors)
-    yield from (("bus", "Bus", bus.id) for bus in feeder.buses)
-    yield from (("line", "Line", line.id) for line in feeder.lines if not line.switch)
-    regulated = {each.transformer for each in feeder.regulators}
-    transformers = (each for each in feeder.transformers if each.id not in regulated)
-    yield from (("transformer", "Transformer", each.id) for each in transformers)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from dnr_core.controls.kinds import CAPACITOR, CURVE
 from dnr_core.figures import capacitor_figure, series, tap_figure, theme
 from dnr_core.figures.readings import on_phase, voltage_scale
 from dnr_core.model.arrays import Ints
@@ -16,22 +17,13 @@ from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.replay.day import Replay
 from dnr_core.runs import Result
 from dnr_core.wording import counted, listed
-from layouts.day.devices import capacitor_state, own_mode
+from layouts.elements import LISTS, title
 from layouts.network.drawing import lateral_phases, phases_named
 from layouts.network.scene import Moment
 from layouts.phase_and_unit import PhaseAndUnit
 from layouts.wording import amount, clock, tap
 
 Facts = list[tuple[str, str]]
-LISTS = {
-    "bus": "buses",
-    "line": "lines",
-    "transformer": "transformers",
-    "regulator": "regulators",
-    "der": "ders",
-    "capacitor": "capacitors",
-    "load": "loads",
-}
 
 
 @dataclass(frozen=True)
@@ -46,8 +38,7 @@ class Selected:
 
     @property
     def title(self) -> str:
-        noun = {"der": "PV"}.get(self.kind, self.kind.capitalize())
-        return f"{'Switch' if getattr(self.element, 'switch', None) else noun} {self.element.id}"
+        return title(self.kind, self.element)
 
     @cached_property
     def bus(self) -> int:
@@ -121,10 +112,14 @@ def _device_facts(device: Der | Capacitor | Load) -> Facts:
         return [("Nominal load", f"{device.kw:,.1f} kW, {device.kvar:,.1f} kvar")]
     if isinstance(device, Der):
         rating = f"{device.kw:,.5g} kW, {device.kvar:,.5g} kvar"
-        return [("Rating", rating), ("Today", own_mode(device)), *_given("Group", device.group)]
+        return [
+            ("Rating", rating),
+            ("Today", CURVE.describe(device, None)),
+            *_given("Group", device.group),
+        ]
     return [
         ("Rating", f"{amount(device.kvar, 'kvar')} in {counted(device.steps, 'step')}"),
-        ("Today", capacitor_state(device, device.steps_on)),
+        ("Today", CAPACITOR.describe(device, device.steps_on)),
         ("Control", f"by {device.control.kind}" if device.control else "none"),
     ]
 
@@ -167,7 +162,7 @@ def facts_now(selected: Selected, moment: Moment, seen: PhaseAndUnit) -> Facts:
         return [voltage(at) for at in selected.gauges(replay)]
     if selected.kind == "capacitor":
         steps_on = replay.capacitor_steps[index]
-        return [("State", told(steps_on, lambda count: capacitor_state(element, count)))]
+        return [("State", told(steps_on, lambda count: CAPACITOR.describe(element, count)))]
     if selected.kind == "der":
         return [
             ("Output", told(replay.scenario.der_kw[index], lambda kw: amount(kw, "kW"))),

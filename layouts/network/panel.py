@@ -6,13 +6,14 @@ import numpy as np
 from dash import Dash, Input, Output, html
 from dash.development.base_component import Component
 
+from dnr_core.controls.kinds import CAPACITOR
 from dnr_core.figures.readings import judged
 from dnr_core.model.plan import Period
 from dnr_core.runs import Workspace
 from layouts import ids, phase_and_unit
 from layouts.actions import Data
-from layouts.day.devices import banks, capacitor_state
 from layouts.day.dictionary import Dictionary
+from layouts.elements import banks
 from layouts.network import details, problems, reading
 from layouts.network.scene import SCENE, SIDE, Moment, Scene, Scenes
 from layouts.phase_and_unit import PhaseAndUnit
@@ -166,7 +167,7 @@ def _devices(moment: Moment) -> list[tuple[str, str]]:
         for units in ([each.id for each in bank] for bank in banks(feeder))
     ]
     capacitors = [
-        (f"Capacitor {bank.id}", capacitor_state(bank, steps_on))
+        (f"Capacitor {bank.id}", CAPACITOR.describe(bank, steps_on))
         for bank, steps_on in zip(
             feeder.capacitors, replay.capacitor_steps[:, moment.step], strict=True
         )

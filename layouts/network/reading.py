@@ -14,6 +14,7 @@ from dnr_core.runs import Workspace
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.wording import counted
 from layouts.actions import Data
+from layouts.elements import plain_transformers
 from layouts.widgets import callout, facts, note_list
 from layouts.wording import amount
 
@@ -29,8 +30,7 @@ def what_was_read(workspace: Workspace, feeder: Feeder, profile: Data) -> list[C
 
 def _feeder_reading(feeder: Feeder) -> list[Component]:
     ties = sum(line.switch == "open" for line in feeder.switches)
-    regulated = {each.transformer for each in feeder.regulators}
-    transformers = sum(each.id not in regulated for each in feeder.transformers)
+    transformers = len(plain_transformers(feeder))
     pv_kw = sum(der.kw for der in feeder.ders)
     rows = [
         ("Model", "Balanced" if feeder.model == "balanced" else "Three phases"),

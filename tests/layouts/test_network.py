@@ -8,7 +8,8 @@ from dnr_core.model import edits
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import settings_today
 from dnr_core.replay.day import replay, replay_baseline
-from layouts.network import matches, problems, timeline
+from layouts.elements import matches
+from layouts.network import problems, timeline
 from layouts.network.drawing import draw
 from layouts.network.scene import Moment, Scene, frame, voltage_levels
 from layouts.phase_and_unit import PhaseAndUnit
