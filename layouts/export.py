@@ -11,7 +11,7 @@ from dnr_core.model.plan import Plan
 from dnr_core.runs import Workspace
 from layouts import actions, ids
 from layouts.grid import deferred, register_deferred
-from layouts.widgets import aria, button, card, empty
+from layouts.widgets import aria, button, card, empty, opens
 from layouts.wording import when
 
 WHOLE_DAY = "all"
@@ -54,7 +54,7 @@ def _body() -> list[Component]:
         "Download the plan",
         html.Div(id="export-files"),
         html.Div(choice, id="export-choice", className="row toolbar", hidden=True),
-        actions=button("Open a plan file…", "export-reopen", "quiet", small=True),
+        actions=button("Open a plan file…", "export-reopen", "quiet", True, **opens("runs")),
     )
     return [files]
 
@@ -87,10 +87,6 @@ def register(app: Dash, workspace: Workspace) -> None:
         ]
         by_period = len(numbers) > 1 and set(exports.kinds_for(plan)) & set(exports.BY_PERIOD)
         return _files(plan, shown, period), options, period, not by_period
-
-    @app.callback(Input("export-reopen", "n_clicks"), prevent_initial_call=True)
-    def reopen(_clicks: int) -> None:
-        actions.show_view("runs")
 
 
 def _files(plan: Plan, shown: dict[str, Any], period: Any) -> list[Component]:

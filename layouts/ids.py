@@ -21,7 +21,6 @@ PHASE = "shown-phase"  # 0, 1 or 2; None for the worst
 BASE_120 = "volts-on-120-base"
 SELECTED = "selected-element"  # {"kind": ..., "id": ...}
 DETAILS_ACTIONS = "details-actions"
-GRAPH_ACTIONS = "graph-actions"
 
 
 def is_open(view: str) -> str:

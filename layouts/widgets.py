@@ -22,6 +22,11 @@ def aria(**attributes: str) -> dict[str, Any]:
     return {f"aria-{name}": value for name, value in attributes.items()}
 
 
+def opens(view: str) -> dict[str, Any]:
+    """The properties of a button that leads to another tab. assets/shell.js acts on them."""
+    return {"data-open-view": view}
+
+
 def card(
     title: str, *children: Any, note: str = "", actions: Any = None, className: str = ""
 ) -> Component:

@@ -7,8 +7,8 @@ from dash.development.base_component import Component
 
 from dnr_core.model import edits
 from dnr_core.runs import Workspace
-from layouts import ids
-from layouts.edit import forms, history, tables
+from layouts import history, ids
+from layouts.edit import forms, tables
 from layouts.edit.changes import required
 from layouts.grid import deferred, register_deferred
 from layouts.widgets import button, card, empty, field, link_button

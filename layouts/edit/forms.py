@@ -12,9 +12,8 @@ from dnr_core.model.branches import Line, Regulator, Transformer
 from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.runs import Workspace
-from layouts import ids
+from layouts import history, ids
 from layouts.actions import Data
-from layouts.edit import history
 from layouts.edit.changes import ACTIONS, EVERY_PHASE
 from layouts.network.details import find
 from layouts.widgets import button, card, empty, field

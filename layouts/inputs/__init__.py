@@ -11,7 +11,6 @@ from dnr_core.runs import RunInputs, Workspace
 from layouts import ids
 from layouts.actions import Data
 from layouts.inputs import days, feeder_choice, form, profile_choice
-from layouts.inputs.fields import FIELDS
 from layouts.wording import sentence
 
 TYPED = "typed-options"  # the form as typed, valid or not, for a reload
@@ -38,7 +37,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     days.register(app, workspace)
 
     @app.callback(
-        output={each.name: Output(each.id, "value") for each in FIELDS},
+        output={name: Output(form.box(name), "value") for name in form.FIELDS},
         inputs=[Input(ids.OPTIONS_TO_SHOW, "data")],
         state=[State(TYPED, "data")],
     )
@@ -57,7 +56,7 @@ def register(app: Dash, workspace: Workspace) -> None:
             Output("advanced-title", "children"),
         ],
         inputs={
-            "typed": {each.name: Input(each.id, "value") for each in FIELDS},
+            "typed": {name: Input(form.box(name), "value") for name in form.FIELDS},
             "feeder_id": Input(ids.FEEDER, "data"),
             "profile": Input(ids.PROFILE, "data"),
             "chosen": Input(ids.DAYS, "data"),

@@ -9,8 +9,7 @@ from dnr_core.bundled import FEEDERS
 from dnr_core.model import edits
 from dnr_core.model.branches import Line
 from dnr_core.runs import Workspace
-from layouts import actions, ids, uploads
-from layouts.edit import history
+from layouts import actions, history, ids, uploads
 from layouts.inputs import menus
 from layouts.widgets import button, field
 

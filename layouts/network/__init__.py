@@ -10,7 +10,7 @@ from dash_cytoscape import Cytoscape
 from dnr_core.figures.readings import voltage_scale
 from dnr_core.model.feeder import Feeder
 from dnr_core.runs import Workspace
-from layouts import ids, phase_and_unit
+from layouts import history, ids, phase_and_unit
 from layouts.actions import Data
 from layouts.elements import matches, plain_transformers
 from layouts.network import panel, problems, timeline
@@ -55,7 +55,10 @@ def layout() -> Component:
         )
     ]
     stores = [dcc.Store(id) for id in (SCENE, WIRES, SENT, SYMBOLS, FRAME, ids.SELECTED)]
-    over = [html.Div(id=ids.GRAPH_ACTIONS), html.Div(zoom, className="zoom")]
+    over = [
+        html.Div(history.buttons("graph"), id="graph-actions"),
+        html.Div(zoom, className="zoom"),
+    ]
     drawing = [
         _toolbar(),
         html.Div([html.Canvas(id="graph-outline"), graph, *over], className="graph-frame"),

@@ -1,5 +1,6 @@
-"""The panel beside the map: a table or the overview, and the selected element."""
+"""The panel beside the map: the overview with what was read, a table, and the selected element."""
 
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -7,17 +8,23 @@ from dash import Dash, Input, Output, html
 from dash.development.base_component import Component
 
 from dnr_core.controls.kinds import CAPACITOR
+from dnr_core.errors import InputError
 from dnr_core.figures.readings import judged
+from dnr_core.model.feeder import Feeder
+from dnr_core.model.options import Options
 from dnr_core.model.plan import Period
+from dnr_core.model.profile import Profile
 from dnr_core.runs import Workspace
+from dnr_core.scenarios.build import build_scenario
+from dnr_core.wording import counted
 from layouts import ids, phase_and_unit
 from layouts.actions import Data
 from layouts.day.dictionary import Dictionary
-from layouts.elements import banks
-from layouts.network import details, problems, reading
+from layouts.elements import banks, plain_transformers
+from layouts.network import details, problems
 from layouts.network.scene import SCENE, SIDE, Moment, Scene, Scenes
 from layouts.phase_and_unit import PhaseAndUnit
-from layouts.widgets import aria, button, callout, chart, color_keys, facts, names
+from layouts.widgets import aria, button, callout, chart, color_keys, facts, names, note_list
 from layouts.wording import amount, clock, sentence, span, tap
 
 NO_SOLUTION = "At nominal load the power flow has no solution. Check the units, or scale the load."
@@ -80,7 +87,7 @@ def register(app: Dash, workspace: Workspace, scenes: Scenes) -> None:
         Output("reading", "children"), Input(ids.FEEDER, "data"), Input(ids.PROFILE, "data")
     )
     def show_reading(feeder_id: str, profile: Data) -> list[Component | None]:
-        return reading.what_was_read(workspace, workspace.inputs.feeder(feeder_id), profile)
+        return what_was_read(workspace, workspace.inputs.feeder(feeder_id), profile)
 
     app.clientside_callback(
         "(tab, nothingSelected) => tab !== 'overview' || !nothingSelected",
@@ -173,3 +180,79 @@ def _devices(moment: Moment) -> list[tuple[str, str]]:
         )
     ]
     return regulators[:MOST_DEVICES] + capacitors[:MOST_DEVICES]
+
+
+def what_was_read(workspace: Workspace, feeder: Feeder, profile: Data) -> list[Component | None]:
+    """The figures of both come before the notes, which may be long."""
+    day, day_notes = _profile_reading(workspace, feeder, profile)
+    parts: list[Component | None] = [*_feeder_reading(feeder), *day]
+    for subject, notes in (("profile", day_notes), ("feeder", feeder.notes)):
+        parts += [html.H3(f"Notes on the {subject}"), note_list(notes)] if notes else []
+    return parts
+
+
+def _feeder_reading(feeder: Feeder) -> list[Component]:
+    ties = sum(line.switch == "open" for line in feeder.switches)
+    transformers = len(plain_transformers(feeder))
+    pv_kw = sum(der.kw for der in feeder.ders)
+    rows = [
+        ("Model", "Balanced" if feeder.model == "balanced" else "Three phases"),
+        ("Buses", f"{len(feeder.buses):,}"),
+        ("Switches", f"{len(feeder.switches):,}, with {ties:,} open" if feeder.switches else "0"),
+        *([("Transformers", f"{transformers:,}")] if transformers else []),
+        ("Regulators", f"{len(feeder.regulators):,}"),
+        *([("Capacitors", f"{len(feeder.capacitors):,}")] if feeder.capacitors else []),
+        ("PV", f"{len(feeder.ders):,}, of {pv_kw:,.0f} kW in all" if feeder.ders else "0"),
+        ("Nominal load", amount(feeder.load_kw, "kW")),
+    ]
+    return [html.H3(feeder.name or "Feeder"), facts(rows)]
+
+
+def _profile_reading(
+    workspace: Workspace, feeder: Feeder, chosen: Data
+) -> tuple[list[Component], list[str]]:
+    if not chosen:
+        note = "The plan will have one step, at nominal load and with no solar."
+        return [html.H3("No profile"), html.P(note, className="muted")], []
+    day = date.fromisoformat(chosen["day"]) if chosen["day"] else None
+    try:
+        source = workspace.inputs.profile_days(chosen["id"])
+        profile = workspace.inputs.profile(chosen["id"], day)
+        fit = _how_it_fits(feeder, profile)
+    except InputError as error:
+        return [callout(str(error), "bad")], []
+    notes = list(dict.fromkeys([*source.notes, *profile.notes, *fit]))
+    rows = _profile_facts(profile, len(source.days))
+    return [html.H3(profile.name), facts(rows)], notes
+
+
+def _how_it_fits(feeder: Feeder, profile: Profile) -> list[str]:
+    """Homes fit any feeder, and the details of dealing them depend on the options."""
+    if profile.kind != "home":
+        return list(build_scenario(feeder, profile, Options()).notes)
+    notes = ["Homes give only the shape of the day. Its size comes from the feeder's nominal load."]
+    if profile.solar_kw and not feeder.ders:
+        notes.append("The feeder has no PV, so this solar is not used. Add PV under Edit.")
+    return notes
+
+
+def _profile_facts(profile: Profile, day_count: int) -> list[tuple[str, str]]:
+    minutes = float(np.median(profile.step_minutes))
+    step = f"{minutes:g} min" if minutes >= 1 else f"{60 * minutes:.3g} s"
+    columns = len({*profile.load_kw, *profile.solar_kw})
+    if profile.kind == "home":
+        layout = ("Homes", f"{columns:,}, {len(profile.solar_kw):,} with solar")
+    elif profile.kind == "feeder":
+        layout = ("Layout", "The whole feeder's total")
+    else:
+        layout = ("By element", counted(columns, "column"))
+    totals = [
+        ("Used, as read", amount(profile.load_kwh, "kWh")),
+        ("Solar, as read", amount(profile.solar_kwh, "kWh")),
+    ]
+    return [
+        ("Day", f"{profile.day}" + (f", of {day_count:,} days" if day_count > 1 else "")),
+        ("Steps", f"{len(profile.times):,} of {step}"),
+        layout,
+        *([("Unit", "Per unit of nominal")] if profile.per_unit else totals),
+    ]

@@ -9,8 +9,7 @@ from dnr_core.model.curve import STANDARD_VOLT_VAR, Curve
 from dnr_core.model.options import Options, Prices
 from dnr_core.readers.profiles.ranges import choose_days
 from layouts.inputs import days
-from layouts.inputs.fields import FIELDS
-from layouts.inputs.form import CONTROL_OPTIONS, LIMIT_NAMES, STARTING_OPTIONS, from_form, to_form
+from layouts.inputs.form import FIELDS, LIMITS, STARTING_OPTIONS, TICKS, from_form, to_form
 from layouts.inputs.profile_choice import day_options
 
 OWN_LIMITS = (0.97, 1.03)
@@ -21,10 +20,10 @@ def typed(**boxes):
 
 
 def test_every_option_is_on_the_page_with_an_explanation():
-    names = {each.name for each in FIELDS if each.help}
-    ticked = {name for name, _ in CONTROL_OPTIONS.values()}
-    otherwise = {"voltage_limits_pu", "prices", "auto_margin", *ticked}
-    in_their_place = {*LIMIT_NAMES, *Prices.model_fields, "priced", "may_change"}
+    names = {name for name, each in FIELDS.items() if each.help}
+    ticked = {name for *_, name, _ in TICKS.values()}
+    otherwise = {"voltage_limits_pu", "auto_margin", *ticked}
+    in_their_place = {*LIMITS, *Prices.model_fields, "may_change"}
     assert names == set(Options.model_fields) - otherwise | in_their_place
 
 
@@ -66,7 +65,7 @@ def test_a_reopened_run_gets_exactly_its_options_back(options):
         ({"fixed_curve": ".92 .98 1.02 1.08 44 -44"}, "fixed_curve", STANDARD_VOLT_VAR),
         ({}, "prices", Prices()),
         ({"tap_step": "0,2"}, "prices", Prices(tap_step=0.2)),
-        ({"priced": []}, "prices", None),
+        ({"prices": []}, "prices", None),
         ({}, "auto_margin", True),
         ({"voltage_margin_pu": "0"}, "auto_margin", False),
         ({"may_change": ["set_points"]}, "plan_set_points", True),

@@ -40,10 +40,6 @@ def commit(workspace: Workspace, edited: Feeder, feeder_id: str, timeline: list[
 def register(app: Dash) -> None:
     every_button = {"type": "edit-step", "place": ALL, "name": ALL}
 
-    @app.callback(Output(ids.GRAPH_ACTIONS, "children"), Input(ids.GRAPH_ACTIONS, "id"))
-    def offer_on_graph(_: str) -> list[Component]:
-        return buttons("graph")
-
     app.clientside_callback(
         f"""(shown, feeder, timeline) => {{
             const [steps, at] = [{json.dumps(STEPS)}, timeline.indexOf(feeder)];
@@ -62,14 +58,8 @@ def register(app: Dash) -> None:
         prevent_initial_call=True,
     )
     def step(_clicks: Any, feeder_id: str, timeline: list[str]) -> None:
-        if not ctx.triggered[0]["value"]:
+        if not ctx.triggered[0]["value"] or feeder_id not in timeline:
             raise PreventUpdate
-        if target := _neighbour(timeline, feeder_id, ctx.triggered_id["name"]):
-            set_props(ids.FEEDER, {"data": target})
-
-
-def _neighbour(timeline: list[str], feeder_id: str, step_name: str) -> str | None:
-    if feeder_id not in timeline:
-        return None
-    position = timeline.index(feeder_id) + STEPS[step_name]
-    return timeline[position] if 0 <= position < len(timeline) else None
+        at = timeline.index(feeder_id) + STEPS[ctx.triggered_id["name"]]
+        if 0 <= at < len(timeline):
+            set_props(ids.FEEDER, {"data": timeline[at]})
