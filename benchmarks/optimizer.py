@@ -6,8 +6,6 @@ It takes the arguments of `dnr solve`, but its time limit is for each period.
 import argparse
 import json
 import time
-from functools import partial
-from importlib import import_module
 from typing import Any
 
 import psutil
@@ -15,8 +13,7 @@ import psutil
 from dnr_core.cli import inputs, solve
 from dnr_core.cli.option_flags import read_options
 from dnr_core.controls.levers import Levers
-from dnr_core.linear.branch_and_bound import solve_fast
-from dnr_core.linear.pyomo import solve_full
+from dnr_core.linear.branch_and_bound import FastSearch
 from dnr_core.linear.pyomo.solve import BUILD_SHARE
 from dnr_core.linear.translation import LinearModel
 from dnr_core.model.periods import cut_day, windows_of
@@ -26,13 +23,13 @@ from dnr_core.progress import Deadline
 from dnr_core.scenarios.build import build_scenario
 
 
-def solve_periods(sketch: LinearModel, scenario: Scenario) -> list[dict[str, Any]]:
-    options, periods = sketch.options, []
-    full = partial(solve_full, solver=options.solver)
-    optimizer: Any = solve_fast if options.optimizer == "fast" else full
+def solve_periods(model: LinearModel, scenario: Scenario) -> list[dict[str, Any]]:
+    options, periods = model.options, []
     for window in windows_of(scenario, cut_day(scenario, options)):
-        problem, deadline = sketch.problem(window), Deadline.after(options.time_limit_s)
-        outcome, base_kva = optimizer(problem, deadline), problem.grid.base_kva
+        problem, deadline = model.problem(window), Deadline.after(options.time_limit_s)
+        search, base_kva = FastSearch(problem, deadline), problem.grid.base_kva
+        fast = options.optimizer == "fast"
+        outcome = search.run() if fast else search.full_model(None, options.solver)
         periods.append(
             {
                 "objective_kw": base_kva * outcome.objective if outcome.feasible else None,
@@ -52,11 +49,9 @@ def main() -> None:
     options = read_options(arguments)
     feeder = inputs.load_feeder(arguments, arguments.feeder)
     scenario = build_scenario(feeder, inputs.load_profile(arguments, feeder), options)
-    if options.optimizer == "full":
-        import_module("pyomo.environ")  # start-up, not solving
-    sketch = LinearModel([scenario], Levers(Circuit(scenario.feeder), options))
+    model = LinearModel([scenario], Levers(Circuit(scenario.feeder), options))
     started_s = time.perf_counter()
-    periods = solve_periods(sketch, scenario)
+    periods = solve_periods(model, scenario)
     seconds = time.perf_counter() - started_s
     print(json.dumps({"periods": periods, "seconds": seconds, "idle_mb": idle_mb}))
 

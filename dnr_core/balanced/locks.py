@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dnr_core.balanced.phasors import NominalVoltages
 from dnr_core.balanced.pieces import Piece
 from dnr_core.model.connectivity import conductors
+from dnr_core.topology.walks import breadth_first, path_up
 
 MAX_ANGLE_DEG = 25  # a delta-wye transformer on one side shifts by 30
 
@@ -19,7 +20,9 @@ def unsafe_switches(
     A tie's loop may be opened only at a switch whose phases the whole loop carries. Ties with
     more phases go first, and keep the switches on their loops.
     """
-    feeding, closing = _spanning_tree(pieces, sources)
+    feeding = breadth_first(((p.from_bus, p.to_bus, p) for p in pieces if not p.is_open), sources)
+    in_tree = {id(piece) for _, piece in feeding.values()}
+    closing = [each for each in pieces if id(each) not in in_tree]
     locked: set[str] = set()
     in_use: set[str] = set()
     for tie in sorted(closing, key=lambda each: -each.phases):
@@ -28,7 +31,8 @@ def unsafe_switches(
         if tie.is_open and not _in_phase(tie, voltages):
             locked.add(tie.id)
             continue
-        loop = _loop(tie, feeding)
+        one, other = path_up(feeding, tie.from_bus), path_up(feeding, tie.to_bus)
+        loop = [feeding[bus][1] for bus in one.keys() ^ other.keys()]
         carried = min(each.phases for each in (tie, *loop))
         switches = [each for each in loop if each.operable and each.id not in locked]
         unsafe = {each.id for each in switches if each.phases > carried}
@@ -43,36 +47,6 @@ def unsafe_switches(
             in_use.update(each.id for each in loop)
             locked.update(unsafe)
     return locked & {each.id for each in pieces if each.operable}
-
-
-def _spanning_tree(
-    pieces: Sequence[Piece], sources: Sequence[str]
-) -> tuple[dict[str, tuple[str, Piece]], list[Piece]]:
-    """Each bus's parent and the piece from it, today; and the pieces that are left over."""
-    touching: dict[str, list[tuple[str, Piece]]] = {}
-    for each in pieces:
-        if not each.is_open:
-            touching.setdefault(each.from_bus, []).append((each.to_bus, each))
-            touching.setdefault(each.to_bus, []).append((each.from_bus, each))
-    feeding: dict[str, tuple[str, Piece]] = {}
-    queue = list(sources)
-    for bus in queue:
-        for beyond, piece in touching.get(bus, ()):
-            if beyond not in feeding and beyond not in sources:
-                feeding[beyond] = bus, piece
-                queue.append(beyond)
-    used = {id(piece) for _, piece in feeding.values()}
-    return feeding, [each for each in pieces if id(each) not in used]
-
-
-def _loop(tie: Piece, feeding: dict[str, tuple[str, Piece]]) -> list[Piece]:
-    """The pieces on the path between the tie's two ends."""
-    on_path: set[str] = set()
-    for bus in (tie.from_bus, tie.to_bus):
-        while bus in feeding:
-            on_path ^= {bus}
-            bus = feeding[bus][0]
-    return [feeding[bus][1] for bus in on_path]
 
 
 def _in_phase(tie: Piece, voltages: NominalVoltages) -> bool:

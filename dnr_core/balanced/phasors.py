@@ -12,6 +12,7 @@ from dnr_core.model.branches import Branch, Line, Transformer
 from dnr_core.model.connectivity import conductors
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.model.wiring import PHASE_NODES, Pairs
+from dnr_core.topology.walks import closed_links
 
 ROOT_3 = math.sqrt(3)
 Phasors = dict[int, complex]
@@ -51,11 +52,9 @@ class NominalVoltages:
 
     def _trace(self, feeder: Feeder) -> None:
         between: dict[str, dict[str, list[Branch]]] = {bus: {} for bus in self.bus}
-        for branch in feeder.branches:
-            if getattr(branch, "switch", None) != "open":
-                for one, other in combinations(branch.buses, 2):
-                    between[one].setdefault(other, []).append(branch)
-                    between[other].setdefault(one, []).append(branch)
+        for one, other, branch in closed_links(feeder):
+            between[one].setdefault(other, []).append(branch)
+            between[other].setdefault(one, []).append(branch)
         queue = [source.bus for source in feeder.sources]
         for start in queue:
             for finish, branches in between[start].items():

@@ -12,6 +12,7 @@ from dnr_core.balanced.reduction import Reduction, inner_bus
 from dnr_core.model.branches import Line, Regulator
 from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder import Bus, Feeder, Source
+from dnr_core.topology.walks import breadth_first
 
 Edge = Line | Regulator
 
@@ -182,12 +183,9 @@ def _shortest_paths(
         ways[edge.from_bus].append((edge.to_bus, edge))
         if isinstance(edge, Line):
             ways[edge.to_bus].append((edge.from_bus, edge))
-    queue = [edge.to_bus for edge in edges if isinstance(edge, Regulator)]
-    regulated = set(queue)
-    for bus in queue:
-        fresh = {beyond for beyond, edge in ways[bus] if _is_fixed(edge)} - regulated
-        regulated |= fresh
-        queue += fresh
+    fixed = ((bus, beyond, e) for bus in ways for beyond, e in ways[bus] if _is_fixed(e))
+    regulated = {edge.to_bus for edge in edges if isinstance(edge, Regulator)}
+    regulated.update(breadth_first(fixed, regulated, one_way=True))
     order = count()
     heap = [(-1, 0.0, next(order), bus, "") for bus in sources]
     feeding: dict[str, str] = {}

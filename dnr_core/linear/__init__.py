@@ -1,1 +1,5 @@
-"""The paper's linear model of a balanced, radial feeder, and its two optimizers."""
+"""The paper's linear model. These names are all that the search needs of it."""
+
+from dnr_core.linear.translation import LinearAnswer, LinearModel
+
+__all__ = ["LinearAnswer", "LinearModel"]

@@ -15,25 +15,29 @@ from dnr_core.linear.design.boxes import (
     whole_boxes,
     with_tap_range,
 )
-from dnr_core.linear.design.branching import round_and_branch, split_upstream_tap
-from dnr_core.linear.design.linearize import exact_response
 from dnr_core.linear.design.ranges import bound_tree
-from dnr_core.linear.design.relaxation import Subproblem, relax
-from dnr_core.linear.problem import FEASIBILITY_TOLERANCE_PU, Problem, Solution
-from dnr_core.linear.settings import IndexedSettings, absorbed
-from dnr_core.linear.tree import Topology, Tree, radial_tree
-from dnr_core.linear.trees import search_topologies
-from dnr_core.linear.trials import LinearJudge, LinearTrial
-from dnr_core.linear.tuning import refine
+from dnr_core.linear.design.relaxation import (
+    Subproblem,
+    relax,
+    round_and_branch,
+    split_upstream_tap,
+)
+from dnr_core.linear.design.response import exact_response
+from dnr_core.linear.flow import IndexedSettings, Tree, absorbed, radial_tree
+from dnr_core.linear.local_search import refine
+from dnr_core.linear.problem import (
+    FEASIBILITY_TOLERANCE_PU,
+    LinearTrial,
+    Problem,
+    Solution,
+)
+from dnr_core.linear.trees.search import search_topologies
 from dnr_core.model.plan import OPTIMAL_GAP
 from dnr_core.progress import Deadline
+from dnr_core.topology.graph import Topology
 
 FULL_MODEL_VALUES = 20_000  # buses times samples; the full model is hopeless beyond this
 MOST_TREES_WITH_RESPONSES = 20  # to save memory, other trees' waiting branches rebuild theirs
-
-
-def solve_fast(problem: Problem, deadline: Deadline, gap: float = OPTIMAL_GAP) -> Solution:
-    return FastSearch(problem, deadline, gap).run()
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +62,6 @@ class FastSearch:
     ) -> None:
         self.problem, self.deadline, self.gap, self.on_news = problem, deadline, gap, on_news
         self.visits: dict[Topology, Solution] = {}
-        self._judge = LinearJudge(problem)
         self._boxes = whole_boxes(problem)
         self._best = Solution(None, math.inf, 0.0)
         self._open: list[tuple[float, int, _Branch]] = []
@@ -71,9 +74,9 @@ class FastSearch:
     def run(self, start: IndexedSettings | None = None, max_dives: float = math.inf) -> Solution:
         """Where this method's assumptions leave a gap, the full model takes over."""
         if self.problem.elastic_loads is not None:
-            return self._full_model(Solution(start, math.inf, 0.0, violation=math.inf))
+            return self._handed_over(Solution(start, math.inf, 0.0, violation=math.inf))
         if start:
-            self._offer(self._judge.trial(start))
+            self._offer(self.problem.trial(start))
             self.visits.clear()
         self.report(search_topologies(self.problem, self, self.deadline))
         while self._open and max_dives > 0 and not self.deadline.passed:
@@ -83,7 +86,7 @@ class FastSearch:
         size = self.problem.grid.bus_count * self.problem.loading.step_count
         unproven = self._needs_full_model and self.outcome.bound < self.cutoff
         if unproven and size <= FULL_MODEL_VALUES and math.isinf(max_dives):
-            return self._full_model(self.outcome)
+            return self._handed_over(self.outcome)
         return self.outcome
 
     @property
@@ -139,7 +142,7 @@ class FastSearch:
             return [_Branch(branch.tree, node.boxes, node.bound, node)]
         rounded = round_and_branch(relaxed, branch.tree.topology)
         if rounded.violation <= FEASIBILITY_TOLERANCE_PU and rounded.loss < self._best.objective:
-            self._offer(self._judge.trial(rounded.controls, branch.tree))
+            self._offer(self.problem.trial(rounded.controls, branch.tree))
             # The response expected a better plan than there is, so its taps' ranges are too wide.
             misled = self._best.objective > rounded.loss * (1 + self.gap / 4)
         else:
@@ -176,7 +179,7 @@ class FastSearch:
         if bound >= self.cutoff and tree.topology in self.visits:
             return self._close(bound)
         taps = tuple(((ranges.tap_low + ranges.tap_high) // 2).tolist())
-        trial = self._judge.trial(IndexedSettings(tree.topology, taps, least), tree)
+        trial = self.problem.trial(IndexedSettings(tree.topology, taps, least), tree)
         self._offer(trial)
         if (ranges.tap_low == ranges.tap_high).all() and (absorption[0] == absorption[1]).all():
             return self._close(trial.loss if trial.clean else math.inf)
@@ -188,7 +191,7 @@ class FastSearch:
         small = grid.bus_count * loading.step_count <= FULL_MODEL_VALUES
         if small and (narrower := split_upstream_tap(tree, boxes, taps)):
             return [_Branch(tree, part, bound) for part in narrower]
-        self._offer(refine(self._judge, trial, boxes, self._best.objective, self.deadline))
+        self._offer(refine(self.problem, trial, boxes, self._best.objective, self.deadline))
         self._needs_full_model = True
         return self._close(bound)
 
@@ -207,10 +210,14 @@ class FastSearch:
         known = self.visits.setdefault(tree.topology, outcome)
         self.visits[tree.topology] = min(known, outcome, key=lambda each: each.rank)
 
-    def _full_model(self, known: Solution) -> Solution:
-        from dnr_core.linear.pyomo import solve_full  # Pyomo takes a second to import
+    def full_model(self, start: IndexedSettings | None, solver: str = "highs") -> Solution:
+        """The same problem, handed whole to Pyomo and a general solver."""
+        from dnr_core.linear.pyomo.solve import solve_full  # Pyomo takes a second to import
 
-        full = solve_full(self.problem, self.deadline, gap=self.gap, start=known.controls)
+        return solve_full(self.problem, self.deadline, solver, self.gap, start)
+
+    def _handed_over(self, known: Solution) -> Solution:
+        full = self.full_model(known.controls)
         best = min(known, full, key=lambda each: each.rank)
         bound = max(known.bound, full.bound)
         return replace(best, bound=min(bound, best.objective) if best.feasible else bound)

@@ -1,17 +1,155 @@
-"""The paper's linearized distribution flow, evaluated for given settings with no solver."""
+"""The paper's linearized distribution flow on one tree, for given settings and with no solver."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from dnr_core.linear.grid import Grid
-from dnr_core.linear.loading import Loading
-from dnr_core.linear.tree import Tree
+from dnr_core.linear.grid import Grid, Loading, onto_buses
 from dnr_core.model.arrays import Complexes, Floats, Ints
+from dnr_core.topology.exchanges import Loops
+from dnr_core.topology.graph import EdgeKind, OrderedTree, Topology
 
 MAX_SWEEPS = 60
 TOLERANCE_PU = 1e-10
+
+
+class Ramp(NamedTuple):
+    """A `Curve` without its checks."""
+
+    p1: float
+    p2: float
+    depth: float
+
+
+class IndexedSettings(NamedTuple):
+    """A period's settings by index rather than by id: light, hashable, and quick to evaluate."""
+
+    topology: Topology
+    taps: tuple[int, ...]  # [remote regulator]
+    shapes: tuple[Ramp, ...]  # [der]
+
+
+def absorbed(grid: Grid, shapes: Sequence[Ramp], der_share: Floats) -> Floats:
+    """Per unit, [der, step]: q = q_max depth clip((p / p_max - p1) / (p2 - p1), 0, 1)."""
+    p1, p2, depth = np.array(shapes).reshape(-1, 3).T[:, :, None]
+    return grid.der_q_max[:, None] * depth * np.clip((der_share - p1) / (p2 - p1), 0, 1)
+
+
+class Tree(OrderedTree[Grid]):
+    """A zone is the part between a source or an ideal edge, its head, and the next ideal edges.
+
+    A source's edge, -1, picks the entry that is appended to each of the grid's arrays.
+    """
+
+    @cached_property
+    def impedance(self) -> Complexes:
+        return np.append(self.grid.impedance, 0)[self.edge]
+
+    @cached_property
+    def rating(self) -> Floats:
+        return np.append(self.grid.rating, np.inf)[self.edge]
+
+    @cached_property
+    def heads(self) -> Ints:
+        """The node at the head of each zone; upstream zones come first."""
+        return np.flatnonzero(np.append(self.grid.kind, EdgeKind.RATIO)[self.edge] != EdgeKind.LINE)
+
+    @cached_property
+    def zone(self) -> Ints:
+        zone = np.zeros(len(self.bus), dtype=int)
+        for number, head in enumerate(self.heads):
+            zone[head : self.end[head]] = number
+        return zone
+
+    def descend(self, drop: Floats, head_voltage: Callable[[int, Floats], Floats]) -> Floats:
+        """Voltages [node, column], from each line's drop and the rule at each zone's head.
+
+        `head_voltage(zone, primary)` is given the voltage just upstream, or ones at a source.
+        """
+        fallen = self.path_sums(drop)
+        level = np.empty((len(self.heads), drop.shape[1]))
+        ones = np.ones(drop.shape[1])
+        for zone, head in enumerate(self.heads.tolist()):
+            parent = self.parent[head]
+            primary = level[self.zone[parent]] - fallen[parent] if parent >= 0 else ones
+            level[zone] = head_voltage(zone, primary) + fallen[head]
+        return level[self.zone] - fallen
+
+    def drop(self, flow: Complexes) -> Floats:
+        """The voltage drop on the edge into each node, r P + x Q, per unit."""
+        return self.impedance.real[:, None] * flow.real + self.impedance.imag[:, None] * flow.imag
+
+    def loops(self, flow: Complexes) -> Loops:
+        """`flow` is P + jQ into each node, [node, step]; the loss is the mean over the steps."""
+        columns = np.c_[flow.real, flow.imag] / np.sqrt(flow.shape[1])
+        return Loops.of(self, self.grid.impedance.real, columns)
+
+    def gains(self, remote_taps: Sequence[int] | Floats) -> Floats:
+        """`fixed_gains`, with the remote regulators at these taps."""
+        gains = self.fixed_gains.copy()
+        gains[self.zone[self.remote_nodes]] = 1 + self.grid.remote_step * np.asarray(remote_taps)
+        return gains
+
+    def at_der_nodes(self, values: Floats) -> Floats:
+        """[der, column] added up into [node, column]."""
+        return self._der_incidence @ values
+
+    @cached_property
+    def _der_incidence(self) -> csr_array:
+        return onto_buses(self.grid, self.der_nodes, np.ones(len(self.der_nodes)))
+
+    @cached_property
+    def remote_nodes(self) -> Ints:
+        return self.node_of_bus[self.grid.edge_to[self.grid.remote_edges]]
+
+    @cached_property
+    def local_nodes(self) -> Ints:
+        return self.node_of_bus[self.grid.edge_to[self.grid.local_edges]]
+
+    @cached_property
+    def local_of_zone(self) -> dict[int, int]:
+        """The local regulator at the head of each zone that has one; upstream zones first."""
+        return dict(sorted((int(self.zone[node]), k) for k, node in enumerate(self.local_nodes)))
+
+    @cached_property
+    def v_min(self) -> Floats:
+        return self.grid.v_min[self.bus, None]
+
+    @cached_property
+    def v_max(self) -> Floats:
+        return self.grid.v_max[self.bus, None]
+
+    @cached_property
+    def rated_nodes(self) -> Ints:
+        return np.flatnonzero(np.isfinite(self.rating))
+
+    @cached_property
+    def der_nodes(self) -> Ints:
+        return self.node_of_bus[self.grid.der_bus]
+
+    @cached_property
+    def fixed_gains(self) -> Floats:
+        """[zone]: a source's voltage, a fixed ratio in the direction fed, or 1 at a regulator."""
+        grid, gains = self.grid, np.ones(len(self.heads))
+        gains[self.zone[self.node_of_bus[grid.source_bus]]] = grid.source_v
+        for zone, head in enumerate(self.heads):
+            edge = self.edge[head]
+            if edge >= 0 and grid.kind[edge] == EdgeKind.RATIO:
+                forward = grid.edge_to[edge] == self.bus[head]
+                gains[zone] = grid.ratio[edge] if forward else 1 / grid.ratio[edge]
+        return gains
+
+
+def radial_tree(grid: Grid, topology: Topology) -> Tree:
+    """For a topology that is known to be valid."""
+    tree = Tree.of(grid, topology)
+    if tree is None:
+        raise ValueError(f"opening edges {sorted(topology)} leaves no radial feeder")
+    return tree
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,50 +1,35 @@
-"""A balanced, radial feeder as the per-unit arrays of the linear model."""
+"""A balanced, radial feeder and what its buses draw, as the linear model's per-unit arrays."""
 
 import math
 from dataclasses import dataclass
-from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from dnr_core.model.arrays import Bools, Complexes, Floats, Ints
+from dnr_core.model.arrays import Complexes, Floats, Ints
 from dnr_core.model.branches import Regulator
 from dnr_core.model.feeder import Feeder
+from dnr_core.model.scenario import Scenario
+from dnr_core.topology.graph import EdgeKind, Graph, build_graph
 
 UNCHECKED_LIMITS_PU = (0.5, 1.5)
 
 
-class EdgeKind(IntEnum):
-    LINE = 0
-    REMOTE = 1
-    LOCAL = 2
-    RATIO = 3
-
-
 @dataclass(frozen=True, eq=False)
-class Grid:
-    """Buses and edges in the feeder's order: lines first, then regulators.
+class Grid(Graph):
+    """The graph, with what the linear model knows of its buses, edges and devices."""
 
-    A line with an off-nominal ratio ends on a hidden bus, from which an ideal RATIO edge leads on.
-    Hidden buses and edges come last. So an edge has either an impedance or a gain, never both.
-    """
-
-    feeder: Feeder
     base_kva: float
 
     v_min: Floats  # [bus]; wide where no limit applies
     v_max: Floats
     shunt: Complexes  # [bus] drawn at 1 pu by capacitors, line charging and cores
-    source_bus: Ints
     source_v: Floats
 
-    edge_from: Ints
-    edge_to: Ints
-    kind: Ints
     impedance: Complexes
     ratio: Floats  # gain from `from` to `to`, at today's taps
     rating: Floats  # inf where there is none
-    operable: Bools  # a switch that the plan may move
-    open_today: frozenset[int]
 
     remote_edges: Ints
     remote_taps_today: Ints
@@ -61,14 +46,6 @@ class Grid:
     der_p_max: Floats
     der_q_max: Floats
 
-    @property
-    def bus_count(self) -> int:
-        return len(self.v_min)
-
-    @property
-    def edge_count(self) -> int:
-        return len(self.kind)
-
 
 def build_grid(feeder: Feeder) -> Grid:
     """Powers are over `base_kva`, and impedances over 1000 kV² / base_kva ohms."""
@@ -76,39 +53,20 @@ def build_grid(feeder: Feeder) -> Grid:
     index = {bus.id: number for number, bus in enumerate(feeder.buses)}
     base_ohm = {bus.id: 1000 * bus.kv**2 / base_kva for bus in feeder.buses}
     lines, regulators = feeder.lines, feeder.regulators
-    off_nominal = [edge for edge, line in enumerate(lines) if line.ratio != 1]
-    hidden = list(range(len(index), len(index) + len(off_nominal)))
-    ideal_count = len(regulators) + len(off_nominal)
-
-    edge_from = [index[line.from_bus] for line in lines] + [index[r.from_bus] for r in regulators]
-    edge_to = [index[line.to_bus] for line in lines] + [index[r.to_bus] for r in regulators]
-    for edge, bus in zip(off_nominal, hidden, strict=True):
-        edge_from.append(bus)
-        edge_to.append(edge_to[edge])
-        edge_to[edge] = bus
-    kind = np.array(
-        [EdgeKind.LINE] * len(lines)
-        + [EdgeKind[each.control.upper()] for each in regulators]
-        + [EdgeKind.RATIO] * len(off_nominal),
-        dtype=int,
-    )
-
-    source_bus = np.array([index[source.bus] for source in feeder.sources])
-    limited = np.array([bus.check_voltage for bus in feeder.buses] + [False] * len(hidden))
-    limited[source_bus] = False
+    graph = build_graph(feeder)
+    kind, ideal_count = graph.kind, graph.edge_count - len(lines)
+    hidden_count = graph.bus_count - len(index)
+    limited = np.array([bus.check_voltage for bus in feeder.buses] + [False] * hidden_count)
+    limited[graph.source_bus] = False
     remote = [each for each in regulators if each.control == "remote"]
     local = [each for each in regulators if each.control == "local"]
     return Grid(
-        feeder=feeder,
+        **vars(graph),
         base_kva=base_kva,
         v_min=np.where(limited, feeder.voltage_limits_pu[0], UNCHECKED_LIMITS_PU[0]),
         v_max=np.where(limited, feeder.voltage_limits_pu[1], UNCHECKED_LIMITS_PU[1]),
         shunt=_shunt_kva(feeder, index, len(limited)) / base_kva,
-        source_bus=source_bus,
         source_v=np.array([source.voltage_pu for source in feeder.sources]),
-        edge_from=np.array(edge_from, dtype=int),
-        edge_to=np.array(edge_to, dtype=int),
-        kind=kind,
         impedance=np.array(
             [complex(line.r_ohm, line.x_ohm) / base_ohm[line.from_bus] for line in lines]
             + [0j] * ideal_count,
@@ -117,16 +75,11 @@ def build_grid(feeder: Feeder) -> Grid:
         ratio=np.array(
             [1.0] * len(lines)
             + [1 + each.step_pu * each.tap for each in regulators]
-            + [lines[edge].ratio for edge in off_nominal]
+            + [line.ratio for line in lines if line.ratio != 1]
         ),
         rating=np.array(
             [(line.rating_kva or math.inf) / base_kva for line in lines] + [math.inf] * ideal_count
         ),
-        operable=np.array(
-            [bool(line.switch) and not line.locked for line in lines] + [False] * ideal_count,
-            dtype=bool,
-        ),
-        open_today=frozenset(edge for edge, line in enumerate(lines) if line.switch == "open"),
         remote_edges=np.flatnonzero(kind == EdgeKind.REMOTE),
         remote_taps_today=np.array([each.tap for each in remote], dtype=int),
         remote_tap_range=_tap_range(remote),
@@ -160,3 +113,84 @@ def _shunt_kva(feeder: Feeder, index: dict[str, int], bus_count: int) -> Complex
         shunt_kva[index[line.from_bus]] += line.no_load_kw - 0.5j * line.charging_kvar
         shunt_kva[index[line.to_bus]] -= 0.5j * line.charging_kvar
     return shunt_kva
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """A bus draws `impedance v² + current v + power`, each [bus, step].
+
+    Shunts and the DERs' active power are included; the DERs' reactive power is not.
+    """
+
+    impedance: Complexes
+    current: Complexes
+    power: Complexes
+    der_share: Floats  # [der, step] output over rating
+
+    @property
+    def step_count(self) -> int:
+        return self.power.shape[1]
+
+    @cached_property
+    def linear_constant(self) -> Complexes:
+        """With v² ≈ 2v - 1, a bus draws `constant + slope v`."""
+        return self.power - self.impedance
+
+    @cached_property
+    def linear_slope(self) -> Complexes:
+        return self.current + 2 * self.impedance
+
+    def at(self, steps: Ints | slice) -> "Loading":
+        parts = (self.impedance, self.current, self.power, self.der_share)
+        return Loading(*(part[:, steps] for part in parts))  # type: ignore[arg-type]
+
+
+def build_loading(grid: Grid, scenario: Scenario, steps: Ints | slice = slice(None)) -> Loading:
+    load = (scenario.load_kw[:, steps] + 1j * scenario.load_kvar[:, steps]) / grid.base_kva
+    der_p = scenario.der_kw[:, steps] / grid.base_kva
+    zip_shares = np.array([each.zip for each in grid.feeder.loads]).reshape(-1, 3)
+    impedance, current, power = (
+        onto_buses(grid, grid.load_bus, shares) @ load for shares in zip_shares.T
+    )
+    return Loading(
+        impedance=impedance + grid.shunt[:, None],
+        current=current,
+        power=power - onto_buses(grid, grid.der_bus, np.ones(len(der_p))) @ der_p,
+        der_share=der_p / grid.der_p_max[:, None],
+    )
+
+
+def onto_buses(grid: Grid, buses: Ints, weights: Floats) -> csr_array:
+    """The [bus, element] matrix that adds up weighted elements at their buses."""
+    return csr_array((weights, (buses, np.arange(len(buses)))), shape=(grid.bus_count, len(buses)))
+
+
+def elastic_part(
+    grid: Grid, scenario: Scenario, steps: Ints | slice = slice(None)
+) -> Loading | None:
+    """What may be shed, the share 1 - min_share of each load; None if nothing may.
+
+    Its rows are loads, not buses: at one bus, parts of opposite sign would cancel in a sum.
+    """
+    loads = grid.feeder.loads
+    spare = np.array([1 - load.min_share for load in loads]).reshape(-1, 1)
+    if not spare.any():
+        return None
+    part = spare * (scenario.load_kw[:, steps] + 1j * scenario.load_kvar[:, steps]) / grid.base_kva
+    impedance, current, power = np.array([load.zip for load in loads]).T[:, :, None] * part
+    return Loading(impedance, current, power, der_share=np.zeros((0, part.shape[1])))
+
+
+def after_shedding(grid: Grid, loading: Loading, elastic: Loading, shares: Complexes) -> Loading:
+    """`shares` [load, step] of `elastic` are shed: the real part of P, the imaginary part of Q."""
+    to_buses = onto_buses(grid, grid.load_bus, np.ones(len(grid.load_bus)))
+
+    def shed(part: Complexes) -> Complexes:
+        return to_buses @ (shares.real * part.real + 1j * shares.imag * part.imag)
+
+    return Loading(
+        impedance=loading.impedance - shed(elastic.impedance),
+        current=loading.current - shed(elastic.current),
+        power=loading.power - shed(elastic.power),
+        der_share=loading.der_share,
+    )

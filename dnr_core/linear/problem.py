@@ -1,17 +1,51 @@
-"""One period's problem in the linear model, and what a solver returns for it."""
+"""One period's problem in the linear model, trials of settings on it, and its solution."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from dnr_core.linear.grid import Grid
-from dnr_core.linear.loading import Loading
-from dnr_core.linear.settings import IndexedSettings, Ramp, absorbed
-from dnr_core.model.arrays import Floats, Ints
+from dnr_core.linear.flow import IndexedSettings, Ramp, Tree, absorbed, evaluate, radial_tree
+from dnr_core.linear.grid import Grid, Loading
+from dnr_core.model.arrays import Complexes, Floats, Ints
 from dnr_core.model.curve import MIN_RAMP, P1_MAX, P1_MIN, P2_MAX, Curve
 
+STEP_PENALTY_PU = 0.01  # being out of limits at all counts like being this much further out
+COLLAPSE_PU = 1.0  # the excess given to a flow that does not settle
 FEASIBILITY_TOLERANCE_PU = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Rating:
+    """Both figures are means over the samples, per unit. `violation` is 0 if the limits hold."""
+
+    controls: IndexedSettings
+    loss: float
+    violation: float  # each sample's worst excess, plus the penalty if it has any
+
+    @property
+    def clean(self) -> bool:
+        return self.violation == 0
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better. Violations that differ by numerical noise alone are told by loss."""
+        return float(f"{self.violation:.3g}"), self.loss
+
+
+@dataclass(frozen=True, eq=False)
+class LinearTrial(Rating):
+    """A verdict with the state behind it; arrays are [node, step] unless marked."""
+
+    tree: Tree
+    voltage: Floats
+    flow: Complexes
+    loading_share: Floats  # [rated node, step]: the larger of |P| and |Q|, over the rating
+    step_excess: Floats  # [step]: the furthest beyond a limit, in pu or as a share of a rating
+
+    @property
+    def verdict(self) -> Rating:
+        return Rating(self.controls, self.loss, self.violation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +87,34 @@ class Problem:
             for shape in self.extreme_shapes
         )
         return least, most
+
+    @property
+    def today(self) -> IndexedSettings:
+        """The feeder as it stands, with the allowed curves that absorb least."""
+        taps = tuple(np.clip(self.grid.remote_taps_today, *self.tap_range).tolist())
+        shapes = (self.extreme_shapes[0],) * len(self.der_group)
+        return IndexedSettings(self.grid.open_today, taps, shapes)
+
+    def trial(self, controls: IndexedSettings, tree: Tree | None = None) -> LinearTrial:
+        """These settings on the samples, with no solver involved."""
+        grid, loading = self.grid, self.loading
+        tree = tree or radial_tree(grid, controls.topology)
+        absorbed_q = absorbed(grid, controls.shapes, loading.der_share)
+        state = evaluate(tree, loading, controls.taps, absorbed_q)
+        overload = state.flow_excess
+        excess = np.maximum(state.voltage_excess.max(axis=0), overload.max(axis=0, initial=0))
+        excess += COLLAPSE_PU * (not state.settled)
+        beyond = excess[excess > FEASIBILITY_TOLERANCE_PU]
+        return LinearTrial(
+            controls=controls,
+            loss=state.loss,
+            violation=float((beyond + STEP_PENALTY_PU).sum() / len(excess)),
+            tree=tree,
+            voltage=state.voltage,
+            flow=state.flow,
+            loading_share=overload + 1,
+            step_excess=excess,
+        )
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from dnr_core.model.connectivity import Connectivity, Groups
+from dnr_core.topology.walks import breadth_first, path_up
 
 Group = tuple[str, ...]
 """Switches between the same two blocks, which move together."""
@@ -25,7 +26,7 @@ class SwitchTree:
         self._to_close: list[Group] = []
         self._to_open: set[Group] = set()
         self.closing_loops: list[Group] = []  # closed now, though the feeder is fed without them
-        touching: dict[str, list[tuple[str, Group]]] = {}
+        links = []
         joined = Groups()
         # Those that stay closed come first, so that only the others can be found to close a loop.
         for (one, other, ends_open, is_open), names in sorted(
@@ -36,40 +37,25 @@ class SwitchTree:
                 self._to_close += [group] * (not ends_open)
             elif joined.join(one, other):
                 self._to_open.update([group] * ends_open)
-                touching.setdefault(one, []).append((other, group))
-                touching.setdefault(other, []).append((one, group))
+                links.append((one, other, group))
             elif ends_open:
                 self.closing_loops.append(group)
-        self._above: dict[str, tuple[str, Group]] = {}
-        queue = [root := block(feeder.sources[0].bus)]
-        for near in queue:
-            for far, group in touching.get(near, ()):
-                if far != root and far not in self._above:
-                    self._above[far] = near, group
-                    queue.append(far)
+        self._above = breadth_first(links, [block(feeder.sources[0].bus)])
 
     def exchanges(self) -> Iterator[tuple[Group, Group]]:
         """Each switch that is still to close, with each that is to open on its loop."""
         for close in self._to_close:
-            one, other = (set(self._path(end).values()) for end in self._ends[close])
+            one, other = (set(path_up(self._above, end).values()) for end in self._ends[close])
             yield from ((close, each) for each in sorted((one ^ other) & self._to_open))
 
     def exchange(self, close: Group, open_: Group) -> None:
         cut_off, fed = self._ends[close]
-        if open_ not in self._path(cut_off).values():
+        if open_ not in path_up(self._above, cut_off).values():
             cut_off, fed = fed, cut_off
         link = fed, close
-        for block, group in self._path(cut_off).items():
+        for block, group in path_up(self._above, cut_off).items():
             self._above[block], link = link, (block, group)
             if group == open_:
                 break
         self._to_close.remove(close)
         self._to_open.remove(open_)
-
-    def _path(self, block: str) -> dict[str, Group]:
-        """Each block from this one towards the sources, with the switches that feed it."""
-        path = {}
-        while block in self._above:
-            above, path[block] = self._above[block]
-            block = above
-        return path

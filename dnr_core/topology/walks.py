@@ -44,7 +44,7 @@ def path_up(above: dict[Node, tuple[Node, Link]], node: Node) -> dict[Node, Link
     return path
 
 
-def components(nodes: Iterable[Node], pairs: Iterable[tuple[Node, Node]]) -> list[list[Node]]:
+def components(nodes: Iterable[Node], pairs: Iterable[Iterable[Node]]) -> list[list[Node]]:
     """The nodes in the groups that the pairs connect. Groups and members keep the nodes' order."""
     joined, found = Groups(), defaultdict(list)
     for one, other in pairs:

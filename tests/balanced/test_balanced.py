@@ -6,8 +6,8 @@ import random
 import pytest
 
 from dnr_core.balanced import balanced, balanced_equivalent, radial_equivalent
+from dnr_core.linear.flow import Tree
 from dnr_core.linear.grid import build_grid
-from dnr_core.linear.tree import build_tree
 from dnr_core.model.connectivity import Connectivity
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders import read_feeder
@@ -58,7 +58,7 @@ def by_id(elements):
 
 def is_a_tree(feeder):
     grid = build_grid(feeder)
-    return build_tree(grid, grid.open_today) is not None
+    return Tree.of(grid, grid.open_today) is not None
 
 
 @pytest.mark.parametrize("seed", range(10))

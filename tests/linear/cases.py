@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dnr_core.linear.grid import build_grid
-from dnr_core.linear.loading import build_loading
+from dnr_core.linear.flow import IndexedSettings, Ramp
+from dnr_core.linear.grid import build_grid, build_loading
 from dnr_core.linear.problem import Problem
-from dnr_core.linear.settings import IndexedSettings, Ramp
 from dnr_core.model.curve import Curve
 from dnr_core.model.plan import OPTIMAL_GAP, Settings
 from tests.linear.enumeration import assess

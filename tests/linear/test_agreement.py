@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from dnr_core.linear.branch_and_bound import solve_fast
-from dnr_core.linear.pyomo import solve_full
+from dnr_core.linear.branch_and_bound import FastSearch
+from dnr_core.linear.pyomo.solve import solve_full
 from dnr_core.progress import Deadline
 from tests.feeders import KINDS, random_feeder, random_scenario, varied_feeder
 from tests.linear.cases import check_verdict, in_kw, problem_of, with_own_ranges
@@ -15,7 +15,7 @@ from tests.linear.enumeration import CORNERS, curve_grid, enumerate_best
 def agreed_loss_kw(scenario, depth=1.0, solver="highs"):
     """Each verdict is proven, and no bound is above the best plan that any of the three found."""
     problem = problem_of(scenario, depth=depth)
-    outcomes = [solve_fast(problem, Deadline()), solve_full(problem, Deadline(), solver)]
+    outcomes = [FastSearch(problem, Deadline()).run(), solve_full(problem, Deadline(), solver)]
     curves = curve_grid([0.0, 1.0] if depth is None else [depth], CORNERS)
     enumerated_kw = enumerate_best(scenario, curves).loss_kw
     best_kw = min(enumerated_kw, *(in_kw(problem, outcome)[0] for outcome in outcomes))

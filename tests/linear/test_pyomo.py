@@ -7,10 +7,11 @@ import pytest
 from pyomo.environ import SolverFactory
 
 from dnr_core.errors import InputError
-from dnr_core.linear.pyomo import solve_full, tangents
-from dnr_core.linear.pyomo.elastic import elastic_part
+from dnr_core.linear.grid import elastic_part
+from dnr_core.linear.pyomo import tangents
+from dnr_core.linear.pyomo.incumbent import Incumbent
 from dnr_core.linear.pyomo.model import build_model
-from dnr_core.linear.pyomo.search import Incumbent
+from dnr_core.linear.pyomo.solve import solve_full
 from dnr_core.model.curve import STANDARD_DEFAULT
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.scenario import nominal_scenario

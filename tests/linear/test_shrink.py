@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dnr_core.linear.shrink import shrink
+from dnr_core.balanced.shrink import shrink
 from dnr_core.model.curve import STANDARD_DEFAULT
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.model.plan import settings_today

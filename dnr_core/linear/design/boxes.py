@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from dnr_core.linear.flow import Ramp
 from dnr_core.linear.problem import Problem
-from dnr_core.linear.settings import Ramp
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.curve import MIN_RAMP, P1_MAX, P2_MAX
 

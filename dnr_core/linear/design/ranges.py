@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnr_core.linear.flow import mean_loss, regulated_voltage
-from dnr_core.linear.loading import Loading
+from dnr_core.linear.flow import Tree, mean_loss, regulated_voltage
+from dnr_core.linear.grid import Loading
 from dnr_core.linear.problem import FEASIBILITY_TOLERANCE_PU as TOLERANCE
-from dnr_core.linear.tree import Tree
 from dnr_core.model.arrays import Bools, Complexes, Floats, Ints
 
 ROUNDS = 3

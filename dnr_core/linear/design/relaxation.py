@@ -6,21 +6,30 @@ lower bound. So a numerical fault in the solver can cost time, but cannot prove 
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
+import daqp
 import numpy as np
 
-from dnr_core.linear.design.boxes import Box
-from dnr_core.linear.design.master import PENALTY, solve_master
+from dnr_core.linear.design.boxes import Box, CurveBox, TapBox, per_der, tap_range
 from dnr_core.linear.design.response import Cut, LinearResponse
-from dnr_core.model.arrays import Floats
+from dnr_core.linear.flow import IndexedSettings, Tree
+from dnr_core.model.arrays import Floats, Ints
 from dnr_core.progress import Deadline
+from dnr_core.topology.graph import Topology
 
 MAX_ROUNDS = 40
 CONVERGED = 5e-5  # of the loss: a twentieth of the gap that counts as optimal
 NO_VIOLATION = 2e-8  # pu; twice the master's tolerance
 NEARLY_TIGHT_PU = 2e-4  # rows this near their limit are handed on to the children
+ROW_SCALE = 100.0  # voltages in per cent
+PENALTY = 2e4  # shares of the loss, for each pu beyond a limit
+RIDGE = 1e-6  # columns can depend on each other, which leaves the Hessian singular
+UNBOUNDED = 1e30
+EQUALITY = 5
+WHOLE_TAP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,3 +155,125 @@ class _Columns:
         weights, prices = solve_master(cost, hessian, coefficients @ changes.T, -constants, box)
         prices = prices * scale * PENALTY / max(PENALTY, prices.sum())
         return weights, prices, (weights @ changes).reshape(self.response.reference.shape)
+
+
+class Mix(NamedTuple):
+    weights: Floats  # [column]
+    prices: Floats  # [row], never negative
+
+
+def solve_master(cost: Floats, hessian: Floats, rows: Floats, upper: Floats, box: Ints) -> Mix:
+    """Least `cost w + w hessian w / 2 + PENALTY s`, with `rows w - s <= upper` and w, s >= 0.
+
+    It goes to DAQP: HiGHS's active-set solver gives up on many of these small, degenerate
+    problems, and takes far longer over the rest.
+
+    The weights of each box's columns add up to 1. If the solver fails they are simply equal, which
+    makes for a weak bound but still a true one.
+    """
+    count, boxes = len(cost), int(box.max()) + 1
+    matrix = np.zeros((boxes + len(upper), count + 1))
+    matrix[box, np.arange(count)] = 1
+    matrix[boxes:, :count] = ROW_SCALE * rows
+    matrix[boxes:, count] = -1
+    # The variables' own bounds come first, then the boxes' sums, then the rows.
+    sizes = [count + 1, boxes, len(upper)]
+    highest = np.concatenate([np.repeat([UNBOUNDED, 1.0], sizes[:2]), ROW_SCALE * upper])
+    lowest = np.repeat([0.0, 1.0, -UNBOUNDED], sizes)
+    sense = np.repeat(np.array([0, EQUALITY, 0], dtype=np.int32), sizes)
+    linear = np.append(cost, PENALTY / ROW_SCALE)
+    for ridge in (RIDGE, 100 * RIDGE, 10_000 * RIDGE):
+        quadratic = np.diag(np.append(np.full(count, ridge), 1.0))
+        quadratic[:count, :count] += hessian
+        solution, _, status, details = daqp.solve(
+            quadratic, linear, matrix, highest, lowest, sense.copy(), primal_tol=1e-8
+        )
+        if status > 0:
+            weights = np.maximum(solution[:count], 0)
+            prices = ROW_SCALE * np.maximum(details["lam"][count + 1 + boxes :], 0)
+            return Mix(weights / np.bincount(box, weights)[box], prices)
+    return Mix(1 / np.bincount(box)[box], np.zeros(len(upper)))
+
+
+@dataclass(frozen=True, eq=False)
+class Rounded:
+    """Real settings near a mix, with what the response expects of them."""
+
+    controls: IndexedSettings
+    loss: float
+    violation: float
+    children: list[Subproblem]  # the likeliest first; none if the settings are the mix itself
+
+
+def round_and_branch(relaxed: Relaxed, topology: Topology) -> Rounded:
+    """Split a fractional tap if there is one, else the curve whose rounding costs the most."""
+    node, response = relaxed.node, relaxed.node.response
+    mixes = zip(node.boxes, node.points, relaxed.weights, strict=True)
+    points = [box.blend(some, weights) for box, some, weights in mixes]
+    change = np.empty_like(relaxed.change)
+    for box, point in zip(node.boxes, points, strict=True):
+        change[:, box.inputs] = box.values(point) - response.reference[:, box.inputs]  # type: ignore[arg-type]
+    violation, cuts = response.violation_at(change)
+    taps = tuple(point for point in points if isinstance(point, int))
+    controls = IndexedSettings(topology, taps, per_der(node.boxes, points))
+
+    children = _split_fractional_tap(relaxed)
+    if not children:
+        importance = np.abs(relaxed.price) + 0.1 * np.abs(response.gradient_at(change))
+        if violation > NO_VIOLATION:
+            broken = np.abs(cuts[0].coefficients).reshape(change.shape)
+            importance += broken * importance.max() / max(broken.max(), 1e-12)
+        children = _split_curve(relaxed, (importance + 1e-12) * np.abs(change - relaxed.change))
+    return Rounded(controls, response.loss_at(change), violation, children)
+
+
+def split_upstream_tap(
+    tree: Tree, boxes: tuple[Box, ...], taps: tuple[int, ...], feeding_only: bool = False
+) -> list[tuple[Box, ...]]:
+    """Single out the given tap of the undecided regulator that feeds the most undecided others.
+
+    That pins down their primary voltages, which is what a response needs in order to be sharp.
+    """
+    numbers = [number for number, box in enumerate(boxes) if isinstance(box, TapBox)]
+    low, high = tap_range(boxes)
+    nodes = tree.remote_nodes
+    feeds = (nodes[:, None] < nodes) & (nodes < tree.end[nodes, None]) & (low < high)
+    choices = [(feeds[k].sum(), high[k] - low[k], k) for k in np.flatnonzero(low < high)]
+    if not choices or max(choices)[0] < feeding_only:
+        return []
+    k = max(choices)[2]
+    box = TapBox(boxes[numbers[k]].inputs, int(low[k]), int(high[k]))
+    return _with_each(boxes, numbers[k], box.split_at(taps[k]))
+
+
+def _split_fractional_tap(relaxed: Relaxed) -> list[Subproblem]:
+    node, fractional = relaxed.node, []
+    for number, box in enumerate(node.boxes):
+        if isinstance(box, TapBox):
+            tap = float(relaxed.weights[number] @ node.points[number])
+            if abs(tap - round(tap)) > WHOLE_TAP:
+                halves = box.split_at(tap)
+                fractional.append(
+                    (abs(tap - round(tap)), number, halves[:: 1 if round(tap) < tap else -1])
+                )
+    return _children(node, *max(fractional)[1:]) if fractional else []
+
+
+def _split_curve(relaxed: Relaxed, harm: Floats) -> list[Subproblem]:
+    node, splits = relaxed.node, []
+    for number, box in enumerate(node.boxes):
+        if isinstance(box, CurveBox) and len(node.points[number]) > 1:
+            total, halves = box.split(node.points[number], harm[:, box.inputs])
+            if halves:
+                middle = box.blend(node.points[number], relaxed.weights[number])
+                halves.sort(key=lambda half: half.nearest(middle) != middle)
+                splits.append((total, number, halves))
+    return _children(node, *max(splits)[1:]) if splits else []
+
+
+def _children(node: Subproblem, number: int, parts: Sequence[Box]) -> list[Subproblem]:
+    return [replace(node, boxes=boxes) for boxes in _with_each(node.boxes, number, parts)]
+
+
+def _with_each(boxes: tuple[Box, ...], number: int, parts: Sequence[Box]) -> list[tuple[Box, ...]]:
+    return [(*boxes[:number], part, *boxes[number + 1 :]) for part in parts]

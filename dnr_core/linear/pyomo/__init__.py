@@ -1,5 +1,9 @@
 """The paper's whole model in Pyomo. Start reading at `model.py`."""
 
-from dnr_core.linear.pyomo.solve import solve_full
+from typing import Any
 
-__all__ = ["solve_full"]
+
+def solve_full(*given: Any, **named: Any) -> Any:
+    from dnr_core.linear.pyomo import solve
+
+    return solve.solve_full(*given, **named)

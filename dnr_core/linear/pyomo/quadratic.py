@@ -12,9 +12,8 @@ from pyomo.environ import ConcreteModel, SolverFactory
 from pyomo.opt import TerminationCondition as ClassicTermination
 
 from dnr_core.errors import InputError
-from dnr_core.linear.pyomo.matrices import ROWS_PER_LOOK
-from dnr_core.linear.pyomo.plans import offer_solution, set_binaries
-from dnr_core.linear.pyomo.search import Incumbent
+from dnr_core.linear.pyomo.incumbent import Incumbent, offer_solution, set_binaries
+from dnr_core.linear.pyomo.model import ROWS_PER_LOOK
 from dnr_core.progress import Deadline
 
 Solve = Callable[[ConcreteModel, Incumbent, bool], float]

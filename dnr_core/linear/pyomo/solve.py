@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from dnr_core.linear.flow import IndexedSettings
+from dnr_core.linear.grid import Loading
 from dnr_core.linear.problem import Problem, Solution
-from dnr_core.linear.pyomo.scaling import flow_unit, rebased
-from dnr_core.linear.pyomo.search import Incumbent
-from dnr_core.linear.settings import IndexedSettings
+from dnr_core.linear.pyomo import tangents
+from dnr_core.linear.pyomo.incumbent import Incumbent
+from dnr_core.linear.pyomo.model import build_model
+from dnr_core.linear.pyomo.quadratic import quadratic_solver
 from dnr_core.model.plan import OPTIMAL_GAP
 from dnr_core.progress import Deadline
 
@@ -33,15 +36,12 @@ def solve_full(
 
 
 class _Runner:
-    """Builds the model and hands it to one solver. Pyomo is imported only here, as it is slow."""
+    """Builds the model and hands it to one solver."""
 
     def __init__(self, search: Incumbent, solver: str, start: IndexedSettings | None) -> None:
-        from dnr_core.linear.pyomo.quadratic import quadratic_solver
-        from dnr_core.linear.pyomo.tangents import solve_by_tangents
-
         self.search = search
-        self.solve = solve_by_tangents if solver == "highs" else quadratic_solver(solver)
-        plans = [plan for plan in (start, _today(search.problem)) if plan]
+        self.solve = tangents.solve_by_tangents if solver == "highs" else quadratic_solver(solver)
+        plans = [plan for plan in (start, search.problem.today) if plan]
         states = [search.offer(plan, search.problem.loading) for plan in plans]
         self.first_loss = min(
             (state.loss for state in states if state and state.settled), default=USUAL_LOSS_PU
@@ -69,8 +69,6 @@ class _Runner:
 
     def run(self, presolve: bool = True, margin: float = 0.0) -> float:
         """Offers the plans found to the search, and returns the solver's bound."""
-        from dnr_core.linear.pyomo.model import build_model
-
         search, problem = self.search, self.search.problem
         if search.deadline.passed:
             return 0.0
@@ -85,10 +83,41 @@ class _Runner:
             return 0.0
 
 
-def _today(problem: Problem) -> IndexedSettings:
-    """The allowed settings nearest to the feeder as it stands."""
-    return IndexedSettings(
-        topology=problem.grid.open_today,
-        taps=tuple(np.clip(problem.grid.remote_taps_today, *problem.tap_range).tolist()),
-        shapes=(problem.extreme_shapes[0],) * len(problem.der_group),
+def flow_unit(problem: Problem) -> float:
+    """Another power base, so that a quiet night's flows are as far above tolerances as a peak's.
+
+    It is the power of two nearest the most that the buses exchange, which needs no rounding.
+    """
+    loading = problem.loading
+    exchanged = np.abs(loading.impedance + loading.current + loading.power).sum(axis=0).max()
+    exchanged += problem.absorption_range[1].sum(axis=0).max()
+    return float(2 ** np.round(np.log2(exchanged))) if exchanged else 1.0
+
+
+def rebased(problem: Problem, unit: float) -> Problem:
+    """The same problem, with powers and losses counted in `unit`."""
+    grid, elastic = problem.grid, problem.elastic_loads
+    return replace(
+        problem,
+        grid=replace(
+            grid,
+            base_kva=grid.base_kva * unit,
+            impedance=grid.impedance * unit,
+            local_compensator=grid.local_compensator * unit,
+            rating=grid.rating / unit,
+            shunt=grid.shunt / unit,
+            der_p_max=grid.der_p_max / unit,
+            der_q_max=grid.der_q_max / unit,
+        ),
+        loading=_counted_in(problem.loading, unit),
+        elastic_loads=None if elastic is None else _counted_in(elastic, unit),
+    )
+
+
+def _counted_in(loading: Loading, unit: float) -> Loading:
+    return replace(
+        loading,
+        impedance=loading.impedance / unit,
+        current=loading.current / unit,
+        power=loading.power / unit,
     )

@@ -6,15 +6,18 @@ understates the loss, so every bound is valid; tangents at each solution then cl
 
 import math
 
+import highspy
 import numpy as np
 from highspy import HighsCallbackEvent, HighsModelStatus
-from pyomo.environ import ConcreteModel
+from numpy.typing import ArrayLike
+from pyomo.environ import ConcreteModel, Constraint, Var
+from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
-from dnr_core.linear.pyomo.matrices import LinearModel
-from dnr_core.linear.pyomo.plans import offer_solution, set_binaries
-from dnr_core.linear.pyomo.search import Incumbent
+from dnr_core.linear.pyomo.incumbent import Incumbent, offer_solution, set_binaries
+from dnr_core.linear.pyomo.model import ROWS_PER_LOOK
 from dnr_core.model.arrays import Floats
+from dnr_core.progress import Deadline
 
 RELAXED_ROUNDS = 12
 FIRST_GAP = 0.05
@@ -30,7 +33,7 @@ def solve_by_tangents(model: ConcreteModel, search: Incumbent, presolve: bool) -
 class _OuterApproximation:
     def __init__(self, model: ConcreteModel, search: Incumbent, presolve: bool) -> None:
         self.model, self.search = model, search
-        self.linear = linear = LinearModel(model, search.deadline)
+        self.linear = linear = HighsModel(model, search.deadline)
         self.highs = highs = linear.highs
         terms = model.loss_terms
         self.weights = np.array([weight for weight, _, _ in terms])
@@ -141,3 +144,61 @@ class _OuterApproximation:
         lower = np.where(switched, 0, -squares[terms])
         self.linear.add_rows(matrix, lower, np.full(len(terms), np.inf))
         return len(terms)
+
+
+class HighsModel:
+    """A Pyomo model's rows and bounds as matrices, with no objective and its binaries relaxed.
+
+    Pyomo's own interface has no callbacks, so it can neither be cancelled nor report on the way.
+    """
+
+    def __init__(self, model: ConcreteModel, deadline: Deadline) -> None:
+        self.variables = list(model.component_data_objects(Var))
+        self._columns = {id(variable): place for place, variable in enumerate(self.variables)}
+        self.binaries = np.flatnonzero([variable.is_binary() for variable in self.variables])
+        self.has_integers = False
+        self.highs = highspy.Highs()
+        self.highs.silent()
+        self.highs.addVars(len(self.variables), *_limits(self.variables))
+        self._add_constraints(list(model.component_data_objects(Constraint)), deadline)
+
+    def column(self, variable: Var) -> int:
+        return self._columns[id(variable)]
+
+    def add_rows(self, matrix: csr_array, lower: ArrayLike, upper: ArrayLike) -> None:
+        lower, upper = np.asarray(lower, dtype=np.float64), np.asarray(upper, dtype=np.float64)
+        self.highs.addRows(
+            len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        )
+
+    def require_binaries(self) -> None:
+        kinds = np.full(len(self.binaries), highspy.HighsVarType.kInteger)
+        self.highs.changeColsIntegrality(len(self.binaries), self.binaries, kinds)
+        self.has_integers = bool(len(self.binaries))
+
+    def load(self, solution: Floats) -> None:
+        """Put a solution's values into the Pyomo variables."""
+        for variable, number in zip(self.variables, solution.tolist(), strict=False):
+            variable.set_value(number, skip_validation=True)
+
+    def _add_constraints(self, constraints: list[Constraint], deadline: Deadline) -> None:
+        coefficients: list[float] = []
+        columns: list[int] = []
+        starts, constants = [0], []
+        for number, constraint in enumerate(constraints):
+            if number % ROWS_PER_LOOK == 0 and deadline.passed:
+                raise TimeoutError
+            row = generate_standard_repn(constraint.body, quadratic=False)
+            coefficients += row.linear_coefs
+            columns += map(self.column, row.linear_vars)
+            starts.append(len(columns))
+            constants.append(row.constant)
+        shape = (len(constraints), len(self.variables))
+        lower, upper = _limits(constraints) - np.array(constants)
+        self.add_rows(csr_array((coefficients, columns, starts), shape, dtype=float), lower, upper)
+
+
+def _limits(items: list[Var] | list[Constraint]) -> Floats:
+    """[lower or upper, item]; Pyomo gives None for an absent one."""
+    limits = np.array([[item.lb for item in items], [item.ub for item in items]], dtype=float)
+    return np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)

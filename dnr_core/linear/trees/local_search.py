@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from dnr_core.linear.tree import Topology, Tree, radial_tree
-from dnr_core.linear.trees.loops import Loops
-from dnr_core.linear.trees.prefilter import Prefilter
+from dnr_core.linear.flow import Tree, radial_tree
+from dnr_core.linear.trees.screen import Prefilter
 from dnr_core.model.arrays import Complexes, Floats
 from dnr_core.progress import Deadline
+from dnr_core.topology.exchanges import Loops
+from dnr_core.topology.graph import Topology
 
 COMPONENTS = 6
 AC_SWEEPS = 3
@@ -147,7 +148,7 @@ class LocalSearch:
     def _loops(self, topology: Topology, pressed: bool = False) -> Loops:
         tree = radial_tree(self.grid, topology)
         draw = self.draw + np.outer(self.pressure, self.virtual_draw) if pressed else self.draw
-        return Loops.of(tree, tree.subtree_sums(draw[tree.bus]))
+        return Loops.of(tree, self.grid.impedance.real, tree.subtree_sums(draw[tree.bus]))
 
     def _keep(self, loops: Loops) -> None:
         if loops.loss <= self.lowest.loss * (1 + NEAR):

@@ -6,14 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnr_core.linear.design.boxes import CurveBox
-from dnr_core.linear.design.linearize import exact_response
 from dnr_core.linear.design.ranges import bound_tree
-from dnr_core.linear.flow import evaluate
-from dnr_core.linear.grid import build_grid
-from dnr_core.linear.loading import build_loading
+from dnr_core.linear.design.response import exact_response
+from dnr_core.linear.flow import Ramp, absorbed, evaluate, radial_tree
+from dnr_core.linear.grid import build_grid, build_loading
 from dnr_core.linear.problem import Problem
-from dnr_core.linear.settings import Ramp, absorbed
-from dnr_core.linear.tree import radial_tree
 from tests.feeders import random_feeder, random_scenario
 
 

@@ -5,12 +5,9 @@ import math
 
 import numpy as np
 
-from dnr_core.linear.flow import evaluate
-from dnr_core.linear.grid import build_grid
-from dnr_core.linear.loading import build_loading
+from dnr_core.linear.flow import IndexedSettings, Tree, absorbed, evaluate
+from dnr_core.linear.grid import build_grid, build_loading
 from dnr_core.linear.problem import Problem, Solution
-from dnr_core.linear.settings import IndexedSettings, absorbed
-from dnr_core.linear.tree import build_tree
 from dnr_core.model.feeder import Feeder
 from tests.feeders import random_scenario, varied_feeder
 from tests.linear.cases import with_own_ranges
@@ -45,14 +42,14 @@ def brute_force_trees(grid):
     locked = frozenset(edge for edge in grid.open_today if not grid.operable[edge])
     switches = np.flatnonzero(grid.operable).tolist()
     sets = itertools.combinations(switches, len(grid.open_today) - len(locked))
-    trees = (build_tree(grid, locked.union(opened)) for opened in sets)
+    trees = (Tree.of(grid, locked.union(opened)) for opened in sets)
     return {tree.topology: tree for tree in trees if tree}
 
 
 def best_of_a_few_plans(problem, topology):
     """Feasible with the least loss, or else the least violation, over a coarse grid of settings."""
     grid, outcomes = problem.grid, []
-    tree = build_tree(grid, topology)
+    tree = Tree.of(grid, topology)
     tap_grid = (-2, 0, 1, 3) if len(grid.remote_edges) < 2 else (0, 2)
     all_taps = itertools.product(*(np.clip(tap_grid, *ends) for ends in grid.remote_tap_range.T))
     for taps in [problem.fixed_taps] if problem.fixed_taps else all_taps:

@@ -7,16 +7,14 @@ import numpy as np
 import pytest
 
 from dnr_core.linear.flow import evaluate
-from dnr_core.linear.trees import all_topologies
 from dnr_core.linear.trees.core import build_core
-from dnr_core.linear.trees.costs import build_costs, principal_basis
+from dnr_core.linear.trees.costs import build_costs, meshed_bound, principal_basis
 from dnr_core.linear.trees.limits import add_limits
-from dnr_core.linear.trees.meshed import meshed_bound
-from dnr_core.linear.trees.program import build_program
-from dnr_core.linear.trees.relaxation import Relaxation
+from dnr_core.linear.trees.relaxation import Relaxation, build_program
 from dnr_core.linear.trees.screen import Screen
-from dnr_core.linear.trees.skeleton import build_skeleton
 from dnr_core.progress import Deadline
+from dnr_core.topology.enumeration import all_topologies
+from dnr_core.topology.skeleton import build_skeleton
 from tests.linear.trees.cases import brute_force_trees, random_problem
 
 CERTAIN = {"ders": 0, "capacitors": 0, "zip_loads": False, "island": False, "local": 0, "remote": 0}

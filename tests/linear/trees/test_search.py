@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 from dnr_core.bundled import FEEDERS
-from dnr_core.linear.flow import evaluate
-from dnr_core.linear.grid import build_grid
-from dnr_core.linear.loading import build_loading
+from dnr_core.linear.flow import evaluate, radial_tree
+from dnr_core.linear.grid import build_grid, build_loading
 from dnr_core.linear.problem import Problem
-from dnr_core.linear.tree import radial_tree
-from dnr_core.linear.trees import all_topologies, ranking, screen, search, search_topologies
+from dnr_core.linear.trees import screen, search
+from dnr_core.linear.trees.search import search_topologies
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.scenario import nominal_scenario
 from dnr_core.progress import Deadline
 from dnr_core.readers.feeders import read_feeder
+from dnr_core.topology.enumeration import all_topologies
 from tests.feeders import random_feeder
 from tests.linear.trees.cases import (
     GridReferee,
@@ -31,7 +31,7 @@ def route(request, monkeypatch):
         monkeypatch.setattr(search, "MAX_LISTED", 1)
     if request.param == "listing as if many":
         for name in ("LOCAL_SEARCH_FROM", "PATIENCE", "FIRST_SCREENED", "COMPONENTS"):
-            monkeypatch.setattr(ranking, name, 2)
+            monkeypatch.setattr(search, name, 2)
         monkeypatch.setattr(screen, "BATCH_VALUES", 100)
 
 

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnr_core.linear.grid import Grid
-from dnr_core.linear.tree import Topology
-from dnr_core.linear.trees.reach import components
-from dnr_core.linear.trees.skeleton import Skeleton, build_skeleton
 from dnr_core.model.arrays import Ints
+from dnr_core.topology.graph import Graph, Topology
+from dnr_core.topology.skeleton import Skeleton, build_skeleton
+from dnr_core.topology.walks import breadth_first, components
 
 
 class _BlockEntry(NamedTuple):
@@ -30,7 +29,7 @@ class _Blocks(NamedTuple):
     switch_count: Ints  # [chain]
 
 
-def all_topologies(grid: Grid, limit: int) -> list[Topology] | None:
+def all_topologies(grid: Graph, limit: int) -> list[Topology] | None:
     """Every radial topology, or None if there are more than `limit`."""
     skeleton = build_skeleton(grid)
     if count_topologies(skeleton) > limit:
@@ -99,25 +98,20 @@ def _blocks(skeleton: Skeleton) -> _Blocks:
     switched = skeleton.chain[skeleton.open_edge >= 0]
     switch_count = np.bincount(switched, minlength=len(skeleton.chains))
     sources = list(range(skeleton.source_count))
-    joined = np.c_[skeleton.chain_ends[:, switch_count == 0], [sources, [0] * len(sources)]]
-    count, block = components(skeleton.junction_count, joined)
-    size = np.bincount(block)
+    fixed = skeleton.chain_ends.T[switch_count == 0].tolist()
+    members = components(range(skeleton.junction_count), [*fixed, *((0, at) for at in sources)])
+    block = {junction: number for number, each in enumerate(members) for junction in each}
+    arcs = skeleton.arcs[switch_count[skeleton.chain[skeleton.arcs]] == 0]
+    within = np.c_[skeleton.tail[arcs], skeleton.head[arcs], arcs].tolist()
 
     def spread(junctions: list[int]) -> list[int]:
-        options, seen = [], set(junctions)
-        for junction in junctions:
-            for arc in skeleton.leaving[junction]:
-                if not switch_count[skeleton.chain[arc]] and skeleton.head[arc] not in seen:
-                    seen.add(skeleton.head[arc])
-                    junctions.append(skeleton.head[arc])
-                    options.append(arc)
-        return options
+        return [arc for _, arc in breadth_first(within, junctions, one_way=True).values()]
 
     entries = []
     for arc in skeleton.arcs:
         from_block, to_block = block[skeleton.tail[arc]], block[skeleton.head[arc]]
         if to_block not in (0, from_block):
             options = [arc, *spread([skeleton.head[arc]])]
-            if len(options) == size[to_block]:  # else a regulator bars the way
+            if len(options) == len(members[to_block]):  # else a regulator bars the way
                 entries.append(_BlockEntry(from_block, to_block, options))
-    return _Blocks(count, spread(sources), entries, switch_count)
+    return _Blocks(len(members), spread(sources), entries, switch_count)

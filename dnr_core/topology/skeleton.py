@@ -7,15 +7,14 @@ Each of these is an *option*. A *choice* holds one option for each chain.
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 
-from dnr_core.linear.grid import EdgeKind, Grid
-from dnr_core.linear.tree import Topology
-from dnr_core.linear.trees.forest import Forest
-from dnr_core.linear.trees.reach import neighbours_of, reached
 from dnr_core.model.arrays import Bools, Floats, Ints
+from dnr_core.topology.forest import Forest
+from dnr_core.topology.graph import AnyGraph, EdgeKind, Graph, Topology
+from dnr_core.topology.walks import breadth_first
 
 Links = list[dict[int, int]]  # [bus]: edge -> the bus beyond
 
@@ -28,10 +27,10 @@ class Chain(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Skeleton:
+class Skeleton(Generic[AnyGraph]):
     """Junctions are the sources, which come first, the forks, and the ends of ideal edges."""
 
-    grid: Grid
+    grid: AnyGraph
     dead_end_edge: Ints  # [bus] the edge that feeds it in every topology, or -1
     junction_bus: Ints
     chains: tuple[Chain, ...]
@@ -150,7 +149,7 @@ class Skeleton:
 
 
 @lru_cache(maxsize=4)
-def build_skeleton(grid: Grid) -> Skeleton:
+def build_skeleton(grid: Graph) -> Skeleton:
     links: Links = [{} for _ in range(grid.bus_count)]
     ends = zip(grid.edge_from.tolist(), grid.edge_to.tolist(), strict=True)
     for edge, (start, end) in enumerate(ends):
@@ -169,7 +168,7 @@ def build_skeleton(grid: Grid) -> Skeleton:
     )
 
 
-def _fold_dead_ends(grid: Grid, links: Links) -> Ints:
+def _fold_dead_ends(grid: Graph, links: Links) -> Ints:
     feeding, sources = np.full(grid.bus_count, -1), set(grid.source_bus.tolist())
     queue = list(range(grid.bus_count))
     for bus in queue:
@@ -181,7 +180,7 @@ def _fold_dead_ends(grid: Grid, links: Links) -> Ints:
     return feeding
 
 
-def _junctions(grid: Grid, links: Links) -> Ints:
+def _junctions(grid: Graph, links: Links) -> Ints:
     is_ideal = (grid.kind != EdgeKind.LINE).tolist()
     sources = grid.source_bus.tolist()
     others = [
@@ -192,7 +191,7 @@ def _junctions(grid: Grid, links: Links) -> Ints:
     return np.array(sources + others)
 
 
-def _walk_chains(grid: Grid, links: Links, junction_bus: Ints) -> tuple[Chain, ...]:
+def _walk_chains(grid: Graph, links: Links, junction_bus: Ints) -> tuple[Chain, ...]:
     """An ideal edge is a chain by itself, and starts at its `from` bus."""
     junction_of = {bus: number for number, bus in enumerate(junction_bus.tolist())}
     chains, walked = [], set()
@@ -210,7 +209,7 @@ def _walk_chains(grid: Grid, links: Links, junction_bus: Ints) -> tuple[Chain, .
     return tuple(chains)
 
 
-def _arcs(grid: Grid, chains: tuple[Chain, ...]) -> list[tuple[int, ...]]:
+def _arcs(grid: Graph, chains: tuple[Chain, ...]) -> list[tuple[int, ...]]:
     arcs: list[tuple[int, ...]] = []
     for number, (start, end, edges, _) in enumerate(chains):
         arcs.append((number, len(edges), start, end, -1))
@@ -221,15 +220,17 @@ def _arcs(grid: Grid, chains: tuple[Chain, ...]) -> list[tuple[int, ...]]:
 
 def _dominators(arcs: list[tuple[int, ...]], source_count: int, count: int) -> Bools:
     """Which junctions lose every source when each junction is taken away."""
-    neighbours = neighbours_of(count, (arc[2:4] for arc in arcs))
+    links = [(arc[2], arc[3], None) for arc in arcs]
     below = np.ones((count, count), dtype=bool)
     for junction in range(count):
-        below[junction, reached(neighbours, range(source_count), barred=junction)] = False
+        sources = [each for each in range(source_count) if each != junction]
+        others = [link for link in links if link[1] != junction]
+        below[junction, [*sources, *breadth_first(others, sources, one_way=True)]] = False
     return below
 
 
 def _openings(
-    grid: Grid, chains: tuple[Chain, ...], arcs: list[tuple[int, ...]]
+    grid: Graph, chains: tuple[Chain, ...], arcs: list[tuple[int, ...]]
 ) -> list[tuple[int, ...]]:
     ways_in = Counter(arc[3] for arc in arcs)
     needed = {arc[0] for arc in arcs if ways_in[arc[3]] == 1}

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dnr_core.linear.grid import EdgeKind
-from dnr_core.linear.tree import Topology, Tree
-from dnr_core.model.arrays import Bools, Complexes, Floats, Ints
+from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.progress import Deadline
+from dnr_core.topology.graph import EdgeKind, OrderedTree, Topology
 
 LEAST_GAIN = 1e-9  # of the loss; less is rounding noise, on which a descent could cycle
 
@@ -30,8 +30,8 @@ class Loops:
     unsettled: Bools  # [loop]: it may hold an exchange that lowers the loss
 
     @classmethod
-    def of(cls, tree: Tree, flow: Floats) -> "Loops":
-        """`flow` is [node, column], into each node."""
+    def of(cls, tree: OrderedTree[Any], resistance: Floats, flow: Floats) -> "Loops":
+        """`resistance` is [edge]. `flow` is [node, column], into each node."""
         grid, nodes = tree.grid, np.arange(len(tree.bus))
         ties = np.array(sorted(edge for edge in tree.topology if grid.operable[edge]), dtype=int)
         starts, ends = (tree.node_of_bus[bus[ties], None] for bus in (grid.edge_from, grid.edge_to))
@@ -42,7 +42,7 @@ class Loops:
         return cls(
             locked_open=tree.topology.difference(ties.tolist()),
             edges=edges,
-            resistance=grid.impedance.real[edges],
+            resistance=resistance[edges],
             operable=grid.operable[edges],
             regulators=np.flatnonzero(np.isin(grid.kind[edges], (EdgeKind.REMOTE, EdgeKind.LOCAL))),
             ties=len(rows) + np.arange(len(ties)),
@@ -51,11 +51,6 @@ class Loops:
             buses_fed=np.r_[tree.end[rows] - rows, np.zeros(len(ties), dtype=int)],
             unsettled=np.ones(len(ties), dtype=bool),
         )
-
-    @classmethod
-    def under(cls, tree: Tree, flow: Complexes) -> "Loops":
-        """`flow` is P + jQ into each node, [node, step]; the loss is the mean over the steps."""
-        return cls.of(tree, np.c_[flow.real, flow.imag] / np.sqrt(flow.shape[1]))
 
     @cached_property
     def topology(self) -> Topology:
@@ -135,11 +130,3 @@ class Loops:
         incidence[loop], self.ties[loop] = around, row
         self.flow[rows] -= around[rows, None] * self.flow[row]
         self.buses_fed[rows] -= around[rows] * self.buses_fed[row]
-
-
-def exchanges(tree: Tree, flow: Complexes, most: int | None = None) -> list[tuple[float, Topology]]:
-    """The `most` best single exchanges, or all, with the change in mean loss at fixed injections.
-
-    `flow` is the power into each node, [node, step].
-    """
-    return Loops.under(tree, flow).neighbours(most)

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from dnr_core.linear.tree import build_tree
-from dnr_core.linear.trees import all_topologies, exchanges
-from dnr_core.linear.trees.enumeration import all_choices
-from dnr_core.linear.trees.skeleton import build_skeleton
+from dnr_core.linear.flow import Tree
+from dnr_core.topology.enumeration import all_choices, all_topologies
+from dnr_core.topology.skeleton import build_skeleton
 from tests.linear.trees.cases import brute_force_trees, random_problem
 
 
@@ -24,7 +23,7 @@ def test_choices_feed_each_bus_as_the_tree_does(seed):
     skeleton = build_skeleton(grid)
     choices = all_choices(skeleton)
     for choice, edges in zip(choices, skeleton.feeding_edges(choices), strict=True):
-        tree = build_tree(grid, skeleton.topology(choice))
+        tree = Tree.of(grid, skeleton.topology(choice))
         assert np.array_equal(edges, tree.edge[tree.node_of_bus[skeleton.core_buses]])
 
 
@@ -40,7 +39,7 @@ def test_exchanges_are_all_the_neighbours_with_their_true_change(seed):
         return (tree.impedance.real @ np.abs(flow(tree)) ** 2).mean()
 
     tree = list(trees.values())[seed % len(trees)]
-    found = exchanges(tree, flow(tree))
+    found = tree.loops(flow(tree)).neighbours()
     expected = {
         key: loss(trees[key]) - loss(tree) for key in trees if len(key - tree.topology) == 1
     }
