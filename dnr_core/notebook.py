@@ -4,18 +4,19 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from dnr_core import exports
+from dnr_core.controls.kinds import CURVE
+from dnr_core.controls.settings import device_settings
 from dnr_core.errors import InputError
+from dnr_core.exports.files import target_of
 from dnr_core.exports.plan_file import PlanFile, read_plan_file
 from dnr_core.model.plan import Plan
 from dnr_core.model.results import DayFigures, DayResult, Violation
-from dnr_core.model.settings import completed
-from dnr_core.replay.day import Replay
-from dnr_core.replay.plan_day import replay_plan_day
+from dnr_core.replay.day import Replay, replay_plan_day
 from dnr_core.scenarios.build import build_days, build_scenario
 from dnr_core.scenarios.given_days import GivenDays, checked_days, dates_of
 from dnr_core.studies.rows import Row
@@ -60,25 +61,18 @@ class Results:
 
     def schedule(self) -> pd.DataFrame:
         """A row for each period, and a column for each (kind of setting, device)."""
-        feeder, rows = self.plan.feeder, []
-        for period in self.plan.periods:
-            settings = completed(feeder, period)
-            opened = set(settings.open_switches)
-            kinds: dict[str, dict[str, Any]] = {
-                "switch": {s.id: "open" if s.id in opened else "closed" for s in feeder.switches},
-                "tap": settings.taps,
-                "set_point_pu": period.set_points,
-                "capacitor_steps": period.capacitors,
-                "curve": {der: curve.describe() for der, curve in settings.curves.items()},
+        rows = [
+            {
+                (each.control.column, each.device.id): each.words
+                if each.control is CURVE
+                else each.value
+                for each in device_settings(self.plan.feeder, period, self.plan.periods)
             }
-            rows.append({(k, name): v for k, each in kinds.items() for name, v in each.items()})
+            for period in self.plan.periods
+        ]
         starts = pd.Index([period.start.time() for period in self.plan.periods], name="start")
-        columns = list(dict.fromkeys(key for row in rows for key in row))
-        return pd.DataFrame(
-            [[row.get(key) for key in columns] for row in rows],
-            index=starts,
-            columns=pd.MultiIndex.from_tuples(columns, names=["setting", "id"]),
-        )
+        columns = pd.MultiIndex.from_tuples(rows[0], names=["setting", "id"])
+        return pd.DataFrame([list(row.values()) for row in rows], index=starts, columns=columns)
 
     def calendar(self) -> pd.DataFrame:
         """A row for each day: the plan's figures, then those of the feeder as it is."""
@@ -141,14 +135,11 @@ class Results:
 
     def export(self, kind: str, path: Path | str = ".") -> Path:
         """Write one kind of `dnr export` to a file, or into a folder; return the file's path."""
-        file, is_folder, path = self._file, str(path).endswith(("/", "\\")), Path(path)
+        file = self._file
         made = exports.export(
             kind, self.plan, file.profile, check=self._check, planning=file.planning, test=file.test
         )
-        if is_folder or path.is_dir() or not path.suffix:
-            path /= made.name
-        elif path.suffix.lower() != (ending := Path(made.name).suffix):
-            raise InputError(f"this export is a {ending} file, so name it so", path.name)
+        path = target_of(made, path)
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(made.content)
         return path

@@ -5,11 +5,12 @@ from typing import Any
 from dash import Dash, html
 from dash.development.base_component import Component
 
+from dnr_core.controls.kinds import CURVE, SWITCH
+from dnr_core.controls.settings import device_settings
 from dnr_core.model.plan import Plan, SwitchingStep, settings_today
 from dnr_core.runs import Result, Workspace
 from dnr_core.wording import counted, listed
 from layouts import plan_view
-from layouts.day.devices import settings_in_words
 from layouts.widgets import badge, callout, card, empty, table
 from layouts.wording import clock, sentence
 
@@ -80,14 +81,14 @@ def _setting_rows(plan: Plan) -> list[list[Any]]:
     moments = [(_time(plan, period.start), period) for period in plan.periods]
     moments += [(_time(plan, plan.periods[-1].end), first)] if len(plan.periods) > 1 else []
     rows: list[list[Any]] = []
-    before = settings_in_words(feeder, settings_today(feeder))
+    before = device_settings(feeder, settings_today(feeder))
     for time, period in moments:
-        now = settings_in_words(feeder, period)
+        now = device_settings(feeder, period)
         devices: dict[tuple[str, str, str], list[str]] = {}
         for old, new in zip(before, now, strict=True):
-            if new != old:
-                was = "" if new.kind == "Curve" else old.value
-                devices.setdefault((new.kind, new.value, was), []).append(new.device)
+            if new.control is not SWITCH and new.words != old.words:
+                was = "" if new.control is CURVE else old.words
+                devices.setdefault((new.control.label, new.words, was), []).append(new.device.id)
         rows += [
             [time, listed(names), kind, [value, _was(was)]]
             for (kind, value, was), names in devices.items()

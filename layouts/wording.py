@@ -7,18 +7,10 @@ import numpy as np
 
 from dnr_core.model.plan import Plan, ScheduledSettings
 from dnr_core.studies import Row
-
-
-def amount(value: float, unit: str) -> str:
-    """About four significant figures, and never an exponent."""
-    decimals = 0 if abs(value) >= 10_000 else 1 if abs(value) >= 100 else 2
-    return f"{value:z,.{decimals}f} {unit}"
-
-
-def signed(value: float, spec: str) -> str:
-    """With a plus or a true minus sign, unless it rounds to zero."""
-    text = format(abs(value), spec)
-    return ("−" if value < 0 else "+") * bool(text.strip("0.")) + text
+from dnr_core.verdict import row_badge
+from dnr_core.wording import amount as amount
+from dnr_core.wording import sentence as sentence
+from dnr_core.wording import signed as signed
 
 
 def minutes(value: float) -> str:
@@ -56,20 +48,6 @@ def tap(position: int) -> str:
     return f"{position:+d}".replace("-", "−") if position else "0"
 
 
-def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 def outcome(row: Row) -> str:
-    """As the headline's badge words it. The AC replay decides, not the solver."""
-    if row.status == "failed":
-        return f"Failed: {row.message}"
-    if row.holds:
-        words = "Within limits"
-    elif not (row.violation_minutes or row.overload_minutes or row.unbalance_minutes):
-        words = "Breaks limits on unseen days"
-    elif row.status == "infeasible" and not row.replayed:
-        words = "Limits not met"
-    else:
-        words = "Breaks limits in AC"
-    return words + (f" ({row.stopped})" if row.stopped else "")
+    """The badge of its plan, and why its search stopped early if it did."""
+    return row_badge(row).title + (f" ({row.stopped})" if row.stopped else "")

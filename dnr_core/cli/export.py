@@ -8,8 +8,8 @@ from dnr_core import exports
 from dnr_core.cli.check import PLAN_HELP, checked
 from dnr_core.cli.console import Output, save
 from dnr_core.errors import InputError
+from dnr_core.exports.files import is_folder, target_of
 from dnr_core.exports.plan_file import read_plan_file
-from dnr_core.wording import counted
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -42,9 +42,6 @@ def run(args: Namespace) -> Output:
     if args.period is not None and not set(kinds) & set(exports.BY_PERIOD):
         raise InputError(f"it applies to {' and '.join(exports.BY_PERIOD)}", place="--period")
     period = None if args.period is None else args.period - 1
-    if period is not None and not 0 <= period < len(plan.periods):
-        count = counted(len(plan.periods), "period")
-        raise InputError(f"there is no period {args.period}; the plan has {count}")
     write = partial(
         exports.export,
         plan=plan,
@@ -63,7 +60,9 @@ def run(args: Namespace) -> Output:
             if args.kinds:
                 raise
             failures.append(f"the {kind} export could not be made ({error})")
-    targets = _targets(args.output, list(files.values()))
+    if len(files) > 1 and not is_folder(args.output):
+        raise InputError("several kinds need a folder; name one kind for a file", place="--output")
+    targets = [target_of(file, args.output, "--output") for file in files.values()]
     for target, file in zip(targets, files.values(), strict=True):
         save(target, file.content)
     if failures:
@@ -71,15 +70,3 @@ def run(args: Namespace) -> Output:
         raise InputError("; ".join(failures) + written, args.plan.name)
     names = [str(target) for target in targets]
     return Output({"files": dict(zip(kinds, names, strict=True))}, names)
-
-
-def _targets(output: str, files: list[exports.ExportFile]) -> list[Path]:
-    path = Path(output)
-    if path.is_dir() or not path.suffix or output.endswith(("/", "\\")):
-        return [path / file.name for file in files]
-    if len(files) > 1:
-        raise InputError("several kinds need a folder; name one kind for a file", place="--output")
-    # The ending also keeps a slip from writing a report over the plan, or a zip as a script.
-    if path.suffix.lower() != (ending := Path(files[0].name).suffix):
-        raise InputError(f"this export is a {ending} file, so name it so", place="--output")
-    return [path]

@@ -7,18 +7,12 @@ from dnr_core.model.plan import Period, Plan
 from dnr_core.model.profile import Profile
 from dnr_core.model.results import Violation
 from dnr_core.verdict import narrative
+from dnr_core.verdict.findings import Totals, all_evidence
 from dnr_core.verdict.headline import verdict
-from dnr_core.verdict.money import Totals, planning_evidence
-from dnr_core.wording import counted, listed
+from dnr_core.verdict.limits import violation_rows
+from dnr_core.verdict.tables import comparison
 
-MOST_LISTED = 12
 MOST_VIOLATIONS = 8
-_KINDS = {
-    "low": "low voltage",
-    "high": "high voltage",
-    "overload": "overload",
-    "unbalance": "unbalance",
-}
 
 
 def plan_lines(plan: Plan, profile: Profile | None) -> list[str]:
@@ -26,7 +20,7 @@ def plan_lines(plan: Plan, profile: Profile | None) -> list[str]:
     lines = [narrative.title(plan), "", *wrapped(f"{told.title}. {told.sentence}")]
     lines += [line for warning in told.warnings for line in wrapped(warning, "! ")]
     lines += wrapped(" ".join(told.scope))
-    for evidence in [told.evidence, *([planning_evidence(plan)] if told.evidence.unseen else [])]:
+    for evidence in all_evidence(plan):
         lines += ["", *_figure_lines(plan, evidence)]
     for period in plan.periods:
         lines += ["", *_period_lines(plan, period)]
@@ -44,45 +38,25 @@ def violation_lines(violations: Sequence[Violation], timed: bool) -> list[str]:
     """The worst few, after an empty line; nothing if there are none."""
     if not violations:
         return []
-    rows = [("Violation", "Place", "Phase", "Worst", "Limit", "When", "Minutes")]
-    for each in violations[:MOST_VIOLATIONS]:
-        form = "{:.4f} pu" if each.kind in ("low", "high") else "{:.1%}"
-        figures = form.format(each.worst), form.format(each.limit)
-        when = f"{each.time:%Y-%m-%d %H:%M}", narrative.number(each.minutes)
-        rows.append((_KINDS[each.kind], each.place, each.phase or "-", *figures, *when))
     more = ["(There are more; --json lists them.)"] * (len(violations) > MOST_VIOLATIONS)
-    return ["", *table([row if timed else row[:-2] for row in rows], left=(0, 1, 2)), *more]
+    return ["", *table(violation_rows(violations[:MOST_VIOLATIONS], timed), left=(0, 1, 2)), *more]
 
 
 def _figure_lines(plan: Plan, evidence: Totals) -> list[str]:
-    days = counted(len(evidence.days), "unseen day" if evidence.unseen else "planning day")
-    heading = days if len(evidence.days) > 1 or plan.unseen else ""
-    figures = table([(heading, "Plan", "As it is"), *narrative.comparison(plan, evidence)])
-    return figures + violation_lines(evidence.replay.violations, not narrative.is_nominal(plan))
+    heading = evidence.counted_days if evidence.day_count > 1 or plan.unseen else ""
+    rows = [tuple(map(str, row)) for row in comparison(evidence)]
+    figures = table([(heading, "Plan", "As it is"), *rows])
+    return figures + violation_lines(evidence.replay.violations, not evidence.nominal)
 
 
 def _period_lines(plan: Plan, period: Period) -> list[str]:
     linear = f"; linear model {period.objective_kw:,.2f} kW, bound {period.bound_kw:,.2f} kW"
-    details = {
-        "loss": f"{period.ac_loss_kw:,.2f} kW in AC{linear if period.bound_kw else ''}",
-        "open": narrative.open_switches(plan, period),
-        "taps": ", ".join(f"{name} {tap:+d}" for name, tap in period.taps.items()),
-        "targets": ", ".join(f"{name} {pu:.4f} pu" for name, pu in period.set_points.items()),
-        "banks": ", ".join(
-            f"{name} {counted(steps, 'step')} on" if steps else f"{name} off"
-            for name, steps in period.capacitors.items()
-        ),
-        "curves": listed(
-            (
-                f"{listed(ders)}: {curve.describe()}"
-                for curve, ders in narrative.ders_by_curve(period).items()
-            ),
-            MOST_LISTED,
-            separator="; ",
-        ),
-        "why": period.message,
-    }
-    lines = [f"{narrative.period_span(plan, period)}: {narrative.status_words(period)}"]
-    for name, text in details.items():
-        lines += wrapped(text, f"  {name:8}")
-    return lines
+    details = {"loss": f"{period.ac_loss_kw:,.2f} kW in AC{linear if period.bound_kw else ''}"}
+    details |= narrative.settings_words(plan, period) | {"why": period.message}
+    width = max(7, *map(len, details))
+    lines = [
+        line
+        for name, text in details.items()
+        for line in wrapped(text, f"  {name.lower():{width}} ")
+    ]
+    return [f"{narrative.period_span(plan, period)}: {narrative.status_words(period)}", *lines]

@@ -5,7 +5,10 @@ import re
 import unicodedata
 import zipfile
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import NamedTuple
+
+from dnr_core.errors import InputError
 
 LONGEST_STEM = 60
 MEDIA_TYPES = {
@@ -53,3 +56,21 @@ def zip_bytes(files: Mapping[str, bytes]) -> bytes:
         for name, data in files.items():
             archive.writestr(name, data)
     return content.getvalue()
+
+
+def target_of(file: ExportFile, output: Path | str, place: str = "") -> Path:
+    """Where to write it: into a folder, or to a file with the right ending.
+
+    The ending keeps a slip from writing a report over the plan, or a zip as a script.
+    """
+    path = Path(output)
+    if is_folder(output):
+        return path / file.name
+    if path.suffix.lower() != (ending := Path(file.name).suffix):
+        raise InputError(f"this export is a {ending} file, so name it so", place or path.name)
+    return path
+
+
+def is_folder(output: Path | str) -> bool:
+    """It is one, or is named like one."""
+    return Path(output).is_dir() or not Path(output).suffix or str(output).endswith(("/", "\\"))

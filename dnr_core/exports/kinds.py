@@ -19,6 +19,7 @@ from dnr_core.model.feeder import Bus
 from dnr_core.model.plan import Plan, settings_today
 from dnr_core.model.profile import Profile
 from dnr_core.verdict import narrative
+from dnr_core.verdict.findings import calendar
 from dnr_core.verdict.narrative import Origin
 from dnr_core.wording import counted
 
@@ -112,7 +113,7 @@ def _obstacle(kind: str, plan: Plan) -> str:
         )
     if kind == "violations" and not settings.violations_table(plan).rows:
         return "this plan holds no list of violations, with its settings or without them"
-    if kind == "calendar" and len(narrative.calendar(plan)) < 2:
+    if kind == "calendar" and len(calendar(plan)) < 2:
         return "a calendar needs a plan of several days"
     return ""
 

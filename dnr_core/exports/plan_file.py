@@ -8,17 +8,18 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from dnr_core.controls.settings import completed
 from dnr_core.errors import InputError
 from dnr_core.exports.feeder_file import feeder_document
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
-from dnr_core.model.settings import completed
 from dnr_core.readers.feeders.native import FEEDER_FORMAT
 from dnr_core.readers.json_document import check_format, parse_json
 from dnr_core.readers.packed_days import PackedDays
 from dnr_core.readers.profiles.stored import profile_from_json, profile_to_json
 from dnr_core.readers.text import read_text
 from dnr_core.scenarios.build import reference_for
+from dnr_core.verdict.findings import worst_day as worst_day
 
 PLAN_FORMAT = Plan.model_fields["format"].default
 MOST_PACKED_BYTES = 100 * 10**6  # about two years of 100 homes by the minute
@@ -61,22 +62,6 @@ class PlanFile:
         if self.profile is None or len(plan.days) > 1 or plan.unseen:
             raise InputError("this plan does not hold its days of load and solar", file)
         return [self.profile], ()
-
-
-def worst_day(plan: Plan) -> date | None:
-    """The day that is longest out of limits, or else loses most; a test day if they tie on time."""
-    unseen = plan.unseen.days if plan.unseen else ()
-    if not (calendar := (*plan.days, *unseen)) or plan.profile_name is None:
-        return None if plan.profile_name is None else plan.planning_days[0]
-    tested = {each.day for each in unseen}
-    return max(
-        calendar,
-        key=lambda each: (
-            max(each.replay.violation_minutes, each.replay.overload_minutes),
-            each.day in tested,
-            each.replay.loss_kwh,
-        ),
-    ).day
 
 
 def plan_document(

@@ -1,46 +1,33 @@
 """A plan's settings, switching order, violations and days as tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
+from dnr_core.controls.settings import device_settings
 from dnr_core.exports.tables import Table
-from dnr_core.model.curve import AnyCurve, Curve, same_curve
-from dnr_core.model.devices import Der
-from dnr_core.model.plan import Period, Plan, Settings, settings_today
+from dnr_core.model.plan import Period, Plan, settings_today
 from dnr_core.model.results import Violation
-from dnr_core.model.settings import completed
 from dnr_core.verdict import narrative
+from dnr_core.verdict.findings import calendar
+from dnr_core.verdict.limits import VIOLATION_KINDS
 
 _WHEN = ("period", "start", "end")
 _WATT_VAR = ("p1", "p2", "depth", "p1_kw", "p2_kw", "absorbed_kvar")
 _VOLT_VAR = ("v1", "v2", "v3", "v4", "q1", "q4")
 _VALUES = ("state", "tap", *_WATT_VAR, "mode", *_VOLT_VAR, "set_point_pu", "steps_on")
-VIOLATION_KINDS = {
-    "low": "low voltage",
-    "high": "high voltage",
-    "overload": "overload",
-    "unbalance": "unbalance",
-}
-
-Device = tuple[str, str]
-Cells = dict[str, Any]
 
 
 def settings_table(plan: Plan) -> Table:
     """A row for each period and device. `changed` is against the period before, or today."""
-    rows, before = [], settings_today(plan.feeder)
-    old = dict(_device_settings(plan, before))
+    rows, before = [], device_settings(plan.feeder, settings_today(plan.feeder), plan.periods)
     for number, period in enumerate(plan.periods, start=1):
-        now = completed(plan.feeder, period)
-        new = dict(_device_settings(plan, now))
-        for (device, name), cells in new.items():
-            same = cells == old[device, name]
-            if device == "der":
-                same = same_curve(before.curves.get(name), now.curves.get(name))
-            lead = [number, *_times(plan, period), device, name, "no" if same else "yes"]
-            rows.append([*lead, *(cells.get(column) for column in _VALUES)])
-        before, old = now, new
+        now = device_settings(plan.feeder, period, plan.periods)
+        for old, new in zip(before, now, strict=True):
+            changed = "yes" if new.operations_from(old) or new.words != old.words else "no"
+            lead = [number, *_times(plan, period), new.control.exported_as, new.device.id, changed]
+            rows.append([*lead, *map(new.cells.get, _VALUES)])
+        before = now
     return Table("settings", [*_WHEN, "device", "id", "changed", *_VALUES], rows)
 
 
@@ -101,7 +88,7 @@ def calendar_table(plan: Plan) -> Table:
                 for name in figures
             ),
         ]
-        for each, kind in narrative.calendar(plan)
+        for each, kind in calendar(plan)
     ]
     header = ["day", "days", *figures, *(f"baseline_{name}" for name in figures)]
     return Table("calendar", header, rows)
@@ -112,37 +99,6 @@ def _size(violation: Violation) -> Sequence[Any]:
         return round(violation.worst, 5), violation.limit, "pu"
     unit = "% of rating" if violation.kind == "overload" else "% negative sequence"
     return round(100 * violation.worst, 2), round(100 * violation.limit, 2), unit
-
-
-def _device_settings(plan: Plan, settings: Settings) -> Iterator[tuple[Device, Cells]]:
-    """Local regulators and capacitors have rows only if some period sets them."""
-    feeder, opened = plan.feeder, set(settings.open_switches)
-    for line in feeder.switches:
-        yield ("switch", line.id), {"state": "open" if line.id in opened else "closed"}
-    for each in feeder.regulators:
-        if each.control == "remote":
-            yield ("regulator", each.id), {"tap": settings.taps[each.id]}
-        elif any(each.id in period.set_points for period in plan.periods):
-            centre_pu = settings.set_points.get(each.id, each.reference_pu)
-            yield ("regulator", each.id), {"set_point_pu": centre_pu}
-    for bank in feeder.capacitors:
-        if any(bank.id in period.capacitors for period in plan.periods):
-            steps = settings.capacitors.get(bank.id, None if bank.control else bank.steps_on)
-            mode = "own control" if steps is None else "held"
-            yield ("capacitor", bank.id), {"mode": mode, "steps_on": steps}
-    for der in feeder.ders:
-        yield ("der", der.id), _curve_cells(der, settings.curves.get(der.id))
-
-
-def _curve_cells(der: Der, curve: AnyCurve | None) -> Cells:
-    if curve is None:
-        return {"mode": "own mode"}
-    values = curve.model_dump(exclude={"mode"})
-    if isinstance(curve, Curve):
-        values |= {"p1_kw": curve.p1 * der.kw, "p2_kw": curve.p2 * der.kw}
-        values["absorbed_kvar"] = curve.depth * der.kvar
-    mode = "unity power factor" if curve.idle else curve.mode
-    return {"mode": mode} | {name: round(value, 6) for name, value in values.items()}
 
 
 def _times(plan: Plan, period: Period) -> tuple[str | None, str | None]:

@@ -8,9 +8,10 @@ from dnr_core.exports.tables import Table, workbook_bytes
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.verdict import narrative
+from dnr_core.verdict.findings import all_evidence
 from dnr_core.verdict.headline import verdict
-from dnr_core.verdict.money import all_evidence
 from dnr_core.verdict.narrative import Origin
+from dnr_core.verdict.tables import CHECK_HEADINGS, check_tables, comparison
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
@@ -86,10 +87,8 @@ def _summary_table(
     found = verdict(plan, check)
     rows: list[list[Any]] = [[text] for text in (found.title, *found.sentences, *found.details)]
     for evidence in all_evidence(plan):
-        rows += [[], [narrative.evidence_words(plan, evidence), "Plan", "As it is"]]
-        rows += [
-            [name, *map(_number, pair)] for name, *pair in narrative.comparison(plan, evidence)
-        ]
+        rows += [[], [narrative.evidence_words(evidence), "Plan", "As it is"]]
+        rows += [[name, *map(_number, pair)] for name, *pair in comparison(evidence)]
     facts = narrative.origin_facts(plan, origin) + narrative.study_facts(plan)
     rows += [
         [],
@@ -102,14 +101,13 @@ def _summary_table(
 
 
 def _check_table(plan: Plan, check: "ThreePhaseCheck") -> Table:
-    sides = [f"{case}: {tool}" for case in ("Plan", "As it is") for tool in narrative.TOOLS]
     rows = [
         [days, name, *map(_number, values)]
-        for days, figures in narrative.check_tables(plan, check)
+        for days, figures in check_tables(plan, check)
         for name, *values in figures
     ]
-    return Table("OpenDSS check", ["Days", "Figure", *sides], rows)
+    return Table("OpenDSS check", ["Days", "Figure", *CHECK_HEADINGS], rows)
 
 
-def _number(text: str) -> float:
-    return float(text.replace(",", ""))
+def _number(figure: object) -> float:
+    return float(str(figure).replace(",", ""))

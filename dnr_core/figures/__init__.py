@@ -8,9 +8,14 @@ import plotly.graph_objects as go
 from dnr_core.errors import InputError
 from dnr_core.figures import theme
 from dnr_core.figures.curves import curve_figure
-from dnr_core.figures.day import capacitor_figure, load_figure, loss_figure, tap_figure
+from dnr_core.figures.day import (
+    capacitor_figure,
+    load_figure,
+    loss_figure,
+    tap_figure,
+    voltage_figure,
+)
 from dnr_core.figures.distance import distance_figure
-from dnr_core.figures.voltage import voltage_figure
 from dnr_core.model.plan import Plan
 from dnr_core.replay.day import Replay
 

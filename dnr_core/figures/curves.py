@@ -1,6 +1,6 @@
 """An inverter's curves, with the points at which it worked on them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +11,20 @@ from dnr_core.figures import theme
 from dnr_core.model.arrays import Floats
 from dnr_core.model.curve import MIN_RAMP, P1_MIN, STANDARD_VOLT_VAR, AnyCurve
 from dnr_core.model.devices import Der
-from dnr_core.model.plan import ScheduledSettings
+from dnr_core.model.plan import Plan, ScheduledSettings
 from dnr_core.replay.day import Replay
+from dnr_core.verdict.narrative import ders_by_curve, period_span
+from dnr_core.wording import listed
 
 MOST_POINTS = 400  # for one curve
 REGION_COLOR = "#e9edf2"
 REGION_NAME = "The paper's subset of what IEEE 1547 allows"
 DEFAULT_NAME = "IEEE 1547's default volt-var curve"
 VOLTAGE_AXIS_PU = (0.91, 1.09)  # just past the default curve's corners
+_AXES = {
+    "watt-var": ("Output, as a share of rated kW", "Injected, % of rated kvar"),
+    "volt-var": ("Voltage, pu", "Injected, % of kVA"),
+}
 
 
 @dataclass(frozen=True)
@@ -88,6 +94,26 @@ def curve_figure(
             **shared,
         )
     return figure
+
+
+def period_curve_figures(plan: Plan) -> Iterator[tuple[str, go.Figure]]:
+    """A title and a figure for each period and mode in which some DER gives vars."""
+    for number, period in enumerate(plan.periods, start=1):
+        for mode, axes in _AXES.items():
+            figure = theme.figure(*axes)
+            for curve, ders in ders_by_curve(period).items():
+                if curve.mode == mode and not curve.idle:
+                    (x, y), at = np.transpose(curve.points()), len(figure.data)
+                    figure.add_scatter(
+                        x=x.tolist(),
+                        y=(100 * y).tolist(),
+                        name=theme.plain(listed(ders, 3)),
+                        showlegend=at < len(theme.SERIES),
+                        mode="lines",
+                        line={"color": theme.series_color(at), "width": 2},
+                    )
+            if figure.data:
+                yield f"Period {number}, {period_span(plan, period)}: {mode}", figure
 
 
 def _by_curve(

@@ -15,6 +15,7 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Settings
 from dnr_core.model.wiring import PHASE_NAMES
 from dnr_core.replay.day import Replay
+from dnr_core.topology.walks import feeding
 
 SECONDARY_BELOW_KV = 1.0
 MOST_MARKERS = 500
@@ -50,24 +51,11 @@ def paths_from_source(feeder: Feeder, open_switches: Collection[str]) -> Paths:
 
     measured_ohm = sum(ohm(line) for line in feeder.lines if line.length_km is not None)
     in_km = measured_ohm > MEASURED_SHARE * sum(map(ohm, feeder.lines))
-    touching: list[list[tuple[int, float]]] = [[] for _ in feeder.buses]
-    opened = set(open_switches)
-    for branch in feeder.branches:
-        if branch.id not in opened:
-            length = (getattr(branch, "length_km", None) or 0.0) if in_km else ohm(branch)
-            first, *others = (index[bus] for bus in branch.buses)
-            for other in others:
-                touching[first].append((other, length))
-                touching[other].append((first, length))
-    queue = [index[source.bus] for source in feeder.sources]
-    reached = {bus: (bus, 0.0) for bus in queue}
-    for bus in queue:
-        for beyond, length in touching[bus]:
-            if beyond not in reached:
-                reached[beyond] = bus, reached[bus][1] + length
-                queue.append(beyond)
-    parent, distance = zip(*(reached[bus] for bus in range(len(index))), strict=True)
-    return Paths(np.array(parent), np.array(distance), "km" if in_km else "Ω")
+    parent, distance = np.arange(len(index)), np.zeros(len(index))
+    for bus, (above, branch) in feeding(feeder, open_switches).items():
+        length = (getattr(branch, "length_km", None) or 0.0) if in_km else ohm(branch)
+        parent[index[bus]], distance[index[bus]] = index[above], distance[index[above]] + length
+    return Paths(parent, distance, "km" if in_km else "Ω")
 
 
 def distance_figure(
@@ -126,11 +114,11 @@ def _gauges_before(replay: Replay, paths: Paths) -> Ints:
     buses, phases = gauges.element.tolist(), gauges.phase.tolist()
     by_phase = {place: at for at, place in enumerate(zip(buses, phases, strict=True))}
     by_name = {place: at for at, place in enumerate(zip(buses, gauges.name, strict=True))}
-    feeding = zip(paths.parent[gauges.element].tolist(), phases, gauges.name, strict=True)
+    fed_from = zip(paths.parent[gauges.element].tolist(), phases, gauges.name, strict=True)
     return np.array(
         [
             by_name.get((bus, name), by_phase.get((bus, phase), at))
-            for at, (bus, phase, name) in enumerate(feeding)
+            for at, (bus, phase, name) in enumerate(fed_from)
         ]
     )
 

@@ -110,6 +110,18 @@ def period_rules(replay: Replay) -> list[dict[str, Any]]:
     ]
 
 
+def with_periods(figure: go.Figure, replay: Replay, names: Sequence[str] = ()) -> go.Figure:
+    """With a rule where each period starts, and its name or else its number above it."""
+    periods, firsts = np.unique(replay.period_of_step, return_index=True)
+    at = edges(replay.scenario)[[*firsts, -1]]
+    place = {"y": 1, "yref": "paper", "yanchor": "bottom", "showarrow": False}
+    labels = [
+        {"text": names[period] if names else str(period + 1), "x": middle, **place}
+        for period, middle in zip(periods, _texts(at[:-1] + np.diff(at) // 2), strict=True)
+    ]
+    return figure.update_layout(shapes=period_rules(replay), annotations=labels)
+
+
 def with_limits(figure: go.Figure, scenario: Scenario, limits: Sequence[float]) -> go.Figure:
     start, end = _texts(edges(scenario)[[0, -1]])
     return figure.add_trace(limit_lines((start, end), limits))

@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import time
-from itertools import groupby
+from itertools import groupby, starmap
 from typing import Any
 
-from dnr_core.model.curve import Curve, VoltVarCurve
+from dnr_core.controls.kinds import Control
+from dnr_core.controls.settings import device_settings
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Period, Plan
 from dnr_core.model.profile import Profile
-from dnr_core.studies.rows import money_per_year
-from dnr_core.verdict.headline import verdict
-from dnr_core.verdict.narrative import days_words
+from dnr_core.verdict import money_of, verdict
+from dnr_core.verdict.findings import all_evidence
+from dnr_core.verdict.narrative import days_words, option_fact, value_words
+from dnr_core.verdict.tables import Quantity, quantities
 
 _ABSENT = "-"
 _MOST_LISTED = 12  # of one kind of change to the feeder; more are summed up in one line
@@ -28,21 +30,6 @@ _ELEMENTS = {
     "capacitors": "Capacitor",
     "shunts": "Shunt",
 }
-_FIGURES = (
-    ("loss_kwh", "Energy lost, kWh", ",.2f"),
-    ("served_kwh", "Energy served, kWh", ",.0f"),
-    ("source_kwh", "Energy supplied by the source, kWh", ",.0f"),
-    ("violation_minutes", "Minutes out of voltage limits", ",.6g"),
-    ("overload_minutes", "Minutes with an overload", ",.6g"),
-    ("v_min_pu", "Lowest voltage, pu", ".4f"),
-    ("v_max_pu", "Highest voltage, pu", ".4f"),
-    ("switch_operations", "Switch operations", ",d"),
-    ("tap_changes", "Remote tap changes", ",d"),
-    ("curve_changes", "Curve changes", ",d"),
-    ("local_tap_changes", "Local tap changes", ",d"),
-    ("local_capacitor_operations", "Local capacitor operations", ",d"),
-)
-_UNSEEN_FIGURES = ("loss_kwh", "violation_minutes", "overload_minutes")
 
 
 @dataclass(frozen=True)
@@ -104,10 +91,7 @@ def _input_texts(side: Side) -> dict[str, str]:
         texts["Profile's solar, kWh"] = f"{profile.solar_kwh:,.3f}"
     options = {**dict(plan.options), "voltage_limits_pu": plan.feeder.voltage_limits_pu}
     options |= {f"price of {name}": price for name, price in options.pop("prices") or ()}
-    for name, value in options.items():
-        words = name.replace("_pu", ", pu").replace("_kwh", ", kWh").replace("limit_s", "limit, s")
-        texts[words[0].upper() + words[1:].replace("_", " ")] = _text(value)
-    return texts
+    return texts | dict(starmap(option_fact, options.items()))
 
 
 def _element_changes(first: Feeder, second: Feeder) -> Iterator[Difference]:
@@ -122,7 +106,9 @@ def _element_changes(first: Feeder, second: Feeder) -> Iterator[Difference]:
                 continue
             for key in (key for key in one if one[key] != other[key]):
                 subject = f"{title} {name}: {key}"
-                changes[key].append(Difference(subject, "", _text(one[key]), _text(other[key])))
+                changes[key].append(
+                    Difference(subject, "", value_words(one[key]), value_words(other[key]))
+                )
         for key, found in changes.items():
             if len(found) <= _MOST_LISTED:
                 yield from found
@@ -157,61 +143,39 @@ def _setting_changes(first: Plan, second: Plan) -> Iterator[Difference]:
 def _set_at(plan: Plan, moment: time) -> dict[str, str]:
     begun = (period for period in plan.periods[:0:-1] if period.start.time() <= moment)
     period: Period = next(begun, plan.periods[0])
-    opened = set(period.open_switches)
-    return {
-        **{
-            f"Switch {line.id}": "open" if line.id in opened else "closed"
-            for line in plan.feeder.switches
-        },
-        **{f"Tap of {name}": str(tap) for name, tap in period.taps.items()},
-        **{f"Set point of {name}, pu": f"{pu:.4f}" for name, pu in period.set_points.items()},
-        **{f"Steps on at {name}": str(steps) for name, steps in period.capacitors.items()},
-        **{f"Curve of {name}": _text(curve) for name, curve in period.curves.items()},
-    }
+    told = device_settings(plan.feeder, period)
+    return {_subject(each.control, each.device.id): each.words for each in told}
+
+
+def _subject(control: Control[Any, Any], name: str) -> str:
+    return (
+        f"{control.label} {name}" if control.name == control.noun else f"{control.label} of {name}"
+    )
 
 
 def _figure_differences(first: Plan, second: Plan) -> Iterator[Difference]:
     yield Difference("Verdict", "", verdict(first).title, verdict(second).title)
     yield Difference("Model", "", first.model, second.model)
-    for (subject, form, one), (_, _, other) in zip(_figures(first), _figures(second), strict=True):
-        if one is None and other is None:
-            continue
-        texts = [_ABSENT if figure is None else format(figure, form) for figure in (one, other)]
-        change = "" if one is None or other is None else format(other - one, f"+{form}")
-        if change and not change.strip("+-0."):
-            change = "0"
-        yield Difference(subject, "", texts[0], texts[1], change)
+    ones, others = _figures(first), _figures(second)
+    for subject in ones | others:
+        one, other, change = ones.get(subject), others.get(subject), ""
+        if one and other:
+            change = format(other.value - one.value, f"+{one.form}")
+            change = change if change.strip("+-0.") else "0"
+        yield Difference(subject, "", str(one or _ABSENT), str(other or _ABSENT), change)
 
 
-def _figures(plan: Plan) -> Iterator[tuple[str, str, float | None]]:
-    """The same subjects for every plan, each with its format and its value if it has one."""
-    many = len(plan.days) > 1 or plan.unseen
-    yield "Planning days", ",d", len(plan.planning_days) if many else None
-    for name, title, form in _FIGURES:
-        yield title, form, getattr(plan.replay, name)
-    yield "Energy lost as it is, kWh", ",.2f", plan.baseline.loss_kwh
-    unseen = plan.unseen
-    yield "Unseen days", ",d", len(unseen.days) if unseen else None
-    for name, title, form in _FIGURES:
-        if name in _UNSEEN_FIGURES:
-            figure = getattr(unseen.replay, name) if unseen else None
-            yield f"Unseen days: {title[0].lower()}{title[1:]}", form, figure
-    yield "Money gained in a year", ",.0f", money_per_year(plan) if plan.options.prices else None
-    yield "Solve time, s", ".1f", plan.seconds
-
-
-def _text(value: Any) -> str:
-    match value:
-        case None:
-            return _ABSENT
-        case bool():
-            return "yes" if value else "no"
-        case float():
-            return f"{value:.8g}"
-        case time():
-            return f"{value:%H:%M}"
-        case Curve() | VoltVarCurve():
-            return value.describe()
-        case tuple():
-            return ", ".join(map(_text, value))
-    return str(value)
+def _figures(plan: Plan) -> dict[str, Quantity]:
+    *unseen, planning = all_evidence(plan)
+    found = (
+        {"Planning days": Quantity(planning.day_count)} if unseen or planning.day_count > 1 else {}
+    )
+    found |= quantities(planning)
+    found[f"Loss as it is, {planning.unit}"] = Quantity(plan.baseline.loss_kwh, ",.2f")
+    for each in unseen:
+        found["Unseen days"] = Quantity(each.day_count)
+        totals = quantities(replace(each, operations=None)).items()
+        found |= {f"Unseen days: {name[0].lower()}{name[1:]}": figure for name, figure in totals}
+    if money := money_of(plan):
+        found["Money gained in a year"] = Quantity(money.net, ",.0f")
+    return found | {"Solve time, s": Quantity(plan.seconds, ".1f")}

@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from dnr_core.model.curve import same_curve
-from dnr_core.model.plan import Plan, Settings, settings_today
+from dnr_core.controls.kinds import CONTROLS, CURVE, SWITCH
+from dnr_core.controls.settings import changes_between
+from dnr_core.model.plan import Plan, settings_today
 from dnr_core.model.results import ReplaySummary
 from dnr_core.verdict import narrative
-from dnr_core.verdict.money import Totals, Year
-from dnr_core.wording import counted
+from dnr_core.verdict.findings import Totals
+from dnr_core.verdict.limits import Breaches
+from dnr_core.verdict.money import Year, money_words
+from dnr_core.wording import counted, joined, minutes, number, sentence
 
 LEAVE = "Leave the feeder as it is"
 MOST_NAMED = 2
@@ -34,7 +37,7 @@ def advice(plan: Plan, evidence: Totals, year: Year | None) -> Advice:
     """A plan is worth applying if it does better on a limit, or as well and gains something."""
     changes = list(_changes(plan))
     if not changes and plan.stopped:
-        state = narrative.breaches(plan, evidence.baseline) or "it keeps every limit"
+        state = Breaches.of(evidence.baseline).words(evidence.nominal) or "it keeps every limit"
         stopped = "the search was stopped before it found a change that helps"
         return Advice(f"{LEAVE} for now: {state}, and {stopped}.", leave=True)
     if not changes:
@@ -44,18 +47,20 @@ def advice(plan: Plan, evidence: Totals, year: Year | None) -> Advice:
     trends = {effect.trend for effect in effects}
     leave = -1 not in trends and (1 in trends or gain <= 0)
     held = "has no violation to fix" if leave else "keeps every limit"
-    days = f"on {counted(len(evidence.days), 'unseen day')} " if evidence.unseen else ""
-    outcome = _joined([*([effect.words for effect in effects] or [held]), worth], ", and ")
+    days = f"on {evidence.counted_days} " if evidence.unseen else ""
+    outcome = joined([*([effect.words for effect in effects] or [held]), worth], ", and ")
     if leave:
         found = "the best plan found" + " before the search was stopped" * bool(plan.stopped)
         subject = found if narrative.is_optimized(plan) else "this plan"
         return Advice(f"{LEAVE}: {days}{subject} {outcome}.", leave=True)
-    times = _changes_a_day(plan)
+    periods = plan.periods  # the return to the first one counts
+    times = sum(
+        bool(changes_between(plan.feeder, periods[at - 1], each)) for at, each in enumerate(periods)
+    )
     schedule = f", with new settings {'twice' if times == 2 else f'{times} times'} a day" * (
         times > 0
     )
-    orders = _joined(changes)
-    return Advice(f"{orders[0].upper()}{orders[1:]}{schedule}: {days}that {outcome}.", leave=False)
+    return Advice(f"{sentence(joined(changes))}{schedule}: {days}that {outcome}.", leave=False)
 
 
 def rounded(amount: float) -> str:
@@ -65,83 +70,38 @@ def rounded(amount: float) -> str:
     return f"{round(amount, min(digits, 2)):,.{2 if 0 < amount < 9.95 else 0}f}".removesuffix(".00")
 
 
-def _changes_a_day(plan: Plan) -> int:
-    """Neighbouring periods may have the same settings. The return to the first one counts."""
-    settings = [_settings_of(period) for period in plan.periods]
-    return sum(each != settings[at - 1] for at, each in enumerate(settings))
-
-
-def _settings_of(period: Settings) -> tuple[object, ...]:
-    curves = {der: None if curve.idle else curve for der, curve in period.curves.items()}
-    return set(period.open_switches), period.taps, period.set_points, period.capacitors, curves
-
-
 def _changes(plan: Plan) -> Iterator[str]:
     """Whatever differs from today in some period."""
-    feeder, periods, today = plan.feeder, plan.periods, settings_today(plan.feeder)
-    yield from _switch_changes(plan, set(today.open_switches))
-    tapped = [
-        name
-        for name, tap in today.taps.items()
-        if any(p.taps.get(name, tap) != tap for p in periods)
-    ]
-    if tapped:
-        yield f"set the taps of {_named(tapped, 'regulator')}"
-    moved = [
-        each.id
-        for each in feeder.regulators
-        if any(p.set_points.get(each.id, each.reference_pu) != each.reference_pu for p in periods)
-    ]
-    if moved:
-        yield f"change the set point of {_named(moved, 'regulator')}"
-    held = [
-        bank.id
-        for bank in feeder.capacitors
-        if any(
-            bank.id in p.capacitors and (bank.control or p.capacitors[bank.id] != bank.steps_on)
-            for p in periods
-        )
-    ]
-    if held:
-        off = all(period.capacitors.get(name) == 0 for period in periods for name in held)
-        yield f"{'switch off' if off else 'switch'} {_named(held, 'capacitor')}"
-    new = [
-        (der, curve)
-        for period in periods
-        for der, curve in period.curves.items()
-        if not same_curve(curve, today.curves.get(der))
-    ]
-    if new:
-        inverters = counted(len(dict(new)), "inverter")
-        modes = " or ".join(sorted({curve.mode for _, curve in new if not curve.idle}))
-        yield f"put {inverters} on {modes or 'unity power factor'}"
-
-
-def _switch_changes(plan: Plan, open_today: set[str]) -> Iterator[str]:
-    states = {frozenset(period.open_switches) for period in plan.periods}
-    moved = [
-        line.id
-        for line in plan.feeder.switches
-        if any((line.id in state) != (line.id in open_today) for state in states)
-    ]
-    if len(states) == 1 and len(moved) <= MOST_NAMED:
-        yield from (f"close {name}" for name in moved if name in open_today)
-        yield from (f"open {name}" for name in moved if name not in open_today)
-    elif moved:
-        yield f"operate {counted(len(moved), 'switch')}"
+    today = settings_today(plan.feeder)
+    changed = [[each for each, _ in changes_between(plan.feeder, today, p)] for p in plan.periods]
+    for control in CONTROLS:
+        found = [each for period in changed for each in period if each.control is control]
+        names = list(dict.fromkeys(each.device.id for each in found))
+        all_day = len(found) == len(names) * len(changed)
+        if control is SWITCH and all_day and len(names) <= MOST_NAMED:
+            states = sorted({(each.value, each.device.id) for each in found})
+            yield from (f"{state.removesuffix('d')} {name}" for state, name in states)
+        elif control is SWITCH:
+            yield f"operate {counted(len(names), 'switch')}"
+        elif names and control is CURVE:
+            modes = sorted(
+                {each.value.mode for each in found if each.value and not each.value.idle}
+            )
+            mode = " or ".join(modes) or "unity power factor"
+            yield f"put {counted(len(names), 'inverter')} on {mode}"
+        elif names:
+            setting = control.label.lower()
+            what = f"the {setting} of " * (setting != control.noun)
+            yield f"change {what}{_named(names, control.exported_as)}"
 
 
 def _named(names: Sequence[str], noun: str) -> str:
     return f"{noun} {names[0]}" if len(names) == 1 else counted(len(names), noun)
 
 
-def _joined(parts: Sequence[str], last: str = " and ") -> str:
-    return last.join(filter(None, (", ".join(parts[:-1]), parts[-1])))
-
-
 def _state_today(plan: Plan, evidence: Totals) -> str:
-    found = narrative.breaches(plan, evidence.baseline)
-    days = f"on {counted(len(evidence.days), 'unseen day')} " if evidence.unseen else ""
+    found = Breaches.of(evidence.baseline).words(evidence.nominal)
+    days = f"on {evidence.counted_days} " if evidence.unseen else ""
     state = f"{days}{found or 'it keeps every limit'}"
     if not narrative.is_optimized(plan):
         return f"these are its settings of today, and {state}"
@@ -171,8 +131,8 @@ def _effects(plan: Plan, evidence: Totals) -> Iterator[_Effect]:
             continue
         places = [len(getattr(summary, place_field, ())) for summary in (ours, theirs)]
         worst_pu = beyond_pu(ours) - beyond_pu(theirs) if noun == "bus" else 0.0
-        if not math.isclose(now, before) and not (narrative.is_nominal(plan) and noun):
-            span = f"{narrative.number(before)} to {narrative.minutes(now)}"
+        if not math.isclose(now, before) and not (evidence.nominal and noun):
+            span = f"{number(before)} to {minutes(now)}"
             yield _moved(now - before, f"the time {state} from {span}")
         elif places[0] != places[1]:
             span = f"{places[1]:,} to {counted(places[0], noun)}"
@@ -181,8 +141,8 @@ def _effects(plan: Plan, evidence: Totals) -> Iterator[_Effect]:
             span = f"{beyond_pu(theirs):.3f} to {beyond_pu(ours):.3f} pu"
             yield _moved(worst_pu, f"the worst voltage's distance from its limit from {span}")
         else:
-            extent = counted(places[0], noun) if narrative.is_nominal(plan) and noun else None
-            yield _Effect(0, f"leaves {extent or narrative.minutes(now)} {state}")
+            extent = counted(places[0], noun) if evidence.nominal and noun else None
+            yield _Effect(0, f"leaves {extent or minutes(now)} {state}")
 
 
 def _moved(change: float, words: str) -> _Effect:
@@ -194,14 +154,17 @@ def _worth(plan: Plan, evidence: Totals, year: Year | None) -> tuple[float, str]
     guessed = " (extrapolated from one day)" if len(evidence.days) == 1 else ""
     if year and year.money:
         net = year.money.net
-        amount = narrative.money(plan, rounded(net))
+        amount = money_words(rounded(net), plan.options.prices)
         return net, f"{'saves' if net > 0 else 'costs'} about {amount} a year{guessed}"
-    saved_kwh, before_kwh = evidence.loss_saved_kwh, evidence.baseline.loss_kwh / len(evidence.days)
+    saved_kwh, before_kwh = (
+        evidence.saved("loss_kwh"),
+        evidence.baseline.loss_kwh / evidence.day_count,
+    )
     if abs(saved_kwh) <= SAME_LOSS_SHARE * before_kwh:
         return 0.0, "leaves the loss the same"
     share = f" by {100 * abs(saved_kwh) / before_kwh:.1f} %" if before_kwh else ""
     if year:
         amount = f"about {rounded(year.loss_saved_kwh)} kWh a year{guessed}"
     else:
-        amount = f"{abs(saved_kwh):,.1f} {narrative.energy_unit(plan)}"
+        amount = f"{abs(saved_kwh):,.1f} {evidence.unit}"
     return saved_kwh, f"{'lowers' if saved_kwh > 0 else 'raises'} the loss{share}, or {amount}"

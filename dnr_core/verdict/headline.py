@@ -3,20 +3,19 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from dnr_core.model.plan import Margin, Plan
 from dnr_core.verdict import narrative
 from dnr_core.verdict.advice import SAME_VOLTAGE_PU, advice, rounded
-from dnr_core.verdict.money import Totals, Year, all_evidence, leading_evidence, year_of
-from dnr_core.verdict.narrative import unrated_branches as unrated_branches
-from dnr_core.wording import counted, listed
+from dnr_core.verdict.findings import Findings, Totals, all_evidence, unrated_branches
+from dnr_core.verdict.limits import Breaches, Tone, badge
+from dnr_core.verdict.money import Year, money_words, price_words, year_of
+from dnr_core.wording import counted, listed, sentence
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
 
-Tone = Literal["good", "warn", "bad"]
-WITHIN_LIMITS = "Within limits"
 # The net figure is told once the loads' answer to the voltage is this large beside the loss saved.
 TELLING_SOURCE_SHARE = 0.25
 
@@ -28,10 +27,10 @@ class Verdict:
     title: str
     tone: Tone
     sentence: str
-    leave: bool  # the advice is to change nothing
     warnings: tuple[str, ...]  # what is wrong, worst first
     scope: tuple[str, ...]  # which model and days it is about, and what it does not cover
     details: tuple[str, ...]
+    leave: bool  # the advice is to change nothing
     evidence: Totals  # the figures that lead: the unseen days', if there are any
     year: Year | None
 
@@ -40,56 +39,52 @@ class Verdict:
         return self.sentence, *self.warnings, *self.scope
 
 
-def verdict(plan: Plan, check: "ThreePhaseCheck | None" = None) -> Verdict:
+def verdict(result: Plan | Findings, check: "ThreePhaseCheck | None" = None) -> Verdict:
     """The AC replay decides, not the solver; and a check in OpenDSS that disagrees overrules it."""
-    evidence = leading_evidence(plan)
+    if isinstance(result, Findings):
+        return _without_plan(result)
+    plan, evidence = result, all_evidence(result)[0]
     year = year_of(plan, evidence)
-    sentence, leave = advice(plan, evidence, year)
-    title, tone = _badge(plan, evidence)
+    told, leave = advice(plan, evidence, year)
+    title, tone = badge(
+        Breaches.of(plan.replay),
+        Breaches.of(evidence.replay),
+        search_failed=plan.status == "infeasible" and narrative.is_optimized(plan),
+        loop_gain=_loop_gain(plan) or 0,
+        disputed=bool(check and not check.agrees),
+    )
     warnings, details = list(_warnings(plan, evidence)), list(_details(plan, year))
     if check and not check.agrees:
-        title, tone = "OpenDSS disagrees", "bad" if tone == "bad" or check.finds_worse else "warn"
         warnings[:0] = check.warnings
         if not leave:
-            details.insert(0, f"Before the check, the advice was this. {sentence}")
-            sentence = "Do not apply this plan until its difference from OpenDSS is explained."
-    return Verdict(
-        title=title,
-        tone=tone,
-        sentence=sentence,
-        leave=leave,
-        warnings=tuple(warnings),
-        scope=tuple(_scope(plan, evidence, check)),
-        details=tuple(details),
-        evidence=evidence,
-        year=year,
-    )
+            details.insert(0, f"Before the check, the advice was this. {told}")
+            told = "Do not apply this plan until its difference from OpenDSS is explained."
+    scope = (_days_words(plan, evidence), *_scope(evidence, check), *_source_words(evidence))
+    return Verdict(title, tone, told, tuple(warnings), scope, tuple(details), leave, evidence, year)
+
+
+def _without_plan(found: Findings) -> Verdict:
+    evidence = Totals(found.feeder, found.replay, found.replay, found.days)
+    broken = Breaches.of(found.replay)
+    state = f"As it is, {broken.words(evidence.nominal) or 'the feeder keeps every limit'}."
+    warnings = (*[state] * bool(found.answer and broken), *found.warnings)
+    scope = (f"{_checked(evidence)}.", *_scope(evidence), *found.scope)
+    return Verdict(*badge(broken), found.answer or state, warnings, scope, (), True, evidence, None)
 
 
 def _loop_gain(plan: Plan) -> float | None:
     return max((p.loop_gain for p in plan.periods if p.loop_gain is not None), default=None)
 
 
-def _badge(plan: Plan, evidence: Totals) -> tuple[str, Tone]:
-    failed = plan.status == "infeasible" and narrative.is_optimized(plan)
-    if not plan.replay.within_limits:
-        return ("Limits not met", "bad") if failed else ("Breaks limits in AC", "warn")
-    if not evidence.replay.within_limits:
-        return "Breaks limits on unseen days", "warn"
-    if (_loop_gain(plan) or 0) >= 1:
-        return "Curves may hunt", "warn"
-    return WITHIN_LIMITS, "warn" if failed else "good"
-
-
 def _warnings(plan: Plan, evidence: Totals) -> Iterator[str]:
     failed = [period for period in plan.periods if period.status == "infeasible"]
-    broken = narrative.breaches(plan, plan.replay)
+    broken = Breaches.of(plan.replay).words(evidence.nominal)
     if broken and evidence.unseen:
         yield f"On the planning days, {broken}."
     if failed and failed[0].message:
         span = "" if len(plan.periods) == 1 else f"{narrative.period_span(plan, failed[0])}: "
         more = f" ({len(failed)} periods fall short.)" if len(failed) > 1 else ""
-        yield f"{span}{failed[0].message[0].upper()}{failed[0].message[1:]}{more}"
+        yield f"{span}{sentence(failed[0].message)}{more}"
     elif broken and plan.options.method == "paper" and narrative.is_optimized(plan):
         yield (
             "The paper's method keeps the limits only on its samples, in a balanced linear model. "
@@ -109,37 +104,42 @@ def _warnings(plan: Plan, evidence: Totals) -> Iterator[str]:
         yield f"The search {why}, and this is the best plan that it had found."
 
 
-def _scope(plan: Plan, evidence: Totals, check: "ThreePhaseCheck | None") -> Iterator[str]:
-    how = "on all three phases" if plan.model == "three-phase" else "on a balanced model"
-    planned = narrative.days_words(plan.planning_days)
-    if narrative.is_nominal(plan):
-        yield f"Checked in AC {how}, at nominal load only."
-    elif evidence.unseen:
+def _checked(evidence: Totals) -> str:
+    how = "on all three phases" if evidence.feeder.model == "three-phase" else "on a balanced model"
+    if evidence.nominal:
+        return f"Checked in AC {how}, at nominal load only"
+    steps = f" at every step of {narrative.days_words(evidence.days)}"
+    return f"Checked in AC {how}{steps * (not evidence.unseen)}"
+
+
+def _days_words(plan: Plan, evidence: Totals) -> str:
+    if evidence.unseen:
         span = " to ".join(dict.fromkeys(str(evidence.days[at]) for at in (0, -1)))
         days = counted(len(plan.planning_days), "day")
-        yield f"Checked in AC {how}. It was planned on {days}, and never saw {span}."
-    else:
-        other = "day" if len(evidence.days) == 1 else "days"
-        yield f"Checked in AC {how} at every step of {planned}, and tried on no other {other}."
-    if plan.model == "balanced":
+        return f"{_checked(evidence)}. It was planned on {days}, and never saw {span}."
+    other = ", and tried on no other day" + "s" * (evidence.day_count > 1)
+    return f"{_checked(evidence)}{other * (not evidence.nominal)}."
+
+
+def _scope(evidence: Totals, check: "ThreePhaseCheck | None" = None) -> Iterator[str]:
+    if evidence.feeder.model == "balanced":
         yield "Unbalance is not modelled."
     if check and check.agrees:
         yield "OpenDSS agrees."
-    unrated, branches = unrated_branches(plan)
+    unrated, branches = unrated_branches(evidence.feeder)
     if unrated == branches > 0:
         yield "No line has a rating, so overloads are not checked."
     elif unrated:
-        noun = "lines and transformers" if plan.feeder.transformers else "lines"
+        noun = "lines and transformers" if evidence.feeder.transformers else "lines"
         yield f"{unrated:,} of {branches:,} {noun} {'has' if unrated == 1 else 'have'} no rating."
-    yield from _source_words(plan, evidence)
 
 
-def _source_words(plan: Plan, evidence: Totals) -> Iterator[str]:
-    net_kwh, saved_kwh = evidence.source_saved_kwh, evidence.loss_saved_kwh
-    if net_kwh is None or abs(net_kwh - saved_kwh) <= TELLING_SOURCE_SHARE * abs(saved_kwh):
+def _source_words(evidence: Totals) -> Iterator[str]:
+    net_kwh, saved_kwh = evidence.saved("source_kwh"), evidence.saved("loss_kwh")
+    if abs(net_kwh - saved_kwh) <= TELLING_SOURCE_SHARE * abs(saved_kwh):
         return
     if round(net_kwh, 1):
-        unit = "kW" if narrative.is_nominal(plan) else "kWh a day"
+        unit = "kW" if evidence.nominal else "kWh a day"
         yield (
             f"In all the source supplies {abs(net_kwh):,.1f} {unit} "
             f"{'less' if net_kwh > 0 else 'more'}, as what the loads draw follows the voltage."
@@ -148,7 +148,7 @@ def _source_words(plan: Plan, evidence: Totals) -> Iterator[str]:
 
 def _details(plan: Plan, year: Year | None) -> Iterator[str]:
     for each in all_evidence(plan):
-        yield _figure_words(plan, each)
+        yield _figure_words(each)
     yield from _money_words(plan, year)
     if (margin := plan.margin) and (margin.low_pu or margin.high_pu):
         who = "chosen from the planning days" if margin.chosen else "as you asked"
@@ -176,35 +176,27 @@ def _shortfall(plan: Plan, margin: Margin) -> str:
     return f" It falls short of that aim, as its voltages run from {span}."
 
 
-def _figure_words(plan: Plan, evidence: Totals) -> str:
-    unit, held = narrative.energy_unit(plan), "every limit holds"
-    ours, theirs = evidence.replay, evidence.baseline
-    days = counted(len(evidence.days), "unseen day" if evidence.unseen else "planning day")
-    return (
-        f"{'At nominal load' if narrative.is_nominal(plan) else f'On {days}'} the plan loses "
-        f"{ours.loss_kwh:,.1f} {unit} and {narrative.breaches(plan, ours) or held}. As it is, the "
-        f"feeder loses {theirs.loss_kwh:,.1f} {unit} and "
-        f"{narrative.breaches(plan, theirs) or held}."
+def _figure_words(evidence: Totals) -> str:
+    ours, theirs = (
+        f"loses {each.loss_kwh:,.1f} {evidence.unit} and "
+        + (Breaches.of(each).words(evidence.nominal) or "every limit holds")
+        for each in (evidence.replay, evidence.baseline)
     )
+    days = "At nominal load" if evidence.nominal else f"On {evidence.counted_days}"
+    return f"{days} the plan {ours}. As it is, the feeder {theirs}."
 
 
 def _money_words(plan: Plan, year: Year | None) -> Iterator[str]:
     if not (year and (money := year.money) and (prices := plan.options.prices)):
         return
-    gains = {
-        "loss": money.loss_saved,
-        "scheduled operations": -money.scheduled_moves,
-        "moves of local regulators and capacitors": -money.local_moves,
-        "setting up": -money.setup,
-    }
     parts = [
-        f"{narrative.money(plan, rounded(gain))} {'saved' if gain > 0 else 'spent'} on {name}"
-        for name, gain in gains.items()
+        f"{money_words(rounded(gain), prices)} {'saved' if gain > 0 else 'spent'} on {name}"
+        for name, gain in money.lines.items()
         if gain
     ]
     if parts:
         yield f"The year is 365 times the mean day: {', '.join(parts)}."
-    yield f"Assumed prices: {narrative.price_words(plan, prices)}."
+    yield f"Assumed prices: {price_words(prices)}."
 
 
 def _proof(plan: Plan) -> str:

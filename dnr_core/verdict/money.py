@@ -1,11 +1,12 @@
-"""What a plan is worth beside the feeder as it is: in a day, in a year, and in money."""
+"""What a plan is worth beside the feeder as it is: in a year, and in money."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import timedelta
 
+from dnr_core.controls.settings import cost_of
 from dnr_core.model.options import Prices
 from dnr_core.model.plan import Plan
-from dnr_core.model.results import Moves, ReplaySummary
+from dnr_core.verdict.findings import Totals, all_evidence, operations
 
 DAYS_A_YEAR = 365
 # The day on which the clocks go forward is still a whole day.
@@ -13,39 +14,14 @@ SHORTEST_DAY = timedelta(hours=23)
 
 
 @dataclass(frozen=True)
-class Totals:
-    """The plan and the feeder as it is, each added up over the same days."""
-
-    replay: ReplaySummary
-    baseline: ReplaySummary
-    days: tuple[date, ...]
-    unseen: bool
-
-    @property
-    def loss_saved_kwh(self) -> float:
-        """In the mean day."""
-        return (self.baseline.loss_kwh - self.replay.loss_kwh) / len(self.days)
-
-    @property
-    def source_saved_kwh(self) -> float | None:
-        """In the mean day. It differs from the loss saved where loads follow the voltage."""
-        if self.replay.source_kwh is None or self.baseline.source_kwh is None:
-            return None
-        return (self.baseline.source_kwh - self.replay.source_kwh) / len(self.days)
-
-
-@dataclass(frozen=True)
 class Money:
-    """Of the first year, in the currency of the prices. A negative cost is a saving."""
+    """What is gained in the first year, in the currency of the prices. A cost is negative."""
 
-    loss_saved: float
-    scheduled_moves: float
-    local_moves: float
-    setup: float
+    lines: dict[str, float]
 
     @property
     def net(self) -> float:
-        return self.loss_saved - self.scheduled_moves - self.local_moves - self.setup
+        return sum(self.lines.values())
 
 
 @dataclass(frozen=True)
@@ -53,21 +29,7 @@ class Year:
     """365 times the mean day. `money` is None for a plan that was given no prices."""
 
     loss_saved_kwh: float
-    source_saved_kwh: float | None
     money: Money | None
-
-
-def all_evidence(plan: Plan) -> list[Totals]:
-    """The unseen days first, where there are some, since they are the fairer test."""
-    planning = Totals(plan.replay, plan.baseline, plan.planning_days, unseen=False)
-    if not (plan.unseen and plan.unseen.days):
-        return [planning]
-    days = tuple(each.day for each in plan.unseen.days)
-    return [Totals(plan.unseen.replay, plan.unseen.baseline, days, unseen=True), planning]
-
-
-def planning_evidence(plan: Plan) -> Totals:
-    return all_evidence(plan)[-1]
 
 
 def leading_evidence(plan: Plan) -> Totals:
@@ -76,38 +38,48 @@ def leading_evidence(plan: Plan) -> Totals:
 
 def year_of(plan: Plan, evidence: Totals) -> Year | None:
     """None at nominal load and for a part of a day, since neither stands for a year."""
-    if plan.profile_name is None:
+    part_day = plan.periods[-1].end - plan.periods[0].start < SHORTEST_DAY
+    if evidence.nominal or (evidence.day_count == 1 and part_day):
         return None
-    if len(evidence.days) == 1 and plan.periods[-1].end - plan.periods[0].start < SHORTEST_DAY:
-        return None
-    source_kwh, prices = evidence.source_saved_kwh, plan.options.prices
-    return Year(
-        loss_saved_kwh=DAYS_A_YEAR * evidence.loss_saved_kwh,
-        source_saved_kwh=None if source_kwh is None else DAYS_A_YEAR * source_kwh,
-        money=_money(plan, evidence, prices) if prices else None,
-    )
+    prices, saved_kwh = plan.options.prices, DAYS_A_YEAR * evidence.saved("loss_kwh")
+    return Year(saved_kwh, _money(plan, evidence, prices) if prices else None)
+
+
+def money_of(plan: Plan) -> Money | None:
+    """None without prices, or where the plan's days stand for no year."""
+    year = year_of(plan, leading_evidence(plan))
+    return year.money if year else None
+
+
+def money_words(amount: str, prices: Prices | None) -> str:
+    """A symbol goes before the amount, and a code after it: $120, 120 EUR."""
+    currency = (prices or Prices()).currency.strip()
+    return f"{amount} {currency}" if currency.isalpha() else currency + amount
+
+
+def price_words(prices: Prices) -> str:
+    each = {
+        "a kWh of loss": prices.energy_per_kwh,
+        "a switch operation": prices.switch_operation,
+        "a tap step": prices.tap_step,
+        "a capacitor operation": prices.capacitor_operation,
+    }
+    return ", ".join(f"{money_words(_price(x), prices)} for {what}" for what, x in each.items())
+
+
+def _price(price: float) -> str:
+    return f"{price:,.2f}".removesuffix(".00") if round(price, 2) == price else f"{price:g}"
 
 
 def _money(plan: Plan, evidence: Totals, prices: Prices) -> Money:
     """net = 365 (loss saved x price - daily moves - extra local moves, all a day) - set-up."""
-    ours, theirs = evidence.replay, evidence.baseline
-    extra_local = Moves(
-        tap_steps=ours.local_tap_changes - theirs.local_tap_changes,
-        capacitor_operations=ours.local_capacitor_operations - theirs.local_capacitor_operations,
-    )
-    return Money(
-        loss_saved=DAYS_A_YEAR * evidence.loss_saved_kwh * prices.energy_per_kwh,
-        scheduled_moves=DAYS_A_YEAR * _cost(plan.replay.daily_moves, prices),
-        local_moves=DAYS_A_YEAR * _cost(extra_local, prices) / len(evidence.days),
-        setup=_cost(plan.replay.setup_moves, prices),
-    )
-
-
-def _cost(moves: Moves | None, prices: Prices) -> float:
-    """New curves and set points are sent, not operated, so they wear nothing."""
-    moves = moves or Moves()
-    return (
-        moves.switch_operations * prices.switch_operation
-        + moves.tap_steps * prices.tap_step
-        + moves.capacitor_operations * prices.capacitor_operation
-    )
+    once, daily = operations(plan)
+    local = evidence.saved("local_tap_changes") * prices.tap_step
+    local += evidence.saved("local_capacitor_operations") * prices.capacitor_operation
+    lines = {
+        "loss": DAYS_A_YEAR * evidence.saved("loss_kwh") * prices.energy_per_kwh,
+        "scheduled operations": -DAYS_A_YEAR * cost_of(daily, prices),
+        "moves of local regulators and capacitors": DAYS_A_YEAR * local,
+        "setting up": -cost_of(once, prices),
+    }
+    return Money(lines)

@@ -2,24 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import date, datetime
-from typing import TYPE_CHECKING, NamedTuple
+from datetime import date, datetime, time
+from typing import NamedTuple
 
+from dnr_core.controls.kinds import CURVE, SWITCH
+from dnr_core.controls.settings import device_settings
 from dnr_core.model.curve import UNITY_POWER_FACTOR, AnyCurve, Curve, VoltVarCurve
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.options import Options, Prices
+from dnr_core.model.options import Options
 from dnr_core.model.plan import Period, Plan, SwitchingStep
 from dnr_core.model.profile import Profile
-from dnr_core.model.results import DayResult, ReplaySummary
-from dnr_core.verdict.money import Totals, planning_evidence
+from dnr_core.verdict.findings import Totals
 from dnr_core.version import VERSION
-from dnr_core.wording import counted
-
-if TYPE_CHECKING:
-    from dnr_core.opendss.check import ModelFigures, ThreePhaseCheck
+from dnr_core.wording import counted, listed
 
 Fact = tuple[str, str]
-TOOLS = ("DNR Planner", "OpenDSS")
+MOST_LISTED = 12
 
 
 def is_nominal(plan: Plan) -> bool:
@@ -32,10 +30,6 @@ def is_optimized(plan: Plan) -> bool:
     return any(period.samples for period in plan.periods)
 
 
-def energy_unit(plan: Plan) -> str:
-    return "kW" if is_nominal(plan) else "kWh"
-
-
 def title(plan: Plan) -> str:
     return f"{plan.feeder.name or 'Feeder'}, {day_words(plan)}"
 
@@ -46,46 +40,6 @@ def day_words(plan: Plan) -> str:
 
 def days_words(days: Sequence[date]) -> str:
     return str(days[0]) if len(days) == 1 else f"{len(days)} days from {min(days)} to {max(days)}"
-
-
-def number(amount: float) -> str:
-    return f"{amount:,.0f}" if amount >= 100 else f"{amount:.3g}"
-
-
-def minutes(amount: float) -> str:
-    return f"{number(amount)} minute{'' if amount == 1 else 's'}"
-
-
-def money(plan: Plan, amount: str) -> str:
-    """A symbol goes before the amount, and a code after it: $120, 120 EUR."""
-    currency = (plan.options.prices or Prices()).currency.strip()
-    return f"{amount} {currency}" if currency.isalpha() else currency + amount
-
-
-def price_words(plan: Plan, prices: Prices) -> str:
-    each = {
-        "a kWh of loss": prices.energy_per_kwh,
-        "a switch operation": prices.switch_operation,
-        "a tap step": prices.tap_step,
-        "a capacitor operation": prices.capacitor_operation,
-    }
-    return ", ".join(f"{money(plan, _price(price))} for {what}" for what, price in each.items())
-
-
-def _price(price: float) -> str:
-    return f"{price:,.2f}".removesuffix(".00") if round(price, 2) == price else f"{price:g}"
-
-
-def breaches(plan: Plan, summary: ReplaySummary) -> str:
-    """The limits that are broken, as a clause; empty if all hold."""
-    found = (
-        ("voltages are out of limits", summary.violation_minutes),
-        ("lines are overloaded", summary.overload_minutes),
-        ("unbalance is over its limit", summary.unbalance_minutes),
-    )
-    return " and ".join(
-        what if is_nominal(plan) else f"{what} for {minutes(time)}" for what, time in found if time
-    )
 
 
 def period_span(plan: Plan, period: Period) -> str:
@@ -120,17 +74,24 @@ def limit_words(period: Period) -> str:
     return "not met" if period.status == "infeasible" or period.violation_minutes else "met"
 
 
-def evidence_words(plan: Plan, evidence: Totals) -> str:
-    if is_nominal(plan):
+def evidence_words(evidence: Totals) -> str:
+    if evidence.nominal:
         return "At nominal load"
     return f"{'Unseen' if evidence.unseen else 'Planning'}: {days_words(evidence.days)}"
 
 
-def calendar(plan: Plan) -> list[tuple[DayResult, str]]:
-    """Each day in order, and whether it is a planning day or an unseen one."""
-    days = [(each, "planning") for each in plan.days]
-    days += [(each, "unseen") for each in (plan.unseen.days if plan.unseen else ())]
-    return sorted(days, key=lambda pair: pair[0].day)
+def settings_words(plan: Plan, period: Period) -> dict[str, str]:
+    """A period's settings, by kind of control. Every period of a plan has the same kinds."""
+    told = defaultdict(list)
+    for each in device_settings(plan.feeder, period, plan.periods):
+        if each.control not in (SWITCH, CURVE):
+            told[each.control.label].append(f"{each.device.id} {each.words}")
+    curves = (f"{listed(ders)}: {each.describe()}" for each, ders in ders_by_curve(period).items())
+    found = {"Open": open_switches(plan, period) or "none"} if plan.feeder.switches else {}
+    found |= {label: ", ".join(words) for label, words in told.items()}
+    if plan.feeder.ders:
+        found[CURVE.label] = listed(curves, MOST_LISTED, separator="; ") or "as today"
+    return found
 
 
 def ders_by_curve(period: Period) -> dict[AnyCurve, list[str]]:
@@ -139,53 +100,6 @@ def ders_by_curve(period: Period) -> dict[AnyCurve, list[str]]:
     for der, curve in period.curves.items():
         ders[UNITY_POWER_FACTOR if curve.idle else curve].append(der)
     return ders
-
-
-def comparison(plan: Plan, evidence: Totals | None = None) -> list[tuple[str, str, str]]:
-    """Each figure's name, then its value for the plan and for the feeder as it is.
-
-    They are totals of the planning days, unless `evidence` is about others.
-    """
-    evidence = evidence or planning_evidence(plan)
-    ours, theirs = (_figures(plan, each) for each in (evidence.replay, evidence.baseline))
-    return [(name, ours[name], theirs.get(name, "0")) for name in ours]
-
-
-def unrated_branches(plan: Plan) -> tuple[int, int]:
-    """How many lines and transformers have no rating, and how many there are."""
-    rated = [bool(line.rating_a or line.rating_kva) for line in plan.feeder.lines]
-    rated += [bool(each.rating_a) for each in plan.feeder.transformers]
-    return rated.count(False), len(rated)
-
-
-def limit_figures(plan: Plan, day: "ReplaySummary | ModelFigures") -> dict[str, str]:
-    figures = {
-        f"Loss, {energy_unit(plan)}": f"{day.loss_kwh:,.2f}",
-        "Lowest voltage, pu": f"{day.v_min_pu:.4f}",
-        "Highest voltage, pu": f"{day.v_max_pu:.4f}",
-        "Buses out of limits": f"{len(day.buses_out_of_limits):,}",
-    }
-    unrated, branches = unrated_branches(plan)
-    if unrated < branches:
-        figures["Overloaded lines"] = f"{len(day.overloaded_lines):,}"
-    if not is_nominal(plan):
-        figures["Minutes out of voltage limits"] = number(day.violation_minutes)
-    if unrated < branches and not is_nominal(plan):
-        figures["Minutes overloaded"] = number(day.overload_minutes)
-    return figures
-
-
-def check_tables(plan: Plan, check: "ThreePhaseCheck") -> list[tuple[str, list[tuple[str, ...]]]]:
-    """For each set of days, rows of a name and its value in `TOOLS`: the plan's, then as it is."""
-    tables = []
-    for each, kind in ((check.unseen, "unseen day"), (check, "planning day")):
-        if each:
-            sides = [each.equivalent, each.three_phase]
-            sides += [each.baseline_equivalent, each.baseline_three_phase]
-            columns = [limit_figures(plan, side) for side in sides]
-            rows = [(name, *(column[name] for column in columns)) for name in columns[0]]
-            tables.append(("" if is_nominal(plan) else counted(each.day_count, kind), rows))
-    return tables
 
 
 def notes(plan: Plan, profile: Profile | None) -> list[str]:
@@ -256,44 +170,36 @@ def study_facts(plan: Plan) -> list[Fact]:
     told |= {"prices", "auto_margin"}  # the verdict's details have these
     for name, value in options:
         if name not in told and value != Options.model_fields[name].default:
-            facts.append(_option_fact(name, value))
+            facts.append(option_fact(name, value))
     return facts
 
 
-def _option_fact(name: str, value: object) -> Fact:
+def option_fact(name: str, value: object) -> Fact:
+    """An option's name and value in words, with the unit that its name ends in."""
     stem, _, last = name.rpartition("_")
     unit = {"pu": " pu", "kwh": " kWh", "s": " s", "minutes": " minutes"}.get(last, "")
-    if isinstance(value, Curve | VoltVarCurve):
-        value = value.describe()
-    elif isinstance(value, tuple):
-        value = f"{len(value):,} given"
-    text = "yes" if value is True else f"{value:g}" if isinstance(value, float) else str(value)
-    return (stem if unit else name).replace("_", " ").capitalize(), text + unit
+    text = value_words(value) + unit * (value is not None)
+    return (stem if unit else name).replace("_", " ").capitalize(), text
 
 
-def _figures(plan: Plan, summary: ReplaySummary) -> dict[str, str]:
-    feeder, unit = plan.feeder, energy_unit(plan)
-    figures = {f"Load served, {unit}": f"{summary.served_kwh:,.2f}"}
-    if summary.source_kwh is not None:
-        figures[f"Supplied by the source, {unit}"] = f"{summary.source_kwh:,.2f}"
-    figures |= limit_figures(plan, summary)
-    if feeder.unbalance_limit_percent and not is_nominal(plan):
-        figures["Minutes over the limit on unbalance"] = number(summary.unbalance_minutes)
-    counts = {"Switch operations to set up": summary.setup_switch_operations}
-    if setup := summary.setup_moves:
-        counts["Tap steps to set up"] = setup.tap_steps
-        counts["Curves to set up"] = setup.curve_changes
-        if any(period.set_points for period in plan.periods):
-            counts["Set points to set up"] = setup.set_point_changes
-        if any(period.capacitors for period in plan.periods):
-            counts["Capacitor operations to set up"] = setup.capacitor_operations
-    if not is_nominal(plan):
-        counts |= {
-            "Switch operations, scheduled": summary.switch_operations,
-            "Remote tap steps, scheduled": summary.tap_changes,
-            "Curve changes, scheduled": summary.curve_changes,
-            "Local tap steps": summary.local_tap_changes,
-        }
-        if any(bank.control for bank in feeder.capacitors):
-            counts["Local capacitor operations"] = summary.local_capacitor_operations
-    return figures | {name: f"{count:,}" for name, count in counts.items()}
+def value_words(value: object) -> str:
+    """Of an option, or of an element's field."""
+    match value:
+        case None:
+            return "-"
+        case bool():
+            return "yes" if value else "no"
+        case float():
+            return f"{value:.8g}"
+        case time():
+            return f"{value:%H:%M}"
+        case Curve() | VoltVarCurve():
+            return value.describe()
+        case tuple():
+            return listed(map(value_words, value), MOST_LISTED)
+    return str(value)
+
+
+# For cli/check.py, until it imports them from `tables`.
+from dnr_core.verdict.tables import TOOLS as TOOLS  # noqa: E402
+from dnr_core.verdict.tables import check_tables as check_tables  # noqa: E402

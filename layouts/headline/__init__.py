@@ -7,10 +7,10 @@ from dash.development.base_component import Component
 
 from dnr_core.runs import Workspace
 from dnr_core.verdict.headline import Verdict, verdict
+from dnr_core.verdict.tiles import Tile, tiles
 from layouts import actions, ids
 from layouts.actions import Data
 from layouts.headline import calendar, check
-from layouts.headline.figures import blank_tiles, tiles
 from layouts.widgets import badge, note_list
 
 MOST_WARNINGS_IN_SIGHT = 2
@@ -30,7 +30,7 @@ def layout() -> Component:
     words = html.Div(_before_any_run(), id="verdict", className="verdict")
     headline = [
         html.Div([words, html.Div([details, check.layout()], className="asides")], className="top"),
-        html.Div(blank_tiles(), id="tiles", className="tiles"),
+        html.Div(id="tiles", className="tiles"),
     ]
     return html.Div(
         [
@@ -57,10 +57,10 @@ def register(app: Dash, workspace: Workspace) -> None:
     )
     def show(run: Data, _check: Data) -> tuple[Any, ...]:
         if not (run and (result := actions.shown_result(workspace, run))):
-            return _before_any_run(), blank_tiles(), None, True
+            return _before_any_run(), None, None, True
         found = verdict(result.plan, workspace.runs.finished_check(run["id"], run["cell"]))
         folded = (*found.warnings[MOST_WARNINGS_IN_SIGHT:], *found.details)
-        return said(found), tiles(result.plan), note_list(folded), False
+        return said(found), list(map(tile, tiles(found.evidence))), note_list(folded), False
 
     @app.callback(
         Output("out-of-date", "hidden"), Input(ids.RUN, "data"), Input(ids.INPUTS, "data")
@@ -80,6 +80,14 @@ def said(found: Verdict) -> list[Component]:
         *([html.P(" ".join(warnings), className="warnings small")] if warnings else []),
         html.P(" ".join(found.scope), className="muted small"),
     ]
+
+
+def tile(shown: Tile) -> Component:
+    value = [part for figure, unit in shown.value for part in (figure, html.Small(f" {unit} "))]
+    marker = [" · ", html.Span(shown.change, className=f"change {shown.tone}")]
+    against: list[Any] = [shown.against or "\xa0", *marker * bool(shown.change)]
+    parts = html.P(value or "–", className="value"), html.P(against, className="against")
+    return html.Div([html.H3(shown.title), *parts], className="tile" if value else "tile blank")
 
 
 def _before_any_run() -> list[Component]:

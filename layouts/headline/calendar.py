@@ -1,6 +1,5 @@
 """The days of a plan that has many: a calendar of loss and violations, and the day on show."""
 
-from collections.abc import Sequence
 from datetime import date
 from itertools import groupby
 from typing import Any
@@ -8,15 +7,16 @@ from typing import Any
 from dash import Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
-from dnr_core.exports.plan_file import worst_day
 from dnr_core.figures import theme
 from dnr_core.model.plan import Plan
 from dnr_core.model.results import DayFigures, DayResult
 from dnr_core.runs import Result, Workspace
+from dnr_core.verdict import Breaches
+from dnr_core.verdict.findings import calendar, worst_day
 from layouts import actions, ids
 from layouts.actions import Data
 from layouts.widgets import aria, badge, button, card
-from layouts.wording import amount, minutes
+from layouts.wording import amount
 
 SIDE = "calendar-side"
 WEEKDAYS = ("Mo", "Tu", "We", "Th", "Fr", "Sa", "Su")
@@ -61,7 +61,7 @@ def _bar(result: Result, opened: date) -> list[Any]:
         )
 
     kind = "worst unseen day" if result.plan.unseen else "worst day"
-    figures = next(each.replay for each in _every_day(result.plan) if each.day == opened)
+    figures = next(each.replay for each, _ in calendar(result.plan) if each.day == opened)
     return [
         html.Span("The views show", className="muted"),
         step("‹", "Previous day", at - 1),
@@ -78,7 +78,7 @@ def _bar(result: Result, opened: date) -> list[Any]:
 
 def months(plan: Plan, side: str, opened: date | None) -> list[Component]:
     """`side` is "replay" or "baseline". Both share one scale, so that they can be compared."""
-    days = _every_day(plan)
+    days = [each for each, _ in calendar(plan)]
     unseen = {each.day for each in plan.unseen.days} if plan.unseen else set()
     losses = [figures.loss_kwh for each in days for figures in (each.replay, each.baseline)]
     least_kwh, most_kwh = min(losses), max(losses)
@@ -86,7 +86,7 @@ def months(plan: Plan, side: str, opened: date | None) -> list[Component]:
     def cell(each: DayResult) -> Component:
         figures: DayFigures = getattr(each, side)
         share = (figures.loss_kwh - least_kwh) / ((most_kwh - least_kwh) or 1)
-        out = max(figures.violation_minutes, figures.overload_minutes)
+        out = Breaches.of(figures).minutes
         told = (
             f"{_long(each.day)}{', unseen' * (each.day in unseen)}\n"
             f"Plan: {_figures(each.replay)}\nAs it is: {_figures(each.baseline)}"
@@ -125,10 +125,6 @@ def _keys(least_kwh: float, most_kwh: float, has_unseen: bool) -> Component:
     return html.Div([html.Span(key) for key in keys], className="keys")
 
 
-def _every_day(plan: Plan) -> Sequence[DayResult]:
-    return sorted((*plan.days, *(plan.unseen.days if plan.unseen else ())), key=lambda one: one.day)
-
-
 def _week_of_month(day: date) -> int:
     return (day.day - 1 + day.replace(day=1).weekday()) // 7
 
@@ -138,15 +134,7 @@ def _long(day: date) -> str:
 
 
 def _figures(day: DayFigures) -> str:
-    broken = [
-        f"{minutes(time)} {what}"
-        for time, what in (
-            (day.violation_minutes, "out of limits"),
-            (day.overload_minutes, "overloaded"),
-        )
-        if time
-    ]
-    return ", ".join([f"{amount(day.loss_kwh, 'kWh')} lost", *(broken or ["within limits"])])
+    return f"{amount(day.loss_kwh, 'kWh')} lost, {Breaches.of(day).brief()}"
 
 
 def _opens(day: date | None) -> dict[str, Any]:

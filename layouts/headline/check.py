@@ -9,7 +9,7 @@ from dash.development.base_component import Component
 from dnr_core.figures import series, theme
 from dnr_core.model.plan import Plan
 from dnr_core.runs import Workspace
-from dnr_core.verdict import narrative
+from dnr_core.verdict.tables import CHECK_HEADINGS, TOOLS, check_tables
 from layouts import actions, ids
 from layouts.follow import register_status_bar, status_bar
 from layouts.widgets import button, callout, chart, note_list, table
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
 
 RUN, SEEN = "check-run", "check-seen"
-OURS, THEIRS = narrative.TOOLS
+OURS, THEIRS = TOOLS
 PURPOSE = "Replay this plan in OpenDSS, on the model that you uploaded, as a second opinion."
 
 
@@ -70,10 +70,9 @@ def register(app: Dash, workspace: Workspace) -> None:
 def describe(plan: Plan, check: "ThreePhaseCheck") -> list[Any]:
     findings = [callout(warning, "warn") for warning in check.warnings]
     findings = findings or [callout("OpenDSS and DNR Planner agree on this plan.", "good")]
-    heads = [f"{what}: {tool}" for what in series.NAMES for tool in narrative.TOOLS]
     tables = [
-        table([days, *heads], rows, numeric=range(1, 5))
-        for days, rows in narrative.check_tables(plan, check)
+        table([days, *CHECK_HEADINGS], rows, numeric=range(1, 5))
+        for days, rows in check_tables(plan, check)
     ]
     parts = [html.Div(findings, className="stack tight"), *tables, note_list(check.notes)]
     if len(check.times) == 1:

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from dnr_core.exports import Origin, export
-from dnr_core.exports.report.charts import Chart, Series, round_ticks
-from dnr_core.exports.report.plots import day_charts
+from dnr_core.exports.report.charts import Chart, round_ticks
+from dnr_core.figures import loss_figure, series
 from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
 from dnr_core.opendss.check import ModelFigures, ThreePhaseCheck
@@ -47,9 +47,10 @@ def test_it_has_the_figures_the_plots_and_the_settings(planned):
         "Load and solar",
         "Lowest and highest voltage",
         "Loss",
-        "Regulator taps",
+        f"Regulator taps: {MARKUP}",
+        "Capacitors: cap-B",
     ]
-    shown = {f"{plan.replay.loss_kwh:,.2f}", f"{plan.baseline.loss_kwh:,.2f}", "+2"}
+    shown = {f"{plan.replay.loss_kwh:,.2f}", f"{plan.baseline.loss_kwh:,.2f}", f"{MARKUP} +2"}
     shown |= {plan.periods[0].curves[PATH].describe()}
     assert shown | {"met", "Inputs", "Assumptions"} <= set(page.texts)
 
@@ -82,7 +83,7 @@ def test_an_overload_is_among_the_leading_figures(planned):
     plan, profile = planned
     replay = plan.replay.changed(overload_minutes=120, overloaded_lines=("C-D",))
     texts = Page(plan.model_copy(update={"replay": replay}), profile).texts
-    assert texts.index("Overloaded") < texts.index("120") < texts.index("Settings")
+    assert texts.index("Overloaded (2 unrated)") < texts.index("120") < texts.index("Settings")
 
 
 def test_a_check_that_disagrees_leads_the_report(planned):
@@ -109,7 +110,8 @@ def test_violations_and_plots_name_their_phases():
     page, worst = Page(plan, profile), plan.replay.violations[0]
     at = page.texts.index(f"{worst.worst:.4f} pu")
     assert [text for text in page.texts[:at] if text][-2:] == [worst.place, worst.phase] != ["", ""]
-    assert {"Plan, phase A", "Plan, phase C", STANDARD_VOLT_VAR.describe()} <= set(page.texts)
+    assert STANDARD_VOLT_VAR.describe() in page.texts
+    assert {f"Lowest and highest voltage, phase {phase}" for phase in "ABC"} <= set(page.plots)
     assert "Period 1, 00:00-24:00: volt-var" in page.plots
 
 
@@ -118,7 +120,7 @@ def test_it_stands_alone_and_names_stay_text(planned):
     assert not page.tags & {"script", "link", "img", "iframe", "a"}
     assert not re.search(r"https?:|url\(|@import|\bnan\b", page.html)
     assert MARKUP not in page.html
-    assert {NAME, FORMULA, PATH, f"{MARKUP} (remote)"} <= set(page.texts)
+    assert {NAME, FORMULA, PATH, f"{MARKUP} -1"} <= set(page.texts)
 
 
 def test_plots_that_would_not_match_the_figures_are_left_out(planned):
@@ -141,25 +143,17 @@ def test_a_day_with_a_repeated_hour_is_drawn_as_lived():
     plan, profile = example_plan([0, 1, *range(1, 24)])
     scenario = build_scenario(plan.feeder, profile, plan.options)
     planned = replay(scenario, plan.periods)
-    loss = day_charts(planned, replay_baseline(scenario))[2]
-    assert loss.bands == [(0, 780, "1"), (780, 1500, "2")]
-    assert [loss.x_ticks[at] for at in (0, 1, -1)] == [
-        (0, "00:00"),
-        (180, "02:00"),
-        (1500, "24:00"),
-    ]
-    area_kwh = np.trapezoid(loss.series[1].y, loss.series[1].x) / 60
-    assert area_kwh == pytest.approx(plan.replay.loss_kwh)
-
-
-def test_a_long_series_is_thinned_but_keeps_its_spike():
-    y = np.zeros(86_400)
-    y[12_345] = 1
-    series = Series("", "", np.arange(len(y), dtype=float), y)
-    chart = Chart("", "", "", [series], [], round_ticks(0, 1))
-    heights = [float(point.split(",")[1]) for point in chart.path(series).split()]
-    assert len(heights) < 4000
-    assert (min(heights), max(heights)) == (chart.frame[1], chart.frame[3])
+    figure = series.with_periods(loss_figure(planned, replay_baseline(scenario)), planned)
+    chart = Chart("Loss", figure)
+    left, _, right, _ = chart.frame
+    hours = {text: 25 * (px - left) / (right - left) for px, text in chart.x.ticks}
+    assert (hours["00:00"], hours["03:00"]) == pytest.approx((0, 4), abs=0.01)
+    assert [text for *_, text in chart.labels] == ["1", "2"]
+    x, y = np.array([point.split(",") for point in chart.strokes[-1].path[1:].split()], float).T
+    (zero_px, _), (top_px, top_kw) = chart.y.ticks[0], chart.y.ticks[-1]
+    kw = float(top_kw) * (y - zero_px) / (top_px - zero_px)
+    area_kwh = np.trapezoid(kw, 25 * (x - left) / (right - left))
+    assert area_kwh == pytest.approx(plan.replay.loss_kwh, rel=0.005)
 
 
 def test_round_ticks():

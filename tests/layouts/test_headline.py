@@ -3,11 +3,12 @@ from datetime import date
 import pytest
 
 from dnr_core.api import solve
-from dnr_core.model.curve import STANDARD_DEFAULT
 from dnr_core.model.options import Options
 from dnr_core.model.results import DayFigures, DayResult, Moves, Unseen
+from dnr_core.verdict import verdict
+from dnr_core.verdict.tiles import tiles as tiles_of
+from layouts import headline
 from layouts.headline import calendar
-from layouts.headline.figures import tiles
 from tests.feeders import random_feeder
 
 
@@ -30,6 +31,10 @@ def text(component):
     if isinstance(component, list):
         return "".join(map(text, component))
     return component if isinstance(component, str) else text(component.children)
+
+
+def tiles(plan):
+    return [headline.tile(each) for each in tiles_of(verdict(plan).evidence)]
 
 
 def tile(plan, title):
@@ -63,7 +68,7 @@ def test_a_plan_at_nominal_load_reads_in_kw(nominal):
 
 def test_less_loss_does_not_hide_more_energy_from_the_source(plan):
     higher = plan.changed(replay=plan.replay.changed(loss_kwh=85, source_kwh=5100))
-    assert tile(higher, "From the source")[1:] == ["+100.0 kWh", "More than as it is"]
+    assert tile(higher, "From the source")[1:] == ["5,100.0 kWh", "As it is 5,000.0 · +2.0 %"]
 
 
 def test_no_overload_is_claimed_only_as_far_as_lines_are_rated(plan):
@@ -76,21 +81,20 @@ def test_no_overload_is_claimed_only_as_far_as_lines_are_rated(plan):
 
     total = len(plan.feeder.lines)
     assert with_ratings(0)[1:] == ["–", "No line is rated"]
-    assert with_ratings(1)[1:] == ["Unknown", f"1 of {total} rated"]
+    assert with_ratings(1)[1:] == ["–", f"Only 1 of {total} rated"]
     assert with_ratings(total - 1)[:2] == ["Overloaded (1 unrated)", "0 min"]
     assert with_ratings(total)[:2] == ["Overloaded", "0 min"]
 
 
 def test_local_tap_steps_and_curves_that_are_set_once_are_counted(plan):
-    curves = {der.id: STANDARD_DEFAULT for der in plan.feeder.ders}
+    moves = {"daily_moves": Moves(tap_steps=4), "setup_moves": Moves(curve_changes=3)}
     busy = plan.changed(
-        periods=[plan.periods[0].changed(curves=curves)],
-        replay=plan.replay.changed(local_tap_changes=176, daily_moves=Moves(tap_steps=4)),
+        replay=plan.replay.changed(local_tap_changes=176, **moves),
         baseline=plan.baseline.changed(local_tap_changes=150),
     )
     title, value, once = tile(busy, "Operations")
-    assert ("150 tap" in title, value) == (True, "0 switch 180 tap")
-    assert once.startswith(f"To set: {len(curves)} curve")
+    assert ("150 local" in title, value) == (True, "4 tap 176 local")
+    assert once.startswith("To set up: 3 curve")
 
 
 def test_the_unseen_days_lead(plan):
@@ -99,7 +103,7 @@ def test_the_unseen_days_lead(plan):
     tested = plan.changed(days=[day(2)], unseen=unseen)
     assert tile(tested, "Lost in 2 unseen days")[1] == "190.0 kWh"
     assert tile(tested, "Out of")[1] == "30 min"
-    assert tile(tested, "Operations")[1] == "0 switch 3.5 tap"
+    assert tile(tested, "Operations")[1] == "3.5 local"
 
 
 def test_the_calendar_puts_each_day_under_its_weekday_and_tells_its_minutes(plan):

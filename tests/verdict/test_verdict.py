@@ -8,8 +8,8 @@ from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.options import Options, Prices
 from dnr_core.model.plan import Margin, Period, Plan, settings_today
 from dnr_core.model.results import DayFigures, DayResult, Moves, ReplaySummary, Unseen
+from dnr_core.verdict import verdict
 from dnr_core.verdict.advice import rounded
-from dnr_core.verdict.headline import verdict
 
 MIDNIGHT = datetime(2016, 5, 2)
 FEEDER = template_feeder()
@@ -72,9 +72,9 @@ def test_the_money_matches_a_calculation_by_hand():
     # A day: 100 kWh x 0.2 = 20; 4 x 3 + 6 x 0.1 + 2 x 0.5 = 13.6; 10 x 0.1 - 4 x 0.5 = -1.
     # Once: 2 x 3 + 5 x 0.1 = 6.5. So 365 x (20 - 13.6 + 1) - 6.5.
     assert found.year.money.net == pytest.approx(2694.5)
-    assert (found.year.loss_saved_kwh, found.year.source_saved_kwh) == (36500, -36500)
+    assert found.year.loss_saved_kwh == 36500
     assert found.sentence == (
-        "Operate 2 switches and set the taps of regulator head, with new settings twice a day: "
+        "Operate 2 switches and change the tap of regulator head, with new settings twice a day: "
         "on 4 unseen days that cuts the time out of voltage limits from 90 to 0 minutes, and saves "
         "about $2,700 a year."
     )
@@ -174,8 +174,8 @@ def test_a_check_that_disagrees_turns_the_verdict():
 def test_no_proof_is_claimed_for_three_phases():
     plan = plan_of(summary(90), summary(100), SWAP)
     assert "at most 1 %" in verdict(plan).details[-1]
-    found = verdict(plan.changed(model="three-phase"))
-    assert not any("proven" in text or "Unbalance" in text for text in found.details + found.scope)
+    found = verdict(plan.model_copy(update={"model": "three-phase"}))
+    assert not any("proven" in text for text in found.details + found.scope)
 
 
 def test_branches_with_no_rating_are_counted():

@@ -8,7 +8,7 @@ from dnr_core.model.branches import Line, Regulator
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Plan
 from dnr_core.model.positions import MOST_BUSES_STRETCHED, bus_positions
-from dnr_core.verdict.money import leading_evidence
+from dnr_core.verdict.findings import all_evidence
 
 WIDTH, TALLEST, MARGIN = 900, 480, 30
 NAMED_UP_TO_BUSES = 60
@@ -62,7 +62,7 @@ def draw_feeder(plan: Plan) -> OneLineDrawing:
         "capacitor": [at[bank.bus] for bank in feeder.capacitors],
         "switch": [middle(line) for line in moved],
         "violation": [
-            at[bus] for bus in leading_evidence(plan).replay.buses_out_of_limits if bus in at
+            at[bus] for bus in all_evidence(plan)[0].replay.buses_out_of_limits if bus in at
         ],
     }
     paths = {name: "".join(parts) for name, parts in segments.items() if parts}

@@ -1,0 +1,119 @@
+"""What a verdict rests on: the totals of some days, the calendar, and the count of operations."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from dnr_core.model.feeder import Feeder
+from dnr_core.model.plan import Plan
+from dnr_core.model.results import DayResult, Moves, ReplaySummary
+from dnr_core.verdict.limits import Breaches
+from dnr_core.wording import counted
+
+
+class Operations(NamedTuple):
+    """`once` leads from today's state to the first period. `daily` ends with the return to it."""
+
+    once: Moves
+    daily: Moves
+
+
+def operations(plan: Plan) -> Operations:
+    """The one count of what a plan orders. A plan of format 1 did not count the return."""
+    replay = plan.replay
+    between = Moves(
+        switch_operations=replay.switch_operations,
+        tap_steps=replay.tap_changes,
+        curve_changes=replay.curve_changes,
+    )
+    once = replay.setup_moves or Moves(switch_operations=replay.setup_switch_operations)
+    return Operations(once, replay.daily_moves or between)
+
+
+@dataclass(frozen=True)
+class Totals:
+    """A plan and the feeder as it is, each added up over the same days.
+
+    With no plan the two are the same, and `operations` is None. At nominal load there is one step
+    of an hour, so that kWh read as kW.
+    """
+
+    feeder: Feeder = field(repr=False)
+    replay: ReplaySummary
+    baseline: ReplaySummary
+    days: tuple[date, ...]
+    operations: Operations | None = None
+    unseen: bool = False
+
+    @property
+    def nominal(self) -> bool:
+        return not self.days
+
+    @property
+    def unit(self) -> str:
+        return "kW" if self.nominal else "kWh"
+
+    @property
+    def day_count(self) -> int:
+        return len(self.days) or 1
+
+    @property
+    def counted_days(self) -> str:
+        """Such as "4 unseen days"."""
+        kind = "unseen day" if self.unseen else "planning day" if self.operations else "day"
+        return counted(self.day_count, kind)
+
+    def saved(self, figure: str) -> float:
+        """How much less of a summary's figure the plan has in the mean day."""
+        theirs, ours = getattr(self.baseline, figure), getattr(self.replay, figure)
+        return 0.0 if None in (ours, theirs) else (theirs - ours) / self.day_count
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A result that has no plan: one replay of some days, or with no days, of the nominal load.
+
+    A question may add its own `answer`, `warnings` and `scope`.
+    """
+
+    feeder: Feeder
+    replay: ReplaySummary
+    days: tuple[date, ...] = ()
+    answer: str = ""
+    warnings: tuple[str, ...] = ()
+    scope: tuple[str, ...] = ()
+
+
+def all_evidence(plan: Plan) -> list[Totals]:
+    """The unseen days first, where there are some, since they are the fairer test."""
+    days, moves = () if plan.profile_name is None else plan.planning_days, operations(plan)
+    found = [Totals(plan.feeder, plan.replay, plan.baseline, days, moves)]
+    if (unseen := plan.unseen) and unseen.days:
+        days = tuple(each.day for each in unseen.days)
+        found.insert(0, Totals(plan.feeder, unseen.replay, unseen.baseline, days, moves, True))
+    return found
+
+
+def calendar(plan: Plan) -> list[tuple[DayResult, str]]:
+    """Each day in order, and whether it is a planning day or an unseen one."""
+    days = [(each, "planning") for each in plan.days]
+    days += [(each, "unseen") for each in (plan.unseen.days if plan.unseen else ())]
+    return sorted(days, key=lambda pair: pair[0].day)
+
+
+def worst_day(plan: Plan) -> date | None:
+    """The day that is longest out of limits, or else loses most; a test day if they tie on time."""
+    if plan.profile_name is None:
+        return None
+    ranked = [
+        (Breaches.of(each.replay).minutes, kind == "unseen", each.replay.loss_kwh, each.day)
+        for each, kind in calendar(plan)
+    ]
+    return max(ranked, key=lambda rank: rank[:-1])[-1] if ranked else plan.planning_days[0]
+
+
+def unrated_branches(feeder: Feeder) -> tuple[int, int]:
+    """How many lines and transformers have no rating, and how many there are."""
+    rated = [bool(line.rating_a or line.rating_kva) for line in feeder.lines]
+    rated += [bool(each.rating_a) for each in feeder.transformers]
+    return rated.count(False), len(rated)

@@ -1,0 +1,108 @@
+"""Which limits are broken, and the badge that says so. Nothing else decides either."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+from dnr_core.model.results import Violation
+from dnr_core.wording import minutes, number
+
+Tone = Literal["good", "warn", "bad"]
+WITHIN_LIMITS, DISPUTED = "Within limits", "OpenDSS disagrees"
+VIOLATION_KINDS = {
+    "low": "low voltage",
+    "high": "high voltage",
+    "overload": "overload",
+    "unbalance": "unbalance",
+}
+# For each field of `Breaches`: a clause, and the same after a figure.
+_WORDS = (
+    ("voltages are out of limits", "out of limits"),
+    ("lines are overloaded", "overloaded"),
+    ("unbalance is over its limit", "unbalanced"),
+)
+
+
+class Breaches(NamedTuple):
+    """How long each kind of limit is broken. It is true if any is."""
+
+    violation_minutes: float
+    overload_minutes: float
+    unbalance_minutes: float
+
+    @classmethod
+    def of(cls, figures: object, prefix: str = "") -> "Breaches":
+        """From a replay's summary, one day's figures, or those of a study's row with a prefix."""
+        return cls(*(getattr(figures, prefix + name, None) or 0.0 for name in cls._fields))
+
+    def __bool__(self) -> bool:
+        return any(self)
+
+    @property
+    def minutes(self) -> float:
+        """Of the limit that is broken longest."""
+        return max(self)
+
+    def words(self, nominal: bool = False) -> str:
+        """As a clause; empty if all limits hold. At nominal load there is no time to tell."""
+        return " and ".join(
+            clause if nominal else f"{clause} for {minutes(time)}"
+            for (clause, _), time in zip(_WORDS, self, strict=True)
+            if time
+        )
+
+    def brief(self) -> str:
+        """For a cell or a tooltip."""
+        found = zip(_WORDS, self, strict=True)
+        parts = [f"{number(time)} min {state}" for (_, state), time in found if time]
+        return ", ".join(parts) or WITHIN_LIMITS.lower()
+
+
+class Badge(NamedTuple):
+    title: str
+    tone: Tone
+
+
+def badge(
+    planning: Breaches,
+    unseen: Breaches | None = None,
+    *,
+    search_failed: bool = False,
+    loop_gain: float = 0.0,
+    disputed: bool = False,
+) -> Badge:
+    """The AC replay decides, not the solver; and a check that disagrees overrules both."""
+    if disputed:
+        return Badge(DISPUTED, "bad")
+    if planning and search_failed:
+        return Badge("Limits not met", "bad")
+    if planning:
+        return Badge("Breaks limits in AC", "warn")
+    if unseen:
+        return Badge("Breaks limits on unseen days", "warn")
+    if loop_gain >= 1:
+        return Badge("Curves may hunt", "warn")
+    return Badge(WITHIN_LIMITS, "warn" if search_failed else "good")
+
+
+def row_badge(row: Any, disputed: bool = False) -> Badge:
+    """That of the plan which a study's or a saved run's `Row` sums up."""
+    if row.status == "failed":
+        return Badge(f"Failed: {row.message}", "bad")
+    return badge(
+        Breaches.of(row),
+        Breaches.of(row, "unseen_"),
+        search_failed=row.status == "infeasible" and not row.replayed,
+        loop_gain=getattr(row, "loop_gain", None) or 0.0,
+        disputed=disputed,
+    )
+
+
+def violation_rows(violations: Sequence[Violation], timed: bool) -> list[tuple[str, ...]]:
+    """A heading, and then each violation as text."""
+    rows = [("Violation", "Place", "Phase", "Worst", "Limit", "When", "Minutes")]
+    for each in violations:
+        form = "{:.4f} pu" if each.kind in ("low", "high") else "{:.1%}"
+        figures = form.format(each.worst), form.format(each.limit)
+        when = f"{each.time:%Y-%m-%d %H:%M}", number(each.minutes)
+        rows.append((VIOLATION_KINDS[each.kind], each.place, each.phase or "-", *figures, *when))
+    return [row if timed else row[:-2] for row in rows]
