@@ -23,8 +23,8 @@ from dnr_core.replay.stability import (
     voltage_sensitivities,
 )
 from dnr_core.replay.switching import switching_order
+from dnr_core.search.margin import WorstDays
 from dnr_core.search.method import Answer
-from dnr_core.search.verified.margin import WorstDays
 
 OnDay = Callable[[float], None]
 """Is told the share of the days that has been played."""
@@ -116,7 +116,7 @@ class Memory:
 
 
 def assemble(
-    evidence: PlayedSchedule,
+    replayed: PlayedSchedule,
     periods: Sequence[Period],
     test_days: Sequence[Scenario],
     options: Options,
@@ -126,7 +126,7 @@ def assemble(
     **details: Any,
 ) -> Plan:
     """The test days are first looked at here, when every setting has been chosen."""
-    days, schedule = evidence.days, evidence.schedule
+    days, schedule = replayed.days, replayed.schedule
     first, baseline, unseen = days[0], memory.as_it_is(days), None
     if len(test_days):
         memory.unseen_baseline = memory.unseen_baseline or play(baseline.schedule, test_days)
@@ -135,14 +135,14 @@ def assemble(
         unseen = Unseen(replay=ours.summary, baseline=theirs.summary, days=calendar)
     repeats = len(days) > 1 or options.prices is not None
     entries: Sequence[ScheduledSettings] = periods
-    states: list[Floats] = evidence.first_states
+    states: list[Floats] = replayed.first_states
     return Plan(
         model=first.feeder.model,
         status=max((period.status for period in periods), key=get_args(Status).index),
         periods=tuple(periods),
-        replay=evidence.played.summary,
+        replay=replayed.played.summary,
         baseline=baseline.played.summary,
-        days=_calendar(days, evidence.played, baseline.played),
+        days=_calendar(days, replayed.played, baseline.played),
         unseen=unseen,
         switching=tuple(switching_order(first, entries, states, checking, repeats)),
         profile_name=first.profile_name,

@@ -39,22 +39,22 @@ def plan_of_schedule(
     feeder, schedule = days[0].feeder, Schedule.of(days[0].feeder, entries)
     # A short day may have no step in one of the periods.
     used = [entry for entry, span in zip(entries, schedule.spans(days[0]), strict=True) if span]
-    evidence = PlayedSchedule(
+    replayed = PlayedSchedule(
         schedule if len(used) == len(entries) else Schedule.of(feeder, used),
         days,
         lambda share: tell(Progress(0.5 * share, "Replaying the settings in AC")),
     )
-    periods = [_period(evidence, number) for number in range(len(used))]
+    periods = [_period(replayed, number) for number in range(len(used))]
     notes = (GIVEN_NOTE, *days[0].notes)
     return assemble(
-        evidence, periods, test_days, options, memory or Memory(), started_s, notes=notes
+        replayed, periods, test_days, options, memory or Memory(), started_s, notes=notes
     )
 
 
-def _period(evidence: PlayedSchedule, number: int) -> Period:
-    fields, message = evidence.period_fields(number), ""
-    for worst in evidence.played.periods[number].violations(most=1):
-        message = f"With these settings, {evidence.moment(worst)}{worst.describe()}."
+def _period(replayed: PlayedSchedule, number: int) -> Period:
+    fields, message = replayed.period_fields(number), ""
+    for worst in replayed.played.periods[number].violations(most=1):
+        message = f"With these settings, {replayed.moment(worst)}{worst.describe()}."
     return Period(
         **fields,
         samples=(),

@@ -1,22 +1,28 @@
 """What a method of planning does for one period. The day's decisions work with either method."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from operator import attrgetter
+from typing import NamedTuple, Protocol
 
 from dnr_core.controls.levers import Choice
 from dnr_core.linear.translation import Opened
 from dnr_core.model.arrays import Floats
 from dnr_core.model.periods import Window
+from dnr_core.model.results import Violation
 from dnr_core.progress import Deadline
 from dnr_core.search.task import SearchTask
 
-VIOLATION_KWH = 1e10  # any violation outweighs any loss
+VIOLATION_KWH = 1e10  # any violation outweighs any cost
 STEP_PENALTY_PU = 0.01  # being out of limits at all counts like being this much further out
 
-OnNews = Callable[[float, float | None], None]
-"""Is told the period's best loss so far, in kWh a day, and the gap where that is news."""
+OnImproved = Callable[[float, float | None], None]
+"""Is told the period's best loss so far, in kWh a day, and the gap where that has changed."""
+by_rank = attrgetter("rank")
+
+
+def unheard(loss_kwh: float, gap: float | None) -> None:
+    """For a search whose progress is not shown."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +33,7 @@ class Score:
     """
 
     choice: Choice
-    cost_kwh: float  # the loss, and the local controls' moves if they have a price
+    cost_kwh: float  # the objective's, and the local controls' moves if they have a price
     violation: float
     states_after: Floats | None = None  # [day, state], if the method follows the local controls
 
@@ -62,22 +68,36 @@ class Answer:
         """Its score is left as it was."""
         return replace(self, score=replace(self.score, choice=choice))
 
-    @property
-    def proven_infeasible(self) -> bool:
-        return math.isinf(self.bound_kw)
+
+class Claim(NamedTuple):
+    """What a method may say of one period of a finished plan."""
+
+    objective_kw: float
+    broken: Violation | None  # the worst
+    bound_kw: float = 0.0
+    optimal: bool = False
+    none_exists: bool = False  # it is proven that no plan keeps the limits
+    message: str = ""  # why a limit is broken; if none is, a fault
+    remedy: str = ""
 
 
 class Method(Protocol):
     """`states` [day, state] are those of the local controls as the period begins."""
 
-    in_ac: bool  # it holds every step to the limits in AC, and minimizes the AC loss
+    in_ac: bool  # it holds every step to the limits in AC, and minimizes the objective there
     equal_share: float  # costs that differ by less than this share are the same
+    elastic_note: str  # what becomes of loads that may be shed
 
     def draft(self, task: SearchTask, window: Window, deadline: Deadline) -> Answer:
         """Something to show if time runs out; its score may be a mere estimate."""
 
     def solve(
-        self, task: SearchTask, known: Answer, states: Floats, deadline: Deadline, on_news: OnNews
+        self,
+        task: SearchTask,
+        known: Answer,
+        states: Floats,
+        deadline: Deadline,
+        on_improved: OnImproved,
     ) -> Answer: ...
 
     def solve_held(
@@ -94,3 +114,14 @@ class Method(Protocol):
     def scorer(
         self, task: SearchTask, known: Answer, states: Floats
     ) -> Callable[[Choice], Score]: ...
+
+    def ac_weight_kwh(self, task: SearchTask, answer: Answer) -> float:
+        """Its cost in AC, unless the method finds it out of limits, which outweighs any cost."""
+
+    def steps_back(
+        self, task: SearchTask, window: Window, score: Score, previous: Choice
+    ) -> Iterator[Choice]:
+        """Choices that take back one change from the `previous` period, and might do as well."""
+
+    def claim(self, task: SearchTask, answer: Answer, replayed: Claim) -> Claim:
+        """From evaluating the settings afresh. `replayed` is what the AC replay alone shows."""

@@ -18,7 +18,7 @@ from dnr_core.search.day.progress import SearchProgress
 from dnr_core.search.day.report import report_period
 from dnr_core.search.method import VIOLATION_KWH, Method
 from dnr_core.search.paper import PaperMethod
-from dnr_core.search.season import Planned, Season
+from dnr_core.search.season import Outcome, Season
 from dnr_core.search.task import SearchTask
 from dnr_core.search.verified.method import VerifiedMethod
 
@@ -53,25 +53,25 @@ def plan_days(
     season = Season(
         days, linear, method, SearchProgress(tell, baseline.minute_kwh, len(days)), memory
     )
-    answers, evidence, margin = _no_worse_than_today(season, _best_outcome(season, deadline))
+    answers, replayed, margin = _no_worse_than_today(season, _best_outcome(season, deadline))
 
     task = season.first.task
-    periods = [report_period(task, answer, evidence, n) for n, answer in enumerate(answers)]
+    periods = [report_period(task, method, answer, replayed, n) for n, answer in enumerate(answers)]
     finished = all(answer.finished for answer in answers)
     if len(test_days):
         tell(Progress(0.96, "Replaying the test days"))
     # The switching order is checked for a little longer than the search may run.
     checking = Deadline(started_s + options.time_limit_s + max(0.5, 0.03 * options.time_limit_s))
     return assemble(
-        *(evidence, periods, test_days, options, memory, started_s),
+        *(replayed, periods, test_days, options, memory, started_s),
         checking=Deadline.after(1.0) if deadline.cancelled else checking,
         margin=margin,
         stopped=None if finished else "cancelled" if deadline.cancelled else "time limit",
-        notes=(*days[0].notes, *_notes(task, days[0], len(periods))),
+        notes=(*days[0].notes, *_notes(task, method, days[0], len(periods))),
     )
 
 
-def _best_outcome(season: Season, deadline: Deadline) -> Planned:
+def _best_outcome(season: Season, deadline: Deadline) -> Outcome:
     options, first = season.options, season.days[0]
     windows = windows_of(first, cut_day(first, options))
     outcomes = [season.plan(windows, deadline.share(0.25 if options.best_boundaries else 1))]
@@ -87,20 +87,20 @@ def _best_outcome(season: Season, deadline: Deadline) -> Planned:
                 for each in outcomes
             ]
 
-    def weight_kwh(outcome: Planned) -> float:
+    def weight_kwh(outcome: Outcome) -> float:
         violation = sum(answer.score.rank[0] for answer in outcome.answers)
-        return VIOLATION_KWH * violation + _cost_kwh(season.first.task, outcome.evidence)
+        return VIOLATION_KWH * violation + _cost_kwh(season.first.task, outcome.replayed)
 
     return min(outcomes, key=weight_kwh) if len(outcomes) > 1 else outcomes[0]
 
 
-def _cost_kwh(task: SearchTask, evidence: PlayedSchedule) -> float:
-    """Of the mean day: the loss, and every operation that has a cost."""
-    costs, summary = task.costs, evidence.played.summary
-    setup, between, back = evidence.schedule.moves()
+def _cost_kwh(task: SearchTask, replayed: PlayedSchedule) -> float:
+    """Of the mean day: the objective's cost, and every operation that has a cost."""
+    costs, summary = task.costs, replayed.played.summary
+    setup, between, back = replayed.schedule.moves()
     local_kwh = costs.local_tap * summary.local_tap_changes
     local_kwh += costs.capacitor * summary.local_capacitor_operations
-    return (summary.loss_kwh + local_kwh) / len(evidence.days) + sum(
+    return (task.objective.total_kwh(summary) + local_kwh) / len(replayed.days) + sum(
         share * costs.switch * moves.switch_operations
         + share * costs.tap * moves.tap_steps
         + share * costs.capacitor * moves.capacitor_operations
@@ -108,7 +108,7 @@ def _cost_kwh(task: SearchTask, evidence: PlayedSchedule) -> float:
     )
 
 
-def _no_worse_than_today(season: Season, outcome: Planned) -> Planned:
+def _no_worse_than_today(season: Season, outcome: Outcome) -> Outcome:
     """A verified plan never does worse than the feeder left alone, if that is allowed."""
     task, levers = season.first.task, season.linear.levers
     allowed = levers.today.open_switches == season.linear.first_tree and all(
@@ -118,25 +118,25 @@ def _no_worse_than_today(season: Season, outcome: Planned) -> Planned:
     if not season.method.in_ac or not allowed or unchanged:
         return outcome
 
-    def standing(evidence: PlayedSchedule) -> tuple[float, ...]:
-        summary, tallies = evidence.played.summary, evidence.played.periods
+    def rank(replayed: PlayedSchedule) -> tuple[float, ...]:
+        summary, tallies = replayed.played.summary, replayed.played.periods
         return (
             summary.violation_minutes + summary.overload_minutes + summary.unbalance_minutes,
             sum(tally.minutes_out.sum() for tally in tallies),
             any(tally.violations(task.limits, most=1) for tally in tallies),
-            _cost_kwh(task, evidence),
+            _cost_kwh(task, replayed),
         )
 
-    today, planned = standing(season.baseline), standing(outcome.evidence)
+    today, planned = rank(season.baseline), rank(outcome.replayed)
     # Where both are inside the user's margin, the plan was searched for being nearer to it.
     if planned <= today or (today[:3] == planned[:3] == (0, 0, True)):
         return outcome
     answers = [a.with_choice(levers.today) for a in outcome.answers]
     margin = outcome.margin if outcome.margin and not outcome.margin.chosen else None
-    return Planned(answers, season.play(answers), margin)
+    return Outcome(answers, season.play(answers), margin)
 
 
-def _notes(task: SearchTask, first: Scenario, period_count: int) -> list[str]:
+def _notes(task: SearchTask, method: Method, first: Scenario, period_count: int) -> list[str]:
     options, levers, notes = task.options, task.levers, []
     feeder = levers.feeder
     asked = options.periods if options.boundaries is None else len(options.boundaries) + 1
@@ -155,11 +155,7 @@ def _notes(task: SearchTask, first: Scenario, period_count: int) -> list[str]:
             "those with no group of their own are grouped by the regulator that feeds them today."
         )
     if any(load.min_share < 1 for load in feeder.loads):
-        notes.append(
-            "Elastic loads are shed in the objective, but served in full in the AC replay."
-            if options.method == "paper"
-            else "Elastic loads are served in full."
-        )
+        notes.append(method.elastic_note)
     if feeder.unbalance_limit_percent and feeder.model == "balanced":
         notes.append("The limit on unbalance is not checked, since this model has no phases.")
     return notes

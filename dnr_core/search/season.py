@@ -18,24 +18,23 @@ from dnr_core.replay.playing import Schedule
 from dnr_core.search.assembly import Memory, PlayedSchedule
 from dnr_core.search.day.operations import limit_operations, limits_operations
 from dnr_core.search.day.progress import SearchProgress
-from dnr_core.search.day.sequence import Sequencer
-from dnr_core.search.day.ties import keep_curves
+from dnr_core.search.day.sequence import Sequencer, keep_curves
+from dnr_core.search.margin import tightened
 from dnr_core.search.method import Answer, Method
 from dnr_core.search.task import SearchTask, aimed_limits
-from dnr_core.search.verified.margin import tightened
-from dnr_core.search.verified.trials import SIDES
+from dnr_core.search.trials import SIDES
 
 WORKING_VALUES = 1_000_000  # nodes times steps of the days that the search begins with
 FEWEST_WORKING_DAYS, MOST_WORKING_DAYS = 3, 28
 CONFIRMING_ROUNDS = 5
 MARGIN_TRIES = 3
-MOST_MARGIN_COST = 0.05  # of a period's loss; a dearer margin is narrowed
+MOST_MARGIN_COST = 0.05  # of a period's cost; a dearer margin is narrowed
 LAST_TRY_LEEWAY = 1.4  # times that, before a period goes without
 
 
-class Planned(NamedTuple):
+class Outcome(NamedTuple):
     answers: list[Answer]
-    evidence: PlayedSchedule
+    replayed: PlayedSchedule
     margin: Margin | None
 
 
@@ -45,62 +44,50 @@ class Season:
         days: Sequence[Scenario],
         linear: LinearModel,
         method: Method,
-        news: SearchProgress,
+        progress: SearchProgress,
         memory: Memory,
     ) -> None:
-        self.days, self.linear, self.method, self.news, self.memory = (
-            days,
-            linear,
-            method,
-            news,
-            memory,
-        )
+        self.days, self.linear, self.method = days, linear, method
+        self.progress, self.memory = progress, memory
         self.options, self.baseline = linear.options, memory.as_it_is(days)
         self.limits = aimed_limits(linear.levers.circuit, self.options.voltage_margin_pu)
         self.working = _typical_and_worst(self.baseline)
         self.first = self._sequencer(self.baseline)
 
-    def plan(self, windows: Sequence[Window], deadline: Deadline) -> Planned:
+    def plan(self, windows: Sequence[Window], deadline: Deadline) -> Outcome:
         """Search; choose a margin and search again; weigh the operations; confirm on every day."""
-        options, news, sequencer = self.options, self.news, self.first
+        options, progress, sequencer = self.options, self.progress, self.first
         coupled = limits_operations(options, len(windows))
         choosing = self.method.in_ac and len(self.days) > 1 and options.auto_margin
         choosing &= options.voltage_margin_pu == 0
-        share = (
-            (0.55 if choosing else 1)
-            * (0.6 if coupled else 1)
-            * (0.85 if len(self.days) > 1 else 1)
-        )
-        news.stage(0.1, 0.5 if choosing else 0.85)
+        share = (0.55 if choosing else 1) * (0.6 if coupled else 1)
+        share *= 0.85 if len(self.days) > 1 else 1
+        progress.stage(0.1, 0.5 if choosing else 0.85)
         answers = sequencer.solve_all(sequencer.draft_all(windows, deadline), deadline.share(share))
         margin = None
         if options.voltage_margin_pu:
             size_pu = options.voltage_margin_pu
             margin = Margin(low_pu=size_pu, high_pu=size_pu, chosen=False)
         if choosing and not deadline.passed:
-            news.stage(0.5, 0.85, ", with a margin")
+            progress.stage(0.5, 0.85, ", with a margin")
             sequencer, answers, margin = self._with_margin(
                 answers, deadline.share(0.5 if coupled else 0.7)
             )
-        news.stage(0.85, 0.95)
+        progress.stage(0.85, 0.95)
         for attempt in range(CONFIRMING_ROUNDS):
             if coupled:
                 answers = limit_operations(sequencer, answers, deadline.share(0.8))
             answers = keep_curves(sequencer.task, self.days, answers)
-            evidence = self.play(answers)
-            last = attempt == CONFIRMING_ROUNDS - 1 or deadline.remaining_s < evidence.seconds
-            if (
-                not self.method.in_ac
-                or not (failed := self._failed_days(answers, evidence))
-                or last
-            ):
+            replayed = self.play(answers)
+            last = attempt == CONFIRMING_ROUNDS - 1 or deadline.remaining_s < replayed.seconds
+            if not (failed := self._failed_days(answers, replayed)) or last:
                 break
             self.working = sorted({*self.working, *failed})
-            sequencer = self._sequencer(evidence, sequencer.task)
+            sequencer = self._sequencer(replayed, sequencer.task)
             answers = sequencer.mend(answers, deadline.share(0.6), hold=False)
-        if self.method.in_ac and deadline.passed and self._failed_days(answers, evidence):
+        if deadline.passed and self._failed_days(answers, replayed):
             answers = [replace(answer, finished=False) for answer in answers]
-        return Planned(answers, evidence, margin)
+        return Outcome(answers, replayed, margin)
 
     def play(self, answers: Sequence[Answer], for_margins: bool = False) -> PlayedSchedule:
         levers, message = self.linear.levers, "Replaying the plan in AC"
@@ -109,17 +96,17 @@ class Season:
             tuple(levers.settings(answer.choice) for answer in answers),
             tuple(answer.window.start for answer in answers if answer.window.start is not None),
         )
-        self.news.tell(0.0, message)
+        self.progress.tell(0.0, message)
         return PlayedSchedule(
-            schedule, self.days, lambda share: self.news.tell(0.0, message), for_margins
+            schedule, self.days, lambda share: self.progress.tell(0.0, message), for_margins
         )
 
-    def _sequencer(self, evidence: PlayedSchedule, earlier: SearchTask | None = None) -> Sequencer:
-        """On the working days, each begun as the local controls stood in this evidence."""
+    def _sequencer(self, replayed: PlayedSchedule, earlier: SearchTask | None = None) -> Sequencer:
+        """On the working days, each begun as the local controls stood in this replayed."""
         loss_kwh = np.array([day.loss_kwh for day in self.baseline.played.days])
         nearest = np.abs(loss_kwh[:, None] - loss_kwh[self.working]).argmin(axis=1)
         nearest[self.working] = range(len(self.working))
-        states = [evidence.played.days[day].start_state for day in self.working]
+        states = [replayed.played.days[day].start_state for day in self.working]
         task = SearchTask(
             linear=self.linear,
             days=[self.days[day] for day in self.working],
@@ -128,14 +115,14 @@ class Season:
             limits=self.limits,
             tightened=dict(earlier.tightened) if earlier else {},
         )
-        return Sequencer(task, self.method, self.news, self.memory.periods)
+        return Sequencer(task, self.method, self.progress, self.memory.periods)
 
-    def _failed_days(self, answers: Sequence[Answer], evidence: PlayedSchedule) -> set[int]:
+    def _failed_days(self, answers: Sequence[Answer], replayed: PlayedSchedule) -> set[int]:
         """The worst days of each period that breaks a limit in a way that the search missed."""
         failed = set()
         for number, answer in enumerate(answers):
-            if evidence.played.periods[number].violations(self.limits, most=1):
-                excess = evidence.excess[number] + self.options.voltage_margin_pu
+            if self.method.in_ac and replayed.played.periods[number].violations(self.limits, 1):
+                excess = replayed.excess[number] + self.options.voltage_margin_pu
                 worst = np.argsort(-excess)[: 1 + len(self.working) // 8].tolist()
                 if answer.score.clean and not answer.excused:
                     failed |= {worst[0], *(day for day in worst if excess[day] > 0)}
@@ -169,11 +156,8 @@ class Season:
                 score, before = kept[number].score, answers[number].score
                 dearness = (score.cost_kwh / max(before.cost_kwh, 1e-9) - 1) / MOST_MARGIN_COST
                 last = attempt == MARGIN_TRIES - 1 or deadline.passed
-                if (
-                    score is not before
-                    and score.clean
-                    and dearness <= (LAST_TRY_LEEWAY if last else 1)
-                ):
+                affordable = dearness <= (LAST_TRY_LEEWAY if last else 1)
+                if score is not before and score.clean and affordable:
                     del shares[number]
                 else:
                     shares[number] = share * min(0.9 / max(dearness, 1), 1 if score.clean else 0.45)
@@ -196,19 +180,20 @@ class Season:
             with_one = {n for n in held if answers[n].window in limits}
             without = held if deadline.passed else broken & with_one or held
         low_pu, high_pu = self._margins_that_bind(sequencer.task, kept, with_margin)
-        cost_kwh = max(0.0, with_margin.played.summary.loss_kwh - bare.played.summary.loss_kwh)
+        total_kwh = sequencer.task.objective.total_kwh
+        cost_kwh = max(0.0, total_kwh(with_margin.played.summary) - total_kwh(bare.played.summary))
         margin = Margin(low_pu=low_pu, high_pu=high_pu, chosen=True, cost_kwh=cost_kwh)
         return sequencer, kept, margin
 
     def _margins_that_bind(
-        self, task: SearchTask, answers: Sequence[Answer], evidence: PlayedSchedule
+        self, task: SearchTask, answers: Sequence[Answer], replayed: PlayedSchedule
     ) -> Floats:
         """Low and high: the widest of the periods' margins at the voltage nearest to its aim."""
         voltages = np.flatnonzero(
             (task.circuit.gauges.kind == tables.HIGH) & np.isfinite(self.limits.high)
         )
         widest = np.zeros(2)
-        for answer, tally in zip(answers, evidence.played.periods, strict=True):
+        for answer, tally in zip(answers, replayed.played.periods, strict=True):
             if len(voltages) and (limits := task.tightened.get(answer.window)):
                 inner, outer = (np.column_stack(each)[voltages] for each in (limits, self.limits))
                 nearest = ((tally.extreme[voltages] - inner) * SIDES).argmax(axis=0)
@@ -225,9 +210,6 @@ def _typical_and_worst(baseline: PlayedSchedule) -> list[int]:
         return list(range(len(days)))
     by_loss = np.argsort([day.loss_kwh for day in days])
     typical = by_loss[((np.arange(count // 2) + 0.5) * len(days) / (count // 2)).astype(int)]
-    lowest, highest = (
-        np.argsort([d.v_min_pu for d in days]),
-        np.argsort([-d.v_max_pu for d in days]),
-    )
+    lowest, highest = np.argsort([(day.v_min_pu, -day.v_max_pu) for day in days], axis=0).T
     worst = np.column_stack([lowest, highest, by_loss[::-1]]).ravel()
     return sorted(list(dict.fromkeys([*typical.tolist(), *worst.tolist()]))[:count])

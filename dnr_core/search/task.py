@@ -13,6 +13,7 @@ from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.options import Options
 from dnr_core.model.periods import Window
 from dnr_core.model.scenario import Scenario, joined
+from dnr_core.objectives import Objective, objective_of
 from dnr_core.powerflow.circuit import Circuit
 from dnr_core.powerflow.flow import NO_GAUGES, demand_of, solve_flow
 from dnr_core.powerflow.gauges import Limits
@@ -31,7 +32,7 @@ def aimed_limits(circuit: Circuit, margin_pu: float) -> Limits:
 
 @dataclass(frozen=True)
 class MoveCosts:
-    """In kWh of loss, for one operation."""
+    """In kWh, for one operation."""
 
     switch: float
     tap: float
@@ -83,6 +84,10 @@ class SearchTask:
     def circuit(self) -> Circuit:
         return self.levers.circuit
 
+    @property
+    def objective(self) -> Objective:
+        return objective_of(self.options)
+
     @cached_property
     def costs(self) -> MoveCosts:
         return MoveCosts.of(self.options, round(self.weights.sum()))
@@ -98,6 +103,9 @@ class SearchTask:
     @cached_property
     def day_of_step(self) -> Ints:
         return np.repeat(np.arange(len(self.days)), [day.step_count for day in self.days])
+
+    def at_unity_today(self, group: int) -> bool:
+        return all(self.levers.feeder.ders[at].mode is None for at in self.levers.groups[group])
 
     def steps(self, window: Window, states: Floats) -> Steps:
         """The window on each day, beginning there from that day's row of `states`."""

@@ -8,8 +8,8 @@ import pytest
 from dnr_core import Options
 from dnr_core.replay.day import replay
 from dnr_core.search import season
+from dnr_core.search.margin import WorstDays
 from dnr_core.search.planner import plan_days
-from dnr_core.search.verified.margin import WorstDays
 from tests.feeders import random_feeder
 from tests.unbalanced import random_days, unbalanced_feeder
 

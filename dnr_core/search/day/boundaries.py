@@ -1,7 +1,6 @@
 """Placing a given number of periods where they lose least."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import time
 from itertools import combinations, pairwise
 
@@ -11,7 +10,6 @@ from dnr_core.model.periods import Window, first_steps, spans_between, windows_o
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import Deadline
 from dnr_core.search.day.sequence import Sequencer
-from dnr_core.search.verified.trials import Judge
 
 Piece = tuple[int, int]  # from one point of the grid to a later one
 
@@ -33,8 +31,9 @@ def best_windows(sequencer: Sequencer, day: Scenario, deadline: Deadline) -> lis
     while unpriced and not deadline.passed:
         for first, after in unpriced:
             window = Window(cells[first].start, cells[after - 1].end)
-            costs[first, after] = _cost_kwh(sequencer, window, deadline.share(0.25))
-            sequencer.tell(0.0, f"Placing the boundaries: {len(costs)} periods tried")
+            answer = sequencer.solve_alone(window, deadline.share(0.25))
+            costs[first, after] = sequencer.method.ac_weight_kwh(sequencer.task, answer)
+            sequencer.progress.tell(0.0, f"Placing the boundaries: {len(costs)} periods tried")
             if deadline.passed:
                 break
         path = _cheapest_path(_floors(costs, last) if in_ac else costs, last, count, 0.0)
@@ -43,15 +42,6 @@ def best_windows(sequencer: Sequencer, day: Scenario, deadline: Deadline) -> lis
     if any(piece not in costs for piece in pairwise(path)):
         return None
     return [Window(cells[first].start, cells[after - 1].end) for first, after in pairwise(path)]
-
-
-def _cost_kwh(sequencer: Sequencer, window: Window, deadline: Deadline) -> float:
-    """Its AC loss, unless the method's own judge finds it out of limits, which outweighs any."""
-    task, score = sequencer.task, sequencer.solve_alone(window, deadline).score
-    if not sequencer.method.in_ac:
-        in_ac = Judge(task, window, task.states_as_it_is(window)).trial(score.choice)
-        score = replace(score, cost_kwh=in_ac.score.cost_kwh)
-    return score.weight_kwh
 
 
 def _grid_points(day: Scenario, options: Options) -> list[int]:
@@ -64,9 +54,8 @@ def _grid_points(day: Scenario, options: Options) -> list[int]:
 
 def _floors(costs: dict[Piece, float], last: int) -> dict[Piece, float]:
     floors = dict(costs)
-    for first, after in sorted(
-        combinations(range(last + 1), 2), key=lambda piece: piece[1] - piece[0]
-    ):
+    pieces = combinations(range(last + 1), 2)
+    for first, after in sorted(pieces, key=lambda piece: piece[1] - piece[0]):
         parts = (floors[first, cut] + floors[cut, after] for cut in range(first + 1, after))
         floors.setdefault((first, after), max(parts, default=0.0))
     return floors

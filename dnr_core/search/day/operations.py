@@ -3,16 +3,16 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dnr_core.controls.levers import Choice, Positions
 from dnr_core.linear.translation import Opened
+from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.options import Options
 from dnr_core.model.periods import Window
 from dnr_core.progress import Deadline
-from dnr_core.search.day.chain import Axis, Chain, cheapest_chain
 from dnr_core.search.day.sequence import Sequencer
 from dnr_core.search.method import VIOLATION_KWH, Answer, Score
 
@@ -22,6 +22,8 @@ SOLVING_EFFORT = 20e6  # choices solved, times the nodes and steps of a period
 FEWEST_SOLVED, MOST_SOLVED = 12, 1500
 LEFT_TO_GAIN = 0.05  # the share by which a tree that lost its period might still be improved
 TIE_BREAK_KWH = 1e-7  # for each operation, so that equally good plans move least
+MOST_FIRST_CHOICES = 40  # tried for a schedule that repeats, the most promising first
+Chain = list[tuple[int, int]]
 
 
 def limits_operations(options: Options, period_count: int) -> bool:
@@ -39,10 +41,8 @@ def limit_operations(
     the cheapest chain are solved, until that chain holds solved choices alone.
     """
     task = sequencer.task
-    if (
-        deadline.passed
-        and task.options.max_switch_operations is task.options.max_tap_changes is None
-    ):
+    capped = (task.options.max_switch_operations, task.options.max_tap_changes) != (None, None)
+    if deadline.passed and not capped:
         return [replace(answer, finished=False) for answer in answers]
     table = _Table(sequencer, answers, deadline)
     size = task.circuit.nodes.count * len(task.day_of_step) / len(answers)
@@ -52,22 +52,18 @@ def limit_operations(
             table.solve(period, *table.today, deadline)
     while not deadline.passed and solves_left > 0:
         chain = table.cheapest(table.costs)
-        if not (
-            unsolved := [(p, *at) for p, at in enumerate(chain) if (p, *at) not in table.solved]
-        ):
+        unsolved = [(p, *at) for p, at in enumerate(chain) if (p, *at) not in table.solved]
+        if not unsolved:
             break
         for period, tree, positions in unsolved:
             table.raise_floor(period, tree, positions, deadline)
         solves_left -= len(unsolved)
-        sequencer.tell(1.0, f"Weighing the operations: {len(table.solved)} choices tried")
+        sequencer.progress.tell(1.0, f"Weighing the operations: {len(table.solved)} choices tried")
     else:
         chain = table.cheapest_of_the_solved()
-    chosen = [
-        replace(
-            answer, score=table.score(period, *at), finished=answer.finished and not deadline.passed
-        )
-        for period, (answer, at) in enumerate(zip(answers, chain, strict=True))
-    ]
+    scores, in_time = [table.score(p, *at) for p, at in enumerate(chain)], not deadline.passed
+    pairs = zip(answers, scores, strict=True)
+    chosen = [replace(each, score=s, finished=each.finished and in_time) for each, s in pairs]
     return sequencer.mend(chosen, deadline, hold=True)
 
 
@@ -126,9 +122,8 @@ class _Table:
         if (period, tree) in self.best_on_tree or len(self.position_sets) == 1:
             self.solve(period, tree, positions, deadline)
         else:
-            self._record_tree(
-                period, tree, self._held(period, self._seed(period, tree), False, deadline)
-            )
+            best = self._held(period, self._seed(period, tree), False, deadline)
+            self._record_tree(period, tree, best)
 
     def solve(self, period: int, tree: int, positions: int, deadline: Deadline) -> None:
         if (period, tree, positions) not in self.solved:
@@ -177,14 +172,11 @@ class _Table:
             here = self.places[positions]
             outwards = np.sign(here - self.task.levers.operated_positions(best.choice.positions))
             further = self.places - here
-            beyond = ((np.sign(further) == outwards) | (further == 0)).all(axis=1) & further.any(
-                axis=1
-            )
-            for other in np.flatnonzero(beyond):
+            beyond = ((np.sign(further) == outwards) | (further == 0)).all(axis=1)
+            floors = self.costs[period, tree]
+            for other in np.flatnonzero(beyond & further.any(axis=1)):
                 if (period, tree, other) not in self.solved:
-                    self.costs[period, tree, other] = max(
-                        self.costs[period, tree, other], score.weight_kwh
-                    )
+                    floors[other] = max(floors[other], score.weight_kwh)
 
     def _tree_pool(self, own: list[Choice]) -> list[Opened]:
         """Every tree if they are few; else the periods' own, today's, and some that lie between."""
@@ -216,7 +208,85 @@ class _Table:
                 box = itertools.product(*map(range, firsts.tolist(), (lasts + 1).tolist()))
                 return list(dict.fromkeys([*pool, *box])), (lasts - firsts == high - low).all()
         halfway = [(a + b) // 2 for a, b in itertools.combinations(places, 2)]
-        between = [
-            tuple(each.astype(int).tolist()) for each in (np.median(places, axis=0), *halfway)
-        ]
+        between = map(tuple, np.array([np.median(places, axis=0), *halfway], dtype=int).tolist())
         return list(dict.fromkeys([*pool, *between]))[: max(most, len(pool))], False
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """The moves along one axis of the choices, [from, to]."""
+
+    operations: Ints  # those that count towards the cap
+    cost: Floats
+    cap: int | None
+
+    def states(self, periods: int) -> int:
+        """How many values the count of operations so far takes; 1 if it needs no counting."""
+        if self.cap is None or self.cap >= (periods - 1) * self.operations.max():
+            return 1
+        return self.cap + 1
+
+    def allowed_costs(self) -> Floats:
+        return np.where(
+            self.operations <= (np.inf if self.cap is None else self.cap), self.cost, np.inf
+        )
+
+
+def cheapest_chain(costs: Floats, trees: Axis, taps: Axis, repeats: bool = False) -> Chain:
+    """For `costs` [period, tree, positions]. If it `repeats`, the move back to the start counts."""
+    if not repeats:
+        return _cheapest(costs, trees, taps)[1]
+    # Without the move back, the best chain from each first choice is a floor for that choice.
+    floors = _values(costs[::-1], trees, taps)[0].min(axis=(2, 3))
+    best: tuple[float, Chain] = (np.inf, [])
+    for first in np.argsort(floors, axis=None, kind="stable")[:MOST_FIRST_CHOICES]:
+        if floors.flat[first] >= best[0]:
+            break
+        only = np.full(floors.shape, np.inf)
+        only.flat[first] = 0
+        closed = np.concatenate([[costs[0] + only], costs[1:], [only]])
+        best = min(best, _cheapest(closed, trees, taps))
+    return best[1][:-1]
+
+
+def _values(costs: Floats, trees: Axis, taps: Axis) -> tuple[Floats, list[tuple[Ints, Ints]]]:
+    """Dynamic programming over the choices and the operations used so far."""
+    periods = len(costs)
+    value = np.full((*costs.shape[1:], trees.states(periods), taps.states(periods)), np.inf)
+    value[:, :, 0, 0] = costs[0]
+    origins = []
+    for cost in costs[1:]:
+        value, from_tree = _advance(value, trees)
+        turned, from_taps = _advance(value.transpose(1, 0, 3, 2), taps)
+        value = turned.transpose(1, 0, 3, 2) + cost[:, :, None, None]
+        origins.append((from_tree, from_taps.transpose(1, 0, 3, 2)))
+    return value, origins
+
+
+def _cheapest(costs: Floats, trees: Axis, taps: Axis) -> tuple[float, Chain]:
+    value, origins = _values(costs, trees, taps)
+    tree, tap, tree_used, tap_used = map(int, np.unravel_index(value.argmin(), value.shape))
+    chain = [(tree, tap)]
+    for from_tree, from_taps in reversed(origins):
+        earlier = int(from_taps[tree, tap, tree_used, tap_used])
+        tap, tap_used = earlier, tap_used - taps.operations[earlier, tap] * (value.shape[3] > 1)
+        earlier = int(from_tree[tree, tap, tree_used, tap_used])
+        tree_used -= trees.operations[earlier, tree] * (value.shape[2] > 1)
+        chain.append((tree := earlier, tap))
+    return float(value.min()), chain[::-1]
+
+
+def _advance(value: Floats, axis: Axis) -> tuple[Floats, Ints]:
+    """Move along axis 0, counting operations on axis 2. Returns the values and where from."""
+    states, costs = value.shape[2], axis.allowed_costs()
+    if value.shape[2:] == (1, 1):
+        offered = value[:, None] + costs[:, :, None, None, None]
+        return offered.min(axis=0), offered.argmin(axis=0)
+    best, origin = np.full(value.shape, np.inf), np.zeros(value.shape, dtype=int)
+    for source in np.flatnonzero(np.isfinite(value).any(axis=(1, 2, 3))):
+        before = np.arange(states) - axis.operations[source][:, None] * (states > 1)
+        reached = value[source][:, np.maximum(before, 0)].transpose(1, 0, 2, 3)
+        offered = reached + np.where(before < 0, np.inf, costs[source][:, None])[:, None, :, None]
+        better = offered < best
+        best[better], origin[better] = offered[better], source
+    return best, origin

@@ -8,7 +8,7 @@ from dnr_core.linear.trials import LinearJudge
 from dnr_core.model.arrays import Floats
 from dnr_core.model.periods import Window
 from dnr_core.progress import OnProgress, Progress
-from dnr_core.search.method import OnNews
+from dnr_core.search.method import OnImproved
 from dnr_core.search.task import SearchTask
 
 
@@ -35,11 +35,11 @@ class SearchProgress:
         self._today_kwh = [float(part.sum()) for part in np.split(self._minute_kwh, starts[1:])]
         self._loss_kwh = list(self._today_kwh)
 
-    def listener(self, index: int) -> OnNews:
+    def listener(self, index: int) -> OnImproved:
         missed_kwh: float | None = None
         message = f"Optimizing period {index + 1} of {len(self._windows)}{self._purpose}"
 
-        def on_news(loss_kwh: float, gap: float | None) -> None:
+        def on_improved(loss_kwh: float, gap: float | None) -> None:
             nonlocal missed_kwh
             if gap is not None:
                 missed_kwh = self._missed_kwh(index) if missed_kwh is None else missed_kwh
@@ -50,7 +50,7 @@ class SearchProgress:
             self.tell(index / len(self._windows), message)
 
         self.tell(index / len(self._windows), message)
-        return on_news
+        return on_improved
 
     def tell(self, fraction: float, message: str) -> None:
         """The gap covers the periods that have been begun."""

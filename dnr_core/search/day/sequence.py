@@ -1,14 +1,21 @@
-"""Solving a day's periods in turn, with an answer at hand from the first moments."""
+"""Solving a day's periods in turn, with an answer at hand from the first moments.
+
+Among equally good settings, the previous period's are kept.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from dnr_core.controls.levers import Choice
 from dnr_core.model.arrays import Floats
+from dnr_core.model.curve import Curve
 from dnr_core.model.periods import Window
+from dnr_core.model.scenario import Scenario
 from dnr_core.progress import Deadline
 from dnr_core.search.day.progress import SearchProgress
-from dnr_core.search.day.ties import undo_what_gains_nothing
-from dnr_core.search.method import Answer, Method, OnNews
+from dnr_core.search.method import Answer, Method, OnImproved, Score, unheard
 from dnr_core.search.task import SearchTask
 
 DRAFTING_SHARE = 0.3  # of the time, at most
@@ -17,6 +24,7 @@ _DAY_OPTIONS = {
     *("periods", "boundaries", "best_boundaries", "boundary_grid_minutes", "time_limit_s"),
     *("switch_cost_kwh", "tap_cost_kwh", "max_switch_operations", "max_tap_changes"),
 }
+TRYING_EFFORT = 10e6  # nodes times steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +33,8 @@ class Sequencer:
 
     task: SearchTask
     method: Method
-    news: SearchProgress
+    progress: SearchProgress
     remembered: dict[tuple[object, ...], Answer]
-
-    def tell(self, fraction: float, message: str) -> None:
-        self.news.tell(fraction, message)
 
     def draft_all(self, windows: Sequence[Window], deadline: Deadline) -> list[Answer]:
         drafting = deadline.share(DRAFTING_SHARE)
@@ -41,20 +46,19 @@ class Sequencer:
     def solve_all(self, known: Sequence[Answer], deadline: Deadline) -> list[Answer]:
         """The unfinished ones. A period that overran its share gets what the others did not use."""
         answers, task = list(known), self.task
-        self.news.begin(task, [each.window for each in answers])
+        self.progress.begin(task, [each.window for each in answers])
         for attempt in range(2):
             states, previous = task.dawn_states, task.levers.least
             for index, answer in enumerate(answers):
                 waiting = sum(not later.finished for later in answers[index:])
                 if not answer.finished and not deadline.passed:
                     share = deadline.share(min(1, (1 if attempt else 1.2) / waiting))
-                    answer = self.solve(answer, states, share, self.news.listener(index))
+                    answer = self.solve(answer, states, share, self.progress.listener(index))
                     score = undo_what_gains_nothing(
                         task, self.method, answer, states, previous, deadline
                     )
                     answers[index] = answer = replace(answer, score=score)
-                previous, after = answer.choice, answer.score.states_after
-                states = after if after is not None and len(after) == len(states) else states
+                previous, states = answer.choice, _states_after(answer, states)
             if self.method.in_ac or deadline.remaining_s < 0.4 * task.options.time_limit_s:
                 break
         return answers
@@ -63,9 +67,11 @@ class Sequencer:
         """As if the feeder had been left alone until the period begins."""
         draft = self.method.draft(self.task, window, deadline)
         states = self.task.states_as_it_is(window)
-        return self.solve(draft, states, deadline, lambda loss, gap: None)
+        return self.solve(draft, states, deadline, unheard)
 
-    def solve(self, known: Answer, states: Floats, deadline: Deadline, on_news: OnNews) -> Answer:
+    def solve(
+        self, known: Answer, states: Floats, deadline: Deadline, on_improved: OnImproved
+    ) -> Answer:
         task = self.task
         key = (
             known.window,
@@ -75,7 +81,7 @@ class Sequencer:
         first_time = not known.other_trees and not task.tightened
         if first_time and key in self.remembered:
             return self.remembered[key]
-        answer = self.method.solve(task, known, states, deadline, on_news)
+        answer = self.method.solve(task, known, states, deadline, on_improved)
         if first_time and answer.finished:
             self.remembered[key] = answer
         return answer
@@ -83,10 +89,7 @@ class Sequencer:
     def states_before(self, answers: Sequence[Answer]) -> list[Floats]:
         states = [self.task.dawn_states]
         for answer in answers[:-1]:
-            after = answer.score.states_after
-            states.append(
-                after if after is not None and len(after) == len(states[0]) else states[-1]
-            )
+            states.append(_states_after(answer, states[-1]))
         return states
 
     def mend(self, answers: Sequence[Answer], deadline: Deadline, hold: bool) -> list[Answer]:
@@ -99,15 +102,77 @@ class Sequencer:
         for answer in answers:
             if method.in_ac and not deadline.passed:
                 score = method.scorer(task, answer, states)(answer.choice)
-                worse, answer = (
-                    score.violation > 1.02 * answer.score.violation,
-                    replace(answer, score=score),
-                )
+                worse = score.violation > 1.02 * answer.score.violation
+                answer = replace(answer, score=score)
                 if worse and hold:
                     score = method.solve_held(task, answer, states, answer.choice, True, deadline)
                     answer = replace(answer, score=score)
                 elif worse:
-                    answer = method.solve(task, answer, states, deadline, lambda loss, gap: None)
-                states = states if answer.score.states_after is None else answer.score.states_after
+                    answer = method.solve(task, answer, states, deadline, unheard)
+                states = _states_after(answer, states)
             mended.append(answer)
         return mended
+
+
+def _states_after(answer: Answer, before: Floats) -> Floats:
+    after = answer.score.states_after
+    return after if after is not None and len(after) == len(before) else before
+
+
+def undo_what_gains_nothing(
+    task: SearchTask,
+    method: Method,
+    answer: Answer,
+    states: Floats,
+    previous: Choice,
+    deadline: Deadline,
+) -> Score:
+    """Take back, one at a time, each change from the `previous` period that makes no difference."""
+    score, scorer, tried = answer.score, None, {answer.choice}
+    size = task.circuit.nodes.count * len(task.steps(answer.window, states).step)
+    allowed_kwh, tries = score.cost_kwh * (1 + method.equal_share), max(2, TRYING_EFFORT / size)
+    while not deadline.passed:
+        for choice in method.steps_back(task, answer.window, score, previous):
+            if choice in tried or len(tried) > tries or deadline.passed:
+                continue
+            tried.add(choice)
+            scorer = scorer or method.scorer(task, answer, states)
+            other = scorer(choice)
+            if other.violation <= score.violation and other.cost_kwh <= allowed_kwh:
+                score = other
+                break
+        else:
+            break
+    return score
+
+
+def keep_curves(
+    task: SearchTask, days: Sequence[Scenario], answers: Sequence[Answer]
+) -> list[Answer]:
+    """Where a group absorbs the same at every step under a neighbouring period's curve, use that.
+
+    Backwards first, so that the night before the first sun already has the morning's curves.
+    """
+    levers, kept, count = task.levers, list(answers), len(answers)
+    if not levers.designs_curves or count == 1:
+        return kept
+    rated_kw = np.array([der.kw for der in levers.feeder.ders])
+    highest = np.zeros((count, len(levers.groups)))
+    for day in days:
+        for index, span in enumerate(answer.window.span(day) for answer in answers):
+            shares = day.der_kw[:, span.start : span.stop].max(axis=1, initial=0) / rated_kw
+            np.maximum.at(highest[index], levers.der_group, shares)
+    pairs = [(i, i + 1) for i in reversed(range(count - 1))] + [(i, i - 1) for i in range(1, count)]
+    for index, neighbour in pairs:
+        choice = kept[index].choice
+        for group, other in enumerate(kept[neighbour].choice.curves):
+            own, share = choice.curves[group], highest[index, group]
+            unity = own is None and task.at_unity_today(group)
+            if _gives_nothing(other, share) and (unity or _gives_nothing(own, share)):
+                choice = choice.with_curve(group, other)
+        kept[index] = kept[index].with_choice(choice)
+    return kept
+
+
+def _gives_nothing(curve: object, highest_share: float) -> bool:
+    return isinstance(curve, Curve) and (curve.idle or highest_share <= curve.p1)

@@ -1,4 +1,4 @@
-"""Each group's curve as a few numbers that the search can turn, within IEEE 1547's ranges."""
+"""Each group's curve as a few numbers that the search can vary, within IEEE 1547's ranges."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,14 @@ from dnr_core.model.arrays import Floats
 from dnr_core.model.curve import AnyCurve, Curve, VoltVarCurve
 
 DECIMALS = 5
-LEAST_VARS = 0.005  # of the kVA. With none at all, the other dials of that side would do nothing.
+LEAST_VARS = (
+    0.005  # of the kVA. With none at all, the other variables of that side would do nothing.
+)
 WIDEST_RAMP_PU = ranges.MAX_REACH_PU - ranges.MAX_HALF_DEADBAND_PU
 
 
 @dataclass(frozen=True, eq=False)
-class WattVarDials:
+class WattVarParameters:
     """p1, p2 and depth."""
 
     fixed_depth: float | None
@@ -23,7 +25,7 @@ class WattVarDials:
     reach = np.array([0.15, 0.15, 0.6])  # of one move, over which the curve is nearly linear
     trusted = np.array([0.6, 0.6, 1.5])  # of one design, over which the response holds
     nudge = np.array([0.002, 0.002, 0.002])
-    rule = np.array([[1.0, -1.0, 0.0]])  # rule @ dials <= rule_limit
+    rule = np.array([[1.0, -1.0, 0.0]])  # rule @ variables <= rule_limit
 
     @property
     def rule_limit(self) -> Floats:
@@ -36,7 +38,7 @@ class WattVarDials:
     @property
     def high(self) -> Floats:
         depth = 1.0 if self.fixed_depth is None else self.fixed_depth
-        # With its depth free, no curve needs to begin beyond every output, where no dial acts.
+        # With its depth free, no curve needs to begin beyond every output, where no variable acts.
         last = ranges.P1_MAX if self.fixed_depth else round(self.highest_output - 0.02, DECIMALS)
         return np.array([min(max(last, ranges.P1_MIN), ranges.P1_MAX), ranges.P2_MAX, depth])
 
@@ -51,7 +53,7 @@ class WattVarDials:
         return np.array([curve.p1, curve.p2, curve.depth])
 
     def vars_asked(self, values: Floats, output_share: Floats) -> Floats:
-        """[setting, member, step] injected, as a share of its kvar; `values` is [setting, dial]."""
+        """[setting, member, step] injected, as a share of its kvar, for each row of `values`."""
         p1, p2, depth = values.T[:, :, None, None]
         return -depth * np.minimum(np.maximum((output_share - p1) / (p2 - p1), 0), 1)
 
@@ -61,7 +63,7 @@ class WattVarDials:
 
 
 @dataclass(frozen=True, eq=False)
-class VoltVarDials:
+class VoltVarParameters:
     """v2 and v3; the slopes of injection and absorption, in kVA for each pu; the most of each."""
 
     steepest: float  # that keeps the curves stable together
@@ -135,4 +137,4 @@ class VoltVarDials:
         return VoltVarCurve(v1=v1, v2=v2, v3=v3, v4=v4, q1=q1, q4=-q4)
 
 
-CurveDials = WattVarDials | VoltVarDials
+CurveParameters = WattVarParameters | VoltVarParameters

@@ -1,6 +1,6 @@
 """The verified method for one period: seeds from the linear model, then the search in AC."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,22 +11,21 @@ from dnr_core.linear.problem import Problem
 from dnr_core.linear.translation import Opened
 from dnr_core.linear.trials import LinearJudge
 from dnr_core.model.arrays import Floats
+from dnr_core.model.curve import VoltVarCurve
 from dnr_core.model.periods import Window
 from dnr_core.model.plan import OPTIMAL_GAP
 from dnr_core.model.scenario import joined
 from dnr_core.progress import Deadline
-from dnr_core.search.method import Answer, OnNews, Score
-from dnr_core.search.paper import PaperMethod, is_settled, solve_linear
+from dnr_core.search.method import Answer, Claim, OnImproved, Score, by_rank, unheard
+from dnr_core.search.paper import PaperMethod, is_settled, linear_claim, solve_linear, trees_back
 from dnr_core.search.task import SearchTask
+from dnr_core.search.trials import Evaluator, Excused, Trial
 from dnr_core.search.verified.search import FEW_TREES, Search
-from dnr_core.search.verified.trials import Excused, Judge, Trial
 
 # The effort of the flows that the search may solve for a day; a period gets its share. One core
 # does some 20 million a second. A count, not a time, so that every machine finds the same plan.
 DAY_EFFORT = 300e6
-DAY_EFFORT_A_NODE = (
-    45e3  # if that is more: a utility's feeder needs as many trials as a smaller one
-)
+DAY_EFFORT_A_NODE = 45e3  # if that is more: a large feeder needs as many trials as a small one
 MOST_DAY_EFFORT = 900e6
 HELD_SHARE = 0.15  # of that, to tune a given tree
 LAST_PUSH_SHARE = 1.0  # of that, in addition, where a limit is only narrowly missed
@@ -38,6 +37,7 @@ LARGE_VALUES = 200_000  # buses times steps, from which the AC search needs most
 
 class VerifiedMethod:
     in_ac = True
+    elastic_note = "Elastic loads are served in full."
 
     def __init__(self, three_phase: bool) -> None:
         self.three_phase = three_phase
@@ -50,16 +50,21 @@ class VerifiedMethod:
         return PaperMethod().draft(task, window, deadline)
 
     def solve(
-        self, task: SearchTask, known: Answer, states: Floats, deadline: Deadline, on_news: OnNews
+        self,
+        task: SearchTask,
+        known: Answer,
+        states: Floats,
+        deadline: Deadline,
+        on_improved: OnImproved,
     ) -> Answer:
         """Search; if what fails today stays out whatever is tried, excuse it and search again."""
-        window, judge = known.window, Judge(task, known.window, states)
+        window, evaluator = known.window, Evaluator(task, known.window, states)
         seeds, hints, bound_kw, finished = [known.choice], list[Opened](), known.bound_kw, True
         if known.other_trees:  # solved before, on other days or within other limits
             hints = sorted(known.other_trees, key=lambda tree: known.other_trees[tree].rank)[:4]
         elif not self.three_phase:
             found, hints, bound_kw, finished = _from_the_linear_model(
-                task, known, deadline, on_news
+                task, known, deadline, on_improved
             )
             seeds = found + seeds
         seeds.append(task.levers.least._replace(open_switches=task.linear.first_tree))
@@ -67,23 +72,24 @@ class VerifiedMethod:
             seeds = [_without_watt_var(seed) for seed in seeds]
         seeds = [seed for seed in seeds if task.linear.allows(seed.open_switches)]
 
-        effort, may_stay = _effort(judge), task.levers.today in seeds
+        effort, may_stay = _effort(evaluator), task.levers.today in seeds
         if may_stay and window not in task.tightened and not deadline.passed:
-            judge.follow_todays_violations()
-        failing = bool(len(judge.followed))
+            evaluator.follow_todays_violations()
+        failing = bool(len(evaluator.followed))
         search = Search(
-            judge, effort * (0.6 if failing else 1), deadline.share(0.7 if failing else 1), on_news
+            evaluator,
+            effort * (0.6 if failing else 1),
+            deadline.share(0.7 if failing else 1),
+            on_improved,
         )
         search.gives_up = window in task.tightened
         search.run(seeds, hints, reseed=None if self.three_phase or known.other_trees else _reseed)
         finished &= not search.deadline.passed
         excused = search.excuses() if failing and not search.best.score.clean else None
         if excused:
-            closest = [
-                score.choice for score in sorted(search.by_tree.values(), key=lambda s: s.rank)
-            ]
-            judge.excuse(excused)
-            lenient = Search(judge, effort, deadline, on_news)
+            closest = [score.choice for score in sorted(search.by_tree.values(), key=by_rank)]
+            evaluator.excuse(excused)
+            lenient = Search(evaluator, effort, deadline, on_improved)
             lenient.run([closest[0], *seeds], [choice.open_switches for choice in closest[:8]])
             # An excuse favours today's violations over fewer and cheaper ones somewhere else.
             search, excused = (
@@ -109,8 +115,8 @@ class VerifiedMethod:
         hold_positions: bool,
         deadline: Deadline,
     ) -> Score:
-        judge = _judge(task, known, states)
-        search = Search(judge, HELD_SHARE * _effort(judge), deadline, _quiet)
+        evaluator = _evaluator(task, known, states)
+        search = Search(evaluator, HELD_SHARE * _effort(evaluator), deadline, unheard)
         if hold_positions:
             search.free = [lever for lever in search.free if lever >= task.levers.operated]
         search.tune(search.try_out(search.stable(seed)))
@@ -119,23 +125,51 @@ class VerifiedMethod:
         return search.best.score
 
     def scorer(self, task: SearchTask, known: Answer, states: Floats) -> Callable[[Choice], Score]:
-        judge = _judge(task, known, states)
-        return lambda choice: judge.trial(choice).score
+        evaluator = _evaluator(task, known, states)
+        return lambda choice: evaluator.trial(choice).score
+
+    def ac_weight_kwh(self, task: SearchTask, answer: Answer) -> float:
+        return answer.score.weight_kwh
+
+    def steps_back(
+        self, task: SearchTask, window: Window, score: Score, previous: Choice
+    ) -> Iterator[Choice]:
+        choice = score.choice
+        for lever, position in enumerate(previous.positions):
+            yield choice.with_position(lever, position)
+        designed = [g for g, curve in enumerate(choice.curves) if isinstance(curve, VoltVarCurve)]
+        for group in designed:
+            yield choice.with_curve(group, task.levers.least.curves[group])
+        if not designed:  # volt-var curves are stable on their own tree only
+            yield from trees_back(task, window, score, previous)
+
+    def claim(self, task: SearchTask, answer: Answer, replayed: Claim) -> Claim:
+        """The limits are the AC replay's alone; the linear model can add a bound."""
+        if not task.linear.exact:
+            return replayed
+        claim = linear_claim(task, answer)
+        if replayed.broken:
+            why = (
+                "No plan that keeps the limits in AC was found. "
+                "For the linear model on the samples, it is proven that none exists."
+            )
+            claim = claim._replace(message=why * (claim.none_exists and answer.finished))
+        return claim._replace(broken=replayed.broken, none_exists=False)
 
 
 def _beats(one: Trial, other: Trial) -> bool:
     return one.hours_out < other.hours_out and one.score.cost_kwh <= other.score.cost_kwh
 
 
-def _judge(task: SearchTask, known: Answer, states: Floats) -> Judge:
+def _evaluator(task: SearchTask, known: Answer, states: Floats) -> Evaluator:
     excused = known.excused if isinstance(known.excused, Excused) else None
-    return Judge(task, known.window, states, excused)
+    return Evaluator(task, known.window, states, excused)
 
 
-def _effort(judge: Judge) -> float:
+def _effort(evaluator: Evaluator) -> float:
     """Half by the period's length, and half in equal parts: a short one needs its responses too."""
-    day = min(max(DAY_EFFORT, DAY_EFFORT_A_NODE * judge.circuit.nodes.count), MOST_DAY_EFFORT)
-    return day * (0.1 + 0.5 * float(judge.hours.sum()) / 24)
+    day = min(max(DAY_EFFORT, DAY_EFFORT_A_NODE * evaluator.circuit.nodes.count), MOST_DAY_EFFORT)
+    return day * (0.1 + 0.5 * float(evaluator.hours.sum()) / 24)
 
 
 def _without_watt_var(choice: Choice) -> Choice:
@@ -144,14 +178,16 @@ def _without_watt_var(choice: Choice) -> Choice:
 
 
 def _from_the_linear_model(
-    task: SearchTask, known: Answer, deadline: Deadline, on_news: OnNews
+    task: SearchTask, known: Answer, deadline: Deadline, on_improved: OnImproved
 ) -> tuple[list[Choice], list[Opened], float, bool]:
     """Its optimum, its near-best trees, its bound in kW, and whether it ran to its end."""
     window, linear = known.window, task.linear
     problem, steps = linear.problem(window), len(window.span(task.days[0])) * len(task.days)
     share = 0.95 if steps == 1 else 0.25 if problem.grid.bus_count * steps > LARGE_VALUES else 0.7
     deadline, start = deadline.share(share), linear.indexed(known.choice)
-    best, trees = solve_linear(task, window, problem, start, deadline, on_news, DIVES_FOR_A_BOUND)
+    best, trees = solve_linear(
+        task, window, problem, start, deadline, on_improved, DIVES_FOR_A_BOUND
+    )
     return (
         [linear.choice(best.controls)] if best.controls else [],
         [linear.opened(tree) for tree in trees],
@@ -165,25 +201,25 @@ def _reseed(search: Search) -> None:
 
     It is given the steps that fail in AC, and limits drawn in by what it underrates them.
     """
-    task, judge, linear = search.judge.task, search.judge, search.linear
-    window, deadline = judge.window, search.deadline
+    task, evaluator, linear = search.evaluator.task, search.evaluator, search.linear
+    window, deadline = evaluator.window, search.deadline
     scenario = linear.samples(window)
     for _ in range(0 if linear.every_tree(FEW_TREES) else RESEEDING_ROUNDS):
         if (best := search.best).score.clean or deadline.passed:
             return
         worst = np.argsort(-best.step_excess)[:STEPS_ADDED]
-        scenario = joined([scenario, task.steps_of_all_days.at(judge.steps.step[worst])])
+        scenario = joined([scenario, task.steps_of_all_days.at(evaluator.steps.step[worst])])
         problem = replace(linear.problem(window), loading=build_loading(linear.grid, scenario))
         start = linear.indexed(best.choice)
         seen = LinearJudge(problem).trial(start).step_excess[-len(worst) :]
         missed = max(0.0, float((best.step_excess[worst] - seen).max())) + 1e-5
         narrower = _with_limits_wider_by(problem, -min(missed, 0.01))
-        found = solve_linear(task, window, narrower, start, deadline.share(0.5), _quiet, 1)[0]
+        found = solve_linear(task, window, narrower, start, deadline.share(0.5), unheard, 1)[0]
         if not (found.feasible and found.controls):
             return
         seed = linear.choice(found.controls)
         if linear.allows(seed.open_switches):
-            search.effort += HELD_SHARE * _effort(judge)
+            search.effort += HELD_SHARE * _effort(evaluator)
             volt_var = task.options.curves == "volt-var"
             search.tune(search.try_out(_without_watt_var(seed) if volt_var else seed))
 
@@ -193,10 +229,6 @@ def _with_limits_wider_by(problem: Problem, amount: float) -> Problem:
     rating = grid.rating * (1 + amount)
     wider = replace(grid, v_min=grid.v_min - amount, v_max=grid.v_max + amount, rating=rating)
     return replace(problem, grid=wider)
-
-
-def _quiet(loss_kwh: float, gap: float | None) -> None:
-    """News that is not worth telling."""
 
 
 def _bound_that_covers(
@@ -212,5 +244,5 @@ def _bound_that_covers(
     if trial.clean or bound_kw < grid.base_kva * trial.loss * (1 - OPTIMAL_GAP):
         return bound_kw
     widened = _with_limits_wider_by(problem, float(trial.step_excess.max()))
-    best = solve_linear(task, window, widened, settings, deadline, _quiet, DIVES_FOR_A_BOUND)[0]
+    best = solve_linear(task, window, widened, settings, deadline, unheard, DIVES_FOR_A_BOUND)[0]
     return best.bound * grid.base_kva

@@ -10,13 +10,14 @@ from functools import cache, partial
 
 import numpy as np
 
+from dnr_core.controls.kinds import TAP
 from dnr_core.controls.levers import Choice, Positions
 from dnr_core.linear.translation import Opened
 from dnr_core.model.curve import MIN_RAMP, P1_MIN, UNITY_POWER_FACTOR, Curve, VoltVarCurve
 from dnr_core.progress import Deadline
-from dnr_core.search.method import OnNews, Score
-from dnr_core.search.verified.curve_parameters import VoltVarDials
-from dnr_core.search.verified.trials import Excused, Judge, Trial
+from dnr_core.search.method import OnImproved, Score, by_rank
+from dnr_core.search.trials import Evaluator, Excused, Trial
+from dnr_core.search.verified.curve_parameters import VoltVarParameters
 from dnr_core.search.verified.tuning import Tuner, merit
 
 FEW_TREES = 48  # up to here, every tree is tried
@@ -29,10 +30,16 @@ LISTING_EFFORT = 4_000_000  # up to here, every set of positions is tried
 
 
 class Search:
-    def __init__(self, judge: Judge, effort: float, deadline: Deadline, on_news: OnNews) -> None:
-        self.judge, self.levers, self.linear = judge, judge.levers, judge.task.linear
-        self.effort, self.deadline, self.on_news = effort, deadline, on_news
-        self.tuner = Tuner(judge, self.try_out, self.stop)
+    def __init__(
+        self, evaluator: Evaluator, effort: float, deadline: Deadline, on_improved: OnImproved
+    ) -> None:
+        self.evaluator, self.levers, self.linear = (
+            evaluator,
+            evaluator.levers,
+            evaluator.task.linear,
+        )
+        self.effort, self.deadline, self.on_improved = effort, deadline, on_improved
+        self.tuner = Tuner(evaluator, self.try_out, self.stop)
         self.free = np.flatnonzero(self.levers.low < self.levers.high).tolist()
         self.volt_var = [self.levers.options.curves == "volt-var"] * len(self.levers.groups)
         self.by_tree: dict[Opened, Score] = {}
@@ -53,21 +60,19 @@ class Search:
         return self.best.score.cost_kwh if self.best.score.clean else math.inf
 
     def stop(self) -> bool:
-        return self.judge.effort >= self.effort or self.deadline.passed
+        return self.evaluator.effort >= self.effort or self.deadline.passed
 
     def try_out(self, choice: Choice, counts: bool = True) -> Trial:
         known = (each for each in (self._best, self._latest) if each and each.choice == choice)
-        trial = next(known, None) or self.judge.trial(choice)
+        trial = next(known, None) or self.evaluator.trial(choice)
         out = trial.followed_out
         self._never_cured = out if self._never_cured is None else self._never_cured & out
         if counts:
             self._latest, tree, score = trial, choice.open_switches, trial.score
-            self.by_tree[tree] = min(
-                self.by_tree.get(tree, score), score, key=lambda each: each.rank
-            )
+            self.by_tree[tree] = min(self.by_tree.get(tree, score), score, key=by_rank)
             if self._best is None or score.rank < self._best.score.rank:
                 self._best = trial
-                self.on_news(score.cost_kwh, None)
+                self.on_improved(score.cost_kwh, None)
         return trial
 
     def run(
@@ -88,7 +93,7 @@ class Search:
 
     def go_on(self, hints: Sequence[Opened]) -> None:
         whole_effort = self.effort
-        self.effort = self.judge.effort + 0.75 * (whole_effort - self.judge.effort)
+        self.effort = self.evaluator.effort + 0.75 * (whole_effort - self.evaluator.effort)
         self._explore(hints)
         self.effort = whole_effort
         self.polish()
@@ -96,7 +101,7 @@ class Search:
     def push_on(self, more_effort: float, deadline: Deadline) -> None:
         """A plan that only just breaks a limit is worth more work than a little loss is."""
         if not self.best.score.clean and self.best.worst_excess < NARROW_MISS_PU / 4:
-            self.effort, self.deadline = self.judge.effort + more_effort, deadline
+            self.effort, self.deadline = self.evaluator.effort + more_effort, deadline
             self._shake(self.best)
 
     def tune(self, trial: Trial, cost_to_beat: float = math.inf) -> Trial:
@@ -118,7 +123,9 @@ class Search:
         for v_ref_pu in (1.04, 1.01) if mode != "watt-var" and groups else ():
             choice = start.choice
             for group in groups:
-                if isinstance(own := self.tuner.dials_of(group, True, start), VoltVarDials):
+                if isinstance(
+                    own := self.tuner.parameters_of(group, True, start), VoltVarParameters
+                ):
                     choice = choice.with_curve(group, own.droop(v_ref_pu))
             if not self.stop():
                 tuned.append(self.tune(self.try_out(choice)))
@@ -140,17 +147,18 @@ class Search:
             return
         patience = PATIENCE if adjustable else 10 * PATIENCE
         # As many as leave the effort to follow up those that gain.
-        batch = int(min(patience, max(3, (self.effort - self.judge.effort) / self.judge.size / 25)))
+        batch = int(
+            min(patience, max(3, (self.effort - self.evaluator.effort) / self.evaluator.size / 25))
+        )
         self._visit(hints[:batch])
         in_vain = 0
         while in_vain < patience and not self.stop():
-            before, hours = self.best, self.judge.hours.sum()
+            before, hours = self.best, self.evaluator.hours.sum()
             allowance_kwh = self._allowance_kwh() if adjustable else 0.005 * self.cost_to_beat
-            moves = linear.neighbours(self.judge.window, before.choice, 2 * patience)
+            moves = linear.neighbours(self.evaluator.window, before.choice, 2 * patience)
             trees = (linear.opened(tree) for kw, tree in moves if kw * hours <= allowance_kwh)
-            fresh = list(
-                itertools.islice((t for t in trees if t not in self._visited), min(batch, 4))
-            )
+            unseen = (tree for tree in trees if tree not in self._visited)
+            fresh = list(itertools.islice(unseen, min(batch, 4)))
             if not fresh:
                 break
             self._visit(fresh)
@@ -192,7 +200,7 @@ class Search:
         stepping = np.isnan(self.best.orders.held).any() or self.levers.banks
         if not stepping and self.best.score.clean:
             return
-        for score in sorted(self.by_tree.values(), key=lambda score: score.rank)[:3]:
+        for score in sorted(self.by_tree.values(), key=by_rank)[:3]:
             if score.cost_kwh < NEAR_BEST * self.best.score.cost_kwh:
                 self._step_around(score.choice)
         while self._step_around(self.best.choice):
@@ -220,32 +228,22 @@ class Search:
 
     def _positions_near(self, centre: Positions) -> list[Positions]:
         """Every set within reach if they are few; else those with one lever moved a little."""
-        levers = self.levers
+        levers, is_tap = self.levers, [lever.control is TAP for lever in self.levers.each]
 
         def around(lever: int, reach: float) -> list[float | None]:
             own, today = centre[lever], levers.today.positions[lever]
             span = range(int(levers.low[lever]), int(levers.high[lever]) + 1)
             near = [each for each in span if own is None or abs(each - own) <= reach]
             near.sort(key=lambda each: abs(each - (own or 0)))
-            return list(dict.fromkeys([own, *near, *[today] * (lever >= len(levers.remote))]))
+            return list(dict.fromkeys([own, *near, *[today] * (not is_tap[lever])]))
 
-        reaches = [TAP_REACH if at < len(levers.remote) else math.inf for at in range(len(centre))]
-        each = [
-            around(at, reach) if at in self.free else [centre[at]]
-            for at, reach in enumerate(reaches)
-        ]
-        if math.prod(map(len, each)) * self.judge.size <= LISTING_EFFORT:
+        reaches = enumerate(TAP_REACH if tap else math.inf for tap in is_tap)
+        each = [around(at, reach) if at in self.free else [centre[at]] for at, reach in reaches]
+        if math.prod(map(len, each)) * self.evaluator.size <= LISTING_EFFORT:
             return list(itertools.product(*each))
-        moves = [
-            (rank, at, own) for at in self.free for rank, own in enumerate(around(at, 2)) if rank
-        ]
-        return [
-            centre,
-            *(
-                (*centre[:at], own, *centre[at + 1 :])
-                for _, at, own in sorted(moves, key=lambda m: m[:2])
-            ),
-        ]
+        moves = [(n, at, own) for at in self.free for n, own in enumerate(around(at, 2)) if n]
+        moves.sort(key=lambda move: move[:2])
+        return [centre, *((*centre[:at], own, *centre[at + 1 :]) for _, at, own in moves)]
 
     def _shake(self, current: Trial) -> None:
         """While a limit is narrowly missed, try seeded random small changes.
@@ -256,39 +254,34 @@ class Search:
         generator, in_vain = np.random.default_rng(0), 0
         while not current.score.clean and current.worst_excess < NARROW_MISS_PU:
             choice, modes = current.choice, self._modes(current.choice)
-            groups = {g: self.tuner.dials_of(g, mode, current) for g, mode in enumerate(modes)}
+            groups = {g: self.tuner.parameters_of(g, mode, current) for g, mode in enumerate(modes)}
             movable = [g for g, own in groups.items() if own] + [-1 - at for at in self.free]
             if in_vain >= SHAKES or self.stop() or not any(groups.values()):
                 break
             for pick in generator.choice(movable, generator.integers(1, 3)).tolist():
                 if pick >= 0 and (own := groups[pick]):
-                    jolt = (
-                        own.reach
-                        * generator.normal(size=len(own.reach))
-                        * generator.choice([0.1, 0.3, 1])
-                    )
-                    choice = choice.with_curve(
-                        pick, own.curve(own.values(own.start(choice.curves[pick])) + jolt)
-                    )
+                    jolt = own.reach * generator.normal(size=len(own.reach))
+                    jolt *= generator.choice([0.1, 0.3, 1])
+                    values = own.values(own.start(choice.curves[pick])) + jolt
+                    choice = choice.with_curve(pick, own.curve(values))
                 elif (position := choice.positions[at := -1 - pick]) is not None:
                     moved = round(position) + int(generator.choice([-1, 1]))
-                    choice = choice.with_position(
-                        at, int(np.clip(moved, self.levers.low[at], self.levers.high[at]))
-                    )
+                    lever = self.levers.each[at]
+                    choice = choice.with_position(at, int(np.clip(moved, lever.low, lever.high)))
             trial = self.try_out(choice)
             in_vain = 0 if trial.worst_excess < 0.8 * current.worst_excess else in_vain + 1
             current = min(trial, current, key=lambda each: (each.worst_excess, each.score.rank))
 
     def excuses(self) -> Excused | None:
         """What stayed out of limits in every trial, even with all levers up, and with all down."""
-        levers, judge = self.levers, self.judge
-        if not len(judge.followed) or self.deadline.passed:
+        levers, evaluator = self.levers, self.evaluator
+        if not len(evaluator.followed) or self.deadline.passed:
             return None
         for positions, upwards in ((levers.high, True), (levers.low, False)):
             choice = self.best.choice._replace(positions=tuple(positions.tolist()))
             for group, volt_var in enumerate(self._modes(choice) if levers.designs_curves else ()):
-                own = self.tuner.dials_of(group, volt_var, self.best)
-                if isinstance(own, VoltVarDials):
+                own = self.tuner.parameters_of(group, volt_var, self.best)
+                if isinstance(own, VoltVarParameters):
                     choice = choice.with_curve(group, own.droop(2.0 if upwards else 0.0))
                 elif own:
                     deepest = Curve(p1=P1_MIN, p2=P1_MIN + MIN_RAMP, depth=own.high[2])
@@ -297,5 +290,5 @@ class Search:
         assert self._never_cured is not None
         if not (rows := self._never_cured.any(axis=1)).any():
             return None
-        gauges = judge.followed[rows]
-        return Excused(gauges, self._never_cured[rows], judge.today.flow.extreme[gauges])
+        gauges = evaluator.followed[rows]
+        return Excused(gauges, self._never_cured[rows], evaluator.today.flow.extreme[gauges])

@@ -10,14 +10,17 @@ from dnr_core.controls.levers import Choice
 from dnr_core.linear.translation import Opened
 from dnr_core.model.arrays import Floats
 from dnr_core.model.curve import P1_MIN, UNITY_POWER_FACTOR, VoltVarCurve, same_curve
-from dnr_core.model.results import LIMIT_TOLERANCE
 from dnr_core.powerflow.flow import usual_tolerance_pu
 from dnr_core.replay.stability import loop_gain, telling_steps, voltage_sensitivities
-from dnr_core.search.verified.curve_parameters import CurveDials, VoltVarDials, WattVarDials
+from dnr_core.search.method import by_rank
+from dnr_core.search.trials import COLLAPSE_PU, ON_THE_LIMIT, Evaluator, Trial
+from dnr_core.search.verified.curve_parameters import (
+    CurveParameters,
+    VoltVarParameters,
+    WattVarParameters,
+)
 from dnr_core.search.verified.design import EXCESS_WORTH, LEVER_REACH, Design, design
-from dnr_core.search.verified.near_limits import Watch
-from dnr_core.search.verified.response import Sensitivities, Variables
-from dnr_core.search.verified.trials import COLLAPSE_PU, Judge, Trial
+from dnr_core.search.verified.response import NearLimits, Sensitivities, Variables
 
 DESIGN_LOOP_GAIN = 0.8  # below 1 the curves settle; the rest is for error in the feeder's data
 ROUNDS = 8
@@ -45,35 +48,36 @@ class Tuner:
     """`try_out` plays a choice; `stop` says when time or effort has run out."""
 
     def __init__(
-        self, judge: Judge, try_out: Callable[[Choice], Trial], stop: Callable[[], bool]
+        self, evaluator: Evaluator, try_out: Callable[[Choice], Trial], stop: Callable[[], bool]
     ) -> None:
-        self.judge, self.levers, self.try_out, self.stop = judge, judge.levers, try_out, stop
-        self.watch = Watch(judge)
+        self.evaluator, self.levers, self.try_out, self.stop = (
+            evaluator,
+            evaluator.levers,
+            try_out,
+            stop,
+        )
+        self.near_limits = NearLimits(evaluator)
         ders, self._slopes = self.levers.feeder.ders, dict[Opened, Floats]()
-        output = judge.task.demand.der_kw[:, judge.steps.step].max(axis=1)
+        output = evaluator.task.demand.der_kw[:, evaluator.steps.step].max(axis=1)
         shares = output / np.array([der.kw for der in ders])
         self._highest_output = [float(shares[members].max()) for members in self.levers.groups]
 
-    def dials_of(self, group: int, volt_var: bool, trial: Trial) -> CurveDials | None:
+    def parameters_of(self, group: int, volt_var: bool, trial: Trial) -> CurveParameters | None:
         """None where no curve of that mode could give any vars in this period."""
-        levers, ders = (
-            self.levers,
-            [self.levers.feeder.ders[at] for at in self.levers.groups[group]],
-        )
+        levers = self.levers
+        ders = [levers.feeder.ders[at] for at in levers.groups[group]]
         if not levers.designs_curves:
             return None
         if volt_var:
-            most = np.array([np.divide(der.kvar_limits, der.nameplate_kva) for der in ders]).max(
-                axis=0
-            )
+            most = np.max([np.divide(der.kvar_limits, der.nameplate_kva) for der in ders], axis=0)
             awake = self._highest_output[group] >= min(der.no_vars_below for der in ders)
             if not (awake and most.any()):
                 return None
-            return VoltVarDials(self._steepest(trial)[group], tuple(np.minimum(most, 1)))
+            return VoltVarParameters(self._steepest(trial)[group], tuple(np.minimum(most, 1)))
         able = any(der.kvar for der in ders) and levers.options.depth != 0
         if not able or self._highest_output[group] <= P1_MIN:
             return None
-        return WattVarDials(levers.options.depth, self._highest_output[group])
+        return WattVarParameters(levers.options.depth, self._highest_output[group])
 
     def tune(
         self,
@@ -85,36 +89,37 @@ class Tuner:
         trust: float = 1.0,
     ) -> Trial:
         """The best trial met from this one on. `volt_var` is each group's mode."""
-        own = {group: self.dials_of(group, mode, trial) for group, mode in enumerate(volt_var)}
-        dials = Variables(list(free_levers), {group: each for group, each in own.items() if each})
-        best, trial = trial, self._on_dials(trial, dials)
-        best, tried = min(best, trial, key=_rank), {trial.choice}
-        circuit = self.judge.circuit
+        own = {group: self.parameters_of(group, mode, trial) for group, mode in enumerate(volt_var)}
+        variables = Variables(
+            list(free_levers), {group: each for group, each in own.items() if each}
+        )
+        best, trial = trial, self._at_variables(trial, variables)
+        best, tried = min(best, trial, key=by_rank), {trial.choice}
+        circuit = self.evaluator.circuit
         aim = np.full(circuit.gauges.count, max(FIRST_AIM_PU, 1.5 * usual_tolerance_pu(circuit)))
         best_merit, was_clean = merit(trial), best.score.clean
         for number in range(rounds):
             if LEVER_REACH * trust < 1:
-                dials = dials._replace(levers=[])
-            if self.stop() or trial.worst_excess >= COLLAPSE_PU or not any(dials):
+                variables = variables._replace(levers=[])
+            if self.stop() or trial.worst_excess >= COLLAPSE_PU or not any(variables):
                 break
             cutoff = min(cost_to_beat, best.score.cost_kwh if best.score.clean else math.inf)
             doubt = 0.5**number * (math.isfinite(cutoff) and not was_clean and not best.score.clean)
             share = cutoff * (1 + DOUBT_IN_COST * doubt) / max(trial.score.cost_kwh, 1e-12) - 1
             aimed = aim - DOUBT_PU * (doubt == 1)
-            if not (found := self._design(trial, dials, aimed, trust, share - SMALL_GAIN)):
+            if not (found := self._design(trial, variables, aimed, trust, share - SMALL_GAIN)):
                 break
-            if (choice := self._moved(trial.choice, dials, found.values)) in tried:
+            if (choice := self._moved(trial.choice, variables, found.values)) in tried:
                 if doubt == 1:
                     continue
                 break
             tried.add(choice)
             previous, trial = trial, self.try_out(choice)
-            self.watch.remember(trial)
-            best = min(best, trial, key=_rank)
+            self.near_limits.remember(trial)
+            best = min(best, trial, key=by_rank)
             if found.excess > MEANT_TO_HOLD_PU and math.isinf(cutoff):  # it sought the closest plan
-                trust *= (
-                    1 if trial.score.violation < 0.98 * previous.score.violation else LOST_TRUST
-                )
+                gained = trial.score.violation < 0.98 * previous.score.violation
+                trust *= 1 if gained else LOST_TRUST
                 if trust < FROZEN_TRUST / 2:
                     break
             else:
@@ -123,45 +128,45 @@ class Tuner:
                 if trial.score.clean and on_the_mark and number:
                     break
                 trust *= 1 if merit(trial) < best_merit * (1 - SMALL_GAIN) else LOST_TRUST
-                failed = self.judge.gauge_excess(trial).max(axis=1)
+                failed = self.evaluator.gauge_excess(trial).max(axis=1)
                 wider = np.minimum(2 * aim + 0.2 * np.clip(failed, 0, 1) * (trust < 1), MOST_AIM_PU)
-                aim = np.where((failed > LIMIT_TOLERANCE) & (number > 0), wider, aim)
+                aim = np.where((failed > ON_THE_LIMIT) & (number > 0), wider, aim)
                 if number >= PATIENT_ROUNDS:
                     aim = np.maximum(aim, min(trial.worst_excess, MOST_AIM_PU))
             best_merit = min(best_merit, merit(trial))
             if trial.worst_excess > 3 * previous.worst_excess + 0.004:
                 trial = previous
-            trial = self._on_dials(trial, dials)
+            trial = self._at_variables(trial, variables)
         return best
 
     def _design(
-        self, trial: Trial, dials: Variables, aim: Floats, trust: float, cutoff: float
+        self, trial: Trial, variables: Variables, aim: Floats, trust: float, cutoff: float
     ) -> Design | None:
-        judge, levers = self.judge, self.levers
-        found = Sensitivities(judge, trial, dials, self.watch)
+        evaluator, levers = self.evaluator, self.levers
+        found = Sensitivities(evaluator, trial, variables, self.near_limits)
         response = found.response(regulating=trust > FROZEN_TRUST)
-        floor, ceiling = judge.limits_at(found.gauges, found.steps)
+        floor, ceiling = evaluator.limits_at(found.gauges, found.steps)
         # A value that only whole steps move may sit right on its limit.
-        smooth = np.abs(response.slope[:, :, len(dials.levers) :]).sum(axis=2)
-        inside = np.minimum(aim[found.gauges], 0.2 * smooth - LIMIT_TOLERANCE / 2)
+        smooth = np.abs(response.slope[:, :, len(variables.levers) :]).sum(axis=2)
+        inside = np.minimum(aim[found.gauges], 0.2 * smooth - ON_THE_LIMIT / 2)
         room = np.stack([found.value - floor - inside, ceiling - inside - found.value], axis=2)
-        lever_range = np.array([levers.low[dials.levers], levers.high[dials.levers]])
+        lever_range = np.array([levers.low[variables.levers], levers.high[variables.levers]])
         for caution in CAUTIONS if response.play.any() else (0.0,):
-            judge.effort += DESIGN_EFFORT + response.slope.size
+            evaluator.effort += DESIGN_EFFORT + response.slope.size
             if best := design(response, lever_range, room - caution * response.play, trust, cutoff):
                 break
         return best
 
-    def _on_dials(self, trial: Trial, dials: Variables) -> Trial:
-        """The same or a near trial, at which every dial has a value and an effect."""
-        choice, ders, same_flow = trial.choice, self.levers.feeder.ders, True
-        for lever in dials.levers:
+    def _at_variables(self, trial: Trial, variables: Variables) -> Trial:
+        """The same or a near trial, at which every variable has a value and an effect."""
+        choice, same_flow = trial.choice, True
+        for lever in variables.levers:
             if choice.positions[lever] is None:
                 usual = np.median(trial.flow.state[self.levers.state_rows[lever]])
                 choice, same_flow = choice.with_position(lever, float(np.ceil(usual))), False
-        for group, own in dials.groups.items():
+        for group, own in variables.groups.items():
             old, new = choice.curves[group], own.start(choice.curves[group])
-            unity = old is None and all(ders[at].mode is None for at in self.levers.groups[group])
+            unity = old is None and self.evaluator.task.at_unity_today(group)
             same_flow &= same_curve(UNITY_POWER_FACTOR if unity else old, new)
             choice = choice.with_curve(group, new)
         if not same_flow:
@@ -169,11 +174,11 @@ class Tuner:
         score = replace(trial.score, choice=choice)
         return replace(trial, score=score, orders=self.levers.orders(choice))
 
-    def _moved(self, choice: Choice, dials: Variables, values: Floats) -> Choice:
-        for lever, value in zip(dials.levers, values, strict=False):
+    def _moved(self, choice: Choice, variables: Variables, values: Floats) -> Choice:
+        for lever, value in zip(variables.levers, values, strict=False):
             choice = choice.with_position(lever, round(value))
-        first = len(dials.levers)
-        for group, own in dials.groups.items():
+        first = len(variables.levers)
+        for group, own in variables.groups.items():
             choice = choice.with_curve(group, own.curve(values[first : first + len(own.low)]))
             first += len(own.low)
         return choice
@@ -183,15 +188,15 @@ class Tuner:
 
         A group that sees much of the others' vars gets the flatter curve.
         """
-        judge, levers, tree = self.judge, self.levers, trial.choice.open_switches
+        evaluator, levers, tree = self.evaluator, self.levers, trial.choice.open_switches
         if tree not in self._slopes:
             kva = np.array([der.nameplate_kva for der in levers.feeder.ders])
-            at = telling_steps(judge.task.demand, judge.steps.step)
+            at = telling_steps(evaluator.task.demand, evaluator.steps.step)
             sensitivities = voltage_sensitivities(
-                *(judge.circuit, trial.orders, judge.task.demand, judge.steps.step[at]),
+                *(evaluator.circuit, trial.orders, evaluator.task.demand, evaluator.steps.step[at]),
                 *(trial.flow.state[:, at], np.arange(len(kva))),
             )
-            judge.effort += 20 * len(kva) * judge.circuit.pass_effort
+            evaluator.effort += 20 * len(kva) * evaluator.circuit.pass_effort
             seen = (np.abs(sensitivities) @ kva).max(axis=0) + 1e-6
             slopes = np.array([1 / seen[members].max() for members in levers.groups])
             gain = loop_gain(slopes[levers.der_group] * kva, sensitivities)
@@ -202,10 +207,6 @@ class Tuner:
         """Designed volt-var curves from another tree, flattened as far as this one needs."""
         for group, curve in enumerate(choice.curves):
             if isinstance(curve, VoltVarCurve) and self.levers.designs_curves:
-                own = self.dials_of(group, True, trial_on_tree())
+                own = self.parameters_of(group, True, trial_on_tree())
                 choice = choice.with_curve(group, own.start(curve) if own else None)
         return choice
-
-
-def _rank(trial: Trial) -> tuple[float, float]:
-    return trial.score.rank

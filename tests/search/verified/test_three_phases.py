@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnr_core import InputError, Options
+from dnr_core.controls.settings import completed
 from dnr_core.model.curve import VoltVarCurve
 from dnr_core.model.options import Prices
 from dnr_core.model.plan import Settings
-from dnr_core.model.settings import completed
 from dnr_core.replay.day import node_voltages_pu, replay, replay_settings, snapshot_flow
 from dnr_core.search.given import plan_of_schedule, schedule_with_only
 from dnr_core.search.planner import plan_days

@@ -11,7 +11,7 @@ import numpy as np
 
 from dnr_core.model.arrays import Floats
 from dnr_core.powerflow.gauges import Limits
-from dnr_core.search.verified.trials import SIDES
+from dnr_core.search.trials import SIDES
 
 # m / b. At a limit that binds, the chance would be 8 % if b were known. With b read from 28 days,
 # it is one in seven.

@@ -9,13 +9,13 @@ import numpy as np
 from dnr_core.controls.levers import Choice
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.model.periods import Window
-from dnr_core.model.results import LIMIT_TOLERANCE
 from dnr_core.powerflow.flow import NO_GAUGES, Flow, Orders, solve_flow
 from dnr_core.powerflow.gauges import Limits
 from dnr_core.replay.playing import local_moves
 from dnr_core.search.method import STEP_PENALTY_PU, Score
 from dnr_core.search.task import SearchTask
 
+ON_THE_LIMIT = 1e-6  # the search aims at the limits themselves, to within this
 COLLAPSE_PU = 1e3  # the excess that stands for a step with no solution
 # Among plans that all break a limit, less than this (0.04 V in 120, about the model's accuracy)
 # weighs only by its size. It still counts as out of limits.
@@ -53,22 +53,22 @@ class Trial:
         return self.score.choice
 
     @property
+    def rank(self) -> tuple[float, float]:
+        return self.score.rank
+
+    @property
     def worst_excess(self) -> float:
         return max(0.0, float(self.step_excess.max()))
 
 
-class Judge:
+class Evaluator:
     """`effort` adds up that of the flows solved so far."""
 
     def __init__(
         self, task: SearchTask, window: Window, states: Floats, excused: Excused | None = None
     ) -> None:
-        self.task, self.window, self.levers, self.circuit = (
-            task,
-            window,
-            task.levers,
-            task.circuit,
-        )
+        self.task, self.window = task, window
+        self.levers, self.circuit = task.levers, task.circuit
         self.steps = task.steps(window, states)
         self.hours = task.hours(self.steps.step)
         self.limits = self.lenient_limits = task.tightened.get(window, task.limits)
@@ -87,7 +87,7 @@ class Judge:
     def follow_todays_violations(self) -> None:
         """From now on, each trial tells at which steps the gauges that fail today are out."""
         excess = self.gauge_excess(self.today).max(axis=1)
-        failing = np.argsort(-excess)[: (excess > LIMIT_TOLERANCE).sum()]
+        failing = np.argsort(-excess)[: (excess > ON_THE_LIMIT).sum()]
         self.followed = np.sort(failing[: MOST_FOLLOWED_VALUES // len(self.hours)])
         self._hours_out_today = self.today.hours_out
 
@@ -131,18 +131,18 @@ class Judge:
         excess = np.where(flow.solved, flow.excess.max(axis=0), COLLAPSE_PU)
         low, high = (each[self.followed, None] for each in self.limits)
         beyond = np.maximum(low - flow.kept, flow.kept - high)
-        followed_out = ~(beyond <= LIMIT_TOLERANCE)
+        followed_out = ~(beyond <= ON_THE_LIMIT)
         hours_out = float(
             self.hours @ ((excess > NOTICEABLE_PU) | (beyond > NOTICEABLE_PU).any(axis=0))
         )
         if self.excused:
             excess = np.fmax(excess, np.where(self.excused.moments, -np.inf, beyond).max(axis=0))
-        out = excess > LIMIT_TOLERANCE
+        out = excess > ON_THE_LIMIT
         penalty = STEP_PENALTY_PU * (excess[out] > NOTICEABLE_PU)
         violation = float((excess[out] + penalty) @ self.hours[out])
         # However mild they are, more hours out of limits than today is no improvement.
         violation += max(0.0, hours_out - self._hours_out_today - 1e-9)
-        cost_kwh = float(np.where(flow.solved, flow.loss_kw, 0) @ self.hours)
+        cost_kwh = float(np.where(flow.solved, task.objective.cost_kw(flow), 0) @ self.hours)
         cost_kwh += self._cost_of_local_moves(orders, flow)
         score = Score(choice, cost_kwh, violation, task.states_after(steps, flow.state))
         return Trial(score, orders, flow, excess, hours_out, followed_out)
