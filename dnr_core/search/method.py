@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import NamedTuple, Protocol
 
+from dnr_core.balanced.trees import Opened
 from dnr_core.controls.levers import Choice
-from dnr_core.linear.translation import Opened
 from dnr_core.model.arrays import Floats
 from dnr_core.model.periods import Window
 from dnr_core.model.results import Violation

@@ -5,27 +5,16 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from dnr_core.controls.levers import Choice
-from dnr_core.linear.branch_and_bound import FastSearch
-from dnr_core.linear.local_search import draft, improve, starting_controls
-from dnr_core.linear.problem import Problem, Solution
-from dnr_core.linear.pyomo import solve_full
-from dnr_core.linear.settings import IndexedSettings
-from dnr_core.linear.tree import Topology
-from dnr_core.linear.trials import LinearJudge, LinearTrial
+from dnr_core.linear import LinearAnswer
 from dnr_core.model.arrays import Floats
 from dnr_core.model.periods import Window
 from dnr_core.model.plan import OPTIMAL_GAP
-from dnr_core.model.results import Violation
-from dnr_core.model.scenario import Scenario
 from dnr_core.progress import Deadline
 from dnr_core.search.method import Answer, Claim, OnImproved, Score
 from dnr_core.search.task import SearchTask
 from dnr_core.search.trials import Evaluator
 
-HINTS = 30
 EXACT_SHARE = 0.95  # of the time; the rest is for the closest plan, if none keeps the limits
 NEARLY_EQUAL = 1e-4  # what an estimate of a change may show when the truth is a tie
 MOST_EXCHANGES = 200
@@ -43,8 +32,7 @@ class PaperMethod:
     elastic_note = "Elastic loads are shed in the objective, but served in full in the AC replay."
 
     def draft(self, task: SearchTask, window: Window, deadline: Deadline) -> Answer:
-        found = draft(LinearJudge(task.linear.problem(window)), deadline)
-        return Answer(window, _score(task, window, found.controls, found.loss, found.violation))
+        return Answer(window, _score(task, window, task.linear.draft(window, deadline)))
 
     def solve(
         self,
@@ -54,19 +42,18 @@ class PaperMethod:
         deadline: Deadline,
         on_improved: OnImproved,
     ) -> Answer:
-        window, linear = known.window, task.linear
-        problem, start = linear.problem(window), linear.indexed(known.choice)
-        exact_deadline = deadline.share(EXACT_SHARE)
-        best, hints = solve_linear(task, window, problem, start, exact_deadline, on_improved)
-        finished = is_settled(best) or not exact_deadline.passed
-        bound_kw = max(best.bound * linear.grid.base_kva, known.bound_kw)
-        if best.feasible and best.controls:
-            score = _score(task, window, best.controls, best.objective, 0.0)
-            return Answer(window, score, finished, bound_kw)
-        seeds = [each for each in (best.controls, start, starting_controls(problem)) if each]
-        closest = improve(LinearJudge(problem), seeds, hints, deadline)
-        score = _score(task, window, closest.controls, closest.loss, closest.violation)
-        return Answer(window, score, finished and not deadline.passed, bound_kw)
+        window, exact_deadline = known.window, deadline.share(EXACT_SHARE)
+        best = task.linear.solve(
+            window, known.choice, exact_deadline, in_kwh(task, window, on_improved)
+        )
+        finished, bound_kw = (
+            best.settled or not exact_deadline.passed,
+            max(best.bound_kw, known.bound_kw),
+        )
+        if best.violation:
+            best = task.linear.closest(window, known.choice, best, deadline)
+            finished &= not deadline.passed
+        return Answer(window, _score(task, window, best), finished, bound_kw)
 
     def solve_held(
         self,
@@ -77,32 +64,15 @@ class PaperMethod:
         hold_positions: bool,
         deadline: Deadline,
     ) -> Score:
-        window, start = known.window, task.linear.indexed(seed)
-        problem = task.linear.problem(window)
-        operable = problem.grid.operable & False
-        problem = replace(
-            problem,
-            grid=replace(problem.grid, operable=operable, open_today=start.topology),
-            fixed_taps=start.taps if hold_positions else problem.fixed_taps,
+        score = _score(
+            task, known.window, task.linear.held(known.window, seed, hold_positions, deadline)
         )
-        best = FastSearch(problem, deadline).run(start)
-        if best.feasible and best.controls:
-            score = _score(task, window, best.controls, best.objective, 0.0)
-        else:
-            closest = improve(LinearJudge(problem), [start], [], deadline)
-            score = _score(task, window, closest.controls, closest.loss, closest.violation)
         held = score.choice._replace(positions=seed.positions)
         return replace(score, choice=held) if hold_positions else score
 
     def scorer(self, task: SearchTask, known: Answer, states: Floats) -> Callable[[Choice], Score]:
-        evaluator = LinearJudge(task.linear.problem(known.window))
-
-        def score(choice: Choice) -> Score:
-            trial = evaluator.trial(task.linear.indexed(choice))
-            found = _score(task, known.window, trial.controls, trial.loss, trial.violation)
-            return replace(found, choice=choice)
-
-        return score
+        window, rate = known.window, task.linear.rate
+        return lambda choice: replace(_score(task, window, rate(window, choice)), choice=choice)
 
     def ac_weight_kwh(self, task: SearchTask, answer: Answer) -> float:
         evaluator = Evaluator(task, answer.window, task.states_as_it_is(answer.window))
@@ -112,13 +82,8 @@ class PaperMethod:
     def steps_back(
         self, task: SearchTask, window: Window, score: Score, previous: Choice
     ) -> Iterator[Choice]:
-        """The linear model moves a bank's units together."""
-        linear, choice = task.linear, score.choice
-        if linear.problem(window).elastic_loads is None:
-            ours = linear.indexed(choice)
-            for bank, tap in enumerate(linear.indexed(previous).taps):
-                taps = (*ours.taps[:bank], tap, *ours.taps[bank + 1 :])
-                yield choice._replace(positions=linear.choice(ours._replace(taps=taps)).positions)
+        if not task.linear.sheds_load(window):
+            yield from task.linear.taps_taken_back(score.choice, previous)
             yield from trees_back(task, window, score, previous)
 
     def claim(self, task: SearchTask, answer: Answer, replayed: Claim) -> Claim:
@@ -143,19 +108,21 @@ def trees_back(
     """Exchanges towards the previous period's tree that seem to make no difference."""
     linear, choice, hours = task.linear, score.choice, task.window_hours(window)
     if operations := len(choice.open_switches ^ previous.open_switches):
-        for change_kw, tree in linear.neighbours(window, choice, MOST_EXCHANGES):
-            if abs(change_kw) * hours <= NEARLY_EQUAL * score.cost_kwh:
-                opened = linear.opened(tree)
-                if len(opened ^ previous.open_switches) < operations and linear.allows(opened):
-                    yield choice._replace(open_switches=opened)
+        for change_kw, tree in linear.exchanges(window, choice, MOST_EXCHANGES):
+            equal = abs(change_kw) * hours <= NEARLY_EQUAL * score.cost_kwh
+            if (
+                equal
+                and len(tree ^ previous.open_switches) < operations
+                and linear.trees.allows(tree)
+            ):
+                yield choice._replace(open_switches=tree)
 
 
 def linear_claim(task: SearchTask, answer: Answer) -> Claim:
     """On the samples. Nothing is proven unless the linear model describes this very feeder."""
-    linear, problem = task.linear, task.linear.problem(answer.window)
-    trial = LinearJudge(problem).trial(linear.indexed(answer.choice))
-    loss_kw, within = trial.loss * problem.grid.base_kva, trial.clean
-    if problem.elastic_loads is not None and answer.score.clean:  # with its load shed
+    linear, rated = task.linear, task.linear.rate(answer.window, answer.choice)
+    loss_kw, within = rated.loss_kw, not rated.violation
+    if linear.sheds_load(answer.window) and answer.score.clean:
         loss_kw, within = answer.score.cost_kwh / task.window_hours(answer.window), True
     if not linear.exact:
         return Claim(loss_kw, None)
@@ -170,58 +137,17 @@ def linear_claim(task: SearchTask, answer: Answer) -> Claim:
         return Claim(loss_kw, None, message=fault)
     else:  # the plan lies outside the problem that was bounded
         bound_kw = 0.0
-    broken = None if within else _worst_on_samples(trial, linear.samples(answer.window))
+    broken = None if within else linear.worst_violation(answer.window, answer.choice)
     optimal = bound_kw >= loss_kw * (1 - OPTIMAL_GAP)
     return Claim(loss_kw, broken, bound_kw, optimal, math.isinf(answer.bound_kw))
 
 
-def solve_linear(
-    task: SearchTask,
-    window: Window,
-    problem: Problem,
-    start: IndexedSettings | None,
-    deadline: Deadline,
-    on_improved: OnImproved,
-    most_dives: float = math.inf,
-) -> tuple[Solution, list[Topology]]:
-    """The linear model's optimum on the samples, and the trees that came closest to it."""
-    if task.options.optimizer == "full":
-        return solve_full(problem, deadline, task.options.solver, start=start), []
-    kwh_per_unit = problem.grid.base_kva * task.window_hours(window)
-
-    def report(best: Solution) -> None:
-        if best.feasible:
-            on_improved(kwh_per_unit * best.objective, 1 - best.bound / max(best.objective, 1e-300))
-
-    search = FastSearch(problem, deadline, on_news=report)
-    best = search.run(start, most_dives)
-    return best, sorted(search.visits, key=lambda tree: search.visits[tree].rank)[:HINTS]
+def in_kwh(task: SearchTask, window: Window, on_improved: OnImproved) -> OnImproved:
+    """For the linear model, which tells its loss in kW."""
+    hours = task.window_hours(window)
+    return lambda loss_kw, gap: on_improved(hours * loss_kw, gap)
 
 
-def is_settled(best: Solution) -> bool:
-    return best.bound >= best.objective * (1 - OPTIMAL_GAP)
-
-
-def _score(
-    task: SearchTask, window: Window, settings: IndexedSettings, loss: float, violation: float
-) -> Score:
-    linear, hours = task.linear, task.window_hours(window)
-    choice = linear.choice(settings)
-    return Score(choice, loss * linear.grid.base_kva * hours, violation * hours)
-
-
-def _worst_on_samples(trial: LinearTrial, samples: Scenario) -> Violation:
-    tree, step = trial.tree, int(trial.step_excess.argmax())
-    feeder, voltage, found = tree.grid.feeder, trial.voltage[:, step], []
-    real = tree.bus < len(feeder.buses)
-    for kind, limits, sign in (("low", tree.v_min[:, 0], -1), ("high", tree.v_max[:, 0], 1)):
-        excess = np.where(real, sign * (voltage - limits), -np.inf)
-        node = excess.argmax()
-        found.append(
-            (excess[node], kind, feeder.buses[tree.bus[node]].id, voltage[node], limits[node])
-        )
-    if len(shares := trial.loading_share[:, step]):
-        line = feeder.lines[tree.edge[tree.rated_nodes[shares.argmax()]]]
-        found.append((shares.max() - 1, "overload", line.id, shares.max(), 1.0))
-    worst = dict(zip(("kind", "place", "worst", "limit"), max(found)[1:], strict=True))
-    return Violation(**worst, phase="", time=samples.times[step].item(), minutes=0)
+def _score(task: SearchTask, window: Window, found: LinearAnswer) -> Score:
+    hours = task.window_hours(window)
+    return Score(found.choice, found.loss_kw * hours, found.violation * hours)

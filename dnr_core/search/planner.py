@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dnr_core.controls.levers import Levers
-from dnr_core.linear.translation import LinearModel
+from dnr_core.linear import LinearModel
 from dnr_core.model.options import Options
 from dnr_core.model.periods import cut_day, windows_of
 from dnr_core.model.plan import Plan
@@ -111,7 +111,7 @@ def _cost_kwh(task: SearchTask, replayed: PlayedSchedule) -> float:
 def _no_worse_than_today(season: Season, outcome: Outcome) -> Outcome:
     """A verified plan never does worse than the feeder left alone, if that is allowed."""
     task, levers = season.first.task, season.linear.levers
-    allowed = levers.today.open_switches == season.linear.first_tree and all(
+    allowed = levers.today.open_switches == season.linear.trees.first_tree and all(
         curve is None or curve.idle for curve in levers.least.curves
     )
     unchanged = all(answer.choice == levers.today for answer in outcome.answers)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnr_core.linear.translation import LinearModel
+from dnr_core.linear import LinearModel
 from dnr_core.model.arrays import Floats
 from dnr_core.model.periods import Window
 from dnr_core.model.plan import Margin

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from dnr_core.balanced.trees import Trees
 from dnr_core.controls.levers import Levers
 from dnr_core.errors import InputError
-from dnr_core.linear.translation import LinearModel
+from dnr_core.linear import LinearModel
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.options import Options
 from dnr_core.model.periods import Window
@@ -75,6 +76,10 @@ class SearchTask:
     @property
     def levers(self) -> Levers:
         return self.linear.levers
+
+    @property
+    def trees(self) -> Trees:
+        return self.linear.trees
 
     @property
     def options(self) -> Options:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dnr_core.balanced.trees import Opened
 from dnr_core.controls.levers import Choice, Positions
-from dnr_core.linear.translation import Opened
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.options import Options
 from dnr_core.model.periods import Window
@@ -79,7 +79,7 @@ class _Table:
             all_day = sequencer.solve_alone(Window(None, None), deadline.share(0.4)).choice
             self.trees = list(dict.fromkeys([*self.trees, all_day.open_switches]))
             self.position_sets = list(dict.fromkeys([*self.position_sets, self._key(all_day)]))
-        self.today = self.trees.index(self.task.linear.first_tree), 0
+        self.today = self.trees.index(self.task.trees.first_tree), 0
 
         switched = np.array([[len(a ^ b) for b in self.trees] for a in self.trees])
         self.places = np.array([levers.operated_positions(each) for each in self.position_sets])
@@ -180,19 +180,13 @@ class _Table:
 
     def _tree_pool(self, own: list[Choice]) -> list[Opened]:
         """Every tree if they are few; else the periods' own, today's, and some that lie between."""
-        linear = self.task.linear
-        pool = list(dict.fromkeys([*(each.open_switches for each in own), linear.first_tree]))
-        if every := linear.every_tree(MOST_TREES):
+        trees = self.task.trees
+        pool = list(dict.fromkeys([*(each.open_switches for each in own), trees.first_tree]))
+        if every := trees.every_tree(MOST_TREES):
             return list(dict.fromkeys([*pool, *every]))
-        between = (
-            linear.opened(a ^ {close, open_})
-            for a, b in itertools.permutations(map(linear.topology, pool[:]), 2)
-            for close, open_ in itertools.product(sorted(a - b), sorted(b - a))
-            if linear.is_tree(a ^ {close, open_})
-        )
         room = min(MOST_TREES, 30_000 // self.task.circuit.nodes.count) - len(pool)
-        fresh = (tree for tree in between if tree not in pool)
-        return list(dict.fromkeys([*pool, *linear.allowed(itertools.islice(fresh, max(room, 0)))]))
+        fresh = (tree for tree in trees.between(pool) if tree not in pool)
+        return list(dict.fromkeys([*pool, *trees.allowed(itertools.islice(fresh, max(room, 0)))]))
 
     def _position_pool(self, own: list[Choice]) -> tuple[list[Positions], bool]:
         """Today's first. Every set if they are few; else as wide a box of them as fits."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dnr_core.linear.trials import LinearJudge
 from dnr_core.model.arrays import Floats
 from dnr_core.model.periods import Window
 from dnr_core.progress import OnProgress, Progress
@@ -64,7 +63,6 @@ class SearchProgress:
 
     def _missed_kwh(self, index: int) -> float:
         linear, window = self._task.linear, self._windows[index]
-        today = linear.indexed(linear.levers.today._replace(open_switches=linear.first_tree))
-        today = today._replace(topology=linear.grid.open_today)
-        linear_kw = linear.grid.base_kva * LinearJudge(linear.problem(window)).trial(today).loss
-        return self._today_kwh[index] - linear_kw * self._task.window_hours(window)
+        return self._today_kwh[index] - linear.loss_today_kw(window) * self._task.window_hours(
+            window
+        )

@@ -1,23 +1,18 @@
 """The verified method for one period: seeds from the linear model, then the search in AC."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
+from dnr_core.balanced.trees import Opened
 from dnr_core.controls.levers import Choice
-from dnr_core.linear.loading import build_loading
-from dnr_core.linear.problem import Problem
-from dnr_core.linear.translation import Opened
-from dnr_core.linear.trials import LinearJudge
 from dnr_core.model.arrays import Floats
 from dnr_core.model.curve import VoltVarCurve
 from dnr_core.model.periods import Window
 from dnr_core.model.plan import OPTIMAL_GAP
-from dnr_core.model.scenario import joined
 from dnr_core.progress import Deadline
 from dnr_core.search.method import Answer, Claim, OnImproved, Score, by_rank, unheard
-from dnr_core.search.paper import PaperMethod, is_settled, linear_claim, solve_linear, trees_back
+from dnr_core.search.paper import PaperMethod, in_kwh, linear_claim, trees_back
 from dnr_core.search.task import SearchTask
 from dnr_core.search.trials import Evaluator, Excused, Trial
 from dnr_core.search.verified.search import FEW_TREES, Search
@@ -45,7 +40,7 @@ class VerifiedMethod:
 
     def draft(self, task: SearchTask, window: Window, deadline: Deadline) -> Answer:
         if self.three_phase or deadline.passed:
-            choice = task.levers.least._replace(open_switches=task.linear.first_tree)
+            choice = task.levers.least._replace(open_switches=task.trees.first_tree)
             return Answer(window, Score(choice, 0.0, UNTRIED_VIOLATION))
         return PaperMethod().draft(task, window, deadline)
 
@@ -66,11 +61,11 @@ class VerifiedMethod:
             found, hints, bound_kw, finished = _from_the_linear_model(
                 task, known, deadline, on_improved
             )
-            seeds = found + seeds
-        seeds.append(task.levers.least._replace(open_switches=task.linear.first_tree))
+            seeds.insert(0, found)
+        seeds.append(task.levers.least._replace(open_switches=task.trees.first_tree))
         if task.levers.options.curves == "volt-var" and task.levers.designs_curves:
             seeds = [_without_watt_var(seed) for seed in seeds]
-        seeds = [seed for seed in seeds if task.linear.allows(seed.open_switches)]
+        seeds = [seed for seed in seeds if task.trees.allows(seed.open_switches)]
 
         effort, may_stay = _effort(evaluator), task.levers.today in seeds
         if may_stay and window not in task.tightened and not deadline.passed:
@@ -179,20 +174,18 @@ def _without_watt_var(choice: Choice) -> Choice:
 
 def _from_the_linear_model(
     task: SearchTask, known: Answer, deadline: Deadline, on_improved: OnImproved
-) -> tuple[list[Choice], list[Opened], float, bool]:
+) -> tuple[Choice, list[Opened], float, bool]:
     """Its optimum, its near-best trees, its bound in kW, and whether it ran to its end."""
     window, linear = known.window, task.linear
-    problem, steps = linear.problem(window), len(window.span(task.days[0])) * len(task.days)
-    share = 0.95 if steps == 1 else 0.25 if problem.grid.bus_count * steps > LARGE_VALUES else 0.7
-    deadline, start = deadline.share(share), linear.indexed(known.choice)
-    best, trees = solve_linear(
-        task, window, problem, start, deadline, on_improved, DIVES_FOR_A_BOUND
-    )
+    steps = len(window.span(task.days[0])) * len(task.days)
+    share = 0.95 if steps == 1 else 0.25 if linear.grid.bus_count * steps > LARGE_VALUES else 0.7
+    deadline, told = deadline.share(share), in_kwh(task, window, on_improved)
+    best = linear.solve(window, known.choice, deadline, told, DIVES_FOR_A_BOUND)
     return (
-        [linear.choice(best.controls)] if best.controls else [],
-        [linear.opened(tree) for tree in trees],
-        best.bound * problem.grid.base_kva if linear.exact else 0.0,
-        is_settled(best) or not deadline.passed,
+        best.choice,
+        list(best.trees),
+        best.bound_kw if linear.exact else 0.0,
+        best.settled or not deadline.passed,
     )
 
 
@@ -202,33 +195,24 @@ def _reseed(search: Search) -> None:
     It is given the steps that fail in AC, and limits drawn in by what it underrates them.
     """
     task, evaluator, linear = search.evaluator.task, search.evaluator, search.linear
-    window, deadline = evaluator.window, search.deadline
-    scenario = linear.samples(window)
-    for _ in range(0 if linear.every_tree(FEW_TREES) else RESEEDING_ROUNDS):
+    window, deadline, added = evaluator.window, search.deadline, list[int]()
+    for _ in range(0 if linear.trees.every_tree(FEW_TREES) else RESEEDING_ROUNDS):
         if (best := search.best).score.clean or deadline.passed:
             return
         worst = np.argsort(-best.step_excess)[:STEPS_ADDED]
-        scenario = joined([scenario, task.steps_of_all_days.at(evaluator.steps.step[worst])])
-        problem = replace(linear.problem(window), loading=build_loading(linear.grid, scenario))
-        start = linear.indexed(best.choice)
-        seen = LinearJudge(problem).trial(start).step_excess[-len(worst) :]
+        added += evaluator.steps.step[worst].tolist()
+        more = task.steps_of_all_days.at(np.array(added))
+        seen = linear.step_excess(window, best.choice, more)[-len(worst) :]
         missed = max(0.0, float((best.step_excess[worst] - seen).max())) + 1e-5
-        narrower = _with_limits_wider_by(problem, -min(missed, 0.01))
-        found = solve_linear(task, window, narrower, start, deadline.share(0.5), unheard, 1)[0]
-        if not (found.feasible and found.controls):
+        found = linear.solve(
+            window, best.choice, deadline.share(0.5), unheard, 1, -min(missed, 0.01), more
+        )
+        if found.violation:
             return
-        seed = linear.choice(found.controls)
-        if linear.allows(seed.open_switches):
+        if linear.trees.allows((seed := found.choice).open_switches):
             search.effort += HELD_SHARE * _effort(evaluator)
             volt_var = task.options.curves == "volt-var"
             search.tune(search.try_out(_without_watt_var(seed) if volt_var else seed))
-
-
-def _with_limits_wider_by(problem: Problem, amount: float) -> Problem:
-    grid = problem.grid
-    rating = grid.rating * (1 + amount)
-    wider = replace(grid, v_min=grid.v_min - amount, v_max=grid.v_max + amount, rating=rating)
-    return replace(problem, grid=wider)
 
 
 def _bound_that_covers(
@@ -239,10 +223,8 @@ def _bound_that_covers(
     It must not be called optimal on that account: the limits are widened until they admit it, and
     the bound is proven again.
     """
-    problem, settings = task.linear.problem(window), task.linear.indexed(choice)
-    grid, trial = problem.grid, LinearJudge(problem).trial(settings)
-    if trial.clean or bound_kw < grid.base_kva * trial.loss * (1 - OPTIMAL_GAP):
+    linear, rated = task.linear, task.linear.rate(window, choice)
+    if not rated.violation or bound_kw < rated.loss_kw * (1 - OPTIMAL_GAP):
         return bound_kw
-    widened = _with_limits_wider_by(problem, float(trial.step_excess.max()))
-    best = solve_linear(task, window, widened, settings, deadline, unheard, DIVES_FOR_A_BOUND)[0]
-    return best.bound * grid.base_kva
+    wider_by = float(linear.step_excess(window, choice).max())
+    return linear.solve(window, choice, deadline, unheard, DIVES_FOR_A_BOUND, wider_by).bound_kw

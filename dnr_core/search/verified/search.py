@@ -10,9 +10,9 @@ from functools import cache, partial
 
 import numpy as np
 
+from dnr_core.balanced.trees import Opened
 from dnr_core.controls.kinds import TAP
 from dnr_core.controls.levers import Choice, Positions
-from dnr_core.linear.translation import Opened
 from dnr_core.model.curve import MIN_RAMP, P1_MIN, UNITY_POWER_FACTOR, Curve, VoltVarCurve
 from dnr_core.progress import Deadline
 from dnr_core.search.method import OnImproved, Score, by_rank
@@ -140,9 +140,9 @@ class Search:
     def _explore(self, hints: Sequence[Opened]) -> None:
         """Every tree if they are few; else the best branch exchanges, until none gains."""
         linear, adjustable = self.linear, bool(self.free or self.levers.designs_curves)
-        if not linear.can_switch or self.stop():
+        if not linear.trees.can_switch or self.stop():
             return
-        if (every := linear.every_tree(FEW_TREES)) is not None:
+        if (every := linear.trees.every_tree(FEW_TREES)) is not None:
             self._visit([*hints, *every])
             return
         patience = PATIENCE if adjustable else 10 * PATIENCE
@@ -155,8 +155,8 @@ class Search:
         while in_vain < patience and not self.stop():
             before, hours = self.best, self.evaluator.hours.sum()
             allowance_kwh = self._allowance_kwh() if adjustable else 0.005 * self.cost_to_beat
-            moves = linear.neighbours(self.evaluator.window, before.choice, 2 * patience)
-            trees = (linear.opened(tree) for kw, tree in moves if kw * hours <= allowance_kwh)
+            moves = linear.exchanges(self.evaluator.window, before.choice, 2 * patience)
+            trees = (tree for kw, tree in moves if kw * hours <= allowance_kwh)
             unseen = (tree for tree in trees if tree not in self._visited)
             fresh = list(itertools.islice(unseen, min(batch, 4)))
             if not fresh:
@@ -172,7 +172,7 @@ class Search:
             if tree in self._visited or self.stop():
                 continue
             self._visited.add(tree)
-            if self.linear.allows(tree):
+            if self.linear.trees.allows(tree):
                 trial = self.try_out(self.stable(self.best.choice._replace(open_switches=tree)))
                 starts.append((merit(trial), trial.score))
         for _, score in sorted(starts, key=lambda start: start[0]):

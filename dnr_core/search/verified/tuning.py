@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from dnr_core.balanced.trees import Opened
 from dnr_core.controls.levers import Choice
-from dnr_core.linear.translation import Opened
 from dnr_core.model.arrays import Floats
 from dnr_core.model.curve import P1_MIN, UNITY_POWER_FACTOR, VoltVarCurve, same_curve
 from dnr_core.powerflow.flow import usual_tolerance_pu
