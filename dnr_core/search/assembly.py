@@ -7,10 +7,9 @@ from typing import Any, get_args
 
 import numpy as np
 
-from dnr_core.model.arrays import Floats
 from dnr_core.model.options import Options
 from dnr_core.model.periods import clock_s, span_times
-from dnr_core.model.plan import Period, Plan, ScheduledSettings, Status
+from dnr_core.model.plan import Period, Plan, Status
 from dnr_core.model.results import DayResult, Unseen, Violation
 from dnr_core.model.scenario import Scenario
 from dnr_core.powerflow.flow import Orders, demand_of
@@ -37,7 +36,7 @@ class PlayedSchedule:
         self,
         schedule: Schedule,
         days: Sequence[Scenario],
-        on_day: OnDay = lambda share: None,
+        on_day: OnDay | None = None,
         for_margins: bool = False,
     ) -> None:
         self.schedule, self.days, periods = schedule, days, len(schedule.settings)
@@ -57,10 +56,9 @@ class PlayedSchedule:
         if day == 0:
             self.first_states[stretch.period] = stretch.before
         if self.worst_days:
-            self.worst_days[stretch.period].add(
-                flow.extreme[: self.schedule.circuit.gauges.with_limits]
-            )
-        if len(self.days) > 1 and steps.stop == scenario.step_count:
+            limited = self.schedule.circuit.gauges.with_limits
+            self.worst_days[stretch.period].add(flow.extreme[:limited])
+        if self._on_day and len(self.days) > 1 and steps.stop == scenario.step_count:
             self._on_day((day + 1) / len(self.days))
 
     def period_fields(self, number: int) -> dict[str, Any]:
@@ -106,12 +104,9 @@ class Memory:
     unseen_baseline: Played | None = None
     periods: dict[tuple[object, ...], Answer] = field(default_factory=dict)
 
-    def as_it_is(
-        self, days: Sequence[Scenario], on_day: OnDay = lambda share: None
-    ) -> PlayedSchedule:
-        self.baseline = self.baseline or PlayedSchedule(
-            Schedule.all_day(days[0].feeder), days, on_day
-        )
+    def as_it_is(self, days: Sequence[Scenario], on_day: OnDay | None = None) -> PlayedSchedule:
+        if not self.baseline:
+            self.baseline = PlayedSchedule(Schedule.all_day(days[0].feeder), days, on_day)
         return self.baseline
 
 
@@ -134,8 +129,6 @@ def assemble(
         calendar = _calendar(test_days, ours, theirs)
         unseen = Unseen(replay=ours.summary, baseline=theirs.summary, days=calendar)
     repeats = len(days) > 1 or options.prices is not None
-    entries: Sequence[ScheduledSettings] = periods
-    states: list[Floats] = replayed.first_states
     return Plan(
         model=first.feeder.model,
         status=max((period.status for period in periods), key=get_args(Status).index),
@@ -144,7 +137,7 @@ def assemble(
         baseline=baseline.played.summary,
         days=_calendar(days, replayed.played, baseline.played),
         unseen=unseen,
-        switching=tuple(switching_order(first, entries, states, checking, repeats)),
+        switching=tuple(switching_order(first, periods, replayed.first_states, checking, repeats)),
         profile_name=first.profile_name,
         options=options,
         feeder=first.feeder,

@@ -11,6 +11,7 @@ from dnr_core.model.arrays import Floats
 from dnr_core.model.periods import Window
 from dnr_core.model.plan import OPTIMAL_GAP
 from dnr_core.progress import Deadline
+from dnr_core.search.day.report import FalseBound
 from dnr_core.search.method import Answer, Claim, OnImproved, Score
 from dnr_core.search.task import SearchTask
 from dnr_core.search.trials import Evaluator
@@ -20,10 +21,6 @@ NEARLY_EQUAL = 1e-4  # what an estimate of a change may show when the truth is a
 MOST_EXCHANGES = 200
 # A plan may pass a limit by the tolerance, and so undercut a true bound by about this share.
 BOUND_TOLERANCE = 1e-4
-
-
-class FalseBound(RuntimeWarning):
-    """A fault in the optimizer: it proved a bound that a plan within the limits is below."""
 
 
 class PaperMethod:

@@ -50,9 +50,8 @@ def plan_days(
     three_phase = circuit.nodes.three_phase
     method: Method = PaperMethod() if options.method == "paper" else VerifiedMethod(three_phase)
     linear = LinearModel(days, Levers(circuit, options))
-    season = Season(
-        days, linear, method, SearchProgress(tell, baseline.minute_kwh, len(days)), memory
-    )
+    progress = SearchProgress(tell, baseline.minute_kwh, len(days))
+    season = Season(days, linear, method, progress, memory)
     answers, replayed, margin = _no_worse_than_today(season, _best_outcome(season, deadline))
 
     task = season.first.task
@@ -81,11 +80,8 @@ def _best_outcome(season: Season, deadline: Deadline) -> Outcome:
         cut_short = searching.passed
         if placed and placed != windows:
             outcomes.append(season.plan(placed, deadline))
-        if cut_short:
-            outcomes = [
-                each._replace(answers=[replace(answer, finished=False) for answer in each.answers])
-                for each in outcomes
-            ]
+        for outcome in outcomes * cut_short:
+            outcome.answers[:] = [replace(answer, finished=False) for answer in outcome.answers]
 
     def weight_kwh(outcome: Outcome) -> float:
         violation = sum(answer.score.rank[0] for answer in outcome.answers)
@@ -136,14 +132,12 @@ def _no_worse_than_today(season: Season, outcome: Outcome) -> Outcome:
     return Outcome(answers, season.play(answers), margin)
 
 
-def _notes(task: SearchTask, method: Method, first: Scenario, period_count: int) -> list[str]:
+def _notes(task: SearchTask, method: Method, first: Scenario, filled: int) -> list[str]:
     options, levers, notes = task.options, task.levers, []
     feeder = levers.feeder
     asked = options.periods if options.boundaries is None else len(options.boundaries) + 1
-    if period_count < asked and first.step_count > 1:
-        notes.append(
-            f"The profile's steps fill only {period_count} of the {asked} periods asked for."
-        )
+    if filled < asked and first.step_count > 1:
+        notes.append(f"The profile's steps fill only {filled} of the {asked} periods asked for.")
     if options.best_boundaries:
         notes.append(
             f"Boundaries were sought on a grid of {options.boundary_grid_minutes} minutes, "

@@ -70,9 +70,8 @@ class Season:
             margin = Margin(low_pu=size_pu, high_pu=size_pu, chosen=False)
         if choosing and not deadline.passed:
             progress.stage(0.5, 0.85, ", with a margin")
-            sequencer, answers, margin = self._with_margin(
-                answers, deadline.share(0.5 if coupled else 0.7)
-            )
+            searching = deadline.share(0.5 if coupled else 0.7)
+            sequencer, answers, margin = self._with_margin(answers, searching)
         progress.stage(0.85, 0.95)
         for attempt in range(CONFIRMING_ROUNDS):
             if coupled:

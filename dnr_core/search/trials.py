@@ -132,9 +132,8 @@ class Evaluator:
         low, high = (each[self.followed, None] for each in self.limits)
         beyond = np.maximum(low - flow.kept, flow.kept - high)
         followed_out = ~(beyond <= ON_THE_LIMIT)
-        hours_out = float(
-            self.hours @ ((excess > NOTICEABLE_PU) | (beyond > NOTICEABLE_PU).any(axis=0))
-        )
+        noticeable = (excess > NOTICEABLE_PU) | (beyond > NOTICEABLE_PU).any(axis=0)
+        hours_out = float(self.hours @ noticeable)
         if self.excused:
             excess = np.fmax(excess, np.where(self.excused.moments, -np.inf, beyond).max(axis=0))
         out = excess > ON_THE_LIMIT

@@ -6,7 +6,7 @@ import pytest
 from dnr_core import Curve, InputError, Options, Plan, replay_periods, solve
 from dnr_core.linear import branch_and_bound
 from dnr_core.search.assembly import Memory
-from dnr_core.search.paper import FalseBound
+from dnr_core.search.day.report import FalseBound
 from tests.feeders import random_feeder, random_scenario, varied_feeder
 from tests.replay.test_replay import ring
 from tests.search.planning import plan_day

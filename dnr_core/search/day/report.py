@@ -12,6 +12,10 @@ from dnr_core.search.trials import Excused
 SUNNY_SHARE = 0.1  # of the DERs' rating: below it, solar is not what raises a voltage
 
 
+class FalseBound(RuntimeWarning):
+    """A fault in the optimizer: it proved a bound that a plan within the limits is below."""
+
+
 def report_period(
     task: SearchTask, method: Method, answer: Answer, replayed: PlayedSchedule, number: int
 ) -> Period:

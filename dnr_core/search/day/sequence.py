@@ -73,11 +73,8 @@ class Sequencer:
         self, known: Answer, states: Floats, deadline: Deadline, on_improved: OnImproved
     ) -> Answer:
         task = self.task
-        key = (
-            known.window,
-            states.tobytes() if self.method.in_ac else b"",
-            task.options.model_dump_json(exclude=_DAY_OPTIONS),
-        )
+        given = task.options.model_dump_json(exclude=_DAY_OPTIONS)
+        key = known.window, states.tobytes() if self.method.in_ac else b"", given
         first_time = not known.other_trees and not task.tightened
         if first_time and key in self.remembered:
             return self.remembered[key]

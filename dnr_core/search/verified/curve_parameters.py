@@ -129,9 +129,8 @@ class VoltVarParameters:
         values = np.clip(values, self.low, self.high)
         v2, slopes = round(values[0], DECIMALS), values[2:4]
         v3 = round(min(max(values[1], v2), v2 + 2 * ranges.MAX_HALF_DEADBAND_PU), DECIMALS)
-        widths = np.clip(values[4:] / slopes, ranges.MIN_SLOPE_WIDTH_PU, WIDEST_RAMP_PU).round(
-            DECIMALS
-        )
+        widths = np.clip(values[4:] / slopes, ranges.MIN_SLOPE_WIDTH_PU, WIDEST_RAMP_PU)
+        widths = widths.round(DECIMALS)
         q1, q4 = np.minimum(widths * slopes, self.high[4:]).round(DECIMALS)
         v1, v4 = round(v2 - widths[0], DECIMALS), round(v3 + widths[1], DECIMALS)
         return VoltVarCurve(v1=v1, v2=v2, v3=v3, v4=v4, q1=q1, q4=-q4)

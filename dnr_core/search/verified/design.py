@@ -91,9 +91,8 @@ class _Designer:
             gain, best_merit = best_merit - merit, min(best_merit, merit)
             as_expected = worst < max(move.excess, 0) + SETTLED_PU
             at_reach = (np.abs(move.change) > 0.99 * reach * self.scale)[self.levers :].any()
-            if as_expected and (
-                gain < SETTLED_GAIN or (number == 0 and not at_reach and abs(cost) < SETTLED_GAIN)
-            ):
+            at_rest = number == 0 and not at_reach and abs(cost) < SETTLED_GAIN
+            if as_expected and (gain < SETTLED_GAIN or at_rest):
                 break
             # Later moves gain less and less, so one that is far behind will not catch up.
             behind = cost + EXCESS_WORTH * max(move.excess, 0) - cutoff
@@ -200,9 +199,8 @@ class Solver:
                 below[:levers] = above[:levers] = position.round() - program.lever_origin
                 waiting.append((move.value, above, below))
                 continue
-            lever = int(
-                np.argmax((fraction * (np.abs(program.gradient[:levers]) + 1e-6))[:branched])
-            )
+            at_stake = fraction * (np.abs(program.gradient[:levers]) + 1e-6)
+            lever = int(at_stake[:branched].argmax())
             below[lever] = math.floor(position[lever]) - program.lever_origin[lever]
             above[lever] = below[lever] + 1
             halves = [(move.value, low, below), (move.value, above, high)]
@@ -242,9 +240,7 @@ class Solver:
         upper = np.concatenate([high / scale, free, program.rule_room, room]) + 1e-9
         lower = np.concatenate([low / scale, 0 * free, np.full(len(matrix), -UNBOUNDED)]) - 1e-9
         prices = (
-            np.ones(len(slacks))
-            if self.step_price is None
-            else np.bincount(slack_of_step, self.step_price)[slacks]
+            np.bincount(slack_of_step, self.step_price)[slacks] if by_step else np.ones(len(slacks))
         )
         linear = np.concatenate([program.gradient * scale, PENALTY * prices])
         for ridge in (RIDGE, 30 * RIDGE, 1000 * RIDGE):

@@ -87,9 +87,10 @@ class VerifiedMethod:
             lenient = Search(evaluator, effort, deadline, on_improved)
             lenient.run([closest[0], *seeds], [choice.open_switches for choice in closest[:8]])
             # An excuse favours today's violations over fewer and cheaper ones somewhere else.
-            search, excused = (
-                (search, None) if _beats(search.best, lenient.best) else (lenient, excused)
-            )
+            if _beats(search.best, lenient.best):
+                excused = None
+            else:
+                search = lenient
         elif failing and search.stop():
             search.effort, search.deadline = effort, deadline
             search.go_on(hints)

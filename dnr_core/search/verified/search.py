@@ -33,15 +33,11 @@ class Search:
     def __init__(
         self, evaluator: Evaluator, effort: float, deadline: Deadline, on_improved: OnImproved
     ) -> None:
-        self.evaluator, self.levers, self.linear = (
-            evaluator,
-            evaluator.levers,
-            evaluator.task.linear,
-        )
+        self.evaluator, self.levers = evaluator, evaluator.levers
+        self.linear = evaluator.task.linear
         self.effort, self.deadline, self.on_improved = effort, deadline, on_improved
         self.tuner = Tuner(evaluator, self.try_out, self.stop)
         self.free = np.flatnonzero(self.levers.low < self.levers.high).tolist()
-        self.volt_var = [self.levers.options.curves == "volt-var"] * len(self.levers.groups)
         self.by_tree: dict[Opened, Score] = {}
         self.gives_up = False  # on a wide miss, since the limits are only a wished-for margin
         self._visited: set[Opened] = set()
@@ -108,8 +104,8 @@ class Search:
         return self.tuner.tune(trial, self._modes(trial.choice), self.free, cost_to_beat)
 
     def _modes(self, choice: Choice) -> list[bool]:
-        if self.levers.options.curves != "either":
-            return self.volt_var
+        if (mode := self.levers.options.curves) != "either":
+            return [mode == "volt-var"] * len(choice.curves)
         return [isinstance(curve, VoltVarCurve) for curve in choice.curves]
 
     def _tune_first(self, start: Trial) -> None:

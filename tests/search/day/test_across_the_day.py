@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 from dnr_core import Options
 from dnr_core.linear.grid import build_grid
-from dnr_core.linear.trees import all_topologies
 from dnr_core.model.connectivity import check_radial
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.replay.day import replay_settings
 from dnr_core.search.assembly import Memory
 from dnr_core.search.day.operations import Axis, cheapest_chain
+from dnr_core.topology.enumeration import all_topologies
 from tests.feeders import random_feeder, random_scenario
 from tests.replay.test_replay import ring
 from tests.search.planning import plan_day
