@@ -2,16 +2,32 @@
 
 import logging
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
 from dnr_core.runs import Workspace
-from layouts import headline, ids, inputs, links, run_panel
+from layouts import (
+    by_hand,
+    curves,
+    day,
+    edit,
+    export,
+    headline,
+    ids,
+    inputs,
+    links,
+    network,
+    run_panel,
+    runs,
+    study,
+    switching,
+    voltage,
+)
 from layouts.headline import calendar
-from layouts.views import VIEWS, View
 from layouts.widgets import aria, button, notify
 
 _INSTALLED_ASSETS = Path(__file__).parent / "_assets"
@@ -28,6 +44,26 @@ INDEX = """<!DOCTYPE html>
 </head>
 <body>{%app_entry%}<footer>{%config%}{%scripts%}{%renderer%}</footer></body>
 </html>"""
+
+
+class View(NamedTuple):
+    title: str
+    module: ModuleType  # has `layout()` and `register(app, workspace)`
+    manual_page: str
+
+
+VIEWS = {
+    "network": View("Network", network, "results.md"),
+    "day": View("Day", day, "results.md"),
+    "curves": View("Curves", curves, "results.md"),
+    "voltage": View("Voltage & taps", voltage, "results.md"),
+    "switching": View("Switching", switching, "results.md"),
+    "edit": View("Edit", edit, "what-if.md"),
+    "manual": View("By hand", by_hand, "what-if.md"),
+    "study": View("Study", study, "studies.md"),
+    "runs": View("Saved runs", runs, "what-if.md"),
+    "export": View("Export", export, "exports.md"),
+}
 
 
 def build_dashboard(workspace: Workspace) -> Dash:

@@ -1,5 +1,6 @@
 """Settings set by hand, replayed, beside the optimizer's plan or else the feeder as it is."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ from dnr_core.model.plan import Plan
 from dnr_core.model.results import ReplaySummary
 from dnr_core.replay.day import Replay
 from dnr_core.runs import Result, Workspace
+from dnr_core.verdict import Breaches, verdict
+from dnr_core.verdict.findings import all_evidence
+from dnr_core.verdict.tables import quantities
 from layouts import actions
 from layouts.curves import hunting_warning
 from layouts.follow import find_run
 from layouts.runs.comparison import plot_cards
-from layouts.widgets import button, callout, card, table
-from layouts.wording import amount, minutes, span
+from layouts.widgets import badge, button, callout, card, table
+from layouts.wording import amount, span
 
 SHOW = "manual-show"
 BY_HAND, AS_IT_IS = "By hand", "As it is"
@@ -50,46 +54,19 @@ def describe(
 
 
 def _verdict(plan: Plan, theirs: ReplaySummary, name: str) -> Component:
-    summary, nominal, days = plan.replay, plan.profile_name is None, len(plan.planning_days)
-    extra = summary.loss_kwh - theirs.loss_kwh
-    size = amount(abs(extra), "kW" if nominal else "kWh")
+    found, extra = verdict(plan), plan.replay.loss_kwh - theirs.loss_kwh
+    size = amount(abs(extra), found.evidence.unit)
     loss = "the same as" if abs(extra) < 0.005 else f"{size} {'more' if extra > 0 else 'less'} than"
-    faults = [
-        what if nominal else f"{what} for {minutes(duration)}"
-        for what, duration in (
-            ("break the voltage limits", summary.violation_minutes),
-            ("overload a line", summary.overload_minutes),
-            ("exceed the limit on unbalance", summary.unbalance_minutes),
-        )
-        if duration
-    ]
-    limits = " and ".join(faults) or "keep every limit"
-    text = f"Your settings {limits}{f' on the {days} planning days' * (days > 1)}. "
-    text += f"They lose {loss} {RIVALS[name]}."
-    unseen = plan.unseen.replay if plan.unseen else None
-    if unseen:
-        held = "keep every limit" if unseen.within_limits else "break a limit"
-        text += f" On the test days they {held}."
-    hunts = any((period.loop_gain or 0) >= 1 for period in plan.periods)
-    clean = not (faults or hunts or (unseen and not unseen.within_limits))
-    return callout(text, "good" if clean else "warn")
+    broken = Breaches.of(plan.replay).words(found.evidence.nominal) or "every limit is kept"
+    days = f" on the {len(plan.planning_days)} planning days" * (len(plan.planning_days) > 1)
+    text = f" With your settings {broken}{days}. They lose {loss} {RIVALS[name]}."
+    return callout([badge(found.title, found.tone), text], found.tone)
 
 
 def _figures(plan: Plan, summaries: dict[str, ReplaySummary]) -> Component:
-    nominal = plan.profile_name is None
-    timed = [("Out of limits (min)", "violation_minutes", ",.0f")]
-    timed += [("Overloaded (min)", "overload_minutes", ",.0f")]
-    timed += [("Local tap steps", "local_tap_changes", ",d")]
-    figures = [
-        ("Loss (kW)" if nominal else "Loss (kWh)", "loss_kwh", ",.2f"),
-        ("Lowest voltage (pu)", "v_min_pu", ".4f"),
-        ("Highest voltage (pu)", "v_max_pu", ".4f"),
-        *([] if nominal else timed),
-    ]
-    rows = [
-        [title, *(format(getattr(each, field), spec) for each in summaries.values())]
-        for title, field, spec in figures
-    ]
+    evidence = replace(all_evidence(plan)[-1], operations=None)
+    columns = [quantities(replace(evidence, replay=each)) for each in summaries.values()]
+    rows = [[name, *(str(each.get(name, "–")) for each in columns)] for name in columns[0]]
     header = [f"In the {plan.model} model", *summaries]
     return card("Figures", table(header, rows, numeric=(1, 2, 3), id="manual-figures"))
 

@@ -12,9 +12,10 @@ from dash.exceptions import PreventUpdate
 from dnr_core.exports.files import safe_stem
 from dnr_core.exports.tables import csv_bytes
 from dnr_core.figures.readings import on_phase, voltage_scale
-from dnr_core.model.branches import Line, Transformer
 from dnr_core.model.results import LIMIT_TOLERANCE, Violation
 from dnr_core.replay.day import Replay
+from dnr_core.verdict.findings import unrated_branches
+from dnr_core.verdict.limits import VIOLATION_KINDS
 from dnr_core.wording import counted
 from layouts import phase_and_unit
 from layouts.grid import Column, grid, number_column, text_column
@@ -27,7 +28,6 @@ from layouts.wording import clock
 TAB, GRID = "panel-tab", "problem-grid"
 TABS = {"overview": "Overview", "violations": "Violations", "loading": "Most loaded"}
 MOST_LOADED = 200
-PROBLEMS = {"low": "Low voltage", "high": "High voltage", "overload": "Overload"}
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def violations(replay: Replay, seen: PhaseAndUnit) -> list[Finding]:
             scale = volts if each.kind in ("low", "high") else 100
             findings.append(
                 Finding(
-                    problem=PROBLEMS.get(each.kind, "Unbalance"),
+                    problem=VIOLATION_KINDS[each.kind].capitalize(),
                     element=branches[each.place]
                     if each.kind == "overload"
                     else ("bus", each.place),
@@ -225,11 +225,10 @@ def _note(scene: Scene, replay: Replay, tab: str, side: str, seen: PhaseAndUnit,
             return f"{counted(count, 'violation')} {scope}. Choose one to see it on the map."
         broken = side == "plan" and scene.result and not scene.result.baseline.summary.within_limits
         return f"No limit is broken {scope}." + " Choose “As it is” for today's." * bool(broken)
-    branches: list[Line | Transformer] = [*scene.feeder.lines, *scene.feeder.transformers]
-    unrated = sum(not (each.rating_a or getattr(each, "rating_kva", None)) for each in branches)
-    if unrated == len(branches):
+    unrated, branches = unrated_branches(scene.feeder)
+    if unrated == branches:
         return f"No line has a rating. These are the largest flows {scope}."
-    left_out = f" {unrated:,} of {len(branches):,} have no rating, and are left out."
+    left_out = f" {unrated:,} of {branches:,} have no rating, and are left out."
     return f"The {count:,} most loaded {scope}." + left_out * bool(unrated)
 
 

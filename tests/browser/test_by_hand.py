@@ -28,14 +28,14 @@ def test_settings_by_hand_beside_the_optimizers(small_page):
     page = small_page
     open_view(page, "manual")
     expect(cell(page, "manual-grid", "switch:tie", "period0")).to_have_text("closed")
-    figures = replayed_figures(page, "keep every limit. They lose the same as the optimizer's")
-    by_hand, optimizers, _ = figures["Loss (kWh)"]
+    figures = replayed_figures(page, "every limit is kept. They lose the same as the optimizer's")
+    by_hand, optimizers, _ = figures["Loss, kWh"]
     assert by_hand == optimizers
 
     press(page, "Start from today's")
     expect(page.locator("#manual-outdated")).to_be_visible()
     figures = replayed_figures(page, "more than the optimizer's")
-    by_hand, _, as_it_is = figures["Loss (kWh)"]
+    by_hand, _, as_it_is = figures["Loss, kWh"]
     assert number(by_hand) == pytest.approx(number(as_it_is))
 
     cell(page, "manual-grid", "switch:tie", "period1").click()
@@ -51,7 +51,7 @@ def test_settings_by_hand_beside_the_optimizers(small_page):
     page.reload()
     expect(cell(page, "manual-grid", "tap:reg", "period1")).to_have_text("12")
     expect(page.locator("#manual-state")).to_have_text("5 changes from today's settings.")
-    replayed_figures(page, "break the voltage limits for 1,440 min")
+    replayed_figures(page, "out of limits for 1,440 min")
     assert_no_markup(page)
 
     press(page, "Show these settings on the map")

@@ -62,9 +62,9 @@ def test_edit_optimize_compare(small_page):
     )
     expect(settings).to_contain_text(f"Switch {MARKUP}")
     figures = table_rows(cards.filter(has_text="From the AC replay"))
-    served_before, served_after = map(number, figures["Energy served, kWh"][:2])
+    served_before, served_after = map(number, figures["Load served, kWh"][:2])
     assert round(served_after / served_before, 3) == 1.2
-    loss_before, loss_after = map(number, figures["Energy lost, kWh"][:2])
+    loss_before, loss_after = map(number, figures["Loss, kWh"][:2])
     assert loss_after > 2 * loss_before
     expect(page.locator("#runs-comparison .js-plotly-plot")).to_have_count(2)
     assert_no_markup(page)

@@ -95,7 +95,7 @@ def test_the_views_name_each_phase_unit_set_point_capacitor_and_mode():
 
     for view in (day, switching):
         shown = text(view.draw(result))
-        for words in ("+9", "1.0250 pu (123.0 V)", "2 of 3 steps on", "volt-var: injects"):
+        for words in ("-2", "+9", "1.0250 pu (123.0 V)", "2 of 3 steps on", "volt-var: injects"):
             assert words in shown, view
     assert f"{plan.periods[1].loop_gain:.2f}" in text(curves.draw(result))
     assert "keeps its own power factor of 0.95, absorbing" in text(
