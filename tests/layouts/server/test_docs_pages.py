@@ -4,7 +4,7 @@ import pytest
 from flask import Flask
 
 from layouts.server.docs_pages import DOCS, manual_routes
-from layouts.views import VIEWS
+from layouts.shell import VIEWS
 
 
 @pytest.fixture(scope="module")
