@@ -77,7 +77,7 @@ class _Run:
         self.reported = progress
 
     def record(self, days: Sequence[Scenario]) -> ComparedSteps:
-        from dnr_core.replay.plan_day import replay_plan_day
+        from dnr_core.replay.day import replay_plan_day
 
         steps = ComparedSteps()
         for batch in _batches(days):
