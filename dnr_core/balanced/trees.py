@@ -79,9 +79,6 @@ class Trees:
                 if OrderedTree.of(self.graph, tree := one ^ set(pair)):
                     yield self.opened(tree)
 
-    def is_tree(self, topology: Topology) -> bool:
-        return OrderedTree.of(self.graph, topology) is not None
-
     def allowed(self, trees: Iterable[Opened]) -> list[Opened]:
         return [tree for tree in trees if self.allows(tree)]
 

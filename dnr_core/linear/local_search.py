@@ -223,7 +223,3 @@ def _design(
             for other in others:
                 heapq.heappush(waiting, (other.bound, next(numbers), other))
     return best
-
-
-def starting_controls(problem: Problem) -> IndexedSettings:
-    return problem.today

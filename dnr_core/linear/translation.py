@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
-from dnr_core.balanced.trees import Opened as Opened
-from dnr_core.balanced.trees import Trees
+from dnr_core.balanced.trees import Opened, Trees
 from dnr_core.controls.levers import Choice, Levers
 from dnr_core.errors import InputError
 from dnr_core.linear.branch_and_bound import FastSearch
@@ -24,7 +22,6 @@ from dnr_core.model.plan import OPTIMAL_GAP
 from dnr_core.model.results import Violation
 from dnr_core.model.scenario import Scenario, joined
 from dnr_core.progress import Deadline
-from dnr_core.topology.graph import Topology
 
 HINTS = 30
 
@@ -51,9 +48,6 @@ class LinearModel:
         self._days, self.levers, self.options = days, levers, levers.options
         self.problem = lru_cache(maxsize=8)(self._problem)
         self.trees = Trees(levers.circuit.connectivity, levers.options)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.__dict__.get("trees"), name)
 
     @property
     def exact(self) -> bool:
@@ -131,13 +125,6 @@ class LinearModel:
         ramps = [Ramp(curve.p1, curve.p2, curve.depth) for curve in curves]
         shapes = tuple(ramps[group] for group in self.levers.der_group)
         return IndexedSettings(self.trees.topology(choice.open_switches), tuple(taps), shapes)
-
-    def neighbours(self, window: Window, choice: Choice, most: int) -> list[tuple[float, Topology]]:
-        if not self.trees.can_switch:
-            return []
-        trial = self.problem(window).trial(self.indexed(choice))
-        moves = trial.tree.loops(trial.flow).neighbours(most)
-        return [(self.grid.base_kva * pu, tree) for pu, tree in moves]
 
     def exchanges(self, window: Window, choice: Choice, most: int) -> list[tuple[float, Opened]]:
         """The best single exchanges, with their change of loss in kW at fixed injections."""

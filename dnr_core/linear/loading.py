@@ -1,1 +1,0 @@
-from dnr_core.linear.grid import build_loading as build_loading

@@ -1,1 +1,0 @@
-from dnr_core.linear.flow import IndexedSettings as IndexedSettings

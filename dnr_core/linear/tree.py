@@ -1,1 +1,0 @@
-from dnr_core.topology.graph import Topology as Topology
