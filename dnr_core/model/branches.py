@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dnr_core.model.record import Record
+from dnr_core.model.record import Record, Workable
 from dnr_core.model.wiring import PHASE_NODES, Id, Matrix, Node, Pair, Pairs
 
 TAP_STEP_PU = 0.00625
@@ -13,7 +13,27 @@ MAX_TAP = 16
 Tap = Annotated[int, Field(ge=-1000, le=1000)]
 
 
-class Line(Record):
+class TapChanger(Record):
+    """Taps with no control. The branch's ratio holds today's tap; they move only if planned."""
+
+    winding: int = Field(1, ge=1, description="The winding that has them; a line's `from` end is 1")
+    tap: Tap = Field(0, description="Position today")
+    min_tap: Tap = Field(description="The lowest position")
+    max_tap: Tap = Field(description="The highest position")
+    step_pu: float = Field(gt=0, le=0.2, description="The ratio of one step")
+
+    @model_validator(mode="after")
+    def _is_in_range(self) -> Self:
+        _check_tap(self)
+        return self
+
+
+def _check_tap(unit: "TapChanger | Regulator") -> None:
+    if not unit.min_tap <= unit.tap <= unit.max_tap:
+        raise ValueError(f"tap must be from {unit.min_tap} to {unit.max_tap}, not {unit.tap}")
+
+
+class Line(Record, Workable):
     """Between two voltage levels it is a transformer, with ohms on the `from` side.
 
     With matrices, `r_ohm` and `x_ohm` follow from them: see `balanced_ohm`.
@@ -45,6 +65,14 @@ class Line(Record):
     star_leg: bool = Field(
         False, description="It is part of a transformer's equivalent, so r_ohm may be negative"
     )
+    set_once: bool = Field(False, description="A plan gives it one setting for all periods")
+    device: Literal["switch", "breaker", "recloser", "fuse"] = Field(
+        "switch", description="What kind of switch it is"
+    )
+    switch_name: str = Field("", description="The source file's own name for the switch")
+    in_service: bool = Field(True, description="False: it carries nothing, whatever a plan does")
+    service: bool = Field(False, description="No setting can relieve it, so its rating is apart")
+    tap_changer: TapChanger | None = Field(None, description="Its taps, if they have no control")
 
     @model_validator(mode="before")
     @classmethod
@@ -78,6 +106,11 @@ class Line(Record):
     @property
     def buses(self) -> tuple[str, ...]:
         return self.from_bus, self.to_bus
+
+    @property
+    def operable(self) -> bool:
+        """A plan may open or close it."""
+        return bool(self.switch) and self.in_service and not self.locked
 
 
 def balanced_ohm(matrix: Any, nodes: tuple[int, ...]) -> float:
@@ -114,6 +147,9 @@ class Transformer(Record):
     no_load_percent: float = Field(0.0, ge=0, description="Core loss, across the second winding")
     magnetizing_percent: float = Field(0.0, description="Magnetizing current, there too")
     rating_a: float | None = Field(None, gt=0, description="The most amperes in a primary lead")
+    in_service: bool = Field(True, description="False: it carries nothing, whatever a plan does")
+    service: bool = Field(False, description="No setting can relieve it, so its rating is apart")
+    tap_changer: TapChanger | None = Field(None, description="Its taps, if they have no control")
 
     @model_validator(mode="after")
     def _windings_match(self) -> Self:
@@ -148,15 +184,19 @@ class Reverse(Record):
     bandwidth_pu: float = Field(gt=0, le=0.5, description="Whole band width")
     compensator_r_ohm: float = Field(0.0, description="Line-drop compensation, in line ohms")
     compensator_x_ohm: float = Field(0.0, description="Line-drop compensation, in line ohms")
+    compensator_z_ohm: float = Field(
+        0.0, description="Compensation by size alone, in place of r and x"
+    )
     delay_s: float = Field(60.0, ge=0, description="Before it changes mode")
     active: bool = Field(False, description="It is in this mode today")
 
 
-class Regulator(Record):
+class Regulator(Record, Workable):
     """One tap changer, whose legs move together. It is never fed from its `to` side.
 
-    By itself it is an ideal branch: v_to = (1 + step_pu tap) v_from. With `transformer` it is no
-    branch, and adds step_pu tap to the ratio of one of that transformer's windings.
+    By itself it is an ideal branch: v_to = (1 + step_pu tap) v_from, or the other way round if
+    its `winding` is 1. With `transformer` it is no branch, and adds step_pu tap to the ratio of one
+    of that transformer's windings.
     """
 
     id: Id = Field(description="Unique among lines and regulators")
@@ -170,6 +210,9 @@ class Regulator(Record):
     bandwidth_pu: float | None = Field(None, gt=0, le=0.5, description="Local: whole band width")
     compensator_r_ohm: float = Field(0.0, description="Local: line-drop compensation, in line ohms")
     compensator_x_ohm: float = Field(0.0, description="Local: line-drop compensation, in line ohms")
+    compensator_z_ohm: float = Field(
+        0.0, description="Local: the same by size alone, in place of r and x"
+    )
     min_tap: Tap = Field(-MAX_TAP, description="Its lowest position")
     max_tap: Tap = Field(MAX_TAP, description="Its highest position")
     step_pu: float = Field(TAP_STEP_PU, gt=0, le=0.2, description="The ratio of one step")
@@ -189,13 +232,16 @@ class Regulator(Record):
     )
     steps_at_once: int = Field(1, ge=1, description="Local: the most steps in one move")
     reverse: Reverse | None = Field(None, description="Local: its settings for reverse flow")
+    parallel: tuple[Id, ...] = Field((), description="More transformers whose taps move with it")
+    locked: bool = Field(False, description="A plan may change neither its tap nor its set point")
+    set_once: bool = Field(False, description="A plan gives it one setting for all periods")
+    in_service: bool = Field(True, description="False: it carries nothing, whatever a plan does")
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if self.control == "local" and None in (self.reference_pu, self.bandwidth_pu):
             raise ValueError("a local regulator needs reference_pu and bandwidth_pu")
-        if not self.min_tap <= self.tap <= self.max_tap:
-            raise ValueError(f"tap must be from {self.min_tap} to {self.max_tap}, not {self.tap}")
+        _check_tap(self)
         if self.step_pu * max(-self.min_tap, self.max_tap) > 0.5:
             raise ValueError("its taps reach further than 50 % from the neutral ratio")
         return self
@@ -213,6 +259,17 @@ class Shunt(Record):
     across: Pair = Field(description="Its two nodes")
     r_ohm: float = Field(ge=0, description="Resistance")
     x_ohm: float = Field(description="Reactance, in series with that")
+
+
+class Protection(Record):
+    """A device that trips above some current. That current is a limit, as a rating is."""
+
+    id: Id = Field(description="Its name")
+    kind: Literal["fuse", "recloser", "relay"] = Field(description="What it is")
+    branch: Id = Field(description="The line or transformer whose current it measures")
+    bus: Id | None = Field(None, description="The end at which it does; else the `from` end")
+    phase_a: float | None = Field(None, gt=0, description="Its rating or pick-up on any one phase")
+    ground_a: float | None = Field(None, gt=0, description="Its pick-up on the sum of the phases")
 
 
 Branch = Line | Transformer | Regulator

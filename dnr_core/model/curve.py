@@ -13,6 +13,14 @@ P1_MIN, P1_MAX, P2_MAX, MIN_RAMP = 0.4, 0.8, 1.0, 0.1
 V_REF_MIN_PU, V_REF_MAX_PU = 0.95, 1.05
 MAX_HALF_DEADBAND_PU, MAX_REACH_PU, MIN_SLOPE_WIDTH_PU = 0.03, 0.18, 0.02
 _ROUNDING = 1e-6
+# V1 to V4, Q1 and Q4. The last two have dead bands wider than IEEE 1547's ranges allow.
+_PRESCRIBED = {
+    "ieee-1547-b": (0.92, 0.98, 1.02, 1.08, 0.44, -0.44),
+    "ieee-1547-a": (0.9, 1.0, 1.0, 1.1, 0.25, -0.25),
+    "hawaii": (0.94, 0.97, 1.03, 1.06, 0.44, -0.44),
+    "california-rule-21": (0.92, 0.967, 1.033, 1.07, 0.3, -0.3),
+    "australia-a": (0.9, 0.9565, 1.0435, 1.1217, 0.44, -0.6),  # 207, 220, 240 and 258 V of 230
+}
 
 
 class Curve(Record):
@@ -53,8 +61,8 @@ class Curve(Record):
         if self.idle:
             return "unity power factor"
         return (
-            f"watt-var: absorbs from {100 * self.p1:.0f} % output, "
-            f"reaching {100 * self.depth:.0f} % of its kvar at {100 * self.p2:.0f} %"
+            f"watt-var: absorbs from {100 * self.p1:.6g} % output, "
+            f"reaching {100 * self.depth:.6g} % of its kvar at {100 * self.p2:.6g} %"
         )
 
 
@@ -75,12 +83,13 @@ class VoltVarCurve(Record):
 
     @model_validator(mode="after")
     def _within_the_standard(self) -> Self:
+        if (self.v1, self.v2, self.v3, self.v4, self.q1, self.q4) in _PRESCRIBED.values():
+            return self
         if min(self.v2 - self.v1, self.v4 - self.v3) < MIN_SLOPE_WIDTH_PU - _ROUNDING:
             raise ValueError(
                 f"v2 must be at least {MIN_SLOPE_WIDTH_PU} pu above v1, and v4 as far above v3"
             )
-        lowest, highest = self._v_ref_range
-        if lowest > highest + _ROUNDING:
+        if not self.follows_ieee_1547:
             raise ValueError(
                 f"IEEE 1547 needs a Vref from {V_REF_MIN_PU} to {V_REF_MAX_PU} pu between v2 and "
                 f"v3, within {MAX_HALF_DEADBAND_PU} pu of both and {MAX_REACH_PU} pu of v1 and v4"
@@ -95,10 +104,17 @@ class VoltVarCurve(Record):
         )
 
     @property
+    def follows_ieee_1547(self) -> bool:
+        """Its corners are within the standard's ranges. Only a prescribed curve's may not be."""
+        lowest, highest = self._v_ref_range
+        return lowest <= highest + _ROUNDING
+
+    @property
     def v_ref(self) -> float:
         """The standard's Vref: the middle of the dead band, as far as its ranges allow."""
         lowest, highest = self._v_ref_range
-        return round(min(max((self.v2 + self.v3) / 2, lowest), highest), 6)
+        middle = (self.v2 + self.v3) / 2
+        return round(min(max(middle, lowest), highest) if self.follows_ieee_1547 else middle, 6)
 
     @property
     def idle(self) -> bool:
@@ -116,7 +132,7 @@ class VoltVarCurve(Record):
 
     def describe(self) -> str:
         parts = [
-            f"{verb} {side} {start:.3f} pu, reaching {100 * abs(q):.0f} % of its kVA at {end:.3f}"
+            f"{verb} {side} {start:.6g} pu, reaching {100 * abs(q):.6g} % of its kVA at {end:.6g}"
             for verb, side, start, end, q in (
                 ("injects", "below", self.v2, self.v1, self.q1),
                 ("absorbs", "above", self.v3, self.v4, self.q4),
@@ -130,7 +146,16 @@ AnyCurve = Curve | VoltVarCurve
 
 UNITY_POWER_FACTOR = Curve(p1=P1_MAX, p2=P2_MAX, depth=0.0)
 STANDARD_DEFAULT = Curve(p1=0.5, p2=1.0, depth=1.0)
-STANDARD_VOLT_VAR = VoltVarCurve(v1=0.92, v2=0.98, v3=1.02, v4=1.08, q1=0.44, q4=-0.44)
+NAMED_VOLT_VAR = {
+    name: VoltVarCurve(v1=v1, v2=v2, v3=v3, v4=v4, q1=q1, q4=q4)
+    for name, (v1, v2, v3, v4, q1, q4) in _PRESCRIBED.items()
+}
+STANDARD_VOLT_VAR = NAMED_VOLT_VAR["ieee-1547-b"]
+
+
+def name_of(curve: AnyCurve) -> str | None:
+    """Its key in `NAMED_VOLT_VAR`, if it is one of those."""
+    return next((name for name, named in NAMED_VOLT_VAR.items() if named == curve), None)
 
 
 def same_curve(one: AnyCurve | None, other: AnyCurve | None) -> bool:

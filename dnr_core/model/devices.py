@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from dnr_core.model.record import Record
+from dnr_core.model.record import Record, Workable
 from dnr_core.model.wiring import Id, Pairs
 
 _ACROSS = "The pairs of nodes that share its power equally; else every phase of its bus"
@@ -33,6 +33,7 @@ def _low_then_high(range_pu: tuple[float, float]) -> tuple[float, float]:
 
 Zip = Annotated[tuple[float, float, float], AfterValidator(_add_up)]
 Points = Annotated[tuple[tuple[float, float], ...], AfterValidator(_rise)]
+DerKind = Literal["solar", "wind", "hydro", "biomass", "storage", "generator"]
 VoltageRange = Annotated[tuple[float, float], AfterValidator(_low_then_high)]
 
 
@@ -96,15 +97,13 @@ class InverterMode(Record):
         return self
 
 
-class Der(Record):
+class Der(Record, Workable):
     id: Id = Field(description="Unique among loads and DERs")
     bus: Id = Field(description="Where it connects")
     kw: float = Field(gt=0, description="Rated output")
     kvar: float = Field(ge=0, description="The most that it can absorb at rated output")
     group: Id | None = Field(None, description="DERs of one group share one curve")
-    snapshot_kw: float = Field(
-        0.0, ge=0, description="Output in `dnr flow`, as in an imported case"
-    )
+    snapshot_kw: float = Field(0.0, description="Output in `dnr flow`; storage charges below 0")
     profile_scale: float = Field(
         1.0, gt=0, description="Multiplies its column in a profile by element"
     )
@@ -127,6 +126,24 @@ class Der(Record):
         0.2, ge=0, description="Up to this share its vars are limited in proportion to its output"
     )
     mode: InverterMode | None = Field(None, description="Its mode today; else unity power factor")
+    kind: DerKind = Field("solar", description="What drives it. Only solar follows the sun")
+    inverter: bool = Field(True, description="False for a rotating machine, which takes no curve")
+    max_vars: float | None = Field(
+        None, ge=0, le=1, description="The most vars that a planned curve asks, as a share of kVA"
+    )
+    locked: bool = Field(False, description="A plan leaves it in its mode of today")
+    set_once: bool = Field(False, description="A plan gives it one setting for all periods")
+
+    @property
+    def takes_curve(self) -> bool:
+        return self.inverter and not self.locked
+
+    @property
+    def volt_var_reach(self) -> tuple[float, float]:
+        """The shares of its kVA that a designed curve may ask it to inject, and to absorb."""
+        most = 1.0 if self.max_vars is None else self.max_vars
+        inject, absorb = (min(most, kvar / self.nameplate_kva) for kvar in self.kvar_limits)
+        return inject, absorb
 
     @property
     def nameplate_kva(self) -> float:
@@ -184,7 +201,7 @@ class CapacitorControl(Record):
         return self
 
 
-class Capacitor(Record):
+class Capacitor(Record, Workable):
     id: Id = Field(description="Unique among capacitors")
     bus: Id = Field(description="Where it connects")
     kvar: float = Field(description="Of all its steps at 1 pu, as an impedance; negative absorbs")
@@ -193,6 +210,7 @@ class Capacitor(Record):
     steps: int = Field(1, ge=1, le=100, description="Equal steps")
     steps_off: int = Field(0, ge=0, description="How many of them are open today")
     locked: bool = Field(False, description="A plan may not switch it")
+    set_once: bool = Field(False, description="A plan gives it one setting for all periods")
     control: CapacitorControl | None = Field(None, description="Its local control")
 
     @model_validator(mode="after")

@@ -7,6 +7,7 @@ from statistics import median
 from typing import Any, Literal
 
 from dnr_core.errors import InputError
+from dnr_core.model.as_asked import with_in_service
 from dnr_core.model.branches import Line
 from dnr_core.model.devices import Capacitor, Der
 from dnr_core.model.feeder import Feeder
@@ -14,7 +15,7 @@ from dnr_core.model.partners import chosen_partner, find_switch, gang_of
 from dnr_core.model.partners import moves_alone as moves_alone
 from dnr_core.model.partners import partner_switches as partner_switches
 from dnr_core.model.partners import why_no_partner as why_no_partner
-from dnr_core.model.record import Named, find, replaced
+from dnr_core.model.record import Named, Worked, find, replaced
 from dnr_core.model.wiring import Pairs
 from dnr_core.wording import counted, listed
 
@@ -31,7 +32,7 @@ def edits_made(feeder: Feeder) -> tuple[str, ...]:
 
 def edited(feeder: Feeder, note: str, **fields: Any) -> Feeder:
     """Only a change of lines can cut a bus off, so only that pays for a check of the whole."""
-    fields["notes"] = (*feeder.notes, EDIT_PREFIX + note)
+    fields |= {"notes": (*feeder.notes, EDIT_PREFIX + note), "unedited": feeder.measured_totals}
     return feeder.changed(**fields) if "lines" in fields else feeder.model_copy(update=fields)
 
 
@@ -90,6 +91,31 @@ def choose_switches(feeder: Feeder, line_ids: Collection[str]) -> Feeder:
         f": {listed(line_ids)}" * bool(chosen)
     )
     return edited(feeder, note, lines=replaced(feeder.lines, changed))
+
+
+def set_in_service(feeder: Feeder, branch_id: str, in_service: bool) -> Feeder:
+    """Out of service, a line or a transformer carries nothing, and what it fed may go dark."""
+    changed = with_in_service(feeder, [branch_id], in_service)
+    if changed is feeder:
+        raise InputError("it is set like that already", place=f"branch {branch_id!r}")
+    note = f"Put {branch_id} back in service" if in_service else f"Took {branch_id} out of service"
+    return edited(changed, note, lines=changed.lines)
+
+
+def set_worked(feeder: Feeder, kind: str, device_id: str, how: Worked) -> Feeder:
+    """How a "line", "regulator", "capacitor" or "der" can be worked, with those that go with it."""
+    table = f"{kind}s"
+    device = find(getattr(feeder, table), device_id, kind)
+    if device.worked == how:
+        raise InputError(f"it is {how} already", place=f"{kind} {device_id!r}")
+    together: list[Any] = (
+        gang_of(feeder, find_switch(feeder, device_id)) if kind == "line" else [device]
+    )
+    if bank := getattr(device, "bank", None):
+        together = [each for each in feeder.regulators if each.bank == bank]
+    changed = [each.changed(locked=how == "fixed", set_once=how == "set-once") for each in together]
+    note = f"Made {listed(each.id for each in together)} {how.replace('-', ' ')}"
+    return edited(feeder, note, **{table: replaced(getattr(feeder, table), changed)})
 
 
 def make_switchable(feeder: Feeder, line_id: str) -> Feeder:
@@ -329,7 +355,8 @@ def _across(feeder: Feeder, bus_id: str, phases: str | None) -> Pairs:
     if phases not in choices:
         cause = f"it offers {', '.join(choices)}" if choices else "this feeder has no phase data"
         raise InputError(f"nothing can connect to {phases} here: {cause}", place=f"bus {bus_id!r}")
-    return (_PHASE_PAIRS[phases],)
+    one, other = _PHASE_PAIRS[phases]
+    return ((one, other or find(feeder.buses, bus_id, "bus").neutral or 0),)
 
 
 def _place(bus_id: str, phases: str | None) -> str:

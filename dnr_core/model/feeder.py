@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from dnr_core.model.branches import Branch, Line, Regulator, Shunt, Transformer
+from dnr_core.model.branches import Branch, Line, Protection, Regulator, Shunt, Transformer
 from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder_checks import check_feeder
 from dnr_core.model.record import Record
@@ -20,6 +20,7 @@ def _check_band(limits_pu: tuple[float, float]) -> tuple[float, float]:
 
 
 VoltageLimits = Annotated[tuple[float, float], AfterValidator(_check_band)]
+SERVICE_BELOW_KV = 1.0
 ModelName = Literal["balanced", "three-phase"]
 
 
@@ -43,6 +44,14 @@ class Bus(Record):
     check_voltage: bool = Field(True, description="False exempts it from the voltage limits")
     nodes: tuple[Node, ...] = Field((), description="Its conductors; none in a balanced feeder")
     delta: bool = Field(False, description="It is ungrounded, so limits hold between its phases")
+    neutral: Node | None = Field(None, description="Limits hold from each phase to this node")
+    cut_off: bool = Field(False, description="No path feeds it, or a node of it, and that is known")
+    added_at: Id | None = Field(None, description="An import added it; the bus to name instead")
+
+    @property
+    def is_service(self) -> bool:
+        """It is at the customers' voltage, rather than on the primary."""
+        return self.kv < SERVICE_BELOW_KV
 
     @property
     def phases(self) -> tuple[int, ...]:
@@ -53,17 +62,33 @@ class Bus(Record):
 class OpenDssModel(Record):
     """The model that a feeder was imported from, for the script and the OpenDSS check."""
 
-    format: Literal[1, 2] = 1
+    format: Literal[1, 2, 3] = 1
     master: str = Field(description="The name of its master file")
     packed: str = Field(repr=False, description="Its script and element names, compressed")
+    shapes: str = Field("", repr=False, description="The load shapes that it carries, compressed")
+
+
+class PandapowerNet(Record):
+    """The net that a feeder was imported from, for the export and the check."""
+
+    format: Literal[1] = Field(1, description="The version of its packing")
+    packed: str = Field(repr=False, description="The net, compressed")
+
+
+class Totals(Record):
+    solar_kw: float = Field(description="The rating of its solar DERs")
+    capacitor_kvar: float = Field(description="What its capacitors give as they stand")
 
 
 class Feeder(Record):
-    """Checked on creation: as it stands today, every conductor of every bus is fed."""
+    """Checked on creation. Parts may be dark, but only a `cut_off` one has no path to a source."""
 
-    format: Literal[2] = 2
+    format: Literal[3] = 3
     name: str = ""
     voltage_limits_pu: VoltageLimits = (0.95, 1.05)
+    service_voltage_limits_pu: VoltageLimits | None = Field(
+        None, description="The limits below 1 kV, if they are not the same"
+    )
     unbalance_limit_percent: float | None = Field(
         None, gt=0, le=20, description="The most negative-sequence voltage at a three-phase bus"
     )
@@ -76,13 +101,19 @@ class Feeder(Record):
     ders: tuple[Der, ...] = ()
     capacitors: tuple[Capacitor, ...] = ()
     shunts: tuple[Shunt, ...] = ()
+    protection: tuple[Protection, ...] = ()
+    assumed_cvr: tuple[float, float] | None = Field(
+        None, description="The CVR factors for kW and kvar that were assumed for its loads"
+    )
+    unedited: Totals | None = Field(None, description="Its totals before the first edit")
     notes: tuple[str, ...] = Field((), description="What an import merged, assumed or left out")
     opendss: OpenDssModel | None = Field(None, description="Set by an import from OpenDSS")
+    pandapower: PandapowerNet | None = Field(None, description="Set by an import from pandapower")
 
     @field_validator("format", mode="before")
     @classmethod
-    def _format_1_is_a_subset(cls, number: Any) -> Any:
-        return 2 if number == 1 else number
+    def _older_formats_are_subsets(cls, number: Any) -> Any:
+        return 3 if number in (1, 2) else number
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -107,6 +138,30 @@ class Feeder(Record):
     def open_today(self) -> frozenset[str]:
         """The switches that are open."""
         return frozenset(line.id for line in self.lines if line.switch == "open")
+
+    @property
+    def out_of_service(self) -> frozenset[str]:
+        """The branches that carry nothing, whatever the switches do."""
+        return frozenset(branch.id for branch in self.branches if not branch.in_service)
+
+    @property
+    def measured_totals(self) -> Totals:
+        """Of the feeder before its edits, to which a measurement at its head belongs."""
+        return self.unedited or Totals(
+            solar_kw=sum(der.kw for der in self.ders if der.kind == "solar"),
+            capacitor_kvar=sum(bank.kvar * bank.steps_on / bank.steps for bank in self.capacitors),
+        )
+
+    def limits_at(self, bus: Bus) -> tuple[float, float]:
+        """The lowest and the highest voltage allowed there, in pu."""
+        service = self.service_voltage_limits_pu
+        return service if service and bus.is_service else self.voltage_limits_pu
+
+    def without_shapes(self) -> Self:
+        """Without its model's own load shapes, which can be many times larger than the rest."""
+        if not (self.opendss and self.opendss.shapes):
+            return self
+        return self.model_copy(update={"opendss": self.opendss.changed(shapes="")})
 
     @property
     def load_kw(self) -> float:

@@ -20,7 +20,8 @@ def check_feeder(feeder: "Feeder") -> None:
     check_unique_ids(feeder)
     check_nodes_exist(feeder)
     check_controls(feeder)
-    Connectivity(feeder).check_fed(feeder.open_today)
+    check_protection(feeder)
+    check_paths(feeder)
 
 
 def check_size(feeder: "Feeder") -> None:
@@ -76,6 +77,8 @@ def check_controls(feeder: "Feeder") -> None:
             cause = f"transformer {regulator.transformer!r} is not among the transformers"
         elif transformer.id in tapped:
             cause = f"transformer {transformer.id!r} has a regulator already"
+        elif unknown := set(regulator.parallel) - transformers.keys():
+            cause = f"transformer {min(unknown)!r} is not among the transformers"
         elif regulator.winding > len(transformer.windings):
             cause = f"its transformer has no winding {regulator.winding}"
         elif not set(regulator.buses) <= set(transformer.buses):
@@ -86,7 +89,7 @@ def check_controls(feeder: "Feeder") -> None:
             cause = f"it has no leg {leg} to measure"
         if cause:
             raise InputError(cause, place=label(regulator))
-        tapped.add(regulator.transformer)
+        tapped.update((regulator.transformer, *regulator.parallel))
     buses_of = {branch.id: branch.buses for branch in feeder.branches}
     for bank in feeder.capacitors:
         if (control := bank.control) and control.branch:
@@ -96,10 +99,33 @@ def check_controls(feeder: "Feeder") -> None:
                 raise InputError(cause, place=label(bank))
 
 
+def check_protection(feeder: "Feeder") -> None:
+    buses_of = {branch.id: branch.buses for branch in feeder.branches}
+    for device in feeder.protection:
+        if device.branch not in buses_of:
+            cause = f"the feeder has no line or transformer {device.branch!r}"
+            raise InputError(cause, place=label(device))
+        if device.bus not in (None, *buses_of[device.branch]):
+            cause = f"{device.branch!r} does not end at bus {device.bus!r}"
+            raise InputError(cause, place=label(device))
+
+
+def check_paths(feeder: "Feeder") -> None:
+    """A part may be dark today. One that no branch could ever feed is most likely a mistake."""
+    today = Connectivity(feeder)
+    today.check_regulators(feeder.open_today)
+    if today.unfed_nodes(feeder.open_today):
+        whole, known = Connectivity(feeder, ()), {bus.id for bus in feeder.buses if bus.cut_off}
+        whole.refuse({node for node in whole.dark_nodes(()) if node[0] not in known}, ())
+
+
 def _connections(feeder: "Feeder") -> Iterator[tuple[str, str, str, tuple[int, ...]]]:
     """(kind, id, bus, nodes) for every place at which an element touches a bus."""
     for source in feeder.sources:
         yield "sources", "", source.bus, ()
+    for bus in feeder.buses:
+        if bus.neutral:
+            yield "bus", bus.id, bus.id, (bus.neutral,)
     for load in feeder.loads:
         yield "load", load.id, load.bus, _flat(load.across)
     for der in feeder.ders:

@@ -15,7 +15,7 @@ def partner_switches(feeder: Feeder, switch_id: str) -> tuple[str, ...]:
         find_switch(feeder, switch_id),
         Connectivity(feeder).upstream(feeder.open_today),
     )
-    others = [line for line in feeder.switches if line.switch != switch.switch and not line.locked]
+    others = [line for line in feeder.switches if line.switch != switch.switch and line.operable]
     if switch.switch == "open":
         loop = _loop(upstream, switch)
         others = [line for line in others if frozenset(line.buses) in loop]

@@ -3,14 +3,21 @@
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dnr_core.model.branches import Tap
 from dnr_core.model.curve import UNITY_POWER_FACTOR, AnyCurve
 from dnr_core.model.feeder import Feeder, ModelName
 from dnr_core.model.options import Options
 from dnr_core.model.record import Record
-from dnr_core.model.results import DayResult, ReplaySummary, Unseen
+from dnr_core.model.results import (
+    EARLIER_TOLERANCE,
+    LIMIT_TOLERANCE,
+    DayResult,
+    ReplaySummary,
+    Unseen,
+)
+from dnr_core.version import VERSION
 from dnr_core.wording import counted
 
 OPTIMAL_GAP = 1e-3
@@ -72,18 +79,31 @@ class Margin(Record):
 
 
 class SwitchingStep(Record):
-    """One operation at the start of a period. Each close is paired with an open."""
+    """One operation at the start of a period. To "isolate" is to take out of service."""
 
     time: datetime
-    action: Literal["close", "open"]
+    action: Literal["close", "open", "isolate"]
     switch: str
     warning: str = Field("", description="The limit that is broken until the next step, if any")
+    once: bool = Field(False, description="It leads from today's state, and is not repeated daily")
+
+
+class Remedy(Record):
+    """A further control that was tried, where the plan breaks a limit."""
+
+    option: str = Field(description="The field of `Options` that turns it on")
+    minutes: float = Field(description="Out of limits with it")
 
 
 class Plan(Record):
     """`feeder` is the one planned: with the voltage limits and DER sizes that the options gave."""
 
-    format: Literal[2] = 2
+    format: Literal[3] = 3
+    version: str = Field(VERSION, description="Of the release that made it")
+    solver: str = Field("", description="What chose the settings")
+    tolerance_pu: float = Field(
+        LIMIT_TOLERANCE, ge=0, le=LIMIT_TOLERANCE, description="Beyond a limit, before it counts"
+    )
     model: ModelName = Field(
         "balanced", description="What `replay`, `baseline`, `status` are about"
     )
@@ -97,6 +117,7 @@ class Plan(Record):
     unseen: Unseen | None = Field(None, description="The days that the search never saw")
     margin: Margin | None = None
     switching: tuple[SwitchingStep, ...] = ()
+    remedies: tuple[Remedy, ...] = ()
     stopped: Literal["time limit", "cancelled"] | None = None
     seconds: float
     notes: tuple[str, ...] = ()
@@ -106,18 +127,28 @@ class Plan(Record):
 
     @model_validator(mode="before")
     @classmethod
-    def _without_the_profile(cls, data: Any) -> Any:
-        """A plan file also holds the days of load and solar, which are no part of the plan."""
-        if isinstance(data, dict):
-            return {
-                key: each for key, each in data.items() if key not in ("profile", "packed_days")
-            }
+    def _in_this_format(cls, data: Any) -> Any:
+        """Without what a plan file holds beside the plan, and with what older ones took as read."""
+        if not isinstance(data, dict):
+            return data
+        beside = ("profile", "packed_days", "check", "verdict")
+        data = {key: each for key, each in data.items() if key not in beside}
+        if data.get("format") in (1, 2):
+            data |= {"format": 3, "version": "0.1.0", "tolerance_pu": EARLIER_TOLERANCE}
         return data
 
-    @field_validator("format", mode="before")
+    @field_validator("switching")
     @classmethod
-    def _format_1_is_a_subset(cls, number: Any) -> Any:
-        return 2 if number == 1 else number
+    def _first_steps_are_done_once(
+        cls, steps: tuple[SwitchingStep, ...], info: ValidationInfo
+    ) -> tuple[SwitchingStep, ...]:
+        starts = [period.start for period in info.data.get("periods", ())[:1]]
+        return tuple(step.model_copy(update={"once": step.time in starts}) for step in steps)
+
+    @field_validator("feeder")
+    @classmethod
+    def _without_shapes(cls, feeder: Feeder) -> Feeder:
+        return feeder.without_shapes()
 
     @property
     def planning_days(self) -> tuple[date, ...]:
@@ -149,5 +180,5 @@ def settings_today(feeder: Feeder) -> Settings:
     return Settings(
         open_switches=tuple(sorted(feeder.open_today)),
         taps={each.id: each.tap for each in feeder.regulators if each.control == "remote"},
-        curves={der.id: UNITY_POWER_FACTOR for der in feeder.ders if der.mode is None},
+        curves={der.id: UNITY_POWER_FACTOR for der in feeder.ders if not der.mode and der.inverter},
     )

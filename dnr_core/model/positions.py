@@ -30,7 +30,10 @@ def bus_positions(feeder: Feeder) -> Floats:
 
 @dataclass(frozen=True)
 class _Forest:
-    """Today's topology, without what closes a loop. `order` has parents before their children."""
+    """Today's topology, without what closes a loop, and with dark parts on their open branches.
+
+    `order` has parents before their children.
+    """
 
     roots: list[int]
     children: dict[int, list[int]]
@@ -41,9 +44,14 @@ def _forest(feeder: Feeder) -> _Forest:
     index = {bus.id: at for at, bus in enumerate(feeder.buses)}
     roots = [index[source.bus] for source in feeder.sources]
     children: dict[int, list[int]] = {root: [] for root in roots}
-    for bus, above in Connectivity(feeder).upstream(feeder.open_today).items():
+    connected, lit = Connectivity(feeder, ()), Connectivity(feeder).upstream(feeder.open_today)
+    dark = connected.upstream(()) if len(lit) + len(roots) < len(index) else {}
+    for bus, above in (lit | {bus: above for bus, above in dark.items() if bus not in lit}).items():
         children[index[above]].append(index[bus])
         children[index[bus]] = []
+    for cut_off in sorted(set(index.values()) - children.keys()):
+        roots.append(cut_off)
+        children[cut_off] = []
     return _Forest(roots, children, list(children))
 
 

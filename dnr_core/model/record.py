@@ -1,11 +1,13 @@
 """The base of everything that is read from or written to a file, and lists of elements."""
 
 from collections.abc import Iterable
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Literal, Protocol, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from dnr_core.errors import InputError
+
+Worked = Literal["remote", "set-once", "fixed"]
 
 
 class Record(BaseModel):
@@ -31,6 +33,15 @@ class Record(BaseModel):
     def changed(self, **fields: Any) -> Self:
         """A copy with some fields replaced, checked like any other input."""
         return self.checked({**dict(self), **fields})
+
+
+class Workable:
+    """A device that a plan may set, unless it is `locked`."""
+
+    @property
+    def worked(self: Any) -> Worked:
+        """Whether it may change between periods, keeps one setting all day, or stays as it is."""
+        return "fixed" if self.locked else "set-once" if self.set_once else "remote"
 
 
 class Named(Protocol):

@@ -102,14 +102,18 @@ class Admittances:
         """
         nodes, by_size = self.nodes, defaultdict(list)
         regulators = nodes.feeder.regulators
-        tapping = {each.transformer: number for number, each in enumerate(regulators)}
+        tapping = {
+            name: number
+            for number, each in enumerate(regulators)
+            for name in (each.transformer, *each.parallel)
+        }
         anchors = np.zeros(nodes.count + 1)
         for owner, transformer in enumerate(transformers, first_owner):
             turns, tapped = [winding.ratio for winding in transformer.windings], None
             if (number := tapping.get(transformer.id)) is not None:
                 tapped = regulators[number].winding - 1
                 turns[tapped] += regulators[number].step_pu * regulators[number].tap
-                self.turns[number] = turns[tapped]
+                self.turns.setdefault(number, turns[tapped])
             legs = len(transformer.windings[0].across)
             rating = transformer.kva / legs / nodes.conductor_kva
             for leg in range(legs):
@@ -132,17 +136,19 @@ class Admittances:
     def _add_ideal_regulator(self, regulator: Regulator, number: int, owner: int) -> None:
         nodes = self.nodes
         self.turns[number] = turns = 1 + regulator.step_pu * regulator.tap
+        side = int(regulator.winding != 1)
+        gains = (1, 1 / turns) if side else (1 / turns, 1)
         for start, end in conductors(regulator, *(nodes.bus[bus] for bus in regulator.buses)):
-            first = self._lead(nodes.at(regulator.from_bus, start), nodes.ground, 1, owner)
-            self._lead(nodes.at(regulator.to_bus, end), nodes.ground, 1 / turns, owner)
-            self.tapped.append(TappedLeg(number, first + 1))
+            first = self._lead(nodes.at(regulator.from_bus, start), nodes.ground, gains[0], owner)
+            self._lead(nodes.at(regulator.to_bus, end), nodes.ground, gains[1], owner)
+            self.tapped.append(TappedLeg(number, first + side))
             self._blocks.append(([first], np.array([[[1, -1], [-1, 1]]]) / (1j * STIFF_PU)))
 
     def _add_shunts(self) -> None:
         """A balanced line's charging and core loss stay when its switch is open at one end."""
         nodes, feeder, shunts = self.nodes, self.nodes.feeder, []
         for line in feeder.lines:
-            if line.charging_kvar or line.no_load_kw:
+            if line.in_service and (line.charging_kvar or line.no_load_kw):
                 for bus, kw in ((line.from_bus, line.no_load_kw), (line.to_bus, 0.0)):
                     phases = nodes.bus[bus].phases
                     each = complex(kw, line.charging_kvar / 2) / nodes.conductor_kva / len(phases)
@@ -181,13 +187,15 @@ class Admittances:
         self._blocks.append((leads[:1], admittance[None]))
 
     def _block_diagonal(self) -> csr_array:
+        """What is out of service keeps its leads, and has no admittance."""
         rows, columns, values = [], [], []
+        in_service = np.array([*(each.in_service for each in self.nodes.feeder.branches), True])
         for firsts, blocks in self._blocks:
             which, row, column = np.indices(blocks.shape).reshape(3, -1)
             offset = np.array(firsts, dtype=int)[which]
             rows.append(offset + row)
             columns.append(offset + column)
-            values.append(blocks.ravel())
+            values.append(blocks.ravel() * in_service[self.owner[offset]])
         places = (np.concatenate(rows), np.concatenate(columns))
         matrix = csr_array((np.concatenate(values), places), (len(self._leads),) * 2)
         matrix.eliminate_zeros()

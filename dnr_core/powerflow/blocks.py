@@ -43,6 +43,7 @@ from dnr_core.powerflow.tables import (
     PRODUCT,
     RATIO,
     SERVED,
+    SERVICE_OVERLOAD,
     SETTLED,
     SIZE,
     SOLVED,
@@ -208,7 +209,7 @@ def _read_gauges(
 ) -> None:
     """Each step's worst excess of each kind, and each gauge's extremes and minutes out, in pu."""
     blocks, first = results.totals.shape[1] // LANES, block * LANES
-    low = high = overload = unbalance = every(-math.inf)
+    low = high = overload = unbalance = service = every(-math.inf)
     for number in range(len(readout.read)):
         gauge = readout.read[number]
         formula = readout.formula[gauge]
@@ -234,6 +235,8 @@ def _read_gauges(
             overload = larger(overload, value - ceiling)
         elif kind == UNBALANCE:
             unbalance = larger(unbalance, value - ceiling)
+        elif kind == SERVICE_OVERLOAD:
+            service = larger(service, value - ceiling)
         else:
             continue
         floor, ceiling = floor - readout.tolerance, ceiling + readout.tolerance
@@ -254,6 +257,7 @@ def _read_gauges(
     store(results.excess, HIGH * blocks + block, high)
     store(results.excess, OVERLOAD * blocks + block, overload)
     store(results.excess, UNBALANCE * blocks + block, unbalance)
+    store(results.excess, SERVICE_OVERLOAD * blocks + block, service)
 
 
 @compiled
@@ -265,7 +269,7 @@ def _copy(source: Any, target: Any, offset: int, target_offset: int, count: int)
 def compiled_solver(source_digest: int) -> Callable[..., tuple[int, int]]:
     """Numba's cache sees only this file, and closed-over values: so the digest covers the rest."""
 
-    @njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+    @njit(nogil=True, _nrt=False, error_model="numpy")
     def solve_blocks(
         network: Factorization,
         devices: Devices,

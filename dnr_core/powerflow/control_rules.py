@@ -76,13 +76,17 @@ def _power(work: Scratch, span: Any, lane: int) -> complex:
 
 @compiled
 def held_voltage(controls: LocalControls, work: Scratch, number: int, lane: int) -> float:
-    """|v - z i|: what a regulator sees through its line-drop compensator z."""
+    """|v - z i|: what a regulator sees through its line-drop compensator z; or |v| - |z| |i|."""
     regulator = controls.regulators[number]
     mode = int(work.state[len(controls.regulators) + number, lane])
     leg = _chosen_row(work, regulator.volts, regulator.leg, lane)
     seen = _phasor(work, regulator.volts[0] + leg, lane)
     if regulator.amps[1] > regulator.amps[0]:
-        seen -= regulator.compensator[mode] * _phasor(work, regulator.amps[0] + leg, lane)
+        current = _phasor(work, regulator.amps[0] + leg, lane)
+        if regulator.compensator_size[mode]:
+            seen = complex(_size(seen) - regulator.compensator_size[mode] * _size(current), 0.0)
+        else:
+            seen -= regulator.compensator[mode] * current
     if mode and regulator.reverse == SOURCE_SIDE:
         turns = regulator.neutral + regulator.step * work.state[number, lane]
         return _size(seen) / turns if regulator.taps_per_pu > 0 else _size(seen) * turns

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from dnr_core.model.curve import AnyCurve
 from dnr_core.model.plan import Settings
 from dnr_core.model.results import LIMIT_TOLERANCE
 from dnr_core.model.scenario import Scenario
-from dnr_core.powerflow.circuit import Circuit
+from dnr_core.powerflow.circuit import Circuit, Darkness, Factors
 from dnr_core.powerflow.gauges import Limits
 from dnr_core.powerflow.kernel import solver
 from dnr_core.powerflow.tables import (
@@ -19,6 +19,7 @@ from dnr_core.powerflow.tables import (
     KEEP_EACH,
     LANES,
     SCRATCH_ROWS,
+    SERVICE_OVERLOAD,
     Demand,
     Devices,
     FlowArrays,
@@ -77,14 +78,17 @@ class Flow:
     source_kw: Floats
     loss_kw: Floats
     served_kw: Floats
+    unserved_kw: Floats  # what the loads with no supply would draw at 1 pu
+    curtailed_kw: Floats  # what the DERs with supply are offered, and do not give
     solved: Bools  # False where the load is more than the feeder can carry
     excess: Floats  # rows LOW, HIGH, OVERLOAD and UNBALANCE of `tables`; negative within limits
+    service_excess: Floats  # the same for the service ratings, if they were read
     state: Floats
     sensed_pu: Floats  # [regulator]
     der_kw: Floats
     der_kvar: Floats  # injected
     der_voltage_pu: Floats
-    kept: Floats  # the gauges that were asked for
+    kept: Floats  # the gauges that were asked for; NaN for a voltage with no supply
     extreme: Floats  # [gauge, 2] lowest and highest
     extreme_at: Ints  # [gauge, 2]
     minutes_out: Floats  # [gauge, 2] below and above its limits
@@ -110,7 +114,27 @@ def in_sequence(steps: range | Ints, state: Floats) -> Steps:
 
 
 def solve_flow(
+    circuit: Circuit, orders: Orders, demand: Demand, steps: Steps, limits: Limits, **how: Any
+) -> Flow:
+    """Solve the steps, with `how` as `_solve` takes it.
+
+    Loads that turn into impedances in a sag have a solution however deep that is. Where the quick
+    iteration misses it, the sturdy one is tried.
+    """
+    flow = _solve(
+        circuit, circuit.factors(orders.open_switches), orders, demand, steps, limits, **how
+    )
+    if flow.solved.all() or not circuit.ports["v_min"].any() or how.get("guess_use", FROM_FIRST):
+        return flow
+    sturdy, how = circuit.factors(orders.open_switches, sturdy=True), how | {"guesses": None}
+    again = _solve(circuit, sturdy, orders, demand, steps, limits, **how)
+    better = again if again.solved.sum() > flow.solved.sum() else flow
+    return replace(better, effort=flow.effort + again.effort)
+
+
+def _solve(
     circuit: Circuit,
+    factors: Factors,
     orders: Orders,
     demand: Demand,
     steps: Steps,
@@ -122,17 +146,24 @@ def solve_flow(
     guesses: Floats | None = None,
     guess_use: int = FROM_FIRST,
     tolerance_pu: float | None = None,
+    counted_beyond: float = LIMIT_TOLERANCE,
+    more_ports: np.ndarray | None = None,
 ) -> Flow:
     """The gauges in `read` (all that have limits) are held to `limits`; those in `keep` returned.
 
     If `frozen`, no local control acts, and each step has exactly the state that it starts from.
+    The flow is solved to `tolerance_pu`, and minutes count from `counted_beyond` a limit.
     """
-    factors, gauges, feeder = circuit.factors(orders.open_switches), circuit.gauges, circuit.feeder
+    gauges, feeder, dark = circuit.gauges, circuit.feeder, factors.dark
+    ports = factors.ports if more_ports is None else np.concatenate([factors.ports, more_ports])
+    read, asked = np.arange(gauges.with_limits) if read is None else read, steps.step
     regulators, ders, states = len(feeder.regulators), len(feeder.ders), len(orders.held)
     free = np.isnan(orders.held)
     if not frozen:
         steps = steps._replace(starts=np.where(free, steps.starts, orders.held))
     acting = np.concatenate([free[:regulators], free[2 * regulators :]]) & (not frozen)
+    if dark:
+        acting, read = acting & ~dark.controls, read[~dark.gauges[read]]
     order: Ints | slice = slice(len(steps.step))
     if acting.any() and guesses is None and (steps.start_row >= 0).sum() > 2:
         steps, order, origin = _side_by_side(steps)
@@ -148,7 +179,7 @@ def solve_flow(
         power=np.zeros((2 * len(feeder.loads) + 4 * ders, LANES)),
         state=np.zeros((states, LANES)),
         sensed=np.zeros((2 * circuit.sensor_count, LANES)),
-        sides=np.zeros((len(circuit.ports), LANES)),
+        sides=np.zeros((len(ports), LANES)),
         scratch=np.zeros((SCRATCH_ROWS, LANES)),
         moves=np.zeros((states, LANES, 2)),
         wishes=np.zeros((states, 2)),
@@ -158,7 +189,7 @@ def solve_flow(
     width = blocks * LANES
     results = FlowArrays(
         totals=np.empty((4, width)),
-        excess=np.empty((4, width)),
+        excess=np.empty((SERVICE_OVERLOAD + 1, width)),
         state=np.empty((states, width)),
         sensed=np.empty((regulators, width)),
         inverter=np.empty((3 * ders, width)),
@@ -170,7 +201,7 @@ def solve_flow(
     tables = circuit.controls
     passes, _ = solver()(
         factors.network,
-        Devices(circuit.ports, circuit.capacitor_ports, orders.inverters, orders.volt_watt),
+        Devices(ports, circuit.capacitor_ports, orders.inverters, orders.volt_watt),
         LocalControls(
             factors.sensors,
             tables.regulators,
@@ -183,8 +214,8 @@ def solve_flow(
         steps._replace(starts=np.ascontiguousarray(steps.starts)),
         Readout(
             *(factors.gauges, gauges.first, gauges.second, gauges.formula, gauges.kind, *limits),
-            LIMIT_TOLERANCE,
-            np.arange(gauges.with_limits) if read is None else read,
+            counted_beyond,
+            read,
             kept_row,
         ),
         tolerance_pu or usual_tolerance_pu(circuit),
@@ -193,12 +224,21 @@ def solve_flow(
     )
     totals, excess, state, sensed, inverter, kept = (each[:, order] for each in results[:6])
     source_kw, loss_kw, served_kw = circuit.nodes.conductor_kva * totals[:3]
+    offered_kw = demand.der_kw[:, asked]
+    if dark:
+        kept[dark.gauges[keep]] = np.nan
+        lit = 1 - dark.shares[len(feeder.loads) :, None]
+        inverter[: 2 * ders] *= np.tile(lit, (2, 1))
+        offered_kw = offered_kw * lit
     return Flow(
         source_kw=source_kw,
         loss_kw=np.maximum(loss_kw, 0),
         served_kw=served_kw,
+        unserved_kw=_unserved_kw(dark, demand, asked) if dark else np.zeros(len(asked)),
+        curtailed_kw=np.maximum(offered_kw - inverter[:ders], 0).sum(axis=0),
         solved=totals[3] > 0,
-        excess=excess,
+        excess=excess[:SERVICE_OVERLOAD],
+        service_excess=excess[SERVICE_OVERLOAD],
         state=state,
         sensed_pu=sensed,
         der_kw=inverter[:ders],
@@ -212,6 +252,11 @@ def solve_flow(
         guesses=guesses,
         effort=(passes + READING_PASSES * blocks) * circuit.pass_effort + CALL_EFFORT,
     )
+
+
+def _unserved_kw(dark: Darkness, demand: Demand, steps: Ints) -> Floats:
+    loads = np.flatnonzero(dark.shares[: len(demand.load_kw)])
+    return dark.shares[loads] @ np.maximum(demand.load_kw[np.ix_(loads, steps)], 0)
 
 
 def usual_tolerance_pu(circuit: Circuit) -> float:

@@ -106,8 +106,9 @@ def set_inverters(devices: Devices, work: Scratch, damping: float, first_pass: b
         able = if_less(kw, inverter.no_vars_below_kw, 0.0, able)
         kvar = larger(smaller(kvar, able * inverter.inject_most), able * -inverter.absorb_most)
         if inverter.keeps_watts:
-            kvar = larger(smaller(kvar, spare), 0.0 - spare)
+            kw, kvar = smaller(kw, inverter.kva), larger(smaller(kvar, spare), 0.0 - spare)
         else:
+            kvar = larger(smaller(kvar, inverter.kva), -inverter.kva)
             kw = smaller(kw, sqrt(larger(inverter.kva**2 - kvar * kvar, 0.0)))
         if follows_voltage:
             old_kw, old_kvar = get(work.unknowns, first_unknown + der)

@@ -59,13 +59,13 @@ class ControlTables:
         nodes, bus = self._nodes, each.to_bus
         branch = self._branches[each.transformer or each.id]
         pairs: Pairs = tuple((node, 0) for node in self._probes.nodes_of(branch, bus))
-        row["neutral"], row["taps_per_pu"] = 1.0, 1 / each.step_pu
+        row["neutral"], row["taps_per_pu"] = 1.0, (-1 if each.winding == 1 else 1) / each.step_pu
         if each.transformer:
             windings = self._transformers[each.transformer].windings
             sensed, tapped = next(w for w in windings if w.bus == bus), windings[each.winding - 1]
             pairs, row["neutral"] = sensed.across, tapped.ratio
             rated = nodes.in_pu(bus, sensed.kv) / nodes.nominal_pu(bus, pairs[0])
-            row["taps_per_pu"] *= (1 if tapped.bus == bus else -1) / rated
+            row["taps_per_pu"] = (1 if tapped.bus == bus else -1) / each.step_pu / rated
         row["volts"] = row["own_volts"] = self._volts(bus, pairs)
         if each.sensed_bus:
             across = each.sensed_across or nodes.own_pairs(each.sensed_bus)
@@ -83,6 +83,7 @@ class ControlTables:
         row["compensator"] = [
             complex(mode.compensator_r_ohm, mode.compensator_x_ohm) / base_ohm for mode in modes
         ]
+        row["compensator_size"] = [mode.compensator_z_ohm / base_ohm for mode in modes]
         if (reverse := each.reverse) and not each.sensed_bus:
             row["reverse"], row["power"] = _REVERSE[reverse.action], self._power(branch, bus, -1)
             row["reverse_reference"], row["reverse_delay"] = reverse.reference_pu, reverse.delay_s

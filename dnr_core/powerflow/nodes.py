@@ -49,8 +49,31 @@ class Nodes:
         return kv * math.sqrt(3) / self.bus[bus].kv
 
     def own_pairs(self, bus: str) -> Pairs:
-        """The voltages that a bus offers: to ground, or between phases if it is ungrounded."""
-        return _own_pairs(self.bus[bus].phases, self.bus[bus].delta)
+        """The voltages that a bus offers: to its neutral or ground, or between delta phases."""
+        each = self.bus[bus]
+        return _own_pairs(each.phases, each.delta, each.neutral or 0)
+
+    def limit_pairs(self, bus: str) -> Pairs:
+        """Those, but to the wire through which its loads return if the bus names no neutral."""
+        each = self.bus[bus]
+        return _own_pairs(each.phases, each.delta, each.neutral or self._returns.get(bus, 0))
+
+    @cached_property
+    def _returns(self) -> dict[str, int]:
+        """A node above 3 that no line carries is a load's own star point, and no neutral."""
+        used = {
+            (load.bus, max(pair))
+            for load in self.feeder.loads
+            for pair in load.across
+            if min(pair) in PHASE_NODES and max(pair) not in PHASE_NODES
+        }
+        carried = {
+            (bus, node)
+            for line in (self.feeder.lines if used else ())
+            for bus, nodes in zip(line.buses, (line.from_nodes, line.to_nodes), strict=True)
+            for node in nodes or line.from_nodes
+        }
+        return dict(sorted(used & carried))
 
     def nominal_pu(self, bus: str, pair: Pair) -> float:
         if not (pair[0] in PHASE_NODES and pair[1] in PHASE_NODES):
@@ -121,10 +144,10 @@ class Nodes:
 
 
 @cache
-def _own_pairs(phases: tuple[int, ...], delta: bool) -> Pairs:
+def _own_pairs(phases: tuple[int, ...], delta: bool, neutral: int) -> Pairs:
     if delta and len(phases) > 1:
         return tuple(pair for pair in _BETWEEN_PHASES if set(pair) <= set(phases))
-    return tuple((node, 0) for node in phases)
+    return tuple((node, neutral) for node in phases)
 
 
 @cache

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dnr_core.errors import InputError
+from dnr_core.model.arrays import Bools
 from dnr_core.model.curve import AnyCurve, VoltVarCurve
 from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.wiring import Pairs
@@ -29,10 +30,11 @@ _CONSTANT: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0, 0.0)
 Points = Sequence[tuple[float, float]]
 
 
-def load_and_der_ports(nodes: Nodes) -> np.ndarray:
+def load_and_der_ports(nodes: Nodes, sturdy: bool = False) -> np.ndarray:
     """A row for each pair of nodes, with how its kW and kvar vary with the voltage there.
 
     Part of each load is put into the matrix as an admittance, and taken out of its current again.
+    With the whole of it there, the flow is `sturdy`: slower, but it converges in a deep sag.
     """
     feeder, rows = nodes.feeder, []
     elements: list[Load | Der] = [*feeder.loads, *feeder.ders]
@@ -52,7 +54,8 @@ def load_and_der_ports(nodes: Nodes) -> np.ndarray:
         held = USUAL_LOADING * complex(each.kw * p[1], -each.kvar * q[1]) / 2
         for pair in pairs:
             per_rated2 = _rated_pu(nodes, each, pair) ** -2
-            in_matrix = (size if _is_loose(nodes, each.bus, pair) else held) * share * per_rated2
+            whole = _is_loose(nodes, each.bus, pair) or (sturdy and each.kw > 0 and served)
+            in_matrix = (size if whole else held) * share * per_rated2
             place = (
                 *nodes.ends(each.bus, pair),
                 number,
@@ -64,6 +67,14 @@ def load_and_der_ports(nodes: Nodes) -> np.ndarray:
             )
             rows.append((*place, p, q, v_min, v_max, v_low, edges, in_matrix))
     return np.array(rows, dtype=PORT)
+
+
+def switched_off(ports: np.ndarray, off: Bools) -> np.ndarray:
+    """A copy in which these ports draw nothing, and may have no voltage."""
+    ports = ports.copy()
+    for name, value in {"share": 0, "in_matrix": 0, "v_min": 0.5, "v_low": 0.25}.items():
+        ports[name][off] = value
+    return ports
 
 
 def capacitor_ports(nodes: Nodes) -> np.ndarray:
@@ -133,16 +144,15 @@ class Inverters:
             _set_mode(row, volt_watt, der)
 
     def ordered(self, curves: Sequence[tuple[Any, AnyCurve]]) -> tuple[np.ndarray, np.ndarray]:
-        """With each curve on the DERs at those indices; the others stay as they are today."""
-        inverters, volt_watt = self.today.copy(), self.volt_watt_today.copy()
+        """With each curve on the DERs at those indices. All else stays, and so does volt-watt."""
+        inverters = self.today.copy()
         for members, curve in curves:
             rows = self._by_mode["volt-var" if isinstance(curve, VoltVarCurve) else "watt-var"][
                 members
             ]
             _set_ramps(rows, curve.points())
             inverters[members] = rows
-            volt_watt["count"][members] = 0
-        return inverters, volt_watt
+        return inverters, self.volt_watt_today
 
 
 def _set_capability(row: Any, der: Der) -> None:
@@ -171,6 +181,8 @@ def _set_mode(row: Any, volt_watt: Any, der: Der) -> None:
     if mode.volt_watt:
         _set_ramps(volt_watt, mode.volt_watt)
         volt_watt["of_available"] = mode.volt_watt_of_available
+    if mode.kind == "power-factor":  # its vars follow the array's output, before the kVA cuts that
+        row["most_kw"] = NO_LIMIT if der.output_limit is None else der.output_limit * der.kw
     if mode.kind == "power-factor" and mode.keeps_power_factor and abs(mode.value) < 1:
         most_kvar = der.kvar_limits[mode.value < 0]
         most_kva = min(der.nameplate_kva, most_kvar / math.sqrt(1 - mode.value**2))

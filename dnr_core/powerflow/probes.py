@@ -36,7 +36,12 @@ class Probes:
 
     def current(self, branch: int, bus: str, node: int, scale: float = 1.0) -> int:
         """From this node into the branch."""
-        leads = self._leads_at.get((branch, self.nodes.at(bus, node)), [])
+        return self.currents(branch, bus, [node], scale)
+
+    def currents(self, branch: int, bus: str, nodes: Iterable[int], scale: float) -> int:
+        """The sum of those from several nodes."""
+        at, leads_at = self.nodes.at, self._leads_at
+        leads = [each for node in nodes for each in leads_at.get((branch, at(bus, node)), ())]
         return self.add([(self.nodes.count + 1 + lead, scale * gain) for lead, gain in leads])
 
     def nodes_of(self, branch: int, bus: str) -> list[int]:

@@ -123,6 +123,7 @@ REGULATOR = np.dtype(
         ("taps_per_pu", float),  # negative if more turns lower the sensed voltage
         ("half_band", float, 2),  # forward, reverse
         ("compensator", complex, 2),
+        ("compensator_size", float, 2),
         *[(name, float) for name in ("reverse_reference", "limit", "threshold", "reverse_delay")],
     ],
     align=True,
@@ -179,7 +180,7 @@ class Steps(NamedTuple):
 
 # What a gauge makes of its first row a and its second row b.
 SIZE, PRODUCT, RATIO, ACTIVE, REACTIVE = range(5)  # |a|, |a b|, |a / b|, Re and Im of b conj(a)
-LOW, HIGH, OVERLOAD, UNBALANCE = range(4)
+LOW, HIGH, OVERLOAD, UNBALANCE, SERVICE_OVERLOAD = range(5)
 
 
 class Readout(NamedTuple):
@@ -187,7 +188,7 @@ class Readout(NamedTuple):
     first: Ints  # [gauge]
     second: Ints
     formula: Ints
-    excess_row: Ints  # where an excess over `high` is told: HIGH, OVERLOAD or UNBALANCE
+    excess_row: Ints  # where an excess over `high` is told; HIGH also tells LOW
     low: Floats
     high: Floats
     tolerance: float
@@ -199,7 +200,7 @@ class FlowArrays(NamedTuple):
     """Arrays are [row, step], padded to whole blocks of lanes, unless marked."""
 
     totals: Floats  # supplied, lost, served, and whether solved
-    excess: Floats  # LOW to UNBALANCE: the furthest beyond a limit; negative inside them
+    excess: Floats  # LOW to SERVICE_OVERLOAD: the furthest beyond a limit; negative inside them
     state: Floats
     sensed: Floats  # [regulator] the voltage that it holds in its band
     inverter: Floats  # kW, injected kvar and sensed voltage of each

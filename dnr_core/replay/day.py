@@ -11,11 +11,13 @@ from pydantic import TypeAdapter
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Plan, ScheduledSettings, Settings
-from dnr_core.model.results import LIMIT_TOLERANCE, DayResult, ReplaySummary, Violation
+from dnr_core.model.results import DayResult, ReplaySummary, Violation
 from dnr_core.model.scenario import Scenario, nominal_scenario
 from dnr_core.powerflow import tables
-from dnr_core.powerflow.gauges import Gauges, Places
-from dnr_core.replay.playing import Schedule, Stretch, Tally, play_day
+from dnr_core.powerflow.circuit import Circuit
+from dnr_core.powerflow.gauges import Places
+from dnr_core.replay.playing import Schedule, play_day
+from dnr_core.replay.tally import Stretch
 
 SINGLE_PRECISION_FROM = 200_000  # values; it is good to 1e-7 pu, and the verdict is made before it
 _VIOLATIONS = TypeAdapter(list[Violation])
@@ -31,11 +33,16 @@ class Replay:
     period_of_step: Ints
     loss_kw: Floats  # [step]
     source_kw: Floats
+    unserved_kw: Floats
+    curtailed_kw: Floats
     out_of_limits: Bools  # [step] in voltage
     overloaded: Bools
+    unbalanced: Bools
+    service_overloaded: Bools
+    dark: Bools  # [bus, period] with no supply on some phase
     limited: Bools  # [bus] the voltage limits apply
     gauges: Places  # each phase of each bus
-    gauge_pu: Floats  # [gauge, step]
+    gauge_pu: Floats  # [gauge, step]; NaN where there is no supply
     leads: Places  # each phase of each of `feeder.branches`
     lead_kw: Floats  # [lead, step]
     lead_kva: Floats
@@ -55,9 +62,13 @@ class Replay:
             self.gauges.combined(self.gauge_pu, each, len(self.limited), phase)
             for each in (np.fmin, np.fmax)
         )
-        return np.where(
-            lowest + highest > sum(self.scenario.feeder.voltage_limits_pu), highest, lowest
-        )
+        return np.where(lowest + highest > self.limits_pu.sum(axis=1)[:, None], highest, lowest)
+
+    @cached_property
+    def limits_pu(self) -> Floats:
+        """[bus, 2] the lowest and the highest voltage allowed, where `limited`."""
+        feeder = self.scenario.feeder
+        return np.array([feeder.limits_at(bus) for bus in feeder.buses])
 
     @cached_property
     def voltage_pu(self) -> Floats:
@@ -129,10 +140,10 @@ def calendar_entry(plan: Plan, scenario: Scenario) -> DayResult | None:
 
 def replay_plan_day(plan: Plan, scenario: Scenario, baseline: bool = False) -> Replay:
     """The plan, or the feeder as it is, with local controls where the day before left them."""
-    entry = calendar_entry(plan, scenario)
-    if baseline:
-        return replay_baseline(scenario, entry.baseline.start_state if entry else ())
-    return replay(scenario, plan.periods, entry.replay.start_state if entry else ())
+    entry, feeder = calendar_entry(plan, scenario), scenario.feeder
+    schedule = Schedule.all_day(feeder) if baseline else Schedule.of(feeder, plan.periods)
+    state = (entry.baseline if baseline else entry.replay).start_state if entry else ()
+    return _replay(replace(schedule, tolerance_pu=plan.tolerance_pu), scenario, state)
 
 
 def snapshot_flow(feeder: Feeder) -> Replay:
@@ -144,10 +155,12 @@ def node_voltages_pu(feeder: Feeder) -> dict[str, complex]:
     """In that snapshot, each node's voltage to ground, by names such as "632.1"."""
     schedule = Schedule.all_day(feeder)
     circuit = schedule.circuit
-    limits = circuit.gauges.limits(*feeder.voltage_limits_pu)
-    (stretch,) = play_day(schedule, _snapshot(feeder), limits)
+    (stretch,) = play_day(schedule, _snapshot(feeder), circuit.gauges.all_limits())
+    voltages, dark = stretch.flow.last_voltages(circuit), circuit.factors(feeder.open_today).dark
+    if dark:
+        voltages[dark.nodes[:-1]] = 0
     names = (f"{bus}.{node}" for bus, node in circuit.nodes.names)
-    return dict(zip(names, stretch.flow.last_voltages(circuit).tolist(), strict=True))
+    return dict(zip(names, voltages.tolist(), strict=True))
 
 
 def _snapshot(feeder: Feeder) -> Scenario:
@@ -159,10 +172,10 @@ def _replay(schedule: Schedule, scenario: Scenario, start_state: Sequence[int]) 
     circuit, parts = schedule.circuit, dict[str, np.ndarray]()
     gauges, fits = circuit.gauges, len(start_state) == len(circuit.state_today)
     state = np.array(start_state, dtype=float) if fits else None
-    tally = Tally(circuit, gauges.limits(*scenario.feeder.voltage_limits_pu))
+    tally = schedule.tally()
     for stretch in play_day(schedule, scenario, tally.limits, state, np.arange(gauges.count)):
         tally.add(stretch)
-        for name, values in _series(stretch, gauges, circuit.nodes.conductor_kva).items():
+        for name, values in _series(stretch, circuit, tally.tolerance).items():
             if name not in parts:
                 shape = (*values.shape[:-1], scenario.step_count)
                 large = values.dtype == float and np.prod(shape) > SINGLE_PRECISION_FROM
@@ -170,8 +183,11 @@ def _replay(schedule: Schedule, scenario: Scenario, start_state: Sequence[int]) 
             parts[name][..., stretch.steps] = values
     return Replay(
         scenario=scenario,
-        summary=tally.summary(schedule),
+        summary=tally.summary(schedule.moves()),
         violations_json=_VIOLATIONS.dump_json(tally.violations()).decode(),
+        dark=np.column_stack(
+            [_dark_buses(circuit, each.open_switches) for each in schedule.orders]
+        ),
         limited=gauges.limited_buses,
         gauges=gauges.voltages,
         leads=gauges.leads,
@@ -179,21 +195,35 @@ def _replay(schedule: Schedule, scenario: Scenario, start_state: Sequence[int]) 
     )
 
 
-def _series(stretch: Stretch, gauges: Gauges, conductor_kva: float) -> dict[str, np.ndarray]:
-    flow, regulators = stretch.flow, len(stretch.orders.reference)
-    kw, kvar = np.split(conductor_kva * flow.kept[gauges.with_limits :], 2)
-    loading, rated = np.zeros(kw.shape), np.flatnonzero(gauges.kind == tables.OVERLOAD)
+def _dark_buses(circuit: Circuit, open_switches: frozenset[str]) -> Bools:
+    dark = (
+        circuit.connectivity.dark_buses(open_switches)
+        if circuit.factors(open_switches).dark
+        else ()
+    )
+    return np.array([bus.id in dark for bus in circuit.feeder.buses])
+
+
+def _series(stretch: Stretch, circuit: Circuit, tolerance: float) -> dict[str, np.ndarray]:
+    flow, gauges, regulators = stretch.flow, circuit.gauges, len(stretch.orders.reference)
+    kw, kvar = np.split(circuit.nodes.conductor_kva * flow.kept[gauges.reported :], 2)
+    rated = np.flatnonzero(np.isin(gauges.kind, (tables.OVERLOAD, tables.SERVICE_OVERLOAD)))
+    loading = np.zeros(kw.shape)
     while len(rated):  # a lead can have several ratings
         leads, first = np.unique(gauges.place[rated], return_index=True)
         loading[leads] = np.maximum(loading[leads], flow.kept[rated[first]])
         rated = np.delete(rated, first)
-    out = flow.excess > LIMIT_TOLERANCE
+    out = flow.excess > tolerance
     return {
         "period_of_step": np.full(len(flow.loss_kw), stretch.period),
         "loss_kw": flow.loss_kw,
         "source_kw": flow.source_kw,
+        "unserved_kw": flow.unserved_kw,
+        "curtailed_kw": flow.curtailed_kw,
         "out_of_limits": out[tables.LOW] | out[tables.HIGH],
         "overloaded": out[tables.OVERLOAD],
+        "unbalanced": out[tables.UNBALANCE],
+        "service_overloaded": flow.service_excess > tolerance,
         "gauge_pu": flow.kept[: len(gauges.voltages.element)],
         "lead_kw": kw,
         "lead_kva": np.sqrt(kw * kw + kvar * kvar),

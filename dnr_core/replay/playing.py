@@ -1,8 +1,9 @@
-"""Playing a schedule through days in AC, and adding up what happens."""
+"""Playing a schedule through days in AC."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import time
+from functools import cached_property, partial
 from itertools import pairwise
 from threading import Lock
 
@@ -16,17 +17,18 @@ from dnr_core.model.periods import first_steps
 from dnr_core.model.plan import ScheduledSettings, Settings, settings_today
 from dnr_core.model.results import (
     LIMIT_TOLERANCE,
-    MOST_VIOLATIONS_KEPT,
     DayFigures,
     Moves,
     ReplaySummary,
-    Violation,
 )
 from dnr_core.model.scenario import Scenario
 from dnr_core.powerflow import tables
 from dnr_core.powerflow.circuit import Circuit
-from dnr_core.powerflow.flow import NO_GAUGES, Flow, Orders, demand_of, in_sequence, solve_flow
+from dnr_core.powerflow.flow import NO_GAUGES, Orders, demand_of, in_sequence, solve_flow
 from dnr_core.powerflow.gauges import Limits
+from dnr_core.replay.tally import Stretch as Stretch
+from dnr_core.replay.tally import Tally as Tally
+from dnr_core.replay.tally import local_moves as local_moves
 
 KEPT_VALUES = 2_000_000  # gauges times steps that one flow returns
 _recent: list[Circuit] = []
@@ -48,6 +50,7 @@ class Schedule:
     circuit: Circuit
     settings: tuple[Settings, ...]
     changes: tuple[time, ...] = ()  # when each but the first begins
+    tolerance_pu: float = LIMIT_TOLERANCE
 
     @classmethod
     def of(cls, feeder: Feeder, entries: Sequence[ScheduledSettings]) -> "Schedule":
@@ -64,6 +67,18 @@ class Schedule:
         settings = completed(feeder, settings or settings_today(feeder), circuit.connectivity)
         return cls(circuit, (settings,))
 
+    @cached_property
+    def orders(self) -> list[Orders]:
+        return [Orders.of(self.circuit, each) for each in self.settings]
+
+    def tally(self) -> Tally:
+        """An empty one, for all of the feeder's limits."""
+        return Tally(self.circuit, self._limits, self.tolerance_pu)
+
+    @cached_property
+    def _limits(self) -> Limits:
+        return self.circuit.gauges.all_limits()
+
     def spans(self, scenario: Scenario) -> list[range]:
         cuts = [0, *first_steps(scenario, self.changes), scenario.step_count]
         return [range(*pair) for pair in pairwise(cuts)]
@@ -78,18 +93,6 @@ class Schedule:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    """Consecutive steps of one period on one day."""
-
-    scenario: Scenario
-    period: int
-    steps: slice
-    flow: Flow
-    before: Floats  # the state of the controls
-    orders: Orders
-
-
 def play_day(
     schedule: Schedule,
     scenario: Scenario,
@@ -100,138 +103,21 @@ def play_day(
     """The local controls start from `state`, or else as they are today."""
     circuit, demand = schedule.circuit, demand_of(scenario)
     state = circuit.state_today if state is None else state
-    read = np.arange(max(circuit.gauges.with_limits, keep.max(initial=0) + 1))
+    read = np.arange(max(circuit.gauges.reported, keep.max(initial=0) + 1))
     length = max(tables.LANES, KEPT_VALUES // max(1, len(keep)) // tables.LANES * tables.LANES)
+    solve = partial(solve_flow, read=read, keep=keep, counted_beyond=schedule.tolerance_pu)
     for period, span in enumerate(schedule.spans(scenario)):
-        orders = Orders.of(circuit, schedule.settings[period])
+        orders = schedule.orders[period]
         guess = None  # each piece goes on from the last, as one long flow would
         for first in span[::length]:
             steps = range(first, min(first + length, span.stop))
             sequence = in_sequence(steps, state)
-            flow = solve_flow(
-                circuit, orders, demand, sequence, limits, read=read, keep=keep, guesses=guess
-            )
+            flow = solve(circuit, orders, demand, sequence, limits, guesses=guess)
             guess = flow.unknowns[None, -flow.guesses.shape[1] :]
             if not flow.solved.all():
                 raise _collapse_error(scenario, first + int(flow.solved.argmin()))
             yield Stretch(scenario, period, slice(steps.start, steps.stop), flow, state, orders)
             state = flow.state[:, -1]
-
-
-def local_moves(orders: Orders, before: Floats, state: Floats) -> tuple[Floats, Floats]:
-    """[step] the tap steps and the capacitor operations that local controls make by themselves."""
-    moved = np.abs(state - before) * np.isnan(orders.held)[:, None]
-    count = len(orders.reference)
-    return moved[:count].sum(axis=0), moved[2 * count :].sum(axis=0)
-
-
-class Tally:
-    """The totals of some stretches."""
-
-    def __init__(self, circuit: Circuit, limits: Limits) -> None:
-        self.circuit, self.limits, count = circuit, limits, circuit.gauges.with_limits
-        self.minutes = self.loss_kwh = self.served_kwh = self.source_kwh = 0.0
-        self.violation_minutes = self.overload_minutes = self.unbalance_minutes = 0.0
-        self.local_tap_steps = self.local_capacitor_operations = 0
-        self.extreme = np.full((count, 2), (np.inf, -np.inf))
-        self.extreme_time = np.zeros((count, 2), dtype="datetime64[s]")
-        self.minutes_out = np.zeros((count, 2))
-
-    def add(self, stretch: Stretch) -> None:
-        flow, minutes = stretch.flow, stretch.scenario.step_minutes[stretch.steps]
-        self.minutes += float(minutes.sum())
-        self.loss_kwh += float(flow.loss_kw @ minutes) / 60
-        self.served_kwh += float(flow.served_kw @ minutes) / 60
-        self.source_kwh += float(flow.source_kw @ minutes) / 60
-        out = flow.excess > LIMIT_TOLERANCE
-        self.violation_minutes += float(minutes[out[tables.LOW] | out[tables.HIGH]].sum())
-        self.overload_minutes += float(minutes[out[tables.OVERLOAD]].sum())
-        self.unbalance_minutes += float(minutes[out[tables.UNBALANCE]].sum())
-        before = np.c_[stretch.before, flow.state[:, :-1]]
-        taps, banks = local_moves(stretch.orders, before, flow.state)
-        self.local_tap_steps += int(taps.sum())
-        self.local_capacitor_operations += int(banks.sum())
-        count = len(self.extreme)
-        further = (flow.extreme[:count] - self.extreme) * (-1, 1) > 0
-        self.extreme[further] = flow.extreme[:count][further]
-        times = stretch.scenario.times[stretch.steps]
-        self.extreme_time[further] = times[flow.extreme_at[:count][further]]
-        self.minutes_out += flow.minutes_out[:count]
-
-    def violations(self, limits: Limits | None = None, most: int | None = None) -> list[Violation]:
-        """Worst first. Against other limits than its own, the minutes are still for its own."""
-        gauges, count = self.circuit.gauges, len(self.extreme)
-        bounds = np.column_stack(limits or self.limits)[:count]
-        excess = (self.extreme - bounds) * (-1, 1)
-        rows, sides = np.nonzero(excess > LIMIT_TOLERANCE)
-        found: dict[tuple[str, str, str], Violation] = {}
-        for at in np.argsort(-excess[rows, sides], kind="stable"):
-            gauge, side = rows[at], sides[at]
-            kind = ("low", "high", "overload", "unbalance")[gauges.kind[gauge] if side else 0]
-            place, phase = gauges.describe(gauge)
-            if (kind, place, phase) not in found and len(found) != most:
-                found[kind, place, phase] = Violation(
-                    kind=kind,
-                    place=place,
-                    phase=phase,
-                    worst=self.extreme[gauge, side],
-                    limit=bounds[gauge, side],
-                    time=self.extreme_time[gauge, side].item(),
-                    minutes=self.minutes_out[gauge, side],
-                )
-        return list(found.values())
-
-    def voltage_range_pu(self) -> tuple[float, float]:
-        """Where the limits apply; if that is nowhere, everywhere."""
-        gauges = self.circuit.gauges
-        shown = gauges.limited_buses[gauges.voltages.element]
-        extreme = self.extreme[: len(shown)][shown | ~shown.any()]
-        return float(extreme[:, 0].min()), float(extreme[:, 1].max())
-
-    def day_figures(self, state: Floats) -> DayFigures:
-        v_min_pu, v_max_pu = self.voltage_range_pu()
-        return DayFigures(
-            loss_kwh=self.loss_kwh,
-            violation_minutes=self.violation_minutes,
-            overload_minutes=self.overload_minutes,
-            v_min_pu=v_min_pu,
-            v_max_pu=v_max_pu,
-            start_state=state.astype(int).tolist(),
-        )
-
-    def summary(self, schedule: Schedule, day_count: int = 1) -> ReplaySummary:
-        gauges, (setup, between, back) = self.circuit.gauges, schedule.moves()
-        counted = between if day_count == 1 else sum([between + back] * day_count, Moves())
-        broken, (v_min_pu, v_max_pu) = (
-            np.flatnonzero(self.minutes_out.any(axis=1)),
-            self.voltage_range_pu(),
-        )
-
-        def places(kind: int) -> tuple[str, ...]:
-            rows = broken[gauges.kind[broken] == kind]
-            return tuple(dict.fromkeys(gauges.describe(row)[0] for row in rows))
-
-        return ReplaySummary(
-            loss_kwh=self.loss_kwh,
-            served_kwh=self.served_kwh,
-            source_kwh=self.source_kwh,
-            violation_minutes=self.violation_minutes,
-            overload_minutes=self.overload_minutes,
-            unbalance_minutes=self.unbalance_minutes,
-            v_min_pu=v_min_pu,
-            v_max_pu=v_max_pu,
-            buses_out_of_limits=places(tables.HIGH),
-            overloaded_lines=places(tables.OVERLOAD),
-            violations=self.violations(most=MOST_VIOLATIONS_KEPT),
-            switch_operations=counted.switch_operations,
-            tap_changes=counted.tap_steps,
-            curve_changes=counted.curve_changes,
-            local_tap_changes=self.local_tap_steps,
-            local_capacitor_operations=self.local_capacitor_operations,
-            setup_switch_operations=setup.switch_operations,
-            setup_moves=setup,
-            daily_moves=between + back,
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,18 +133,17 @@ def play(
     on_stretch: Callable[[int, Stretch], None] = lambda day, stretch: None,
 ) -> Played:
     """Totals only, so memory does not grow. Each day goes on from where the last one left off."""
-    circuit, figures = schedule.circuit, list[DayFigures]()
-    limits, state = circuit.gauges.limits(*circuit.feeder.voltage_limits_pu), circuit.state_today
-    whole, *periods = (Tally(circuit, limits) for _ in range(len(schedule.settings) + 1))
+    figures, state = list[DayFigures](), schedule.circuit.state_today
+    periods = [schedule.tally() for _ in schedule.settings]
+    whole = schedule.tally() if len(periods) > 1 else periods[0]
     for number, scenario in enumerate(days):
-        day, start = Tally(circuit, limits), state
-        for stretch in play_day(schedule, scenario, limits, start):
-            for tally in (whole, day, periods[stretch.period]):
-                tally.add(stretch)
+        day, start = schedule.tally(), state
+        for stretch in play_day(schedule, scenario, day.limits, start):
+            day.add(stretch, *{whole, periods[stretch.period]})
             on_stretch(number, stretch)
             state = stretch.flow.state[:, -1]
         figures.append(day.day_figures(start))
-    return Played(whole.summary(schedule, len(figures)), figures, periods)
+    return Played(whole.summary(schedule.moves(), len(figures)), figures, periods)
 
 
 def _collapse_error(scenario: Scenario, step: int) -> InputError:

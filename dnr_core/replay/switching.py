@@ -1,7 +1,7 @@
 """The order in which to move from one topology to the next without dropping a customer."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -9,14 +9,16 @@ import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats
+from dnr_core.model.as_asked import branch_ids
 from dnr_core.model.connectivity import conductors
 from dnr_core.model.periods import first_steps
-from dnr_core.model.plan import ScheduledSettings, SwitchingStep, settings_today
+from dnr_core.model.plan import ScheduledSettings, SwitchingStep
 from dnr_core.model.scenario import Scenario
 from dnr_core.powerflow.circuit import Circuit
 from dnr_core.powerflow.flow import Orders, demand_of, in_sequence, solve_flow
 from dnr_core.progress import Deadline
-from dnr_core.replay.playing import Schedule, Stretch, Tally
+from dnr_core.replay.playing import Schedule
+from dnr_core.replay.tally import Stretch, Tally
 from dnr_core.topology.switch_tree import Group, SwitchTree
 
 MOST_TRIES, TRIED_BUSES = 12, 2_500  # exchanges compared at each step; fewer on a large feeder
@@ -46,26 +48,34 @@ def switching_order(
     periods: Sequence[ScheduledSettings],
     states: Sequence[Floats] = (),
     deadline: Deadline | None = None,
-    repeats: bool = False,
+    repeats: bool = True,
+    *,
+    isolate: Collection[str] = (),
 ) -> list[SwitchingStep]:
     """From today's state into each period, at its first step and with its other settings made.
 
-    `states` are the local controls' as each period begins. If the schedule `repeats`, the move back
-    to the first period comes last. After the deadline the order is still given, but not checked.
+    The branches to `isolate` come first, and the move back to the first period last. `states` are
+    the local controls' as each period begins. After the deadline the order is given unchecked.
     """
     schedule = Schedule.of(scenario.feeder, periods)
-    circuit, steps = schedule.circuit, list[SwitchingStep]()
+    circuit, first = schedule.circuit, periods[0].start
+    steps = [
+        SwitchingStep(time=first, action="isolate", switch=name, once=True)
+        for name in dict.fromkeys(branch_ids(scenario.feeder, isolate))
+    ]
     starts = [0, *first_steps(scenario, schedule.changes)]
-    opened = frozenset(settings_today(scenario.feeder).open_switches)
+    opened = scenario.feeder.open_today
     visits = [(number, period.start) for number, period in enumerate(periods)]
-    for number, moment in visits + [(0, periods[-1].end)] * repeats:
-        orders = Orders.of(circuit, schedule.settings[number])
+    for number, moment in [*visits, (0, periods[-1].end)]:
+        orders = schedule.orders[number]
         if orders.open_switches != opened:
             step = min(starts[number], scenario.step_count - 1)
             change = _Change(circuit, scenario, step, orders, deadline or Deadline())
             state = states[number] if states else circuit.state_today
             steps += [
-                SwitchingStep(time=moment, action=action, switch=switch, warning=warning)
+                SwitchingStep(
+                    time=moment, action=action, switch=switch, warning=warning, once=moment == first
+                )
                 for action, group, warning in change.moves_from(opened, state)
                 for switch in group
             ]
@@ -87,8 +97,12 @@ class _Change:
 
     def moves_from(self, opened: frozenset[str], state: Floats) -> Iterator[tuple[str, Group, str]]:
         """Close one switch, open one on the loop that it made, and so on."""
-        tree = SwitchTree(self.circuit.connectivity, opened, self.target.open_switches)
         state = self._flow(opened, state)[1]
+        for action, switch in self._moves_in_the_dark(opened):
+            opened ^= {switch}
+            warning, state = self._flow(opened, state)
+            yield action, (switch,), warning.text
+        tree = SwitchTree(self.circuit.connectivity, opened, self.target.open_switches)
         for group in tree.closing_loops:
             opened = opened.union(group)
             warning, state = self._flow(opened, state)
@@ -112,6 +126,28 @@ class _Change:
                 exchange.state,
             )
 
+    def _moves_in_the_dark(self, opened: frozenset[str]) -> Iterator[tuple[str, str]]:
+        """Cut off what is to stay dark and divide what is dark now; only then feed it, by parts."""
+        connectivity, target = self.circuit.connectivity, self.target.open_switches
+        unfed = connectivity.unfed_nodes(target) | connectivity.unfed_nodes(opened)
+        for name in sorted(target - opened):
+            if self._dark_ends(name, unfed):
+                opened |= {name}
+                yield "open", name
+        while unfed := connectivity.unfed_nodes(opened):
+            ends = {name: self._dark_ends(name, unfed) for name in sorted(opened - target)}
+            if not any(ends.values()):
+                return
+            name = max(ends, key=ends.__getitem__)  # one that is dark at both ends goes first
+            opened -= {name}
+            yield "close", name
+
+    def _dark_ends(self, switch: str, unfed: Collection[tuple[str, int]]) -> int:
+        line, buses = self.switches[switch], self.circuit.nodes.bus
+        wires = conductors(line, buses[line.from_bus], buses[line.to_bus])
+        ends = enumerate(line.buses)
+        return sum(any((bus, wire[end]) in unfed for wire in wires) for end, bus in ends)
+
     def _mildest_exchange(
         self, tree: SwitchTree, opened: frozenset[str], state: Floats
     ) -> _Exchange | None:
@@ -129,12 +165,14 @@ class _Change:
     def _exchanges(
         self, tree: SwitchTree, opened: frozenset[str]
     ) -> Iterator[tuple[Group, Group, frozenset[str]]]:
-        feeder = self.circuit.feeder
+        feeder, connectivity = self.circuit.feeder, self.circuit.connectivity
+        unfed = connectivity.unfed_nodes(opened)
         for close, open_ in tree.exchanges():
             after = opened.symmetric_difference(close + open_)
             try:
                 if feeder.regulators or feeder.model == "three-phase":
-                    self.circuit.connectivity.check_fed(after)
+                    connectivity.check_regulators(after)
+                    connectivity.refuse(connectivity.unfed_nodes(after) - unfed, after)
             except InputError:
                 continue
             yield close, open_, after

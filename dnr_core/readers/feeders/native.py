@@ -30,7 +30,7 @@ def read_native(document: Any, name: str) -> Feeder:
     for needed in ("buses", "sources"):
         if fields.get(needed) == []:
             raise InputError("there must be at least one", place=needed)
-    if fields.get("format") in ("1", "2"):
+    if fields.get("format") in ("1", "2", "3"):
         fields["format"] = int(fields["format"])
     feeder = without_spare_buses({**fields, "name": fields.get("name") or name})
     if fields.get("notes"):  # an earlier import has had its say
