@@ -34,7 +34,7 @@ def test_every_field_reads_back_and_no_ohms_stand_beside_matrices(tmp_path):
 
 def test_a_saved_feeder_omits_defaults_but_not_the_contracts_fields():
     document = json.loads(feeder_json(EXAMPLE.changed(capacitors=())))
-    assert document["format"] == 2
+    assert document["format"] == 3
     assert document["voltage_limits_pu"] == [0.95, 1.05]
     assert document["sources"] == [{"bus": "substation", "voltage_pu": 1.0}]
     assert document["regulators"][0].keys() == {"id", "from", "to", "control", "tap"}
@@ -53,7 +53,7 @@ def test_any_encoding_and_name(tmp_path, encoding, name):
 
 def test_names_that_look_the_same_are_the_same(tmp_path):
     text = feeder_json(EXAMPLE).replace('"id": "D"', '"id": "Su\u0308d\u00a01 "')
-    text = text.replace('"D"', '"Süd 1"').replace('"format": 2', '"format": "1"')
+    text = text.replace('"D"', '"Süd 1"').replace('"format": 3', '"format": "1"')
     (tmp_path / "f.json").write_text(text, encoding="utf-8")
     assert read_feeder(tmp_path / "f.json").buses[-1].id == "Süd 1"
 
@@ -72,8 +72,8 @@ def test_nulls_and_numeric_ids_as_programs_write_them(tmp_path):
 
 
 def test_a_newer_format_is_named_before_its_new_fields(tmp_path):
-    message = refusal(tmp_path, feeder_document(EXAMPLE) | {"batteries": [], "format": 3})
-    assert "feeder.json: it is in format 3, from a newer DNR Planner" in message
+    message = refusal(tmp_path, feeder_document(EXAMPLE) | {"batteries": [], "format": 4})
+    assert "feeder.json: it is in format 4, from a newer DNR Planner" in message
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_bad_json(tmp_path, text, told):
 @pytest.mark.parametrize(
     ("line", "change", "told"),
     [
-        (2, {"switch": "open"}, "bus 'D': it is islanded"),
+        (2, {"to": "substation"}, "bus 'D': it is islanded"),
         (0, {"to": "Z"}, "line 'A-B': bus 'Z' is not among the buses"),
         (1, {"r_ohm": float("nan")}, "lines, entry 2 ('A-C'), r_ohm"),
         (1, {"rating": 5}, "rating: no such field"),
