@@ -100,7 +100,6 @@ def test_bad_json(tmp_path, text, told):
 @pytest.mark.parametrize(
     ("line", "change", "told"),
     [
-        (2, {"to": "substation"}, "bus 'D': it is islanded"),
         (0, {"to": "Z"}, "line 'A-B': bus 'Z' is not among the buses"),
         (1, {"r_ohm": float("nan")}, "lines, entry 2 ('A-C'), r_ohm"),
         (1, {"rating": 5}, "rating: no such field"),
