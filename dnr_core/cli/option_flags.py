@@ -33,8 +33,13 @@ def _clock_time(text: str) -> time:
 
 
 def _boundaries(text: str) -> list[time]:
-    """The day's end may be written too, though it starts no period."""
-    return list_of(_clock_time, "08:00,12:00")(re.sub(r",\s*24(:00)*\s*$", "", text))
+    """The day's start and end may be written too, though neither cuts it."""
+    times = list_of(_clock_time, "08:00,12:00")(re.sub(r",\s*24(:00)*\s*$", "", text))
+    return times[times[0] == time() :]
+
+
+def _names(text: str) -> list[str]:
+    return [name for part in text.split(",") if (name := part.strip())]
 
 
 # What argparse needs to read each kind of option.
@@ -45,6 +50,8 @@ _READING: dict[str, dict[str, Any]] = {
     "times": {"type": _boundaries},
     "moments": {"type": list_of(datetime.fromisoformat, "2018-06-14T08:09,2018-06-14T12:30")},
     "limits": {"type": float, "nargs": 2},
+    "pair": {"type": float, "nargs": 2},
+    "names": {"type": _names},
     "curve": {"type": float, "nargs": 3},
 }
 VOLT_VAR_FLAG, _VOLT_VAR_FIELDS = "--fixed-volt-var", ("v1", "v2", "v3", "v4", "q1", "q4")
@@ -105,7 +112,7 @@ def _reading(option: Option) -> dict[str, Any]:
 
 
 def _help(option: Option) -> str:
-    plain = option.kind == "flag" or option.default in (None, ())
+    plain = option.kind == "flag" or option.default is None or option.kind == "names"
     sentence = option.help.partition(". ")[0].removesuffix(".")
     return (sentence if plain else f"{sentence} ({option.default})").replace("%", "%%")
 

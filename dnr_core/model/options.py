@@ -6,7 +6,7 @@ Each option is declared once, here. The command's flags and the page's form are 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, time
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -24,8 +24,14 @@ _KIND_OF_UNIT = {
     "HH:MM,...": "times",
     "TIME,...": "moments",
     "LOW HIGH": "limits",
+    "KW KVAR": "pair",
     "P1 P2 DEPTH": "curve",
+    "NAME,...": "names",
 }
+# Far above any real price or cost, and far enough below the largest float to compute with.
+_MOST = 1e9
+_CvrFactor = Annotated[float, Field(ge=0, le=10)]
+HostingCriterion = Literal["voltage", "rating", "voltage-change"]
 
 
 @dataclass(frozen=True)
@@ -74,24 +80,35 @@ class Prices(Record):
         "A sign or a code, such as $ or EUR. It is only a label: nothing is converted.",
         max_length=8)
     energy_per_kwh: float = _option(
-        0.1, "--energy-price PRICE", "A kWh of loss",
-        "What you pay for energy that is lost in lines and transformers. Use one currency for all "
-        "the prices; the saving is told in the same one.", gt=0)
+        0.1, "--energy-price PRICE", "A kWh of energy",
+        "What you pay for energy, whether it is lost or delivered. Use one currency for all the "
+        "prices; the saving is told in the same one.", ge=1 / _MOST, le=_MOST)
     switch_operation: float = _option(
         2.0, "--switch-price PRICE", "Switch operation",
         "The wear and labour of opening or closing one switch, once. The move from today's state "
-        "counts, and so does the return to the first period each day.", ge=0)
+        "counts, and so does the return to the first period each day.", ge=0, le=_MOST)
     tap_step: float = _option(
         0.05, "--tap-price PRICE", "Tap step",
-        "The wear of one step of one regulator, remote or local.", ge=0)
+        "The wear of one step of one regulator, remote or local.", ge=0, le=_MOST)
     capacitor_operation: float = _option(
         0.25, "--capacitor-price PRICE", "Capacitor step",
-        "The wear of switching one step of a capacitor bank on or off.", ge=0)
+        "The wear of switching one step of a capacitor bank on or off.", ge=0, le=_MOST)
+    peak_per_kw_month: float = _option(
+        0.0, "--peak-price PRICE", "A kW of peak, a month",
+        "What you pay each month for a kW of the feeder's peak demand. It is shown in the money, "
+        "and does not steer the plan.", ge=0, le=_MOST)
 
 
 class Options(Record):
     """Everything about a plan that is neither the feeder nor its load and solar."""
 
+    objective: Literal["loss", "energy", "hosting"] = _option(
+        "loss", "--objective", "Plan for",
+        "The least loss, the least energy from the sources, or the most hosting capacity. Least "
+        "loss tends to raise the voltage, so that loads draw more. Least energy lowers it, which "
+        "is conservation voltage reduction (CVR). The limits come first under each.",
+        choices={"loss": "Least loss", "energy": "Least energy bought",
+                 "hosting": "Most room for new solar or load"})
     periods: int = _option(
         5, "--periods N", "Periods",
         "The day is cut into this many periods of about equal length. Switches, remote taps and "
@@ -121,6 +138,9 @@ class Options(Record):
         0, "--seed N", "Seed",
         "Fixes which steps are sampled and which homes go to which load. The same seed gives the "
         "same draw.", ge=0)
+    dealing_seed: int | None = _option(
+        None, "--dealing-seed N", "Dealing seed",
+        "Fixes which homes go to which load, apart from the samples.", "As the seed", ge=0)
     method: Literal["verified", "paper"] = _option(
         "verified", "--method", "Method",
         "Verified keeps the limits in AC at every step; the paper's keeps them on its samples. The "
@@ -135,6 +155,16 @@ class Options(Record):
     voltage_limits_pu: VoltageLimits | None = _option(
         None, "--voltage-limits LOW HIGH", "Voltage limits",
         "In per unit, in place of the feeder's own. No bus may leave them on any phase.")
+    service_voltage_limits_pu: VoltageLimits | None = _option(
+        None, "--service-voltage-limits LOW HIGH", "Service voltage limits",
+        "In per unit, for the buses under 1 kV. Without them, those have the same limits as the "
+        "rest.", "As the others")
+    voltage_standard: Literal["ansi-a", "ansi-b", "en-50160"] | None = _option(
+        None, "--voltage-standard", "Voltage standard",
+        "Take the primary and the service voltage limits from a standard. Limits that you give "
+        "yourself come first.", "The feeder's own limits",
+        choices={"ansi-a": "ANSI C84.1 range A", "ansi-b": "ANSI C84.1 range B",
+                 "en-50160": "EN 50160"})
     voltage_margin_pu: float = _option(
         0.0, "--voltage-margin PU", "Margin (pu)",
         "Plan this far inside both voltage limits, to leave room for days unlike these. If none is "
@@ -155,6 +185,20 @@ class Options(Record):
         None, "--solar-share SHARE", "Solar share (%)",
         "Resize all PV together so that it makes this share of the energy that customers use. "
         "Without it, the ratings in the feeder file are kept.", "PV as rated", ge=0, le=10)
+    load_growth: float = _option(
+        0.0, "--load-growth SHARE", "Load growth (%)",
+        "Grow every load by this share, measured ones too. With a number of years, it is the "
+        "growth in each.", gt=-1, le=10)
+    growth_years: int = _option(
+        1, "--growth-years N", "Years of growth",
+        "The years over which the load growth is compounded.", ge=0, le=100)
+    cvr_factor: tuple[_CvrFactor, _CvrFactor] | None = _option(
+        None, "--cvr-factor KW KVAR", "Assumed CVR factors",
+        "Assume that every load's kW and kvar fall by these per cents for 1 % less voltage. Field "
+        "trials mostly find 0.7 to 1.0 for kW, and more for kvar.", "The loads' own models")
+    out_of_service: tuple[str, ...] = _option(
+        (), "--out-of-service NAME,...", "Out of service",
+        "These lines, switches or transformers carry nothing.", "None")
 
     curves: Literal["watt-var", "volt-var", "either"] = _option(
         "watt-var", "--curves", "Curve mode",
@@ -173,6 +217,10 @@ class Options(Record):
         "to absorb, the output at which it absorbs most, and how much. The IEEE 1547 default is "
         "50, 100, 100. For volt-var, four voltages in pu and the most that it injects and absorbs, "
         "in % of its kVA. The default is 0.92, 0.98, 1.02, 1.08, 44, 44.", "e.g. 50, 100, 100")
+    max_vars: float | None = _option(
+        None, "--max-vars SHARE", "Most vars (% of kVA)",
+        "No planned curve asks an inverter for more than this share of its kVA as vars. IEEE 1547 "
+        "requires inverters of category B to be able to give 44 %.", "All that it can", ge=0, le=1)
     share_curves: Literal["auto", "group", "all"] = _option(
         "auto", "--share-curves", "Who shares a curve",
         "One curve for each PV or named group, or one for all. A utility seldom sets each inverter "
@@ -189,17 +237,42 @@ class Options(Record):
         False, "--plan-set-points", "Plan set points", "Also set the local regulators' set points.")
     plan_capacitors: bool = _option(
         False, "--plan-capacitors", "Plan capacitors", "Also switch the capacitor banks.")
+    plan_transformer_taps: bool = _option(
+        False, "--plan-transformer-taps", "Plan transformer taps",
+        "Also set the transformers that have a tap range and no control. Units in parallel move "
+        "together.")
+    set_once: tuple[str, ...] = _option(
+        (), "--set-once NAME,...", "Set once",
+        "Devices, or kinds of device, that a crew sets once for the whole schedule. The kinds are "
+        "switches, breakers, reclosers, fuses, regulators, capacitors and inverters.", "None")
+    hold: tuple[str, ...] = _option(
+        (), "--hold NAME,...", "Fixed",
+        "Devices, or kinds of device, that stay as they are today.", "None")
+    keep_meshes: bool = _option(
+        False, "--keep-meshes", "Keep closed loops",
+        "Leave the loops that are closed today as they are, and plan the other controls.")
+
+    hosting_buses: tuple[str, ...] = _option(
+        (), "--buses NAME,...", "At buses",
+        "The buses whose hosting capacity is sought.", "All")
+    hosting_kind: Literal["pv", "generation", "load"] = _option(
+        "pv", "--kind", "Room for",
+        "What is to be added: PV, steady generation or steady load.",
+        choices={"pv": "PV", "generation": "Steady generation", "load": "Load"})
+    hosting_criteria: tuple[HostingCriterion, ...] = _option(
+        get_args(HostingCriterion), "--criteria NAME,...", "Limited by",
+        "What limits hosting capacity: any of voltage, rating and voltage-change.", min_length=1)
 
     prices: Prices | None = _option(
-        None, "--prices", "Weigh loss against operations",
+        None, "--prices", "Weigh savings against operations",
         "Operate equipment only where the saving pays for it. The plan keeps the limits first. "
         "Without prices, operations are free and no money is told.")
     switch_cost_kwh: float = _option(
         0.0, "--switch-cost KWH", "Switch cost (kWh)",
-        "A switch is operated only if that saves at least this much.", ge=0)
+        "A switch is operated only if that saves at least this much.", ge=0, le=_MOST)
     tap_cost_kwh: float = _option(
         0.0, "--tap-cost KWH", "Tap cost (kWh)",
-        "A remote tap moves one step only if that saves at least this much.", ge=0)
+        "A remote tap moves one step only if that saves at least this much.", ge=0, le=_MOST)
     max_switch_operations: int | None = _option(
         None, "--max-switch-operations N", "Switch cap",
         "The most switch operations between periods, over the day. Moving a section to another "
@@ -222,6 +295,16 @@ class Options(Record):
         pattern=r"^\w+$")
     # fmt: on
 
+    @property
+    def dealing(self) -> int:
+        """The seed that deals the homes of a profile to the loads."""
+        return self.seed if self.dealing_seed is None else self.dealing_seed
+
+    @property
+    def load_factor(self) -> float:
+        """What growth multiplies every load by."""
+        return (1 + self.load_growth) ** self.growth_years
+
     @model_validator(mode="before")
     @classmethod
     def _a_given_margin_stands(cls, data: Any) -> Any:
@@ -237,6 +320,11 @@ class Options(Record):
             raise ValueError(
                 "the paper's method plans switches, taps and watt-var curves only; "
                 "use the verified method for volt-var, set points and capacitors"
+            )
+        if self.method == "paper" and self.objective != "loss":
+            raise ValueError(
+                "the paper's method minimizes loss only; "
+                f"use the verified method for the {self.objective} objective"
             )
         if self.hold_curves and self.fixed_curve:
             raise ValueError("either hold the curves or give a fixed one, not both")
@@ -265,6 +353,7 @@ OPTIONS = {
 }
 # Those that shape the feeder and its load, and so bear on every question.
 CASE_OPTIONS = (
-    *("balanced", "voltage_limits_pu", "unbalance_limit_percent"),
-    *("seed", "peak_load_share", "solar_share"),
+    *("balanced", "out_of_service", "cvr_factor", "max_vars", "unbalance_limit_percent"),
+    *("voltage_limits_pu", "service_voltage_limits_pu", "voltage_standard"),
+    *("seed", "dealing_seed", "peak_load_share", "solar_share", "load_growth", "growth_years"),
 )

@@ -72,7 +72,8 @@ def under_plan(case: Case, plan: Plan) -> Case:
 
     An option that the case sets itself comes first.
     """
-    inherited = {name: getattr(plan.options, name) for name in CASE_OPTIONS}
+    names = (*CASE_OPTIONS, "plan_transformer_taps")
+    inherited = {name: getattr(plan.options, name) for name in names}
     given = {name: getattr(case.options, name) for name in case.options.model_fields_set}
     return replace(case, options=Options.checked(inherited | given), schedule=plan.periods)
 

@@ -5,6 +5,7 @@ hands its job to a worker process beside the Dask worker, and relays progress an
 """
 
 import pickle
+import pkgutil
 import secrets
 import threading
 import time
@@ -14,6 +15,7 @@ from typing import Any
 
 from dnr_core.errors import InputError
 from dnr_core.progress import OnProgress, Progress, ShouldStop
+from dnr_core.version import VERSION
 from dnr_core.workers.jobs import POLL_S, Job, JobCancelled, JobFailed, T, WorkerLost
 from dnr_core.workers.local import LocalWorkers
 
@@ -36,6 +38,7 @@ class DaskWorkers:
         self._connecting, self._closed = threading.Lock(), False
         self._progress: dict[str, Progress] = {}
         self._capacity, self._counted_at_s = 1, -float("inf")
+        self._same_version: set[str] = set()
         self._client = self._connect()
 
     @property
@@ -54,11 +57,12 @@ class DaskWorkers:
             if self._client.status != "running":  # the scheduler may be back
                 self._disconnect()
                 self._client = self._connect()
+            self._refuse_other_versions()
         key = f"dnr-{secrets.token_hex(8)}"
         self._progress[key] = _WAITING
         try:
             # As bytes, so that the scheduler needs no copy of this package's data types.
-            future = self._client.submit(_relay, key, pickle.dumps(job), key=key)
+            future = self._client.submit(_relay, key, pickle.dumps(job), VERSION, key=key)
             self._wait(future, job.grace_s, on_progress, should_stop)
             return future.result()
         except (InputError, JobFailed):
@@ -86,6 +90,18 @@ class DaskWorkers:
         client.subscribe_topic(_PROGRESS_TOPIC, self._note_progress)
         return client
 
+    def _refuse_other_versions(self) -> None:
+        """Each worker is asked once, in a way that needs nothing of this package on its side."""
+        with suppress(OSError, RuntimeError):  # a lost cluster is told by the job itself
+            if new := sorted(self._client.nthreads().keys() - self._same_version):
+                found = self._client.run(
+                    pkgutil.resolve_name, "dnr_core.version:VERSION", workers=new, on_error="return"
+                )
+                for address, version in found.items():
+                    if not isinstance(version, OSError):  # it has just left
+                        _check_version(address, version, VERSION)
+                        self._same_version.add(address)
+
     def _disconnect(self) -> None:
         with suppress(Exception):
             self._client.close(timeout=self._connect_s)
@@ -112,8 +128,18 @@ class DaskWorkers:
             self._progress[message["key"]] = Progress(*message["progress"])
 
 
-def _relay(key: str, job: bytes) -> Any:
+def _check_version(address: str, theirs: object, ours: str) -> None:
+    if theirs != ours:
+        has = f"DNR Planner {theirs}" if isinstance(theirs, str) else "no DNR Planner"
+        raise InputError(
+            f"the Dask worker at {address} has {has}, and this is {ours}; "
+            "install the same version on every machine, and restart the workers"
+        )
+
+
+def _relay(key: str, job: bytes, version: str) -> Any:
     worker = distributed.get_worker()
+    _check_version(worker.address, VERSION, version)  # it may have joined a moment ago
     local = worker.extensions.setdefault("dnr-workers", LocalWorkers(worker.state.nthreads))
     stop, asked_at_s = distributed.Event(key), 0.0
 
@@ -129,6 +155,8 @@ def _relay(key: str, job: bytes) -> Any:
         if time.monotonic() - asked_at_s < _RELAY_S:
             return False
         asked_at_s = time.monotonic()
+        if getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled":
+            raise JobCancelled  # its client is gone, so nobody waits for even the best so far
         return stop.is_set()
 
     report(Progress(0.0, "Starting"))

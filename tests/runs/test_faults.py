@@ -74,11 +74,13 @@ def test_a_solve_overtakes_a_study_and_cancel_keeps_its_cells(
     assert (run.state, run.rows[0], figures(run.rows)) == ("done", cancelled.rows[0], undisturbed)
 
 
-def test_cancel_keeps_the_best_plan_so_far(workspace, inputs):
-    long = inputs.changed(options=PAPER.changed(method="verified", periods=24, optimizer="full"))
-    run_id = workspace.runs.start_solve(long)
-    wait_until(lambda: workspace.runs.get(run_id).progress.fraction > 0)
+def test_cancel_keeps_the_best_plan_so_far(workspace, inputs, monkeypatch):
+    freezer = Freezer(monkeypatch, 1)
+    run_id = workspace.runs.start_solve(inputs.changed(options=PAPER.changed(method="verified")))
+    worker = freezer.next_frozen()
     workspace.runs.cancel(run_id)
+    wait_until(lambda: freezer.told_to_stop)  # so the search hears it whenever it first asks
+    worker.resume()
     run = ended(workspace, run_id)
     assert (run.state, run.has_plan) == ("cancelled", True)
     assert workspace.runs.result(run_id).plan.stopped == "cancelled"

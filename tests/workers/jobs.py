@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 
+from dnr_core import version
 from dnr_core.errors import ChoiceNeeded
 from dnr_core.progress import Progress
 
@@ -39,3 +40,7 @@ def ask(_, context):
 
 def divide_by_zero(_, context):
     return 1 / 0
+
+
+def claim_version(number):
+    version.VERSION = number

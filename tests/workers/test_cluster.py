@@ -90,6 +90,26 @@ def test_a_cluster_works_as_local_workers_do_even_when_one_is_killed(cluster, tm
         workers.run(job, lambda _: cluster.scheduler.kill(), lambda: False)
 
 
+def test_another_version_is_refused_and_a_killed_clients_job_ends(cluster):
+    script = (
+        "import sys; from dnr_core.workers.cluster import *; from tests.workers.jobs import *\n"
+        "DaskWorkers(sys.argv[1]).run(Job(ignore_stop_with_a_subprocess, None, 300, 300),"
+        " lambda told: told.fraction and print(told.message, flush=True), lambda: False)"
+    )
+    command, root = [sys.executable, "-c", script, cluster.address], Path(__file__).parents[2]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=root) as client:
+        pids = [int(pid) for pid in client.stdout.readline().split()]
+        client.kill()
+    assert len(pids) == 2
+    wait_until(lambda: all(map(is_gone, pids)))
+
+    with distributed.Client(cluster.address, set_as_default=False) as client:
+        old = min(client.nthreads())
+        client.run(jobs.claim_version, "0.1.0", workers=[old])
+    with pytest.raises(InputError, match=f"worker at {old} has DNR Planner 0.1.0, and this is"):
+        sweep(FEEDER, small_day(), [1], [1], scheduler=cluster.address)
+
+
 def test_an_absent_scheduler_gets_a_message():
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))

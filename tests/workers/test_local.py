@@ -49,14 +49,17 @@ def test_a_job_that_will_not_stop_is_killed_with_its_subprocess(workers):
     wait_until(lambda: all(is_gone(int(pid)) for pid in seen[0].message.split()))
 
 
-@pytest.mark.parametrize(("fault", "words"), [("kill", "was killed"), ("suspend", "hung")])
-def test_a_killed_or_frozen_worker_fails_its_job_and_the_next_works(workers, fault, words):
-    def strike(progress):
-        getattr(psutil.Process(int(progress.message)), fault)()
-
-    run(workers, jobs.count_visits)
+@pytest.mark.parametrize(
+    ("fault", "idle_limit_s", "words"), [("kill", 120, "was killed"), ("suspend", 1, "hung")]
+)
+def test_a_killed_or_frozen_worker_fails_its_job_and_the_next_works(
+    workers, fault, idle_limit_s, words
+):
+    worker = psutil.Process(run(workers, jobs.count_visits)[0])
+    if fault == "suspend":  # before the job is sent, so that only the freeze can end it
+        worker.suspend()
     with pytest.raises(WorkerLost, match=words):
-        run(workers, jobs.improve_until_stopped, strike, idle_limit_s=1)
+        run(workers, jobs.improve_until_stopped, lambda _: worker.kill(), idle_limit_s=idle_limit_s)
     assert run(workers, jobs.count_visits)[1] == 1
 
 
