@@ -40,22 +40,24 @@ def day_name(day: date) -> str:
 
 
 def keep_days(days: PackedDays, folder: Path, data_dir: Path) -> None:
-    store = data_dir / STORE
     for day, packed in days.packed.items():
-        shared, own = store / hashlib.sha256(packed).hexdigest()[:32], folder / day_name(day)
-        with saving():
-            store.mkdir(exist_ok=True)
-        try:
-            if shared.read_bytes() == packed:
-                os.link(shared, own)
-                continue
-            shared.unlink()  # damaged
-        except OSError:
-            pass
-        with replacing(own) as file:
-            file.write(packed)
-        with suppress(OSError):
-            os.link(own, shared)
+        keep_shared(packed, folder / day_name(day), data_dir)
+
+
+def keep_shared(content: bytes, own: Path, data_dir: Path) -> None:
+    """Give `own` this content, as a link to the store's file where that can be done."""
+    shared = data_dir / STORE / hashlib.sha256(content).hexdigest()[:32]
+    with saving():
+        shared.parent.mkdir(exist_ok=True)
+    with suppress(OSError):
+        if shared.read_bytes() != content:
+            shared.write_bytes(content)  # in place, which mends every run that links to it
+        os.link(shared, own)
+        return
+    with replacing(own) as file:
+        file.write(content)
+    with suppress(OSError):
+        os.link(own, shared)
 
 
 def read_days(folder: Path, days: tuple[date, ...] | None = None) -> PackedDays:

@@ -10,6 +10,7 @@ import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -114,6 +115,26 @@ def read_document(path: Path) -> Any:
         raise InputError("it is missing", path.name) from None
     except (OSError, EOFError, zlib.error, ValueError, RecursionError):
         raise InputError("it is cut short or garbled", path.name) from None
+
+
+def fault_of(path: Path) -> str:
+    """What is wrong with a compressed file, by its checksum; nothing if it is whole."""
+    try:
+        found = path.stat()
+        return _fault_of(path, found.st_ino, found.st_size, found.st_mtime_ns)
+    except FileNotFoundError:
+        return "it is missing"
+    except OSError as error:
+        return f"it cannot be read ({error.strerror})"
+
+
+@lru_cache(100_000)
+def _fault_of(path: Path, *_version: int) -> str:
+    stream, rest = zlib.decompressobj(wbits=zlib.MAX_WBITS | 32), path.read_bytes()
+    with suppress(zlib.error):
+        while not stream.eof and (stream.decompress(rest, 2**24) or stream.unconsumed_tail):
+            rest = stream.unconsumed_tail
+    return "" if stream.eof and not stream.unused_data else "it is cut short or garbled"
 
 
 def read_record(path: Path, kind: type[R]) -> R:

@@ -31,7 +31,8 @@ class Driver:
     def __init__(self, folder: RunFolder, slots: Slots, closing: threading.Event) -> None:
         self._folder, self._closing = folder, closing
         self._work = Work(slots, self._show, self._should_stop)
-        self._request, self.outcome = folder.request(), folder.outcome()
+        self._request = folder.request()
+        self.outcome = folder.sound_outcome(self._request)
         self.progress: Progress | None = None  # until it leaves the queue
 
     def run(self, prepare_views: Callable[[], object]) -> bool:

@@ -18,7 +18,7 @@ from dnr_core.questions import question
 from dnr_core.readers.packed_days import PackedDays, unpack_day
 from dnr_core.readers.profiles.stored import profile_from_json
 from dnr_core.runs.day_store import day_name, keep_days, read_days
-from dnr_core.runs.disk import R, new_folder, read_document, read_record, write_document
+from dnr_core.runs.disk import R, fault_of, new_folder, read_document, read_record, write_document
 from dnr_core.runs.records import (
     MAX_NAME_LENGTH,
     PLANNING_KINDS,
@@ -33,6 +33,7 @@ from dnr_core.studies.study import Cell, Study, days_of_cell
 ID_LENGTH = 12
 REQUEST, OUTCOME, LABEL = "run.json", "outcome.json", "label.json"
 FEEDER = "feeder.json.gz"
+_DAMAGED = "This saved run is damaged: {}."
 
 
 class DamagedRun(InputError):
@@ -69,6 +70,28 @@ class RunFolder:
 
     def outcome(self) -> Outcome:
         return self._read(OUTCOME, Outcome)
+
+    def sound_outcome(self, request: Request) -> Outcome:
+        """The outcome, in which a cell whose plan is damaged has failed, so that Resume makes it
+        again. Damage to what every cell needs is raised.
+        """
+        outcome = self.outcome()
+        answer = [_answer_name(request.kind)] * is_answered(request, outcome)
+        for name in (FEEDER, *answer, *day_files(request)):
+            if fault := fault_of(self.path / name):
+                if name.endswith(".day") and "garbled" in fault:
+                    fault += ". A new run on the same day mends it"
+                raise DamagedRun(_DAMAGED.format(f"{name}: {fault}"))
+        rows, message = list(outcome.rows), ""
+        for at, row in enumerate(rows):
+            if row.status != "failed" and (fault := fault_of(self.path / _plan_name(row.cell))):
+                message = _DAMAGED.format(f"{_plan_name(row.cell)}: {fault}")
+                rows[at] = cell_row(row.cell, request.cell(row.cell), DamagedRun(message))
+        if message and len(request.study.cells) == 1:
+            raise DamagedRun(message)
+        if not message:
+            return outcome
+        return outcome.changed(rows=rows, message=message, ending=outcome.ending and "failed")
 
     def name(self) -> str:
         try:
@@ -212,4 +235,4 @@ def _reporting_damage() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise DamagedRun(f"This saved run is damaged: {error}.") from None
+        raise DamagedRun(_DAMAGED.format(error)) from None

@@ -38,7 +38,7 @@ class Queue:
     def describe(self, folder: RunFolder) -> Run:
         """How a run stands. One that no server is working on any more is taken up here."""
         request, driver = folder.request(), self.driver(folder.id)
-        outcome = driver.outcome if driver else folder.outcome()
+        outcome = driver.outcome if driver else folder.sound_outcome(request)
         progress = Progress(len(outcome.rows) / len(request.study.cells), outcome.message)
         if not outcome.ending and not driver:
             try:

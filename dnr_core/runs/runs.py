@@ -240,7 +240,7 @@ class Runs:
     def _file(self, run_id: str, cell: int | None) -> PlanFile:
         def load() -> PlanFile:
             folder = self._folder(run_id)
-            request = folder.request()
+            folder.sound_outcome(request := folder.request())  # or damaged days would be kept here
             days = folder.days_of(request, request.cell(cell or 0))
             return PlanFile.of(self.plan(run_id, cell), *days)
 

@@ -47,17 +47,14 @@ class Workspace:
         drop_unused_days(self.data_dir)
         self.runs.list()
 
-    def warm_up(self, wait: bool = False) -> None:
-        """Start a worker and compile the power flow, ahead of the first click."""
+    def warm_up(self) -> None:
+        """Start a worker and compile the power flow in the background, ahead of the first click."""
 
         def start() -> None:
             with suppress(JobFailed):
                 self._local.run(Job(warm_up, None, 2 * COMPILING_S), lambda _: None, lambda: False)
 
-        if wait:
-            start()
-        else:
-            threading.Thread(target=start, daemon=True).start()
+        threading.Thread(target=start, daemon=True).start()
 
     def close(self) -> None:
         """End all workers. Unfinished runs stay as they are, for the next start to take up."""

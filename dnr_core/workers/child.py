@@ -48,11 +48,12 @@ def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:
 
 def _listen(inbox: IO[bytes], jobs: SimpleQueue[bytes], stop: threading.Event) -> None:
     for message in messages(inbox):
-        if message == STOP:
+        if message == STOP or message[0]:
             stop.set()
         else:
             stop.clear()
-            jobs.put(message)
+        if message != STOP:
+            jobs.put(message[1:])
     _leave()
 
 

@@ -53,7 +53,7 @@ class WorkerProcess:
 
     def run(self, job: Job[T], on_progress: OnProgress, should_stop: ShouldStop) -> tuple[str, Any]:
         """The worker's answer: `"result"` or `"error"`, and its value. Kill it if this raises."""
-        self._to_send.put(pickle.dumps(job))
+        self._to_send.put(bytes([should_stop()]) + pickle.dumps(job))  # it may be cancelled already
         watch = _Watch(job, self._process.pid)
         while True:
             if watch.stopped_at_s is None and should_stop():

@@ -36,20 +36,14 @@ class Freezer:
         self._frozen, self._count, lock = [], 0, threading.Lock()
         real_run = WorkerProcess.run
 
-        self.told_to_stop = False
-
-        def run(worker, job, on_progress, should_stop):
-            def asked():
-                self.told_to_stop |= (stop := should_stop())
-                return stop
-
+        def run(worker, *arguments):
             with lock:
                 self._count += 1
                 if self._count in numbers:
                     process = psutil.Process(worker._process.pid)
                     process.suspend()
                     self._frozen.append(process)
-            return real_run(worker, job, on_progress, asked)
+            return real_run(worker, *arguments)
 
         monkeypatch.setattr(WorkerProcess, "run", run)
 

@@ -7,6 +7,7 @@ import pytest
 from dnr_core.errors import InputError
 from dnr_core.runs import Workspace
 from dnr_core.studies import sweep_study
+from dnr_core.workers.process import WorkerProcess
 from tests.runs.driving import Freezer, ended
 from tests.studies.case import PAPER, figures
 from tests.workers.waiting import wait_until
@@ -75,12 +76,15 @@ def test_a_solve_overtakes_a_study_and_cancel_keeps_its_cells(
 
 
 def test_cancel_keeps_the_best_plan_so_far(workspace, inputs, monkeypatch):
-    freezer = Freezer(monkeypatch, 1)
+    real_run = WorkerProcess.run
+
+    def cancel_as_it_is_handed_over(worker, *arguments):
+        for run in workspace.runs.list():
+            workspace.runs.cancel(run.id)
+        return real_run(worker, *arguments)
+
+    monkeypatch.setattr(WorkerProcess, "run", cancel_as_it_is_handed_over)
     run_id = workspace.runs.start_solve(inputs.changed(options=PAPER.changed(method="verified")))
-    worker = freezer.next_frozen()
-    workspace.runs.cancel(run_id)
-    wait_until(lambda: freezer.told_to_stop)  # so the search hears it whenever it first asks
-    worker.resume()
     run = ended(workspace, run_id)
     assert (run.state, run.has_plan) == ("cancelled", True)
     assert workspace.runs.result(run_id).plan.stopped == "cancelled"
@@ -143,13 +147,54 @@ def test_any_damaged_document_gives_a_message(workspace, inputs, damage):
         path.unlink() if damage is None else path.write_bytes(damage)
         with Workspace(workspace.data_dir) as restarted:
             listed = {run.id: run for run in restarted.runs.list()}
-            assert (listed[run_id].state == "damaged") == (path.stem in ("run", "outcome"))
+            assert (listed[run_id].state == "damaged") == (path.name != "label.json")
+            assert listed[run_id].has_plan == (path.name == "label.json")
             if path.name != "label.json":
                 with pytest.raises(InputError, match=f"damaged: {path.name}"):
                     restarted.runs.inputs_of(run_id)
                     restarted.runs.result(run_id)
         path.write_bytes(whole)
     workspace.runs.delete(run_id)
+
+
+def test_a_damaged_cell_of_a_study_is_planned_again(workspace, inputs, undisturbed):
+    run_id = ended(workspace, workspace.runs.start_study(inputs, STUDY)).id
+    path = workspace.data_dir / "runs" / run_id / "plan-1.json.gz"
+    path.write_bytes(path.read_bytes()[:-9])
+    run = workspace.runs.get(run_id)
+    assert (run.state, [row.holds for row in run.rows]) == ("failed", [True, False, True, True])
+    assert "plan-1.json.gz" in run.message
+    workspace.runs.resume(run_id)
+    assert figures(ended(workspace, run_id).rows) == undisturbed
+
+
+def test_a_new_run_mends_the_day_that_older_ones_share(workspace, inputs):
+    runs = workspace.runs
+    older = [ended(workspace, runs.start_solve(inputs)).id for _ in range(2)]
+    (day,) = (workspace.data_dir / "runs" / older[0]).glob("*.day")
+    day.write_bytes(day.read_bytes()[:100] + bytes(50))
+    assert [runs.get(each).state for each in older] == ["damaged"] * 2
+    assert f"{day.name}: it is cut short or garbled. A new run on" in runs.get(older[1]).message
+    ended(workspace, runs.start_solve(inputs))
+    assert [runs.get(each).state for each in older] == ["done"] * 2
+    assert runs.profile(older[1]).day.isoformat() == day.stem
+
+
+def test_a_plan_that_failed_on_a_full_disk_resumes(workspace, inputs, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    freezer = Freezer(monkeypatch, 1)
+    run_id = workspace.runs.start_solve(inputs)
+    with monkeypatch.context() as patch:
+        worker = freezer.next_frozen()
+        patch.setattr(os, "fsync", full)
+        worker.resume()
+        assert ended(workspace, run_id).state == "failed"
+        with pytest.raises(InputError, match="disk is full"):
+            workspace.runs.resume(run_id)
+    workspace.runs.resume(run_id)
+    assert ended(workspace, run_id).has_plan
 
 
 def test_a_run_from_a_later_release_says_so(workspace, inputs):
