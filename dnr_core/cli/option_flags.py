@@ -8,7 +8,7 @@ from datetime import datetime, time
 from typing import Any, TypeVar
 
 from dnr_core.errors import InputError
-from dnr_core.model.curve import Curve, VoltVarCurve
+from dnr_core.model.curve import NAMED_VOLT_VAR, Curve, VoltVarCurve
 from dnr_core.model.options import OPTIONS, Option, Options, Prices
 from dnr_core.model.record import Record
 
@@ -54,7 +54,8 @@ _READING: dict[str, dict[str, Any]] = {
     "names": {"type": _names},
     "curve": {"type": float, "nargs": 3},
 }
-VOLT_VAR_FLAG, _VOLT_VAR_FIELDS = "--fixed-volt-var", ("v1", "v2", "v3", "v4", "q1", "q4")
+VOLT_VAR_FLAG, NAMED_FLAG = "--fixed-volt-var", "--named-curve"
+_VOLT_VAR_FIELDS = ("v1", "v2", "v3", "v4", "q1", "q4")
 
 
 def add_option_flags(
@@ -67,22 +68,26 @@ def add_option_flags(
             corners = tuple(corner.upper() for corner in _VOLT_VAR_FIELDS)
             meaning = "Give every DER this volt-var curve"
             add(VOLT_VAR_FLAG, type=float, nargs=len(corners), metavar=corners, help=meaning)
+            meaning = "Give every DER a volt-var curve that a standard or a utility prescribes"
+            add(NAMED_FLAG, choices=list(NAMED_VOLT_VAR), help=meaning)
 
 
 def read_options(args: Namespace, **overrides: Any) -> Options:
     values = {name: getattr(args, name, None) for name in OPTIONS} | overrides
     given = {name: value for name, value in values.items() if value is not None}
-    volt_var = getattr(args, "fixed_volt_var", None)
+    volt_var, named = (getattr(args, name, None) for name in ("fixed_volt_var", "named_curve"))
     if {"periods", "boundaries"} <= given.keys():
         raise InputError("give either --periods or --boundaries, not both")
-    if "fixed_curve" in given and volt_var:
-        raise InputError(f"give either --fixed-curve or {VOLT_VAR_FLAG}, not both")
+    if sum(map(bool, (given.get("fixed_curve"), volt_var, named))) > 1:
+        raise InputError(f"give only one of --fixed-curve, {VOLT_VAR_FLAG} and {NAMED_FLAG}")
     if "fixed_curve" in given:
         corners = zip(("p1", "p2", "depth"), given["fixed_curve"], strict=True)
         given["fixed_curve"] = _part(Curve, dict(corners), "--fixed-curve")
     if volt_var:
         corners = zip(_VOLT_VAR_FIELDS, volt_var, strict=True)
         given["fixed_curve"] = _part(VoltVarCurve, dict(corners), VOLT_VAR_FLAG)
+    if named:
+        given["fixed_curve"] = named
     prices = {name: given.pop(name) for name in Prices.model_fields if name in given}
     with told_by_flag():
         if prices or "prices" in given:  # any price implies --prices

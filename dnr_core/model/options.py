@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from datetime import datetime, time
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from dnr_core.model.curve import AnyCurve
+from dnr_core.model.curve import NAMED_VOLT_VAR, AnyCurve
 from dnr_core.model.feeder import VoltageLimits
 from dnr_core.model.record import Record
 
@@ -304,6 +304,13 @@ class Options(Record):
     def load_factor(self) -> float:
         """What growth multiplies every load by."""
         return (1 + self.load_growth) ** self.growth_years
+
+    @field_validator("fixed_curve", mode="before")
+    @classmethod
+    def _a_curve_by_name(cls, curve: Any) -> Any:
+        if isinstance(curve, str) and curve not in NAMED_VOLT_VAR:
+            raise ValueError(f"the curves that have a name are {', '.join(NAMED_VOLT_VAR)}")
+        return NAMED_VOLT_VAR[curve] if isinstance(curve, str) else curve
 
     @model_validator(mode="before")
     @classmethod

@@ -83,7 +83,7 @@ def test_a_study_recommends_its_periods_and_its_plans_open_and_compare(small_pag
     for row in "01":
         page.locator(f"#study-grid [row-id='{row}'] input[type=checkbox]").check()
     press(page, "Compare the two")
-    *_, difference = table_rows(page.locator("#study-comparison .compared"))["Energy lost, kWh"]
+    *_, difference = table_rows(page.locator("#study-comparison .compared"))["Loss, kWh"]
     one, three = (float(row["loss_kwh"]) for row in rows[:2])
     assert number(difference) == pytest.approx(three - one, abs=0.011)
 

@@ -145,7 +145,7 @@ def test_a_comparison_lists_what_differs_and_when(workspace, inputs):
         (f"Tap of {regulator}", "-9")
     }
     assert (comparison.settings[0].when[:5], comparison.settings[-1].when[6:]) == ("06:00", "18:00")
-    loss = next(each for each in comparison.figures if each.subject == "Energy lost, kWh")
+    loss = next(each for each in comparison.figures if each.subject == "Loss, kWh")
     assert loss.second == f"{runs.plan(second).replay.loss_kwh:,.2f}" != loss.first
     assert float(loss.change) == pytest.approx(float(loss.second) - float(loss.first), abs=0.011)
     assert {each.change for each in runs.compare(first, first).figures} == {"", "0"}
