@@ -244,3 +244,12 @@ def test_demand_given_in_kva_at_a_power_factor(cases):
 def test_the_415_bus_benchmark(shared):
     feeder = read_feeder(shared / "feeders/bus415.json")
     assert snapshot_flow(feeder).loss_kw[0] == pytest.approx(708.94, rel=1e-4)
+
+
+@pytest.mark.parametrize("size", ["1e308", "1e200"])
+@pytest.mark.parametrize("at", ["= 10;", " 33 ", " 0.4 ", " 0.08 ", " 0.98 ", " 1.01 100"])
+def test_a_number_beyond_reason_is_refused_by_its_place(tmp_path, at, size):
+    path = tmp_path / "huge.m"
+    path.write_text(CASE.replace(at, re.sub(r"[\d.]+", size, at, count=1), 1))
+    with pytest.raises(InputError, match=r"huge\.m: mpc\."):
+        read_feeder(path)

@@ -1,5 +1,6 @@
 """Small networks that were once misread or refused. The losses are pandapower's."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -19,14 +20,16 @@ FOLDER = Path(__file__).parent / "reported"
         ("unloaded-spare-bus", 59.35, "nothing feeds or loads them"),
         ("parallel-transformers-unequal-taps", 68.78, "at unequal ratios"),
         ("closed-ring-with-one-switch", 41.65, "meshed as it stands"),
-        ("shunt-with-step-table", 77.51, ""),
-        ("impedance-with-shunts", 106.22, ""),
+        ("shunt-with-step-table", 77.51, None),
+        ("impedance-with-shunts", 106.22, None),
     ],
 )
 def test_the_loss_as_it_is(name, loss_kw, told):
     feeder = read_feeder(FOLDER / f"{name}.json")
     assert snapshot_flow(feeder).loss_kw[0] == pytest.approx(loss_kw, rel=0.005)
-    assert told in " ".join(feeder.notes)
+    notes = " ".join(feeder.notes)
+    # Where there is nothing to tell, nothing may have been left out either.
+    assert told in notes if told else not re.search("Left out|not read", notes)
 
 
 def test_a_plan_opens_the_rings_one_switch():

@@ -198,3 +198,28 @@ def test_the_feeders_own_settings_across_or_down(read_csv, settings):
 def test_bad_tables(read_csv, tables, told):
     with pytest.raises(InputError, match=told):
         read_csv(**tables)
+
+
+@pytest.mark.parametrize(
+    "units", [",,kW,kvar", "-,-,[kW],(kVAr)", "---,---,---,---", "name,bus,in kW,-"]
+)
+def test_a_row_of_units_or_dashes_under_the_heading_is_passed_over(read_csv, units):
+    (load,) = read_csv(loads=f"id,bus,kw,kvar\n{units}\nCafé,NA,1250,40.5\n").loads
+    assert (load.kw, load.kvar) == (1250, 40.5)
+
+
+def test_a_row_that_states_another_unit_is_refused(read_csv):
+    with pytest.raises(
+        InputError, match=r"row 2, column kw: .*must be in kw, but this row says MW"
+    ):
+        read_csv(loads="id,bus,kw,kvar\n,,MW,Mvar\nCafé,NA,1.25,0.04\n")
+
+
+@pytest.mark.parametrize("failed", ["NaN", "nan", "#N/A"])
+def test_a_failed_number_never_becomes_a_default(read_csv, failed):
+    with pytest.raises(InputError, match=r"column v_min_pu: .*for the default, 0.95"):
+        read_csv(feeder=f"name,v_min_pu,v_max_pu\nmine,{failed},1.05\n")
+    with pytest.raises(InputError, match="row 2, column voltage_pu"):
+        read_csv(feeder="name\nmine\n", sources=f"bus,voltage_pu\n007,{failed}\n")
+    lines = f"id,from,to,r_ohm,x_ohm,rating_kva\n1-2,007,NA,2,1,{failed}\n"
+    assert read_csv(lines=lines).lines[0].rating_kva is None

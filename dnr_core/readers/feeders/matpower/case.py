@@ -1,6 +1,5 @@
 """From MATPOWER's per-unit matrices to a feeder in kW and ohms."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from enum import IntEnum
@@ -27,6 +26,7 @@ from dnr_core.readers.feeders.network_shape import refuse_transmission
 from dnr_core.wording import counted, listed
 
 ASSUMED_KV = 12.47
+LARGEST = 1e15  # beyond any quantity or bus number; the square of it can still be worked with
 _MAY_BE_INFINITE = {"QMAX", "QMIN", "RATE_A", "RATE_B", "RATE_C", "VMAX", "VMIN", "MBASE"}
 _MAY_BE_INFINITE |= {"ANGMIN", "ANGMAX"}
 
@@ -82,7 +82,7 @@ def read_matpower(text: str, name: str, switches: str | None) -> Feeder:
 def _base_mva(case: Mapping[str, Floats]) -> float:
     if "baseMVA" not in case:
         raise InputError("it sets no mpc.baseMVA, so it is not a MATPOWER case")
-    if case["baseMVA"].size != 1 or not 0 < case["baseMVA"].item() < math.inf:
+    if case["baseMVA"].size != 1 or not 1 / LARGEST < case["baseMVA"].item() < LARGEST:
         raise InputError("it must be one positive number", place="mpc.baseMVA")
     return case["baseMVA"].item()
 
@@ -99,7 +99,7 @@ def _rows(
             place=f"mpc.{field}",
         )
     names = [column.name for column in type(last_needed)][: matrix.shape[1]]
-    for row, column in np.argwhere(~np.isfinite(matrix)):
+    for row, column in np.argwhere(~(np.abs(matrix) < LARGEST)):
         if names[column] not in _MAY_BE_INFINITE or np.isnan(matrix[row, column]):
             raise InputError(
                 f"{names[column]} comes out as {matrix[row, column]}",
@@ -113,6 +113,10 @@ def _id(number: float) -> str:
 
 
 def _add_buses(draft: Draft, buses: list[Row]) -> None:
+    for bus in buses:
+        if 0 < bus["BASE_KV"] < 1 / LARGEST:
+            cause = f"BASE_KV comes out as {bus['BASE_KV']}"
+            raise InputError(cause, place=f"mpc.bus, bus {_id(bus['BUS_I'])}")
     known_kv = Counter(bus["BASE_KV"] for bus in buses if bus["BASE_KV"] > 0)
     usual_kv = known_kv.most_common(1)[0][0] if known_kv else ASSUMED_KV
     draft.buses += [{"id": _id(bus["BUS_I"]), "kv": bus["BASE_KV"] or usual_kv} for bus in buses]
@@ -183,7 +187,7 @@ def _add_branches(draft: Draft, branches: list[Row], base_mva: float, isolated: 
             r_ohm=row["BR_R"] * base_ohm,
             x_ohm=row["BR_X"] * base_ohm,
             star_leg=row["BR_R"] < 0,
-            rating_kva=rating_kva if 0 < rating_kva < math.inf else None,
+            rating_kva=rating_kva if 0 < rating_kva < LARGEST else None,
             ratio=1 / tap,
             shift_deg=row.get("SHIFT", 0),
             charging_kvar=1e3 * base_mva * row.get("BR_B", 0),

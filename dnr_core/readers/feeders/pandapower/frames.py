@@ -1,11 +1,12 @@
 """The tables inside a pandapower JSON file."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from dnr_core.errors import InputError
 from dnr_core.readers.json_document import parse_json
+
+LARGEST = 1e15  # beyond any quantity; the square of it can still be worked with
 
 
 class NetRow:
@@ -30,9 +31,9 @@ class NetRow:
 
     def number(self, column: str, default: float | None = None) -> float:
         cell = self._cells.get(column, default)
-        if isinstance(cell, int | float) and math.isfinite(cell):
+        if isinstance(cell, int | float) and abs(cell) < LARGEST:
             return float(cell)
-        cause = "is missing" if cell is None else f"is not a number (found {cell!r:.40})"
+        cause = "is missing" if cell is None else f"is not a usable number (found {cell!r:.40})"
         raise InputError(f"{column} {cause}", place=self.place)
 
     def positive(self, column: str, default: float | None = None) -> float:

@@ -23,6 +23,11 @@ def is_nothing(cell: Any) -> bool:
     return number is not None and math.isnan(number[0]) and not _FORMULA_ERROR.fullmatch(cell)
 
 
+def is_failed_number(cell: Any) -> bool:
+    """What a calculation leaves when it has no result, unlike a person's `n/a` or dash."""
+    return str(cell).lower().lstrip("+-") in ("nan", "#n/a")
+
+
 def is_ambiguous(text: str) -> bool:
     return is_number(text) and read_number(text, ".") != read_number(text, ",")
 

@@ -12,6 +12,8 @@ from dnr_core.wording import listed
 
 MISSPELLING_LIKENESS = 0.8
 RARE_MISSPELLING_LIKENESS = 0.9  # a person's own `length` is not a slip for `length_km`
+_UNIT = re.compile(r"[km]?(w|wh|var|va|v|a|ohm|m)|pu|percent|deg|us|s|ft|mi|")
+_UNIT_SPELLINGS = {"ω": "ohm", "ohms": "ohm", "%": "percent", "°": "deg", "µs": "us", "amps": "a"}
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,11 @@ def read_records(grid: CellBlock) -> Records:
         raise grid.error(f"no header was found; its columns are {', '.join(expected)}")
     header = [column_name(cell) for cell in grid.rows[start]]
     unknown = _check_header(grid, header, start)
-    entries = {}
+    entries: dict[int, dict[str, Any]] = {}
     for number, row in enumerate(grid.rows[start + 1 :], start + 1):
         if row == grid.rows[start] or _is_remark(row):
+            continue
+        if not entries and _is_row_of_units(grid, header, number):
             continue
         if grid.separator and any(cell is not None for cell in row[_width(header) :]):
             raise grid.error("this row has more cells than the header has columns", number)
@@ -93,6 +97,32 @@ def _is_total(table: str, cells: dict[str, Any]) -> bool:
     columns = columns_of(table)
     names = [str(cell) for name, cell in cells.items() if columns[name].kind in ("name", "word")]
     return len(names) == 1 and re.fullmatch(r"(grand )?(totals?|sum):?", names[0], re.I) is not None
+
+
+def _is_row_of_units(grid: CellBlock, header: list[str], row: int) -> bool:
+    """Units or dashes under the heading. A unit that is not its column's own is refused."""
+    columns = columns_of(grid.table)
+    units = {
+        name: _bare_unit(cell)
+        for name, cell in zip(header, grid.rows[row], strict=False)
+        if name in columns and columns[name].kind == "number" and cell is not None
+    }
+    filled = [cell for cell in grid.rows[row] if cell is not None]
+    if filled and all(re.fullmatch(r"[-=_:–—\s]+", str(cell)) for cell in filled):
+        return True
+    if not any(units.values()) or not all(_UNIT.fullmatch(unit) for unit in units.values()):
+        return False
+    for name, unit in units.items():
+        own = next((word for word in reversed(name.split("_")) if _UNIT.fullmatch(word)), unit)
+        if unit not in ("", own):
+            said = grid.rows[row][header.index(name)]
+            raise grid.error(f"its values must be in {own}, but this row says {said}", row, name)
+    return True
+
+
+def _bare_unit(cell: Any) -> str:
+    unit = re.sub(r"^in\s|[\s.()\[\]–—-]", "", str(cell).lower())
+    return _UNIT_SPELLINGS.get(unit, unit)
 
 
 def _is_remark(row: Any) -> bool:

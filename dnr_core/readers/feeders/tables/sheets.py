@@ -167,6 +167,11 @@ def _checked(grid: CellBlock, row: int, entry: dict[str, Any]) -> Any:
 def _value(cell: Any, name: str, column: FieldColumn, decimal_mark: str) -> Any:
     if column.kind == "number" and "inf" in str(cell).lower() and not name.startswith("rating"):
         raise ValueError(f"{cell!r:.40} is not a finite number")
+    if cells.is_failed_number(cell) and column.kind == "number" and column.default is not None:
+        cause = (
+            f"{cell!r:.40} is not a number; for the default, {column.default}, leave the cell empty"
+        )
+        raise ValueError(cause)
     if cells.is_nothing(cell) and not (
         column.required or (column.kind == "name" and name != "group")
     ):
