@@ -63,9 +63,11 @@ def _read_net(net: Mapping[str, Any], choices: Choices) -> Feeder:
         raise InputError("give the path of a feeder, or a pandapower net")
     from pandapower import to_json
 
+    from dnr_core.readers.feeders.pandapower.controllers import curves_of
     from dnr_core.readers.feeders.pandapower.network import read_pandapower
 
-    return read_pandapower(parse_json(to_json(net)), "pandapower net", choices.get("switches"))
+    document = parse_json(to_json(net))
+    return read_pandapower(document, "pandapower net", choices.get("switches"), curves_of(net))
 
 
 def _label(paths: list[Path]) -> str:

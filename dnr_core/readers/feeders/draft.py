@@ -1,11 +1,13 @@
 """A feeder on its way in from another tool's format, and the steps that such imports share."""
 
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
 from dnr_core.errors import InputError
+from dnr_core.model.devices import Der, DerKind, Load
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders.held_voltage import HeldVoltage, settle_reactive_output
 from dnr_core.readers.feeders.topology import (
@@ -34,6 +36,11 @@ class Draft:
     capacitors: list[Element] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     held_voltages: dict[str, HeldVoltage] = field(default_factory=dict)
+    machines: dict[str, Element] = field(default_factory=dict)  # loads that will become DERs
+    merged: dict[str, str] = field(default_factory=dict)  # each line that went into another
+
+    def add_inner_bus(self, name: str, kv: float, added_at: str) -> None:
+        self.buses.append({"id": name, "kv": kv, "check_voltage": False, "added_at": added_at})
 
     def add_line(self, name: str, start: str, finish: str, switch: str | None, **more: Any) -> None:
         line = {"id": name, "from": start, "to": finish, "switch": switch}
@@ -46,10 +53,23 @@ class Draft:
         if output_kvar:
             self.capacitors.append({"id": name, "bus": bus, "kvar": output_kvar, **bank})
 
+    def add_constant_load(self, name: str, bus: str, kw: float, kvar: float) -> None:
+        self.loads.append({"id": name, "bus": bus, "kw": kw, "kvar": kvar, "constant": True})
+
     def add_generator(
-        self, name: str, bus: str, kw: float, kvar: float, held: HeldVoltage | None = None
+        self,
+        name: str,
+        bus: str,
+        kw: float,
+        kvar: float,
+        held: HeldVoltage | None = None,
+        kind: DerKind = "generator",
+        size_kw: float = 0.0,
     ) -> None:
-        self.loads.append({"id": name, "bus": bus, "kw": -kw, "kvar": -kvar, "constant": True})
+        """A rotating machine. One that can make no kW, such as a condenser, stays among the loads."""
+        self.add_constant_load(name, bus, -kw, -kvar)
+        if kw >= 0 and max(kw, size_kw) > 0:
+            self.machines[name] = {"kind": kind, "kw": max(kw, size_kw)}
         if held:
             self.held_voltages[name] = held
 
@@ -101,16 +121,18 @@ class Draft:
         feeder = with_shifted_ties_locked(without_spare_buses(fields))
         notes = [*feeder.notes, *loop_notes(feeder)]
         held = {each.id: pu for each in feeder.loads if (pu := self.held_voltages.get(each.id))}
-        notes += _generator_notes(feeder, list(held))
         if held:
             feeder = settle_reactive_output(feeder, held)
-        return feeder.model_copy(update={"notes": (*notes, *_starting_state_notes(feeder))})
+        machines = [_machine(x, self.machines[x.id]) for x in feeder.loads if x.id in self.machines]
+        loads = tuple(load for load in feeder.loads if load.id not in self.machines)
+        feeder = feeder.model_copy(update={"loads": loads, "ders": (*feeder.ders, *machines)})
+        return feeder.model_copy(update={"notes": (*notes, *_generator_notes(feeder, list(held)))})
 
     def _merge_parallel_lines(self) -> None:
         """Those with the same ratio become one. Between any others a current circulates."""
         kv = {bus["id"]: bus["kv"] for bus in self.buses}
         beside: dict[frozenset[str], dict[object, Element]] = {}
-        merged = {}
+        merged = self.merged
         for line in self.lines:
             if line["switch"] != "open":
                 ends, turns = (line["from"], line["to"]), (line["ratio"], line["shift_deg"])
@@ -144,15 +166,37 @@ def _absorb(kept: Element, other: Element) -> None:
     one, two = (complex(line["r_ohm"], line["x_ohm"]) for line in (kept, other))
     joint = one * two / (one + two) if one + two else 0j
     # The pair is full when either line is; they share the flow by their admittances.
-    ratings_kva = [
-        line["rating_kva"] * (abs(own / joint) if joint else 1)
-        for line, own in ((kept, one), (other, two))
-        if line.get("rating_kva")
-    ]
-    kept.update(r_ohm=joint.real, x_ohm=joint.imag, rating_kva=min(ratings_kva, default=None))
+    for rating in ("rating_kva", "rating_a"):
+        pairs = ((line.get(rating), own) for line, own in ((kept, one), (other, two)))
+        full = [most * (abs(own / joint) if joint else 1) for most, own in pairs if most]
+        kept[rating] = min(full, default=None)
+    kept.update(r_ohm=joint.real, x_ohm=joint.imag)
+    names = (line.get("switch_name") for line in (kept, other))
+    kept["switch_name"] = ", ".join(filter(None, names))
+    if kept.get("tap_changer") != other.get("tap_changer"):
+        kept["tap_changer"] = None
     kept["switch"] = kept["switch"] and other["switch"]
     for shunt in _SHUNTS:
         kept[shunt] = kept.get(shunt, 0) + other.get(shunt, 0)
+
+
+def keeping_vars(der: Element, kw: float, kvar: float) -> Element:
+    """The mode in which a DER gives this kvar at this output, and the ratings that it takes."""
+    if not kvar:
+        return {}
+    mode = {"kind": "kvar", "value": kvar}
+    if kw > 0 and der.get("inverter", True):
+        mode = {"kind": "power-factor", "value": math.copysign(kw / math.hypot(kw, kvar), kvar)}
+    most_kvar = max(der["kvar"], abs(kvar) * (der["kw"] / kw if mode["kind"] != "kvar" else 1))
+    limit = "max_inject_kvar" if kvar > 0 else "max_absorb_kvar"
+    ramped = kw >= 0.2 * der["kw"] and mode["kind"] != "kvar"
+    at_any_output = {} if ramped else {"no_vars_below": 0, "full_vars_from": 0}
+    return {"mode": mode, limit: most_kvar, "kva": math.hypot(der["kw"], most_kvar)} | at_any_output
+
+
+def _machine(load: Load, fields: Element) -> Der:
+    der = {"id": load.id, "bus": load.bus, "kvar": 0, "inverter": False, **fields}
+    return Der.checked(der | keeping_vars(der, -load.kw, -load.kvar) | {"snapshot_kw": -load.kw})
 
 
 def _generator_notes(feeder: Feeder, holders: list[str]) -> list[str]:
@@ -165,6 +209,11 @@ def _generator_notes(feeder: Feeder, holders: list[str]) -> list[str]:
             "gives at nominal load."
         )
     return notes
+
+
+def with_starting_state(feeder: Feeder) -> Feeder:
+    """With notes on the limits that it breaks as it is given."""
+    return feeder.model_copy(update={"notes": (*feeder.notes, *_starting_state_notes(feeder))})
 
 
 def _starting_state_notes(feeder: Feeder) -> list[str]:

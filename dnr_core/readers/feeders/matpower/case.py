@@ -9,7 +9,7 @@ import numpy as np
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats
 from dnr_core.model.feeder import Feeder
-from dnr_core.readers.feeders.draft import Draft
+from dnr_core.readers.feeders.draft import Draft, with_starting_state
 from dnr_core.readers.feeders.held_voltage import HeldVoltage
 from dnr_core.readers.feeders.matpower.columns import (
     GENERATOR_BUS,
@@ -28,7 +28,7 @@ from dnr_core.wording import counted, listed
 ASSUMED_KV = 12.47
 LARGEST = 1e15  # beyond any quantity or bus number; the square of it can still be worked with
 _MAY_BE_INFINITE = {"QMAX", "QMIN", "RATE_A", "RATE_B", "RATE_C", "VMAX", "VMIN", "MBASE"}
-_MAY_BE_INFINITE |= {"ANGMIN", "ANGMAX"}
+_MAY_BE_INFINITE |= {"ANGMIN", "ANGMAX", "PMAX"}
 
 Row = dict[str, float]
 _BRANCH_NOTES: tuple[tuple[Callable[[Row], bool], str], ...] = (
@@ -46,7 +46,7 @@ def read_matpower(text: str, name: str, switches: str | None) -> Feeder:
     base_mva = _base_mva(case)
     buses = _rows(case, "bus", BusColumn.BASE_KV, BusColumn.VMIN)
     branches = _rows(case, "branch", BranchColumn.BR_X, BranchColumn.ANGMAX)
-    generators = _rows(case, "gen", GenColumn.GEN_STATUS) if "gen" in case else []
+    generators = _rows(case, "gen", GenColumn.GEN_STATUS, GenColumn.PMAX) if "gen" in case else []
     refuse_transmission(
         bus_kv=[bus["BASE_KV"] for bus in buses],
         closed_branches=sum(branch.get("BR_STATUS", 1) > 0 for branch in branches),
@@ -76,7 +76,7 @@ def read_matpower(text: str, name: str, switches: str | None) -> Feeder:
     )
     draft.notes.append("Each branch has its row number as its id. Loads draw constant power.")
     draft.choose_switches(switches or "all")
-    return draft.finish()
+    return with_starting_state(draft.finish())
 
 
 def _base_mva(case: Mapping[str, Floats]) -> float:
@@ -157,10 +157,10 @@ def _add_generators(
             source_pu[bus] = row["VG"]
         else:
             held = HeldVoltage(row["VG"], 1e3 * row["QMIN"], 1e3 * row["QMAX"])
-            holds = bus_type.get(bus) == GENERATOR_BUS
-            draft.add_generator(
-                f"gen-{number}", bus, 1e3 * row["PG"], 1e3 * row["QG"], held if holds else None
-            )
+            holds = held if bus_type.get(bus) == GENERATOR_BUS else None
+            kw, kvar, most_kw = (1e3 * row.get(column, 0) for column in ("PG", "QG", "PMAX"))
+            size_kw = most_kw if most_kw < LARGEST else 0
+            draft.add_generator(f"gen-{number}", bus, kw, kvar, holds, size_kw=size_kw)
     angle_deg = {_id(bus["BUS_I"]): bus["VA"] for bus in buses}
     for bus, voltage_pu in source_pu.items():
         draft.sources.append({"bus": bus, "voltage_pu": voltage_pu, "angle_deg": angle_deg[bus]})

@@ -19,7 +19,7 @@ GenColumn = IntEnum("GenColumn", "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PM
 HARMLESS_COLUMNS = {
     *("BUS_AREA", "ZONE", "RATE_B", "RATE_C", "MBASE"),  # labels, and emergency ratings
     *("LAM_P", "LAM_Q", "PF", "QF", "PT", "QT"),  # results, as are those that start with MU_
-    *("PMAX", "PMIN", "PC1", "PC2", "QC1MIN", "QC1MAX", "QC2MIN", "QC2MAX"),  # dispatch
+    *("PMIN", "PC1", "PC2", "QC1MIN", "QC1MAX", "QC2MIN", "QC2MAX"),  # dispatch
     *("RAMP_AGC", "RAMP_10", "RAMP_30", "RAMP_Q", "APF"),
 }
 HARMLESS_FIELDS = {"version", "gencost", "dclinecost", "bus_name", "genfuel", "gentype", "areas"}

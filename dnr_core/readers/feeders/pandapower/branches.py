@@ -3,6 +3,7 @@
 import cmath
 import math
 
+from dnr_core.pandapower.links import TapLink
 from dnr_core.readers.feeders.draft import Draft, Element
 from dnr_core.readers.feeders.pandapower.frames import NetRow
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap, is_bus_coupling
@@ -29,16 +30,22 @@ def add_branches(draft: Draft, grid: GridMap) -> None:
                 shorted += [] if is_bus_coupling(row) else [name]
                 continue
             fields, state = convert(row, grid), grid.switch_state(row, *ends)
+            switch_name = grid.link_switch(name, row, *ends)
             open_ends = [at for at, end in enumerate(ends) if grid.switch_state(row, end) == "open"]
             if len(open_ends) == 1 and (fields.get("charging_kvar") or fields.get("no_load_kw")):
                 # It is live from its other end, so the switch needs a bus of its own.
                 at, body = open_ends[0], f"{name} {'cable' if table == 'line' else 'windings'}"
                 kv = grid.kv(row, ends[at])
-                draft.buses.append({"id": f"{body} end", "kv": kv, "check_voltage": False})
-                draft.add_line(name, f"{body} end", buses[at], "open", r_ohm=0, x_ohm=0)
+                draft.add_inner_bus(f"{body} end", kv, added_at=buses[1 - at])
+                switch = {"r_ohm": 0, "x_ohm": 0, "switch_name": switch_name}
+                draft.add_line(name, f"{body} end", buses[at], "open", **switch)
                 charged.append(name)
-                name, buses[at], state = body, f"{body} end", None
-            draft.add_line(name, buses[0], buses[1], state, **fields)
+                grid.branches_at[name] = [row.at]
+                name, buses[at], state, switch_name = body, f"{body} end", None, ""
+            if table == "trafo":
+                fields |= _tap_changer(name, row, grid, 1 if row.get("tap_side") == "hv" else 2)
+            draft.add_line(name, buses[0], buses[1], state, switch_name=switch_name, **fields)
+            grid.branches_at[name] = [row.at]
             if uneven_pu := row.number("bt_pu", 0) - row.number("bf_pu", 0):
                 kvar = 1e3 * uneven_pu * row.positive("sn_mva")  # beyond a line's equal halves
                 draft.add_shunt(f"{name} shunt", buses[1], 0, kvar, locked=True)
@@ -62,7 +69,7 @@ def _line(row: NetRow, grid: GridMap) -> Element:
         "charging_kvar": shunt_scale * siemens_per_nf * row.number("c_nf_per_km", 0),
         "length_km": length_km,
         "no_load_kw": shunt_scale * 1e-6 * row.number("g_us_per_km", 0),
-        "rating_kva": 1e3 * math.sqrt(3) * kv * limit_ka if 0 < limit_ka < UNLIMITED_KA else None,
+        "rating_a": 1e3 * limit_ka if 0 < limit_ka < UNLIMITED_KA else None,
     }
 
 
@@ -84,8 +91,39 @@ def _transformer(row: NetRow, grid: GridMap) -> Element:
         "x_ohm": math.copysign(math.sqrt(max(z_pu**2 - r_pu**2, 0)), z_pu) * base_ohm,
         "ratio": hv_share * winding_kv["lv"] / grid.kv(row, "lv_bus"),
         "shift_deg": shift_deg,
-        "rating_kva": 1e3 * size_mva * row.positive("df", 1),
+        "rating_a": _rated_a(size_mva * row.positive("df", 1), row, winding_kv),
     }
+
+
+def _rated_a(size_mva: float, row: NetRow, winding_kv: dict[str, float]) -> float:
+    """At the high side. As in pandapower, it is full when either side has its rated current."""
+    rated_kv = row.positive("vn_lv_kv") * winding_kv["hv"] / winding_kv["lv"]
+    return 1e3 * size_mva / math.sqrt(3) / max(row.positive("vn_hv_kv"), rated_kv)
+
+
+def _tap_changer(name: str, row: NetRow, grid: GridMap, winding: int) -> Element:
+    """Its range, if its taps change the ratio in equal steps and nothing else."""
+    needed = ("tap_side", "tap_pos", "tap_neutral", "tap_min", "tap_max", "tap_step_percent")
+    unusual = ("tap_step_degree", "tap_dependency_table", "tap_at_star_point")
+    plain = _changer(row, "tap") in ("Ratio", "Symmetrical") and not any(map(row.get, unusual))
+    if not (plain and all(column in row for column in needed)):
+        return {}
+    neutral, step_pu = row.number("tap_neutral"), row.number("tap_step_percent") / 100
+    sign = 1 if step_pu > 0 else -1
+    tap, *ends = (sign * (row.number(f"tap_{each}") - neutral) for each in ("pos", "min", "max"))
+    low, high = math.ceil(min(ends)), math.floor(max(ends))
+    usable = 0 < abs(step_pu) <= 0.2 and abs(step_pu) * max(-low, high) <= 0.5
+    if not (usable and -1000 <= low < high <= 1000 and tap in range(low, high + 1)):
+        return {}
+    grid.taps[name] = [TapLink(place=row.at, neutral=neutral, sign=sign)]
+    reach = {"tap": int(tap), "min_tap": low, "max_tap": high, "step_pu": abs(step_pu)}
+    return {"tap_changer": {"winding": winding, **reach}}
+
+
+def _changer(row: NetRow, tap: str) -> object:
+    """Files before pandapower 3 mark a pure phase shifter; later ones name the changer's type."""
+    old_style = "Ideal" if row.get(f"{tap}_phase_shifter") else "Ratio"
+    return row.get(f"{tap}_changer_type", f"{tap}_phase_shifter" in row and old_style)
 
 
 def core(row: NetRow, size_mva: float, scale: float = 1.0) -> Element:
@@ -101,17 +139,13 @@ def tabulated_step(row: NetRow, grid: GridMap) -> NetRow | None:
 
 
 def tap_gain(row: NetRow, tap: str, step: NetRow | None) -> complex:
-    """What the tap multiplies its winding's voltage by, as pandapower defines it.
-
-    Files before pandapower 3 mark a pure phase shifter; later ones name the changer's type.
-    """
+    """What the tap multiplies its winding's voltage by, as pandapower defines it."""
     if step:
         return cmath.rect(step.positive("voltage_ratio"), math.radians(step.number("angle_deg", 0)))
-    old_style = "Ideal" if row.get(f"{tap}_phase_shifter") else "Ratio"
-    changer = row.get(f"{tap}_changer_type", f"{tap}_phase_shifter" in row and old_style)
-    if changer not in ("Ratio", "Symmetrical", "Ideal") or f"{tap}_pos" not in row:
+    changer, known = _changer(row, tap), f"{tap}_pos" in row and f"{tap}_neutral" in row
+    if changer not in ("Ratio", "Symmetrical", "Ideal") or not known:
         return 1.0
-    steps = row.number(f"{tap}_pos") - row.number(f"{tap}_neutral", 0)
+    steps = row.number(f"{tap}_pos") - row.number(f"{tap}_neutral")
     angle = math.radians(row.number(f"{tap}_step_degree", 0))
     rise = steps * row.number(f"{tap}_step_percent", 0) / 100
     if changer == "Ideal":
@@ -144,13 +178,14 @@ def add_three_winding_transformers(draft: Draft, grid: GridMap) -> None:
     """Each as three lines that meet on an added star bus."""
     for name, row in grid.branches("trafo3w", tuple(f"{side}_bus" for side in _PARTNER)).items():
         star, star_kv, step = f"{name} star", row.positive("vn_hv_kv"), tabulated_step(row, grid)
-        draft.buses.append({"id": star, "kv": star_kv, "check_voltage": False})
+        draft.add_inner_bus(star, star_kv, added_at=grid.bus(row, "hv_bus"))
         for side, ohm in _star_impedances(row, step or row, star_kv).items():
-            end = f"{side}_bus"
-            gain = tap_gain(row, "tap", step) if row.get("tap_side") == side else 1
+            end, leg, tapped = f"{side}_bus", f"{name} {side}", row.get("tap_side") == side
+            gain = tap_gain(row, "tap", step) if tapped else 1
+            grid.branches_at[leg] = [row.at]
             ohm /= abs(gain) ** 2 if row.get("tap_at_star_point") else 1
             draft.add_line(
-                f"{name} {side}",
+                leg,
                 star,
                 grid.bus(row, end),
                 grid.switch_state(row, end),
@@ -159,7 +194,13 @@ def add_three_winding_transformers(draft: Draft, grid: GridMap) -> None:
                 star_leg=ohm.real < 0,
                 ratio=abs(gain) * row.positive(f"vn_{side}_kv") / grid.kv(row, end),
                 shift_deg=row.number(f"shift_{side}_degree", 0) - math.degrees(cmath.phase(gain)),
-                rating_kva=1e3 * row.positive(f"sn_{side}_mva"),
+                rating_a=1e3
+                * row.positive(f"sn_{side}_mva")
+                / math.sqrt(3)
+                / star_kv
+                * min(abs(gain), 1),
+                switch_name=grid.link_switch(leg, row, end),
+                **(_tap_changer(leg, row, grid, winding=2) if tapped else {}),
                 **core(row, row.positive("sn_hv_mva"), scale=side == "hv"),
             )
         draft.notes.append(f"Three-winding transformer {name} is three lines around bus {star}.")

@@ -12,7 +12,7 @@ from dnr_core.errors import InputError
 from dnr_core.readers.feeders.pandapower.frames import Frames, NetRow
 from dnr_core.wording import listed
 
-_TAPS = r"tap2?_(side|pos|neutral|step_percent|step_degree|changer_type|phase_shifter)"
+_TAPS = r"tap2?_(side|pos|neutral|min|max|step_percent|step_degree|changer_type|phase_shifter)"
 _CORE = rf"{_TAPS}|tap_dependency_table|id_characteristic_table|pfe_kw|i0_percent"
 _POWER = "bus|p_mw|q_mvar|scaling"
 _PHASE_POWER = "bus|p_[abc]_mw|q_[abc]_mvar|scaling"
@@ -40,7 +40,7 @@ HARMLESS = "|".join(
         "name|in_service|type|std_type|zone|geo|vector_group|sn(_[abc])?_mva",  # labels
         "controllable|(min|max)_(p_mw|q_mvar|vm_pu)|slack_weight|curve_style",  # optimal flow
         "id_q_capability(_curve)?_characteristic|soc_percent|(min|max)_e_mwh",
-        "tap2?_(min|max)|oltc",  # the taps stay where they are
+        "oltc",
         # Faults and the zero sequence.
         r"[rxcg]0_\w+|vkr?0_\w+|mag0_\w+|si0_\w+|[rx]n_ohm|\w\w\w?0_pu|s_sc_\w+|rx(_min|_max)?",
         "r0x0_m..|x0x_m..|k|kappa|lrc_pu|max_ik_ka|generator_type|current_source|xdss_pu|rdss_ohm",
@@ -75,9 +75,9 @@ REFUSED_TABLES = {
     "ssc": "a static synchronous compensator",
     **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar"), "a converter"),
 }
-# A DC grid meets the feeder only at a converter. Steps are read from their tables where used.
+# A DC grid meets the feeder only at a converter. Steps and controllers are read where used.
 HARMLESS_TABLES = (
-    r"_?(empty_)?res_\w+|\w+_dc|\w+_geodata|\w+_cost|measurement|group|std_types"
+    r"_?(empty_)?res_\w+|\w+_dc|\w+_geodata|\w+_cost|measurement|group|std_types|controller"
     r"|(trafo|shunt)_characteristic_table"
 )
 

@@ -1,10 +1,11 @@
 """The tables inside a pandapower JSON file."""
 
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from dnr_core.errors import InputError
-from dnr_core.readers.json_document import parse_json
+from dnr_core.pandapower.links import Place, table_rows, tables_of
 
 LARGEST = 1e15  # beyond any quantity; the square of it can still be worked with
 
@@ -19,6 +20,12 @@ class NetRow:
     @property
     def place(self) -> str:
         return f"{self.table} {self.index}".strip()
+
+    @property
+    def at(self) -> Place:
+        if not self.index.lstrip("-").isdecimal():
+            raise InputError("its index is not a whole number", place=self.place)
+        return Place(self.table, int(self.index))
 
     def __contains__(self, column: str) -> bool:
         return column in self._cells
@@ -48,11 +55,10 @@ class NetRow:
 
 class Frames:
     def __init__(self, document: dict[str, Any]) -> None:
-        net = document.get("_object", document)
-        net = parse_json(net) if isinstance(net, str) else net
-        if not isinstance(net, dict) or "bus" not in net:
-            raise InputError("it has no table of buses, so it is not a pandapower network")
-        self._net = net
+        try:
+            self._net = net = tables_of(document)
+        except json.JSONDecodeError:
+            raise InputError("the network inside it is not valid JSON") from None
         self._rows: dict[str, list[NetRow]] = {}
         options = _plain(net.get("user_pf_options"))
         self.options = list(options) if isinstance(options, dict) else []
@@ -66,25 +72,13 @@ class Frames:
         try:
             if table not in self._rows:
                 self._rows[table] = [
-                    NetRow(table, *each) for each in _entries(self._net.get(table))
+                    NetRow(table, *each) for each in table_rows(self._net.get(table))
                 ]
             return self._rows[table]
         except (KeyError, TypeError, AttributeError, ValueError):
             raise InputError(
                 "this table is not laid out as pandapower writes it", place=table
             ) from None
-
-
-def _entries(frame: Any) -> list[tuple[Any, dict[str, Any]]]:
-    content = _plain(frame) or {}
-    content = parse_json(content) if isinstance(content, str) else content
-    if "features" in content:  # a GeoDataFrame
-        return [(each["id"], each["properties"]) for each in content["features"]]
-    if "columns" in content and "data" in content:
-        cells = (dict(zip(content["columns"], row, strict=True)) for row in content["data"])
-        return list(zip(content["index"], cells, strict=True))
-    indexes = dict.fromkeys(index for column in content.values() for index in column)
-    return [(i, {name: column.get(i) for name, column in content.items()}) for i in indexes]
 
 
 def _plain(value: Any) -> Any:

@@ -4,18 +4,24 @@ import math
 import re
 
 from dnr_core.errors import InputError
-from dnr_core.readers.feeders.draft import Draft, Element
+from dnr_core.model.devices import DerKind
+from dnr_core.readers.feeders.draft import Draft, Element, keeping_vars
 from dnr_core.readers.feeders.held_voltage import HeldVoltage
 from dnr_core.readers.feeders.pandapower.frames import NetRow
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap
 from dnr_core.wording import counted, listed
 
 DEFAULT_KVAR_SHARE = 0.44  # IEEE 1547 Category B
-_SOLAR = re.compile(r"\bpv|solar|photovolt")
-_OTHER_PLANT = re.compile(
-    r"\b(wp|wt|wka|wea|wind(park|farm|turbine|kraft\w*)?|chp|bhkw|hydro(power|electric)?|diesel"
-    r"|bio(gas|mass)?\w?|gas(turbine)?|fuel|batter(y|ie)|storage|motor|a?sync\w*)\b"
-)
+# Whole words of a type or a name. Solar comes first: a "Biogas barn PV" is on the barn's roof.
+_KINDS: dict[DerKind, str] = {
+    "solar": r"pv\w*|\w*solar\w*|\w*photovolt\w*",
+    "wind": r"wp|wt|wka|wea|wind(park|farm|turbine|kraft\w*)?",
+    "hydro": r"hydro(power|electric)?|wasserkraft\w*",
+    "biomass": r"bio(gas|mass)?\w?",
+    "storage": r"batter(y|ie)|storage",
+    "generator": r"chp|bhkw|diesel|gas(turbine)?|fuel|motor|a?sync\w*",
+}
+_WITH_INVERTER = ("solar", "wind", "storage")
 
 
 def add_sources(draft: Draft, grid: GridMap) -> None:
@@ -25,7 +31,9 @@ def add_sources(draft: Draft, grid: GridMap) -> None:
             sources.setdefault(grid.bus(row), row)
         else:
             held = None if grid.bus(row) in sources else HeldVoltage(row.number("vm_pu", 1))
-            draft.add_generator(name, grid.bus(row), _scaled_kw(row, "p_mw"), 0, held)
+            kind = _kind(row.get("type")) or _kind(row.get("name")) or "generator"
+            kw, size_kw = _scaled_kw(row, "p_mw"), 1e3 * row.number("sn_mva", 0)
+            draft.add_generator(name, grid.bus(row), kw, 0, held, kind, size_kw)
     if not sources:
         raise InputError("no external grid is in service, so nothing feeds it", place="ext_grid")
     draft.sources += [
@@ -49,9 +57,6 @@ def add_loads(draft: Draft, grid: GridMap) -> None:
         kw = shaft_kw / row.positive("efficiency_percent", 100)
         kvar = kw * math.tan(math.acos(min(row.positive("cos_phi"), 1)))
         draft.loads.append(_load(name, grid.bus(row), kw, kvar))
-    for name, row in grid.elements("storage").items():
-        kw, kvar = _power(row)
-        draft.add_generator(name, grid.bus(row), -kw, -kvar)
 
 
 def add_shunts(draft: Draft, grid: GridMap) -> None:
@@ -67,57 +72,66 @@ def add_shunts(draft: Draft, grid: GridMap) -> None:
             bank = {"steps": steps, "steps_off": steps - on}
             draft.add_shunt(name, grid.bus(row), on * kw, -steps * kvar, **bank)
         else:
-            draft.add_shunt(name, grid.bus(row), on * kw, -on * kvar)
+            draft.add_shunt(name, grid.bus(row), on * kw, -on * kvar, locked=True)
     for name, row in grid.elements("ward").items():
         bus = grid.bus(row)
-        draft.add_generator(name, bus, -_scaled_kw(row, "ps_mw"), -_scaled_kw(row, "qs_mvar"))
+        draft.add_constant_load(name, bus, _scaled_kw(row, "ps_mw"), _scaled_kw(row, "qs_mvar"))
         kw, kvar = _scaled_kw(row, "pz_mw"), _scaled_kw(row, "qz_mvar")
         draft.add_shunt(f"{name}-z", bus, kw, -kvar, locked=True)
 
 
 def add_static_generators(draft: Draft, grid: GridMap) -> None:
-    by_name = []
+    by_name, assumed = [], []
     for name, row in (grid.elements("sgen") | grid.elements("asymmetric_sgen")).items():
         kw, kvar = _power(row)
         size_kva = 1e3 * row.number("sn_mva", 0)
-        rated_kw = max(kw, 1e3 * row.number("p_mw", 0)) or size_kva
-        of_type, of_name = _is_solar(row.get("type")), _is_solar(row.get("name"))
-        by_name += [name] if of_type is None and of_name is False else []
-        if rated_kw <= 0 or kw < 0 or (of_name if of_type is None else of_type) is False:
-            draft.add_generator(name, grid.bus(row), kw, kvar)
+        of_type, of_name = _kind(row.get("type")), _kind(row.get("name"))
+        kind = of_type or of_name or "solar"
+        # A solar array is as large as its output says. Others often stand at part of their size.
+        rated_kw = max(kw, 1e3 * row.number("p_mw", 0), size_kva * (kind != "solar")) or size_kva
+        if rated_kw <= 0 or kw < 0:
+            draft.add_constant_load(name, grid.bus(row), -kw, -kvar)
             continue
+        by_name += [f"{name} ({kind})"] * (not of_type and kind != "solar")
+        assumed += [name] * (not (of_type or of_name))
+        inverter = kind in _WITH_INVERTER and "sync" not in str(row.get("generator_type"))
         most_kvar = DEFAULT_KVAR_SHARE * (size_kva or rated_kw)
         if "min_q_mvar" in row:
             most_kvar = min(max(-1e3 * row.number("min_q_mvar"), 0), max(size_kva, rated_kw))
-        der = {"id": name, "bus": grid.bus(row), "kw": rated_kw, "kvar": most_kvar}
-        draft.ders.append(der | {"snapshot_kw": kw} | _present_vars(der, kw, kvar))
+        der = {"id": name, "bus": grid.bus(row), "kw": rated_kw, "kvar": most_kvar * inverter}
+        der |= {"kind": kind, "inverter": inverter, "snapshot_kw": kw}
+        draft.ders.append(der | keeping_vars(der, kw, kvar))
     if draft.ders:
         draft.notes.append(
-            f"Taken as solar DERs: {counted(len(draft.ders), 'static generator')} of no other "
-            "named type, each rated at its unscaled p_mw. Each absorbs down to its min_q_mvar, or "
-            f"else {DEFAULT_KVAR_SHARE:.0%} of its size. As it is, each keeps its power factor."
+            "Solar, wind and storage are taken to have an inverter, which absorbs down to its "
+            f"min_q_mvar, or else {DEFAULT_KVAR_SHARE:.0%} of its size. As it is, each keeps its "
+            "power factor. Solar is rated at its unscaled p_mw."
+        )
+    if assumed:
+        draft.notes.append(
+            f"Taken as solar, since neither type nor name tells their kind: {listed(assumed)}."
         )
     if by_name:
         draft.notes.append(f"Not solar, going by their names: {listed(by_name)}. A type decides.")
 
 
-def _is_solar(label: object) -> bool | None:
+def add_storage(draft: Draft, grid: GridMap) -> None:
+    for name, row in grid.elements("storage").items():
+        kw, kvar = _power(row)
+        if rated_kw := max(abs(kw), 1e3 * row.number("sn_mva", 0)):
+            der = {"id": name, "bus": grid.bus(row), "kw": rated_kw, "kvar": 0, "kind": "storage"}
+            der |= {"snapshot_kw": -kw, "locked": True}
+            draft.ders.append(der | keeping_vars(der, 0, -kvar))
+        elif kvar:
+            draft.add_constant_load(name, grid.bus(row), 0, kvar)
+
+
+def _kind(label: object) -> DerKind | None:
     """None where it names no kind of plant. Only whole words count: Kirchgasse is a street."""
     words = re.sub(r"[\W\d_]+", " ", str(label or "").lower())
-    return True if _SOLAR.search(words) else False if _OTHER_PLANT.search(words) else None
-
-
-def _present_vars(der: Element, kw: float, kvar: float) -> Element:
-    """The mode that gives this kvar, and the ratings that it takes."""
-    if not kvar:
-        return {}
-    mode = {"kind": "kvar", "value": kvar}
-    if kw:
-        mode = {"kind": "power-factor", "value": math.copysign(kw / math.hypot(kw, kvar), kvar)}
-    most_kvar = max(der["kvar"], abs(kvar) * (der["kw"] / kw if kw else 1))
-    limit = "max_inject_kvar" if kvar > 0 else "max_absorb_kvar"
-    at_any_output = {"no_vars_below": 0, "full_vars_from": 0} if kw < 0.2 * der["kw"] else {}
-    return {"mode": mode, limit: most_kvar, "kva": math.hypot(der["kw"], most_kvar)} | at_any_output
+    return next(
+        (kind for kind, known in _KINDS.items() if re.search(rf"\b({known})\b", words)), None
+    )
 
 
 def _load(name: str, bus: str, kw: float, kvar: float) -> Element:

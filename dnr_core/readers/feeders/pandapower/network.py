@@ -1,17 +1,21 @@
 """From a pandapower network to a feeder."""
 
+import json
 import math
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from dnr_core.model.feeder import Feeder
-from dnr_core.readers.feeders.draft import Draft
+from dnr_core.pandapower.links import pack
+from dnr_core.readers.feeders.draft import Draft, with_starting_state
 from dnr_core.readers.feeders.network_shape import refuse_transmission
 from dnr_core.readers.feeders.pandapower import injections
 from dnr_core.readers.feeders.pandapower.branches import (
     add_branches,
     add_three_winding_transformers,
 )
+from dnr_core.readers.feeders.pandapower.controllers import Controllers, Curves
 from dnr_core.readers.feeders.pandapower.fields import left_out_notes, refuse_unsupported
 from dnr_core.readers.feeders.pandapower.frames import Frames, NetRow
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap
@@ -19,7 +23,9 @@ from dnr_core.readers.json_document import parse_json
 from dnr_core.wording import listed
 
 
-def read_pandapower(document: dict[str, Any], name: str, switches: str | None) -> Feeder:
+def read_pandapower(
+    document: dict[str, Any], name: str, switches: str | None, curves: Curves | None = None
+) -> Feeder:
     frames = Frames(document)
     grid = GridMap(frames)
     draft = Draft(str(frames.settings.get("name") or name))
@@ -36,6 +42,9 @@ def read_pandapower(document: dict[str, Any], name: str, switches: str | None) -
     injections.add_loads(draft, grid)
     injections.add_shunts(draft, grid)
     injections.add_static_generators(draft, grid)
+    injections.add_storage(draft, grid)
+    controllers = Controllers(draft, grid)
+    controllers.set_inverter_modes(curves or {})
     _set_voltage_limits(draft, grid)
     _note_simplifications(draft, grid)
     if switches or not any(row.get("et") == "l" for row in frames.rows("switch")):
@@ -45,7 +54,10 @@ def read_pandapower(document: dict[str, Any], name: str, switches: str | None) -
             "A line or transformer with a switch at either end is one switch here, under the "
             "line's id. A line that is out of service is an open tie."
         )
-    return draft.finish()
+    feeder = draft.finish()
+    grid.join_links(draft.merged)
+    feeder = with_starting_state(controllers.with_tap_controls(feeder))
+    return feeder.model_copy(update={"pandapower": pack(grid.links(json.dumps(document)))})
 
 
 def _add_buses(draft: Draft, grid: GridMap) -> None:
@@ -83,10 +95,29 @@ def _note_simplifications(draft: Draft, grid: GridMap) -> None:
         notes.append(f"Closed bus-bus switches fuse their buses: {listed(fused)}.")
     if left_out := [f"{count} in {table}" for table, count in (+grid.left_out).items()]:
         notes.append(f"Left out, being out of service or on such a bus: {', '.join(left_out)}.")
-    if frames.rows("trafo") or frames.rows("trafo3w"):
-        notes.append("Transformer taps stay as the file gives them, in every plan.")
+    notes += _tap_notes(grid)
     if frames.rows("asymmetric_load") or frames.rows("asymmetric_sgen"):
         notes.append("Asymmetric loads and generators are summed over their phases.")
     if any("min_q_mvar" in row or "max_q_mvar" in row for row in frames.rows("gen")):
         notes.append("As in runpp, a gen holds its voltage whatever its reactive limits.")
     notes += left_out_notes(frames)
+
+
+def _tap_notes(grid: GridMap) -> Iterator[str]:
+    links = [link for each in grid.taps.values() for link in each]
+    rows = [*grid.frames.rows("trafo"), *grid.frames.rows("trafo3w")]
+    ranged = {link.place for link in links}
+    others = [
+        r for r in rows if r.get("in_service", True) and "tap_pos" in r and r.at not in ranged
+    ]
+    if links:
+        yield (
+            "Transformer taps with no controller stay where they are, unless you choose to plan "
+            "them. They are counted from tap_neutral."
+        )
+    if others:
+        yield (
+            f"The taps of {listed(row.place for row in others)} cannot be planned. That takes "
+            "equal steps of ratio, a range, a tap_neutral and a tap_changer_type. As in "
+            "pandapower, a tap has no effect without the last two."
+        )
