@@ -55,7 +55,9 @@ class InverterCurves(Controller):
         return np.where(live, wanted_kvar - kvar, 0.0)
 
 
-def replace_curves(net: Any, feeder: Feeder, links: NetLinks, settings: Settings) -> None:
+def replace_curves(
+    net: Any, feeder: Feeder, links: NetLinks, settings: Settings, with_modes: bool
+) -> None:
     """An inverter that shares a replaced controller, but has no new curve, keeps its mode."""
     for controller in list(net.controller.object):
         if isinstance(controller, InverterCurves):
@@ -69,7 +71,9 @@ def replace_curves(net: Any, feeder: Feeder, links: NetLinks, settings: Settings
     inverters = [
         described(der, sgens[der.id], curves.get(der.id))
         for der in ders
-        if der.id in changed or links.der_controllers.get(der.id) in replaced
+        if der.id in changed
+        or (with_modes and der.mode)
+        or links.der_controllers.get(der.id) in replaced
     ]
     if inverters:
         InverterCurves(net, inverters, sorted(replaced.intersection(net.controller.index)))

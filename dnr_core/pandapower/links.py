@@ -53,6 +53,7 @@ class TapLink(Record):
     neutral: float
     sign: int
     controller: int | None = None
+    side: str = Field("lv", description="Whose voltage that controller holds")
     set_points: dict[str, float] = Field({}, description="That controller's voltages today")
 
 

@@ -45,7 +45,10 @@ def apply_to_pandapower(net: Any, plan: Plan, period: int = 1) -> None:
         warnings.warn(note, stacklevel=2)
 
 
-def set_in_memory(net: Any, feeder: Feeder, links: NetLinks, settings: Settings) -> None:
+def set_in_memory(
+    net: Any, feeder: Feeder, links: NetLinks, settings: Settings, with_modes: bool = False
+) -> None:
+    """`with_modes` also makes each inverter that has no curve follow its mode of today."""
     from dnr_core.pandapower.curve_control import replace_curves
 
     settings = completed(feeder, settings)
@@ -54,7 +57,7 @@ def set_in_memory(net: Any, feeder: Feeder, links: NetLinks, settings: Settings)
             setattr(net.controller.object.at[row], column, value)
         else:
             net[table].at[row, column] = value
-    replace_curves(net, feeder, links, settings)
+    replace_curves(net, feeder, links, settings, with_modes)
 
 
 def net_with_settings(plan: Plan, index: int, net_file: tuple[str, str] | None = None) -> bytes:

@@ -66,7 +66,7 @@ class Draft:
         kind: DerKind = "generator",
         size_kw: float = 0.0,
     ) -> None:
-        """A rotating machine. One that can make no kW, such as a condenser, stays among the loads."""
+        """A rotating machine. One that makes no kW, such as a condenser, stays among the loads."""
         self.add_constant_load(name, bus, -kw, -kvar)
         if kw >= 0 and max(kw, size_kw) > 0:
             self.machines[name] = {"kind": kind, "kw": max(kw, size_kw)}

@@ -67,18 +67,20 @@ class Controllers:
             table = each.get("element", each.get("trafotable", "trafo"))
             rows = {row.index: row for row in grid.frames.rows(table)}
             set_points = {name: each.number(name) for name in _SET_POINTS if name in each}
+            side = str(each.get("side", "lv"))
             for name, links in grid.taps.items():
                 for at, link in enumerate(links):
                     taps = name in lines and lines[name].tap_changer
                     if taps and link.place in [(table, index) for index in _indexes(each)]:
-                        links[at] = link.changed(controller=int(each.index), set_points=set_points)
+                        links[at] = link.changed(
+                            controller=int(each.index), side=side, set_points=set_points
+                        )
                         low_pu, high_pu = min(set_points.values()), max(set_points.values())
-                        side = f"{each.get('side', 'lv')}_bus"
                         control = {
                             "control": "local",
                             "reference_pu": round((low_pu + high_pu) / 2, 9),
                             "bandwidth_pu": round(high_pu - low_pu, 9) or 1.2 * taps.step_pu,
-                            "sensed_bus": grid.bus(rows[str(link.place.row)], side),
+                            "sensed_bus": grid.bus(rows[str(link.place.row)], f"{side}_bus"),
                         }
                         controls.setdefault(name, control)
                         self._imported.add(each.index)
