@@ -118,7 +118,8 @@ class TapControl(SteppedControl[Regulator, int]):
         return device.tap
 
     def reach(self, device: Regulator, feeder: Feeder, options: Options) -> tuple[float, float]:
-        return (device.tap, device.tap) if options.hold_taps else (device.min_tap, device.max_tap)
+        held = options.hold_taps or device.locked
+        return (device.tap, device.tap) if held else (device.min_tap, device.max_tap)
 
     def at_step(self, step: float) -> int:
         return int(step)
@@ -154,14 +155,14 @@ class SetPointControl(SteppedControl[Regulator, float]):
     def reach(
         self, device: Regulator, feeder: Feeder, options: Options
     ) -> tuple[float, float] | None:
-        if not options.plan_set_points:
+        if device.locked or not options.plan_set_points:
             return None
         ends_pu = (*feeder.voltage_limits_pu, device.reference_pu or 1.0)
         low, high = (self.steps_per_unit * end(ends_pu) for end in (min, max))
         return math.ceil(low - 1e-6), math.floor(high + 1e-6)
 
     def at_step(self, step: float) -> float:
-        return round(step / self.steps_per_unit, 6)
+        return round(step / self.steps_per_unit, 4)  # as it is printed
 
     def fault(self, device: Regulator, value: float) -> str:
         if 0.5 <= value <= 1.5:
@@ -221,7 +222,7 @@ class CurveControl(Control[Der, AnyCurve]):
     field, count_field, operation = "curves", "curve_changes", "curve change"
 
     def devices(self, feeder: Feeder) -> Sequence[Der]:
-        return feeder.ders
+        return [each for each in feeder.ders if each.inverter]
 
     def today(self, device: Der) -> AnyCurve | None:
         return None if device.mode else UNITY_POWER_FACTOR

@@ -7,6 +7,8 @@ from dnr_core.exports.tables import Table, workbook_bytes
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders.tables.layout import (
     ELEMENTS,
+    LONG_TEXTS,
+    ORIGINALS,
     SPLIT_FIELDS,
     TABLES,
     columns_of,
@@ -82,10 +84,17 @@ def feeder_workbook(feeder: Feeder) -> bytes:
                 for each in unit["windings"]
             ]
     sheets["notes"] = [{"note": note} for note in feeder.notes]
-    if model := feeder.opendss:
-        starts = range(0, len(model.packed), MOST_CELL_CHARACTERS)
-        parts = (model.packed[start : start + MOST_CELL_CHARACTERS] for start in starts)
-        sheets["opendss"] = [dict(model) | {"packed": part} for part in parts]
+    for key in ORIGINALS:
+        if model := getattr(feeder, key):
+            texts = {name: text for name, text in model if name in LONG_TEXTS}
+            sheets[key] = [
+                dict(model)
+                | {
+                    name: text[at : at + MOST_CELL_CHARACTERS] or None
+                    for name, text in texts.items()
+                }
+                for at in range(0, max(map(len, texts.values())), MOST_CELL_CHARACTERS)
+            ]
     tables = [_table(key, rows) for key, rows in sheets.items() if rows or usual_columns(key)]
     return workbook_bytes([*tables, _guide()])
 

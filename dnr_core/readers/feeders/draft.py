@@ -13,6 +13,7 @@ from dnr_core.readers.feeders.held_voltage import HeldVoltage, settle_reactive_o
 from dnr_core.readers.feeders.topology import (
     loop_notes,
     with_shifted_ties_locked,
+    without_idle_parts,
     without_spare_buses,
 )
 from dnr_core.replay.day import snapshot_flow
@@ -118,7 +119,7 @@ class Draft:
                 f"Open at both ends today, so their charging is left out: {listed(uncharged)}."
             )
         fields = {key: value for key, value in vars(self).items() if key in Feeder.model_fields}
-        feeder = with_shifted_ties_locked(without_spare_buses(fields))
+        feeder = with_shifted_ties_locked(without_idle_parts(without_spare_buses(fields)))
         notes = [*feeder.notes, *loop_notes(feeder)]
         held = {each.id: pu for each in feeder.loads if (pu := self.held_voltages.get(each.id))}
         if held:
@@ -228,6 +229,9 @@ def _starting_state_notes(feeder: Feeder) -> list[str]:
             f"{counted(len(summary.buses_out_of_limits), 'bus')}: its voltages run from "
             f"{summary.v_min_pu:.4f} to {summary.v_max_pu:.4f} pu."
         )
+    if summary.unserved_kwh:
+        dark = listed(summary.unserved_buses)
+        notes.append(f"As given, {summary.unserved_kwh:,.5g} kW of load has no supply: bus {dark}.")
     if summary.overloaded_lines:
         notes.append(f"As given, these lines are overloaded: {listed(summary.overloaded_lines)}.")
     return notes

@@ -1,11 +1,12 @@
 """What every reader does about spare buses, loops and ties across a phase shift."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from dnr_core.errors import InputError
 from dnr_core.model.branches import Line
 from dnr_core.model.connectivity import Connectivity, Groups
+from dnr_core.model.devices import Der, Load
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders.tables.layout import ELEMENTS
 from dnr_core.topology.walks import feeding
@@ -15,7 +16,7 @@ MAX_TIE_ANGLE_DEG = 10  # sources differ by a few degrees; vector groups by 30 o
 
 
 def without_spare_buses(fields: Mapping[str, Any]) -> Feeder:
-    """The checked feeder. Buses that nothing feeds are left out, unless they serve someone."""
+    """The checked feeder. Buses that no switch can feed are left out, unless they serve someone."""
     try:
         return Feeder.checked(fields)
     except InputError as error:
@@ -25,16 +26,24 @@ def without_spare_buses(fields: Mapping[str, Any]) -> Feeder:
         key: [record.checked(each) for each in fields.get(key, ())]
         for key, record in ELEMENTS.items()
     }
-    unchecked = Feeder.model_construct(**lists)
-    fed = _angles_deg(unchecked)
-    if any(
-        each.bus not in fed and (each.kw or each.kvar) for each in lists["loads"] + lists["ders"]
-    ):
+    return _without(fields, Feeder.model_construct(**lists), open_switches=())
+
+
+def without_idle_parts(feeder: Feeder) -> Feeder:
+    """Without the buses that have no supply today, if none of them serves anyone."""
+    all_fed = len(feeding(feeder)) + len(feeder.sources) == len(feeder.buses)
+    return feeder if all_fed else _without(dict(feeder), feeder, feeder.open_today)
+
+
+def _without(fields: Mapping[str, Any], feeder: Feeder, open_switches: Collection[str]) -> Feeder:
+    fed = {source.bus for source in feeder.sources}.union(feeding(feeder, open_switches))
+    spare = [bus.id for bus in feeder.buses if bus.id not in fed]
+    served: list[Load | Der] = [*feeder.loads, *feeder.ders]
+    if not spare or any(each.bus not in fed and (each.kw or each.kvar) for each in served):
         return Feeder.checked(fields)
-    spare = [bus.id for bus in unchecked.buses if bus.id not in fed]
     kept = {
-        key: [each for each in elements if all(bus in fed for bus in _buses_of(each))]
-        for key, elements in lists.items()
+        key: [each for each in getattr(feeder, key) if fed.issuperset(_buses_of(each))]
+        for key in ELEMENTS.keys() - {"protection"}
     }
     note = f"Left out with their branches, as nothing feeds or loads them: bus {listed(spare)}."
     return Feeder.checked({**fields, **kept, "notes": (*fields.get("notes", ()), note)})
@@ -43,7 +52,7 @@ def without_spare_buses(fields: Mapping[str, Any]) -> Feeder:
 def with_shifted_ties_locked(feeder: Feeder) -> Feeder:
     """Closing such a tie, even for a moment, drives a current that only the lines limit."""
     angle_deg, apart = _angles_deg(feeder), {}
-    for line in feeder.lines:
+    for line in (each for each in feeder.lines if angle_deg.keys() >= set(each.buses)):
         across_deg = angle_deg[line.from_bus] - line.shift_deg - angle_deg[line.to_bus]
         across_deg = abs((across_deg + 180) % 360 - 180)
         if line.switch == "open" and across_deg > MAX_TIE_ANGLE_DEG:
@@ -68,8 +77,7 @@ def loop_notes(feeder: Feeder) -> list[str]:
             pairs.add(frozenset(branch.buses))
     if closing:
         notes.append(f"No switch can open the loop through {listed(closing)}, so it stays closed.")
-    opened = {line.id for line in feeder.lines if line.switch == "open"}
-    if switch := Connectivity(feeder).closed_loop(opened):
+    if switch := Connectivity(feeder).closed_loop(feeder.open_today):
         notes.append(
             f"It is meshed as it stands, for example through switch {switch.id}. The baseline "
             "keeps those loops closed, and a plan opens them."

@@ -66,9 +66,9 @@ def assert_flow_is_matpowers(feeder, text):
     branches = admittance.copy()
     admittance += np.diag(bus[:, 4] + 1j * bus[:, 5]) / base_mva
     power, set_pu = -(bus[:, 2] + 1j * bus[:, 3]) / base_mva, np.ones(len(bus))
-    drawn_kvar = {load.id: load.kvar for load in feeder.loads}
+    given_kvar = {der.id: der.mode.value for der in feeder.ders if der.mode}
     for number, generator in enumerate(case["gen"], start=1):
-        mvar = -drawn_kvar.get(f"gen-{number}", 0) / 1e3
+        mvar = given_kvar.get(f"gen-{number}", 0) / 1e3
         power[at[generator[0]]] += (generator[1] + 1j * mvar) / base_mva
         set_pu[at[generator[0]]] = generator[5]
     free = bus[:, 1] != 3
@@ -101,7 +101,14 @@ def test_taps_shunts_charging_and_a_voltage_holding_generator(read):
 
 def test_a_generator_stops_at_its_reactive_limit(read):
     feeder = read(CASE + "mpc.gen(2, [4 6]) = [0.05 1.1];")
-    assert next(load.kvar for load in feeder.loads if load.id == "gen-2") == -50
+    (machine,) = feeder.ders
+    assert (machine.id, machine.kind, machine.inverter) == ("gen-2", "generator", False)
+    assert (machine.snapshot_kw, machine.kw, machine.mode.value) == (500, 10_000, 50)
+
+
+def test_load_behind_an_open_branch_is_told_as_unserved(read):
+    feeder = read(CASE + "mpc.branch(2, 11) = 0;")
+    assert "As given, 2,000 kW of load has no supply: bus 3." in feeder.notes
 
 
 def test_parallel_branches_are_merged(read):
@@ -174,7 +181,7 @@ def test_the_user_may_say_which_lines_are_switches(read, choice, operable):
     ("ending", "told"),
     [
         ("mpc.bus3p = [1 1 12 1 1 1 0 -120 120];", "three-phase elements cannot"),
-        ("mpc.branch(2, 11) = 0;", "bus '3': it is islanded"),
+        ("mpc.branch([2 4], 1:2) = [2 4; 1 4];", "bus '3': it is islanded"),
         ("mpc.branch(4, 11) = 1; mpc.bus(:, 10) = 230;", "transmission case"),
         ("mpc.branch(2, 2) = 9;", "mpc.branch, row 2: bus 9 is not in mpc.bus"),
         ("mpc.bus(1, 2) = 1;", "no bus has type 3"),

@@ -92,7 +92,7 @@ def test_case33bw(pp, read):
     feeder = read(net)
     assert_same_flow(pp, net, feeder, 1e-5, 1e-6)
     assert [line.switch for line in feeder.lines] == ["closed"] * 32 + ["open"] * 5
-    assert {line.rating_kva for line in feeder.lines} == {None}
+    assert {line.rating_a for line in feeder.lines} == {None}
 
 
 def test_mv_oberrhein(pp, read):
@@ -110,17 +110,22 @@ def test_every_kind_of_element(pp, net, read):
     assert (feeder.name, feeder.voltage_limits_pu) == ("ring", (0.92, 1.08))
     assert (feeder.buses[0].x, feeder.buses[0].y) == (1, 2)
     assert {line.id: line.switch for line in feeder.switches} == {"1": "closed", "2": "open"}
-    assert [(d.id, d.kw, d.kvar, d.snapshot_kw) for d in feeder.ders] == [("roof", 1000, 440, 250)]
+    assert [(d.id, d.kind, d.takes_curve, d.kw, d.kvar, d.snapshot_kw) for d in feeder.ders] == [
+        ("roof", "solar", True, 1000, 440, 250),
+        ("hill", "wind", True, 400, 176, 400),
+        ("storage-0", "storage", False, 200, 0, -200),
+        ("gen-0", "generator", False, 500, 0, 500),
+    ]
     notes = " ".join(feeder.notes)
-    for told in ("2 into 1", "trafo-1 into trafo-0", "1 in bus, 1 in line, 1 in load", "hill"):
+    for told in ("2 into 1", "trafo-1 into trafo-0", "1 in bus, 1 in line, 1 in load", "roof"):
         assert told in notes
 
 
 def test_voltage_dependent_loads(net, read):
     net.load.loc[1, ["const_z_p_percent", "const_i_p_percent"]] = 30, 20
     feeder = read(net)
-    assert feeder.loads[2].zip == pytest.approx((0.3, 0.2, 0.5))
-    assert feeder.loads[2].zip_kvar == (0, 0, 1)
+    assert feeder.loads[1].zip == pytest.approx((0.3, 0.2, 0.5))
+    assert feeder.loads[1].zip_kvar == (0, 0, 1)
 
 
 def test_a_tap_on_the_low_side_and_an_open_bus_tie(pp, net, read):
@@ -149,6 +154,10 @@ def closed_ring(pp, net):
 
 def open_at_one_end(pp, net):
     net.switch.loc[3, "closed"], net.line.loc[2, "length_km"] = True, 30.0
+
+
+def no_neutral_tap(pp, net):
+    net.trafo["tap_neutral"] = float("nan")
 
 
 def unequal_taps(pp, net):
@@ -191,6 +200,7 @@ def solar_with_vars(pp, net):
 @pytest.mark.parametrize(
     "change",
     [
+        no_neutral_tap,
         *(closed_ring, open_at_one_end, unequal_taps, phase_shifter, cross_regulator),
         *(two_grids_at_an_angle, uneven_impedance, step_table, one_step_of_two, solar_with_vars),
     ],
@@ -216,18 +226,20 @@ def test_a_tie_across_a_vector_group_is_locked(pp, net, read):
 
 
 @pytest.mark.parametrize(
-    ("kind", "name", "solar"),
+    ("kind", "name", "read_as"),
     [
-        ("PV", "Biogas barn roof", True),
-        (None, "Kirchgasse 3", True),
-        ("wye", "Windmuehlenweg", True),
-        ("wye", "Windpark_2", False),
-        ("CHP diesel", "PV street", False),
+        ("PV", "Biogas barn roof", "solar"),
+        (None, "Kirchgasse 3", "solar"),
+        ("wye", "Windmuehlenweg", "solar"),
+        ("wye", "Windpark_2", "wind"),
+        ("CHP diesel", "PV street", "generator"),
+        ("Hydro_MV", "weir", "hydro"),
+        ("Biomass_MV", "farm", "biomass"),
     ],
 )
-def test_a_type_decides_what_is_solar_and_then_whole_words(net, read, kind, name, solar):
+def test_a_type_decides_the_kind_and_then_whole_words(net, read, kind, name, read_as):
     net.sgen.loc[0, ["type", "name"]] = kind, name
-    assert bool(read(net).ders) == solar
+    assert read(net).ders[0].kind == read_as
 
 
 def test_what_is_not_modelled_is_named_only_where_it_is_set(pp, net, read):
@@ -235,10 +247,15 @@ def test_what_is_not_modelled_is_named_only_where_it_is_set(pp, net, read):
     assert not [note for note in read(net).notes if re.search("Left out of|not read", note)]
     net.line.loc[1, "max_loading_percent"], net.load["feeder"] = 60.0, "north"
     pp.create_impedance(net, 3, 5, 0.02, 0.04, 10, rtf_pu=0.03)
-    pp.control.DiscreteTapControl(net, 0, 0.99, 1.01)
+    pp.control.ConstControl(net, "load", "p_mw", 0)
     pp.set_user_pf_options(net, enforce_q_lims=True)
     notes = " ".join(read(net).notes)
-    for told in ("line 1: max_loading_percent", "impedance 0: rtf_pu", "load.feeder, controller"):
+    for told in (
+        "line 1: max_loading_percent",
+        "impedance 0: rtf_pu",
+        "load.feeder",
+        "do not act: controller 0",
+    ):
         assert told in notes
     assert "enforce_q_lims" in notes and "xtf_pu" not in notes
 
@@ -247,9 +264,7 @@ def test_every_table_and_column_of_the_installed_pandapower_has_its_place(pp):
     empty = pp.create_empty_network()
     tables = {name for name, each in empty.items() if isinstance(each, type(empty.bus))}
     others = tables.difference(fields.MODELLED, fields.REFUSED_TABLES)
-    assert {each for each in others if not re.fullmatch(fields.HARMLESS_TABLES, each)} == {
-        "controller"
-    }
+    assert {each for each in others if not re.fullmatch(fields.HARMLESS_TABLES, each)} == set()
     for table in fields.MODELLED:
         maker = "create_" + table.replace("trafo", "transformer")
         maker = getattr(pp, f"{maker}_from_parameters", None) or getattr(pp, maker)
@@ -305,7 +320,7 @@ def test_nothing_that_the_file_names_is_imported(net, read, tmp_path, monkeypatc
 @pytest.mark.parametrize(
     ("table", "row", "column", "value", "told"),
     [
-        ("switch", 2, "closed", False, "islanded"),
+        ("trafo", [0, 1], "in_service", False, "islanded"),
         ("ext_grid", 0, "in_service", False, "no external grid"),
         ("line", 1, "length_km", float("nan"), "line 1: length_km is missing"),
         ("load", 0, "bus", 77, "load 0: bus 77 is not among the buses"),
@@ -332,3 +347,49 @@ def test_an_element_that_cannot_be_modelled_is_not_dropped(pp, net, read):
 def test_a_damaged_table(net, read):
     with pytest.raises(InputError, match="line: this table is not laid out"):
         read(net, lambda tables: tables["line"].update(_object="[1, 2]"))
+
+
+@pytest.mark.parametrize(("side", "tap"), [("hv", -6), ("hv", 5), ("lv", -6), ("lv", 5)])
+def test_ratings_are_amperes_as_in_pandapower(pp, net, read, side, tap):
+    net.gen["in_service"], net.trafo["tap_side"], net.trafo["tap_pos"] = False, side, tap
+    pp.runpp(net, numba=False)
+    shares = {each.branch: each.share for each in snapshot_flow(read(net)).summary.most_loaded}
+    assert shares["trafo-0"] == pytest.approx(net.res_trafo.loading_percent[0] / 100, rel=1e-4)
+    assert shares["1"] == pytest.approx(net.res_line.loading_percent[1] / 100, rel=0.02)
+
+
+@pytest.mark.parametrize(("tap_side", "band_pu"), [("hv", (0.97, 0.99)), ("lv", (1.05, 1.07))])
+def test_a_tap_controller_acts(pp, net, read, tap_side, band_pu):
+    net.gen["in_service"], net.trafo["tap_side"] = False, tap_side
+    pp.control.DiscreteTapControl(net, [0, 1], *band_pu)
+    feeder = read(net)
+    pp.runpp(net, run_control=True, numba=False)
+    assert net.trafo.tap_pos[0] != -2
+    assert_same_flow(pp, net, feeder, 1e-4, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "given", "in_a_file"),
+    [
+        (
+            "QModelQVCurve",
+            {"vm_points_pu": (0.95, 1.0, 1.06), "q_points_pu": (0.3, 0, -0.4)},
+            False,
+        ),
+        ("QModelCosphiPCurve", {"p_points_pu": (0, 0.5, 1), "cosphi_points": (1, 1, -0.9)}, False),
+        ("QModelCosphiP", -0.9, True),
+        ("QModelCosphiPQ", 0.9, True),
+        ("QModelConstQ", -0.3, True),
+    ],
+)
+def test_a_der_controller_acts_or_is_named(pp, net, read, model, given, in_a_file):
+    models = pytest.importorskip("pandapower.control.controller.DERController")
+    net.gen["in_service"] = False
+    net.sgen.loc[0, ["p_mw", "sn_mva", "scaling"]] = 2.7, 3.0, 1.0
+    models.DERController(net, [0], q_model=getattr(models, model)(given))
+    feeder, from_file = read_feeder(net), read(net)
+    assert (from_file.ders == feeder.ders) == in_a_file
+    assert ("do not act" in " ".join(from_file.notes)) != in_a_file
+    pp.runpp(net, run_control=True, numba=False)
+    assert abs(net.res_sgen.q_mvar[0]) > 0.5
+    assert_same_flow(pp, net, feeder, 1e-3, 1e-4)

@@ -192,7 +192,7 @@ def test_the_feeders_own_settings_across_or_down(read_csv, settings):
         ),
         ({"loads": ""}, "loads.csv: the file is empty"),
         ({"old loads": TABLES["loads"]}, "also holds the loads"),
-        ({"feeder": "format,name\n3,x\n"}, "from a newer DNR Planner"),
+        ({"feeder": "format,name\n4,x\n"}, "from a newer DNR Planner"),
     ],
 )
 def test_bad_tables(read_csv, tables, told):

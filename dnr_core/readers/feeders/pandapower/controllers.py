@@ -9,6 +9,7 @@ import numpy as np
 
 from dnr_core.controls.transformer_taps import with_tap_regulators
 from dnr_core.model.feeder import Feeder
+from dnr_core.pandapower.links import Place
 from dnr_core.readers.feeders.draft import Draft, Element
 from dnr_core.readers.feeders.pandapower.frames import NetRow
 from dnr_core.readers.feeders.pandapower.grid_map import GridMap
@@ -51,7 +52,7 @@ class Controllers:
         rows = {row.index: row for row in self._grid.frames.rows("sgen")}
         for each in self._of("DERController"):
             for index in _indexes(each) if each.get("element", "sgen") == "sgen" else ():
-                der = ders.get(("sgen", index))
+                der = ders.get(Place("sgen", index))
                 if der and (mode := _mode(each, curves, der, rows[str(index)])):
                     der |= mode | {"inverter": True, "no_vars_below": 0, "full_vars_from": 0}
                     self._grid.der_controllers[der["id"]] = int(each.index)
@@ -61,7 +62,7 @@ class Controllers:
 
     def with_tap_controls(self, feeder: Feeder) -> Feeder:
         """Parallel units that were merged follow the first one's controller."""
-        grid, controls = self._grid, {}
+        grid, controls = self._grid, dict[str, Element]()
         lines = {line.id: line for line in feeder.lines}
         for each in self._of(*_TAP_CONTROLS):
             table = each.get("element", each.get("trafotable", "trafo"))
@@ -71,7 +72,7 @@ class Controllers:
             for name, links in grid.taps.items():
                 for at, link in enumerate(links):
                     taps = name in lines and lines[name].tap_changer
-                    if taps and link.place in [(table, index) for index in _indexes(each)]:
+                    if taps and link.place in [Place(table, index) for index in _indexes(each)]:
                         links[at] = link.changed(
                             controller=int(each.index), side=side, set_points=set_points
                         )
@@ -128,6 +129,7 @@ def _mode(controller: NetRow, curves: Curves, der: Element, sgen: NetRow) -> Ele
     """The fields that make a DER do what this Q model does."""
     size_kva, scaling = 1e3 * sgen.number("sn_mva", 0) or der["kw"], sgen.number("scaling", 1)
     fixed = re.fullmatch(r"QModel(\w+)\(\w+=(-?[\d.]+)\)", str(controller.get("q_model")))
+    mode: Element
     if controller.index in curves:
         kind, points = curves[controller.index]
         per_x = 1.0 if kind == "volt-var" else scaling * size_kva / der["kw"]

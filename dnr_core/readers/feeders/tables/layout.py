@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
-from dnr_core.model.branches import Line, Regulator, Shunt, Transformer, Winding
+from dnr_core.model.branches import Line, Protection, Regulator, Shunt, Transformer, Winding
 from dnr_core.model.devices import Capacitor, Der, Load
-from dnr_core.model.feeder import Bus, Feeder, OpenDssModel, Source
+from dnr_core.model.feeder import Bus, Feeder, OpenDssModel, PandapowerNet, Source
 from dnr_core.model.record import Record
 
 ELEMENTS: dict[str, type[Record]] = {
@@ -19,8 +19,12 @@ ELEMENTS: dict[str, type[Record]] = {
     "ders": Der,
     "capacitors": Capacitor,
     "shunts": Shunt,
+    "protection": Protection,
 }
-RECORDS: dict[str, type[Record]] = ELEMENTS | {"windings": Winding, "opendss": OpenDssModel}
+# The models that a feeder came from. Their long texts run on over several rows.
+ORIGINALS: dict[str, type[Record]] = {"opendss": OpenDssModel, "pandapower": PandapowerNet}
+LONG_TEXTS = ("packed", "shapes")
+RECORDS: dict[str, type[Record]] = ELEMENTS | {"windings": Winding} | ORIGINALS
 TABLES = ("feeder", *RECORDS, "notes")
 
 # The columns of a balanced feeder. A workbook has the others only where its feeder uses them.
@@ -67,11 +71,11 @@ def columns_of(table: str) -> dict[str, FieldColumn]:
     if table == "notes":
         return {"note": FieldColumn("name", True, None, "What an earlier import assumed")}
     if table == "feeder":
-        return {
+        own = {name: column for name, column in _columns(Feeder) if name not in ("notes", "format")}
+        version = Feeder.model_fields["format"].default
+        return own | {
             "name": FieldColumn("name", False, None, "Shown on the page and in reports"),
-            **_split_columns(Feeder, "voltage_limits_pu"),
-            "unbalance_limit_percent": dict(_columns(Feeder))["unbalance_limit_percent"],
-            "format": FieldColumn("number", False, 2, "The format's version"),
+            "format": FieldColumn("number", False, version, "The format's version"),
         }
     columns = dict(_columns(RECORDS[table]))
     if table == "windings":

@@ -11,7 +11,14 @@ from dnr_core.readers.feeders.native import read_native
 from dnr_core.readers.feeders.spelling import code_page_notes
 from dnr_core.readers.feeders.tables import cells
 from dnr_core.readers.feeders.tables.grids import CellBlock, csv_grid, workbook_grids
-from dnr_core.readers.feeders.tables.layout import RECORDS, SPLIT_FIELDS, FieldColumn, columns_of
+from dnr_core.readers.feeders.tables.layout import (
+    LONG_TEXTS,
+    ORIGINALS,
+    RECORDS,
+    SPLIT_FIELDS,
+    FieldColumn,
+    columns_of,
+)
 from dnr_core.readers.feeders.tables.records import Records, read_records
 from dnr_core.wording import listed
 
@@ -53,14 +60,19 @@ def _feeder(
         table: _values(records, _decimal_mark(records, list(tables.values()), decimal))
         for table, records in tables.items()
     }
+    for table in ORIGINALS.keys() & rows.keys():
+        rows[table] = {row: {"packed": ""} | entry for row, entry in rows[table].items()}
     if "windings" in rows:
         _add_windings(rows.get("transformers", {}), rows.pop("windings"), tables["windings"].grid)
     entries: dict[str, Any] = {
         table: [_checked(tables[table].grid, *row) for row in values.items()]
         for table, values in rows.items()
     }
-    if parts := entries.pop("opendss", None):
-        entries["opendss"] = parts[0].changed(packed="".join(part.packed for part in parts))
+    for table in ORIGINALS:
+        if parts := entries.pop(table, None):
+            texts = (name for name in LONG_TEXTS if hasattr(parts[0], name))
+            whole = {name: "".join(getattr(part, name) for part in parts) for name in texts}
+            entries[table] = parts[0].changed(**whole)
     settings = entries.pop("feeder", None) or [{}]
     if len(settings) > 1:
         raise tables["feeder"].grid.error("it must have one row under its header")
