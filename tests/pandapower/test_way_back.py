@@ -19,7 +19,6 @@ from dnr_core.pandapower.playing import NetPlayer
 from dnr_core.pandapower.settings import apply_to_pandapower, file_notes, net_with_settings
 from dnr_core.replay.day import replay_plan_day, replay_settings, snapshot_flow
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.search.planner import plan_days
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CABLE = "NA2XS2Y 1x185 RM/25 12/20 kV"
@@ -55,11 +54,9 @@ def net(windy):
 
 
 def plan_at_its_output(net, **options):
-    feeder = read_feeder(net)
-    feeder = with_planned_taps(feeder) if options.get("plan_transformer_taps") else feeder
-    output_kw = np.array([[der.snapshot_kw] for der in feeder.ders])
-    day = replace(nominal_scenario(feeder), der_kw=output_kw)
-    return plan_days([day], Options(periods=1, **options)), day
+    """With no profile, wind and water keep the output that the net gives them."""
+    feeder, options = read_feeder(net), Options(**options)
+    return solve(feeder, options=options), build_scenario(feeder, None, options)
 
 
 def assert_same_flow(pp, net, plan, day):
