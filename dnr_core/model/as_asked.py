@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from dnr_core.errors import InputError
+from dnr_core.model.connectivity import Connectivity
 from dnr_core.model.curve import VoltVarCurve
 from dnr_core.model.devices import Der
 from dnr_core.model.feeder import Feeder
@@ -47,7 +48,8 @@ def as_asked(feeder: Feeder, options: Options) -> Feeder:
         feeder = _with(feeder, ders=tuple(_capped(der, share) for der in feeder.ders))
     feeder = _with_worked(feeder, options.set_once, set_once=True)
     feeder = _with_worked(feeder, options.hold, locked=True)
-    return with_in_service(feeder, options.out_of_service, False)
+    feeder = with_in_service(feeder, options.out_of_service, False)
+    return _with_meshes_kept(feeder) if options.keep_meshes else feeder
 
 
 def _with_worked(feeder: Feeder, names: Collection[str], **fields: bool) -> Feeder:
@@ -98,6 +100,25 @@ def known_id(name: str, ids: Collection[str], what: str, also: Iterable[str] = (
     near = [by_lower[each] for each in get_close_matches(name.lower(), by_lower, 3, 0.4)]
     hint = f". The nearest names are {', '.join(near)}" if near else ""
     raise InputError(f"the feeder has no {what} named {name!r}{hint}")
+
+
+def _with_meshes_kept(feeder: Feeder) -> Feeder:
+    """Every closed switch on a loop is locked, so that no plan opens that loop."""
+    links, opened = Connectivity(feeder), feeder.open_today
+    if not links.closed_loop(opened):
+        return feeder
+    import networkx as nx  # slow to import, and seldom needed
+
+    closed = [line for line in feeder.switches if line.operable and line.id not in opened]
+    ends = {line.id: tuple(map(links.blocks.find, line.buses)) for line in closed}
+    bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(list(ends.values())))))
+    unfed = links.unfed_nodes(opened)
+    looped = {
+        ("lines", name)
+        for name, blocks in ends.items()
+        if frozenset(blocks) not in bridges and links.unfed_nodes(opened | {name}) == unfed
+    }
+    return _with_fields(feeder, looped, {"locked": True})
 
 
 def _capped(der: Der, share: float) -> Der:

@@ -70,7 +70,7 @@ class Connectivity:
         if loop := self.closed_loop(open_switches):
             raise InputError(
                 "the network is meshed: this closes a loop or joins two sources. "
-                "Only radial feeders can be planned, so open a switch on that path",
+                "Open a switch on that path, or choose to keep the meshes",
                 place=label(loop),
             )
         self.check_fed(open_switches, may_drop)

@@ -17,7 +17,7 @@ from dnr_core.powerflow.admittance import Admittances
 from dnr_core.powerflow.gauges import Gauges
 from dnr_core.powerflow.local_controls import ControlTables
 from dnr_core.powerflow.nodes import Nodes
-from dnr_core.powerflow.ports import Inverters, capacitor_ports, load_and_der_ports, switched_off
+from dnr_core.powerflow.ports import Inverters, capacitor_ports, ports_of, switched_off
 from dnr_core.powerflow.probes import Probes, measurables, tapped_leads
 from dnr_core.powerflow.tables import HIGH, LANES, UNBALANCE, Factorization, SparseRows
 
@@ -58,7 +58,7 @@ class Circuit:
         self.connectivity = Connectivity(feeder)
         self._admittances = admittances = Admittances(self.nodes)
         self.ports, self.capacitor_ports = (
-            load_and_der_ports(self.nodes),
+            ports_of(self.nodes, (*feeder.loads, *feeder.ders)),
             capacitor_ports(self.nodes),
         )
         self.inverters = Inverters(feeder.ders, self.ports, len(feeder.loads))
@@ -121,7 +121,8 @@ class Circuit:
 
     @cached_property
     def _sturdy_ports(self) -> np.ndarray:
-        return self.placed(load_and_der_ports(self.nodes, sturdy=True))
+        elements = (*self.feeder.loads, *self.feeder.ders)
+        return self.placed(ports_of(self.nodes, elements, sturdy=True))
 
     def _held_by(self, load_ports: np.ndarray) -> csr_array:
         """The admittances that the matrix holds for capacitors and loads."""

@@ -8,18 +8,22 @@ import numpy as np
 
 from dnr_core.model.arrays import Bools, Complexes, Floats, Ints
 from dnr_core.model.curve import AnyCurve
+from dnr_core.model.devices import Der
 from dnr_core.model.plan import Settings
 from dnr_core.model.results import LIMIT_TOLERANCE
 from dnr_core.model.scenario import Scenario
 from dnr_core.powerflow.circuit import Circuit, Darkness, Factors
 from dnr_core.powerflow.gauges import Limits
 from dnr_core.powerflow.kernel import solver
+from dnr_core.powerflow.ports import Inverters, ports_of
 from dnr_core.powerflow.tables import (
     FROM_FIRST,
+    INVERTER,
     KEEP_EACH,
     LANES,
     SCRATCH_ROWS,
     SERVICE_OVERLOAD,
+    VOLT_WATT,
     Demand,
     Devices,
     FlowArrays,
@@ -45,6 +49,7 @@ class Orders:
     reference: Floats  # [regulator]
     inverters: np.ndarray
     volt_watt: np.ndarray
+    added_ports: np.ndarray | None = None  # of one more inverter, after the feeder's own
 
     @classmethod
     def of(cls, circuit: Circuit, settings: Settings) -> Self:
@@ -65,6 +70,20 @@ class Orders:
                 [settings.set_points.get(r.id, r.reference_pu or 1.0) for r in feeder.regulators]
             ),
             *circuit.inverters.ordered([(ders, curve) for curve, ders in members.items()]),
+        )
+
+    def with_added(self, circuit: Circuit, der: Der) -> Self:
+        """With one more DER, at a bus that the circuit is open to. It is last in any `Demand`."""
+        feeder = circuit.feeder
+        ports = circuit.placed(ports_of(circuit.nodes, [der]))
+        added = Inverters([der], ports, 0)
+        added.today["first_port"] = len(circuit.ports)
+        ports["element"] = len(feeder.loads) + len(feeder.ders)
+        return replace(
+            self,
+            inverters=np.concatenate([self.inverters, added.today], dtype=INVERTER),
+            volt_watt=np.concatenate([self.volt_watt, added.volt_watt_today], dtype=VOLT_WATT),
+            added_ports=ports,
         )
 
     def with_open(self, open_switches: Collection[str]) -> Self:
@@ -147,7 +166,6 @@ def _solve(
     guess_use: int = FROM_FIRST,
     tolerance_pu: float | None = None,
     counted_beyond: float = LIMIT_TOLERANCE,
-    more_ports: np.ndarray | None = None,
 ) -> Flow:
     """The gauges in `read` (all that have limits) are held to `limits`; those in `keep` returned.
 
@@ -155,9 +173,11 @@ def _solve(
     The flow is solved to `tolerance_pu`, and minutes count from `counted_beyond` a limit.
     """
     gauges, feeder, dark = circuit.gauges, circuit.feeder, factors.dark
-    ports = factors.ports if more_ports is None else np.concatenate([factors.ports, more_ports])
+    ports, added = factors.ports, orders.added_ports
+    if added is not None:  # as bytes, since records are copied field by field
+        ports = np.concatenate([ports.view(np.uint8), added.view(np.uint8)]).view(ports.dtype)
     read, asked = np.arange(gauges.with_limits) if read is None else read, steps.step
-    regulators, ders, states = len(feeder.regulators), len(feeder.ders), len(orders.held)
+    regulators, ders, states = len(feeder.regulators), len(orders.inverters), len(orders.held)
     free = np.isnan(orders.held)
     if not frozen:
         steps = steps._replace(starts=np.where(free, steps.starts, orders.held))
@@ -174,7 +194,7 @@ def _solve(
         guesses = factors.first_guess
         guesses = np.repeat(guesses, blocks, axis=0) if guess_use == KEEP_EACH else guesses
     work = Scratch(
-        unknowns=np.zeros((2 * circuit.unknown_count, LANES)),
+        unknowns=np.zeros((2 * (circuit.unknown_count + (added is not None)), LANES)),
         injected=np.zeros((2 * circuit.nodes.count + 2, LANES)),
         power=np.zeros((2 * len(feeder.loads) + 4 * ders, LANES)),
         state=np.zeros((states, LANES)),
@@ -227,7 +247,7 @@ def _solve(
     offered_kw = demand.der_kw[:, asked]
     if dark:
         kept[dark.gauges[keep]] = np.nan
-        lit = 1 - dark.shares[len(feeder.loads) :, None]
+        lit = 1 - np.r_[dark.shares, 0][len(feeder.loads) :][:ders, None]
         inverter[: 2 * ders] *= np.tile(lit, (2, 1))
         offered_kw = offered_kw * lit
     return Flow(

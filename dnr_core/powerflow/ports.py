@@ -30,14 +30,13 @@ _CONSTANT: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0, 0.0)
 Points = Sequence[tuple[float, float]]
 
 
-def load_and_der_ports(nodes: Nodes, sturdy: bool = False) -> np.ndarray:
+def ports_of(nodes: Nodes, elements: Sequence[Load | Der], sturdy: bool = False) -> np.ndarray:
     """A row for each pair of nodes, with how its kW and kvar vary with the voltage there.
 
     Part of each load is put into the matrix as an admittance, and taken out of its current again.
     With the whole of it there, the flow is `sturdy`: slower, but it converges in a deep sag.
     """
-    feeder, rows = nodes.feeder, []
-    elements: list[Load | Der] = [*feeder.loads, *feeder.ders]
+    rows = []
     for number, each in enumerate(elements):
         pairs, (v_min, v_max) = _pairs(nodes, each), each.range_pu or (0.0, NO_LIMIT)
         edges: tuple[float, ...] = (1.0,) * 4
