@@ -36,8 +36,10 @@ UPWARD_RATIO = 1.5
 PRECISION = 0.004  # of a capacity
 # The shares of a capacity at which it is confirmed, as far as the effort reaches.
 SHARES = np.array(
-    [1, 0.97, 0.5, 0.9, 0.75, 0.94, 0.82, 0.62, 0.35, 0.985, 0.955, 0.92, 0.86, 0.78, 0.68, 0.56]
-    + [0.88, 0.84, 0.8, 0.72, 0.65, 0.59, 0.53, 0.46, 0.42, 0.38, 0.3, 0.25, 0.2, 0.15, 0.1, 0.05]
+    [
+        *(1, 0.97, 0.5, 0.9, 0.75, 0.94, 0.82, 0.62, 0.35, 0.985, 0.955, 0.92, 0.86, 0.78, 0.68),
+        *(0.56, 0.88, 0.84, 0.8, 0.72, 0.65, 0.59, 0.53, 0.46, 0.42, 0.38, 0.3, 0.25, 0.2, 0.1),
+    ]
 )
 Test = Callable[[Ints, Floats], Bools]
 """Whether each of some steps breaks a criterion, with an addition of its own size."""

@@ -1,8 +1,10 @@
 """Whether volt-var curves settle together.
 
 If every inverter answers the last voltage at once and in full, q <- f(v(q)). With the curves'
-steepest slopes a and the sensitivities X = dv/dq, that converges whenever the norm of diag(a) X,
-the *loop gain*, is below 1 (Murzakhanov, Gupta, Chatzivasileiadis and Kekatos, arXiv 2210.12805).
+steepest slopes a and the sensitivities X = dv/dq, that converges whenever the norm of diag(a) X
+is below 1 (Murzakhanov, Gupta, Chatzivasileiadis and Kekatos, arXiv 2210.12805). The same holds in
+the units q / √a, in which the norm does not depend on the inverters' sizes. That one, of √a X √a,
+is the *loop gain*.
 """
 
 from dataclasses import replace
@@ -66,4 +68,5 @@ def voltage_sensitivities(
 
 
 def loop_gain(slopes: Floats, sensitivities: Floats) -> float:
-    return float(np.linalg.norm(slopes[:, None] * sensitivities, 2, axis=(1, 2)).max())
+    root = np.sqrt(slopes)
+    return float(np.linalg.norm(root[:, None] * sensitivities * root, 2, axis=(1, 2)).max())
