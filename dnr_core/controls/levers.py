@@ -1,14 +1,16 @@
 """What a plan may move, and one choice of it all, in a form that is quick to vary and compare."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dnr_core.controls.kinds import CAPACITOR, SET_POINT, TAP, SteppedControl
+from dnr_core.controls.settings import changes_between
 from dnr_core.model.arrays import Floats, Ints
-from dnr_core.model.curve import P1_MAX, P2_MAX, UNITY_POWER_FACTOR, AnyCurve, Curve
+from dnr_core.model.curve import P1_MAX, P2_MAX, UNITY_POWER_FACTOR, AnyCurve, Curve, same_curve
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import Settings, settings_today
@@ -67,7 +69,8 @@ class Levers:
         self.operated = len(self.remote) + len(self.banks)  # the levers that wear when they move
         self.low = np.array([lever.low for lever in self.each], dtype=float)
         self.high = np.array([lever.high for lever in self.each], dtype=float)
-        self.groups = [np.flatnonzero(self.der_group == each) for each in np.unique(self.der_group)]
+        numbers = range(self.der_group.max(initial=-1) + 1)
+        self.groups = [np.flatnonzero(self.der_group == each) for each in numbers]
         self._today = settings_today(feeder)
         self.today = Choice(
             frozenset(self._today.open_switches),
@@ -86,19 +89,25 @@ class Levers:
 
     @property
     def shares_by_zone(self) -> bool:
-        ungrouped = sum(der.group is None for der in self.feeder.ders)
+        ungrouped = sum(der.group is None and der.takes_curve for der in self.feeder.ders)
         return self.options.share_curves == "auto" and ungrouped > MOST_SEPARATE_CURVES
 
     @cached_property
     def der_group(self) -> Ints:
-        ders, numbers = self.feeder.ders, dict[object, int]()
-        if self.options.share_curves == "all":
-            return np.zeros(len(ders), dtype=int)
-        places = (
-            [self.zone_of_bus[d.bus] for d in ders] if self.shares_by_zone else range(len(ders))
-        )
-        keys = [der.group or (place,) for der, place in zip(ders, places, strict=True)]
-        return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
+        """[der] the number of the curve that it shares; -1 if it takes none."""
+        every, by_zone = self.options.share_curves == "all", self.shares_by_zone
+        numbers, groups = dict[object, int](), []
+        for at, der in enumerate(self.feeder.ders):
+            shared = every or der.group or (self.zone_of_bus[der.bus] if by_zone else at,)
+            key = shared, der.set_once
+            groups.append(numbers.setdefault(key, len(numbers)) if der.takes_curve else -1)
+        return np.array(groups, dtype=int)
+
+    @cached_property
+    def at_unity_today(self) -> list[bool]:
+        """[group] none of its inverters has a mode of its own."""
+        ders = self.feeder.ders
+        return [all(ders[at].mode is None for at in members) for members in self.groups]
 
     @property
     def designs_curves(self) -> bool:
@@ -124,13 +133,48 @@ class Levers:
             as_today = lever.control is SET_POINT and position == lever.today
             if position is not None and not as_today:
                 fields[lever.control.field][lever.device.id] = lever.value(position)
-        curves = (choice.curves[group] for group in self.der_group)
+        curves = (choice.curves[group] if group >= 0 else None for group in self.der_group)
         ordered = {
             der.id: curve or UNITY_POWER_FACTOR
             for der, curve in zip(self.feeder.ders, curves, strict=True)
             if curve or der.mode is None
         }
         return Settings(open_switches=tuple(sorted(choice.open_switches)), curves=ordered, **fields)
+
+    def choice(self, settings: Settings) -> Choice | None:
+        """The one that gives these settings; None if these levers cannot."""
+        positions = []
+        for lever in self.each:
+            value = lever.control.given(settings).get(lever.device.id)
+            as_today = value is None or value == lever.control.today(lever.device)
+            positions.append(
+                lever.today if as_today else round((value or 0) * lever.control.steps_per_unit)
+            )
+        curves = (settings.curves.get(self.feeder.ders[members[0]].id) for members in self.groups)
+        own = [
+            None if unity and same_curve(curve, UNITY_POWER_FACTOR) else curve
+            for curve, unity in zip(curves, self.at_unity_today, strict=True)
+        ]
+        choice = Choice(frozenset(settings.open_switches), tuple(positions), tuple(own))
+        moved = zip(self.each, positions, strict=True)
+        in_reach = all(at == x.today or x.low <= (at or 0) <= x.high for x, at in moved)
+        same = not changes_between(self.feeder, self.settings(choice), settings)
+        return choice if in_reach and same and self._may_order(choice.curves) else None
+
+    def _may_order(self, curves: Sequence[AnyCurve | None]) -> bool:
+        options, pairs = self.options, zip(curves, self.least.curves, strict=True)
+        return all(
+            same_curve(curve, least)
+            or (
+                self.designs_curves
+                and curve is not None
+                and (curve.idle or options.curves in ("either", curve.mode))
+                and (
+                    options.depth is None or getattr(curve, "depth", options.depth) == options.depth
+                )
+            )
+            for curve, least in pairs
+        )
 
     def orders(self, choice: Choice) -> Orders:
         orders = self._orders_today
@@ -142,14 +186,13 @@ class Levers:
         return self.with_curves(orders, dict(enumerate(choice.curves)))
 
     def with_curves(self, orders: Orders, curves: dict[int, AnyCurve | None]) -> Orders:
-        inverters, volt_watt = orders.inverters.copy(), orders.volt_watt.copy()
+        inverters = orders.inverters.copy()
         # As raw bytes, since numpy copies a record field by field.
         raw = inverters.view(np.dtype((np.void, inverters.itemsize)))
         for group, curve in curves.items():
             if curve:
                 raw[self.groups[group]] = self._inverter_rows(group, curve)
-                volt_watt["count"][self.groups[group]] = 0
-        return Orders(orders.open_switches, orders.held, orders.reference, inverters, volt_watt)
+        return replace(orders, inverters=inverters)
 
     @cached_property
     def state_rows(self) -> Ints:

@@ -19,10 +19,12 @@ GIVEN_NOTE = (
 
 
 def schedule_with_only(scenario: Scenario, curve: AnyCurve | None) -> tuple[ScheduledSettings]:
-    """Today's settings all day, but with this curve on every DER."""
+    """Today's settings all day, but with this curve on every DER that takes one."""
     settings = settings_today(scenario.feeder)
     if curve:
-        settings = settings.changed(curves={der.id: curve for der in scenario.feeder.ders})
+        settings = settings.changed(
+            curves={der.id: curve for der in scenario.feeder.ders if der.takes_curve}
+        )
     start, end = span_times(scenario, range(scenario.step_count))
     return (ScheduledSettings(**dict(settings), start=start, end=end),)
 
@@ -53,7 +55,7 @@ def plan_of_schedule(
 
 def _period(replayed: PlayedSchedule, number: int) -> Period:
     fields, message = replayed.period_fields(number), ""
-    for worst in replayed.played.periods[number].violations(most=1):
+    if worst := replayed.worst(number):
         message = f"With these settings, {replayed.moment(worst)}{worst.describe()}."
     return Period(
         **fields,

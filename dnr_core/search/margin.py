@@ -37,7 +37,8 @@ class WorstDays:
         assert self._worst is not None
         if len(self._worst) < 2:
             return np.zeros(self._worst.shape[1:])
-        scale = self._worst[1:].mean(axis=0) - self._worst[0]
+        with np.errstate(invalid="ignore"):  # a gauge with no supply
+            scale = np.nan_to_num(self._worst[1:].mean(axis=0) - self._worst[0])
         return np.minimum(SCALES * scale, MOST_MARGIN_PU)
 
 
@@ -49,4 +50,5 @@ def tightened(limits: Limits, margins: Floats, clean_today: Floats | None) -> Li
     if clean_today is not None:
         count = len(clean_today)
         inner[:count] = SIDES * np.maximum(SIDES * inner[:count], SIDES * clean_today)
+        inner = SIDES * np.minimum(SIDES * inner, SIDES * bounds)
     return Limits(*np.where(np.isfinite(bounds), inner, bounds).T.copy())

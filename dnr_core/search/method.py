@@ -15,6 +15,7 @@ from dnr_core.search.task import SearchTask
 
 VIOLATION_KWH = 1e10  # any violation outweighs any cost
 STEP_PENALTY_PU = 0.01  # being out of limits at all counts like being this much further out
+TOLERANCE_PRICE = 0.01  # of the cost, for using the tolerance at all; thrice that for all of it
 
 OnImproved = Callable[[float, float | None], None]
 """Is told the period's best loss so far, in kWh a day, and the gap where that has changed."""
@@ -29,26 +30,37 @@ def unheard(loss_kwh: float, gap: float | None) -> None:
 class Score:
     """One choice in one period of the mean day, by the method's own measure.
 
-    `violation` adds up, over the hours out of limits, the worst excess plus `STEP_PENALTY_PU`.
+    `violation` adds up the worst excess over the hours out of limits, plus `STEP_PENALTY_PU` where
+    that is beyond the tolerance.
     """
 
     choice: Choice
     cost_kwh: float  # the objective's, and the local controls' moves if they have a price
     violation: float
     states_after: Floats | None = None  # [day, state], if the method follows the local controls
+    hours_out: float = 0.0  # as a replay counts them
+    tolerated: float = 0.0  # its worst excess as a share of the tolerance, if it stays within that
 
     @property
     def clean(self) -> bool:
+        """It keeps the limits themselves, which is what the search aims at."""
         return self.violation == 0
+
+    @property
+    def holds(self) -> bool:
+        """It keeps them to within the tolerance, which is what counts."""
+        return self.clean or self.tolerated > 0
 
     @property
     def rank(self) -> tuple[float, float]:
         """Lower is better. Violations that differ by numerical noise alone are told by cost."""
+        if self.tolerated:
+            return 0.0, self.cost_kwh * (1 + TOLERANCE_PRICE * (1 + 2 * self.tolerated))
         return float(f"{self.violation:.3g}"), self.cost_kwh
 
     @property
     def weight_kwh(self) -> float:
-        return self.cost_kwh + VIOLATION_KWH * self.rank[0]
+        return self.rank[1] + VIOLATION_KWH * self.rank[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +71,8 @@ class Answer:
     bound_kw: float = 0.0  # of the linear model's mean loss on the samples
     other_trees: dict[Opened, Score] = field(default_factory=dict)  # the best found on each
     excused: object = None  # what the method found that no setting cures
+    seeds: tuple[Choice, ...] = ()  # the choices of narrower plans, for the search to start from
+    steep: bool = False  # only volt-var curves as steep as the standard's did this well
 
     @property
     def choice(self) -> Choice:
@@ -86,7 +100,6 @@ class Method(Protocol):
 
     in_ac: bool  # it holds every step to the limits in AC, and minimizes the objective there
     equal_share: float  # costs that differ by less than this share are the same
-    elastic_note: str  # what becomes of loads that may be shed
 
     def draft(self, task: SearchTask, window: Window, deadline: Deadline) -> Answer:
         """Something to show if time runs out; its score may be a mere estimate."""
@@ -117,6 +130,12 @@ class Method(Protocol):
 
     def ac_weight_kwh(self, task: SearchTask, answer: Answer) -> float:
         """Its cost in AC, unless the method finds it out of limits, which outweighs any cost."""
+
+    def solver(self, task: SearchTask) -> str:
+        """What chooses the settings, in words."""
+
+    def notes(self, task: SearchTask) -> list[str]:
+        """What it leaves out of the feeder, and the options that mean nothing to it."""
 
     def steps_back(
         self, task: SearchTask, window: Window, score: Score, previous: Choice

@@ -8,6 +8,7 @@ from dataclasses import replace
 from dnr_core.controls.levers import Choice
 from dnr_core.linear import LinearAnswer
 from dnr_core.model.arrays import Floats
+from dnr_core.model.curve import Curve
 from dnr_core.model.periods import Window
 from dnr_core.model.plan import OPTIMAL_GAP
 from dnr_core.progress import Deadline
@@ -15,9 +16,13 @@ from dnr_core.search.day.report import FalseBound
 from dnr_core.search.method import Answer, Claim, OnImproved, Score
 from dnr_core.search.task import SearchTask
 from dnr_core.search.trials import Evaluator
+from dnr_core.search.verified.curve_parameters import SHARE_DECIMALS, rounded
 
 EXACT_SHARE = 0.95  # of the time; the rest is for the closest plan, if none keeps the limits
 NEARLY_EQUAL = 1e-4  # what an estimate of a change may show when the truth is a tie
+ROUNDING_COST, MOST_DECIMALS = 1e-5, 6  # a share of the loss; all that a curve's words show
+DEFAULT_SOLVER = "highs"
+SOLVER_NAMES = {"highs": "HiGHS", "scip": "SCIP", "gurobi": "Gurobi"}
 MOST_EXCHANGES = 200
 # A plan may pass a limit by the tolerance, and so undercut a true bound by about this share.
 BOUND_TOLERANCE = 1e-4
@@ -26,10 +31,12 @@ BOUND_TOLERANCE = 1e-4
 class PaperMethod:
     in_ac = False
     equal_share = 1e-7
-    elastic_note = "Elastic loads are shed in the objective, but served in full in the AC replay."
 
     def draft(self, task: SearchTask, window: Window, deadline: Deadline) -> Answer:
-        return Answer(window, _score(task, window, task.linear.draft(window, deadline)))
+        return Answer(
+            window,
+            _score(task, window, _printable(task, window, task.linear.draft(window, deadline))),
+        )
 
     def solve(
         self,
@@ -50,7 +57,9 @@ class PaperMethod:
         if best.violation:
             best = task.linear.closest(window, known.choice, best, deadline)
             finished &= not deadline.passed
-        return Answer(window, _score(task, window, best), finished, bound_kw)
+        return Answer(
+            window, _score(task, window, _printable(task, window, best)), finished, bound_kw
+        )
 
     def solve_held(
         self,
@@ -62,7 +71,11 @@ class PaperMethod:
         deadline: Deadline,
     ) -> Score:
         score = _score(
-            task, known.window, task.linear.held(known.window, seed, hold_positions, deadline)
+            task,
+            known.window,
+            _printable(
+                task, known.window, task.linear.held(known.window, seed, hold_positions, deadline)
+            ),
         )
         held = score.choice._replace(positions=seed.positions)
         return replace(score, choice=held) if hold_positions else score
@@ -75,6 +88,13 @@ class PaperMethod:
         evaluator = Evaluator(task, answer.window, task.states_as_it_is(answer.window))
         cost_kwh = evaluator.trial(answer.choice).score.cost_kwh
         return replace(answer.score, cost_kwh=cost_kwh).weight_kwh
+
+    def notes(self, task: SearchTask) -> list[str]:
+        shed = "Elastic loads are shed in the objective, but served in full in the AC replay."
+        return [shed] * _is_elastic(task) + solver_notes(task)
+
+    def solver(self, task: SearchTask) -> str:
+        return linear_solver(task)
 
     def steps_back(
         self, task: SearchTask, window: Window, score: Score, previous: Choice
@@ -97,6 +117,28 @@ class PaperMethod:
         )
         why *= bool(replayed.broken and answer.finished)
         return claim._replace(broken=replayed.broken, message=why, remedy="the verified method")
+
+
+def linear_solver(task: SearchTask) -> str:
+    """What solves the paper's model."""
+    if task.options.optimizer == "full":
+        name = task.options.solver
+        return f"the paper's model in Pyomo, with {SOLVER_NAMES.get(name, name)}"
+    if task.options.method == "paper" and _is_elastic(task):
+        return "the paper's model in Pyomo, with HiGHS"
+    return "a branch and bound on the paper's model, with HiGHS and DAQP"
+
+
+def solver_notes(task: SearchTask) -> list[str]:
+    """Says so, if a solver was named and not used."""
+    options = task.options
+    if options.optimizer == "full" or options.solver == DEFAULT_SOLVER:
+        return []
+    return [f"The solver {options.solver!r} was not used: only the full optimizer takes a solver."]
+
+
+def _is_elastic(task: SearchTask) -> bool:
+    return any(load.min_share < 1 for load in task.levers.feeder.loads)
 
 
 def trees_back(
@@ -143,6 +185,23 @@ def in_kwh(task: SearchTask, window: Window, on_improved: OnImproved) -> OnImpro
     """For the linear model, which tells its loss in kW."""
     hours = task.window_hours(window)
     return lambda loss_kw, gap: on_improved(hours * loss_kw, gap)
+
+
+def _printable(task: SearchTask, window: Window, found: LinearAnswer) -> LinearAnswer:
+    """With its curves rounded as far as leaves the optimum what it is."""
+    if not task.levers.designs_curves or task.linear.sheds_load(window):
+        return found
+    for decimals in range(SHARE_DECIMALS, MOST_DECIMALS + 1):
+        curves = (
+            rounded(x, task.options.depth, decimals) if isinstance(x, Curve) else x
+            for x in found.choice.curves
+        )
+        rated = task.linear.rate(window, choice := found.choice._replace(curves=tuple(curves)))
+        if rated.violation <= found.violation * 1.001 and rated.loss_kw <= found.loss_kw * (
+            1 + ROUNDING_COST
+        ):
+            return replace(found, choice=choice, loss_kw=rated.loss_kw, violation=rated.violation)
+    return found
 
 
 def _score(task: SearchTask, window: Window, found: LinearAnswer) -> Score:

@@ -2,24 +2,22 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 
-from dnr_core.controls.levers import Levers
-from dnr_core.linear import LinearModel
 from dnr_core.model.options import Options
 from dnr_core.model.periods import cut_day, windows_of
-from dnr_core.model.plan import Plan
+from dnr_core.model.plan import Plan, ScheduledSettings
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import Deadline, OnProgress, Progress, ShouldStop
 from dnr_core.replay.playing import circuit_of
-from dnr_core.search.assembly import Memory, PlayedSchedule, assemble
+from dnr_core.search.assembly import Memory, Outcome, assemble
 from dnr_core.search.day.boundaries import best_windows
 from dnr_core.search.day.progress import SearchProgress
 from dnr_core.search.day.report import report_period
-from dnr_core.search.method import VIOLATION_KWH, Method
+from dnr_core.search.fallback import rank
+from dnr_core.search.method import Method
+from dnr_core.search.notes import plan_notes
 from dnr_core.search.paper import PaperMethod
-from dnr_core.search.season import Outcome, Season
-from dnr_core.search.task import SearchTask
+from dnr_core.search.schedules import Scheduler
 from dnr_core.search.verified.method import VerifiedMethod
 
 REPLAYS_IN_RESERVE = 1.5  # the final replay and the report, in replays of the feeder as it is
@@ -32,10 +30,12 @@ def plan_days(
     on_progress: OnProgress | None = None,
     should_stop: ShouldStop | None = None,
     memory: Memory | None = None,
+    starts: Sequence[Sequence[ScheduledSettings]] = (),
 ) -> Plan:
     """One schedule, by clock time, for all the days. The search never sees `test_days`.
 
-    At the time limit, or once `should_stop` says so, the best plan so far is returned.
+    At the time limit, or once `should_stop` says so, the best plan so far is returned. `starts`
+    are the periods of other plans: this one is no worse than any that its options allow.
     """
     started_s = time.monotonic()
     memory, tell = memory or Memory(), on_progress or (lambda progress: None)
@@ -49,14 +49,11 @@ def plan_days(
     tell(Progress(0.05, "Drafting a first plan"))
     three_phase = circuit.nodes.three_phase
     method: Method = PaperMethod() if options.method == "paper" else VerifiedMethod(three_phase)
-    linear = LinearModel(days, Levers(circuit, options))
     progress = SearchProgress(tell, baseline.minute_kwh, len(days))
-    season = Season(days, linear, method, progress, memory)
-    answers, replayed, margin = _no_worse_than_today(season, _best_outcome(season, deadline))
+    outcome = _best_outcome(Scheduler(days, method, progress, memory), options, deadline, starts)
 
-    task = season.first.task
+    task, answers, replayed, margin = outcome
     periods = [report_period(task, method, answer, replayed, n) for n, answer in enumerate(answers)]
-    finished = all(answer.finished for answer in answers)
     if len(test_days):
         tell(Progress(0.96, "Replaying the test days"))
     # The switching order is checked for a little longer than the search may run.
@@ -65,91 +62,40 @@ def plan_days(
         *(replayed, periods, test_days, options, memory, started_s),
         checking=Deadline.after(1.0) if deadline.cancelled else checking,
         margin=margin,
-        stopped=None if finished else "cancelled" if deadline.cancelled else "time limit",
-        notes=(*days[0].notes, *_notes(task, method, days[0], len(periods))),
+        stopped=None if outcome.finished else "cancelled" if deadline.cancelled else "time limit",
+        notes=(
+            *days[0].notes,
+            *plan_notes(outcome, options),
+            *method.notes(task),
+            *task.objective.notes(days[0].feeder),
+        ),
+        solver=method.solver(task),
     )
 
 
-def _best_outcome(season: Season, deadline: Deadline) -> Outcome:
-    options, first = season.options, season.days[0]
-    windows = windows_of(first, cut_day(first, options))
-    outcomes = [season.plan(windows, deadline.share(0.25 if options.best_boundaries else 1))]
-    if options.best_boundaries:
-        searching = deadline.share(0.75)
-        placed = best_windows(season.first, first, searching)
-        cut_short = searching.passed
-        if placed and placed != windows:
-            outcomes.append(season.plan(placed, deadline))
-        for outcome in outcomes * cut_short:
-            outcome.answers[:] = [replace(answer, finished=False) for answer in outcome.answers]
+def _best_outcome(
+    scheduler: Scheduler,
+    options: Options,
+    deadline: Deadline,
+    starts: Sequence[Sequence[ScheduledSettings]],
+) -> Outcome:
+    """In the periods that were asked for; with best boundaries, in those if they do better."""
+    first = scheduler.days[0]
+    windows = tuple(windows_of(first, cut_day(first, options)))
+    if not options.best_boundaries:
+        return scheduler.plan(options, windows, deadline, starts)
+    scheduler.progress.part = (0.0, 0.5)
+    outcomes = [scheduler.plan(options, windows, deadline.share(0.25), starts)]
+    searching = deadline.share(0.75)
+    placed = best_windows(scheduler.season(options).first, first, searching)
+    cut_short, scheduler.progress.part = searching.passed, (0.5, 1.0)
+    if placed and tuple(placed) != windows:
+        outcomes.append(scheduler.plan(options, tuple(placed), deadline, starts))
 
-    def weight_kwh(outcome: Outcome) -> float:
+    def by_its_method(outcome: Outcome) -> tuple[float, ...]:
+        minutes, cost_kwh = rank(outcome.task, outcome.replayed)
         violation = sum(answer.score.rank[0] for answer in outcome.answers)
-        return VIOLATION_KWH * violation + _cost_kwh(season.first.task, outcome.replayed)
+        return minutes if scheduler.method.in_ac else violation, cost_kwh
 
-    return min(outcomes, key=weight_kwh) if len(outcomes) > 1 else outcomes[0]
-
-
-def _cost_kwh(task: SearchTask, replayed: PlayedSchedule) -> float:
-    """Of the mean day: the objective's cost, and every operation that has a cost."""
-    costs, summary = task.costs, replayed.played.summary
-    setup, between, back = replayed.schedule.moves()
-    local_kwh = costs.local_tap * summary.local_tap_changes
-    local_kwh += costs.capacitor * summary.local_capacitor_operations
-    return (task.objective.total_kwh(summary) + local_kwh) / len(replayed.days) + sum(
-        share * costs.switch * moves.switch_operations
-        + share * costs.tap * moves.tap_steps
-        + share * costs.capacitor * moves.capacitor_operations
-        for moves, share in ((setup, costs.setup_share), (between, 1), (back, costs.repeats))
-    )
-
-
-def _no_worse_than_today(season: Season, outcome: Outcome) -> Outcome:
-    """A verified plan never does worse than the feeder left alone, if that is allowed."""
-    task, levers = season.first.task, season.linear.levers
-    allowed = levers.today.open_switches == season.linear.trees.first_tree and all(
-        curve is None or curve.idle for curve in levers.least.curves
-    )
-    unchanged = all(answer.choice == levers.today for answer in outcome.answers)
-    if not season.method.in_ac or not allowed or unchanged:
-        return outcome
-
-    def rank(replayed: PlayedSchedule) -> tuple[float, ...]:
-        summary, tallies = replayed.played.summary, replayed.played.periods
-        return (
-            summary.violation_minutes + summary.overload_minutes + summary.unbalance_minutes,
-            sum(tally.minutes_out.sum() for tally in tallies),
-            any(tally.violations(task.limits, most=1) for tally in tallies),
-            _cost_kwh(task, replayed),
-        )
-
-    today, planned = rank(season.baseline), rank(outcome.replayed)
-    # Where both are inside the user's margin, the plan was searched for being nearer to it.
-    if planned <= today or (today[:3] == planned[:3] == (0, 0, True)):
-        return outcome
-    answers = [a.with_choice(levers.today) for a in outcome.answers]
-    margin = outcome.margin if outcome.margin and not outcome.margin.chosen else None
-    return Outcome(answers, season.play(answers), margin)
-
-
-def _notes(task: SearchTask, method: Method, first: Scenario, filled: int) -> list[str]:
-    options, levers, notes = task.options, task.levers, []
-    feeder = levers.feeder
-    asked = options.periods if options.boundaries is None else len(options.boundaries) + 1
-    if filled < asked and first.step_count > 1:
-        notes.append(f"The profile's steps fill only {filled} of the {asked} periods asked for.")
-    if options.best_boundaries:
-        notes.append(
-            f"Boundaries were sought on a grid of {options.boundary_grid_minutes} minutes, "
-            "and compared with the equal split."
-        )
-    if levers.shares_by_zone and levers.designs_curves:
-        notes.append(
-            f"The {len(feeder.ders)} DERs share {len(levers.groups)} curves: "
-            "those with no group of their own are grouped by the regulator that feeds them today."
-        )
-    if any(load.min_share < 1 for load in feeder.loads):
-        notes.append(method.elastic_note)
-    if feeder.unbalance_limit_percent and feeder.model == "balanced":
-        notes.append("The limit on unbalance is not checked, since this model has no phases.")
-    return notes
+    best = min(outcomes, key=by_its_method)
+    return best.unfinished() if cut_short else best

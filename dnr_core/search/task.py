@@ -1,26 +1,35 @@
 """What the search is given: the days that it works on, its levers, and the limits to aim at."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from datetime import time
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dnr_core.balanced.trees import Trees
-from dnr_core.controls.levers import Levers
+from dnr_core.balanced.trees import Opened, Trees
+from dnr_core.controls.levers import Choice, Levers
 from dnr_core.errors import InputError
 from dnr_core.linear import LinearModel
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.options import Options
 from dnr_core.model.periods import Window
+from dnr_core.model.plan import settings_today
 from dnr_core.model.scenario import Scenario, joined
 from dnr_core.objectives import Objective, objective_of
 from dnr_core.powerflow.circuit import Circuit
-from dnr_core.powerflow.flow import NO_GAUGES, demand_of, solve_flow
+from dnr_core.powerflow.flow import NO_GAUGES, Flow, Orders, demand_of, solve_flow
 from dnr_core.powerflow.gauges import Limits
 from dnr_core.powerflow.tables import Demand, Steps
+from dnr_core.replay.stability import (
+    loop_gain,
+    steepest_slopes,
+    telling_steps,
+    voltage_sensitivities,
+)
 
 DAYS_A_YEAR = 365
+KEPT_SENSITIVITIES = 1_000_000  # pairs of inverters, over all the trees
 
 
 def aimed_limits(circuit: Circuit, margin_pu: float) -> Limits:
@@ -58,6 +67,23 @@ class MoveCosts:
         )
 
 
+VarSensitivities = Callable[[Opened], Floats]
+"""For a tree, [step, der, der]: how each inverter's vars move each one's voltage, in pu a kvar."""
+
+
+def sensitivities_on(circuit: Circuit, day: Scenario) -> VarSensitivities:
+    """At the day's extremes. Each takes a flow for every inverter, so all periods share them."""
+    orders, ders = Orders.of(circuit, settings_today(day.feeder)), np.arange(len(day.feeder.ders))
+
+    @lru_cache(maxsize=max(1, KEPT_SENSITIVITIES // (1 + len(ders)) ** 2))
+    def on(tree: Opened) -> Floats:
+        steps = telling_steps(demand := demand_of(day), np.arange(day.step_count))
+        states = np.tile(circuit.state_today[:, None], len(steps))
+        return voltage_sensitivities(circuit, orders.with_open(tree), demand, steps, states, ders)
+
+    return on
+
+
 @dataclass(frozen=True, eq=False)
 class SearchTask:
     """The search works on `days`, which may be only the typical and worst of the planning days.
@@ -67,6 +93,7 @@ class SearchTask:
     """
 
     linear: LinearModel
+    sensitivities: VarSensitivities
     days: Sequence[Scenario]
     weights: Floats
     dawn_states: Floats
@@ -109,8 +136,19 @@ class SearchTask:
     def day_of_step(self) -> Ints:
         return np.repeat(np.arange(len(self.days)), [day.step_count for day in self.days])
 
-    def at_unity_today(self, group: int) -> bool:
-        return all(self.levers.feeder.ders[at].mode is None for at in self.levers.groups[group])
+    def cost_kw(self, flow: Flow, steps: Ints) -> Floats:
+        """[step] the objective's cost, less the part that no setting can save."""
+        return self.objective.cost_kw(flow) - self._fixed_kw[steps]
+
+    @cached_property
+    def _fixed_kw(self) -> Floats:
+        fixed_kw = self.objective.fixed_kw(self.levers.feeder, lambda: self._as_it_is(None)[1])
+        return np.broadcast_to(fixed_kw, len(self.day_of_step))
+
+    def loop_gain(self, choice: Choice) -> float:
+        """Of its volt-var curves together: below 1 they are sure to settle."""
+        slopes = steepest_slopes(self.levers.orders(choice))
+        return loop_gain(slopes, self.sensitivities(choice.open_switches)) if slopes.any() else 0.0
 
     def steps(self, window: Window, states: Floats) -> Steps:
         """The window on each day, beginning there from that day's row of `states`."""
@@ -138,7 +176,12 @@ class SearchTask:
         """[day, state] at the window's start, on the feeder left alone."""
         if window.start is None:
             return self.dawn_states
-        steps = self.steps(Window(None, window.start), self.dawn_states)
-        orders = self.levers.orders(self.levers.today)
-        flow = solve_flow(self.circuit, orders, self.demand, steps, self.limits, read=NO_GAUGES)
+        steps, flow = self._as_it_is(window.start)
         return self.states_after(steps, flow.state)
+
+    def _as_it_is(self, until: time | None) -> tuple[Steps, Flow]:
+        steps = self.steps(Window(None, until), self.dawn_states)
+        orders = self.levers.orders(self.levers.today)
+        return steps, solve_flow(
+            self.circuit, orders, self.demand, steps, self.limits, read=NO_GAUGES
+        )

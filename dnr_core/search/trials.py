@@ -9,17 +9,15 @@ import numpy as np
 from dnr_core.controls.levers import Choice
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.model.periods import Window
+from dnr_core.model.results import LIMIT_TOLERANCE
 from dnr_core.powerflow.flow import NO_GAUGES, Flow, Orders, solve_flow
 from dnr_core.powerflow.gauges import Limits
-from dnr_core.replay.playing import local_moves
+from dnr_core.replay.tally import local_moves
 from dnr_core.search.method import STEP_PENALTY_PU, Score
 from dnr_core.search.task import SearchTask
 
 ON_THE_LIMIT = 1e-6  # the search aims at the limits themselves, to within this
 COLLAPSE_PU = 1e3  # the excess that stands for a step with no solution
-# Among plans that all break a limit, less than this (0.04 V in 120, about the model's accuracy)
-# weighs only by its size. It still counts as out of limits.
-NOTICEABLE_PU = 3e-4
 # Every setting moves every voltage a little. With no leeway, a place that cannot be cured would
 # forbid changes that have nothing to do with it. This is a third of a usual tap step.
 INCURABLE_LEEWAY_PU = 0.002
@@ -45,7 +43,7 @@ class Trial:
     orders: Orders
     flow: Flow
     step_excess: Floats  # [step]
-    hours_out: float  # noticeably, excused or not
+    loss_kwh: float
     followed_out: Bools  # [followed gauge, step]
 
     @property
@@ -89,10 +87,10 @@ class Evaluator:
         excess = self.gauge_excess(self.today).max(axis=1)
         failing = np.argsort(-excess)[: (excess > ON_THE_LIMIT).sum()]
         self.followed = np.sort(failing[: MOST_FOLLOWED_VALUES // len(self.hours)])
-        self._hours_out_today = self.today.hours_out
+        self._hours_out_today = self.today.score.hours_out
 
     def excuse(self, excused: Excused) -> None:
-        self._hours_out_today = self.today.hours_out
+        self._hours_out_today = self.today.score.hours_out
         self.excused, self.followed = excused, excused.gauges
         low, high = (each.copy() for each in self.limits)
         at, (lowest, highest) = excused.gauges, excused.worst_today.T
@@ -132,19 +130,27 @@ class Evaluator:
         low, high = (each[self.followed, None] for each in self.limits)
         beyond = np.maximum(low - flow.kept, flow.kept - high)
         followed_out = ~(beyond <= ON_THE_LIMIT)
-        noticeable = (excess > NOTICEABLE_PU) | (beyond > NOTICEABLE_PU).any(axis=0)
-        hours_out = float(self.hours @ noticeable)
+        counted = (excess > LIMIT_TOLERANCE) | (beyond > LIMIT_TOLERANCE).any(axis=0)
+        hours_out = float(self.hours @ counted)
         if self.excused:
             excess = np.fmax(excess, np.where(self.excused.moments, -np.inf, beyond).max(axis=0))
         out = excess > ON_THE_LIMIT
-        penalty = STEP_PENALTY_PU * (excess[out] > NOTICEABLE_PU)
+        penalty = STEP_PENALTY_PU * (excess[out] > LIMIT_TOLERANCE)
         violation = float((excess[out] + penalty) @ self.hours[out])
         # However mild they are, more hours out of limits than today is no improvement.
-        violation += max(0.0, hours_out - self._hours_out_today - 1e-9)
-        cost_kwh = float(np.where(flow.solved, task.objective.cost_kw(flow), 0) @ self.hours)
-        cost_kwh += self._cost_of_local_moves(orders, flow)
-        score = Score(choice, cost_kwh, violation, task.states_after(steps, flow.state))
-        return Trial(score, orders, flow, excess, hours_out, followed_out)
+        added_hours = max(0.0, hours_out - self._hours_out_today - 1e-9)
+        tolerated = violation > 0 and not (added_hours or penalty.any())
+        cost_kwh = float(np.where(flow.solved, task.cost_kw(flow, steps.step), 0) @ self.hours)
+        score = Score(
+            choice=choice,
+            cost_kwh=cost_kwh + self._cost_of_local_moves(orders, flow),
+            violation=violation + added_hours,
+            states_after=task.states_after(steps, flow.state),
+            hours_out=hours_out,
+            tolerated=tolerated * float(excess.max()) / LIMIT_TOLERANCE,
+        )
+        loss_kwh = float(np.where(flow.solved, flow.loss_kw, 0) @ self.hours)
+        return Trial(score, orders, flow, excess, loss_kwh, followed_out)
 
     def _cost_of_local_moves(self, orders: Orders, flow: Flow) -> float:
         costs, steps = self.task.costs, self.steps

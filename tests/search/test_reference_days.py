@@ -30,4 +30,4 @@ def test_the_verified_plan_is_clean_and_beats_a_grid_search(shared, case):
 def test_excusing_todays_violations_never_hides_a_tree_that_is_better_in_every_way(shared):
     scenario, _ = reference_day(shared, "ieee37")
     plan = plan_day(scenario, Options(boundaries=BOUNDARIES, hold_taps=True, hold_curves=True))
-    assert (round(plan.replay.loss_kwh, 1), plan.replay.violation_minutes) == (529.1, 291)
+    assert (round(plan.replay.loss_kwh, 1), plan.replay.violation_minutes) == (529.1, 272)

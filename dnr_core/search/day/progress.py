@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from dnr_core.model.arrays import Floats
 from dnr_core.model.periods import Window
 from dnr_core.progress import OnProgress, Progress
+from dnr_core.search.assembly import by_period
 from dnr_core.search.method import OnImproved
 from dnr_core.search.task import SearchTask
 
@@ -21,17 +20,20 @@ class SearchProgress:
     def __init__(self, on_progress: OnProgress, minute_kwh: Floats, day_count: int) -> None:
         self._on_progress, self._minute_kwh, self._day_count = on_progress, minute_kwh, day_count
         self._stage, self._purpose, self._fraction = (0.0, 1.0), "", 0.0
+        self.part = (0.0, 1.0)  # of the progress bar, for the schedule that is being planned
+        self.role = ""  # of that schedule, if it is not the one asked for
         self._loss_kwh: list[float] = []
         self._gaps: dict[int, float] = {}
 
     def stage(self, start: float, end: float, purpose: str = "") -> None:
-        """The part of the progress bar that the next work fills."""
-        self._stage, self._purpose = (start, end), purpose
+        """The share of `part` that the next work fills."""
+        first, last = self.part
+        self._stage = first + (last - first) * start, first + (last - first) * end
+        self._purpose = purpose + self.role
 
     def begin(self, task: SearchTask, windows: Sequence[Window]) -> None:
         self._task, self._windows, self._gaps = task, windows, {}
-        starts = [60 * each.start.hour + each.start.minute if each.start else 0 for each in windows]
-        self._today_kwh = [float(part.sum()) for part in np.split(self._minute_kwh, starts[1:])]
+        self._today_kwh = by_period(self._minute_kwh, windows).tolist()
         self._loss_kwh = list(self._today_kwh)
 
     def listener(self, index: int) -> OnImproved:

@@ -21,7 +21,7 @@ def report_period(
 ) -> Period:
     """Every figure comes from evaluating the settings afresh, not from the search."""
     fields, incurable = replayed.period_fields(number), _incurable(task, answer, replayed, number)
-    worst = next(iter(replayed.played.periods[number].violations(task.limits, most=1)), None)
+    worst = replayed.worst(number, task.limits)
     claim = method.claim(task, answer, Claim(fields["ac_loss_kw"], worst))
     return Period(
         **fields,

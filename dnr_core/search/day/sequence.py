@@ -19,9 +19,10 @@ from dnr_core.search.method import Answer, Method, OnImproved, Score, unheard
 from dnr_core.search.task import SearchTask
 
 DRAFTING_SHARE = 0.3  # of the time, at most
+PERIOD_OPTIONS = {"periods", "boundaries", "best_boundaries", "boundary_grid_minutes"}
 # Options that cannot change one period's answer, given its steps and samples.
 _DAY_OPTIONS = {
-    *("periods", "boundaries", "best_boundaries", "boundary_grid_minutes", "time_limit_s"),
+    *(*PERIOD_OPTIONS, "time_limit_s"),
     *("switch_cost_kwh", "tap_cost_kwh", "max_switch_operations", "max_tap_changes"),
 }
 TRYING_EFFORT = 10e6  # nodes times steps
@@ -74,7 +75,7 @@ class Sequencer:
     ) -> Answer:
         task = self.task
         given = task.options.model_dump_json(exclude=_DAY_OPTIONS)
-        key = known.window, states.tobytes() if self.method.in_ac else b"", given
+        key = known.window, states.tobytes() if self.method.in_ac else b"", given, known.seeds
         first_time = not known.other_trees and not task.tightened
         if first_time and key in self.remembered:
             return self.remembered[key]
@@ -127,7 +128,7 @@ def undo_what_gains_nothing(
     """Take back, one at a time, each change from the `previous` period that makes no difference."""
     score, scorer, tried = answer.score, None, {answer.choice}
     size = task.circuit.nodes.count * len(task.steps(answer.window, states).step)
-    allowed_kwh, tries = score.cost_kwh * (1 + method.equal_share), max(2, TRYING_EFFORT / size)
+    allowed_kwh, tries = score.rank[1] * (1 + method.equal_share), max(2, TRYING_EFFORT / size)
     while not deadline.passed:
         for choice in method.steps_back(task, answer.window, score, previous):
             if choice in tried or len(tried) > tries or deadline.passed:
@@ -135,7 +136,10 @@ def undo_what_gains_nothing(
             tried.add(choice)
             scorer = scorer or method.scorer(task, answer, states)
             other = scorer(choice)
-            if other.violation <= score.violation and other.cost_kwh <= allowed_kwh:
+            no_further_out = (
+                other.violation <= score.violation and other.hours_out <= score.hours_out
+            )
+            if no_further_out and other.rank[1] <= allowed_kwh:
                 score = other
                 break
         else:
@@ -158,13 +162,14 @@ def keep_curves(
     for day in days:
         for index, span in enumerate(answer.window.span(day) for answer in answers):
             shares = day.der_kw[:, span.start : span.stop].max(axis=1, initial=0) / rated_kw
-            np.maximum.at(highest[index], levers.der_group, shares)
+            by_group = [shares[members].max() for members in levers.groups]
+            highest[index] = np.maximum(highest[index], by_group)
     pairs = [(i, i + 1) for i in reversed(range(count - 1))] + [(i, i - 1) for i in range(1, count)]
     for index, neighbour in pairs:
         choice = kept[index].choice
         for group, other in enumerate(kept[neighbour].choice.curves):
             own, share = choice.curves[group], highest[index, group]
-            unity = own is None and task.at_unity_today(group)
+            unity = own is None and levers.at_unity_today[group]
             if _gives_nothing(other, share) and (unity or _gives_nothing(own, share)):
                 choice = choice.with_curve(group, other)
         kept[index] = kept[index].with_choice(choice)

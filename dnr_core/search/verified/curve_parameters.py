@@ -1,18 +1,30 @@
 """Each group's curve as a few numbers that the search can vary, within IEEE 1547's ranges."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from dnr_core.model import curve as ranges
 from dnr_core.model.arrays import Floats
-from dnr_core.model.curve import AnyCurve, Curve, VoltVarCurve
+from dnr_core.model.curve import STANDARD_VOLT_VAR, AnyCurve, Curve, VoltVarCurve
 
-DECIMALS = 5
+SHARE_DECIMALS, VOLTAGE_DECIMALS = 3, 4  # as curves are printed, and so as they are verified
+STANDARD_SLOPE = STANDARD_VOLT_VAR.q1 / (STANDARD_VOLT_VAR.v2 - STANDARD_VOLT_VAR.v1)
 LEAST_VARS = (
     0.005  # of the kVA. With none at all, the other variables of that side would do nothing.
 )
 WIDEST_RAMP_PU = ranges.MAX_REACH_PU - ranges.MAX_HALF_DEADBAND_PU
+
+
+def rounded(curve: Curve, fixed_depth: float | None, decimals: int = SHARE_DECIMALS) -> Curve:
+    """Towards absorbing more, which keeps the high limit that a watt-var curve is there for."""
+    scale, noise = 10**decimals, 1e-3
+    p1, p2, less = (
+        math.floor(x * scale + noise) / scale for x in (curve.p1, curve.p2, -curve.depth)
+    )
+    p2 = max(p2, round(p1 + ranges.MIN_RAMP, decimals))
+    return Curve(p1=p1, p2=p2, depth=0.0 - less if fixed_depth is None else curve.depth)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +51,9 @@ class WattVarParameters:
     def high(self) -> Floats:
         depth = 1.0 if self.fixed_depth is None else self.fixed_depth
         # With its depth free, no curve needs to begin beyond every output, where no variable acts.
-        last = ranges.P1_MAX if self.fixed_depth else round(self.highest_output - 0.02, DECIMALS)
+        last = (
+            ranges.P1_MAX if self.fixed_depth else round(self.highest_output - 0.02, SHARE_DECIMALS)
+        )
         return np.array([min(max(last, ranges.P1_MIN), ranges.P1_MAX), ranges.P2_MAX, depth])
 
     def start(self, curve: AnyCurve | None) -> AnyCurve:
@@ -58,8 +72,11 @@ class WattVarParameters:
         return -depth * np.minimum(np.maximum((output_share - p1) / (p2 - p1), 0), 1)
 
     def curve(self, values: Floats) -> AnyCurve:
-        p1, p2, depth = np.clip(values.round(DECIMALS), self.low, self.high).tolist()
-        return Curve(p1=p1, p2=max(p2, round(p1 + ranges.MIN_RAMP, DECIMALS)), depth=depth)
+        p1, p2, depth = np.clip(values, self.low, self.high).tolist()
+        return rounded(
+            Curve(p1=p1, p2=min(max(p2, p1 + ranges.MIN_RAMP), ranges.P2_MAX), depth=depth),
+            self.fixed_depth,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,12 +144,13 @@ class VoltVarParameters:
 
     def curve(self, values: Floats) -> AnyCurve:
         values = np.clip(values, self.low, self.high)
-        v2, slopes = round(values[0], DECIMALS), values[2:4]
-        v3 = round(min(max(values[1], v2), v2 + 2 * ranges.MAX_HALF_DEADBAND_PU), DECIMALS)
+        v2, slopes = round(values[0], VOLTAGE_DECIMALS), values[2:4]
+        v3 = round(min(max(values[1], v2), v2 + 2 * ranges.MAX_HALF_DEADBAND_PU), VOLTAGE_DECIMALS)
         widths = np.clip(values[4:] / slopes, ranges.MIN_SLOPE_WIDTH_PU, WIDEST_RAMP_PU)
-        widths = widths.round(DECIMALS)
-        q1, q4 = np.minimum(widths * slopes, self.high[4:]).round(DECIMALS)
-        v1, v4 = round(v2 - widths[0], DECIMALS), round(v3 + widths[1], DECIMALS)
+        widths = widths.round(VOLTAGE_DECIMALS)
+        most = np.floor(self.high[4:] * 10**SHARE_DECIMALS + 1e-6) / 10**SHARE_DECIMALS
+        q1, q4 = np.minimum((widths * slopes).round(SHARE_DECIMALS), most)
+        v1, v4 = round(v2 - widths[0], VOLTAGE_DECIMALS), round(v3 + widths[1], VOLTAGE_DECIMALS)
         return VoltVarCurve(v1=v1, v2=v2, v3=v3, v4=v4, q1=q1, q4=-q4)
 
 

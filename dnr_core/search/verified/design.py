@@ -106,7 +106,7 @@ class _Designer:
         response, (moved, inputs) = self.response, self.response.inputs(values, with_slopes=True)
         gradient = response.gradient + 2 * (response.curvature @ moved[:, :, None])[:, :, 0]
         flat = inputs.reshape(-1, len(values))
-        limit = reach * self.scale
+        change, limit = response.slope @ moved[:, :, None], reach * self.scale
         limit[: self.levers] = 2 * LEVER_REACH * levers_move
         return Program(
             gradient=gradient.ravel() @ flat,
@@ -120,7 +120,7 @@ class _Designer:
             rule_room=np.maximum(self.rule_limit - self.rules @ values, 0),
             inputs=inputs,
             slope=response.slope,
-            room=self.room - response.slope @ moved[:, :, None] * (-1, 1),
+            room=self.room + np.concatenate([change, -change], axis=2),
         )
 
 
@@ -156,9 +156,11 @@ def step_excess(slope: Floats, room: Floats, moved: Floats) -> tuple[Floats, Int
     """For inputs `moved` [step, input]: each step's worst excess, and its row in `room`."""
     if not slope.shape[1]:
         return np.full(len(slope), -np.inf), np.zeros(len(slope), dtype=int)
-    excess = (slope @ moved[:, :, None] * (-1, 1) - room).reshape(len(slope), -1)
-    steps, worst = np.arange(len(slope)), excess.argmax(axis=1)
-    return excess[steps, worst], steps * excess.shape[1] + worst
+    change = (slope @ moved[:, :, None])[:, :, 0]
+    below, above = -change - room[:, :, 0], change - room[:, :, 1]
+    at = steps, worst = np.arange(len(slope)), np.maximum(below, above).argmax(axis=1)
+    row = 2 * (steps * slope.shape[1] + worst) + (above[at] > below[at])
+    return np.maximum(below[at], above[at]), row
 
 
 class Solver:

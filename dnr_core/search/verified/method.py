@@ -1,6 +1,7 @@
 """The verified method for one period: seeds from the linear model, then the search in AC."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,10 +13,18 @@ from dnr_core.model.periods import Window
 from dnr_core.model.plan import OPTIMAL_GAP
 from dnr_core.progress import Deadline
 from dnr_core.search.method import Answer, Claim, OnImproved, Score, by_rank, unheard
-from dnr_core.search.paper import PaperMethod, in_kwh, linear_claim, trees_back
+from dnr_core.search.paper import (
+    DEFAULT_SOLVER,
+    PaperMethod,
+    in_kwh,
+    linear_claim,
+    linear_solver,
+    solver_notes,
+    trees_back,
+)
 from dnr_core.search.task import SearchTask
-from dnr_core.search.trials import Evaluator, Excused, Trial
-from dnr_core.search.verified.search import FEW_TREES, Search
+from dnr_core.search.trials import Evaluator, Excused
+from dnr_core.search.verified.search import FEW_TREES, Search, has_volt_var
 
 # The effort of the flows that the search may solve for a day; a period gets its share. One core
 # does some 20 million a second. A count, not a time, so that every machine finds the same plan.
@@ -24,6 +33,7 @@ DAY_EFFORT_A_NODE = 45e3  # if that is more: a large feeder needs as many trials
 MOST_DAY_EFFORT = 900e6
 HELD_SHARE = 0.15  # of that, to tune a given tree
 LAST_PUSH_SHARE = 1.0  # of that, in addition, where a limit is only narrowly missed
+STEEP_EFFORT = 2.0  # times that, since it is spent only on a period that breaks a limit
 UNTRIED_VIOLATION = 1e3  # worse than that of any choice that was tried
 DIVES_FOR_A_BOUND = 25
 RESEEDING_ROUNDS, STEPS_ADDED = 3, 4
@@ -32,7 +42,6 @@ LARGE_VALUES = 200_000  # buses times steps, from which the AC search needs most
 
 class VerifiedMethod:
     in_ac = True
-    elastic_note = "Elastic loads are served in full."
 
     def __init__(self, three_phase: bool) -> None:
         self.three_phase = three_phase
@@ -52,9 +61,8 @@ class VerifiedMethod:
         deadline: Deadline,
         on_improved: OnImproved,
     ) -> Answer:
-        """Search; if what fails today stays out whatever is tried, excuse it and search again."""
-        window, evaluator = known.window, Evaluator(task, known.window, states)
-        seeds, hints, bound_kw, finished = [known.choice], list[Opened](), known.bound_kw, True
+        """With volt-var curves that are sure to settle, unless only steeper ones do better."""
+        seeds, hints, bound_kw, finished = [known.choice, *known.seeds], [], known.bound_kw, True
         if known.other_trees:  # solved before, on other days or within other limits
             hints = sorted(known.other_trees, key=lambda tree: known.other_trees[tree].rank)[:4]
         elif not self.three_phase:
@@ -63,31 +71,60 @@ class VerifiedMethod:
             )
             seeds.insert(0, found)
         seeds.append(task.levers.least._replace(open_switches=task.trees.first_tree))
-        if task.levers.options.curves == "volt-var" and task.levers.designs_curves:
+        if task.options.curves == "volt-var" and task.levers.designs_curves:
             seeds = [_without_watt_var(seed) for seed in seeds]
         seeds = [seed for seed in seeds if task.trees.allows(seed.open_switches)]
+        known = replace(known, seeds=tuple(seeds), bound_kw=bound_kw, finished=finished)
+        evaluator, may_steepen = Evaluator(task, known.window, states), not known.steep
+        may_steepen &= task.levers.designs_curves and task.options.curves != "watt-var"
+        answer, search = self._search(
+            evaluator, known, hints, deadline.share(0.5 if may_steepen else 1), on_improved
+        )
+        if (
+            may_steepen
+            and answer.score.hours_out
+            and search.tuner.flatter_than_standard(answer.choice.open_switches)
+        ):
+            known = replace(known, seeds=(answer.choice, *seeds), steep=True)
+            steep = self._search(
+                Evaluator(task, known.window, states), known, hints, deadline, unheard
+            )[0]
+            finished = answer.finished and steep.finished
+            answer = replace(min(answer, steep, key=lambda x: x.score.hours_out), finished=finished)
+        if answer.score.holds and not answer.excused and bound_kw:
+            bound_kw = _bound_that_covers(task, known.window, answer.choice, bound_kw, deadline)
+        return replace(answer, bound_kw=bound_kw, finished=answer.finished and not deadline.passed)
 
-        effort, may_stay = _effort(evaluator), task.levers.today in seeds
-        if may_stay and window not in task.tightened and not deadline.passed:
+    def _search(
+        self,
+        evaluator: Evaluator,
+        known: Answer,
+        hints: list[Opened],
+        deadline: Deadline,
+        on_improved: OnImproved,
+    ) -> tuple[Answer, Search]:
+        """If what fails today stays out whatever is tried, excuse it and search again."""
+        task, window, seeds, effort = evaluator.task, known.window, known.seeds, _effort(evaluator)
+        effort *= STEEP_EFFORT if known.steep else 1
+        if task.levers.today in seeds and window not in task.tightened and not deadline.passed:
             evaluator.follow_todays_violations()
         failing = bool(len(evaluator.followed))
+        first_deadline = deadline.share(0.7 if failing else 1)
         search = Search(
-            evaluator,
-            effort * (0.6 if failing else 1),
-            deadline.share(0.7 if failing else 1),
-            on_improved,
+            evaluator, effort * (0.6 if failing else 1), first_deadline, on_improved, known.steep
         )
-        search.gives_up = window in task.tightened
+        search.gives_up, search.resumed = window in task.tightened, bool(known.other_trees)
         search.run(seeds, hints, reseed=None if self.three_phase or known.other_trees else _reseed)
-        finished &= not search.deadline.passed
+        finished = known.finished and not first_deadline.passed
         excused = search.excuses() if failing and not search.best.score.clean else None
         if excused:
             closest = [score.choice for score in sorted(search.by_tree.values(), key=by_rank)]
             evaluator.excuse(excused)
-            lenient = Search(evaluator, effort, deadline, on_improved)
+            lenient = Search(evaluator, effort, deadline, on_improved, known.steep)
+            lenient.resumed = has_volt_var(closest[0])
             lenient.run([closest[0], *seeds], [choice.open_switches for choice in closest[:8]])
-            # An excuse favours today's violations over fewer and cheaper ones somewhere else.
-            if _beats(search.best, lenient.best):
+            # An excuse favours today's violations over fewer ones somewhere else.
+            if search.best.score.hours_out < lenient.best.score.hours_out:
                 excused = None
             else:
                 search = lenient
@@ -96,11 +133,9 @@ class VerifiedMethod:
             search.go_on(hints)
         if not excused and window not in task.tightened:
             search.push_on(LAST_PUSH_SHARE * effort, deadline)
-        score = search.best.score
-        if score.clean and not excused and bound_kw:
-            bound_kw = _bound_that_covers(task, window, score.choice, bound_kw, deadline)
         finished &= not deadline.passed
-        return Answer(window, score, finished, bound_kw, search.by_tree, excused)
+        found = Answer(window, search.best.score, finished, 0.0, search.by_tree, excused)
+        return replace(found, steep=known.steep), search
 
     def solve_held(
         self,
@@ -112,10 +147,10 @@ class VerifiedMethod:
         deadline: Deadline,
     ) -> Score:
         evaluator = _evaluator(task, known, states)
-        search = Search(evaluator, HELD_SHARE * _effort(evaluator), deadline, unheard)
+        search = Search(evaluator, HELD_SHARE * _effort(evaluator), deadline, unheard, known.steep)
         if hold_positions:
             search.free = [lever for lever in search.free if lever >= task.levers.operated]
-        search.tune(search.try_out(search.stable(seed)))
+        search.tune(search.try_out(search.tuner.admitted(seed)))
         if not search.best.score.clean:
             search.try_out(seed._replace(curves=task.levers.least.curves))
         return search.best.score
@@ -126,6 +161,22 @@ class VerifiedMethod:
 
     def ac_weight_kwh(self, task: SearchTask, answer: Answer) -> float:
         return answer.score.weight_kwh
+
+    def notes(self, task: SearchTask) -> list[str]:
+        elastic = any(load.min_share < 1 for load in task.levers.feeder.loads)
+        notes = ["Elastic loads are served in full."] * elastic
+        if not self.three_phase:
+            return notes + solver_notes(task)
+        if (task.options.optimizer, task.options.solver) != ("fast", DEFAULT_SOLVER):
+            notes.append(
+                "The choice of optimizer and solver had no effect: on a feeder with phases, the "
+                "verified method does not solve the paper's model."
+            )
+        return notes
+
+    def solver(self, task: SearchTask) -> str:
+        seeds = "" if self.three_phase else f", starting from {linear_solver(task)}"
+        return f"a local search in AC{seeds}"
 
     def steps_back(
         self, task: SearchTask, window: Window, score: Score, previous: Choice
@@ -141,7 +192,7 @@ class VerifiedMethod:
 
     def claim(self, task: SearchTask, answer: Answer, replayed: Claim) -> Claim:
         """The limits are the AC replay's alone; the linear model can add a bound."""
-        if not task.linear.exact:
+        if not (task.linear.exact and task.objective.is_loss):
             return replayed
         claim = linear_claim(task, answer)
         if replayed.broken:
@@ -151,10 +202,6 @@ class VerifiedMethod:
             )
             claim = claim._replace(message=why * (claim.none_exists and answer.finished))
         return claim._replace(broken=replayed.broken, none_exists=False)
-
-
-def _beats(one: Trial, other: Trial) -> bool:
-    return one.hours_out < other.hours_out and one.score.cost_kwh <= other.score.cost_kwh
 
 
 def _evaluator(task: SearchTask, known: Answer, states: Floats) -> Evaluator:
@@ -185,7 +232,7 @@ def _from_the_linear_model(
     return (
         best.choice,
         list(best.trees),
-        best.bound_kw if linear.exact else 0.0,
+        best.bound_kw if linear.exact and task.objective.is_loss else 0.0,
         best.settled or not deadline.passed,
     )
 
@@ -213,7 +260,8 @@ def _reseed(search: Search) -> None:
         if linear.trees.allows((seed := found.choice).open_switches):
             search.effort += HELD_SHARE * _effort(evaluator)
             volt_var = task.options.curves == "volt-var"
-            search.tune(search.try_out(_without_watt_var(seed) if volt_var else seed))
+            seed = _without_watt_var(seed) if volt_var else seed
+            search.tune(search.try_out(search.tuner.admitted(seed)))
 
 
 def _bound_that_covers(

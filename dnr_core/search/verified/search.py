@@ -6,14 +6,22 @@ It is a local search. It finds good plans, never one worse than a seed, and prov
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, partial
 
 import numpy as np
 
 from dnr_core.balanced.trees import Opened
 from dnr_core.controls.kinds import TAP
 from dnr_core.controls.levers import Choice, Positions
-from dnr_core.model.curve import MIN_RAMP, P1_MIN, UNITY_POWER_FACTOR, Curve, VoltVarCurve
+from dnr_core.model.curve import (
+    MIN_RAMP,
+    P1_MIN,
+    STANDARD_DEFAULT,
+    STANDARD_VOLT_VAR,
+    UNITY_POWER_FACTOR,
+    Curve,
+    VoltVarCurve,
+)
+from dnr_core.model.results import LIMIT_TOLERANCE
 from dnr_core.progress import Deadline
 from dnr_core.search.method import OnImproved, Score, by_rank
 from dnr_core.search.trials import Evaluator, Excused, Trial
@@ -29,17 +37,34 @@ NARROW_MISS_PU, SHAKES = 0.004, 200
 LISTING_EFFORT = 4_000_000  # up to here, every set of positions is tried
 
 
+def has_volt_var(choice: Choice) -> bool:
+    return any(isinstance(curve, VoltVarCurve) for curve in choice.curves)
+
+
+def _safe(score: Score) -> bool:
+    """It leaves at least half of the tolerance for what another engine may find different."""
+    return score.holds and score.tolerated <= 0.5
+
+
 class Search:
     def __init__(
-        self, evaluator: Evaluator, effort: float, deadline: Deadline, on_improved: OnImproved
+        self,
+        evaluator: Evaluator,
+        effort: float,
+        deadline: Deadline,
+        on_improved: OnImproved,
+        steep: bool = False,
     ) -> None:
         self.evaluator, self.levers = evaluator, evaluator.levers
         self.linear = evaluator.task.linear
         self.effort, self.deadline, self.on_improved = effort, deadline, on_improved
-        self.tuner = Tuner(evaluator, self.try_out, self.stop)
+        self.tuner = Tuner(evaluator, self.try_out, self.stop, steep)
         self.free = np.flatnonzero(self.levers.low < self.levers.high).tolist()
         self.by_tree: dict[Opened, Score] = {}
         self.gives_up = False  # on a wide miss, since the limits are only a wished-for margin
+        self.resumed = (
+            False  # its first seed was tuned before, on other days or within other limits
+        )
         self._visited: set[Opened] = set()
         self._best: Trial | None = None
         self._latest: Trial | None = None
@@ -68,7 +93,7 @@ class Search:
             self.by_tree[tree] = min(self.by_tree.get(tree, score), score, key=by_rank)
             if self._best is None or score.rank < self._best.score.rank:
                 self._best = trial
-                self.on_improved(score.cost_kwh, None)
+                self.on_improved(trial.loss_kwh, None)
         return trial
 
     def run(
@@ -77,10 +102,10 @@ class Search:
         hints: Sequence[Opened],
         reseed: Callable[["Search"], None] | None = None,
     ) -> None:
-        for number, seed in enumerate(dict.fromkeys(seeds)):
-            if number == 0 or not self.deadline.passed:
-                self.try_out(self.stable(seed))
-        self._tune_first(self.best)
+        first, *others = dict.fromkeys(map(self.tuner.admitted, seeds))
+        starts = [self.try_out(first).score]
+        starts += [self.try_out(seed).score for seed in others if not self.deadline.passed]
+        self._tune_first([score.choice for score in sorted(starts, key=by_rank)])
         if self.gives_up and self.best.worst_excess > NARROW_MISS_PU:
             return
         if reseed:
@@ -96,7 +121,10 @@ class Search:
 
     def push_on(self, more_effort: float, deadline: Deadline) -> None:
         """A plan that only just breaks a limit is worth more work than a little loss is."""
-        if not self.best.score.clean and self.best.worst_excess < NARROW_MISS_PU / 4:
+        if (
+            not self.best.score.holds
+            and self.best.worst_excess < NARROW_MISS_PU / 4 + LIMIT_TOLERANCE
+        ):
             self.effort, self.deadline = self.evaluator.effort + more_effort, deadline
             self._shake(self.best)
 
@@ -108,30 +136,59 @@ class Search:
             return [mode == "volt-var"] * len(choice.curves)
         return [isinstance(curve, VoltVarCurve) for curve in choice.curves]
 
-    def _tune_first(self, start: Trial) -> None:
-        """Volt-var from two starts, since it can either lower the loss or hold the voltage."""
+    def _tune_first(self, starts: Sequence[Choice]) -> None:
+        """The best start in each mode; and where either mode may be used, mixtures of the two."""
         mode, groups = self.levers.options.curves, range(len(self.levers.groups))
-        self._visited.add(start.choice.open_switches)
-        designed = any(isinstance(curve, VoltVarCurve) for curve in start.choice.curves)
-        tuned = [self.tune(start)] if mode != "volt-var" or designed or not groups else []
-        if designed and tuned[0].score.clean:  # solved before, within other limits
-            return
-        for v_ref_pu in (1.04, 1.01) if mode != "watt-var" and groups else ():
-            choice = start.choice
-            for group in groups:
-                if isinstance(
-                    own := self.tuner.parameters_of(group, True, start), VoltVarParameters
-                ):
+        self._visited.add(starts[0].open_switches)
+        if mode == "watt-var" or not self.levers.designs_curves or self.resumed:
+            tuned = self.tune(self.try_out(starts[0]))
+            if tuned.score.holds or not self.levers.designs_curves:
+                return
+        designed = [each for each in starts if has_volt_var(each)]
+        watt_var = next((each for each in starts if each not in designed), None)
+        if mode == "either" and watt_var and not self.resumed:
+            watt_var = self.tune(self.try_out(watt_var)).choice
+        elif mode == "watt-var" and not self.stop():
+            depth = (
+                STANDARD_DEFAULT.depth
+                if self.levers.options.depth is None
+                else self.levers.options.depth
+            )
+            self.try_out(
+                self.best.choice._replace(
+                    curves=(STANDARD_DEFAULT.changed(depth=depth),) * len(groups)
+                )
+            )
+        volt_var = self._tune_volt_var(starts[0], designed) if mode != "watt-var" else None
+        for group in (
+            groups if mode == "either" and watt_var and volt_var and len(groups) > 1 else ()
+        ):
+            other = watt_var if self._modes(self.best.choice)[group] else volt_var
+            if other and not self.stop():
+                mixed = self.best.choice.with_curve(group, other.curves[group])
+                self.tune(self.try_out(self.tuner.admitted(mixed)), self.cost_to_beat)
+
+    def _tune_volt_var(self, start: Choice, designed: Sequence[Choice]) -> Choice | None:
+        """Also from two droops, since volt-var can either lower the loss or hold the voltage."""
+        standard = [
+            self.tuner.admitted(each._replace(curves=(STANDARD_VOLT_VAR,) * len(each.curves)))
+            for each in designed
+        ]
+        earlier = [each for each, plain in zip(designed, standard, strict=True) if each != plain]
+        tuned = [self.tune(self.try_out(each)) for each in earlier[: not self.resumed]]
+        if tuned and tuned[0].score.holds:
+            return tuned[0].choice
+        starts = []
+        for v_ref_pu in (1.04, 1.01):
+            choice = start
+            for group in range(len(start.curves)):
+                own = self.tuner.parameters_of(group, True, start.open_switches)
+                if isinstance(own, VoltVarParameters):
                     choice = choice.with_curve(group, own.droop(v_ref_pu))
-            if not self.stop():
-                tuned.append(self.tune(self.try_out(choice)))
-        if mode == "either" and len(tuned) > 1:
-            watt_var, volt_var = tuned[0].choice, min(tuned[1:], key=merit).choice
-            for group in groups if len(groups) > 1 else ():
-                other = watt_var if self._modes(self.best.choice)[group] else volt_var
-                if not self.stop():
-                    mixed = self.try_out(self.best.choice.with_curve(group, other.curves[group]))
-                    self.tune(mixed, self.cost_to_beat)
+            starts.append(choice)
+        starts = [*standard[:1], *starts] if self.tuner.steep else starts
+        tuned += [self.tune(self.try_out(choice)) for choice in starts if not self.stop()]
+        return min(tuned, key=merit).choice if tuned else None
 
     def _explore(self, hints: Sequence[Opened]) -> None:
         """Every tree if they are few; else the best branch exchanges, until none gains."""
@@ -169,7 +226,9 @@ class Search:
                 continue
             self._visited.add(tree)
             if self.linear.trees.allows(tree):
-                trial = self.try_out(self.stable(self.best.choice._replace(open_switches=tree)))
+                trial = self.try_out(
+                    self.tuner.admitted(self.best.choice._replace(open_switches=tree))
+                )
                 starts.append((merit(trial), trial.score))
         for _, score in sorted(starts, key=lambda start: start[0]):
             if self.stop() or not (self.free or self.levers.designs_curves):
@@ -187,10 +246,6 @@ class Search:
         without = self.try_out(idle, counts=False).score.cost_kwh if absorbs else math.inf
         return TUNING_GAIN * best.score.cost_kwh + max(0.0, best.score.cost_kwh - without)
 
-    def stable(self, choice: Choice) -> Choice:
-        plain = choice._replace(curves=self.levers.least.curves)
-        return self.tuner.made_stable(choice, cache(partial(self.try_out, plain, counts=False)))
-
     def polish(self) -> None:
         """A response takes local controls as smooth. Here they really step."""
         stepping = np.isnan(self.best.orders.held).any() or self.levers.banks
@@ -203,7 +258,7 @@ class Search:
             pass
         for score in sorted(self.by_tree.values(), key=lambda score: score.cost_kwh)[:2]:
             worth_it = score.cost_kwh < self.cost_to_beat / NEAR_BEST
-            if stepping and worth_it and not score.clean and not self.stop():
+            if stepping and worth_it and not _safe(score) and not self.stop():
                 self._shake(self.try_out(score.choice))
 
     def _step_around(self, centre: Choice) -> bool:
@@ -248,9 +303,12 @@ class Search:
         no response can foresee that.
         """
         generator, in_vain = np.random.default_rng(0), 0
-        while not current.score.clean and current.worst_excess < NARROW_MISS_PU:
+        while not _safe(current.score) and current.worst_excess < NARROW_MISS_PU:
             choice, modes = current.choice, self._modes(current.choice)
-            groups = {g: self.tuner.parameters_of(g, mode, current) for g, mode in enumerate(modes)}
+            groups = {
+                g: self.tuner.parameters_of(g, mode, choice.open_switches)
+                for g, mode in enumerate(modes)
+            }
             movable = [g for g, own in groups.items() if own] + [-1 - at for at in self.free]
             if in_vain >= SHAKES or self.stop() or not any(groups.values()):
                 break
@@ -276,7 +334,7 @@ class Search:
         for positions, upwards in ((levers.high, True), (levers.low, False)):
             choice = self.best.choice._replace(positions=tuple(positions.tolist()))
             for group, volt_var in enumerate(self._modes(choice) if levers.designs_curves else ()):
-                own = self.tuner.parameters_of(group, volt_var, self.best)
+                own = self.tuner.parameters_of(group, volt_var, choice.open_switches)
                 if isinstance(own, VoltVarParameters):
                     choice = choice.with_curve(group, own.droop(2.0 if upwards else 0.0))
                 elif own:

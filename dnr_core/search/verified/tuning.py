@@ -11,13 +11,15 @@ from dnr_core.controls.levers import Choice
 from dnr_core.model.arrays import Floats
 from dnr_core.model.curve import P1_MIN, UNITY_POWER_FACTOR, VoltVarCurve, same_curve
 from dnr_core.powerflow.flow import usual_tolerance_pu
-from dnr_core.replay.stability import loop_gain, telling_steps, voltage_sensitivities
+from dnr_core.replay.stability import loop_gain
 from dnr_core.search.method import by_rank
 from dnr_core.search.trials import COLLAPSE_PU, ON_THE_LIMIT, Evaluator, Trial
 from dnr_core.search.verified.curve_parameters import (
+    STANDARD_SLOPE,
     CurveParameters,
     VoltVarParameters,
     WattVarParameters,
+    rounded,
 )
 from dnr_core.search.verified.design import EXCESS_WORTH, LEVER_REACH, Design, design
 from dnr_core.search.verified.response import NearLimits, Sensitivities, Variables
@@ -32,6 +34,7 @@ SMALL_GAIN = 1e-4  # of the cost: not worth another round
 # A design aims this far inside a limit, which covers the rounding of its curves; then further, up
 # to the second figure, at each gauge that fails all the same.
 FIRST_AIM_PU, MOST_AIM_PU = 4e-6, 1e-3
+VOLT_VAR_AIM_PU = 5e-5  # its corners are rounded either way
 MEANT_TO_HOLD_PU = 1.5e-5  # a design that expects more excess than this has found no clean plan
 # Shares of the regulators' play in their bands to allow for. The worst place in every band at once
 # is rare, so if allowing for that leaves nothing to gain, less is tried.
@@ -45,10 +48,18 @@ def merit(trial: Trial) -> float:
 
 
 class Tuner:
-    """`try_out` plays a choice; `stop` says when time or effort has run out."""
+    """`try_out` plays a choice; `stop` says when time or effort has run out.
+
+    Volt-var curves are kept flat enough to be sure to settle; if `steep`, the standard's slope is
+    allowed all the same.
+    """
 
     def __init__(
-        self, evaluator: Evaluator, try_out: Callable[[Choice], Trial], stop: Callable[[], bool]
+        self,
+        evaluator: Evaluator,
+        try_out: Callable[[Choice], Trial],
+        stop: Callable[[], bool],
+        steep: bool,
     ) -> None:
         self.evaluator, self.levers, self.try_out, self.stop = (
             evaluator,
@@ -56,24 +67,28 @@ class Tuner:
             try_out,
             stop,
         )
+        self.steep = steep
         self.near_limits = NearLimits(evaluator)
         ders, self._slopes = self.levers.feeder.ders, dict[Opened, Floats]()
         output = evaluator.task.demand.der_kw[:, evaluator.steps.step].max(axis=1)
         shares = output / np.array([der.kw for der in ders])
         self._highest_output = [float(shares[members].max()) for members in self.levers.groups]
 
-    def parameters_of(self, group: int, volt_var: bool, trial: Trial) -> CurveParameters | None:
+    def parameters_of(self, group: int, volt_var: bool, tree: Opened) -> CurveParameters | None:
         """None where no curve of that mode could give any vars in this period."""
         levers = self.levers
         ders = [levers.feeder.ders[at] for at in levers.groups[group]]
         if not levers.designs_curves:
             return None
         if volt_var:
-            most = np.max([np.divide(der.kvar_limits, der.nameplate_kva) for der in ders], axis=0)
+            most = np.max([der.volt_var_reach for der in ders], axis=0)
             awake = self._highest_output[group] >= min(der.no_vars_below for der in ders)
             if not (awake and most.any()):
                 return None
-            return VoltVarParameters(self._steepest(trial)[group], tuple(np.minimum(most, 1)))
+            return VoltVarParameters(
+                max(self._steepest(tree)[group], self.steep * STANDARD_SLOPE),
+                tuple(np.minimum(most, 1)),
+            )
         able = any(der.kvar for der in ders) and levers.options.depth != 0
         if not able or self._highest_output[group] <= P1_MIN:
             return None
@@ -89,14 +104,23 @@ class Tuner:
         trust: float = 1.0,
     ) -> Trial:
         """The best trial met from this one on. `volt_var` is each group's mode."""
-        own = {group: self.parameters_of(group, mode, trial) for group, mode in enumerate(volt_var)}
+        own = {
+            group: self.parameters_of(group, mode, trial.choice.open_switches)
+            for group, mode in enumerate(volt_var)
+        }
         variables = Variables(
             list(free_levers), {group: each for group, each in own.items() if each}
         )
         best, trial = trial, self._at_variables(trial, variables)
         best, tried = min(best, trial, key=by_rank), {trial.choice}
         circuit = self.evaluator.circuit
-        aim = np.full(circuit.gauges.count, max(FIRST_AIM_PU, 1.5 * usual_tolerance_pu(circuit)))
+        aim = np.full(
+            circuit.gauges.count,
+            max(
+                VOLT_VAR_AIM_PU if any(volt_var) else FIRST_AIM_PU,
+                1.5 * usual_tolerance_pu(circuit),
+            ),
+        )
         best_merit, was_clean = merit(trial), best.score.clean
         for number in range(rounds):
             if LEVER_REACH * trust < 1:
@@ -166,7 +190,7 @@ class Tuner:
                 choice, same_flow = choice.with_position(lever, float(np.ceil(usual))), False
         for group, own in variables.groups.items():
             old, new = choice.curves[group], own.start(choice.curves[group])
-            unity = old is None and self.evaluator.task.at_unity_today(group)
+            unity = old is None and self.levers.at_unity_today[group]
             same_flow &= same_curve(UNITY_POWER_FACTOR if unity else old, new)
             choice = choice.with_curve(group, new)
         if not same_flow:
@@ -183,30 +207,35 @@ class Tuner:
             first += len(own.low)
         return choice
 
-    def _steepest(self, trial: Trial) -> Floats:
+    def flatter_than_standard(self, tree: Opened) -> bool:
+        """Some group that can give vars in this period is held to a lesser slope."""
+        every = (self.parameters_of(group, True, tree) for group in range(len(self.levers.groups)))
+        return any(isinstance(x, VoltVarParameters) and x.steepest < STANDARD_SLOPE for x in every)
+
+    def _steepest(self, tree: Opened) -> Floats:
         """[group] the slopes, in kVA for each pu, at which the loop gain is the designed one.
 
         A group that sees much of the others' vars gets the flatter curve.
         """
-        evaluator, levers, tree = self.evaluator, self.levers, trial.choice.open_switches
+        evaluator, levers = self.evaluator, self.levers
         if tree not in self._slopes:
             kva = np.array([der.nameplate_kva for der in levers.feeder.ders])
-            at = telling_steps(evaluator.task.demand, evaluator.steps.step)
-            sensitivities = voltage_sensitivities(
-                *(evaluator.circuit, trial.orders, evaluator.task.demand, evaluator.steps.step[at]),
-                *(trial.flow.state[:, at], np.arange(len(kva))),
-            )
-            evaluator.effort += 20 * len(kva) * evaluator.circuit.pass_effort
+            sensitivities = evaluator.task.sensitivities(tree)
+            if tree != evaluator.task.trees.first_tree:
+                evaluator.effort += 20 * len(kva) * evaluator.circuit.pass_effort
+            kva *= levers.der_group >= 0
             seen = (np.abs(sensitivities) @ kva).max(axis=0) + 1e-6
             slopes = np.array([1 / seen[members].max() for members in levers.groups])
             gain = loop_gain(slopes[levers.der_group] * kva, sensitivities)
             self._slopes[tree] = np.minimum(slopes * DESIGN_LOOP_GAIN / max(gain, 1e-9), 50.0)
         return self._slopes[tree]
 
-    def made_stable(self, choice: Choice, trial_on_tree: Callable[[], Trial]) -> Choice:
-        """Designed volt-var curves from another tree, flattened as far as this one needs."""
-        for group, curve in enumerate(choice.curves):
-            if isinstance(curve, VoltVarCurve) and self.levers.designs_curves:
-                own = self.parameters_of(group, True, trial_on_tree())
+    def admitted(self, choice: Choice) -> Choice:
+        """With its curves rounded as designed ones are, and as flat as its tree needs them."""
+        for group, curve in enumerate(choice.curves if self.levers.designs_curves else ()):
+            if isinstance(curve, VoltVarCurve):
+                own = self.parameters_of(group, True, choice.open_switches)
                 choice = choice.with_curve(group, own.start(curve) if own else None)
+            elif curve:
+                choice = choice.with_curve(group, rounded(curve, self.levers.options.depth))
         return choice
