@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 FEEDER_HELP = f"a feeder's file, folder or zip, or a bundled one: {', '.join(bundled.FEEDERS)}"
 PROFILE_HELP = f"a file of load and solar, or a bundled one: {', '.join(bundled.PROFILES)}"
-PROFILE_FLAGS = ("day", "solar_file", *PROFILE_CHOICES)
+PROFILE_FLAGS = ("day", "solar_file", "meter_map", *PROFILE_CHOICES)
 QUICK_READ_S = 1.0
 
 
@@ -33,6 +33,7 @@ def add_profile_flags(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the profile")
     group.add_argument("--day", type=day, metavar="YYYY-MM-DD", help="the day, of a file of many")
     group.add_argument("--solar-file", metavar="FILE", help="a second file, which holds the solar")
+    group.add_argument("--meter-map", metavar="FILE", help="a table of each meter and its load")
     _add_choices(group.add_argument, PROFILE_CHOICES)
 
 
@@ -67,10 +68,17 @@ def open_source(args: Namespace, name: str, feeder: Feeder | None = None) -> "Pr
     from dnr_core.readers.profiles import open_profile
 
     path, choices = locate(name, bundled.PROFILES), _choices(args, PROFILE_CHOICES)
-    solar = None if args.solar_file is None else locate(args.solar_file, {})
+    solar, meters = (
+        None if file is None else locate(file, {}) for file in (args.solar_file, args.meter_map)
+    )
     with progress_shown(after_s=QUICK_READ_S) as on_progress:
         return open_profile(
-            path, choices=choices, on_progress=on_progress, feeder=feeder, solar=solar
+            path,
+            choices=choices,
+            on_progress=on_progress,
+            feeder=feeder,
+            solar=solar,
+            meter_map=meters,
         )
 
 

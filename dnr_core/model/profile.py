@@ -20,8 +20,8 @@ class Scale(Record):
     mean_kw: dict[str, float] = Field(default_factory=dict)  # of each home that uses energy
     peak: float = 1.0  # of the loads' total, over its mean
     solar_peak_kw: dict[str, float] = Field(default_factory=dict)  # of each home's working array
-    highest_share: float = 0.0  # by element: the highest output of any DER, over its rating
-    der_kw: float | None = None  # the DERs' total rating, if they are sized for a solar share
+    highest_share: float = 0.0  # by element: the highest output of any PV, over its rating
+    der_kw: float | None = None  # the PVs' total rating, if they are sized for a solar share
     lacking: str = ""  # what kept them from being sized
 
 
@@ -34,7 +34,7 @@ class Profile:
     `solar_kw` those with solar. By `"element"`, the keys are ids of loads and DERs; which is which
     is known for sure only beside a feeder, so look an id up in both. By `"feeder"`, they hold
     the totals of all its loads and DERs. The series named in `per_unit` are multiples of nominal
-    load or rated output, and not kW.
+    load or rated output, and not kW. `load_kvar` has the measured kvar of some of `load_kw`.
 
     `reference` is another day of the same file, or the `Scale` of many. Homes are then dealt,
     loads scaled and DERs sized as for that, so that a light day stays lighter than a heavy one.
@@ -50,6 +50,9 @@ class Profile:
     reference: "Profile | Scale | None" = None
     per_unit: frozenset[str] = frozenset()
     is_size_checked: bool = True  # else a size far from the feeder's is asked about
+    load_kvar: Mapping[str, Floats] = field(default_factory=dict)
+    may_be_matched: bool = False  # by home: if the homes name a feeder's loads, they are its meters
+    keeps_old_placing: bool = False  # it was stored with a plan that must replay as it was made
 
     @property
     def day(self) -> date:

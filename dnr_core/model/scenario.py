@@ -47,12 +47,13 @@ def joined(parts: Sequence[Scenario]) -> Scenario:
 
 
 def nominal_scenario(feeder: Feeder) -> Scenario:
-    """One step of an hour at nominal load with DERs at zero, so that kWh read as kW."""
+    """One step of an hour at nominal load with no sun, so that kWh read as kW."""
+    steady_kw = [0.0 if der.kind == "solar" else der.snapshot_kw for der in feeder.ders]
     return Scenario(
         feeder=feeder,
         times=np.array([NOMINAL_START]),
         step_minutes=np.array([60.0]),
         load_kw=np.array([load.kw for load in feeder.loads]).reshape(-1, 1),
         load_kvar=np.array([load.kvar for load in feeder.loads]).reshape(-1, 1),
-        der_kw=np.zeros((len(feeder.ders), 1)),
+        der_kw=np.reshape(steady_kw, (-1, 1)),
     )

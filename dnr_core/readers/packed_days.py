@@ -10,27 +10,29 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.profile import Profile
-from dnr_core.readers.profiles.stored import profile_from_json, profile_to_json
+from dnr_core.readers.profiles.stored import SERIES, profile_from_json, profile_to_json
 
-PACKED_FORMAT = 1
+PACKED_FORMAT = 2  # format 1 has no kvar
 _MOST_BYTES = 10**9
-_GROUPS = ("load_kw", "solar_kw")
+_GARBLED = (
+    zlib.error, ValueError, LookupError, TypeError, OverflowError, RecursionError, StopIteration,
+)  # fmt: skip
 
 
 def pack_day(profile: Profile) -> bytes:
-    series = [kw for group in _GROUPS for kw in getattr(profile, group).values()]
+    series = [kw for group in SERIES for kw in getattr(profile, group).values()]
     levels, indexes = np.unique(np.array(series, dtype="<f8").ravel(), return_inverse=True)
     header = {
         "format": PACKED_FORMAT,
-        "profile": profile_to_json(replace(profile, load_kw={}, solar_kw={})),
+        "profile": profile_to_json(replace(profile, load_kw={}, solar_kw={}, load_kvar={})),
         "levels": len(levels),
-        **{group: list(getattr(profile, group)) for group in _GROUPS},
+        **{group: list(getattr(profile, group)) for group in SERIES},
     }
     # All the lowest bytes, then all the next: the high ones repeat, and so compress.
     planes = indexes.astype("<u4").view(np.uint8).reshape(-1, 4).T
@@ -43,23 +45,22 @@ def unpack_day(packed: bytes, file: str = "") -> Profile:
         stream = zlib.decompressobj()
         line, _, body = stream.decompress(packed, _MOST_BYTES).partition(b"\n")
         header = json.loads(line)
-        if not stream.eof or header["format"] != PACKED_FORMAT:
+        if not stream.eof or header["format"] not in (1, PACKED_FORMAT):
             raise ValueError
         empty = profile_from_json(header["profile"], file)
         levels = np.frombuffer(body, "<f8", header["levels"])
         planes = np.frombuffer(body[levels.nbytes :], np.uint8).reshape(4, -1)
         values = levels[planes.T.copy().view("<u4")].reshape(-1, len(empty.times))
-        loads, solar = ([str(name) for name in header[group]] for group in _GROUPS)
-        if not np.isfinite(levels).all():
+        rows = iter(values)
+        groups: dict[str, Any] = {
+            group: {str(name): next(rows) for name in header.get(group, ())} for group in SERIES
+        }
+        if not np.isfinite(levels).all() or next(rows, None) is not None:
             raise ValueError
-        return replace(
-            empty,
-            load_kw=dict(zip(loads, values[: len(loads)], strict=True)),
-            solar_kw=dict(zip(solar, values[len(loads) :], strict=True)),
-        )
+        return replace(empty, **groups)
     except InputError:
         raise
-    except (zlib.error, ValueError, LookupError, TypeError, OverflowError, RecursionError):
+    except _GARBLED:
         raise InputError("it is cut short or garbled", file) from None
 
 

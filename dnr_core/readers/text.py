@@ -8,6 +8,7 @@ from dnr_core.errors import InputError
 
 MAX_TEXT_BYTES = 500 * 10**6
 LEGACY_CODE_PAGE = "cp1252"
+_MOST_PADDING = 512
 
 # Some programs end a line as a C string. A run of them, or one within a line, is damage.
 _STRAY_NUL = re.compile(r"(?<=[\r\n])\x00(?!\x00)|(?<!\x00)\x00(?=[\r\n])")
@@ -63,10 +64,27 @@ def decode(content: bytes, file: str = "") -> str:
     """The text, with no byte-order mark and with every line ending as a line feed."""
     # A closing line feed makes a last lone byte count against UTF-8.
     text = content.decode(detect_encoding(content + b"\n"), errors="replace")
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # padding, and DOS's end-of-file mark
-    if "\x00" in (text := without_stray_nuls(text)):
-        raise InputError("this is not a text file", file)
+    text = without_stray_nuls(without_padding(text.lstrip("\ufeff")))
+    if "\x00" in text:
+        raise damage_in(text, file) or InputError("this is not a text file", file)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def without_padding(text: str) -> str:
+    """Without DOS's end-of-file mark, or the zeros that fill the last record of a whole text."""
+    kept = text.rstrip("\x00\x1a")
+    most = _MOST_PADDING if kept.endswith(("\n", "\r")) else 2
+    return kept if text.count("\x00", len(kept)) <= most else text
+
+
+def damage_in(text: str, file: str, first_line: int = 1) -> InputError | None:
+    """The error for zero bytes that follow some plain lines; None if this is no text at all."""
+    before = text[: text.index("\x00")]
+    line = first_line + before.count("\n")
+    if line == 1 or re.search(r"[\x01-\x08\x0e-\x1f]", before[:4096]):
+        return None
+    cause = "it has zero bytes here, as after a failed copy; copy or download it again"
+    return InputError(cause, file, f"line {line:,}")
 
 
 def without_stray_nuls(text: str) -> str:

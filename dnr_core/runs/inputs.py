@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Literal
@@ -76,7 +76,8 @@ class ProfileDays:
 
 def content_id(content: Feeder | Profile) -> str:
     if isinstance(content, Profile):
-        prefix, text = "d", json.dumps(profile_to_json(content))
+        # A day has one id, whichever release stored it.
+        prefix, text = "d", json.dumps(profile_to_json(replace(content, keeps_old_placing=True)))
     else:
         prefix, text = "f", content.model_dump_json()
     return prefix + hashlib.sha256(text.encode()).hexdigest()[:24]
@@ -105,9 +106,13 @@ class Inputs:
         return feeder_id
 
     def add_day(self, profile: Profile) -> str:
-        return _keep(profile, self._dir)
+        """A saved run's day, for new plans."""
+        return _keep(replace(profile, keeps_old_placing=False), self._dir)
 
     def add_days(self, days: PackedDays) -> str:
+        """A saved run's days, for new plans."""
+        if days and days[0].keeps_old_placing:
+            days = PackedDays.of(replace(day, keeps_old_placing=False) for day in days)
         kept_id = "s" + hashlib.sha256(b"".join(days.packed.values())).hexdigest()[:24]
         if not (path := self._dir / kept_id).is_dir():
             with new_folder(path) as folder:

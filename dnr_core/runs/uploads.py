@@ -26,6 +26,7 @@ from dnr_core.runs.disk import (
     mark_used,
     new_folder,
     read_record,
+    remove,
     trim,
     write_document,
 )
@@ -113,20 +114,28 @@ class UploadFolder:
             return draft.recalling(read_record(self.recalled, _ColumnAnswers).answers)
         return draft
 
+    def memory(self, draft: "ProfileDraft") -> Path:
+        """Where the answers about all files with these headings are kept."""
+        return self.path.parent.parent / _MEMORY / f"{draft.headings_key}.json"
+
     def open_profile(
         self, upload: Upload, on_progress: OnProgress | None = None
     ) -> "ProfileSource":
-        """The first time, this also recalls, or remembers, how such columns are mapped."""
+        """The first time, this also recalls, or remembers, how such columns are mapped.
+
+        What is recalled only fills in what the file itself leaves open.
+        """
         draft = self.draft(upload, on_progress)
         if upload.state != "reading":
             return draft.source(on_progress)
-        memory = self.path.parent.parent / _MEMORY / f"{draft.headings_key}.json"
+        memory = self.memory(draft)
         own = {key: value for key, value in upload.answers.items() if key in COLUMN_OPTIONS}
-        if not (own or self.recalled.exists()):
+        if not (own or upload.review or self.recalled.exists()):
             with suppress(InputError):  # there is none, or it is damaged
-                write_document(self.recalled, read_record(memory, _ColumnAnswers))
-                mark_used(memory)
-                draft = self.draft(upload, on_progress)
+                if answers := draft.left_open(read_record(memory, _ColumnAnswers).answers):
+                    write_document(self.recalled, _ColumnAnswers(answers=answers))
+                    mark_used(memory)
+                    draft = draft.recalling(answers)
         if upload.review:
             raise ChoiceNeeded("check how its columns are read", upload.name, "columns", ())
         source = draft.source(on_progress)
@@ -165,7 +174,7 @@ class Uploads:
                 with target.open("wb") as out:
                     shutil.copyfileobj(stream, out, 2**20)
             if feeder:
-                write_document(folder.feeder, feeder)
+                write_document(folder.feeder, feeder.without_shapes())
             write_document(folder.record, upload)
         return self.get(upload.id).id
 
@@ -205,17 +214,13 @@ class Uploads:
 
     def review_columns(self, upload_id: str) -> str:
         """The id of a copy whose columns can be mapped anew. Runs may still refer to this one."""
-        upload, old = self.get(upload_id), self.folder(upload_id)
-        copy = Upload(
-            id=_new_id(), kind="profile", name=upload.name, answers=upload.answers, review=True
-        )
-        with new_folder(self._dir / copy.id) as path:
-            folder = UploadFolder(path)
-            shutil.copytree(old.files_dir, folder.files_dir)
-            for kept in filter(Path.exists, (old.feeder, old.recalled)):
-                shutil.copy(kept, path)
-            write_document(folder.record, copy)
-        return self.get(copy.id).id
+        return self._copy(upload_id, review=True)
+
+    def forget_columns(self, upload_id: str) -> str:
+        """Forget how such headings were mapped. The id is of a copy that is read without that."""
+        folder = self.folder(upload_id)
+        remove(folder.memory(folder.draft(self.get(upload_id))))
+        return self._copy(upload_id, review=False)
 
     def is_recalled(self, upload_id: str) -> bool:
         """Whether its columns are read as those of an earlier file were mapped."""
@@ -225,6 +230,20 @@ class Uploads:
     def clean_up(self) -> None:
         trim(self._dir, _KEPT_S, _KEPT_BYTES)
         trim(self._data_dir / _MEMORY, _REMEMBERED_S, _REMEMBERED_BYTES)
+
+    def _copy(self, upload_id: str, review: bool) -> str:
+        upload, old = self.get(upload_id), self.folder(upload_id)
+        answers = {k: v for k, v in upload.answers.items() if review or k not in COLUMN_OPTIONS}
+        copy = Upload(
+            id=_new_id(), kind="profile", name=upload.name, answers=answers, review=review
+        )
+        with new_folder(self._dir / copy.id) as path:
+            folder = UploadFolder(path)
+            shutil.copytree(old.files_dir, folder.files_dir)
+            for kept in filter(Path.exists, (old.feeder, old.recalled) if review else [old.feeder]):
+                shutil.copy(kept, path)
+            write_document(folder.record, copy)
+        return self.get(copy.id).id
 
     def _asking_about_columns(self, upload_id: str) -> Upload:
         if not (upload := self.get(upload_id)).asks_about_columns:

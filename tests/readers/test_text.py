@@ -35,6 +35,10 @@ def test_what_is_refused(tmp_path):
 
 def test_a_stray_nul_at_a_line_end_is_dropped_but_a_zeroed_block_is_not():
     assert decode(b"bus,kv\x00\r\n\x001,11\r\n") == "bus,kv\n1,11\n"
-    for damaged in (b"bus,kv\n1,1\x001\n", b"bus,kv\n" + bytes(64) + b"\n1,11\n"):
-        with pytest.raises(InputError, match="not a text file"):
+    for damaged in (
+        b"bus,kv\n1,1\x001\n",
+        b"bus,kv\n" + bytes(64) + b"\n1,11\n",
+        b"bus,kv\n1" + bytes(9),
+    ):
+        with pytest.raises(InputError, match="line 2: it has zero bytes"):
             decode(damaged)

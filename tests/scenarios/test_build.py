@@ -56,10 +56,10 @@ def test_no_profile_is_nominal_load():
 def test_the_peak_is_the_chosen_share_and_ders_reach_their_ratings(seed, share, count):
     grid = feeder({"a": 100, "b": 300, "none": 0, "negative": -40})
     scenario = build_scenario(grid, homes(count, 1), Options(seed=seed, peak_load_share=share))
-    assert scenario.load_kw.sum(axis=0).max() == pytest.approx(share * 360)
+    assert scenario.load_kw.sum(axis=0).max() == pytest.approx(share * 400 - 40)
     assert scenario.load_kw[1].sum() == pytest.approx(3 * scenario.load_kw[0].sum())
     np.testing.assert_allclose(scenario.load_kvar[:2], scenario.load_kw[:2] / 2)
-    assert not scenario.load_kw[2].any() and (scenario.load_kw[3] < 0).all()
+    assert not scenario.load_kw[2].any() and (scenario.load_kw[3] == -40).all()
     assert scenario.der_kw.max(axis=1).tolist() == [200, 50]
 
 
@@ -113,9 +113,9 @@ def test_solar_share_is_met_and_building_again_changes_nothing(profile, share):
 @pytest.mark.parametrize(
     ("grid", "profile", "note"),
     [
-        (feeder(), homes(solar=0), "no solar, so the DERs produce nothing"),
+        (feeder(), homes(solar=0), "no solar, so the PVs produce nothing"),
         (feeder(), homes(count=0), "loads stay at 100 % of nominal"),
-        (feeder(ders={}), homes(), "there is no DER"),
+        (feeder(ders={}), homes(), "there is no PV"),
         (feeder(loads={}), homes(), "there is no load"),
         (feeder(ders={}), columns(), "not used: pv-1, pv-2"),
         (feeder(loads={}), columns(), "not used: a, b"),
@@ -158,7 +158,9 @@ def test_columns_are_used_as_they_are():
     np.testing.assert_array_equal(scenario.load_kw, [100 * SHAPE, 150 * SHAPE])
     np.testing.assert_array_equal(scenario.load_kvar, [50 * SHAPE, np.full(24, 7)])
     np.testing.assert_array_equal(scenario.der_kw, [180 * SUN, 25 * SUN])
-    assert scenario.notes == ()
+    assert scenario.notes == (
+        "Matched by name: 4 of the profile's 4 series, to 2 of 2 loads and 2 of 2 DERs.",
+    )
 
 
 def test_elements_with_no_column_follow_the_others():
@@ -185,7 +187,7 @@ def test_an_edit_scales_its_column():
 def test_ids_match_in_other_spellings_but_not_other_numbers():
     grid = feeder({"A": 1, "B": 1, "12-3": 1}, {"PV_1": 200, "pv 2": 50})
     scenario = build_scenario(grid, columns(**{"1-23": SHAPE}), Options())
-    assert scenario.notes == (
+    assert scenario.notes[1:] == (
         "Columns that name no load or DER are not used: 1-23.",
         "Loads with no column follow the other loads' shape: 12-3.",
     )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from dnr_core.errors import InputError
 from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.choices import PROFILE_CHOICES, Choices, as_answers
+from dnr_core.readers.profiles.ranges import as_day
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -31,26 +32,32 @@ def open_profile(
     on_progress: "OnProgress | None" = None,
     feeder: "Feeder | None" = None,
     solar: "Readable | None" = None,
+    meter_map: "Readable | Mapping[Any, str] | None" = None,
 ) -> "ProfileSource":
     """Read a file, a DataFrame or several through once; the result lists its days and gives any.
 
     `solar` is a second one that holds the solar. `choices` answers a `ChoiceNeeded`; its keys are
     those of `PROFILE_CHOICES`. With `feeder`, columns that name its loads and DERs are read by
-    element, whatever they are called. With `cache_dir`, any process opens the file again at once.
+    element, whatever they are called. `meter_map` gives each meter's load. With `cache_dir`, any
+    process opens the file again at once.
     """
-    return open_draft(path, choices, cache_dir, on_progress, feeder, solar).source(on_progress)
+    draft = open_draft(path, choices, cache_dir, on_progress, feeder, solar, meter_map)
+    return draft.source(on_progress)
 
 
 def read_profile(
     path: "Readable | Sequence[Readable]",
-    day: date | None = None,
+    day: date | str | None = None,
     *,
     choices: Mapping[str, Any] | None = None,
     feeder: "Feeder | None" = None,
     solar: "Readable | None" = None,
+    meter_map: "Readable | Mapping[Any, str] | None" = None,
 ) -> "Profile":
     """One day of a file or a DataFrame: the peak-load day, unless another is given."""
-    return open_profile(path, choices=choices, feeder=feeder, solar=solar).read_day(day)
+    chosen = as_day(day, "day")
+    source = open_profile(path, choices=choices, feeder=feeder, solar=solar, meter_map=meter_map)
+    return source.read_day(chosen)
 
 
 def open_draft(
@@ -60,12 +67,18 @@ def open_draft(
     on_progress: "OnProgress | None" = None,
     feeder: "Feeder | None" = None,
     solar: "Readable | None" = None,
+    meter_map: "Readable | Mapping[Any, str] | None" = None,
 ) -> "ProfileDraft":
     """The first half of `open_profile`: all is read, but nothing is asked about the columns yet."""
+    from dnr_core.readers.profiles.meter_map import is_meter_map, read_meter_map
     from dnr_core.readers.profiles.source import ProfileDraft
     from dnr_core.readers.profiles.working_copy import Input, WorkingCopy
 
     given: list[Any] = [*path] if isinstance(path, list | tuple) else [path]
+    if meter_map is None and len(given) > 1:  # as when all are uploaded at once
+        files = [each for each in given if isinstance(each, str | os.PathLike)]
+        meter_map = next((each for each in files if is_meter_map(Path(each))), None)
+        given = [each for each in given if each is not meter_map]
     inputs: list[Input] = []
     for each in given if solar is None else [*given, solar]:
         if isinstance(each, str | os.PathLike):
@@ -80,9 +93,6 @@ def open_draft(
     if not given:
         raise InputError("no profile was given")
     label = " + ".join(each.name for each in inputs[:2]) + " + ..." * (len(inputs) > 2)
-    roles: dict[str, names.Role] = {}
-    if feeder:
-        roles |= {load.id: "load" for load in feeder.loads}
-        roles |= {der.id: "solar" for der in feeder.ders}
-    answers = Choices(label, as_answers(choices), roles)
-    return ProfileDraft(WorkingCopy(inputs, answers, cache_dir, on_progress), answers, feeder)
+    loads = {} if meter_map is None else read_meter_map(meter_map, feeder)
+    answers = Choices(label, as_answers(choices), feeder, loads)
+    return ProfileDraft(WorkingCopy(inputs, answers, cache_dir, on_progress), answers)

@@ -10,10 +10,11 @@ import numpy as np
 from dnr_core.model.profile import Kind
 from dnr_core.readers.profiles import names
 from dnr_core.readers.profiles.choices import NAMING_OPTIONS, Choices
+from dnr_core.readers.profiles.meter_map import meter_key
 from dnr_core.readers.profiles.names import PER_UNIT, UNITS, USE_ROLES
 from dnr_core.readers.profiles.rules import Candidate, apply_rules
 from dnr_core.readers.profiles.store import Catalog
-from dnr_core.scenarios.by_element import match_ids
+from dnr_core.scenarios.matching import match_names, name_the_elements
 
 _LEAST_UNNAMED_ELEMENTS = 4  # "L1, L2, L3" are more likely phases
 _SAME_FLOW = 0.1  # two accounts of one flow agree to this share
@@ -24,16 +25,19 @@ _HEAD_WORDS = "feeder|fdr|substation"
 def arrange(
     columns: Sequence[Candidate], catalog: Catalog, layout: str | None, choices: Choices
 ) -> Kind:
-    """Give each column that has no role yet a role or a doubt, and each its home."""
-    ids = {each.bare_name: each for each in columns}
-    matched = {
-        ids[name]: id_ for id_, name in match_ids(list(choices.element_roles), list(ids)).items()
-    }
+    """Give each column that has no role yet a role or a doubt, and each its home.
+
+    By element, no column gets a home if it is the rows that name the loads.
+    """
+    layout = layout or ("element" if choices.meter_map else None)
+    matched = _matched(columns, choices, if_sure=layout != "element")
     has_flags = choices.gives(NAMING_OPTIONS[1:])
     has_homes = catalog.has_home_column and len(catalog.homes) > 1
-    may_be_elements = layout is None and not (has_flags or has_homes)
-    if (layout == "element" and not has_flags) or (
-        may_be_elements and _are_elements(columns, matched, choices)
+    by_rows = not matched and _rows_name_elements(columns, catalog, layout, choices)
+    may_be_elements = layout is None and not (has_homes or by_rows)
+    if not has_flags and (
+        (layout == "element" and not by_rows)
+        or (may_be_elements and _are_elements(columns, matched, choices))
     ):
         _read_as_elements(columns, matched, choices, is_chosen=layout == "element")
         return "element"
@@ -45,7 +49,9 @@ def arrange(
             each.role = each.stated_role
     apply_rules("unnamed", (each for each in columns if each.role is None))
     live = [each for each in columns if each.role != "ignore"]
-    if not (has_flags or has_homes or layout == "feeder"):
+    if by_rows and len(live) == 1 and not live[0].is_answered:
+        live[0].role, live[0].is_answered = live[0].role or "load", True
+    if not (has_flags or has_homes or by_rows or layout == "feeder"):
         _deal_into_homes(live, is_chosen=layout == "home", has_feeder=bool(choices.element_roles))
     homes = defaultdict(list)
     for each in live:
@@ -54,6 +60,8 @@ def arrange(
     is_complete = has_use or all(choices.answers.get(option) for option in NAMING_OPTIONS[1:])
     for own in homes.values():
         _read_as_one_meter(own, rest_is_unused=has_flags and is_complete)
+    if by_rows:
+        return "element"
     is_one = len(homes) == 1 and len(catalog.homes) == 1
     if layout == "feeder" or (layout is None and is_one and _measures_the_feeder(live)):
         if not {"solar", "import"} & (roles := {each.role for each in live}) and "export" in roles:
@@ -61,6 +69,33 @@ def arrange(
                 each.role = "import" if each.role == "load" else each.role
         return "feeder"
     return "home"
+
+
+def _matched(columns: Sequence[Candidate], choices: Choices, if_sure: bool) -> dict[Candidate, str]:
+    """The id that each column stands for, or its first if it stands for a bus."""
+    by_name = {each.bare_name: each for each in columns}
+    loads = {name: choices.meter_map.get(meter_key(name), name) for name in by_name}
+    if not choices.feeder:
+        return {by_name[name]: load for name, load in loads.items() if load != name}
+    ids = match_names(choices.feeder, list(dict.fromkeys(loads.values())), if_sure=if_sure)
+    return {
+        by_name[name]: ids[load][0]
+        for name, load in loads.items()
+        if load in ids and (names.why_not_power(ids[load][0]) or not names.why_not_power(name))
+    }
+
+
+def _rows_name_elements(
+    columns: Sequence[Candidate], catalog: Catalog, layout: str | None, choices: Choices
+) -> bool:
+    """Whether the meters of a long table, or its files, are the feeder's loads and DERs."""
+    is_one_reading = sum(not names.why_not_power(each.name) for each in columns) == 1
+    if layout not in (None, "element") or not (len(catalog.homes) > 1 or is_one_reading):
+        return False
+    if layout and (catalog.has_home_column or (choices.meter_map and len(catalog.homes) > 1)):
+        return True
+    has_names = catalog.has_home_column or len(catalog.homes) > 1
+    return bool(has_names and choices.feeder and name_the_elements(choices.feeder, catalog.homes))
 
 
 def _common_family(columns: Sequence[Candidate]) -> list[Candidate]:
@@ -124,7 +159,8 @@ def _read_as_elements(
         if each.role is not None:
             continue
         if each in matched:
-            each.role, each.why = choices.element_roles[matched[each]], "it is an id in the feeder"
+            each.role = choices.element_roles.get(matched[each], "load")
+            each.why = f"it stands for {matched[each]} of the feeder"
         elif each in trusted or not each.set_aside():
             if each.shows.counts_rows and each not in trusted:
                 each.ignore("it counts the rows")
@@ -186,8 +222,11 @@ def _doubt_the_odd(columns: Sequence[Candidate], trusted: set[Candidate]) -> Non
     """In a table of similar columns, those that are unlike the others in name or in values."""
     loads = [each for each in columns if each.role == "load"]
     usual_peak = float(np.median([each.shows.peak for each in loads] or [0]))
+    # Only a unit in the name itself: "F7.MW" beside "F7.X" is no set of like readings.
+    has_unit = any(each.counts and names.unit_of(each.bare_name) for each in columns)
     for each in columns:
-        each.usual_peak = usual_peak
+        each.usual_peak, each.set_has_unit = usual_peak, has_unit
+        apply_rules("of a set", [each])
         if each not in trusted:
             each.question("it is not named like the others", each.suggested_role(has_use=True))
         elif each.role == "load" and (not each.stated_role or names.is_like_a_home(each.name)):

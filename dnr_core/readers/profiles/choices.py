@@ -3,9 +3,11 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, get_args
 
 from dnr_core.errors import ChoiceNeeded, InputError
+from dnr_core.model.feeder import Feeder
 from dnr_core.readers.profiles.names import UNITS, Role
 
 ROLES: tuple[Role, ...] = get_args(Role)
@@ -53,15 +55,23 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Choices:
-    """The user's answers for one file, and the role of each id in the feeder, if there is one.
+    """The user's answers for one file, and the feeder and each meter's load, if they are given.
 
     Answers that were `recalled` from another file do not vouch for this one's size.
     """
 
     file: str
     answers: Mapping[str, str]
-    element_roles: Mapping[str, Role] = field(default_factory=dict)
+    feeder: Feeder | None = None
+    meter_map: Mapping[str, str] = field(default_factory=dict)
     recalled: bool = False
+
+    @cached_property
+    def element_roles(self) -> dict[str, Role]:
+        """The role of each id in the feeder. Any DER's output goes by the name of solar."""
+        loads, ders = (self.feeder.loads, self.feeder.ders) if self.feeder else ((), ())
+        roles: dict[str, Role] = {load.id: "load" for load in loads}
+        return roles | dict.fromkeys((der.id for der in ders), "solar")
 
     def given(self, option: str, values: Collection[str]) -> str | None:
         """The answer as `values` spells it, if there is one."""

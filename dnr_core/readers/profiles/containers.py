@@ -6,6 +6,7 @@ import gzip
 import io
 import itertools
 import lzma
+import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from pathlib import PurePosixPath
 from typing import IO, Any, cast
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dnr_core.errors import InputError
 from dnr_core.readers.archive import is_archive, members
@@ -166,7 +168,7 @@ def _parquet(stream: IO[bytes], name: str, file: str) -> ProfileTable | NotATabl
         try:
             opened = ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
             for batch in opened.iter_batches(rows, columns=list(set(names)), use_threads=False):
-                yield [batch.column(name).cast(pa.string()) for name in names]
+                yield [_arrow_text(batch.column(name)) for name in names]
         except (pa.ArrowException, OSError, KeyError) as error:
             raise InputError(f"the Parquet file cannot be read ({error})", file) from None
 
@@ -188,3 +190,14 @@ def _parquet(stream: IO[bytes], name: str, file: str) -> ProfileTable | NotATabl
     columns = [cast(list[str | None], array.to_pylist()) for array in first[0]]
     sample = [[(cell or "").strip() for cell in row] for row in zip(*columns, strict=True)]
     return ProfileTable(name, file, headings, sample, read)
+
+
+def _arrow_text(array: pa.Array) -> pa.Array:
+    """Older versions of Arrow cannot write stamps whose zone is an offset, such as "-05:00"."""
+    zone = array.type.tz if pa.types.is_timestamp(array.type) else None
+    if not (offset := re.fullmatch(r"([+-])(\d\d):?(\d\d)", zone or "")):
+        return array.cast(pa.string())
+    seconds = int(f"{offset[1]}1") * (3600 * int(offset[2]) + 60 * int(offset[3]))
+    shift = pa.scalar(seconds, pa.duration("s")).cast(pa.duration(array.type.unit))
+    local = pc.add(array.view(pa.timestamp(array.type.unit)), shift)
+    return pc.binary_join_element_wise(local.cast(pa.string()), zone, "")

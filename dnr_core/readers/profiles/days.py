@@ -3,7 +3,7 @@
 A day's load may come from one table, and its solar from another.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -14,6 +14,7 @@ import numpy as np
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Times
 from dnr_core.model.profile import Profile
+from dnr_core.readers.profiles.meter_map import added_up
 from dnr_core.readers.profiles.names import PER_UNIT, USE_ROLES, Role
 from dnr_core.readers.profiles.readings import DayReadings, candidate_days, day_readings
 from dnr_core.readers.profiles.series import (
@@ -62,11 +63,20 @@ def _read_table(catalog: Catalog, store: Store, day: date, file: str) -> Profile
     notes = list(catalog.notes)
     try:
         readings = day_readings(catalog, store, day, catalog.counted, notes)
-        to_series = element_series if catalog.kind == "element" else home_series
-        edges_s, load_kw, solar_kw = to_series(readings, catalog, notes)
+        to_series = element_series if catalog.has_column_for_each_element else home_series
+        edges_s, *groups = to_series(readings, catalog, notes)
     except InputError as error:
         raise InputError(error.cause, file, error.place) from None
-    edges_s, kw = to_minutes(edges_s, np.array([*load_kw.values(), *solar_kw.values()]), notes)
+    if catalog.meter_loads:
+        groups = list(added_up(groups, catalog.meter_loads, notes))
+    edges_s, kw = to_minutes(edges_s, np.array([v for g in groups for v in g.values()]), notes)
+    rows = iter(kw)
+    load_kw, solar_kw, load_kvar = ({name: next(rows) for name in group} for group in groups)
+    for name in sorted(catalog.outputs.intersection(load_kw).difference(solar_kw)):
+        solar_kw[name] = load_kw.pop(name)
+        load_kvar.pop(name, None)
+    if not kw.any():
+        notes.append("Every reading on this day is zero. Is the export empty, or the meter off?")
     if not np.abs(kw).max() < MOST_KW:
         cause = f"on {day} it has a reading of {np.abs(kw).max():.3g} kW; mend or empty that cell"
         raise InputError(cause, file)
@@ -79,9 +89,11 @@ def _read_table(catalog: Catalog, store: Store, day: date, file: str) -> Profile
         kind=catalog.kind,
         times=times[:-1],
         step_minutes=np.diff(edges_s) / 60,
-        load_kw=dict(zip(load_kw, kw, strict=False)),
-        solar_kw=dict(zip(solar_kw, kw[len(load_kw) :], strict=True)),
-        notes=(*dict.fromkeys(notes), *_night_sun(times[:-1], kw[len(load_kw) :], catalog)),
+        load_kw=load_kw,
+        solar_kw=solar_kw,
+        load_kvar=load_kvar,
+        may_be_matched=catalog.may_be_matched,
+        notes=(*dict.fromkeys(notes), *_night_sun(times[:-1], solar_kw, catalog)),
         per_unit=_per_unit(readings, catalog, [*load_kw, *solar_kw]),
         is_size_checked=catalog.is_size_checked,
     )
@@ -90,9 +102,11 @@ def _read_table(catalog: Catalog, store: Store, day: date, file: str) -> Profile
 def _per_unit(readings: DayReadings, catalog: Catalog, series: Sequence[str]) -> frozenset[str]:
     """Homes give only shapes in any case."""
     columns = [each for each in readings.columns if each.unit == PER_UNIT]
-    if catalog.kind == "feeder" and any(each.role in USE_ROLES for each in columns):
+    is_whole = catalog.kind != "home" and not catalog.has_column_for_each_element
+    if is_whole and any(each.role in USE_ROLES for each in columns):
         return frozenset(series)
-    return frozenset(each.home for each in columns if catalog.kind == "element") & {*series}
+    loads = (catalog.meter_loads.get(each.home, each.home) for each in columns)
+    return frozenset(loads if catalog.kind == "element" else ()) & {*series}
 
 
 def survey_days(
@@ -148,7 +162,8 @@ def _figures(profile: Profile) -> _DayFigures:
     return _DayFigures(profile.day, profile.step_minutes.sum(), homes, peak_load_kw, peak_export_kw)
 
 
-def _night_sun(times: Times, solar_kw: Floats, catalog: Catalog) -> list[str]:
+def _night_sun(times: Times, series: Mapping[str, Floats], catalog: Catalog) -> list[str]:
+    solar_kw = np.reshape(list(series.values()), (-1, len(times)))
     hour = times.astype("datetime64[h]").astype(int) % 24
     at_night = solar_kw[:, (hour < 4) | (hour >= 22)].sum()
     if catalog.kind == "element" or at_night <= 0.05 * solar_kw.sum():
@@ -259,7 +274,7 @@ def column_reports(catalog: Catalog, store: Store, day: date | None) -> list[Col
     totals, shapes = np.full(count, np.nan), np.empty((count, 0))
     with suppress(InputError):
         readings = day_readings(catalog, store, day or date.min, range(count), None)
-        if catalog.kind == "element" or not 0 < (readings.step_s or 0) <= HOUR_S:
+        if catalog.has_column_for_each_element or not 0 < (readings.step_s or 0) <= HOUR_S:
             edges_s, kw = element_steps(readings, catalog, [])
             kw = kw[:, None]
         else:

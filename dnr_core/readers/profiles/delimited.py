@@ -21,7 +21,7 @@ from dnr_core.readers.profiles.cells import SAMPLE_ROWS, Block, NotATable, Profi
 from dnr_core.readers.profiles.names import date_parts, is_only_unit, is_time_heading, role_of
 from dnr_core.readers.profiles.numbers import is_number
 from dnr_core.readers.profiles.stamps import read_number_stamp, read_stamp, with_a_year
-from dnr_core.readers.text import detect_encoding, without_stray_nuls
+from dnr_core.readers.text import damage_in, detect_encoding, without_padding, without_stray_nuls
 
 BLOCK_BYTES = 8 * 2**20
 MAX_UNPACKED_BYTES = 40 * 10**9
@@ -45,7 +45,7 @@ def text_blocks(stream: IO[bytes], file: str) -> Iterator[str]:
     content = stream.read(BLOCK_BYTES)
     decoder = codecs.getincrementaldecoder(detect_encoding(content))(errors="replace")
     lines = io.IncrementalNewlineDecoder(decoder, translate=True)
-    rest, total_bytes = "", 0
+    rest, total_bytes, line = "", 0, 1
     while content:
         total_bytes += len(content)
         if total_bytes > MAX_UNPACKED_BYTES:
@@ -54,13 +54,15 @@ def text_blocks(stream: IO[bytes], file: str) -> Iterator[str]:
         following = stream.read(BLOCK_BYTES)
         text = rest + lines.decode(content, final=not following)
         if not following:
-            text = text.rstrip("\x00\x1a") + "\n"
+            text = without_padding(text) + "\n"
         text = without_stray_nuls(text)
         end = text.rfind("\n") + 1
+        if "\x00" in text and (damage := damage_in(text, file, line)):
+            raise damage
         if "\x00" in text or not end:
             raise NotATable("this is not a table in text, a workbook or a Parquet file", file)
         yield text[:end]
-        rest, content = text[end:], following
+        rest, content, line = text[end:], following, line + text.count("\n")
 
 
 def delimited_table(blocks: Iterator[str], name: str, file: str) -> ProfileTable:
@@ -306,8 +308,10 @@ def _told_apart(names: list[str], near: Rows, time_column: int, width: int) -> l
 
 
 def _joined(names: Sequence[str], units: Sequence[str]) -> list[str]:
-    pairs = itertools.zip_longest(names, units, fillvalue="")
-    return [
-        f"{name} ({unit.strip('[]()')})" if name and unit and unit not in name else name or unit
-        for name, unit in pairs
-    ]
+    def joined(name: str, unit: str) -> str:
+        is_new = unit not in name or unit in ("A", "V")  # alone, these are names and no units
+        if not (unit and is_new and (name or unit in ("A", "V"))):
+            return name or unit
+        return f"{name} ({unit.strip('[]()')})".strip()
+
+    return list(itertools.starmap(joined, itertools.zip_longest(names, units, fillvalue="")))

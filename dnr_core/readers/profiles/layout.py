@@ -58,6 +58,7 @@ class TimeColumns(NamedTuple):
 class Layout(NamedTuple):
     time: TimeColumns
     home: int | None
+    is_home_carried: bool  # each home is named only on its first row
     labels: list[int]  # with the heading, these say what a row's readings are
     values: list[int]
     qualities: dict[int, int]  # for a column of values, the one that may call its reading bad
@@ -77,9 +78,6 @@ def find_layout(table: ProfileTable, choices: Choices) -> Layout:
     home = _home_column(table, unclaimed, times)
     others = [column for column in others if column != home]
     labels = [] if standard else _label_columns(table, others, times, home)
-    if by_element and home is not None and len(others) - len(labels) == 1:
-        labels = [home, *labels]  # a row for each element and time
-        home = None
     values = [c for c in others if c not in labels and _holds_numbers(table, c)]
     uses = dict.fromkeys(others, "it holds text") | dict.fromkeys(time.every, "time")
     uses |= dict.fromkeys(labels, "label") | ({} if home is None else {home: "home"})
@@ -89,7 +87,15 @@ def find_layout(table: ProfileTable, choices: Choices) -> Layout:
         values = [column for column in others if table.headings[column] in counted]
     _check_some_are_readings(table, values, choices)
     unread = {table.name_of(c): uses[c] for c in sorted(uses.keys() - set(values))}
-    return Layout(time, home, labels, values, _qualities(table, values, others), standard, unread)
+    is_carried = home is not None and _is_sparse(table, home)
+    qualities = _qualities(table, values, others)
+    return Layout(time, home, is_carried, labels, values, qualities, standard, unread)
+
+
+def _is_sparse(table: ProfileTable, column: int) -> bool:
+    """Filled in the first row, and then only now and then, as merged cells are."""
+    texts = table.cells(column)
+    return 0 < len(texts) <= len(table.sample) / 3 and bool(table.sample[0][column])
 
 
 def _qualities(
@@ -110,7 +116,9 @@ def _home_column(
 
     def tells_homes(column: int) -> bool:
         heading = table.headings[column]
-        if says(heading, "^data ?id$"):
+        if says(heading, "^data ?id$") or (
+            names.is_id_heading(heading) and _is_sparse(table, column)
+        ):
             return True
         if not (times_repeat or names.is_id_heading(heading)):
             return False

@@ -31,7 +31,8 @@ _GREEN_BUTTON_HEADINGS = ("Meter", "Channel", "Start", "Value")
 _DIRECTIONS = {"0": "Import", "1": "Import", "19": "Export", "4": "Net"}
 _WATT_HOURS, _WATTS = "72", "38"
 _ELECTRICITY = ("0", "1", "2", "26")  # commodity; gas too may be billed in Wh
-_REGISTERS = ("1", "3")  # accumulationBehaviour: bulk quantity, cumulative
+# Values of accumulationBehaviour: bulk quantity, continuous cumulative, cumulative, summation.
+_REGISTERS = ("1", "2", "3", "9")
 _NO_RULE = 0xFFFFFFFF
 
 Fields = Mapping[str, str]
@@ -39,6 +40,7 @@ NEM12_NOTE = "NEM12 keeps market time (UTC+10) all year. For another clock, choo
 _NEM12_HEADINGS = ("NMI", "Channel", "Start", "Power (kW)")
 _START = re.compile(r"^\W*(?:1[\d.,E+]+\W+NEM1[23]\b|200\W+\w{10,11}\W+[A-Z]\w+\W)", re.MULTILINE)
 _CHANNELS = {"E": "Import", "B": "Export", "N": "Net"}  # by the suffix's letter
+_AVERAGED = {"A": "B", "D": "E"}  # the mean of a meter and its check meter, in place of the first
 _NO_DATA = "N"
 
 
@@ -176,7 +178,12 @@ def is_nem(text: str) -> bool:
 def nem12_rows(blocks: Iterable[str], file: str) -> Iterator[tuple[object, ...]]:
     """Power rather than energy, because a meter's interval may change."""
     yield _NEM12_HEADINGS
-    for (nmi, channel, day), (_, kw) in _days(blocks, file).items():
+    days = _days(blocks, file)
+    for (nmi, suffix, day), (_, kw) in days.items():
+        own = _AVERAGED.get(suffix[0], suffix[0]) + suffix[1:]
+        if own != suffix and (nmi, own, day) in days:
+            continue
+        channel = f"{_CHANNELS[own[0]]} {own}"
         for minute, value in zip(range(0, 1440, 1440 // len(kw)), kw, strict=False):
             yield nmi, channel, f"{day} {minute // 60:02}:{minute % 60:02}+10:00", f"{value:.9g}"
 
@@ -216,9 +223,10 @@ def _day(record: list[str], channel: list[str]) -> tuple[tuple[str, ...], _Day] 
     if not channel:
         raise InputError("no 200 record above it names its meter")
     nmi, suffix, minutes = channel[1], channel[4].upper(), int(as_whole(channel[8]))
-    if suffix[0] not in _CHANNELS and re.fullmatch(r"[A-Z]\w", suffix):
+    is_active = suffix[0] in _CHANNELS | _AVERAGED
+    if not is_active and re.fullmatch(r"[A-Z]\w", suffix):
         return None  # reactive energy, a check meter, a voltage
-    if suffix[0] not in _CHANNELS or not (known := names.unit_of(channel[7].upper())):
+    if not is_active or not (known := names.unit_of(channel[7].upper())):
         raise InputError(f"its channel {suffix[:20]!r} in {channel[7][:20]!r} is not known")
     day, count = date_key(as_whole(record[1])), 1440 // minutes
     numbers = [read_number(text, "," if "," in text else ".") for text in record[2 : 2 + count]]
@@ -227,5 +235,5 @@ def _day(record: list[str], channel: list[str]) -> tuple[tuple[str, ...], _Day] 
         raise InputError(f"it needs a date and {count} readings, one for each {minutes} minutes")
     in_kw = names.UNITS[known].in_kilo * (60 / minutes if names.UNITS[known].is_energy else 1)
     kw = np.array([number[0] * in_kw for number in numbers if number])
-    key = (nmi, f"{_CHANNELS[suffix[0]]} {suffix}", day)
+    key = (nmi, suffix, day)
     return key, _Day(as_whole(updated), kw * np.nan if quality == _NO_DATA else kw)

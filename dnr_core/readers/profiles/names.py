@@ -10,7 +10,11 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 # "grid" is positive when drawn from the grid, and "net-export" when fed to it.
-Role = Literal["load", "solar", "grid", "net-export", "import", "export", "battery", "ignore"]
+Role = Literal[
+    "load", "solar", "grid", "net-export", "import", "export", "battery", "reactive",
+    "reactive-export", "ignore",
+]  # fmt: skip
+REACTIVE_ROLES: tuple[Role, ...] = ("reactive", "reactive-export")
 USE_ROLES: tuple[Role, ...] = ("load", "grid", "net-export", "import")
 
 
@@ -42,6 +46,7 @@ STANDARDS = {
 class Unit(NamedTuple):
     in_kilo: float
     is_energy: bool
+    is_reactive: bool = False
 
 
 PER_UNIT = "pu"
@@ -53,7 +58,14 @@ UNITS = {
     "Wh": Unit(1e-3, True),
     "MWh": Unit(1e3, True),
     PER_UNIT: Unit(1, False),
+    "kvar": Unit(1, False, True),
+    "var": Unit(1e-3, False, True),
+    "Mvar": Unit(1e3, False, True),
+    "kvarh": Unit(1, True, True),
+    "varh": Unit(1e-3, True, True),
+    "Mvarh": Unit(1e3, True, True),
 }
+ACTIVE_UNITS = tuple(name for name, unit in UNITS.items() if not unit.is_reactive)
 _UNIT_WORDS = {
     "kWh": "k ?w ?h|kilo ?watt ?hours?", "MWh": "m ?w ?h|mega ?watt ?hours?",
     "Wh": "w ?h|watt ?hours?", "kW": "k ?w|kilo ?watts?", "MW": "m ?w|mega ?watts?",
@@ -65,7 +77,7 @@ _OTHER_QUANTITY = (
     r"cost|price|tariff rate|charges|amount due|temp\w*|volt\w*|kv|spannung|amps?|amperes?|"
     r"current(?! power| consumption)|freq\w*|hz|[km]?va|[km]?var\w*|[km]?vah|reactive|apparent|"
     r"qload|blind\w*|factor|pf|cos|soc|(ir)?radia\w*|ghi|dni|dhi|humidity|pressure|speed|"
-    r"co 2|duration|gas|water|eur|usd|gbp"
+    r"co 2|duration|gas|water|eur|usd|gbp|(i[abcn]|v(ab|bc|ca|[abc]n?)|[iv] ?rms)$"
 )
 _NOT_A_MEASUREMENT = (
     r"quality|status|flag|estimated?|forecast|expected|capacity|kwp|limit|set ?point|size|rated|"
@@ -114,7 +126,8 @@ _DATE_PARTS = {
 _ID_HEADING = (
     r"data ?id|id|(home|house|household|meter|site|customer|premises?|account|system|building|"
     r"service|lcl|esi|device|station|feeder|(zone )?substation|ean)( ?(id|no|number|name|serial|"
-    r"code))?|nmi|mpan|mprn|icp|serial|name|(sp|pod|badge|location|service point|usage point) ?id"
+    r"code))?|(bus|node|element)( ?(id|no|number|name))?|load ?(id|name)|"
+    r"nmi|mpan|mprn|icp|serial|name|(sp|pod|badge|location|service point|usage point) ?id"
 )
 
 
@@ -135,6 +148,11 @@ def unit_of(heading: str) -> str | None:
     if re.search(r"/ ?(m(?!in)|k[wW])|\bmW", heading):  # irradiance, a price, a yield, milliwatts
         return None
     return next((unit for unit, pattern in _UNIT_WORDS.items() if says(heading, pattern)), None)
+
+
+def reactive_unit_of(heading: str) -> str | None:
+    found = re.search(r"\b([km]?) ?var ?(h?)\b(?! \d)", words(heading))
+    return f"{found[1].replace('m', 'M')}var{found[2]}" if found else None
 
 
 def is_only_unit(text: str) -> bool:
@@ -159,6 +177,16 @@ def why_not_power(heading: str) -> str:
     if is_peak or says(heading, _NOT_A_MEASUREMENT) or re.fullmatch(_ROW_NUMBER, words(heading)):
         return "it is no reading of mean power or energy"
     return "it is part of another flow" if says(heading, _PART_OF_ANOTHER) else ""
+
+
+def may_be_flow(heading: str) -> bool:
+    """Of active or of reactive power."""
+    return not why_not_power(heading) or bool(reactive_unit_of(heading))
+
+
+def says_load(heading: str) -> bool:
+    """Whatever else it says: "Solar Street 4 load" may be no solar."""
+    return says(heading, dict(_ROLE_WORDS)["load"])
 
 
 def role_of(heading: str) -> Role | None:

@@ -58,6 +58,16 @@ def choose_days(
     return ChosenDays(tuple(planning), tuple(test), tuple(notes))
 
 
+def as_day(day: object, place: str) -> date | None:
+    """A date, from one or from text such as "2018-06-14"."""
+    if isinstance(day, date):
+        return date(day.year, day.month, day.day)  # a datetime is a date too
+    try:
+        return None if day is None else date.fromisoformat(str(day).strip())
+    except ValueError:
+        raise InputError(f"{day!r} is not a date such as 2018-06-14", place=place) from None
+
+
 def held_back(days: Sequence[date]) -> tuple[tuple[date, ...], tuple[date, ...]]:
     """Planning days and test days: of two weeks or more, the last quarter is for the test."""
     count = len(days) - (len(days) // 4 if len(days) >= LEAST_DAYS_TO_HOLD_BACK else 0)

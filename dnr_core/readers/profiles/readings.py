@@ -155,7 +155,8 @@ def day_readings(
 def _in_kilo(values: Floats, columns: Sequence[Column]) -> Floats:
     # 999 W may well flow to the grid.
     may_be_low = [
-        each.role in ("grid", "net-export") and each.unit in ("W", "Wh") for each in columns
+        each.role in ("grid", "net-export", "reactive") and each.unit in ("W", "Wh", "var", "varh")
+        for each in columns
     ]
     values[np.isin(values, _MISSING_CODES) & ~np.array(may_be_low)] = np.nan
     return values * [UNITS[each.unit].in_kilo if each.unit else 1 for each in columns]

@@ -32,6 +32,7 @@ class Candidate:
     doubt: str = ""  # the option that would settle it
     meter: Sequence["Candidate"] = ()  # all the columns of its meter
     usual_peak: float = 0.0  # in a set of similar columns
+    set_has_unit: bool = False
 
     def __post_init__(self) -> None:
         column = self.column
@@ -45,6 +46,9 @@ class Candidate:
         self.stated_role = names.role_of(column.heading)
         if self.stated_role in (None, "load"):
             self.stated_role = names.role_of(column.label) or self.stated_role
+        if self.stated_role == "solar" and names.says_load(self.name) and self.shows.runs_all_day:
+            self.stated_role = "load"
+        self.reactive_unit = names.reactive_unit_of(self.name)
 
     @property
     def counts(self) -> bool:
@@ -130,7 +134,8 @@ RULES: dict[str, tuple[Rule, ...]] = {
              lambda c: c.role == "export" and c.shows.has_both_signs),
         Rule("ignore", _RUNS_AT_NIGHT, lambda c: c.role == "solar" and c.shows.peak
              and not c.shows.rests
-             and (c.shows.never_changes or not says(c.name, r"solar|pv|photovolta\w*")), asks=True),
+             and (c.shows.never_changes or c.shows.runs_all_day
+                  or not says(c.name, r"solar|pv|photovolta\w*")), asks=True),
         Rule("ignore", _RUNS_AT_NIGHT, lambda c: c.role == "export" and not c.shows.rests
              and c.others <= {None, "ignore"}, asks=True),
         Rule("solar", "it is zero at night, as an inverter's output is",
@@ -138,6 +143,10 @@ RULES: dict[str, tuple[Rule, ...]] = {
              and c.others.isdisjoint(("solar", "export", c.role)), asks=True),
         Rule("ignore", "it may be only a part of the use",
              lambda c: c.role == "load" and _is_beside_anothers_meter(c), asks=True),
+    ),
+    "of a set": (
+        Rule("ignore", "it states no unit, as others of its set do",
+             lambda c: c.counts and c.is_bare and c.set_has_unit, asks=True),
     ),
     "load, of a set": (
         Rule("solar", "it is zero at night, as solar is",

@@ -29,7 +29,10 @@ from dnr_core.readers.profiles.streams import Head, Streams
 from dnr_core.wording import counted, listed
 
 _BAD_QUALITY = r"bad|invalid|missing|no data|comm\w* fail\w*"
-_BLOCK_NAME = r"^(channel|ch|register|meter|home|house|customer|tag)( id| no| number)? \w*\d+"
+_BLOCK_NAME = (
+    r"^(channel|ch|register|meter|home|house|customer|tag|service|premises?|site)"
+    r"( id| no| number| point)? \w*\d+"
+)
 
 
 def scan(
@@ -97,7 +100,7 @@ class _Scanner:
             names.unit_of(table.headings[column]) or typed_unit(table.cells(column))
             for column in layout.values
         ]
-        self._untimed_count, self._has_clock = 0, False
+        self._untimed_count, self._has_clock, self._last_home = 0, False, ""
         self._dates_of_file: dict[str, set[int]] = defaultdict(set)
 
     def read(self, table: ProfileTable, on_rows: Callable[[int], None]) -> None:
@@ -216,7 +219,9 @@ class _Scanner:
         homes = [stem], np.zeros(len(head), dtype=int)
         if layout.home is not None:
             homes = cells.distinct(columns[layout.home])
-            if "" in homes[0]:
+            if layout.is_home_carried:
+                homes = self._carried_down(*homes)
+            elif "" in homes[0]:
                 line = lines[np.argmax(homes[1] == homes[0].index(""))]
                 place = f"line {line:,}, column {table.headings[layout.home]!r}"
                 raise InputError("this row names no home", table.file, place)
@@ -230,11 +235,19 @@ class _Scanner:
             codes.append(self._streams.code(home, heads[head[row]], tuple(labels)))
         return np.array(codes).T[:, key]
 
+    def _carried_down(self, texts: list[str], place: Ints) -> tuple[list[str], Ints]:
+        """Rows that name no home belong to the last one named, which may be in an earlier block."""
+        is_named = np.array(list(map(bool, texts)))[place]
+        last = np.maximum.accumulate(np.where(is_named, np.arange(len(place)), -1))
+        texts, place = [*texts, self._last_home], np.where(last < 0, len(texts), place[last])
+        self._last_home = texts[place[-1]]
+        return texts, place
+
     def _store(
         self, columns: Columns, stamps: StampColumn, streams: Ints, lines: Ints, table: ProfileTable
     ) -> None:
         values = self._layout.values
-        likely = (c for c in values if not names.why_not_power(table.headings[c]))
+        likely = (c for c in values if names.may_be_flow(table.headings[c]))
         self._numbers.settle_mark(columns[column] for column in likely)
         rows = np.zeros(len(lines), row_type(len(values)))
         rows["second"], rows["offset_minutes"] = stamps.second, stamps.offset_minutes
@@ -280,6 +293,7 @@ class _Scanner:
 
 def _after_line(head: Head, line: str) -> Head:
     """A line above a block may give its unit, its flow or, failing that, its meter or channel."""
+    line = re.sub(r"^(\w+) (?=\1\b)", "", line)  # "Service,Service 2"
     head = head._replace(unit=_unit_in_title([line]) or head.unit)
     is_name = names.says(line, _BLOCK_NAME) and not names.role_of(head.title)
     is_title = len(line.split()) <= 6 and (names.role_of(line) or is_name)

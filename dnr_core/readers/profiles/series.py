@@ -9,7 +9,7 @@ import numpy as np
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.readers.profiles.cells import NOT_TOTALS
-from dnr_core.readers.profiles.names import Role
+from dnr_core.readers.profiles.names import REACTIVE_ROLES, USE_ROLES, Role
 from dnr_core.readers.profiles.readings import DayReadings, beat_s
 from dnr_core.readers.profiles.steps import (
     LONG_GAP,
@@ -17,6 +17,7 @@ from dnr_core.readers.profiles.steps import (
     STANDBY_KW,
     SteppedReadings,
     dark_as_zero,
+    drop_impossible,
     even_steps,
     filled,
     note_filled,
@@ -24,6 +25,7 @@ from dnr_core.readers.profiles.steps import (
 from dnr_core.readers.profiles.store import HOUR_S, Catalog
 from dnr_core.wording import listed
 
+_MOST_KVAR_PER_KW = 5
 NO_LOAD = "There is solar but no load"
 EXPORT_AS_SOLAR = (
     "No column gives the solar itself, so export is read as solar and import as load; solar used "
@@ -38,6 +40,7 @@ class DaySeries(NamedTuple):
     edges_s: Ints
     load_kw: dict[str, Floats]
     solar_kw: dict[str, Floats]
+    load_kvar: dict[str, Floats]
 
 
 def home_series(readings: DayReadings, catalog: Catalog, notes: list[str]) -> DaySeries:
@@ -50,6 +53,9 @@ def home_series(readings: DayReadings, catalog: Catalog, notes: list[str]) -> Da
     if catalog.is_dataport and (absent := sorted({*catalog.homes} - {*readings.homes})):
         notes.append(f"Homes with no readings on this day: {listed(absent)}.")
     whole = even_steps(readings, step_s, catalog, notes)
+    for column, kw in zip(readings.columns, whole.kw, strict=True):
+        meters = readings.homes if len(readings.homes) > 1 else [column.name]
+        drop_impossible(kw, whole.edges_s, meters, notes)
     for steps in (whole, whole.trimmed()):
         tried_notes: list[str] = []
         series = _Homes(readings, steps, catalog, tried_notes).series()
@@ -84,7 +90,10 @@ class _Homes:
         self._names, self._edges_s, self._notes = _names(readings), steps.edges_s, notes
         self._is_dataport, self._is_feeder = catalog.is_dataport, catalog.kind == "feeder"
         self._blank = np.full((len(self._names), steps.kw.shape[2]), np.nan)
-        roles = {column.role for column in readings.columns}
+        roles = {column.role for column in readings.columns} - {*REACTIVE_ROLES}
+        # A load's own meter may run backwards, and a DER's is its output.
+        self._is_as_given = catalog.kind == "element" and len(roles) == 1
+        self._is_reversed = np.zeros(len(self._names), dtype=bool)
         row_of = {name: row for row, name in enumerate(self._names)}
         parts: Counter[tuple[str, Role]] = Counter()
         self._columns: dict[Role, list[Floats]] = {}
@@ -95,6 +104,7 @@ class _Homes:
                 continue
             role: Role = "solar" if roles == {"export"} else column.role
             role, kw = ("grid", -kw) if role == "net-export" else (role, kw)
+            role, kw = ("reactive", -kw) if role == "reactive-export" else (role, kw)
             arrays, part = self._columns.setdefault(role, []), parts[column.home, role]
             parts[column.home, role] += 1
             if part == len(arrays):
@@ -113,12 +123,13 @@ class _Homes:
         use_gaps[is_array_only] = False
         use_kw = filled(use_kw, self._edges_s)
         keep = _is_whole(solar_kw) & (is_array_only | _is_whole(use_kw))
-        if not (self._is_dataport or self._is_feeder or "solar" in self._columns):
+        is_whole_story = self._is_dataport or self._is_feeder or self._is_as_given
+        if not (is_whole_story or "solar" in self._columns):
             use_kw, solar_kw = self._unmetered_solar(use_kw)
             has_solar = solar_kw.max(axis=1) > 0
         self._note(keep & is_array_only, NO_LOAD)
         self._note(
-            keep & (use_kw < -STANDBY_KW).any(axis=1),
+            keep & (use_kw < -STANDBY_KW).any(axis=1) & (not self._is_as_given),
             "Use falls below zero at times, as it does when some solar is not metered",
         )
         self._note(~keep, f"Left out, for {LONG_GAP}")
@@ -128,7 +139,22 @@ class _Homes:
             self._edges_s,
             self._by_name(use_kw, keep & ~is_array_only),
             self._by_name(np.maximum(solar_kw, 0), keep & has_solar),
+            self._kvar(use_kw, keep & ~is_array_only),
         )
+
+    def _kvar(self, use_kw: Floats, keep: Bools) -> dict[str, Floats]:
+        """Of the homes whose kvar is whole, and whose sign and size can be trusted."""
+        if "reactive" not in self._columns:
+            return {}
+        kvar = self._total(self._of("reactive"))
+        is_read, kvar = _is_read(kvar), filled(kvar, self._edges_s)
+        is_in_scale = np.abs(kvar).sum(axis=1) <= _MOST_KVAR_PER_KW * np.abs(use_kw).sum(axis=1)
+        is_sound = _is_whole(kvar) & ~self._is_reversed & (is_in_scale | self._is_as_given)
+        self._note(
+            keep & is_read & ~is_sound,
+            "The kvar is not used, for a long gap, an unclear sign or an unlikely size",
+        )
+        return self._by_name(kvar, keep & is_sound)
 
     def _solar(self) -> tuple[Floats, Bools]:
         """With its standby draw, which the grid's meter also sees; and where it was filled."""
@@ -152,11 +178,12 @@ class _Homes:
     def _net_kw(self) -> Floats:
         """The flow from the grid."""
         net_kw = self._total(self._of("grid"))
-        if not self._is_dataport:
+        if not (self._is_dataport or self._is_as_given):
             is_night = (self._edges_s[:-1] < 4 * HOUR_S) & ~np.isnan(net_kw)
             is_reversed = (net_kw < 0).sum(axis=1, where=is_night) > 0.8 * is_night.sum(axis=1)
             self._note(is_reversed, "The grid column is negative at night, so that means import")
             net_kw[is_reversed] *= -1
+            self._is_reversed |= is_reversed
         imported_kw, exported_kw = (self._total(self._of(role)) for role in ("import", "export"))
         metered_kw = self._total([imported_kw, -exported_kw])
         return np.where(_is_read(imported_kw)[:, None], metered_kw, net_kw)
@@ -190,7 +217,7 @@ class _Homes:
 
     def _upright(self, kw: Floats, role: Role) -> Floats:
         """Some meters give solar, export or load as negative numbers."""
-        if role in ("grid", "battery"):
+        if role in ("grid", "battery", "reactive") or (self._is_as_given and role == "load"):
             return kw
         known = np.nan_to_num(kw)
         highest, lowest = known.max(axis=1), known.min(axis=1)
@@ -199,6 +226,7 @@ class _Homes:
         else:
             is_reversed = (highest <= 0) & (lowest < 0)
         self._note(is_reversed, f"The {role} column is negative, and is read without its sign")
+        self._is_reversed |= is_reversed & (role in USE_ROLES)
         return np.where(is_reversed[:, None], -kw, kw)
 
     def _note_batteries(self, keep: Bools) -> None:
@@ -230,22 +258,28 @@ def element_series(readings: DayReadings, catalog: Catalog, notes: list[str]) ->
     edges_s, kw = element_steps(readings, catalog, notes)
     names = np.array([column.home for column in readings.columns], dtype=object)
     is_solar = np.array([column.role == "solar" for column in readings.columns])
+    is_kvar = np.array([column.role in REACTIVE_ROLES for column in readings.columns])
+    kw[[column.role == "reactive-export" for column in readings.columns]] *= -1
+    headings = np.array([column.name for column in readings.columns], dtype=object)
+    drop_impossible(kw, edges_s, list(headings), notes)
     nightly = is_solar & ~np.isnan(kw).all(axis=1)
     kw[nightly] = dark_as_zero(kw[nightly], edges_s)
     gaps = np.isnan(kw)
     kw = filled(kw, edges_s)
     keep = ~np.isnan(kw).any(axis=1)
-    if not keep.any():
+    if not (keep & ~is_kvar).any():
         raise InputError(f"on {readings.day} every column has {LONG_GAP}")
     notes.append("Each column is read as the load or DER whose id heads it.")
     if not keep.all():
-        notes.append(f"Left out, for {LONG_GAP}: {listed(names[~keep])}.")
+        notes.append(
+            f"Left out, for {LONG_GAP}: {listed(np.where(is_kvar, headings, names)[~keep])}."
+        )
     note_filled(gaps[keep], notes)
-    load_kw, solar_kw = (
-        dict(zip(names[chosen], kw[chosen], strict=True))
-        for chosen in (keep & ~is_solar, keep & is_solar)
+    load_kw, solar_kw, kvar = (
+        dict(zip(names[keep & chosen], kw[keep & chosen], strict=True))
+        for chosen in (~is_solar & ~is_kvar, is_solar, is_kvar)
     )
-    return DaySeries(edges_s, load_kw, solar_kw)
+    return DaySeries(edges_s, load_kw, solar_kw, {n: q for n, q in kvar.items() if n in load_kw})
 
 
 def element_steps(readings: DayReadings, catalog: Catalog, notes: list[str]) -> tuple[Ints, Floats]:

@@ -13,7 +13,6 @@ from pydantic import ValidationError
 
 from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.model.days import Days
-from dnr_core.model.feeder import Feeder
 from dnr_core.model.profile import Kind, Profile
 from dnr_core.progress import OnProgress, Progress
 from dnr_core.readers.profiles.choices import COLUMN_OPTIONS, Choices
@@ -25,7 +24,13 @@ from dnr_core.readers.profiles.days import (
     solar_day_for,
     survey_days,
 )
-from dnr_core.readers.profiles.mapping import Mapped, check_names, map_columns, question
+from dnr_core.readers.profiles.mapping import (
+    Mapped,
+    check_names,
+    map_columns,
+    question,
+    recalled_answers,
+)
 from dnr_core.readers.profiles.ranges import DayRange, choose_days
 from dnr_core.readers.profiles.readings import settle_clock
 from dnr_core.readers.profiles.store import Catalog, Settled, Store, packed_runs, row_count
@@ -144,8 +149,8 @@ def _read_nth(
 
 
 class ProfileDraft:
-    def __init__(self, copy: WorkingCopy, choices: Choices, feeder: Feeder | None) -> None:
-        self._copy, self._choices, self._feeder = copy, choices, feeder
+    def __init__(self, copy: WorkingCopy, choices: Choices) -> None:
+        self._copy, self._choices, self._feeder = copy, choices, choices.feeder
 
     @property
     def headings_key(self) -> str:
@@ -156,14 +161,22 @@ class ProfileDraft:
     def recalling(self, answers: Mapping[str, str]) -> "ProfileDraft":
         """With the answers that were given about the columns of another such file."""
         answers = {**self._choices.answers, **answers}
-        return ProfileDraft(
-            self._copy, replace(self._choices, answers=answers, recalled=True), self._feeder
-        )
+        return ProfileDraft(self._copy, replace(self._choices, answers=answers, recalled=True))
+
+    def left_open(self, earlier: Mapping[str, str]) -> dict[str, str]:
+        """The answers about another such file that this one neither settles nor contradicts."""
+        try:
+            then = self._mapped(self.recalling(earlier)._choices)
+        except InputError:
+            return {}
+        return recalled_answers(self._mapped(self._choices), then, self._evidence)
 
     def source(self, on_progress: OnProgress | None = None) -> ProfileSource:
         """Raises `ChoiceNeeded` for anything that is in doubt."""
         choices = self._choices
-        key = digest(sorted(choices.answers.items()), choices.element_roles, choices.recalled)
+        buses = [each.bus for each in self._feeder.loads] if self._feeder else []
+        known = (choices.element_roles, buses, choices.meter_map, choices.recalled)
+        key = digest(sorted(choices.answers.items()), known)
         kept = self._copy.folder / f"{key}.json"
         settled = None
         with suppress(OSError, ValidationError):

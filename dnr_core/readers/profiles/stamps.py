@@ -106,13 +106,17 @@ def settle_dates(
     }
     if not readings:
         raise InputError(_why_no_order(open_keys), choices.file, f"column {heading!r}")
-    order = _choose_order(readings, open_keys[0], heading, choices)
-    notes.append(f"Dates are read {order}: {open_keys[0]} is {_in_words(readings[order][0])}.")
+    # The example is a date that tells the orders apart, which 1/1/2018 does not.
+    meanings = [len(set(each)) for each in zip(*readings.values(), strict=True)]
+    shown = meanings.index(max(meanings))
+    order = _choose_order(readings, open_keys[shown], shown, heading, choices)
+    meaning = _in_words(readings[order][shown])
+    notes.append(f"Dates are read {order}: {open_keys[shown]} is {meaning}.")
     return days | dict(zip(open_keys, readings[order], strict=True))
 
 
 def _choose_order(
-    readings: dict[str, list[date]], example: str, heading: str, choices: Choices
+    readings: dict[str, list[date]], example: str, shown: int, heading: str, choices: Choices
 ) -> str:
     if chosen := choices.given("date_order", list(readings)):
         return chosen
@@ -130,7 +134,7 @@ def _choose_order(
     ]
     if len(unbroken) == 1:
         return unbroken[0]
-    meanings = " or ".join(_in_words(days[0]) for days in readings.values())
+    meanings = " or ".join(_in_words(days[shown]) for days in readings.values())
     raise choices.question(f"the date {example} may be {meanings}", "date_order", list(readings))
 
 

@@ -15,6 +15,7 @@ from dnr_core.readers.profiles.store import HOUR_S, MAX_DAY_VALUES, Catalog, Col
 from dnr_core.wording import counted, listed
 
 _LUMPED_SHARE = 0.6  # of what its neighbours make in that time, for a reading to span a gap
+_IMPOSSIBLE, _LEAST_IMPOSSIBLE_KW = 1000, 1000  # times the next largest reading, and in itself
 SHORT_GAP_S = 3600
 MOST_FILLED_SHARE = 0.25
 LONG_GAP = "a gap of more than an hour, or over a quarter of the readings missing"
@@ -126,7 +127,10 @@ def _spread(readings: DayReadings, index: int, edges_s: Ints, marks_end: bool) -
             continue
         at_s, values = readings.lived_s[own], readings.values[own, index]
         if column.is_cumulative:
-            kwh = _register_steps(values, at_s)
+            is_awake = _is_awake(values)
+            at_s, values = at_s[is_awake], values[is_awake]
+            is_net = column.role in ("grid", "net-export", "reactive")
+            kwh = np.diff(values) if is_net else _register_steps(values)
         else:
             kwh = values[1:] if marks_end else values[:-1]
             kwh = kwh if column.is_energy else kwh * np.diff(at_s) / HOUR_S
@@ -142,17 +146,43 @@ def _spread(readings: DayReadings, index: int, edges_s: Ints, marks_end: bool) -
     return kw
 
 
-def _register_steps(totals_kwh: Floats, at_s: Ints) -> Floats:
-    """What a running total gained; NaN around a fall, unless it starts afresh with the day."""
+def _is_awake(totals_kwh: Floats) -> Bools:
+    """All but the zeros that a logger writes for a total which never comes near zero."""
+    positive = totals_kwh[totals_kwh > 0]
+    is_far = len(positive) > 2 and positive.min() > 2 * np.ptp(positive)
+    return totals_kwh != 0 if is_far else np.ones(len(totals_kwh), dtype=bool)
+
+
+def _register_steps(totals_kwh: Floats) -> Floats:
+    """What a running total gained. It may start afresh; around any other fall it is NaN."""
     gains = np.diff(totals_kwh)
     falls = np.flatnonzero(gains < 0)
     gains[falls] = np.nan
     for fall in falls:
-        if fall == 0 and at_s[0] == 0 and totals_kwh[1] < totals_kwh[0] / 2:
-            gains[0] = totals_kwh[1]
-        elif (back := np.flatnonzero(totals_kwh[fall + 1 :] >= totals_kwh[fall])).size:
+        before, later = totals_kwh[fall], totals_kwh[fall + 1 :]
+        back = np.flatnonzero(later >= before)
+        leaps_back = back.size and later[back[0] - 1] < before / 2
+        if later[0] < before / 2 and not leaps_back:
+            is_a_step = later[0] <= 3 * np.nanmax(gains, initial=0)  # else another meter's total
+            gains[fall] = later[0] if is_a_step else np.nan
+        elif back.size:
             gains[fall : fall + 1 + back[0]] = np.nan  # a dropout, and the leap back from it
     return gains
+
+
+def drop_impossible(kw: Floats, edges_s: Ints, names: Sequence[str], notes: list[str]) -> None:
+    """In place, [series, step]: a few readings a thousand times the rest are a meter's error."""
+    sizes, dropped = np.nan_to_num(np.abs(kw)), []
+    for series in np.flatnonzero(sizes.max(axis=1) > _LEAST_IMPOSSIBLE_KW).tolist():
+        ranked = np.sort(sizes[series][sizes[series] > 0])
+        top = ranked[-(len(ranked) // 10) - 1 :]
+        leaps = np.flatnonzero(top[1:] > np.maximum(_IMPOSSIBLE * top[:-1], _LEAST_IMPOSSIBLE_KW))
+        for step in np.flatnonzero(sizes[series] > top[leaps[0]]) if leaps.size else ():
+            clock = f"{edges_s[step] // HOUR_S:02}:{edges_s[step] // 60 % 60:02}"
+            dropped.append(f"{names[series]} at {clock} ({kw[series, step]:.3g} kW)")
+            kw[series, step] = np.nan
+    if dropped:
+        notes.append(f"Read as missing, for being impossibly large: {listed(dropped)}.")
 
 
 def filled(kw: Floats, edges_s: Ints) -> Floats:

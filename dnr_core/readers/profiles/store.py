@@ -13,6 +13,7 @@ from typing import IO, Literal
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+from pydantic import Field
 
 from dnr_core.model.arrays import Ints
 from dnr_core.model.profile import Kind
@@ -127,7 +128,7 @@ class Survey(Record):
 class Catalog(Record):
     """A stored row belongs to a stream: one home, and one set of columns for its values."""
 
-    format: Literal[2] = 2
+    format: Literal[3] = 3
     file: str
     columns: tuple[Column, ...]
     unread: dict[str, str]  # the other headings, and what each is for
@@ -142,6 +143,9 @@ class Catalog(Record):
     time_zone: str | None = None
     kind: Kind = "home"
     is_size_checked: bool = False
+    may_be_matched: bool = False
+    meter_loads: dict[str, str] = Field(default_factory=dict)  # by a meter map
+    outputs: frozenset[str] = frozenset()  # the meters that are named after DERs
     notes: tuple[str, ...]
 
     @property
@@ -151,6 +155,11 @@ class Catalog(Record):
     @property
     def counted(self) -> list[int]:
         return [index for index, column in enumerate(self.columns) if column.role != "ignore"]
+
+    @property
+    def has_column_for_each_element(self) -> bool:
+        """Else a profile by element has rows for each, and is read as homes are."""
+        return self.kind == "element" and any(column.home for column in self.columns)
 
     @property
     def is_dataport(self) -> bool:

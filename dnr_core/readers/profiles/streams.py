@@ -91,6 +91,8 @@ class Streams:
             label = " ".join(mark for mark, differs in marks if differs and mark)
             told = label or " ".join(each for each in labels if not names.why_not_power(each))
             own = [each for each in head.headings if not names.why_not_power(each)]
+            if len(own) == 1 and not (told or names.role_of(own[0])) and names.role_of(head.title):
+                told = head.title
             repeats: Counter[str] = Counter()
             indexes = []
             for value, heading in enumerate(head.headings):
@@ -98,6 +100,8 @@ class Streams:
                 name = heading or "unnamed column"
                 if label and is_labelled:
                     name = f"{label}: {name}" if len(own) > 1 else label
+                elif label and names.reactive_unit_of(heading):
+                    name = f"{label}: {name}"
                 repeats[name] += 1
                 name += f" #{repeats[name]}" if repeats[name] > 1 else ""
                 stated = (*filter(names.is_only_unit, labels), heading, told)

@@ -16,6 +16,7 @@ _MOST_PROBED_VALUES = 4_000_000
 _NIGHT_HOURS = [22, 23, 0, 1, 2, 3]
 _QUIET_SHARE = 0.02  # of a day's energy, in six hours; an idle inverter stays below it
 _LEAST_RISES = 6
+_HIGH_STANDING = 20  # times all that it moves in a day
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +64,15 @@ class ValuePattern:
     def is_register(self) -> bool:
         """It rises, and stands far above what it gains in one step."""
         rises = self._gains[self._gains > 0]
-        return bool(
-            len(rises) and self.never_falls and np.nanmedian(self.values) > 200 * np.median(rises)
-        )
+        awake = self.values[self.values > 0]  # a sleeping inverter's total reads 0
+        is_rising = len(rises) and len(awake) > len(self._read) / 8 and self.never_falls
+        return bool(is_rising and np.median(awake) > 200 * np.median(rises))
+
+    @cached_property
+    def stands_high(self) -> bool:
+        """It moves, but all its moves are tiny beside its size. No day's use is that level."""
+        moves = np.abs(self._gains).sum() / max(len(np.unique(self.run[self._read])), 1)
+        return bool(moves and np.median(np.abs(self.values[self._read])) > _HIGH_STANDING * moves)
 
     @cached_property
     def only_rises(self) -> bool:
@@ -94,8 +101,16 @@ class ValuePattern:
     @property
     def rests(self) -> bool:
         """For six hours of the day, whichever they are."""
-        twice = np.tile(self.share_by_hour, 2)
-        return bool(np.convolve(twice, np.ones(6), "valid").min() < _QUIET_SHARE)
+        return self._quietest_share < _QUIET_SHARE
+
+    @property
+    def _quietest_share(self) -> float:
+        return float(np.convolve(np.tile(self.share_by_hour, 2), np.ones(6), "valid").min())
+
+    @property
+    def runs_all_day(self) -> bool:
+        """Well beyond what an idle inverter draws, in any six hours."""
+        return self._quietest_share > 3 * _QUIET_SHARE and not self.has_both_signs
 
     @property
     def is_like_solar(self) -> bool:

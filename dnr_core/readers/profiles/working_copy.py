@@ -61,10 +61,7 @@ class WorkingCopy:
         catalogs = self._stored()
         # These answers change what is stored of some tables only, so the others are not read again.
         wishes = [choices.answers.get("layout") == "element", choices.gives(NAMING_OPTIONS)]
-        is_fit = catalogs and not any(
-            c.standard or (wishes[0] and c.has_home_column) for c in catalogs
-        )
-        if any(wishes) and not is_fit:
+        if any(wishes) and (not catalogs or any(each.standard for each in catalogs)):
             self.folder = cache_dir / digest(self.folder.name, wishes)
             catalogs = self._stored()
         if not catalogs:

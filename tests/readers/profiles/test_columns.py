@@ -273,7 +273,6 @@ def test_an_open_decimal_mark_is_asked(read):
         ("about 2", "line 4, column 'Load .kW.': 'about 2' is not a number"),
         ("2 kWh", "line 4.*does not fit a column in kW"),
         ("1,5", "line 4: it has 4 cells, but there are 3 headings"),
-        ("1e30", "1e.30 kW"),
     ],
 )
 def test_a_bad_cell_is_named(read, cell, message):

@@ -194,7 +194,7 @@ def test_stored_profiles_come_back_exactly(week):
     assert (back.times == profile.times).all() and back.notes == profile.notes
     assert (back.reference.solar_kw["day"] == profile.reference.solar_kw["day"]).all()
     assert profile_to_json(back) == data
-    for damage in ({"format": 3}, {"load_kw": {"day": [1.0]}}, {"times": []}):
+    for damage in ({"format": 4}, {"load_kw": {"day": [1.0]}}, {"times": []}):
         with pytest.raises(InputError):
             profile_from_json(data | damage)
 
