@@ -1,5 +1,6 @@
 """A plan and a study as DataFrames, figures and files."""
 
+import warnings
 from collections.abc import Iterable
 from datetime import date, datetime
 from functools import lru_cache
@@ -47,7 +48,7 @@ class Results:
 
     def _open(self, file: PlanFile) -> None:
         self.plan, self._file = file.plan, file
-        self._check: ThreePhaseCheck | None = None
+        self._check = file.check
         self._replayed = lru_cache(maxsize=2)(self._replay)
 
     def __repr__(self) -> str:
@@ -56,8 +57,7 @@ class Results:
     @property
     def verdict(self) -> str:
         """The page's headline, with its warnings and what it is about."""
-        told = verdict(self.plan, self._check)
-        return " ".join((f"{told.title}.", *told.sentences))
+        return str(verdict(self.plan, self._check))
 
     def schedule(self) -> pd.DataFrame:
         """A row for each period, and a column for each (kind of setting, device)."""
@@ -133,13 +133,24 @@ class Results:
         self._check = three_phase_check(self.plan, days, test_days=test_days)
         return self._check
 
-    def export(self, kind: str, path: Path | str = ".") -> Path:
-        """Write one kind of `dnr export` to a file, or into a folder; return the file's path."""
+    def export(self, kind: str, path: Path | str = ".", period: int | None = None) -> Path:
+        """Write one kind of `dnr export` to a file, or into a folder; return the file's path.
+
+        `period` counts from 1, as `--period` does.
+        """
         file = self._file
         made = exports.export(
-            kind, self.plan, file.profile, check=self._check, planning=file.planning, test=file.test
+            kind,
+            self.plan,
+            file.profile,
+            check=self._check,
+            planning=file.planning,
+            test=file.test,
+            period=None if period is None else period - 1,
         )
         path = target_of(made, path)
+        for note in made.notes:
+            warnings.warn(note, stacklevel=2)
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(made.content)
         return path

@@ -8,29 +8,38 @@ from dnr_core.model.profile import Profile
 from dnr_core.model.results import Violation
 from dnr_core.verdict import narrative
 from dnr_core.verdict.findings import Totals, all_evidence
-from dnr_core.verdict.headline import verdict
+from dnr_core.verdict.headline import Verdict, verdict
 from dnr_core.verdict.limits import violation_rows
-from dnr_core.verdict.tables import comparison
+from dnr_core.verdict.orders import Order, handed_on, inverter_rules
+from dnr_core.verdict.tables import comparison, equipment_tables
 
 MOST_VIOLATIONS = 8
 
 
+def verdict_lines(found: Verdict) -> list[str]:
+    """The headline, its reasons, its warnings and what it is about."""
+    lines = [*wrapped(f"{found.title}. {found.sentence}"), *wrapped(" ".join(found.reasons))]
+    lines += [line for warning in found.warnings for line in wrapped(warning, "! ")]
+    return lines + wrapped(" ".join(found.scope))
+
+
 def plan_lines(plan: Plan, profile: Profile | None) -> list[str]:
-    told = verdict(plan)
-    lines = [narrative.title(plan), "", *wrapped(f"{told.title}. {told.sentence}")]
-    lines += [line for warning in told.warnings for line in wrapped(warning, "! ")]
-    lines += wrapped(" ".join(told.scope))
-    for evidence in all_evidence(plan):
+    """Of a plan, or of a simulation of the feeder as it is."""
+    found, every = verdict(plan), all_evidence(plan)
+    lines = [narrative.title(plan), "", *verdict_lines(found)]
+    for evidence in every:
         lines += ["", *_figure_lines(plan, evidence)]
-    for period in plan.periods:
+    if found.money:
+        lines += ["", *table(found.money.rows(), left=(0, 1))]
+    if not narrative.is_optimized(plan):
+        for title, rows in equipment_tables(every[0]).items():
+            lines += ["", title, *table(rows)]
+    for period in plan.periods if every[0].operations else ():
         lines += ["", *_period_lines(plan, period)]
-    steps = [
-        f"{narrative.step_time(plan, step)} {step.action} {step.switch}".lstrip()
-        + (f" (warning: {step.warning})" if step.warning else "")
-        for step in plan.switching
-    ]
-    lines += ["", "Switching order", *(f"  {step}" for step in steps)] if steps else []
-    lines += bullets("Details", told.details)
+    for part in handed_on(plan):
+        lines += ["", part.title, *(line for each in part.orders for line in _order_lines(each))]
+    lines += bullets("Inverters must also", inverter_rules(plan))
+    lines += bullets("Details", found.details)
     return lines + bullets("Notes", narrative.notes(plan, profile))
 
 
@@ -44,9 +53,16 @@ def violation_lines(violations: Sequence[Violation], timed: bool) -> list[str]:
 
 def _figure_lines(plan: Plan, evidence: Totals) -> list[str]:
     heading = evidence.counted_days if evidence.day_count > 1 or plan.unseen else ""
-    rows = [tuple(map(str, row)) for row in comparison(evidence)]
-    figures = table([(heading, "Plan", "As it is"), *rows])
+    figures = table(comparison(evidence, heading))
     return figures + violation_lines(evidence.replay.violations, not evidence.nominal)
+
+
+def _order_lines(order: Order) -> list[str]:
+    devices = ", ".join(order.devices)
+    told = f"{order.kind.lower()} of {devices}: {order.words}"
+    if order.words in ("close", "open", "isolate"):
+        told = f"{order.words} {devices}" + f" (warning: {order.warning})" * bool(order.warning)
+    return wrapped(told, f"  {order.time} " if order.time else "  ")
 
 
 def _period_lines(plan: Plan, period: Period) -> list[str]:

@@ -1,10 +1,12 @@
 """A DER's curve in EPRI's common file format for IEEE 1547 settings."""
 
 import math
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dnr_core.exports.files import one_ascii_line
 from dnr_core.exports.tables import csv_bytes
 from dnr_core.model.curve import MIN_SLOPE_WIDTH_PU, AnyCurve, Curve, VoltVarCurve
 from dnr_core.model.devices import Der
@@ -71,26 +73,31 @@ def epri_settings(
 ) -> bytes:
     """Q is a share of kVA, and positive injects. One reactive mode is on, and the others off."""
     watts = min(1e3 * der.kw, plate.va)
-    over_w, under_w = (
-        min(watts, math.sqrt(plate.va**2 - var**2)) for var in (plate.inject_var, plate.absorb_var)
+    (over_w, over_pf), (under_w, under_pf) = (
+        _rated_point(watts, plate.va, var) for var in (plate.inject_var, plate.absorb_var)
     )
+    category = plate.category
     remarks = [f"Set to {curve.describe()}."]
     if plate.assumed:
         remarks.append(
             "The nameplate is assumed; Q is a share of NP_VA_MAX, so rescale it for another."
         )
-    if plate.category is None:
+    if category is None:
         remarks.append("Its var ratings meet neither Category A nor B of IEEE 1547.")
+    elif category == "CAT_A" and isinstance(curve, VoltVarCurve) and curve.v2 < curve.v3:
+        category = None
+        remarks.append("Its var ratings meet only Category A, which need not allow a dead band.")
+    volt_watt = _volt_watt(der, watts, remarks)
     values = {
         "MT_FILE_INFO_TYPE": "AS",
-        "COMMENT": _one_ascii_line(" ".join([*remarks, about]))[:COMMENT_LENGTH],
-        **({"NP_NORMAL_OP_CAT": plate.category} if plate.category else {}),
+        "COMMENT": one_ascii_line(" ".join([*remarks, about]))[:COMMENT_LENGTH],
+        **({"NP_NORMAL_OP_CAT": category} if category else {}),
         "NP_ABNORMAL_OP_CAT": "CAT_III",
         "NP_P_MAX": watts,
         "NP_P_MAX_OVER_PF": over_w,
-        "NP_OVER_PF": over_w / plate.va,
+        "NP_OVER_PF": over_pf,
         "NP_P_MAX_UNDER_PF": under_w,
-        "NP_UNDER_PF": under_w / plate.va,
+        "NP_UNDER_PF": under_pf,
         "NP_VA_MAX": plate.va,
         "NP_Q_MAX_INJ": plate.inject_var,
         "NP_Q_MAX_ABS": plate.absorb_var,
@@ -104,13 +111,41 @@ def epri_settings(
             if isinstance(curve, Curve)
             else _volt_var(der, plate, curve)
         ),
+        **volt_watt,
     }
-    if plate.category is None:
+    if category is None:
         values |= {name: value for name, value in _NO_CATEGORY.items() if name not in values}
     rows = [
         (name, round(v, DIGITS) + 0 if isinstance(v, float) else v) for name, v in values.items()
     ]
     return csv_bytes(("PARAMETER", "VALUE"), rows)
+
+
+def _rated_point(watts: float, va: float, rated_var: float) -> tuple[float, float]:
+    """Its most output while it gives the vars that the standard asks for, and that power factor."""
+    var = min(rated_var, CATEGORIES["CAT_B"][0] * va)
+    watts = min(watts, math.sqrt(va**2 - var**2))
+    return watts, watts / math.hypot(watts, var)
+
+
+def _volt_watt(der: Der, watts: float, remarks: list[str]) -> dict[str, Any]:
+    """Its own, which stays on. The standard has one ramp; a remark tells what differs."""
+    points = der.mode.volt_watt if der.mode else ()
+    ramps = [(one, other) for one, other in pairwise(points) if one[1] != other[1]]
+    if not (der.mode and ramps):
+        return {}
+    if len(ramps) > 1:
+        remarks.append("Volt-watt has several ramps in the model; this is one from end to end.")
+    if der.mode.volt_watt_of_available:
+        remarks.append("In the model, volt-watt is a share of the available output, not the rated.")
+    (v1, p1), (v2, p2), scale = ramps[0][0], ramps[-1][1], 1e3 * der.kw / watts
+    return {
+        "PV_MODE_ENABLE-AS": "ENABLED",
+        "PV_CURVE_V1-AS": v1,
+        "PV_CURVE_P1-AS": min(1.0, p1 * scale),
+        "PV_CURVE_V2-AS": v2,
+        "PV_CURVE_P2-AS": min(1.0, max(0.0, p2) * scale),
+    }
 
 
 def _watt_var(der: Der, plate: Nameplate, curve: Curve) -> dict[str, Any]:
@@ -186,8 +221,3 @@ def _capability(der: Der, plate: Nameplate, most_share: float) -> dict[str, Any]
 def _rounded_down(share: float) -> float:
     """So that a share at a rating is not a hair beyond it."""
     return math.floor(share * 10**DIGITS + 1e-4) / 10**DIGITS
-
-
-def _one_ascii_line(text: str) -> str:
-    """Inverter tools are not known to take any other encoding."""
-    return " ".join(text.split()).encode("ascii", "backslashreplace").decode()

@@ -25,6 +25,7 @@ class ExportFile(NamedTuple):
     name: str
     media_type: str
     content: bytes
+    notes: tuple[str, ...] = ()  # what the file cannot hold, which its user must be told
 
 
 def export_file(stem: str, ending: str, content: bytes) -> ExportFile:
@@ -74,3 +75,8 @@ def target_of(file: ExportFile, output: Path | str, place: str = "") -> Path:
 def is_folder(output: Path | str) -> bool:
     """It is one, or is named like one."""
     return Path(output).is_dir() or not Path(output).suffix or str(output).endswith(("/", "\\"))
+
+
+def one_ascii_line(text: str) -> str:
+    """For a comment in a file whose reader is not known to take any other encoding."""
+    return " ".join(text.split()).encode("unicode_escape").decode().replace("\\\\", "\\")

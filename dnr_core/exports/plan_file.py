@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dnr_core.controls.settings import completed
 from dnr_core.errors import InputError
@@ -20,6 +20,10 @@ from dnr_core.readers.profiles.stored import profile_from_json, profile_to_json
 from dnr_core.readers.text import read_text
 from dnr_core.scenarios.build import reference_for
 from dnr_core.verdict.findings import worst_day as worst_day
+from dnr_core.verdict.headline import verdict
+
+if TYPE_CHECKING:
+    from dnr_core.opendss.check import ThreePhaseCheck
 
 PLAN_FORMAT = Plan.model_fields["format"].default
 MOST_PACKED_BYTES = 100 * 10**6  # about two years of 100 homes by the minute
@@ -36,6 +40,7 @@ class PlanFile:
     profile: Profile | None
     planning: PackedDays = field(default_factory=PackedDays)
     test: PackedDays = field(default_factory=PackedDays)
+    check: "ThreePhaseCheck | None" = None
 
     @classmethod
     def of(
@@ -69,13 +74,18 @@ def plan_document(
     profile: Profile | None,
     planning: Sequence[Profile] = (),
     test: Sequence[Profile] = (),
+    check: "ThreePhaseCheck | None" = None,
 ) -> dict[str, Any]:
     """The arguments are those of a `PlanFile`. Days that would make it too large are left out."""
+    found = verdict(plan, check)
     document = {
+        "verdict": {name: getattr(found, name) for name in ("title", "sentence", "warnings")},
         **plan.model_dump(mode="json", exclude={"feeder"}),
         "feeder": feeder_document(plan.feeder),
         "profile": None if profile is None else profile_to_json(profile),
     }
+    if check:
+        document["check"] = check.model_dump(mode="json")
     if len(planning) + len(test) > 1:
         packed = (PackedDays.of(planning) | PackedDays.of(test)).packed
         if sum(map(len, packed.values())) <= MOST_PACKED_BYTES:
@@ -112,14 +122,18 @@ def read_plan_file(path: Path | str) -> PlanFile:
     if isinstance(document.get("feeder"), dict):
         check_format(document["feeder"], FEEDER_FORMAT, path.name)
     stored, packed = document.pop("profile", None), document.pop("packed_days", None)
-    plan = Plan.checked(document, path.name)
+    plan, check = Plan.checked(document, path.name), None
+    if document.get("check") is not None:
+        from dnr_core.opendss.check import ThreePhaseCheck
+
+        check = ThreePhaseCheck.checked(document["check"], path.name)
     _check_settings(plan, path.name)
     profile = None if stored is None else profile_from_json(stored, path.name)
     if packed is None:
-        return PlanFile(plan, profile)
+        return PlanFile(plan, profile, check=check)
     test_days = [each.day for each in plan.unseen.days] if plan.unseen else []
     planning, test = (_days(packed, days, path.name) for days in (plan.planning_days, test_days))
-    return PlanFile(plan, profile, planning, test)
+    return PlanFile(plan, profile, planning, test, check)
 
 
 def _days(packed: Any, days: Sequence[date], file: str) -> PackedDays:
@@ -144,7 +158,7 @@ def _compact(value: Any) -> str:
 
 def _check_settings(plan: Plan, file: str) -> None:
     """A file may have been edited since; no export should pass on settings that cannot be set."""
-    switches = {line.id for line in plan.feeder.switches}
+    switches = {line.id for line in plan.feeder.switches} | plan.feeder.out_of_service
     if unknown := [step.switch for step in plan.switching if step.switch not in switches]:
         raise InputError(f"the feeder has no switch named {unknown[0]!r}", file, "switching")
     for number, period in enumerate(plan.periods, start=1):

@@ -1,6 +1,7 @@
 """The workbook: the verdict and every table of a plan, under headings that people can read."""
 
 from dataclasses import replace
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from dnr_core.exports import settings
@@ -11,7 +12,9 @@ from dnr_core.verdict import narrative
 from dnr_core.verdict.findings import all_evidence
 from dnr_core.verdict.headline import verdict
 from dnr_core.verdict.narrative import Origin
+from dnr_core.verdict.orders import handed_on, inverter_rules
 from dnr_core.verdict.tables import CHECK_HEADINGS, check_tables, comparison
+from dnr_core.version import VERSION
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
@@ -36,6 +39,14 @@ _HEADINGS = {
     "q4": "Most absorbed (share of kVA, negative)",
     "set_point_pu": "Set point (pu)",
     "steps_on": "Capacitor steps on",
+    "no_vars_below": "No vars below (share of rated kW)",
+    "full_vars_from": "All vars from (share of rated kW)",
+    "volt_watt": "Volt-watt stays on (pu and share of output)",
+    "unbalance_minutes": "Unbalanced (min)",
+    "service_overload_minutes": "Service equipment overloaded (min)",
+    "unserved_kwh": "Without supply (kWh)",
+    "source_kwh": "From the source (kWh)",
+    "peak_kw": "Peak (kW)",
     "from": "From bus",
     "to": "To bus",
     "ac_loss_kw": "Mean loss (kW)",
@@ -62,7 +73,9 @@ def plan_workbook(
     tables += [t for t in [settings.calendar_table(plan)] if len(t.rows) > 1]
     plain = [replace(table, header=list(map(_heading, table.header))) for table in tables]
     checked = [_check_table(plan, check)] if check else []
-    return workbook_bytes([_summary_table(plan, profile, check, origin), *plain, *checked])
+    parts = {part.title: part.rows for part in handed_on(plan)}
+    worded = [Table(title.lower(), rows[0], rows[1:]) for title, rows in parts.items()]
+    return workbook_bytes([_summary_table(plan, profile, check, origin), *worded, *plain, *checked])
 
 
 def _heading(name: str) -> str:
@@ -87,9 +100,12 @@ def _summary_table(
     found = verdict(plan, check)
     rows: list[list[Any]] = [[text] for text in (found.title, *found.sentences, *found.details)]
     for evidence in all_evidence(plan):
-        rows += [[], [narrative.evidence_words(evidence), "Plan", "As it is"]]
-        rows += [[name, *map(_number, pair)] for name, *pair in comparison(evidence)]
-    facts = narrative.origin_facts(plan, origin) + narrative.study_facts(plan)
+        heading, *figures = comparison(evidence, narrative.evidence_words(evidence))
+        rows += [[], list(heading), *([name, *map(_number, pair)] for name, *pair in figures)]
+    rows += [[], *map(list, found.money.rows())] if found.money else []
+    rows += [[], *([rule] for rule in inverter_rules(plan))]
+    written = "Written", f"{date.today()}, by DNR Planner {VERSION}"
+    facts = [*narrative.origin_facts(plan, origin), written, *narrative.study_facts(plan)]
     rows += [
         [],
         *([f"{name}: {text}"] for name, text in facts + narrative.feeder_facts(plan.feeder)),
@@ -109,5 +125,5 @@ def _check_table(plan: Plan, check: "ThreePhaseCheck") -> Table:
     return Table("OpenDSS check", ["Days", "Figure", *CHECK_HEADINGS], rows)
 
 
-def _number(figure: object) -> float:
-    return float(str(figure).replace(",", ""))
+def _number(text: str) -> float:
+    return float(text.replace(",", ""))

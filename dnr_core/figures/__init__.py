@@ -12,10 +12,12 @@ from dnr_core.figures.day import (
     capacitor_figure,
     load_figure,
     loss_figure,
+    source_figure,
     tap_figure,
     voltage_figure,
 )
 from dnr_core.figures.distance import distance_figure
+from dnr_core.figures.schedule import schedule_figure
 from dnr_core.model.plan import Plan
 from dnr_core.replay.day import Replay
 
@@ -26,6 +28,8 @@ __all__ = [
     "distance_figure",
     "load_figure",
     "loss_figure",
+    "schedule_figure",
+    "source_figure",
     "tap_figure",
     "voltage_figure",
 ]
@@ -44,8 +48,10 @@ FIGURES: dict[str, Callable[[Plan, Replay, Replay], go.Figure]] = {
     "voltage": lambda _, replay, baseline: voltage_figure(replay, baseline),
     "distance": lambda plan, replay, _: distance_figure(replay, plan.periods),
     "loss": lambda _, replay, baseline: loss_figure(replay, baseline),
+    "source": lambda _, replay, baseline: source_figure(replay, baseline),
     "taps": lambda _, replay, baseline: tap_figure(replay, baseline),
     "capacitors": lambda _, replay, baseline: capacitor_figure(replay, baseline),
     "curves": _busiest_inverter,
+    "schedule": lambda plan, replay, _: schedule_figure(plan, replay.scenario),
     "load": lambda _, replay, __: load_figure(replay.scenario),
 }

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from dnr_core.errors import InputError
 from dnr_core.figures import theme
 from dnr_core.model.arrays import Floats
-from dnr_core.model.curve import MIN_RAMP, P1_MIN, STANDARD_VOLT_VAR, AnyCurve
+from dnr_core.model.curve import MIN_RAMP, P1_MIN, STANDARD_DEFAULT, STANDARD_VOLT_VAR, AnyCurve
 from dnr_core.model.devices import Der
 from dnr_core.model.plan import Plan, ScheduledSettings
 from dnr_core.replay.day import Replay
@@ -19,8 +19,9 @@ from dnr_core.wording import listed
 MOST_POINTS = 400  # for one curve
 REGION_COLOR = "#e9edf2"
 REGION_NAME = "The paper's subset of what IEEE 1547 allows"
-DEFAULT_NAME = "IEEE 1547's default volt-var curve"
+DEFAULT_NAME = "IEEE 1547's default curve"
 VOLTAGE_AXIS_PU = (0.91, 1.09)  # just past the default curve's corners
+DEFAULTS: dict[str, AnyCurve] = {"watt-var": STANDARD_DEFAULT, "volt-var": STANDARD_VOLT_VAR}
 _AXES = {
     "watt-var": ("Output, as a share of rated kW", "Injected, % of rated kvar"),
     "volt-var": ("Voltage, pu", "Injected, % of kVA"),
@@ -113,6 +114,8 @@ def period_curve_figures(plan: Plan) -> Iterator[tuple[str, go.Figure]]:
                         line={"color": theme.series_color(at), "width": 2},
                     )
             if figure.data:
+                x, y = np.transpose(DEFAULTS[mode].points())
+                _with_default(figure, DEFAULTS[mode], {"x": x.tolist(), "y": (100 * y).tolist()})
                 yield f"Period {number}, {period_span(plan, period)}: {mode}", figure
 
 
@@ -142,7 +145,7 @@ def _corners(der: Der, curve: AnyCurve) -> dict[str, list[float]]:
 
 
 def _watt_var_axes(der: Der) -> go.Figure:
-    return theme.figure("Output (kW)", "Absorbed (kvar)").add_scatter(
+    figure = theme.figure("Output (kW)", "Absorbed (kvar)").add_scatter(
         x=[der.kw * share for share in (P1_MIN, P1_MIN + MIN_RAMP, 1, 1)],
         y=[0, der.kvar, der.kvar, 0],
         name=REGION_NAME,
@@ -151,15 +154,20 @@ def _watt_var_axes(der: Der) -> go.Figure:
         fillcolor=REGION_COLOR,
         hoverinfo="skip",
     )
+    return _with_default(figure, STANDARD_DEFAULT, _corners(der, STANDARD_DEFAULT))
 
 
 def _volt_var_axes(der: Der, voltage_pu: Floats) -> go.Figure:
     low_pu = min(VOLTAGE_AXIS_PU[0], float(voltage_pu.min()) - 0.005)
     high_pu = max(VOLTAGE_AXIS_PU[1], float(voltage_pu.max()) + 0.005)
     figure = theme.figure("Its voltage (pu)", "Injected (kvar)", xaxis_range=[low_pu, high_pu])
+    return _with_default(figure, STANDARD_VOLT_VAR, _corners(der, STANDARD_VOLT_VAR))
+
+
+def _with_default(figure: go.Figure, curve: AnyCurve, corners: dict[str, list[float]]) -> go.Figure:
     return figure.add_scatter(
-        **_corners(der, STANDARD_VOLT_VAR),
-        name=DEFAULT_NAME,
+        **corners,
+        name=f"IEEE 1547's default {curve.mode} curve",
         mode="lines",
         line={"color": theme.BASELINE, "width": 1.25, "dash": "dash"},
         hoverinfo="skip",

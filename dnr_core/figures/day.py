@@ -33,13 +33,24 @@ def load_figure(scenario: Scenario) -> go.Figure:
 
 def loss_figure(replay: Replay, baseline: Replay, names: Sequence[str] = NAMES) -> go.Figure:
     """The loss in all lines and transformers, beside the baseline's."""
-    if replay.scenario.step_count == 1:
-        loss_kw = [float(each.loss_kw[0]) for each in (replay, baseline)]
-        figure = theme.figure("", "Loss (kW)", bargap=0.6, xaxis_tickvals=[0, 1])
+    return _power_figure((replay, baseline), "loss_kw", "Loss (kW)", names)
+
+
+def source_figure(replay: Replay, baseline: Replay, names: Sequence[str] = NAMES) -> go.Figure:
+    """What the sources supply, beside the baseline's. An export is negative."""
+    return _power_figure((replay, baseline), "source_kw", "From the source (kW)", names)
+
+
+def _power_figure(
+    replays: Sequence[Replay], field: str, title: str, names: Sequence[str]
+) -> go.Figure:
+    values = [getattr(each, field) for each in replays]
+    if replays[0].scenario.step_count == 1:
+        figure = theme.figure("", title, bargap=0.6, xaxis_tickvals=[0, 1])
         figure.update_xaxes(ticktext=[theme.plain(name) for name in names])
-        return figure.add_bar(y=loss_kw, marker_color=COLORS, texttemplate="%{y:,.2f} kW")
-    losses = (replay.loss_kw, baseline.loss_kw)
-    figure = series.beside_baseline((replay, baseline), losses, "Loss (kW)", "kW", names)
+        kw = [float(each[0]) for each in values]
+        return figure.add_bar(y=kw, marker_color=COLORS, texttemplate="%{y:,.2f} kW")
+    figure = series.beside_baseline(replays, values, title, "kW", names)
     figure.data[0].update(fill="tozeroy", fillcolor=theme.faded(theme.BASELINE, 0.25))
     figure.data[1].update(line_width=1)
     return figure.update_layout(yaxis_rangemode="tozero", legend_traceorder="normal")

@@ -36,19 +36,23 @@ def envelope_pu(replay: Replay, phase: str | None = None) -> tuple[Floats, Float
     voltage_pu = replay.gauge_pu[judged(replay, phase)]
     if not len(voltage_pu):
         voltage_pu = np.full((1, replay.scenario.step_count), np.nan)
-    return voltage_pu.min(axis=0), voltage_pu.max(axis=0)
+    return np.fmin.reduce(voltage_pu), np.fmax.reduce(voltage_pu)  # a dark bus has NaN
 
 
 def worst_step(replay: Replay, phase: str | None = None) -> int:
     """When a voltage is furthest past a limit, or nearest to one.
 
-    On a day with an overload and no voltage out of limits, it is the time of the highest loading.
+    With no voltage out of limits, it is the time of the highest overload, or of first unbalance.
     """
-    if replay.overloaded.any() and not replay.out_of_limits.any():
-        return int(replay.lead_loading.max(axis=0).argmax())
+    if not replay.out_of_limits.any():
+        if replay.overloaded.any() or replay.service_overloaded.any():
+            return int(np.nan_to_num(replay.lead_loading).max(axis=0).argmax())
+        if replay.unbalanced.any():
+            return int(replay.unbalanced.argmax())
     low_pu, high_pu = replay.scenario.feeder.voltage_limits_pu
     lowest_pu, highest_pu = envelope_pu(replay, phase)
-    return int(np.maximum(low_pu - lowest_pu, highest_pu - high_pu).argmax())
+    beyond_pu = np.nan_to_num(np.maximum(low_pu - lowest_pu, highest_pu - high_pu), nan=-1)
+    return int((beyond_pu + replay.out_of_limits).argmax())
 
 
 def settings_at(replay: Replay, schedule: Sequence[Settings], step: int) -> Settings:

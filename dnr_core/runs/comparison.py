@@ -5,20 +5,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import time
 from itertools import groupby, starmap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dnr_core.controls.kinds import Control
 from dnr_core.controls.settings import device_settings
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Period, Plan
 from dnr_core.model.profile import Profile
-from dnr_core.verdict import money_of, verdict
+from dnr_core.verdict import money, verdict
 from dnr_core.verdict.findings import all_evidence
 from dnr_core.verdict.narrative import days_words, option_fact, value_words
 from dnr_core.verdict.tables import Quantity, quantities
 
+if TYPE_CHECKING:
+    from dnr_core.opendss.check import ThreePhaseCheck
+
 _ABSENT = "-"
 _MOST_LISTED = 12  # of one kind of change to the feeder; more are summed up in one line
+# Figures that a plan lists only if it has some.
+_ZERO_IF_ABSENT = (" a day", " to set up", "without supply", "Curtailed", "service equipment")
 _ELEMENTS = {
     "sources": "Source",
     "buses": "Bus",
@@ -57,6 +62,7 @@ class Side:
     plan: Plan
     feeder: Feeder
     profile: Profile | None
+    check: "ThreePhaseCheck | None" = None
 
 
 def compare(first: Side, second: Side) -> Comparison:
@@ -67,7 +73,10 @@ def compare(first: Side, second: Side) -> Comparison:
     return Comparison(
         inputs=inputs,
         settings=tuple(_setting_changes(first.plan, second.plan)),
-        figures=tuple(_figure_differences(first.plan, second.plan)),
+        figures=(
+            Difference("Verdict", "", *(verdict(s.plan, s.check).title for s in (first, second))),
+            *_figure_differences(first.plan, second.plan),
+        ),
     )
 
 
@@ -154,15 +163,44 @@ def _subject(control: Control[Any, Any], name: str) -> str:
 
 
 def _figure_differences(first: Plan, second: Plan) -> Iterator[Difference]:
-    yield Difference("Verdict", "", verdict(first).title, verdict(second).title)
     yield Difference("Model", "", first.model, second.model)
+    yield Difference("Objective", "", first.options.objective, second.options.objective)
     ones, others = _figures(first), _figures(second)
     for subject in ones | others:
         one, other, change = ones.get(subject), others.get(subject), ""
+        if any(name in subject for name in _ZERO_IF_ABSENT) and not subject.startswith("Unseen"):
+            one, other = one or Quantity(0), other or Quantity(0)
         if one and other:
             change = format(other.value - one.value, f"+{one.form}")
             change = change if change.strip("+-0.") else "0"
         yield Difference(subject, "", str(one or _ABSENT), str(other or _ABSENT), change)
+    yield from _money_differences(first, second)
+
+
+def _money_differences(first: Plan, second: Plan) -> Iterator[Difference]:
+    """What each would cost in a year, at the same prices. Their baselines play no part."""
+    if not (prices := first.options.prices or second.options.prices):
+        return
+    one, other = (all_evidence(plan)[0] for plan in (first, second))
+    whose = "A's" if first.options.prices else "B's"
+    subject = f"Cost of a year at {whose} prices, about"
+    comparable = all(money.stands_for_a_year(plan) for plan in (first, second))
+    if (
+        not comparable
+        or one.days != other.days
+        or None in (one.replay.source_kwh, other.replay.source_kwh)
+    ):
+        yield Difference(subject, "", _ABSENT, _ABSENT, "needs the same whole days")
+        return
+    ones, others = (money.yearly_costs(each, prices) for each in (one, other))
+    names = (f"Of that, {name[0].lower()}{name[1:]}" for name, _ in money.LINE_NAMES)
+    lines = [(subject, sum(ones), sum(others)), *zip(names, ones, others, strict=True)]
+    for name, old, new in lines:
+        same = name == subject and abs(new - old) <= money.noise_of(one, prices)
+        change = money.money_words(new - old, prices, signed=True)
+        costs = [money.money_words(cost, prices, figures=3) for cost in (old, new)]
+        if old or new:
+            yield Difference(name, "", costs[0], costs[1], "no difference" if same else change)
 
 
 def _figures(plan: Plan) -> dict[str, Quantity]:
@@ -176,6 +214,4 @@ def _figures(plan: Plan) -> dict[str, Quantity]:
         found["Unseen days"] = Quantity(each.day_count)
         totals = quantities(replace(each, operations=None)).items()
         found |= {f"Unseen days: {name[0].lower()}{name[1:]}": figure for name, figure in totals}
-    if money := money_of(plan):
-        found["Money gained in a year"] = Quantity(money.net, ",.0f")
     return found | {"Solve time, s": Quantity(plan.seconds, ".1f")}

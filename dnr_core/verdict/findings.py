@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+from dnr_core.controls.settings import device_settings
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.plan import Plan
+from dnr_core.model.plan import Plan, settings_today
 from dnr_core.model.results import DayResult, Moves, ReplaySummary
 from dnr_core.verdict.limits import Breaches
 from dnr_core.wording import counted
@@ -64,9 +65,15 @@ class Totals:
         return counted(self.day_count, kind)
 
     def saved(self, figure: str) -> float:
-        """How much less of a summary's figure the plan has in the mean day."""
-        theirs, ours = getattr(self.baseline, figure), getattr(self.replay, figure)
-        return 0.0 if None in (ours, theirs) else (theirs - ours) / self.day_count
+        """How much less of a summary's figure the plan has in the mean day.
+
+        "bought_kwh" is what the sources supply, with unserved load added back: that is no saving.
+        """
+        if figure == "bought_kwh":
+            known = None not in (self.replay.source_kwh, self.baseline.source_kwh)
+            parts = ("source_kwh",) if known else ("served_kwh", "loss_kwh")
+            return sum(map(self.saved, (*parts, "unserved_kwh")))
+        return (getattr(self.baseline, figure) - getattr(self.replay, figure)) / self.day_count
 
 
 @dataclass(frozen=True)
@@ -84,9 +91,22 @@ class Findings:
     scope: tuple[str, ...] = ()
 
 
+def is_simulation(plan: Plan) -> bool:
+    """Today's settings, only replayed: it tells of the feeder as it is, and plans nothing."""
+    if any(period.samples for period in plan.periods):
+        return False
+    today = device_settings(plan.feeder, settings_today(plan.feeder))
+    return all(
+        old.value == new.value
+        for period in plan.periods
+        for old, new in zip(today, device_settings(plan.feeder, period), strict=True)
+    )
+
+
 def all_evidence(plan: Plan) -> list[Totals]:
     """The unseen days first, where there are some, since they are the fairer test."""
-    days, moves = () if plan.profile_name is None else plan.planning_days, operations(plan)
+    days = () if plan.profile_name is None else plan.planning_days
+    moves = None if is_simulation(plan) else operations(plan)
     found = [Totals(plan.feeder, plan.replay, plan.baseline, days, moves)]
     if (unseen := plan.unseen) and unseen.days:
         days = tuple(each.day for each in unseen.days)
@@ -106,7 +126,13 @@ def worst_day(plan: Plan) -> date | None:
     if plan.profile_name is None:
         return None
     ranked = [
-        (Breaches.of(each.replay).minutes, kind == "unseen", each.replay.loss_kwh, each.day)
+        (
+            Breaches.of(each.replay).settable,
+            each.replay.service_overload_minutes,
+            kind == "unseen",
+            each.replay.loss_kwh,
+            each.day,
+        )
         for each, kind in calendar(plan)
     ]
     return max(ranked, key=lambda rank: rank[:-1])[-1] if ranked else plan.planning_days[0]

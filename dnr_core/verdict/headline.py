@@ -1,42 +1,45 @@
-"""The verdict on a plan: the same for the page, the saved runs, the report and the command."""
+"""The verdict on a result: the same for the page, the saved runs, the report and the command."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from dnr_core.model.load_models import NO_SAVING_BELOW, cvr_factors, load_model_note
 from dnr_core.model.plan import Margin, Plan
 from dnr_core.verdict import narrative
-from dnr_core.verdict.advice import SAME_VOLTAGE_PU, advice, rounded
-from dnr_core.verdict.findings import Findings, Totals, all_evidence, unrated_branches
+from dnr_core.verdict.advice import SAME_VOLTAGE_PU, advice
+from dnr_core.verdict.findings import Findings, Totals, all_evidence, calendar, unrated_branches
 from dnr_core.verdict.limits import Breaches, Tone, badge
-from dnr_core.verdict.money import Year, money_words, price_words, year_of
-from dnr_core.wording import counted, listed, sentence
+from dnr_core.verdict.money import DAYS_A_YEAR, Money, money_of, price_words
+from dnr_core.verdict.orders import switching_steps
+from dnr_core.wording import counted, listed, number, sentence
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
 
-# The net figure is told once the loads' answer to the voltage is this large beside the loss saved.
-TELLING_SOURCE_SHARE = 0.25
-
 
 @dataclass(frozen=True)
 class Verdict:
-    """Show `title`, `sentence`, `warnings` and `scope` together; `details` may be folded away."""
+    """`title` and `sentence` are the headline. Show `sentences` too; `details` may fold."""
 
     title: str
     tone: Tone
     sentence: str
-    warnings: tuple[str, ...]  # what is wrong, worst first
-    scope: tuple[str, ...]  # which model and days it is about, and what it does not cover
-    details: tuple[str, ...]
-    leave: bool  # the advice is to change nothing
-    evidence: Totals  # the figures that lead: the unseen days', if there are any
-    year: Year | None
+    warnings: tuple[str, ...] = ()  # what is wrong, worst first
+    scope: tuple[str, ...] = ()  # which model and days it is about, and what it does not cover
+    details: tuple[str, ...] = ()
+    reasons: tuple[str, ...] = ()  # what to change, and what else that does
+    leave: bool = True  # the advice is to change nothing
+    money: Money | None = None
+    evidence: Any = None  # for by_hand/outcome.py, until it calls `all_evidence`
 
     @property
     def sentences(self) -> tuple[str, ...]:
-        return self.sentence, *self.warnings, *self.scope
+        return self.sentence, *self.reasons, *self.warnings, *self.scope
+
+    def __str__(self) -> str:
+        return " ".join((f"{self.title}.", *self.sentences))
 
 
 def verdict(result: Plan | Findings, check: "ThreePhaseCheck | None" = None) -> Verdict:
@@ -44,48 +47,89 @@ def verdict(result: Plan | Findings, check: "ThreePhaseCheck | None" = None) -> 
     if isinstance(result, Findings):
         return _without_plan(result)
     plan, evidence = result, all_evidence(result)[0]
-    year = year_of(plan, evidence)
-    told, leave = advice(plan, evidence, year)
+    disputed, money = bool(check and not check.agrees), None
+    if evidence.operations:
+        told, reasons, leave = advice(plan, evidence, money := money_of(plan))
+    else:
+        told, reasons, leave = _state(evidence), tuple(_worst_words(evidence, plan)), True
     title, tone = badge(
         Breaches.of(plan.replay),
         Breaches.of(evidence.replay),
-        search_failed=plan.status == "infeasible" and narrative.is_optimized(plan),
+        search_failed=narrative.search_failed(plan),
         loop_gain=_loop_gain(plan) or 0,
-        disputed=bool(check and not check.agrees),
+        disputed=disputed,
     )
-    warnings, details = list(_warnings(plan, evidence)), list(_details(plan, year))
-    if check and not check.agrees:
-        warnings[:0] = check.warnings
-        if not leave:
-            details.insert(0, f"Before the check, the advice was this. {told}")
-            told = "Do not apply this plan until its difference from OpenDSS is explained."
-    scope = (_days_words(plan, evidence), *_scope(evidence, check), *_source_words(evidence))
-    return Verdict(title, tone, told, tuple(warnings), scope, tuple(details), leave, evidence, year)
+    details = list(_details(plan, money))
+    if disputed and not leave:
+        details.insert(0, " ".join(("Before the check, the advice was this.", told, *reasons)))
+        told, reasons = "Do not apply this plan until its difference from OpenDSS is explained.", ()
+    warnings = *(check.warnings if check and disputed else ()), *_warnings(plan, evidence)
+    scope = _days_words(plan, evidence), *_scope(evidence, check), *_load_model(plan, evidence)
+    return Verdict(
+        title, tone, told, warnings, scope, tuple(details), reasons, leave, money, evidence
+    )
 
 
 def _without_plan(found: Findings) -> Verdict:
     evidence = Totals(found.feeder, found.replay, found.replay, found.days)
-    broken = Breaches.of(found.replay)
-    state = f"As it is, {broken.words(evidence.nominal) or 'the feeder keeps every limit'}."
-    warnings = (*[state] * bool(found.answer and broken), *found.warnings)
-    scope = (f"{_checked(evidence)}.", *_scope(evidence), *found.scope)
-    return Verdict(*badge(broken), found.answer or state, warnings, scope, (), True, evidence, None)
+    broken, state = Breaches.of(found.replay), _state(evidence)
+    return Verdict(
+        *badge(broken),
+        sentence=found.answer or state,
+        warnings=(*[state] * bool(found.answer and broken), *_apart(evidence), *found.warnings),
+        scope=(f"{_checked(evidence)}.", *_scope(evidence), *found.scope),
+        reasons=() if found.answer else tuple(_worst_words(evidence)),
+    )
+
+
+def _state(evidence: Totals) -> str:
+    broken = Breaches.of(evidence.replay).words(evidence.nominal)
+    return f"As it is, {broken or 'the feeder keeps every limit'}."
+
+
+def _worst_words(evidence: Totals, plan: Plan | None = None) -> Iterator[str]:
+    """Where the feeder as it is does worst, and its peak."""
+    summary = evidence.replay
+    when = "on {0:%Y-%m-%d} at {0:%H:%M}" if evidence.day_count > 1 else "at {0:%H:%M}"
+    if plan and evidence.day_count > 1 and not summary.within_limits:
+        days = [each.replay.within_limits for each, _ in calendar(plan)]
+        yield f"That falls on {days.count(False)} of {len(days)} days."
+    for worst in summary.violations[:1]:
+        moment = "" if evidence.nominal else f", {when.format(worst.time)}"
+        yield f"At the worst{moment}, {worst.describe()}."
+    if summary.peak_time and summary.peak_kw and summary.peak_kw > 0 and not evidence.nominal:
+        yield f"The peak is {number(summary.peak_kw)} kW, {when.format(summary.peak_time)}."
 
 
 def _loop_gain(plan: Plan) -> float | None:
     return max((p.loop_gain for p in plan.periods if p.loop_gain is not None), default=None)
 
 
+def _apart(evidence: Totals) -> Iterator[str]:
+    """What is wrong beside the limits that a plan answers for."""
+    summary = evidence.replay
+    if summary.unserved_kwh:
+        where = f", at {listed(summary.unserved_buses)}" if summary.unserved_buses else ""
+        yield f"{number(summary.unserved_kwh)} {evidence.unit} of load has no supply{where}."
+    if names := summary.overloaded_services:
+        shares = [each.share for each in summary.most_loaded if each.service]
+        most = f", up to {100 * max(shares):.0f} % of its rating" if shares else ""
+        yield f"Service equipment that no setting can relieve is overloaded{most}: {listed(names)}."
+    for each in [each for each in summary.violations if each.protection][:1]:
+        yield f"Protection would trip: {each.describe()}."
+
+
 def _warnings(plan: Plan, evidence: Totals) -> Iterator[str]:
+    yield from _apart(evidence)
     failed = [period for period in plan.periods if period.status == "infeasible"]
-    broken = Breaches.of(plan.replay).words(evidence.nominal)
+    broken = Breaches.of(plan.replay)
     if broken and evidence.unseen:
-        yield f"On the planning days, {broken}."
-    if failed and failed[0].message:
+        yield f"On the planning days, {broken.words()}."
+    if failed and failed[0].message and evidence.operations:
         span = "" if len(plan.periods) == 1 else f"{narrative.period_span(plan, failed[0])}: "
         more = f" ({len(failed)} periods fall short.)" if len(failed) > 1 else ""
         yield f"{span}{sentence(failed[0].message)}{more}"
-    elif broken and plan.options.method == "paper" and narrative.is_optimized(plan):
+    elif broken.settable and plan.options.method == "paper" and narrative.is_optimized(plan):
         yield (
             "The paper's method keeps the limits only on its samples, in a balanced linear model. "
             "The verified method checks every step."
@@ -97,7 +141,7 @@ def _warnings(plan: Plan, evidence: Totals) -> Iterator[str]:
             f"The volt-var curves are so steep that the inverters may hunt: their loop gain is "
             f"{gain:.2f}, and only below 1 are they sure to settle."
         )
-    if warned := sum(bool(step.warning) for step in plan.switching):
+    if warned := sum(bool(step.warning) for step in switching_steps(plan)):
         yield f"The switching order has a warning at {counted(warned, 'step')}."
     if plan.stopped:
         why = "was cancelled" if plan.stopped == "cancelled" else "reached its time limit"
@@ -106,10 +150,13 @@ def _warnings(plan: Plan, evidence: Totals) -> Iterator[str]:
 
 def _checked(evidence: Totals) -> str:
     how = "on all three phases" if evidence.feeder.model == "three-phase" else "on a balanced model"
+    tolerance = f"{evidence.replay.tolerance_pu:f}".rstrip("0") or "0"
+    checked = f"Checked in AC {how}, to {tolerance} pu"
     if evidence.nominal:
-        return f"Checked in AC {how}, at nominal load only"
-    steps = f" at every step of {narrative.days_words(evidence.days)}"
-    return f"Checked in AC {how}{steps * (not evidence.unseen)}"
+        return f"{checked}, at nominal load only"
+    return checked + f", at every step of {narrative.days_words(evidence.days)}" * (
+        not evidence.unseen
+    )
 
 
 def _days_words(plan: Plan, evidence: Totals) -> str:
@@ -118,7 +165,7 @@ def _days_words(plan: Plan, evidence: Totals) -> str:
         days = counted(len(plan.planning_days), "day")
         return f"{_checked(evidence)}. It was planned on {days}, and never saw {span}."
     other = ", and tried on no other day" + "s" * (evidence.day_count > 1)
-    return f"{_checked(evidence)}{other * (not evidence.nominal)}."
+    return f"{_checked(evidence)}{other * bool(evidence.days and evidence.operations)}."
 
 
 def _scope(evidence: Totals, check: "ThreePhaseCheck | None" = None) -> Iterator[str]:
@@ -134,27 +181,31 @@ def _scope(evidence: Totals, check: "ThreePhaseCheck | None" = None) -> Iterator
         yield f"{unrated:,} of {branches:,} {noun} {'has' if unrated == 1 else 'have'} no rating."
 
 
-def _source_words(evidence: Totals) -> Iterator[str]:
-    net_kwh, saved_kwh = evidence.saved("source_kwh"), evidence.saved("loss_kwh")
-    if abs(net_kwh - saved_kwh) <= TELLING_SOURCE_SHARE * abs(saved_kwh):
+def _load_model(plan: Plan, evidence: Totals) -> Iterator[str]:
+    """A change in the energy bought rests on it. A plan for the least energy says so in full."""
+    factor = cvr_factors(plan.feeder)[0]
+    if plan.options.objective == "energy":
+        yield load_model_note(plan.feeder)
+    elif evidence.operations and abs(factor) >= NO_SAVING_BELOW:
+        assumed = "an assumed" if plan.feeder.assumed_cvr else "a"
+        yield f"The loads follow the voltage, with {assumed} CVR factor of {factor:.2f}."
+
+
+def _details(plan: Plan, money: Money | None) -> Iterator[str]:
+    every = all_evidence(plan)
+    if not every[0].operations:
         return
-    if round(net_kwh, 1):
-        unit = "kW" if evidence.nominal else "kWh a day"
+    yield from map(_figure_words, every)
+    if money:
         yield (
-            f"In all the source supplies {abs(net_kwh):,.1f} {unit} "
-            f"{'less' if net_kwh > 0 else 'more'}, as what the loads draw follows the voltage."
+            f"A year is {DAYS_A_YEAR} times the mean of {every[0].counted_days}, with no allowance "
+            f"for other seasons. Assumed prices: {price_words(money.prices)}."
         )
-
-
-def _details(plan: Plan, year: Year | None) -> Iterator[str]:
-    for each in all_evidence(plan):
-        yield _figure_words(each)
-    yield from _money_words(plan, year)
     if (margin := plan.margin) and (margin.low_pu or margin.high_pu):
         who = "chosen from the planning days" if margin.chosen else "as you asked"
-        cost = ""
+        cost, what = "", "from the source" if plan.options.objective == "energy" else "of loss"
         if margin.cost_kwh is not None:
-            cost = f" That adds {margin.cost_kwh:,.1f} kWh of loss on the planning days."
+            cost = f" That adds {margin.cost_kwh:,.1f} kWh {what} on the planning days."
         yield (
             f"It aims {margin.low_pu:.4g} pu above the low limit and {margin.high_pu:.4g} pu below "
             f"the high one, {who}.{_shortfall(plan, margin)}{cost}"
@@ -163,6 +214,7 @@ def _details(plan: Plan, year: Year | None) -> Iterator[str]:
         yield "The planning days called for no margin inside the voltage limits."
     if (gain := _loop_gain(plan)) is not None and gain < 1:
         yield f"The volt-var curves are sure to settle: their loop gain is {gain:.2f}, below 1."
+    yield narrative.maker_words(plan)
     yield _proof(plan)
 
 
@@ -170,7 +222,7 @@ def _shortfall(plan: Plan, margin: Margin) -> str:
     low_pu, high_pu = plan.feeder.voltage_limits_pu
     lowest_pu, highest_pu = plan.replay.v_min_pu, plan.replay.v_max_pu
     short_pu = max(low_pu + margin.low_pu - lowest_pu, highest_pu - high_pu + margin.high_pu)
-    if short_pu <= SAME_VOLTAGE_PU:
+    if short_pu <= SAME_VOLTAGE_PU or plan.feeder.service_voltage_limits_pu:
         return ""
     span = f"{lowest_pu:.4f} to {highest_pu:.4f} pu"
     return f" It falls short of that aim, as its voltages run from {span}."
@@ -186,26 +238,11 @@ def _figure_words(evidence: Totals) -> str:
     return f"{days} the plan {ours}. As it is, the feeder {theirs}."
 
 
-def _money_words(plan: Plan, year: Year | None) -> Iterator[str]:
-    if not (year and (money := year.money) and (prices := plan.options.prices)):
-        return
-    parts = [
-        f"{money_words(rounded(gain), prices)} {'saved' if gain > 0 else 'spent'} on {name}"
-        for name, gain in money.lines.items()
-        if gain
-    ]
-    if parts:
-        yield f"The year is 365 times the mean day: {', '.join(parts)}."
-    yield f"Assumed prices: {price_words(prices)}."
-
-
 def _proof(plan: Plan) -> str:
     if not narrative.is_optimized(plan):
         return "These settings were replayed, not optimized."
-    if plan.model == "three-phase":
-        return (
-            "This is the best plan that was found. In three phases no bound on the loss is known."
-        )
+    if plan.model == "three-phase" or plan.options.objective != "loss":
+        return "This is the best plan that was found; no bound on the best possible one is known."
     gap = max(period.gap for period in plan.periods)
     if gap >= 1 or plan.status == "infeasible":
         return "No bound on its loss is known for some period."

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 from dnr_core.model.results import Violation
-from dnr_core.wording import minutes, number
+from dnr_core.wording import joined, minutes, number
 
 Tone = Literal["good", "warn", "bad"]
 WITHIN_LIMITS, DISPUTED = "Within limits", "OpenDSS disagrees"
@@ -14,20 +14,23 @@ VIOLATION_KINDS = {
     "overload": "overload",
     "unbalance": "unbalance",
 }
-# For each field of `Breaches`: a clause, and the same after a figure.
+# For each field of `Breaches` that holds minutes: a clause, and the same after a figure.
 _WORDS = (
     ("voltages are out of limits", "out of limits"),
     ("lines are overloaded", "overloaded"),
     ("unbalance is over its limit", "unbalanced"),
+    ("service equipment is overloaded", "of service overload"),
 )
 
 
 class Breaches(NamedTuple):
-    """How long each kind of limit is broken. It is true if any is."""
+    """How long each kind of limit is broken, and the load with no supply. True if there is any."""
 
     violation_minutes: float
     overload_minutes: float
     unbalance_minutes: float
+    service_overload_minutes: float
+    unserved_kwh: float
 
     @classmethod
     def of(cls, figures: object, prefix: str = "") -> "Breaches":
@@ -40,20 +43,28 @@ class Breaches(NamedTuple):
     @property
     def minutes(self) -> float:
         """Of the limit that is broken longest."""
-        return max(self)
+        return max(self.settable, self.service_overload_minutes)
+
+    @property
+    def settable(self) -> float:
+        """The same, of the limits that a setting might mend."""
+        return max(self.violation_minutes, self.overload_minutes, self.unbalance_minutes)
 
     def words(self, nominal: bool = False) -> str:
-        """As a clause; empty if all limits hold. At nominal load there is no time to tell."""
-        return " and ".join(
+        """As a clause; empty if all is well. At nominal load there is no time, and kWh are kW."""
+        dark = f"{number(self.unserved_kwh)} {'kW' if nominal else 'kWh'} of load has no supply"
+        clauses = [
             clause if nominal else f"{clause} for {minutes(time)}"
-            for (clause, _), time in zip(_WORDS, self, strict=True)
+            for (clause, _), time in zip(_WORDS, self[:-1], strict=True)
             if time
-        )
+        ]
+        return joined([dark] * bool(self.unserved_kwh) + clauses)
 
     def brief(self) -> str:
         """For a cell or a tooltip."""
-        found = zip(_WORDS, self, strict=True)
+        found = zip(_WORDS, self[:-1], strict=True)
         parts = [f"{number(time)} min {state}" for (_, state), time in found if time]
+        parts += [f"{number(self.unserved_kwh)} kWh unserved"] * bool(self.unserved_kwh)
         return ", ".join(parts) or WITHIN_LIMITS.lower()
 
 
@@ -73,15 +84,20 @@ def badge(
     """The AC replay decides, not the solver; and a check that disagrees overrules both."""
     if disputed:
         return Badge(DISPUTED, "bad")
-    if planning and search_failed:
+    unseen = unseen or Breaches.of(None)
+    if planning.unserved_kwh or unseen.unserved_kwh:
+        return Badge("Load without supply", "bad")
+    if planning.settable and search_failed:
         return Badge("Limits not met", "bad")
-    if planning:
+    if planning.settable:
         return Badge("Breaks limits in AC", "warn")
-    if unseen:
+    if unseen.settable:
         return Badge("Breaks limits on unseen days", "warn")
     if loop_gain >= 1:
         return Badge("Curves may hunt", "warn")
-    return Badge(WITHIN_LIMITS, "warn" if search_failed else "good")
+    if planning or unseen:
+        return Badge("Service equipment overloaded", "warn")
+    return Badge(WITHIN_LIMITS, "good")
 
 
 def row_badge(row: Any, disputed: bool = False) -> Badge:
@@ -97,6 +113,13 @@ def row_badge(row: Any, disputed: bool = False) -> Badge:
     )
 
 
+def violation_kind(violation: Violation) -> str:
+    """Its kind in words, which tell the overloads apart."""
+    if violation.protection:
+        return f"trips {violation.protection}"
+    return "service overload" if violation.service else VIOLATION_KINDS[violation.kind]
+
+
 def violation_rows(violations: Sequence[Violation], timed: bool) -> list[tuple[str, ...]]:
     """A heading, and then each violation as text."""
     rows = [("Violation", "Place", "Phase", "Worst", "Limit", "When", "Minutes")]
@@ -104,5 +127,5 @@ def violation_rows(violations: Sequence[Violation], timed: bool) -> list[tuple[s
         form = "{:.4f} pu" if each.kind in ("low", "high") else "{:.1%}"
         figures = form.format(each.worst), form.format(each.limit)
         when = f"{each.time:%Y-%m-%d %H:%M}", number(each.minutes)
-        rows.append((VIOLATION_KINDS[each.kind], each.place, each.phase or "-", *figures, *when))
+        rows.append((violation_kind(each), each.place, each.phase or "-", *figures, *when))
     return [row if timed else row[:-2] for row in rows]

@@ -9,11 +9,10 @@ from dnr_core.controls.kinds import CURVE, SWITCH
 from dnr_core.controls.settings import device_settings
 from dnr_core.model.curve import UNITY_POWER_FACTOR, AnyCurve, Curve, VoltVarCurve
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.options import Options
-from dnr_core.model.plan import Period, Plan, SwitchingStep
+from dnr_core.model.options import CASE_OPTIONS, Options
+from dnr_core.model.plan import Period, Plan
 from dnr_core.model.profile import Profile
 from dnr_core.verdict.findings import Totals
-from dnr_core.version import VERSION
 from dnr_core.wording import counted, listed
 
 Fact = tuple[str, str]
@@ -28,6 +27,16 @@ def is_nominal(plan: Plan) -> bool:
 def is_optimized(plan: Plan) -> bool:
     """False for settings that were given and only replayed."""
     return any(period.samples for period in plan.periods)
+
+
+def search_failed(plan: Plan) -> bool:
+    """The search found no settings that keep the limits."""
+    return plan.status == "infeasible" and is_optimized(plan)
+
+
+def maker_words(plan: Plan) -> str:
+    """The release and the solver that made it."""
+    return f"Made by DNR Planner {plan.version}" + f", with {plan.solver}" * bool(plan.solver) + "."
 
 
 def title(plan: Plan) -> str:
@@ -51,10 +60,6 @@ def clock_times(period: Period) -> tuple[str, str]:
     return f"{period.start:%H:%M}", "24:00" if end == "00:00" else end
 
 
-def step_time(plan: Plan, step: SwitchingStep) -> str:
-    return "" if is_nominal(plan) else f"{step.time:%H:%M}"
-
-
 def open_switches(plan: Plan, period: Period) -> str:
     """In the feeder's order, so that row numbers rise."""
     opened = set(period.open_switches)
@@ -71,13 +76,15 @@ def status_words(period: Period) -> str:
 
 
 def limit_words(period: Period) -> str:
+    """Of the limits that a setting might mend."""
     return "not met" if period.status == "infeasible" or period.violation_minutes else "met"
 
 
 def evidence_words(evidence: Totals) -> str:
     if evidence.nominal:
         return "At nominal load"
-    return f"{'Unseen' if evidence.unseen else 'Planning'}: {days_words(evidence.days)}"
+    kind = "Unseen: " if evidence.unseen else "Planning: " if evidence.operations else ""
+    return kind + days_words(evidence.days)
 
 
 def settings_words(plan: Plan, period: Period) -> dict[str, str]:
@@ -122,7 +129,6 @@ def origin_facts(plan: Plan, origin: Origin) -> list[Fact]:
     facts = {
         "Run": origin.run_id,
         "Planned": f"{origin.made:%Y-%m-%d %H:%M %Z}".strip() if origin.made else "",
-        "Written": f"{date.today()}, by DNR Planner {VERSION}",
         "Input files": ", ".join(files),
     }
     return [(name, text) for name, text in facts.items() if text]
@@ -131,6 +137,7 @@ def origin_facts(plan: Plan, origin: Origin) -> list[Fact]:
 def feeder_facts(feeder: Feeder) -> list[Fact]:
     open_count = sum(line.switch == "open" for line in feeder.switches)
     remote = sum(each.control == "remote" for each in feeder.regulators)
+    service = feeder.service_voltage_limits_pu
     regulated = {each.transformer for each in feeder.regulators}
     transformers = sum(each.id not in regulated for each in feeder.transformers)
     return [
@@ -144,6 +151,7 @@ def feeder_facts(feeder: Feeder) -> list[Fact]:
         ("DERs", f"{len(feeder.ders):,}, {sum(der.kw for der in feeder.ders):,.1f} kW rated"),
         ("Capacitors", f"{len(feeder.capacitors):,}"),
         ("Voltage limits", "{:g} to {:g} pu".format(*feeder.voltage_limits_pu)),
+        *([("Service voltage limits", "{:g} to {:g} pu".format(*service))] if service else ()),
     ]
 
 
@@ -151,7 +159,10 @@ def study_facts(plan: Plan) -> list[Fact]:
     """The main choices, and every other option that is not at its default."""
     options = plan.options
     facts = [("Profile", plan.profile_name or "none: nominal load, with DERs at zero")]
-    facts += [("Method", options.method if is_optimized(plan) else "given settings, replayed")]
+    facts += [("Method", options.method if is_optimized(plan) else "replayed, not optimized")]
+    facts += [("Solver", plan.solver)] * bool(plan.solver)
+    facts += [("Made by", f"DNR Planner {plan.version}")]
+    facts += [("Tolerance of the limits", f"{plan.tolerance_pu:g} pu, or that share of a rating")]
     facts += [("Periods", str(len(plan.periods)))]
     if not is_nominal(plan):
         facts += [("Samples a quarter hour", str(options.samples))] * (options.method == "paper")
@@ -162,16 +173,30 @@ def study_facts(plan: Plan) -> list[Fact]:
         "inverter curves": not options.hold_curves,
         "set points": options.plan_set_points,
         "capacitors": options.plan_capacitors,
+        "transformer taps": options.plan_transformer_taps,
     }
     if is_optimized(plan):
         facts += [("May change", ", ".join(name for name in free if free[name]) or "nothing")]
     told = {"method", "periods", "boundaries", "samples", "seed", "voltage_limits_pu"}
     told |= {"hold_switches", "hold_taps", "hold_curves", "plan_set_points", "plan_capacitors"}
-    told |= {"prices", "auto_margin"}  # the verdict's details have these
+    told |= {"plan_transformer_taps", "prices", "auto_margin"}  # the details have the last two
+    told |= _without_effect(plan)
     for name, value in options:
         if name not in told and value != Options.model_fields[name].default:
             facts.append(option_fact(name, value))
     return facts
+
+
+def _without_effect(plan: Plan) -> set[str]:
+    """Options that played no part in it. The plan's own `solver` tells which one ran."""
+    options, idle = plan.options, {"optimizer", "solver"}
+    if not is_optimized(plan):
+        return set(Options.model_fields) - set(CASE_OPTIONS)
+    if options.hold_curves or options.fixed_curve or not plan.feeder.ders:
+        idle |= {"curves", "depth", "share_curves"}
+    if options.objective != "hosting":
+        idle |= {"hosting_buses", "hosting_kind", "hosting_criteria"}
+    return idle | ({"boundary_grid_minutes"} if not options.best_boundaries else set())
 
 
 def option_fact(name: str, value: object) -> Fact:

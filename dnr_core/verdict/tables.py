@@ -7,7 +7,7 @@ from dnr_core.controls.kinds import CONTROLS, SWITCH
 from dnr_core.model.plan import Plan
 from dnr_core.model.results import ReplaySummary
 from dnr_core.verdict.findings import Totals, all_evidence, unrated_branches
-from dnr_core.wording import counted, sentence
+from dnr_core.wording import counted, number, sentence
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ModelFigures, ThreePhaseCheck
@@ -31,8 +31,18 @@ def quantities(evidence: Totals, baseline: bool = False) -> dict[str, Quantity]:
     found = {f"Load served, {evidence.unit}": Quantity(summary.served_kwh, ",.2f")}
     if summary.source_kwh is not None:
         found[f"Supplied by the source, {evidence.unit}"] = Quantity(summary.source_kwh, ",.2f")
+    if summary.peak_kw is not None and not evidence.nominal:
+        found["Peak, kW"] = Quantity(summary.peak_kw, ",.1f")
     found |= _limit_quantities(evidence, summary)
-    if evidence.feeder.unbalance_limit_percent and not evidence.nominal:
+    for name, figure, form in (
+        (f"Load without supply, {evidence.unit}", "unserved_kwh", ",.2f"),
+        (f"Curtailed PV, {evidence.unit}", "curtailed_kwh", ",.2f"),
+        ("Minutes with service equipment overloaded", "service_overload_minutes", _COUNT),
+    )[: 2 if evidence.nominal else 3]:
+        if any(round(getattr(each, figure), 2) for each in (evidence.replay, evidence.baseline)):
+            found[name] = Quantity(round(getattr(summary, figure), 2), form)
+    unbalanced = evidence.feeder.unbalance_limit_percent or evidence.replay.unbalance_minutes
+    if unbalanced and not evidence.nominal:
         found["Minutes over the limit on unbalance"] = _minutes(summary.unbalance_minutes)
     found |= {name: Quantity(0 if baseline else count) for name, count in _ordered(evidence)}
     if not evidence.nominal:
@@ -42,10 +52,33 @@ def quantities(evidence: Totals, baseline: bool = False) -> dict[str, Quantity]:
     return found
 
 
-def comparison(evidence: Totals) -> list[tuple[str, Quantity, Quantity]]:
-    """Each figure's name, then its value for the plan and for the feeder as it is."""
-    theirs = quantities(evidence, baseline=True)
-    return [(name, ours, theirs[name]) for name, ours in quantities(evidence).items()]
+def comparison(evidence: Totals, heading: str = "Figure") -> list[tuple[str, ...]]:
+    """A heading, then each figure's name and its value for the plan and for the feeder as it is."""
+    sides = {"Plan": quantities(evidence)} if evidence.operations else {}
+    sides["As it is"] = quantities(evidence, baseline=True)
+    rows = [(name, *(str(each[name]) for each in sides.values())) for name in sides["As it is"]]
+    return [(heading, *sides), *rows]
+
+
+def equipment_tables(evidence: Totals) -> dict[str, list[tuple[str, ...]]]:
+    """By title, with a heading: what is most loaded, and how much each local control moves."""
+    summary, tables = evidence.replay, dict[str, list[tuple[str, ...]]]()
+    for title, service in (("Most loaded lines", False), ("Most loaded service equipment", True)):
+        rows = [
+            (each.branch, f"{100 * each.share:,.1f} %", f"{each.time:%Y-%m-%d %H:%M}")
+            for each in summary.most_loaded
+            if each.service == service
+        ]
+        rows.insert(0, ("Branch", "Of its rating", "When"))
+        tables[title] = [row[:2] if evidence.nominal else row for row in rows]
+    moves: list[tuple[str, ...]] = [("Device", "In all", "A day", "As it is, a day")]
+    for field, noun in (("local_tap_steps", "Regulator"), ("local_capacitor_moves", "Capacitor")):
+        today = getattr(evidence.baseline, field)
+        for name, count in getattr(summary, field).items() if evidence.days else ():
+            daily = (number(round(n / evidence.day_count, 1)) for n in (count, today.get(name, 0)))
+            moves.append((f"{noun} {name}", f"{count:,}", *daily))
+    tables["Moves of local controls"] = [row if evidence.operations else row[:3] for row in moves]
+    return {title: rows for title, rows in tables.items() if len(rows) > 1}
 
 
 def check_tables(plan: Plan, check: "ThreePhaseCheck") -> list[tuple[str, list[tuple[str, ...]]]]:
@@ -91,3 +124,12 @@ def _limit_quantities(evidence: Totals, day: "ReplaySummary | ModelFigures") -> 
 
 def _minutes(time: float) -> Quantity:
     return Quantity(round(time, 2))
+
+
+def check_tolerance(plan: Plan, check: "ThreePhaseCheck") -> str:
+    """How the minutes of those tables were counted."""
+    if int(check.format) > 2:
+        return f"Both count a limit as broken from {plan.tolerance_pu:g} pu beyond it."
+    return (
+        "This check was saved by an earlier release, which may show a few more minutes in our flow."
+    )

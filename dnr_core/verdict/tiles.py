@@ -35,9 +35,16 @@ def tiles(evidence: Totals) -> list[Tile]:
     ]
     if evidence.feeder.unbalance_limit_percent:
         found.append(_unbalance_tile(evidence))
+    if ours.overloaded_services or theirs.overloaded_services:
+        fields = "service_overload_minutes", "overloaded_services", "unit"
+        found.append(_limit_tile("Service overloads", evidence, *fields))
+    if ours.unserved_kwh or theirs.unserved_kwh:
+        found.append(_energy_tile("Without supply", evidence, "unserved_kwh"))
+    if not (evidence.operations or evidence.nominal or ours.peak_kw is None):
+        found.append(Tile("Peak", [(amount(ours.peak_kw or 0), "kW")], ""))
     if ours.source_kwh is not None and theirs.source_kwh is not None:
         found.append(_energy_tile("From the source", evidence, "source_kwh"))
-    return [*found, _operations_tile(evidence)]
+    return found + [_operations_tile(evidence)] * bool(evidence.operations or evidence.days)
 
 
 def _as_it_is(evidence: Totals, text: str) -> str:
@@ -63,6 +70,8 @@ def _energy_tile(title: str, evidence: Totals, figure: str) -> Tile:
 def _limit_tile(title: str, evidence: Totals, time: str, places: str = "", noun: str = "") -> Tile:
     both = evidence.replay, evidence.baseline
     counts = [len(getattr(each, places, ())) for each in both]
+    if places == "overloaded_lines":  # service equipment has a tile of its own
+        counts = [len(each.overloaded_lines) - len(each.overloaded_services) for each in both]
     if evidence.nominal:
         (now, before), against = counts, counted(counts[1], noun)
         value = [(f"{now:,}", counted(now, noun).partition(" ")[2])]

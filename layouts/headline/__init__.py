@@ -6,15 +6,15 @@ from dash import Dash, Input, Output, html
 from dash.development.base_component import Component
 
 from dnr_core.runs import Workspace
+from dnr_core.verdict.findings import all_evidence
 from dnr_core.verdict.headline import Verdict, verdict
 from dnr_core.verdict.tiles import Tile, tiles
 from layouts import actions, ids
 from layouts.actions import Data
 from layouts.headline import calendar, check
-from layouts.widgets import badge, note_list
+from layouts.widgets import badge, note_list, table
 
 MOST_WARNINGS_IN_SIGHT = 2
-BEFORE_ANY_RUN = "Press Optimize to learn what to change on this feeder, and what that is worth."
 
 
 def layout() -> Component:
@@ -23,11 +23,11 @@ def layout() -> Component:
         "The inputs have changed since this plan was made. Press Optimize to plan for them.",
     ]
     details = html.Details(
-        [html.Summary("Details"), html.Div(id="verdict-details", className="sheet")],
+        [html.Summary("Details"), html.Div(id="verdict-details", className="sheet stack")],
         id="verdict-fold",
         hidden=True,
     )
-    words = html.Div(_before_any_run(), id="verdict", className="verdict")
+    words = html.Div(id="verdict", className="verdict")
     headline = [
         html.Div([words, html.Div([details, check.layout()], className="asides")], className="top"),
         html.Div(id="tiles", className="tiles"),
@@ -36,7 +36,7 @@ def layout() -> Component:
         [
             html.Span("Opening…", id="opening", className="badge", hidden=True),
             html.P(out_of_date, id="out-of-date", className="callout warn", hidden=True),
-            html.Div(headline, id="headline"),
+            html.Div(headline, id="headline", hidden=True),
             calendar.day_bar(),
         ],
         className="summary",
@@ -52,15 +52,16 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output("tiles", "children"),
         Output("verdict-details", "children"),
         Output("verdict-fold", "hidden"),
+        Output("headline", "hidden"),
         Input(ids.RUN, "data"),
         Input(check.SEEN, "data"),
     )
     def show(run: Data, _check: Data) -> tuple[Any, ...]:
         if not (run and (result := actions.shown_result(workspace, run))):
-            return _before_any_run(), None, None, True
+            return None, None, None, True, True
         found = verdict(result.plan, workspace.runs.finished_check(run["id"], run["cell"]))
-        folded = (*found.warnings[MOST_WARNINGS_IN_SIGHT:], *found.details)
-        return said(found), list(map(tile, tiles(found.evidence))), note_list(folded), False
+        shown = list(map(tile, tiles(all_evidence(result.plan)[0])))
+        return said(found), shown, folded(found), not (found.details or found.warnings), False
 
     @app.callback(
         Output("out-of-date", "hidden"), Input(ids.RUN, "data"), Input(ids.INPUTS, "data")
@@ -72,14 +73,23 @@ def register(app: Dash, workspace: Workspace) -> None:
 
 
 def said(found: Verdict) -> list[Component]:
+    """The headline, and below it the reasons, the first warnings and what it is about."""
     warnings = list(found.warnings[:MOST_WARNINGS_IN_SIGHT])
     if more := len(found.warnings) - len(warnings):
         warnings.append(f"Details has {more} more.")
+    scope = html.Span(" ".join(found.scope), className="muted")
     return [
         html.P([badge(found.title, found.tone), " ", html.Span(found.sentence, id="advice")]),
         *([html.P(" ".join(warnings), className="warnings small")] if warnings else []),
-        html.P(" ".join(found.scope), className="muted small"),
+        html.P([" ".join((*found.reasons, "")), scope], className="small"),
     ]
+
+
+def folded(found: Verdict) -> list[Component | None]:
+    """The money, line by line, and the details."""
+    heading, *lines = found.money.rows() if found.money else [()]
+    money = table(heading, lines, numeric=(2,), id="money-lines") if lines else None
+    return [money, note_list((*found.warnings[MOST_WARNINGS_IN_SIGHT:], *found.details))]
 
 
 def tile(shown: Tile) -> Component:
@@ -88,7 +98,3 @@ def tile(shown: Tile) -> Component:
     against: list[Any] = [shown.against or "\xa0", *marker * bool(shown.change)]
     parts = html.P(value or "–", className="value"), html.P(against, className="against")
     return html.Div([html.H3(shown.title), *parts], className="tile" if value else "tile blank")
-
-
-def _before_any_run() -> list[Component]:
-    return [html.P([badge("No plan yet"), " ", BEFORE_ANY_RUN])]

@@ -8,15 +8,17 @@ from dash import Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.figures import theme
+from dnr_core.figures.year import load_duration_figure
 from dnr_core.model.plan import Plan
 from dnr_core.model.results import DayFigures, DayResult
 from dnr_core.runs import Result, Workspace
 from dnr_core.verdict import Breaches
-from dnr_core.verdict.findings import calendar, worst_day
+from dnr_core.verdict.findings import all_evidence, calendar, is_simulation, worst_day
+from dnr_core.verdict.tables import equipment_tables
 from layouts import actions, ids
 from layouts.actions import Data
-from layouts.widgets import aria, badge, button, card
-from layouts.wording import amount
+from layouts.widgets import aria, badge, button, card, chart, table
+from layouts.wording import amount, sentence
 
 SIDE = "calendar-side"
 WEEKDAYS = ("Mo", "Tu", "We", "Th", "Fr", "Sa", "Su")
@@ -32,22 +34,41 @@ def layout() -> Component:
     sides = {"replay": "Plan", "baseline": "As it is"}
     choice = dcc.RadioItems(sides, "replay", id=SIDE, className="choices")
     body = card("Calendar", html.Div(id="calendar-days"), note=NOTE, actions=choice)
-    return html.Div(body, id="calendar", hidden=True)
+    return html.Div(
+        [body, html.Div(id="calendar-totals")], id="calendar", className="stack", hidden=True
+    )
 
 
 def register(app: Dash, workspace: Workspace) -> None:
     @app.callback(
         Output("day-bar", "children"),
         Output("calendar-days", "children"),
+        Output("calendar-totals", "children"),
+        Output(SIDE, "style"),
         Output("calendar", "hidden"),
         Input(ids.RUN, "data"),
         Input(SIDE, "value"),
     )
-    def show(run: Data, side: str) -> tuple[Any, Any, bool]:
+    def show(run: Data, side: str) -> tuple[Any, ...]:
         result = actions.shown_result(workspace, run)
         if not (result and result.day) or len(result.days) < 2:
-            return None, None, True
-        return _bar(result, result.day), months(result.plan, side, result.day), False
+            return None, None, None, None, True
+        plan, day = result.plan, result.day
+        choice = {"display": "none"} if is_simulation(plan) else None
+        return _bar(result, day), months(plan, side, day), totals(plan), choice, False
+
+
+def totals(plan: Plan) -> Component:
+    """Over all the days: the load-duration curve, the most loaded equipment, and what moves."""
+    evidence = all_evidence(plan)[0]
+    note = f"Over {evidence.counted_days}."
+    cards = [
+        card(title, table(rows[0], rows[1:], numeric=range(1, 4)), note=note)
+        for title, rows in equipment_tables(evidence).items()
+    ]
+    if evidence.replay.load_duration_kw:
+        cards.insert(0, card("Load duration", chart(load_duration_figure(evidence)), note=note))
+    return html.Div(cards, className="columns")
 
 
 def _bar(result: Result, opened: date) -> list[Any]:
@@ -60,17 +81,22 @@ def _bar(result: Result, opened: date) -> list[Any]:
             label, f"day-{title.split()[0].lower()}", small=True, **target, **aria(label=title)
         )
 
-    kind = "worst unseen day" if result.plan.unseen else "worst day"
-    figures = next(each.replay for each, _ in calendar(result.plan) if each.day == opened)
+    entry, kind = next(each for each in calendar(result.plan) if each[0].day == opened)
+    told = ["the worst day"] * (opened == worst) + [f"{kind} day"] * bool(result.plan.unseen)
     return [
         html.Span("The views show", className="muted"),
         step("‹", "Previous day", at - 1),
         html.Strong(_long(opened), id="opened-day"),
         step("›", "Next day", at + 1),
-        badge(f"The {kind}" if opened == worst else "Unseen" if result.unseen else "Planning day"),
-        html.Span(_figures(figures), className="muted"),
+        *(badge(sentence(each)) for each in told),
+        html.Span(_figures(entry.replay), className="muted"),
         button(
-            f"Open the {kind}", "day-worst", "quiet", True, hidden=opened == worst, **_opens(worst)
+            "Open the worst day",
+            "day-worst",
+            "quiet",
+            True,
+            hidden=opened == worst,
+            **_opens(worst),
         ),
         button("Calendar", "day-calendar", "quiet", True, **_data(view="day")),
     ]
@@ -80,19 +106,21 @@ def months(plan: Plan, side: str, opened: date | None) -> list[Component]:
     """`side` is "replay" or "baseline". Both share one scale, so that they can be compared."""
     days = [each for each, _ in calendar(plan)]
     unseen = {each.day for each in plan.unseen.days} if plan.unseen else set()
+    planned = not is_simulation(plan)
     losses = [figures.loss_kwh for each in days for figures in (each.replay, each.baseline)]
     least_kwh, most_kwh = min(losses), max(losses)
 
     def cell(each: DayResult) -> Component:
         figures: DayFigures = getattr(each, side)
         share = (figures.loss_kwh - least_kwh) / ((most_kwh - least_kwh) or 1)
-        out = Breaches.of(figures).minutes
-        told = (
-            f"{_long(each.day)}{', unseen' * (each.day in unseen)}\n"
-            f"Plan: {_figures(each.replay)}\nAs it is: {_figures(each.baseline)}"
+        broken = Breaches.of(figures)
+        mark = f"{max(broken.minutes, 1):.0f}" if broken.minutes else "!"
+        told = f"{_long(each.day)}{', unseen' * (each.day in unseen)}\n"
+        told += (
+            f"Plan: {_figures(each.replay)}\n" * planned + f"As it is: {_figures(each.baseline)}"
         )
         return html.Button(
-            [str(each.day.day), *([html.B(f"{max(out, 1):.0f}")] if out else [])],
+            [str(each.day.day), *([html.B(mark)] if broken else [])],
             title=told,
             className="unseen-day" if each.day in unseen else None,
             style={
@@ -118,7 +146,7 @@ def _keys(least_kwh: float, most_kwh: float, has_unseen: bool) -> Component:
     )
     keys: list[list[Any]] = [
         [scale, f"Loss, from {least_kwh:,.0f} to {most_kwh:,.0f} kWh"],
-        [html.B("15"), "Minutes out of limits or overloaded"],
+        [html.B("15"), "Minutes that a limit is broken; ! is load without supply"],
     ]
     if has_unseen:
         keys.append([html.I(className="swatch unseen-day"), "Unseen: held back for the test"])

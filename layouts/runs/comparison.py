@@ -7,14 +7,18 @@ import numpy as np
 from dash import Dash, Input, State, html
 from dash.development.base_component import Component
 
-from dnr_core.figures import loss_figure, voltage_figure
+from dnr_core.figures import loss_figure, source_figure, voltage_figure
 from dnr_core.replay.day import Replay
 from dnr_core.runs import Comparison, Difference, Result, Workspace
 from dnr_core.wording import counted
 from layouts.widgets import badge, card, chart, table
 
 MOST_DIFFERENCES = 200
-PLOTS = {"Highest and lowest voltage": voltage_figure, "Loss": loss_figure}
+PLOTS = {
+    "Highest and lowest voltage": voltage_figure,
+    "Loss": loss_figure,
+    "From the source": source_figure,
+}
 Names = tuple[str, str]
 
 

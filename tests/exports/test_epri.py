@@ -94,18 +94,42 @@ def test_random_volt_var_curves_give_the_planned_vars(tmp_path, ratings):
                 assert found == pytest.approx(expected, abs=0.15)
 
 
+def parameters(der, curve):
+    content = epri_settings(der, nameplate(der, True), 0.48, curve, "")
+    return content, dict(line.split(",", 1) for line in content.decode().splitlines())
+
+
 @pytest.mark.parametrize(
-    ("inject", "absorb", "category"), [(44, 44, "CAT_B"), (44, 43, "CAT_A"), (43, 44, None)]
+    ("inject", "absorb", "dead_band", "category"),
+    [(44, 44, True, "CAT_B"), (44, 43, False, "CAT_A"), (44, 43, True, None), (43, 44, True, None)],
 )
-def test_it_declares_only_a_category_that_the_nameplate_meets(
-    tmp_path, caplog, inject, absorb, category
+def test_it_declares_only_a_category_that_the_nameplate_and_the_curve_meet(
+    tmp_path, caplog, inject, absorb, dead_band, category
 ):
     der = Der(
         id="a", bus="b", kw=80, kvar=40, kva=100, max_inject_kvar=inject, max_absorb_kvar=absorb
     )
-    content = epri_settings(der, nameplate(der, True), 0.48, STANDARD_VOLT_VAR, "")
-    rows = dict(line.split(",", 1) for line in content.decode().splitlines())
+    curve = STANDARD_VOLT_VAR if dead_band else STANDARD_VOLT_VAR.changed(v2=1, v3=1)
+    content, rows = parameters(der, curve)
     assert rows.get("NP_NORMAL_OP_CAT") == category
     with caplog.at_level(logging.WARNING):
         read(tmp_path, content)
     assert (caplog.messages == []) == (category == "CAT_B")
+
+
+def test_the_rated_power_factors_are_real_where_all_kva_can_be_vars():
+    rows = parameters(
+        Der(id="a", bus="b", kw=100, kvar=0, kva=100, **FULL_CIRCLE), STANDARD_VOLT_VAR
+    )[1]
+    for side in ("OVER", "UNDER"):
+        assert float(rows[f"NP_{side}_PF"]) == pytest.approx(np.sqrt(1 - 0.44**2))
+        assert float(rows[f"NP_P_MAX_{side}_PF"]) == pytest.approx(89_800, abs=1)
+
+
+def test_volt_watt_stays_on_beside_the_planned_curve(tmp_path):
+    mode = {"kind": "power-factor", "volt_watt": [(0.5, 1), (1.05, 1), (1.09, 0.2), (1.5, 0.2)]}
+    der = Der(id="a", bus="b", kw=100, kvar=53, kva=120, mode=mode)
+    settings = read(tmp_path, parameters(der, STANDARD_VOLT_VAR)[0])
+    assert output_kva(settings, 1.04, 100).real == pytest.approx(100)
+    assert output_kva(settings, 1.07, 100).real == pytest.approx(60)
+    assert "PV_MODE_ENABLE-AS" not in parameters(der.changed(mode=None), STANDARD_VOLT_VAR)[1]

@@ -37,7 +37,7 @@ def test_a_plan_opens_again_with_its_day(planned, tmp_path):
 @pytest.mark.parametrize(
     ("edit", "told"),
     [
-        (lambda plan: plan.update(format=3, extra=1), "from a newer DNR Planner"),
+        (lambda plan: plan.update(format=99, extra=1), "from a newer DNR Planner"),
         (lambda plan: plan.pop("periods"), "this is not a plan"),
         (lambda plan: plan["periods"][1].update(open_switches=[]), "period 2, .*meshed"),
         (lambda plan: plan["periods"][0]["taps"].update(other=1), "no remote regulator"),
@@ -82,11 +82,13 @@ def test_settings_cover_volt_var_set_points_capacitors_and_own_modes():
     rows = [
         {name: cell for name, cell in zip(header[4:], row[4:], strict=True) if cell} for row in rows
     ]
+    assert {row.pop("sent") for row in rows[2:6]} == {"once"}
+    assert rows[0]["sent"] == "each day"
     corners = {name: str(value) for name, value in STANDARD_VOLT_VAR}
     assert rows[2:6] == [
         {"id": MARKUP, "changed": "yes", "set_point_pu": "1.02"},
         {"id": "cap", "changed": "yes", "mode": "held", "steps_on": "1"},
-        {"id": PATH, "changed": "yes", **corners},
+        {"id": PATH, "changed": "yes", **corners, "no_vars_below": "0.05", "full_vars_from": "0.2"},
         {"id": "X", "changed": "no", "mode": "own mode"},
     ]
     assert {row["changed"] for row in rows[8:]} == {"no"}
@@ -122,11 +124,19 @@ def test_an_id_with_a_line_break_stops_no_export(tmp_path):
     assert "stand for them: two_lines" in " ".join(script.replace("!", "").split())
 
 
-def test_the_switching_order_closes_first(planned):
-    assert csv_rows(export("switching", *planned).content)[1:] == [
-        ["1", "2021-06-14 12:00", "close", "C-D", "C", f"'{COMMAND}", ""],
-        ["2", "2021-06-14 12:00", "open", f"'{FORMULA}", "B", f"'{COMMAND}", ""],
+def test_the_switching_order_closes_first_and_returns(planned):
+    plan, at = planned[0], f"'{COMMAND}"
+    rows = [
+        ["1", "2021-06-14 12:00", "close", "C-D", "C", at, "", "each day"],
+        ["2", "2021-06-14 12:00", "open", f"'{FORMULA}", "B", at, "", "each day"],
+        ["3", "2021-06-15 00:00", "close", f"'{FORMULA}", "B", at, "", "each day"],
+        ["4", "2021-06-15 00:00", "open", "C-D", "C", at, "", "each day"],
     ]
+    assert csv_rows(export("switching", plan).content)[1:] == rows
+    earlier = plan.changed(switching=plan.switching[:2])  # which did not list the return
+    listed = csv_rows(export("switching", earlier).content)[1:]
+    assert [row[:6] for row in listed] == [row[:6] for row in rows]
+    assert listed[-1][6].startswith("Not checked")
 
 
 def test_no_workbook_holds_a_formula(planned, tmp_path):
@@ -143,14 +153,21 @@ def test_no_workbook_holds_a_formula(planned, tmp_path):
 def test_the_workbooks_figures_are_numbers(planned):
     plan = planned[0]
     sheets = load_workbook(io.BytesIO(export("workbook", plan).content))
-    assert sheets.sheetnames == ["summary", "periods", "settings", "switching"]
+    assert sheets.sheetnames == [
+        "summary",
+        "set once",
+        "send each day",
+        "periods",
+        "settings",
+        "switching",
+    ]
     headings = [cell.value for sheet in sheets for cell in sheet[1] if cell.value]
     assert {"Mean loss (kW)", "Most absorbed (kvar)", "Tap position"} <= set(headings)
     assert not [heading for heading in headings if "_" in heading]
     figures = {name: values for name, *values in sheets["summary"].values}
     expected = [plan.replay.loss_kwh, plan.baseline.loss_kwh]
     assert figures["Loss, kWh"] == pytest.approx(expected, abs=0.005)
-    assert "Time limit: 30 s" in figures
+    assert "Time limit: 30 s" not in figures  # no search ran, so it had no effect
 
 
 def test_csv_guards_text_and_leaves_numbers():

@@ -113,7 +113,7 @@ def test_the_dots_lie_on_the_curve_of_each_mode():
 
 def test_an_inverter_with_no_curve_is_shown_in_its_own_mode():
     schedule = halves(FEEDER)
-    _, dots = figures.curve_figure(replay(day_of(FEEDER), schedule), schedule, "field").data
+    *_, dots = figures.curve_figure(replay(day_of(FEEDER), schedule), schedule, "field").data
     assert dots.y[-4] == pytest.approx(dots.x[-4] * np.tan(np.arccos(0.95)), rel=1e-3)
 
 

@@ -5,7 +5,7 @@ import pytest
 from dnr_core.api import solve
 from dnr_core.model.options import Options
 from dnr_core.model.results import DayFigures, DayResult, Moves, Unseen
-from dnr_core.verdict import verdict
+from dnr_core.verdict.findings import all_evidence
 from dnr_core.verdict.tiles import tiles as tiles_of
 from layouts import headline
 from layouts.headline import calendar
@@ -34,7 +34,7 @@ def text(component):
 
 
 def tiles(plan):
-    return [headline.tile(each) for each in tiles_of(verdict(plan).evidence)]
+    return [headline.tile(each) for each in tiles_of(all_evidence(plan)[0])]
 
 
 def tile(plan, title):

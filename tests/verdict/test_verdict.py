@@ -1,86 +1,14 @@
-from datetime import date, datetime, timedelta
+from datetime import date
 from types import SimpleNamespace
 
 import pytest
 
-from dnr_core.exports.feeder_file import template_feeder
 from dnr_core.model.curve import STANDARD_VOLT_VAR
-from dnr_core.model.options import Options, Prices
-from dnr_core.model.plan import Margin, Period, Plan, settings_today
-from dnr_core.model.results import DayFigures, DayResult, Moves, ReplaySummary, Unseen
-from dnr_core.verdict import verdict
-from dnr_core.verdict.advice import rounded
-
-MIDNIGHT = datetime(2016, 5, 2)
-FEEDER = template_feeder()
-PRICES = Prices(energy_per_kwh=0.2, switch_operation=3, tap_step=0.1, capacitor_operation=0.5)
-SWAP = {"open_switches": ("B-D",)}
-
-
-def summary(loss_kwh, minutes=0, **fields):
-    zeros = ("overload_minutes", "switch_operations", "tap_changes", "curve_changes")
-    values = dict.fromkeys((*zeros, "local_tap_changes", "setup_switch_operations"), 0)
-    values |= {"v_min_pu": 0.97, "v_max_pu": 1.06 if minutes else 1.04, "overloaded_lines": ()}
-    values |= {"buses_out_of_limits": ("D",) if minutes else (), "served_kwh": 1e4}
-    return ReplaySummary(loss_kwh=loss_kwh, violation_minutes=minutes, **values | fields)
-
-
-def days(first, count):
-    day = DayFigures(loss_kwh=1, violation_minutes=0, overload_minutes=0, v_min_pu=1, v_max_pu=1)
-    return [DayResult(day=first + timedelta(n), replay=day, baseline=day) for n in range(count)]
-
-
-def plan_of(replay, baseline, *changes, hours=24, **fields):
-    length = timedelta(hours=hours) / len(changes)
-    figures = {"objective_kw": 10, "bound_kw": 9.9, "ac_loss_kw": 10, "violation_minutes": 0}
-    figures |= {"samples": (MIDNIGHT,), "status": "feasible"}
-    periods = [
-        Period(
-            start=MIDNIGHT + number * length,
-            end=MIDNIGHT + (number + 1) * length,
-            **dict(settings_today(FEEDER)) | figures | change,
-        )
-        for number, change in enumerate(changes)
-    ]
-    values = {"status": "feasible", "profile_name": "day.csv", "options": Options()}
-    values |= {"feeder": FEEDER, "seconds": 1}
-    return Plan(periods=periods, replay=replay, baseline=baseline, **values | fields)
-
-
-def test_the_money_matches_a_calculation_by_hand():
-    moves = {
-        "daily_moves": Moves(switch_operations=4, tap_steps=6, capacitor_operations=2),
-        "setup_moves": Moves(switch_operations=2, tap_steps=5, curve_changes=9),
-    }
-    unseen = Unseen(
-        replay=summary(1200, local_tap_changes=100, local_capacitor_operations=8, source_kwh=9400),
-        baseline=summary(
-            1600, 90, local_tap_changes=60, local_capacitor_operations=24, source_kwh=9000
-        ),
-        days=days(date(2016, 5, 9), 4),
-    )
-    plan = plan_of(
-        summary(10, **moves),
-        summary(5000),
-        SWAP,
-        {"taps": {"head": 3}},
-        options=Options(prices=PRICES),
-        days=days(MIDNIGHT.date(), 7),
-        unseen=unseen,
-    )
-    found = verdict(plan)
-    # A day: 100 kWh x 0.2 = 20; 4 x 3 + 6 x 0.1 + 2 x 0.5 = 13.6; 10 x 0.1 - 4 x 0.5 = -1.
-    # Once: 2 x 3 + 5 x 0.1 = 6.5. So 365 x (20 - 13.6 + 1) - 6.5.
-    assert found.year.money.net == pytest.approx(2694.5)
-    assert found.year.loss_saved_kwh == 36500
-    assert found.sentence == (
-        "Operate 2 switches and change the tap of regulator head, with new settings twice a day: "
-        "on 4 unseen days that cuts the time out of voltage limits from 90 to 0 minutes, and saves "
-        "about $2,700 a year."
-    )
-    assert "the source supplies 100.0 kWh a day more" in " ".join(found.scope)
-    assert "planned on 7 days, and never saw 2016-05-09 to 2016-05-12" in found.scope[0]
-    assert (found.title, found.tone, found.leave) == ("Within limits", "good", False)
+from dnr_core.model.options import Options
+from dnr_core.model.plan import Margin, Remedy
+from dnr_core.model.results import Moves, Unseen, Violation
+from dnr_core.verdict import Findings, verdict
+from tests.verdict.plans import FEEDER, MIDNIGHT, PRICES, SWAP, days, plan_of, summary
 
 
 def test_a_plan_that_costs_more_than_it_saves_is_not_advised():
@@ -88,17 +16,17 @@ def test_a_plan_that_costs_more_than_it_saves_is_not_advised():
     found = verdict(plan_of(replay, summary(100), SWAP, {}, options=Options(prices=PRICES)))
     assert found.leave
     assert found.sentence == (
-        "Leave the feeder as it is: the best plan found has no violation to fix, and costs about "
-        "$6,500 a year (extrapolated from one day)."
+        "Leave the feeder as it is: the plan found costs about $6,500 a year (scaled from 1 day)."
     )
 
 
 def test_a_plan_that_cures_a_violation_is_advised_though_it_loses_more():
     found = verdict(plan_of(summary(110), summary(100, 379), SWAP))
     assert found.sentence == (
-        "Close C-D and open B-D: that cuts the time out of voltage limits from 379 to 0 minutes, "
-        "and raises the loss by 10.0 %, or about 3,600 kWh a year (extrapolated from one day)."
+        "Apply this plan: it ends 379 minutes out of limits, and raises the loss 10.0 %."
     )
+    assert found.reasons == ("Close C-D and open B-D.",)
+    assert "to 0.0005 pu" in found.scope[0]
     assert "tried on no other day" in found.scope[0]
     assert "Unbalance is not modelled." in found.scope
 
@@ -106,7 +34,7 @@ def test_a_plan_that_cures_a_violation_is_advised_though_it_loses_more():
 def test_a_plan_that_breaks_limits_that_hold_today_is_not_advised_though_it_saves():
     found = verdict(plan_of(summary(50, 16), summary(100), SWAP, stopped="time limit"))
     assert (found.leave, found.title) == (True, "Breaks limits in AC")
-    assert "raises the time out of voltage limits from 0 to 16 minutes" in found.sentence
+    assert "raises minutes out of limits from 0 to 16" in found.sentence
     assert "reached its time limit" in found.warnings[-1]
 
 
@@ -115,7 +43,7 @@ def test_fewer_buses_count_as_better_when_some_place_is_out_all_day():
     failed = SWAP | {"status": "infeasible", "incurable": ("D",), "message": "no plan was found."}
     found = verdict(plan_of(summary(100, 1440), baseline, failed, status="infeasible"))
     assert (found.leave, found.title, found.tone) == (False, "Limits not met", "bad")
-    assert "from 3 to 1 bus, and leaves the loss the same" in found.sentence
+    assert "buses out of limits from 3 to 1, and leaves the loss the same" in found.sentence
     assert found.warnings[1].endswith("within limits: D.")
 
 
@@ -129,13 +57,13 @@ def test_a_plan_that_changes_nothing(minutes, words):
 
 def test_a_search_that_was_stopped_does_not_claim_that_nothing_helps():
     found = verdict(plan_of(summary(100, 5), summary(100, 5), {}, stopped="cancelled"))
-    assert found.sentence.endswith("the search was stopped before it found a change that helps.")
+    assert found.reasons == ("The search was stopped before it found a change that helps.",)
 
 
 @pytest.mark.parametrize("fields", [{"hours": 6}, {"hours": 1, "profile_name": None}])
 def test_less_than_a_day_stands_for_no_year(fields):
     plan = plan_of(summary(90), summary(100), SWAP, options=Options(prices=PRICES), **fields)
-    assert verdict(plan).year is None
+    assert verdict(plan).money is None
     assert "year" not in verdict(plan).sentence
 
 
@@ -159,12 +87,12 @@ def test_steep_curves_are_flagged(gain, title):
     change = {"curves": {"pv-D": STANDARD_VOLT_VAR}, "loop_gain": gain}
     found = verdict(plan_of(summary(90), summary(100), change))
     assert found.title == title
-    assert found.sentence.startswith("Put 1 inverter on volt-var: that keeps every limit")
+    assert found.reasons == ("Put 1 inverter on volt-var.",)
 
 
 def test_a_check_that_disagrees_turns_the_verdict():
     plan = plan_of(summary(90), summary(100, 435), SWAP)
-    check = SimpleNamespace(agrees=False, finds_worse=True, warnings=("907 minutes.",))
+    check = SimpleNamespace(agrees=False, warnings=("907 minutes.",))
     found = verdict(plan, check)
     assert (found.title, found.tone, found.warnings) == ("OpenDSS disagrees", "bad", check.warnings)
     assert found.sentence.startswith("Do not apply")
@@ -184,6 +112,67 @@ def test_branches_with_no_rating_are_counted():
     assert f"{len(lines) - 1} of {len(lines)} lines have no rating." in verdict(plan).scope
 
 
-def test_amounts_keep_two_figures():
-    amounts = [0, 0.004, 0.456, 3, 9.96, 12.4, -1249, 987654]
-    assert [*map(rounded, amounts)] == ["0", "0", "0.46", "3", "10", "12", "1,200", "990,000"]
+@pytest.mark.parametrize(
+    ("remedies", "words"),
+    [
+        ({}, ""),
+        ({"plan_set_points": 40, "plan_capacitors": 0}, " Planning the capacitors too would."),
+        ({"curves": 12}, " Volt-var curves would leave 12 of 60 minutes."),
+        ({"curves": 60}, " No further control that was tried helps."),
+    ],
+)
+def test_what_binds_leads_and_only_a_control_that_was_tried_is_named(remedies, words):
+    noon = MIDNIGHT.replace(hour=12)
+    worst = Violation(
+        kind="high", place="D", phase="B", worst=1.06, limit=1.05, time=noon, minutes=60
+    )
+    tried = [Remedy(option=name, minutes=time) for name, time in remedies.items()]
+    replay, failed = summary(100, 60, violations=[worst]), SWAP | {"status": "infeasible"}
+    found = verdict(plan_of(replay, summary(100, 90), failed, status="infeasible", remedies=tried))
+    assert found.sentence == f"No setting found keeps bus D (B) below 1.05 pu at 12:00.{words}"
+    assert found.reasons[0].startswith(
+        "Apply this plan: it cuts minutes out of limits from 90 to 60"
+    )
+
+
+def test_load_without_supply_is_never_within_limits_nor_a_saving():
+    dark = summary(50, unserved_kwh=90, unserved_buses=("D",))
+    found = verdict(plan_of(dark, summary(100, 300), SWAP))
+    assert (found.title, found.tone, found.leave) == ("Load without supply", "bad", True)
+    assert "cuts off 90 kWh of load" in found.sentence
+    assert found.warnings[0] == "90 kWh of load has no supply, at D."
+    restoring = verdict(plan_of(summary(120), dark, SWAP))
+    assert (restoring.title, restoring.leave) == ("Within limits", False)
+    assert "restores 90 kWh of load" in restoring.sentence
+
+
+def test_a_service_overload_is_told_apart():
+    overloaded = {"overloaded_lines": ("A-B",), "overloaded_services": ("A-B",)}
+    replay = summary(90, service_overload_minutes=120, **overloaded)
+    found = verdict(plan_of(replay, replay.changed(loss_kwh=100), SWAP))
+    assert (found.title, found.tone, found.leave) == ("Service equipment overloaded", "warn", False)
+    assert "no setting can relieve" in found.warnings[0]
+
+
+def test_a_simulation_is_not_set_against_itself():
+    replay, day = summary(100, 45), (MIDNIGHT.date(),)
+    simulated = verdict(plan_of(replay, replay, {"samples": ()}))
+    bare = verdict(Findings(FEEDER, replay, day))
+    assert simulated.sentence == "As it is, voltages are out of limits for 45 minutes."
+    assert str(simulated) == str(bare)
+    assert "plan" not in str(bare)
+    asked = verdict(Findings(FEEDER, replay, day, answer="500 kW fit."))
+    assert (asked.sentence, asked.warnings) == ("500 kW fit.", (bare.sentence,))
+
+
+def test_a_saving_of_energy_names_the_load_model():
+    def scope(feeder):
+        replays = summary(101, source_kwh=9800), summary(100, source_kwh=10_000)
+        found = verdict(plan_of(*replays, SWAP, options=Options(objective="energy"), feeder=feeder))
+        assert found.sentence == "Apply this plan: it buys 2.0 % less energy."
+        return " ".join(found.scope)
+
+    # Half of 600 kW is an impedance, of 2,700 kW in all: 2 x 300 / 2,700.
+    assert "CVR factor of 0.22" in scope(FEEDER)
+    constant = [load.changed(zip=(0, 0, 1)) for load in FEEDER.loads]
+    assert "constant power" in scope(FEEDER.changed(loads=constant))
