@@ -125,7 +125,7 @@ class Results:
         return FIGURES[name](self.plan, self._played(day, False), self._played(day, True))
 
     def check(self) -> "ThreePhaseCheck":
-        """Play the plan in OpenDSS. From then on the verdict and the exports tell the outcome."""
+        """Play the plan in OpenDSS or pandapower. The verdict and the exports then tell of it."""
         from dnr_core.opendss.check import three_phase_check
 
         planning, test = self._file.days()

@@ -9,11 +9,11 @@ from dnr_core.exports.tables import Table, workbook_bytes
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.verdict import narrative
-from dnr_core.verdict.findings import all_evidence
+from dnr_core.verdict.findings import all_evidence, checking_tool
 from dnr_core.verdict.headline import verdict
 from dnr_core.verdict.narrative import Origin
 from dnr_core.verdict.orders import handed_on, inverter_rules
-from dnr_core.verdict.tables import CHECK_HEADINGS, check_tables, comparison
+from dnr_core.verdict.tables import check_headings, check_tables, comparison
 from dnr_core.version import VERSION
 
 if TYPE_CHECKING:
@@ -122,7 +122,9 @@ def _check_table(plan: Plan, check: "ThreePhaseCheck") -> Table:
         for days, figures in check_tables(plan, check)
         for name, *values in figures
     ]
-    return Table("OpenDSS check", ["Days", "Figure", *CHECK_HEADINGS], rows)
+    return Table(
+        f"{checking_tool(plan.feeder)} check", ["Days", "Figure", *check_headings(plan)], rows
+    )
 
 
 def _number(text: str) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import plotly.graph_objects as go
@@ -98,11 +99,13 @@ def curve_figure(
 
 
 def period_curve_figures(plan: Plan) -> Iterator[tuple[str, go.Figure]]:
-    """A title and a figure for each period and mode in which some DER gives vars."""
-    for number, period in enumerate(plan.periods, start=1):
+    """A title and a figure for each set of curves, and each mode in which some DER gives vars."""
+    for curves, alike in groupby(plan.periods, ders_by_curve):
+        first, *later = alike
+        span = period_span(plan, first.model_copy(update={"end": [first, *later][-1].end}))
         for mode, axes in _AXES.items():
             figure = theme.figure(*axes)
-            for curve, ders in ders_by_curve(period).items():
+            for curve, ders in curves.items():
                 if curve.mode == mode and not curve.idle:
                     (x, y), at = np.transpose(curve.points()), len(figure.data)
                     figure.add_scatter(
@@ -116,7 +119,7 @@ def period_curve_figures(plan: Plan) -> Iterator[tuple[str, go.Figure]]:
             if figure.data:
                 x, y = np.transpose(DEFAULTS[mode].points())
                 _with_default(figure, DEFAULTS[mode], {"x": x.tolist(), "y": (100 * y).tolist()})
-                yield f"Period {number}, {period_span(plan, period)}: {mode}", figure
+                yield f"{span}: {mode}", figure
 
 
 def _by_curve(

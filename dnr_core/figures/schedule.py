@@ -14,7 +14,7 @@ from dnr_core.model.periods import first_steps
 from dnr_core.model.plan import Period, Plan, settings_today
 from dnr_core.model.scenario import Scenario
 from dnr_core.verdict import narrative
-from dnr_core.wording import counted, sentence
+from dnr_core.wording import counted
 
 CHARACTERS_ACROSS = 128  # of the whole day, at a width of 900 pixels
 FEWEST_CHARACTERS = 11  # a narrower period gets only its number
@@ -62,8 +62,7 @@ def _words(plan: Plan, period: Period) -> list[str]:
     feeder, told = plan.feeder, [narrative.period_span(plan, period)]
     moved = changes_between(feeder, settings_today(feeder), period)
     if switched := [each for each, _ in moved if each.control is SWITCH]:
-        steps = sorted(f"{each.value.removesuffix('d')} {each.device.id}" for each in switched)
-        told.append(sentence(", ".join(steps)))
+        told.append(", ".join(f"{each.device.id} {each.value}" for each in switched))
     elif feeder.switches:
         told.append("Switches as today")
     values = defaultdict(list)

@@ -12,7 +12,7 @@ from dnr_core.verdict import narrative
 from dnr_core.verdict.findings import Totals
 from dnr_core.verdict.limits import Breaches
 from dnr_core.verdict.money import DAYS_A_YEAR, SAME_LOSS_SHARE, Money
-from dnr_core.wording import counted, joined, number, sentence
+from dnr_core.wording import counted, joined, minutes, number, sentence
 
 APPLY, LEAVE = "Apply this plan", "Leave the feeder as it is"
 MOST_NAMED, MOST_WORDS = 2, 22
@@ -198,7 +198,7 @@ def _limit_effects(evidence: Totals) -> Iterator[_Effect]:
         ]
         beyond = [_beyond_pu(each, evidence) * (noun == "bus") for each in both]
         if not math.isclose(now, before) and not evidence.nominal:
-            cured = _Effect(-1, f"ends {counted(before, 'minute')} {state}")
+            cured = _Effect(-1, f"removes all {minutes(before)} {state}")
             span = f"minutes {state} from {number(before)} to {number(now)}"
             yield _moved(now - before, span) if now else cured
         elif places[0] != places[1]:
@@ -206,7 +206,9 @@ def _limit_effects(evidence: Totals) -> Iterator[_Effect]:
             yield _moved(places[0] - places[1], span)
         elif not (now and before):
             yield (
-                _Effect(1, "unbalances the voltages") if now else _Effect(-1, "ends the unbalance")
+                _Effect(1, "unbalances the voltages")
+                if now
+                else _Effect(-1, "removes the unbalance")
             )
         elif abs(beyond[0] - beyond[1]) > SAME_VOLTAGE_PU:
             span = f"the worst violation from {beyond[1]:.3f} to {beyond[0]:.3f} pu"

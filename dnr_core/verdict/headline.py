@@ -9,7 +9,14 @@ from dnr_core.model.load_models import NO_SAVING_BELOW, cvr_factors, load_model_
 from dnr_core.model.plan import Margin, Plan
 from dnr_core.verdict import narrative
 from dnr_core.verdict.advice import SAME_VOLTAGE_PU, advice
-from dnr_core.verdict.findings import Findings, Totals, all_evidence, calendar, unrated_branches
+from dnr_core.verdict.findings import (
+    Findings,
+    Totals,
+    all_evidence,
+    calendar,
+    checking_tool,
+    unrated_branches,
+)
 from dnr_core.verdict.limits import Breaches, Tone, badge
 from dnr_core.verdict.money import DAYS_A_YEAR, Money, money_of, price_words
 from dnr_core.verdict.orders import switching_steps
@@ -43,10 +50,11 @@ class Verdict:
 
 
 def verdict(result: Plan | Findings, check: "ThreePhaseCheck | None" = None) -> Verdict:
-    """The AC replay decides, not the solver; and a check in OpenDSS that disagrees overrules it."""
+    """The AC replay decides, not the solver; and a check that disagrees overrules it."""
     if isinstance(result, Findings):
         return _without_plan(result)
     plan, evidence = result, all_evidence(result)[0]
+    tool = checking_tool(plan.feeder)
     disputed, money = bool(check and not check.agrees), None
     if evidence.operations:
         told, reasons, leave = advice(plan, evidence, money := money_of(plan))
@@ -57,12 +65,12 @@ def verdict(result: Plan | Findings, check: "ThreePhaseCheck | None" = None) -> 
         Breaches.of(evidence.replay),
         search_failed=narrative.search_failed(plan),
         loop_gain=_loop_gain(plan) or 0,
-        disputed=disputed,
+        disputed_by=tool * disputed,
     )
     details = list(_details(plan, money))
     if disputed and not leave:
         details.insert(0, " ".join(("Before the check, the advice was this.", told, *reasons)))
-        told, reasons = "Do not apply this plan until its difference from OpenDSS is explained.", ()
+        told, reasons = f"Do not apply this plan until its difference from {tool} is explained.", ()
     warnings = *(check.warnings if check and disputed else ()), *_warnings(plan, evidence)
     scope = _days_words(plan, evidence), *_scope(evidence, check), *_load_model(plan, evidence)
     return Verdict(
@@ -172,7 +180,7 @@ def _scope(evidence: Totals, check: "ThreePhaseCheck | None" = None) -> Iterator
     if evidence.feeder.model == "balanced":
         yield "Unbalance is not modelled."
     if check and check.agrees:
-        yield "OpenDSS agrees."
+        yield f"{checking_tool(evidence.feeder)} agrees."
     unrated, branches = unrated_branches(evidence.feeder)
     if unrated == branches > 0:
         yield "No line has a rating, so overloads are not checked."

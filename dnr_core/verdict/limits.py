@@ -7,7 +7,7 @@ from dnr_core.model.results import Violation
 from dnr_core.wording import joined, minutes, number
 
 Tone = Literal["good", "warn", "bad"]
-WITHIN_LIMITS, DISPUTED = "Within limits", "OpenDSS disagrees"
+WITHIN_LIMITS = "Within limits"
 VIOLATION_KINDS = {
     "low": "low voltage",
     "high": "high voltage",
@@ -79,11 +79,11 @@ def badge(
     *,
     search_failed: bool = False,
     loop_gain: float = 0.0,
-    disputed: bool = False,
+    disputed_by: str = "",
 ) -> Badge:
     """The AC replay decides, not the solver; and a check that disagrees overrules both."""
-    if disputed:
-        return Badge(DISPUTED, "bad")
+    if disputed_by:
+        return Badge(f"{disputed_by} disagrees", "bad")
     unseen = unseen or Breaches.of(None)
     if planning.unserved_kwh or unseen.unserved_kwh:
         return Badge("Load without supply", "bad")
@@ -100,8 +100,8 @@ def badge(
     return Badge(WITHIN_LIMITS, "good")
 
 
-def row_badge(row: Any, disputed: bool = False) -> Badge:
-    """That of the plan which a study's or a saved run's `Row` sums up."""
+def row_badge(row: Any, disputed: bool = False, tool: str = "OpenDSS") -> Badge:
+    """That of the plan which a study's or a saved run's `Row` sums up. `tool` made the check."""
     if row.status == "failed":
         return Badge(f"Failed: {row.message}", "bad")
     return badge(
@@ -109,7 +109,7 @@ def row_badge(row: Any, disputed: bool = False) -> Badge:
         Breaches.of(row, "unseen_"),
         search_failed=row.status == "infeasible" and not row.replayed,
         loop_gain=getattr(row, "loop_gain", None) or 0.0,
-        disputed=disputed,
+        disputed_by=tool * disputed,
     )
 
 

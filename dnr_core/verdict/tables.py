@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 from dnr_core.controls.kinds import CONTROLS, SWITCH
 from dnr_core.model.plan import Plan
 from dnr_core.model.results import ReplaySummary
-from dnr_core.verdict.findings import Totals, all_evidence, unrated_branches
+from dnr_core.verdict.findings import Totals, all_evidence, checking_tool, unrated_branches
 from dnr_core.wording import counted, number, sentence
 
 if TYPE_CHECKING:
     from dnr_core.opendss.check import ModelFigures, ThreePhaseCheck
 
 TOOLS = ("DNR Planner", "OpenDSS")
-CHECK_HEADINGS = tuple(f"{case}: {tool}" for case in ("Plan", "As it is") for tool in TOOLS)
 _COUNT = ",.8g"
 
 
@@ -82,7 +81,7 @@ def equipment_tables(evidence: Totals) -> dict[str, list[tuple[str, ...]]]:
 
 
 def check_tables(plan: Plan, check: "ThreePhaseCheck") -> list[tuple[str, list[tuple[str, ...]]]]:
-    """For each set of days, rows of a name and its values under `CHECK_HEADINGS`."""
+    """For each set of days, rows of a name and its values under `check_headings`."""
     tables, evidence = [], all_evidence(plan)[0]
     for each, kind in ((check.unseen, "unseen day"), (check, "planning day")):
         if each:
@@ -92,6 +91,12 @@ def check_tables(plan: Plan, check: "ThreePhaseCheck") -> list[tuple[str, list[t
             rows = [(name, *(str(column[name]) for column in columns)) for name in columns[0]]
             tables.append(("" if evidence.nominal else counted(each.day_count, kind), rows))
     return tables
+
+
+def check_headings(plan: Plan) -> list[str]:
+    """The plan and the feeder as it is, each in both tools."""
+    tools = TOOLS[0], checking_tool(plan.feeder)
+    return [f"{case}: {tool}" for case in ("Plan", "As it is") for tool in tools]
 
 
 def _ordered(evidence: Totals) -> Iterator[tuple[str, int]]:

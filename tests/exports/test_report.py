@@ -42,8 +42,7 @@ def test_it_has_the_figures_the_plots_and_the_settings(planned):
     page, plan = Page(*planned), planned[0]
     assert page.plots == [
         "The feeder",
-        "Period 1, 00:00-12:00: watt-var",
-        "Period 2, 12:00-24:00: watt-var",
+        "00:00-24:00: watt-var",
         "Load and solar",
         "Lowest and highest voltage",
         "Loss",
@@ -112,7 +111,7 @@ def test_violations_and_plots_name_their_phases():
     assert [text for text in page.texts[:at] if text][-2:] == [worst.place, worst.phase] != ["", ""]
     assert STANDARD_VOLT_VAR.describe() in page.texts
     assert {f"Lowest and highest voltage, phase {phase}" for phase in "ABC"} <= set(page.plots)
-    assert "Period 1, 00:00-24:00: volt-var" in page.plots
+    assert "00:00-24:00: volt-var" in page.plots
 
 
 def test_it_stands_alone_and_names_stay_text(planned):

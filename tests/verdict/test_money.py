@@ -39,7 +39,7 @@ def test_each_line_matches_a_calculation_by_hand():
         *("+$7,300", "−$14,000", "−$730", "−$1,800", "−$4,600", "−$14,000")
     ]
     assert found.sentence == (
-        "Apply this plan: it ends 90 minutes out of limits, and costs about $14,000 a year "
+        "Apply this plan: it removes all 90 minutes out of limits, and costs about $14,000 a year "
         "(scaled from 4 unseen days)."
     )
     assert found.reasons == (

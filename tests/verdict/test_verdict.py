@@ -23,7 +23,7 @@ def test_a_plan_that_costs_more_than_it_saves_is_not_advised():
 def test_a_plan_that_cures_a_violation_is_advised_though_it_loses_more():
     found = verdict(plan_of(summary(110), summary(100, 379), SWAP))
     assert found.sentence == (
-        "Apply this plan: it ends 379 minutes out of limits, and raises the loss 10.0 %."
+        "Apply this plan: it removes all 379 minutes out of limits, and raises the loss 10.0 %."
     )
     assert found.reasons == ("Close C-D and open B-D.",)
     assert "to 0.0005 pu" in found.scope[0]

@@ -17,6 +17,7 @@ Part = Any
 """A `str` is a paragraph, a tuple of them a list of points, and a list of rows a table with its
 heading first. A `Chart`, `Heading` or `Halves` is what it says. An empty part is left out."""
 
+_NAMES = {"Place", "Bus", "Device", "Order", "Open", "Tap"}
 _FIGURE = re.compile(r"[-+−]?\W?\d[\d,.]*( ?(%|[a-zA-Z]{2,3}))?")
 
 
@@ -54,10 +55,13 @@ def document(
 
 
 def _numeric_columns(rows: Sequence[Sequence[object]]) -> list[bool]:
-    """They are set to the right. The first column holds names, whatever they look like."""
+    """They are set to the right. Names are not, though they may look like numbers."""
     columns = list(zip(*rows[1:], strict=True)) or [()] * len(rows[0])
     figures = [[_FIGURE.fullmatch(str(cell)) for cell in column if cell] for column in columns]
-    return [at > 0 and 2 * sum(map(bool, each)) > len(each) for at, each in enumerate(figures)]
+    named = [at == 0 or name in _NAMES for at, name in enumerate(rows[0])]
+    return [
+        not named[at] and 2 * sum(map(bool, each)) > len(each) for at, each in enumerate(figures)
+    ]
 
 
 @cache
