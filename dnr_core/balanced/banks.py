@@ -12,7 +12,7 @@ from dnr_core.model.wiring import PHASE_NODES
 def lowers(unit: Regulator, transformers: Mapping[str, Transformer]) -> bool:
     """Its taps are on its `from` side, where more turns give a lower voltage."""
     if unit.transformer is None:
-        return False
+        return unit.winding == 1
     return transformers[unit.transformer].windings[unit.winding - 1].bus != unit.to_bus
 
 
@@ -44,6 +44,9 @@ def bank_regulator(
         "to": piece.to_bus,
         "control": "remote",
         "tap": min(max_tap, max(min_tap, tap)),
+        "locked": any(each.locked for each in units),
+        "set_once": any(each.set_once for each in units),
+        "in_service": piece.in_service,
         "min_tap": min_tap,
         "max_tap": max_tap,
         "step_pu": min(round(step_pu, 12), 0.2, 0.5 / max(1, -min_tap, max_tap)),
@@ -61,6 +64,7 @@ def bank_regulator(
             threshold_kw=reverse.threshold_kw * len(units),
             compensator_r_ohm=back_ohm.real,
             compensator_x_ohm=back_ohm.imag,
+            compensator_z_ohm=reverse.compensator_z_ohm * abs(turn[0]),
         )
     return Regulator.model_validate(
         fields
@@ -72,6 +76,7 @@ def bank_regulator(
             "bandwidth_pu": max(step_pu, fmean(each.bandwidth_pu or 0 for each in local)),
             "compensator_r_ohm": ohm.real,
             "compensator_x_ohm": ohm.imag,
+            "compensator_z_ohm": first.compensator_z_ohm * abs(turn[0]),
             "reverse": reverse,
         }
     )

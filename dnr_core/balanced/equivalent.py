@@ -8,7 +8,7 @@ from dnr_core.model.feeder import Feeder
 
 @dataclass(frozen=True, eq=False)
 class Equivalent:
-    """Loads, DERs and capacitors keep their ids and order, and every bus keeps its place.
+    """Loads, DERs and capacitors keep their ids and order.
 
     A switch or a regulator unit of the original that is in no tuple stays as it is today.
     """

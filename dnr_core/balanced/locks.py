@@ -20,9 +20,11 @@ def unsafe_switches(
     A tie's loop may be opened only at a switch whose phases the whole loop carries. Ties with
     more phases go first, and keep the switches on their loops.
     """
-    feeding = breadth_first(((p.from_bus, p.to_bus, p) for p in pieces if not p.is_open), sources)
+    links = [(each.from_bus, each.to_bus, each) for each in pieces if each.in_service]
+    feeding = breadth_first((link for link in links if not link[2].is_open), sources)
+    feeding |= breadth_first(links, [*sources, *feeding])  # what is dark, as it could be fed
     in_tree = {id(piece) for _, piece in feeding.values()}
-    closing = [each for each in pieces if id(each) not in in_tree]
+    closing = [each for *_, each in links if id(each) not in in_tree]
     locked: set[str] = set()
     in_use: set[str] = set()
     for tie in sorted(closing, key=lambda each: -each.phases):

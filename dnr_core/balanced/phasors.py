@@ -5,7 +5,7 @@ It tells a 240 V winding from one between two phases, and two opposed legs from 
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 from dnr_core.model.branches import Branch, Line, Transformer
@@ -27,7 +27,12 @@ class NominalVoltages:
         self.at: dict[str, Phasors] = {bus: {} for bus in self.bus}
         for source in feeder.sources:
             self.at[source.bus] = _in_balance(self.bus[source.bus], source.angle_deg)
-        self._trace(feeder)
+        self._trace(feeder, closed_links(feeder))
+        if any(len(self.at[bus.id]) < len(bus.phases) for bus in feeder.buses):
+            every = (
+                (*ends, each) for each in feeder.branches for ends in combinations(each.buses, 2)
+            )
+            self._trace(feeder, every)  # what is dark, as it would be fed
         for bus in feeder.buses:
             if len(self.at[bus.id]) < len(bus.phases):
                 self.at[bus.id] = _in_balance(bus, 0.0) | self.at[bus.id]
@@ -50,12 +55,12 @@ class NominalVoltages:
         turn = (one[1] - one[2]) * (other[1] - other[2]).conjugate()
         return float(round(math.degrees(cmath.phase(turn))))
 
-    def _trace(self, feeder: Feeder) -> None:
+    def _trace(self, feeder: Feeder, links: Iterable[tuple[str, str, Branch]]) -> None:
         between: dict[str, dict[str, list[Branch]]] = {bus: {} for bus in self.bus}
-        for one, other, branch in closed_links(feeder):
+        for one, other, branch in links:
             between[one].setdefault(other, []).append(branch)
             between[other].setdefault(one, []).append(branch)
-        queue = [source.bus for source in feeder.sources]
+        queue = [*(source.bus for source in feeder.sources), *filter(self.at.get, self.at)]
         for start in queue:
             for finish, branches in between[start].items():
                 bus, known = self.bus[finish], self.at[finish]

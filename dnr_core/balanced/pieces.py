@@ -5,15 +5,15 @@ spread over three. Impedances are per unit on 1 kVA and the `from` bus's kV.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import mul
 from statistics import fmean
 
 from dnr_core.balanced.phasors import ROOT_3, NominalVoltages
-from dnr_core.model.branches import Line, Matrix, Regulator, Transformer, Winding
+from dnr_core.model.branches import Line, Matrix, Protection, Regulator, Transformer, Winding
 from dnr_core.model.connectivity import conductors
-from dnr_core.model.feeder import Bus
+from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.model.wiring import PHASE_NODES
 
 
@@ -37,6 +37,8 @@ class Piece:
     between_phases: bool = False  # it is one winding between two phases, at its `to` end
     units: tuple[Regulator, ...] = ()
     switches: tuple[Line, ...] = ()
+    in_service: bool = True
+    service: bool = False  # no setting can relieve it
 
     @property
     def is_open(self) -> bool:
@@ -44,7 +46,7 @@ class Piece:
 
     @property
     def operable(self) -> bool:
-        return bool(self.switches) and not any(each.locked for each in self.switches)
+        return bool(self.switches) and all(each.operable for each in self.switches)
 
     def leaving(self, bus: str) -> "Piece":
         """The same piece, with this bus as its `from` end."""
@@ -66,7 +68,7 @@ def base_ohm(bus: Bus) -> float:
 
 
 def plain_piece(line: Line, start: Bus) -> Piece:
-    """A line by its balanced figures."""
+    """A line by its balanced figures. Amperes become kVA at the nominal voltage."""
     amperes_kva = line.rating_a and line.rating_a * ROOT_3 * start.kv
     return Piece(
         id=line.id,
@@ -82,6 +84,8 @@ def plain_piece(line: Line, start: Bus) -> Piece:
         rating_kva=_least(line.rating_kva, amperes_kva),
         length_km=line.length_km,
         switches=(line,) if line.switch else (),
+        in_service=line.in_service,
+        service=line.service,
     )
 
 
@@ -115,6 +119,8 @@ def line_piece(line: Line, voltages: NominalVoltages) -> Piece:
         rating_kva=_least(line.rating_kva, (line.rating_a or 0) * carried * to_ground_kv),
         length_km=line.length_km,
         switches=(line,) if line.switch else (),
+        in_service=line.in_service,
+        service=line.service,
     )
 
 
@@ -139,11 +145,33 @@ def _least(*ratings: float | None) -> float | None:
     return min(filter(None, ratings), default=None)
 
 
+def protection_by_branch(feeder: Feeder) -> dict[str, list[Protection]]:
+    devices: dict[str, list[Protection]] = {}
+    for each in feeder.protection:
+        devices.setdefault(each.branch, []).append(each)
+    return devices
+
+
+def protected(piece: Piece, devices: Sequence[Protection], buses: Mapping[str, Bus]) -> Piece:
+    """With the current at which each device trips as a rating, in place of a service's own."""
+    limits = []
+    for device in devices:
+        bus = buses[device.bus or piece.from_bus]
+        phases = len(piece.nodes[bus.id != piece.from_bus]) if bus.nodes else 3
+        amperes = _least(device.phase_a, device.ground_a if phases == 1 else None)
+        limits.append(amperes and amperes * phases * bus.kv / ROOT_3)
+    if not any(limits):
+        return piece
+    own = None if piece.service else piece.rating_kva
+    return replace(piece, rating_kva=_least(own, *limits), service=False)
+
+
 def regulator_piece(regulator: Regulator, voltages: NominalVoltages) -> Piece:
     start, finish = (voltages.bus[bus] for bus in regulator.buses)
     nodes = frozenset(node for node, _ in conductors(regulator, start, finish))
     ends = regulator.id, start.id, finish.id
-    return Piece(*ends, (nodes, nodes), max(1, len(nodes)), wound=True, units=(regulator,))
+    piece = Piece(*ends, (nodes, nodes), max(1, len(nodes)), wound=True, units=(regulator,))
+    return replace(piece, in_service=regulator.in_service)
 
 
 def transformer_pieces(
@@ -187,6 +215,8 @@ def transformer_pieces(
             wound=True,
             between_phases=legs == 1 and all(node in PHASE_NODES for node in spanned),
             units=(regulator,) if regulator and tapped else (),
+            in_service=unit.in_service,
+            service=unit.service,
             **more,  # type: ignore[arg-type]
         )
 
@@ -254,6 +284,7 @@ def combined(pieces: Sequence[Piece]) -> Piece:
         charging_kvar=math.fsum(each.charging_kvar for each in pieces),
         no_load_kw=math.fsum(each.no_load_kw for each in pieces),
         rating_kva=min(limits, default=None),
+        service=all(each.service for each in pieces),
         units=tuple(unit for each in pieces for unit in each.units),
         switches=tuple(switch for each in pieces for switch in each.switches),
     )
@@ -276,11 +307,15 @@ def as_line(piece: Piece, start: Bus, locked: bool = False) -> Line:
         r_ohm=max(0.0, ohm.real),
         x_ohm=ohm.imag,
         switch=piece.switches[0].switch if piece.switches else None,
-        locked=bool(piece.switches) and (locked or not piece.operable),
+        locked=bool(piece.switches) and (locked or any(each.locked for each in piece.switches)),
         rating_kva=piece.rating_kva,
         ratio=min(2.0, max(0.5, piece.ratio)),
         shift_deg=piece.shift_deg,
         charging_kvar=piece.charging_kvar,
         no_load_kw=piece.no_load_kw,
         length_km=piece.length_km,
+        set_once=any(each.set_once for each in piece.switches),
+        device=piece.switches[0].device if piece.switches else "switch",
+        in_service=piece.in_service,
+        service=piece.service,
     )

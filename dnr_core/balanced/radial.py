@@ -7,8 +7,9 @@ from itertools import count
 
 from dnr_core.balanced.equivalent import Equivalent, Names, itself
 from dnr_core.balanced.phasors import ROOT_3
-from dnr_core.balanced.pieces import as_line, base_ohm, combined, plain_piece
+from dnr_core.balanced.pieces import as_line, base_ohm, combined, plain_piece, protection_by_branch
 from dnr_core.balanced.reduction import Reduction, inner_bus
+from dnr_core.balanced.supply import supplied_part
 from dnr_core.model.branches import Line, Regulator
 from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder import Bus, Feeder, Source
@@ -17,10 +18,32 @@ from dnr_core.topology.walks import breadth_first
 Edge = Line | Regulator
 
 
-def radial_equivalent(feeder: Feeder) -> Equivalent:
-    """For any valid feeder. An ordinary radial, balanced one comes back as it is."""
-    reduced = feeder.model != "balanced" or feeder.transformers or feeder.shunts
+def plain_equivalent(feeder: Feeder, amperes_at_pu: float = 1.0) -> Equivalent:
+    """Plain lines and ideal regulators, with one rating in kVA where a setting can relieve it.
+
+    On a balanced feeder, a limit in amperes becomes what they carry at this voltage.
+    """
+    wound = feeder.transformers or any(each.winding == 1 for each in feeder.regulators)
+    reduced = feeder.model != "balanced" or wound or feeder.shunts
     first = Reduction(feeder).equivalent() if reduced else itself(feeder)
+    plain, devices = first.feeder, protection_by_branch(first.feeder)
+    if not (devices or any(line.rating_a or line.service for line in plain.lines)):
+        return first
+    kv, lines = {bus.id: bus.kv for bus in plain.buses}, []
+    for line in plain.lines:
+        trips = devices.get(line.id, ())
+        amperes = [(each.phase_a, each.bus or line.from_bus) for each in trips]
+        amperes += [(line.rating_a, line.from_bus)] * (not line.service)
+        ratings = [most * ROOT_3 * kv[bus] * amperes_at_pu for most, bus in amperes if most]
+        ratings += [line.rating_kva] if line.rating_kva and not line.service else []
+        rated = {"rating_kva": min(ratings, default=None), "rating_a": None, "service": False}
+        lines.append(line.model_copy(update=rated))
+    return replace(first, feeder=plain.model_copy(update={"lines": tuple(lines), "protection": ()}))
+
+
+def radial_equivalent(feeder: Feeder, amperes_at_pu: float = 1.0) -> Equivalent:
+    """For any valid feeder. An ordinary radial, balanced one comes back as it is."""
+    first = supplied_part(_with_ideal_sources(plain_equivalent(feeder, amperes_at_pu)))
     plain = first.feeder
     changes: dict[str, Sequence[object]] = {}
     exact = first.exact and _is_linear(plain)
@@ -29,7 +52,7 @@ def radial_equivalent(feeder: Feeder) -> Equivalent:
     regulators: Sequence[Regulator] = plain.regulators
     switches, units = first.switches, first.units
 
-    if any(line.rating_a or line.from_nodes or line.r_ohm < 0 for line in lines):
+    if any(line.from_nodes or line.r_ohm < 0 for line in lines):
         start = (buses[line.from_bus] for line in lines)
         lines = [as_line(plain_piece(*pair), pair[1]) for pair in zip(lines, start, strict=True)]
         exact = False
@@ -41,12 +64,6 @@ def radial_equivalent(feeder: Feeder) -> Equivalent:
         exact = exact and alike and whole and len(regulators) == len(plain.regulators)
         switches = {line.id: switches[line.id] for line in lines if line.switch}
         units = {each.id: units[each.id] for each in regulators}
-    if any(source.r_ohm or source.x_ohm for source in plain.sources):
-        names = Names(each.id for each in plain.branches)
-        behind = [_ideal_source(source, buses, names) for source in plain.sources]
-        lines = [*lines, *(line for _, line in behind if line)]
-        changes |= {"sources": [source for source, _ in behind], "buses": list(buses.values())}
-        exact = False
     if lines is not plain.lines:
         changes |= {"lines": lines, "regulators": regulators}
     if not all(map(_is_plain_load, plain.loads)):
@@ -65,6 +82,7 @@ def _is_linear(feeder: Feeder) -> bool:
         and all(map(_is_plain_der, feeder.ders))
         and not any(bank.control for bank in feeder.capacitors)
         and not any(r.reverse or r.sensed_bus or r.limit_pu for r in feeder.regulators)
+        and not any(r.compensator_z_ohm for r in feeder.regulators)
     )
 
 
@@ -94,17 +112,22 @@ def _as_today(bank: Capacitor, bus: Bus) -> Capacitor:
     return Capacitor(id=bank.id, bus=bank.bus, kvar=kvar, locked=True)
 
 
-def _ideal_source(
-    source: Source, buses: dict[str, Bus], names: Names
-) -> tuple[Source, Line | None]:
-    """The source on a bus of its own, which is added to `buses`, and its impedance as a line."""
-    if not (source.r_ohm or source.x_ohm):
-        return source, None
-    inner = Names(buses).new(f"{source.bus} source")
-    buses[inner] = inner_bus(inner, buses[source.bus])
-    ohms = {"r_ohm": source.r_ohm, "x_ohm": source.x_ohm}
-    line = Line.checked({"id": names.new(inner), "from": inner, "to": source.bus} | ohms)
-    return Source(bus=inner, voltage_pu=source.voltage_pu, angle_deg=source.angle_deg), line
+def _with_ideal_sources(equivalent: Equivalent) -> Equivalent:
+    """Each source that has an impedance moves to a bus of its own, with that as a line."""
+    feeder = equivalent.feeder
+    if not any(source.r_ohm or source.x_ohm for source in feeder.sources):
+        return equivalent
+    buses, names = {bus.id: bus for bus in feeder.buses}, Names(each.id for each in feeder.branches)
+    lines, sources = list(feeder.lines), list(feeder.sources)
+    for number, source in enumerate(feeder.sources):
+        if source.r_ohm or source.x_ohm:
+            inner = Names(buses).new(f"{source.bus} source")
+            buses[inner] = inner_bus(inner, buses[source.bus])
+            ends = {"id": names.new(inner), "from": inner, "to": source.bus}
+            lines.append(Line.checked(ends | {"r_ohm": source.r_ohm, "x_ohm": source.x_ohm}))
+            sources[number] = source.changed(bus=inner, r_ohm=0.0, x_ohm=0.0)
+    update = {"buses": tuple(buses.values()), "lines": tuple(lines), "sources": tuple(sources)}
+    return replace(equivalent, feeder=feeder.model_copy(update=update), exact=False)
 
 
 def _is_fixed(edge: Edge) -> bool:

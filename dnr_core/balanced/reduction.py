@@ -13,10 +13,13 @@ from dnr_core.balanced.pieces import (
     combined,
     line_piece,
     plain_piece,
+    protected,
+    protection_by_branch,
     regulator_piece,
     transformer_pieces,
 )
 from dnr_core.model.branches import Line, Regulator
+from dnr_core.model.connectivity import Connectivity
 from dnr_core.model.devices import Capacitor, CapacitorControl, Der, Load
 from dnr_core.model.feeder import Bus, Feeder, Source
 from dnr_core.wording import listed
@@ -49,7 +52,8 @@ class Reduction:
         self.feeder, self.voltages = feeder, NominalVoltages(feeder)
         self.transformers = {each.id: each for each in feeder.transformers}
         self.buses = {
-            bus.id: bus.model_copy(update={"nodes": (), "delta": False}) for bus in feeder.buses
+            bus.id: bus.model_copy(update={"nodes": (), "delta": False, "neutral": None})
+            for bus in feeder.buses
         }
         self.bus_names = Names(self.buses)
         self.names = Names(
@@ -57,6 +61,9 @@ class Reduction:
         )
         self.load_kva = sum(abs(complex(load.kw, load.kvar)) for load in feeder.loads)
         self.load_kva += sum(der.kw for der in feeder.ders)
+        connectivity = Connectivity(feeder)
+        self.dark = connectivity.dark_nodes(feeder.open_today)
+        self.reached = connectivity.reached_buses(feeder.open_today) if self.dark else {}
         self.stands_in: dict[str, tuple[Piece, Piece]] = {}  # a branch, and what it became part of
 
     def equivalent(self) -> Equivalent:
@@ -87,16 +94,20 @@ class Reduction:
                 "Locked as they are, because moving them could join different phases or leave one "
                 f"unfed, which a balanced plan cannot see: {listed(sorted(unsafe))}."
             )
+        loads = [self._on_one_conductor(each) for each in feeder.loads]
+        ders = [self._on_one_conductor(each) for each in feeder.ders]
         ends = {each.id: each.buses for each in lines} | {r.id: r.buses for r in regulators}
+        capacitors = [self._capacitor(each, ends) for each in feeder.capacitors]
         reduced = feeder.changed(
             sources=[self._source(each) for each in feeder.sources],
             buses=list(self.buses.values()),
             lines=lines,
             transformers=(),
             regulators=regulators,
-            loads=[self._on_one_conductor(each) for each in feeder.loads],
-            ders=[self._on_one_conductor(each) for each in feeder.ders],
-            capacitors=[self._capacitor(each, ends) for each in feeder.capacitors],
+            loads=loads,
+            ders=ders,
+            capacitors=capacitors,
+            protection=(),
             shunts=(),
             unbalance_limit_percent=None,
             notes=(*feeder.notes, *notes),
@@ -116,24 +127,30 @@ class Reduction:
         else:
             pieces = [line_piece(line, voltages) for line in feeder.lines]
         regulator_of = {each.transformer: each for each in feeder.regulators}
+        for leader in feeder.regulators:
+            for unit in map(self.transformers.__getitem__, leader.parallel):
+                own = {"transformer": unit.id, "from_bus": unit.from_bus, "to_bus": unit.to_bus}
+                regulator_of[unit.id] = leader.model_copy(update=own)
         for unit in feeder.transformers:
             star = "" if len(unit.buses) == 2 else self._inner_bus(f"{unit.id} star", unit.from_bus)
             first, *legs = transformer_pieces(unit, regulator_of.get(unit.id), voltages, star)
             pieces.append(first)
             pieces += [replace(leg, id=self.names.new(f"{unit.id} {leg.to_bus}")) for leg in legs]
         alone = (each for each in feeder.regulators if each.transformer is None)
-        return pieces + [regulator_piece(each, voltages) for each in alone]
+        pieces += [regulator_piece(each, voltages) for each in alone]
+        devices = protection_by_branch(feeder)
+        return [protected(each, devices.get(each.id, ()), voltages.bus) for each in pieces]
 
     def _bundles(self) -> list[list[Piece]]:
         """Pieces between the same two buses that are open or closed together.
 
         A switch on phases that another piece has too is a second circuit, and stays apart.
         """
-        beside: dict[tuple[frozenset[str], bool], list[list[Piece]]] = {}
+        beside: dict[tuple[frozenset[str], bool, bool], list[list[Piece]]] = {}
         bundles: list[list[Piece]] = []
         for piece in self._pieces():
             found = beside.setdefault(
-                (frozenset((piece.from_bus, piece.to_bus)), piece.is_open), []
+                (frozenset((piece.from_bus, piece.to_bus)), piece.is_open, piece.in_service), []
             )
             for bundle in found:
                 turned = piece.leaving(bundle[0].from_bus)
@@ -162,7 +179,8 @@ class Reduction:
                 inner = self._inner_bus(f"{switch.id} inner", whole.from_bus)
                 held = (switch.model_copy(update={"locked": True}),)
                 ends = switch.id, whole.from_bus, inner
-                ahead.append(Piece(*ends, whole.nodes, whole.phases, switches=held))
+                passing = Piece(*ends, whole.nodes, whole.phases, switches=held)
+                ahead.append(replace(passing, in_service=whole.in_service))
                 whole = replace(whole, from_bus=inner, switches=())
             if any(each.id == whole.id for each in ahead):
                 whole = replace(whole, id=next(each.id for each in bundle if not each.switches))
@@ -213,13 +231,20 @@ class Reduction:
         return source.changed(**ohms, r0_ohm=None, x0_ohm=None)
 
     def _on_one_conductor(self, device: Device) -> Device:
-        """Its rated voltage stays the same share of the nominal one."""
-        rated_kv = None
+        """Its rated voltage stays the same share of the nominal one.
+
+        On a dead phase of a bus that has others, it moves to a bus that nothing feeds.
+        """
+        rated_kv, bus, phases = None, device.bus, self.voltages.bus[device.bus].phases
+        touched = {node for pair in device.across for node in pair} or phases
+        if bus in self.reached and any((bus, node) in self.dark for node in touched):
+            bus = self._inner_bus(f"{device.id} dead phase", bus)
+            self.buses[bus] = self.buses[bus].model_copy(update={"cut_off": True})
         if device.rated_kv:
             rated_pu = device.rated_kv / self.voltages.pair_kv(device.bus, device.across)
             if abs(rated_pu - 1) >= ROUNDING:
                 rated_kv = rated_pu * self.buses[device.bus].kv / ROOT_3
-        return device.model_copy(update={"across": (), "rated_kv": rated_kv})
+        return device.model_copy(update={"bus": bus, "across": (), "rated_kv": rated_kv})
 
     def _capacitor(self, bank: Capacitor, ends: dict[str, tuple[str, ...]]) -> Capacitor:
         control = bank.control and self._control(bank.control, bank.control.bus or bank.bus, ends)

@@ -1,8 +1,11 @@
 """A smaller feeder with the same losses, flows and feasible plans in the linear model."""
 
+import math
+
 from dnr_core.model.branches import Line
 from dnr_core.model.feeder import Feeder
 
+ANY_PU = (-math.inf, math.inf)
 SAME_ANGLE_RAD = 1e-6  # misplaces a voltage by at most this share of the drop along a line
 
 
@@ -34,10 +37,9 @@ class _Network:
             self.lines_at[line.from_bus].add(line.id)
             self.lines_at[line.to_bus].add(line.id)
         self.needed = _needed_buses(feeder)
-        low, high = feeder.voltage_limits_pu
-        self.within_limits = {bus.id: bus.check_voltage for bus in feeder.buses} | {
-            source.bus: low <= source.voltage_pu <= high for source in feeder.sources
-        }
+        self.range_pu = {
+            bus.id: feeder.limits_at(bus) if bus.check_voltage else ANY_PU for bus in feeder.buses
+        } | {source.bus: (source.voltage_pu,) * 2 for source in feeder.sources}
 
     def try_to_remove(self, bus: str) -> list[str]:
         """Returns the neighbours of the bus if it went, as they may now be able to go too."""
@@ -45,8 +47,8 @@ class _Network:
             return []
         lines = [self.lines[name] for name in sorted(self.lines_at[bus])]
         neighbours = [_beyond(line, bus) for line in lines]
-        checked = self.within_limits[bus]
-        if checked and not all(self.within_limits[neighbour] for neighbour in neighbours):
+        (low, high), checked = self.range_pu[bus], self.range_pu[bus] != ANY_PU
+        if not all(low <= end <= high for each in neighbours for end in self.range_pu[each]):
             return []
         if len(lines) == 2:
             kept, merged = lines if lines[1].switch is None else reversed(lines)

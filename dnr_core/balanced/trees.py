@@ -10,6 +10,7 @@ from dnr_core.balanced.radial import radial_equivalent
 from dnr_core.balanced.shrink import shrink
 from dnr_core.errors import InputError
 from dnr_core.model.connectivity import Connectivity
+from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.topology.enumeration import all_topologies
 from dnr_core.topology.graph import Graph, OrderedTree, Topology, build_graph
@@ -19,41 +20,60 @@ Opened = frozenset[str]
 
 
 class Trees:
-    """It translates between the real feeder's open switches and the graph's open edges."""
+    """It translates between the real feeder's open switches and the graph's open edges.
 
-    def __init__(self, connectivity: Connectivity, options: Options) -> None:
+    No tree leaves more dark than the first. Given a `restored` state, that is the only tree.
+    """
+
+    def __init__(
+        self, connectivity: Connectivity, options: Options, restored: Opened | None = None
+    ) -> None:
         self.connectivity, self.feeder, self.options = connectivity, connectivity.feeder, options
-        self.today = frozenset(line.id for line in self.feeder.switches if line.switch == "open")
+        self.today = self.feeder.open_today if restored is None else restored
+        self.restored = restored is not None
+        self.held = options.hold_switches or self.restored
         self.allows = lru_cache(maxsize=4096)(self._allows)
 
     @cached_property
     def equivalent(self) -> Equivalent:
-        return radial_equivalent(self.feeder)
+        """The verified method's bound must admit what amperes carry at the highest voltage."""
+        feeder = _switched(self.feeder, self.today) if self.restored else self.feeder
+        if self.options.method == "paper":
+            return radial_equivalent(feeder)
+        limits_pu = (*feeder.voltage_limits_pu, *(feeder.service_voltage_limits_pu or ()))
+        return radial_equivalent(feeder, max(*limits_pu, *(s.voltage_pu for s in feeder.sources)))
 
     @cached_property
     def graph(self) -> Graph:
         """With the user's margin taken off the voltage limits. A large one is shrunk."""
         feeder, margin_pu = self.equivalent.feeder, self.options.voltage_margin_pu
-        low_pu, high_pu = feeder.voltage_limits_pu
-        limits_pu = (low_pu + margin_pu, high_pu - margin_pu)
-        feeder = feeder.model_copy(update={"voltage_limits_pu": limits_pu})
+        narrower = {
+            name: (band[0] + margin_pu, band[1] - margin_pu)
+            for name in ("voltage_limits_pu", "service_voltage_limits_pu")
+            if (band := getattr(feeder, name))
+        }
+        feeder = feeder.model_copy(update=narrower)
         solved = self.options.method == "paper" or self.feeder.model == "balanced"
         large = solved and len(feeder.buses) >= SHRINK_FROM_BUSES
         graph = build_graph(shrink(feeder) if large else feeder)
-        return replace(graph, operable=graph.operable & (not self.options.hold_switches))
+        return replace(graph, operable=graph.operable & (not self.held))
 
     def opened(self, topology: Topology) -> Opened:
         """The real feeder's open switches, when these edges are open."""
+        if self.held:
+            return self.today
         moved, lines = self.equivalent.switches, self.graph.feeder.lines
         return self._always_open.union(*(moved[lines[edge].id] for edge in topology))
 
     def topology(self, opened: Opened) -> Topology:
+        if self.held:
+            return self.graph.open_today
         return frozenset(edge for edge, name in self._switches if name in opened)
 
     @cached_property
     def can_switch(self) -> bool:
-        ties = any(line.switch == "open" and not line.locked for line in self.feeder.lines)
-        return not self.options.hold_switches and (ties or not self.radial_today)
+        ties = any(line.switch == "open" and line.operable for line in self.feeder.lines)
+        return not self.held and (ties or not self.radial_today)
 
     @cached_property
     def radial_today(self) -> bool:
@@ -62,7 +82,7 @@ class Trees:
     @property
     def first_tree(self) -> Opened:
         """Today's, or if that is meshed and may change, a radial one near it."""
-        if self.radial_today or self.options.hold_switches:
+        if self.held or self.radial_today:
             return self.today
         return self.opened(self.graph.open_today)
 
@@ -86,6 +106,8 @@ class Trees:
         """A tree of the equivalent can still leave a conductor of the real feeder dead."""
         if opened == self.today:
             return opened == self.first_tree
+        if self.held:
+            return False
         try:
             if not self.equivalent.exact:
                 self.connectivity.check_radial(opened)
@@ -101,3 +123,13 @@ class Trees:
     def _switches(self) -> list[tuple[int, str]]:
         moved, lines = self.equivalent.switches, self.graph.feeder.lines
         return [(edge, moved[line.id][0]) for edge, line in enumerate(lines) if line.switch]
+
+
+def _switched(feeder: Feeder, opened: Opened) -> Feeder:
+    lines = tuple(
+        line.model_copy(update={"switch": "open" if line.id in opened else "closed"})
+        if line.switch
+        else line
+        for line in feeder.lines
+    )
+    return feeder.model_copy(update={"lines": lines})

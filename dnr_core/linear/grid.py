@@ -55,17 +55,20 @@ def build_grid(feeder: Feeder) -> Grid:
     lines, regulators = feeder.lines, feeder.regulators
     graph = build_graph(feeder)
     kind, ideal_count = graph.kind, graph.edge_count - len(lines)
-    hidden_count = graph.bus_count - len(index)
-    limited = np.array([bus.check_voltage for bus in feeder.buses] + [False] * hidden_count)
-    limited[graph.source_bus] = False
+    limits_pu = np.tile(UNCHECKED_LIMITS_PU, (graph.bus_count, 1))
+    for number, bus in enumerate(feeder.buses):
+        if bus.check_voltage:
+            limits_pu[number] = feeder.limits_at(bus)
+    limits_pu[graph.source_bus] = UNCHECKED_LIMITS_PU
     remote = [each for each in regulators if each.control == "remote"]
     local = [each for each in regulators if each.control == "local"]
+    taps_today = np.array([each.tap for each in remote], dtype=int)
     return Grid(
         **vars(graph),
         base_kva=base_kva,
-        v_min=np.where(limited, feeder.voltage_limits_pu[0], UNCHECKED_LIMITS_PU[0]),
-        v_max=np.where(limited, feeder.voltage_limits_pu[1], UNCHECKED_LIMITS_PU[1]),
-        shunt=_shunt_kva(feeder, index, len(limited)) / base_kva,
+        v_min=limits_pu[:, 0].copy(),
+        v_max=limits_pu[:, 1].copy(),
+        shunt=_shunt_kva(feeder, index, graph.bus_count) / base_kva,
         source_v=np.array([source.voltage_pu for source in feeder.sources]),
         impedance=np.array(
             [complex(line.r_ohm, line.x_ohm) / base_ohm[line.from_bus] for line in lines]
@@ -81,8 +84,8 @@ def build_grid(feeder: Feeder) -> Grid:
             [(line.rating_kva or math.inf) / base_kva for line in lines] + [math.inf] * ideal_count
         ),
         remote_edges=np.flatnonzero(kind == EdgeKind.REMOTE),
-        remote_taps_today=np.array([each.tap for each in remote], dtype=int),
-        remote_tap_range=_tap_range(remote),
+        remote_taps_today=taps_today,
+        remote_tap_range=np.where([r.locked for r in remote], taps_today, _tap_range(remote)),
         remote_step=np.array([each.step_pu for each in remote], dtype=float),
         local_edges=np.flatnonzero(kind == EdgeKind.LOCAL),
         local_gain_range=1 + _tap_range(local) * np.array([each.step_pu for each in local]),
@@ -95,7 +98,7 @@ def build_grid(feeder: Feeder) -> Grid:
         load_bus=np.array([index[load.bus] for load in feeder.loads], dtype=int),
         der_bus=np.array([index[der.bus] for der in feeder.ders], dtype=int),
         der_p_max=np.array([der.kw for der in feeder.ders]) / base_kva,
-        der_q_max=np.array([der.kvar for der in feeder.ders]) / base_kva,
+        der_q_max=np.array([der.kvar * der.takes_curve for der in feeder.ders]) / base_kva,
     )
 
 

@@ -25,6 +25,8 @@ from dnr_core.progress import Deadline
 
 HINTS = 30
 
+NO_RAMP = Ramp(UNITY_POWER_FACTOR.p1, UNITY_POWER_FACTOR.p2, 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class LinearAnswer:
@@ -44,10 +46,17 @@ class LinearAnswer:
 class LinearModel:
     """It translates between a `Choice` on the real feeder and the linear model's settings."""
 
-    def __init__(self, days: Sequence[Scenario], levers: Levers) -> None:
+    def __init__(
+        self, days: Sequence[Scenario], levers: Levers, restored: Opened | None = None
+    ) -> None:
+        """With `restored`, the switches are held in that state."""
         self._days, self.levers, self.options = days, levers, levers.options
         self.problem = lru_cache(maxsize=8)(self._problem)
-        self.trees = Trees(levers.circuit.connectivity, levers.options)
+        self.trees = Trees(levers.circuit.connectivity, levers.options, restored)
+        if self.options.solver != "highs":
+            from dnr_core.linear.pyomo.quadratic import quadratic_solver
+
+            quadratic_solver(self.options.solver)  # refused now, even if it would never be run
 
     @property
     def exact(self) -> bool:
@@ -55,6 +64,7 @@ class LinearModel:
         options, feeder = self.options, self.levers.feeder
         mode = options.fixed_curve.mode if options.fixed_curve else options.curves
         beyond = self.levers.local or self.levers.banks or (feeder.ders and mode != "watt-var")
+        beyond = beyond or self.trees.restored
         return feeder.model == "balanced" and not beyond and self.trees.equivalent.exact
 
     @cached_property
@@ -88,7 +98,7 @@ class LinearModel:
         return Problem(
             grid=grid,
             loading=build_loading(grid, samples),
-            der_group=self.levers.der_group,
+            der_group=np.maximum(self.levers.der_group, 0),  # one in no group has no vars to give
             depth=1.0 if options.depth is None and paper else options.depth,
             fixed_curve=fixed,
             fixed_taps=tuple(grid.remote_taps_today.tolist()) if options.hold_taps else None,
@@ -101,6 +111,9 @@ class LinearModel:
             dict(zip(self._remote_ids, settings.taps, strict=True))
         )
         positions = [taps.get(regulators[at].id, regulators[at].tap) for at in levers.remote]
+        # A bank's mean tap may not suit a unit that is held.
+        ends = zip(positions, levers.low, levers.high, strict=False)
+        positions = [int(min(max(tap, low), high)) for tap, low, high in ends]
         choice = levers.least._replace(
             open_switches=self.trees.opened(settings.topology),
             positions=(*positions, *levers.today.positions[len(positions) :]),
@@ -123,7 +136,7 @@ class LinearModel:
             taps.append(sign * int(units[unit] or 0) if unit in units else today)
         curves = (each if isinstance(each, Curve) else UNITY_POWER_FACTOR for each in choice.curves)
         ramps = [Ramp(curve.p1, curve.p2, curve.depth) for curve in curves]
-        shapes = tuple(ramps[group] for group in self.levers.der_group)
+        shapes = tuple((ramps or [NO_RAMP])[max(group, 0)] for group in self.levers.der_group)
         return IndexedSettings(self.trees.topology(choice.open_switches), tuple(taps), shapes)
 
     def exchanges(self, window: Window, choice: Choice, most: int) -> list[tuple[float, Opened]]:

@@ -57,11 +57,10 @@ def components(nodes: Iterable[Node], pairs: Iterable[Iterable[Node]]) -> list[l
 def closed_links(
     feeder: Feeder, open_switches: Collection[str] | None = None
 ) -> Iterator[tuple[str, str, Branch]]:
-    """Each pair of buses that a closed branch joins, with these switches open or else today's."""
-    today = (line.id for line in feeder.switches if line.switch == "open")
-    opened = set(today if open_switches is None else open_switches)
+    """Each pair of buses that a branch in service joins, with these switches open or today's."""
+    opened = feeder.open_today if open_switches is None else set(open_switches)
     for branch in feeder.branches:
-        if branch.id not in opened:
+        if branch.in_service and branch.id not in opened:
             for one, other in combinations(branch.buses, 2):
                 yield one, other, branch
 
