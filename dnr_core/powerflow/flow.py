@@ -214,7 +214,7 @@ def _solve(
         sensed=np.empty((regulators, width)),
         inverter=np.empty((3 * ders, width)),
         kept=np.empty((len(keep), width)),
-        extreme=np.full((gauges.count, 2), (np.inf, -np.inf)),
+        extreme=gauges.no_extremes.copy(),
         extreme_at=np.zeros((gauges.count, 2), dtype=int),
         minutes_out=np.zeros((gauges.count, 2)),
     )

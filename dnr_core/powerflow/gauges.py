@@ -94,6 +94,7 @@ class Gauges:
         # `place` is a row of `voltages` or of `leads`, or for unbalance a bus.
         self.first, self.second, self.formula, self.kind, self.place = np.array(self._rows).T.copy()
         self.count = len(self._rows)
+        self.no_extremes = np.full((self.count, 2), (np.inf, -np.inf))  # to copy, which is quicker
 
     def limits(self, low_pu: float, high_pu: float) -> Limits:
         """For a plan to aim at. The service voltage's limits move as far as the primary's do."""

@@ -17,7 +17,7 @@ from dnr_core.model.periods import clock_s
 from dnr_core.model.scenario import Scenario
 from dnr_core.powerflow import tables
 from dnr_core.powerflow.circuit import Circuit
-from dnr_core.powerflow.flow import NO_GAUGES, Flow, Orders, demand_of, solve_flow
+from dnr_core.powerflow.flow import Flow, Orders, demand_of, solve_flow
 from dnr_core.powerflow.gauges import Limits
 from dnr_core.powerflow.tables import Demand, Steps
 from dnr_core.replay.playing import Schedule, play_day
@@ -108,8 +108,8 @@ class Additions:
         # Most gauges are never near a limit, so the flow itself can hold them to it.
         at, worse = self.watched, self.worse[self.watched]
         near = (self.lowest[at] - worse < low[at]) | (self.highest[at] + worse > high[at])
-        self._near, self._plain = at[near], Limits(low.copy(), high.copy())
-        self._plain.low[self._near], self._plain.high[self._near] = -np.inf, np.inf
+        self.near, self._plain = at[near], Limits(low.copy(), high.copy())
+        self._plain.low[self.near], self._plain.high[self.near] = -np.inf, np.inf
 
     def _play(self, days: Sequence[Scenario], shapes: Sequence[Floats]) -> None:
         feeder, count = self.circuit.feeder, self.circuit.gauges.reported
@@ -140,14 +140,18 @@ class Additions:
                         arrays[name] = np.empty((*values.shape[:-1], size), values.dtype)
                     arrays[name][..., kept : kept + len(at)] = values
                 kept += len(at)
-        arrays = {name: values[..., :kept] for name, values in arrays.items()}
+        if kept < size:
+            for name, values in arrays.items():
+                arrays[name] = values[..., :kept].copy()
         self._demand = Demand(*(arrays[name] for name in Demand._fields))
         self.without, self.state = arrays["without"], arrays["state"]
         self.period, self.times = arrays["period"], arrays["times"]
         self.shape, self.source_kw = arrays["shape"], arrays["source_kw"]
 
     def orders(self, der: Der) -> list[Orders]:
-        """Each period's, with this addition."""
+        """Each period's, with this addition. Its flows owe nothing to those of an earlier one."""
+        factors = (self.circuit.factors(each.open_switches) for each in self.schedule.orders)
+        self._guesses = [each.first_guess for each in factors]
         return [each.with_added(self.circuit, der) for each in self.schedule.orders]
 
     def is_dark(self, bus: str) -> bool:
@@ -163,29 +167,32 @@ class Additions:
         steps: Ints,
         kw: Floats,
         keep: Ints,
-        read: Ints = NO_GAUGES,
+        read: Ints | None = None,
         frozen: bool = False,
     ) -> Iterator[tuple[Ints, Flow]]:
         """Each of the steps with its own size: period by period, the places in `steps` and flow."""
-        periods, read = self.period[steps], np.union1d(read, keep) if len(read) else keep
+        periods, read = self.period[steps], keep if read is None else read
         for period in np.unique(periods):
             at = np.flatnonzero(periods == period)
             own, count = steps[at], np.arange(len(at))
-            demand = Demand(*(np.ascontiguousarray(part[..., own]) for part in self._demand))
+            demand = Demand(*(part.take(own, axis=-1) for part in self._demand))
             demand = demand._replace(der_kw=np.vstack([demand.der_kw, kw[at] * self.shape[own]]))
-            guess = self.circuit.factors(orders[period].open_switches).first_guess
+            guess = self._guesses[period]
             how = {"read": read, "keep": keep, "frozen": frozen, "guesses": guess}
             starts = Steps(count, count, self.state[:, own].T)
-            yield at, solve_flow(self.circuit, orders[period], demand, starts, self._plain, **how)
+            flow = solve_flow(self.circuit, orders[period], demand, starts, self._plain, **how)
+            if flow.solved.all():
+                self._guesses[period] = flow.unknowns[None, -guess.shape[1] - 2 : -2]
+            yield at, flow
 
     def breaks_a_limit(
         self, orders: Sequence[Orders], steps: Ints, kw: Floats, read: Ints
     ) -> Bools:
-        """With the local controls acting. Of the gauges not near a limit, only `read` are."""
+        """With the local controls acting. The gauges in `read` must include the `near` ones."""
         broken = np.zeros(len(steps), dtype=bool)
-        for at, flow in self.flows(orders, steps, kw, self._near, read):
+        for at, flow in self.flows(orders, steps, kw, self.near, read):
             beyond = (flow.excess > 0).any(axis=0) | (flow.service_excess > 0) | ~flow.solved
-            broken[at] = beyond | (self._excess(self._near, steps[at], flow.kept) > 0).any(axis=0)
+            broken[at] = beyond | (self._excess(self.near, steps[at], flow.kept) > 0).any(axis=0)
         return broken
 
     def changes_a_voltage(
@@ -213,9 +220,9 @@ class Additions:
         criterion: Criterion = "voltage" if is_voltage else "rating"
         return Breach(criterion, int(gauges[worst]), float(flow.kept[worst, 0]))
 
-    def allowed(self, gauges: Ints, steps: Ints | slice) -> tuple[Floats, Floats]:
+    def allowed(self, gauges: Ints, steps: Ints) -> tuple[Floats, Floats]:
         """[gauge, step] the lowest and the highest that they may be with an addition."""
-        without, worse = self.without[gauges][:, steps], self.worse[gauges, None]
+        without, worse = self.without[np.ix_(gauges, steps)], self.worse[gauges, None]
         low, high = (each[gauges, None] for each in self.limits)
         return np.minimum(low, without - worse), np.maximum(high, without + worse)
 

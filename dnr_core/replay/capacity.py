@@ -33,6 +33,7 @@ EFFORT = 600_000  # for one bus: the trials that confirm its capacity, times the
 FEWEST_TRIALS, MOST_TRIALS = 96, 3_000
 RANKED_GAUGES, MOVED_GAUGES = 128, 12
 UPWARD_RATIO = 1.5
+LINEAR_DOUBT = 1.5  # the factor by which sensitivities may misjudge a change of voltage
 PRECISION = 0.004  # of a capacity
 # The shares of a capacity at which it is confirmed, as far as the effort reaches.
 SHARES = np.array(
@@ -85,12 +86,19 @@ class Capacities(Additions):
         if not len(self.shape):
             return BusCapacity(bus=bus, kw=most_kw)
         orders = self.orders(inverter or plain_addition(bus))
-        per_kw, found, frozen = self._sensitivities(orders), _Found(most_kw), True
-        if "voltage-change" in self.criteria and len(self.voltages):
-            found = self._by_change(orders, np.abs(per_kw[:, self.voltages]), found)
-        if "voltage" in self.criteria or len(self.watched):
-            lower = self._by_limits(orders, per_kw, found)
-            found, frozen = lower, lower is found
+        per_kw, frozen = self._sensitivities(orders), False
+        by_change = "voltage-change" in self.criteria and len(self.voltages)
+        pressure = self._pressure_of_change(per_kw) if by_change else np.zeros(1)
+        change_kw = 1 / max(pressure.max(), 1e-9)  # by the sensitivities alone
+        ceiling_kw = min(most_kw, LINEAR_DOUBT * change_kw)
+        while True:
+            found = self._by_limits(orders, per_kw, _Found(ceiling_kw))
+            if LINEAR_DOUBT * found.kw > change_kw:
+                lower = self._by_change(orders, per_kw, pressure, found)
+                found, frozen = lower, lower is not found
+            if found.step is not None or ceiling_kw == most_kw:
+                break
+            ceiling_kw = most_kw
         if found.step is None:
             return BusCapacity(bus=bus, kw=most_kw)
         criterion, gauge, value = self.breach(orders, found.step, found.beyond_kw, frozen)
@@ -116,17 +124,24 @@ class Capacities(Additions):
                 per_kw[periods[at]] = (flow.kept - self.without[:, steps[at]]).T / nudge_kw
         return np.nan_to_num(per_kw, posinf=0, neginf=0)
 
-    def _by_change(self, orders: Sequence[Orders], per_kw: Floats, found: _Found) -> _Found:
-        moved = np.unique(np.argsort(-per_kw, axis=1)[:, :MOVED_GAUGES])
-        pressure = per_kw.max(axis=1)[self.period] * np.abs(self.shape) / MOST_CHANGE_PU
-        # A heavier load makes a feeder softer, which tells apart steps of the same output.
-        pressure *= 1 + 0.05 * np.abs(self.source_kw) / (np.abs(self.source_kw).max() or 1)
-        test = partial(self.changes_a_voltage, orders, read=self.voltages[moved])
-        trials = min(len(pressure), self.trials // 4)  # it grows steadily, so one size will do
-        return _lowered(found, test, pressure, trials)
+    def _pressure_of_change(self, per_kw: Floats) -> Floats:
+        most = np.abs(per_kw[:, self.voltages]).max(axis=1)[self.period] * np.abs(self.shape)
+        # A heavier flow makes a feeder softer, which tells apart steps of the same output.
+        heavy = np.abs(self.source_kw) / (np.abs(self.source_kw).max() or 1)
+        return most * (1 + 0.05 * heavy) / MOST_CHANGE_PU
+
+    def _by_change(
+        self, orders: Sequence[Orders], per_kw: Floats, pressure: Floats, found: _Found
+    ) -> _Found:
+        """The change grows steadily with the size, so each step needs one trial at most."""
+        moved = np.argsort(-np.abs(per_kw[:, self.voltages]), axis=1)[:, :MOVED_GAUGES]
+        test = partial(self.changes_a_voltage, orders, read=self.voltages[np.unique(moved)])
+        return _lowered(found, test, pressure, min(len(pressure), self.trials // 4))
 
     def _by_limits(self, orders: Sequence[Orders], per_kw: Floats, found: _Found) -> _Found:
         at, (low, high) = self.watched, self.limits
+        if not len(at):
+            return found
         steepest = per_kw[np.abs(per_kw).argmax(axis=0), np.arange(per_kw.shape[1])][at]
         is_rating = self.circuit.gauges.kind[at] != HIGH
         rising = (steepest > 0) | is_rating  # a flow that falls at first turns round in the end
@@ -134,7 +149,7 @@ class Capacities(Additions):
         nearness = np.abs(steepest) / np.maximum(room, self.worse[at])
         ranked = at[np.argsort(-nearness)[:RANKED_GAUGES]]
         without, slope = self.without[ranked], per_kw[:, ranked].T[:, self.period]
-        least, most = self.allowed(ranked, slice(None))
+        least, most = self.allowed(ranked, np.arange(len(self.shape)))
         least = np.where(np.isinf(least), -most, least)
         shares = slope / (np.where(slope > 0, most, least) - without)
         pressure = np.nan_to_num(shares).max(axis=0, initial=0) * np.abs(self.shape)

@@ -66,7 +66,7 @@ class Tally:
         self.violation_minutes = self.overload_minutes = self.unbalance_minutes = 0.0
         self.moved = np.zeros(len(circuit.state_today))  # by each local control itself
         count = circuit.gauges.reported
-        self.extreme = np.full((count, 2), (np.inf, -np.inf))
+        self.extreme = circuit.gauges.no_extremes[:count].copy()
         self.extreme_time = np.zeros((count, 2), dtype="datetime64[s]")
         self.minutes_out = np.zeros((count, 2))
         self._supplied: list[tuple[Floats, Floats, Any]] = []  # kW, minutes and times
