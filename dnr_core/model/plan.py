@@ -117,6 +117,9 @@ class Plan(Record):
     unseen: Unseen | None = Field(None, description="The days that the search never saw")
     margin: Margin | None = None
     switching: tuple[SwitchingStep, ...] = ()
+    hosting_kw: tuple[float, float] | None = Field(
+        None, description="If that is its objective: the capacity with the plan, and as it is"
+    )
     remedies: tuple[Remedy, ...] = ()
     stopped: Literal["time limit", "cancelled"] | None = None
     seconds: float

@@ -54,7 +54,7 @@ class Circuit:
     """Ports can later be added at the buses in `open_to`."""
 
     def __init__(self, feeder: Feeder, open_to: Collection[str] = ()) -> None:
-        self.feeder, self.nodes = feeder, Nodes(feeder)
+        self.feeder, self.nodes, self.open_to = feeder, Nodes(feeder), frozenset(open_to)
         self.connectivity = Connectivity(feeder)
         self._admittances = admittances = Admittances(self.nodes)
         self.ports, self.capacitor_ports = (

@@ -88,7 +88,10 @@ class Additions:
         criteria: Collection[Criterion],
         buses: Collection[str],
     ) -> None:
-        self.circuit = circuit = Circuit(schedule.circuit.feeder, open_to=buses)
+        circuit = schedule.circuit
+        if not circuit.open_to.issuperset(buses):
+            circuit = Circuit(circuit.feeder, open_to=buses)
+        self.circuit = circuit
         self.schedule, self.criteria = replace(schedule, circuit=circuit), criteria
         shapes, self.own_sun = solar_shape(days)
         if kind != "pv":
@@ -130,6 +133,7 @@ class Additions:
                 found = {name: part[..., steps] for name, part in demand._asdict().items()} | {
                     "without": flow.kept[:, at].astype(np.float32),
                     "state": flow.state[:, at],
+                    "excess": flow.excess[: tables.OVERLOAD, at],
                     "source_kw": flow.source_kw[at],
                     "period": np.full(len(at), stretch.period),
                     "times": day.times[steps],
@@ -147,6 +151,7 @@ class Additions:
         self.without, self.state = arrays["without"], arrays["state"]
         self.period, self.times = arrays["period"], arrays["times"]
         self.shape, self.source_kw = arrays["shape"], arrays["source_kw"]
+        self.excess = arrays["excess"]  # [LOW and HIGH, step]
 
     def orders(self, der: Der) -> list[Orders]:
         """Each period's, with this addition. Its flows owe nothing to those of an earlier one."""

@@ -156,7 +156,9 @@ class Capacities(Additions):
         # A rating off the addition's path feels only the voltage, and so needs to be near already.
         felt = 1.25 * self.highest[at] + 4 * np.abs(steepest) * found.kw > 1
         test = partial(self.breaks_a_limit, orders, read=at[felt | ~is_rating])
-        return _lowered(found, test, pressure, self.trials)
+        # A control's step can push any voltage over either limit, so those nearest one rank too.
+        nearest = np.argsort(-self.excess.max(axis=0), kind="stable")
+        return _lowered(found, test, pressure, self.trials, nearest)
 
     def _cause(self, criterion: Criterion, gauge: int | None, value: float) -> str:
         if gauge is None:
@@ -175,9 +177,17 @@ class Capacities(Additions):
         return f"the voltage at bus {where} goes {side} pu"
 
 
-def _lowered(found: _Found, test: Test, pressure: Floats, trials: int) -> _Found:
-    """The capacity under one more test. `pressure` is 1 over each step's linear estimate of it."""
+def _lowered(
+    found: _Found, test: Test, pressure: Floats, trials: int, also: Ints | None = None
+) -> _Found:
+    """The capacity under one more test. `pressure` is 1 over each step's linear estimate of it.
+
+    The steps rank by that, taking turns with those of a second ranking if there is one.
+    """
     ranking = np.argsort(-pressure, kind="stable")
+    if also is not None:
+        turns = np.column_stack([ranking, also]).ravel()
+        ranking = turns[np.sort(np.unique(turns, return_index=True)[1])]
     start_kw = min(found.kw, 1 / max(pressure.max(), 1e-9))
     found = _scanned(found, test, ranking[:LANES], max(LEAST_KW, start_kw / 2))
     steps, shares = _confirming(ranking, trials)

@@ -48,7 +48,6 @@ def switching_order(
     periods: Sequence[ScheduledSettings],
     states: Sequence[Floats] = (),
     deadline: Deadline | None = None,
-    repeats: bool = True,
     *,
     isolate: Collection[str] = (),
 ) -> list[SwitchingStep]:
