@@ -44,6 +44,9 @@
 
   window.fetch = async (url, options) => {
     if (!String(url).includes("_dash-update-component")) return send(url, options);
+    // The server does the work of one id once, however often it is sent (layouts/server).
+    const id = crypto.getRandomValues(new Uint32Array(4)).join("-");
+    options = { ...options, headers: { ...options.headers, "X-Request-Id": id } };
     for (let failuresWhileUp = 0; ; ) {
       try {
         return await attempt(url, options);

@@ -2,10 +2,10 @@
 // at any zoom, and shrink only where the buses crowd. The legend's marks are in network.css.
 window.graphScale = () => parseFloat(getComputedStyle(document.documentElement).fontSize) / 16;
 
-window.graphColors = { INK: "#1b2533", LINE: "#8f9aa8", LATERAL: "#bcc5d0", FAINT: "#e9edf2", MOVED: "#c0268c", LIMIT: "#d55e00" };
+window.graphColors = { INK: "#1b2533", LINE: "#8f9aa8", LATERAL: "#bcc5d0", FAINT: "#e9edf2", MOVED: "#c0268c", LIMIT: "#d55e00", OUT: "#d11a2a", DARK: "#39424e" };
 
 window.graphStyle = (zoom, spacingPx, voltageColors) => {
-  const { INK, LINE, LATERAL, FAINT, MOVED, LIMIT } = window.graphColors;
+  const { INK, LINE, LATERAL, FAINT, MOVED, LIMIT, OUT, DARK } = window.graphColors;
   const font = { "font-family": getComputedStyle(document.body).fontFamily, color: "#5b6778" };
   const rem = window.graphScale();
   const room = (least) => Math.min(1, Math.max(least, spacingPx / 36));
@@ -62,6 +62,9 @@ window.graphStyle = (zoom, spacingPx, voltageColors) => {
     }],
     ...voltageColors.map((color, level) => [`node.v${level}`, { "background-color": color }]),
     [outside, { ...sized(14, 0.4), shape: "diamond", "z-index": 2 }],
+    ["node[?tint]", { ...sized(12, 0.5), "background-color": "data(tint)", "z-index": 2 }],
+    ["node.vd", { "background-color": DARK, "border-color": DARK }],
+    ["node.unbalanced", halo(LIMIT, 5)],
     ...Array.from({ length: 8 }, (_, level) => [`edge.f${level}`, { width: px(1 + 0.75 * level, 0.6) }]),
     symbol("source", 20, 0.9),
     symbol("regulator", 17, 0.8),
@@ -86,6 +89,9 @@ window.graphStyle = (zoom, spacingPx, voltageColors) => {
     ["node.returned", { ...sized(9, 1), ...halo(MOVED, 4), "z-index": 6 }],
     ['node[symbol = "switch"].open', { "background-color": "#fff" }],
     ["edge.overloaded", { "line-color": LIMIT, ...halo(LIMIT, 5) }],
+    ["edge.fd", { width: px(2), "line-color": DARK, ...halo(DARK, 4) }],
+    ["edge.out", { width: px(3), "line-color": OUT, "curve-style": "straight", "line-style": "dotted" }],
+    ["node.out", halo(OUT, 5)],
     ["node.off", { opacity: 0.35 }],
     ["node.vx, node.fx", { opacity: 0.2 }],
     ["edge.fx", { width: px(1), "line-color": FAINT, label: "" }],

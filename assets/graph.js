@@ -2,7 +2,7 @@
 // the symbols after each edit, and for a move of the slider only a frame (layouts/network).
 (() => {
   const MARGIN_PX = [44, 30];
-  const STATES = ["open", "moved", "returned", "overloaded"];
+  const STATES = ["open", "moved", "returned", "overloaded", "out"];
   const NEIGHBOURS = 60; // buses kept in sight around one that was searched for
   const REACH_PX = 8; // of a click on the outline
   const container = () => document.getElementById("feeder-graph");
@@ -106,7 +106,7 @@
 
   // Gives Cytoscape what is worth drawing in full, and takes back the rest.
   function fill(restyling) {
-    const stands = ({ branch }) => states.open.has(branch) || states.moved.has(branch);
+    const stands = ({ branch }) => states.open.has(branch) || states.moved.has(branch) || states.out.has(branch);
     const chosen = window.graphParts.choose(parts, cy.extent(), isPicked, stands);
     const wanted = window.graphParts.elements(parts, chosen);
     const data = [...wanted.values()].map((element) => element.data);
@@ -148,12 +148,17 @@
   }
 
   function colour() {
-    const off = new Set(frame.off);
+    const [off, unbalanced] = [new Set(frame.off), new Set(frame.unbalanced)];
     cy.elements().forEach((element) => {
       const data = element.data();
       const { kind, name, index, branch } = data;
       let classes = "";
-      if (kind === "bus") classes = `v${frame.voltage[index]}${named.has(name) ? " named" : ""}`;
+      if (kind === "bus") {
+        const tint = frame.tints?.[index] ?? "";
+        if (tint !== (data.tint ?? "")) element.data("tint", tint);
+        classes = `v${frame.voltage[index]}${named.has(name) ? " named" : ""}`;
+        if (unbalanced.has(index)) classes += " unbalanced";
+      }
       if (kind === "capacitor" && off.has(name)) classes = "off";
       if (branch !== undefined) {
         classes = `f${frame.flow[branch]}`;
@@ -198,6 +203,7 @@
       if (!cy) connect();
       if (symbols.feeder !== feeder) load(newWires, symbols);
       refresh();
+      container().closest(".drawing").toggleAttribute("data-overlaid", Boolean(frame.tints));
       if (coloured) container().dataset.drawn = feeder;
     },
 

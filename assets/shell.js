@@ -1,7 +1,7 @@
 // Arrow keys, Home and End move between the tabs.
 document.addEventListener("keydown", (event) => {
   if (event.target.getAttribute("role") !== "tab") return;
-  const tabs = [...event.target.parentElement.children];
+  const tabs = [...event.target.parentElement.querySelectorAll("[data-on]")];
   const at = tabs.indexOf(event.target);
   const to = { ArrowLeft: at - 1, ArrowRight: at + 1, Home: 0, End: -1 }[event.key];
   if (to === undefined) return;
@@ -73,7 +73,58 @@ document.addEventListener("keydown", (event) => {
   document.addEventListener("pointerdown", ({ target }) => closeSheets(target));
   document.addEventListener("keydown", ({ key }) => key === "Escape" && closeSheets(null));
 
+  // A dialog takes the focus, keeps it, closes on Escape, and then gives the focus back.
+  const FOCUSABLE = "button:enabled, input:enabled, a[href], [tabindex='0']";
+  const openDialog = () => [...document.querySelectorAll("[role=dialog][aria-modal]")].find((each) => each.offsetParent);
+  const stopsOf = (dialog) => [...dialog.querySelectorAll(FOCUSABLE)].filter((each) => each.offsetParent && each.tabIndex >= 0);
+  let focusBefore;
+  new MutationObserver(() => {
+    const dialog = openDialog();
+    if (dialog && !focusBefore) {
+      focusBefore = document.activeElement;
+      stopsOf(dialog)[0]?.focus();
+    } else if (!dialog && focusBefore) {
+      focusBefore.focus();
+      focusBefore = null;
+    }
+  }).observe(document.documentElement, { attributeFilter: ["hidden"], subtree: true });
+  document.addEventListener(
+    "keydown",
+    (event) => {
+      const dialog = openDialog();
+      if (!dialog || document.querySelector(".dash-dropdown-content")) return; // an open menu comes first
+      if (event.key === "Escape") dialog.querySelector("[id$='-cancel']").click();
+      if (event.key !== "Tab") return;
+      const stops = event.shiftKey ? stopsOf(dialog).reverse() : stopsOf(dialog);
+      if (dialog.contains(document.activeElement) && document.activeElement !== stops.at(-1)) return;
+      event.preventDefault();
+      stops[0].focus();
+    },
+    true,
+  );
+
+  const triggered = (id) => window.dash_clientside.callback_context.triggered.some(({ prop_id }) => prop_id.startsWith(`${id}.`));
+  const homeOf = (question) => (question === "study" ? "study" : FIRST_VIEW);
+
   const shell = {
+    pickQuestion(picked, question) {
+      if (!triggered("question-choice") || picked === question) return question;
+      set("current-question", { data: picked });
+      set("current-view", { data: homeOf(picked) });
+      return window.dash_clientside.no_update;
+    },
+    // Marks the parts that are for this question. A tab of another question leads to that one.
+    showQuestion(question, view, link, objective) {
+      const words = [question];
+      if (question === "study" && link?.includes("cell=")) words.push("cell");
+      if (objective === "hosting" && ["plan", "study"].includes(question)) words.push("room");
+      for (const part of document.querySelectorAll("[data-for]"))
+        part.toggleAttribute("data-on", part.dataset.for.split(" ").some((word) => words.includes(word)));
+      const tab = document.getElementById(`tab-${view}`);
+      if (!tab || tab.hasAttribute("data-on")) return;
+      if (triggered("current-view")) set("current-question", { data: tab.dataset.for.split(" ")[0] });
+      else set("current-view", { data: homeOf(question) });
+    },
     // Dash takes milliseconds for each property that it sets, so the frame is changed directly.
     // Only the view that opens and the one that closes are told.
     showView(view) {

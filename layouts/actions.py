@@ -17,6 +17,11 @@ def show_view(key: str) -> None:
     set_props(ids.VIEW, {"data": key})
 
 
+def show_on_map(kind: str, element_id: str) -> None:
+    """Select an element, and bring it into sight."""
+    set_props(ids.GO_TO, {"data": f"{kind}:{element_id}"})
+
+
 def run_link(run_id: str, cell: int | None = None) -> str:
     return "?" + urlencode({"run": run_id} if cell is None else {"run": run_id, "cell": cell})
 
@@ -41,6 +46,23 @@ def load_feeder(feeder_id: str) -> None:
     """Replace the working feeder by another one, as opposed to an edit of it."""
     set_props(ids.FEEDER_LOADED, {"data": feeder_id})
     set_props(ids.FEEDER, {"data": feeder_id})
+
+
+def take_inputs(inputs: RunInputs) -> None:
+    """Put these into the sidebar."""
+    data = inputs.model_dump(mode="json")
+    profile = {"id": inputs.profile_id, "day": data["day"]} if inputs.profile_id else None
+    load_feeder(inputs.feeder_id)
+    set_props(ids.PROFILE, {"data": profile})
+    days = {name: data[name] for name in ("days", "test_days", "only")}
+    set_props(ids.DAYS, {"data": {"profile": inputs.profile_id, **days}})
+    set_props(ids.OPTIONS_TO_SHOW, {"data": data["options"]})
+
+
+def link_to_own_run(run_id: str) -> None:
+    """Show a run that was started from the sidebar, which keeps what was typed since."""
+    set_props(ids.RUN_OPENED, {"data": run_link(run_id)})
+    set_props(ids.URL, {"data": run_link(run_id)})
 
 
 def run_inputs(data: Data) -> RunInputs:

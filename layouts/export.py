@@ -79,22 +79,23 @@ def register(app: Dash, workspace: Workspace) -> None:
                 True,
             )
         plan = workspace.runs.plan(shown["id"], shown["cell"])
-        numbers = range(len(plan.periods))
+        # A value names its plan, so that the choice does not carry over to another.
+        numbers = {f"{shown['id']} {shown['cell']} {at}": at for at in range(len(plan.periods))}
         period = period if period in numbers else WHOLE_DAY
         options: list[Any] = [{"label": "Every period", "value": WHOLE_DAY}]
         options += [
-            {"label": when(plan, plan.periods[number]), "value": number} for number in numbers
+            {"label": when(plan, plan.periods[at]), "value": value} for value, at in numbers.items()
         ]
         by_period = len(numbers) > 1 and set(exports.kinds_for(plan)) & set(exports.BY_PERIOD)
-        return _files(plan, shown, period), options, period, not by_period
+        return _files(plan, shown, numbers.get(period)), options, period, not by_period
 
 
-def _files(plan: Plan, shown: dict[str, Any], period: Any) -> list[Component]:
+def _files(plan: Plan, shown: dict[str, Any], period: int | None) -> list[Component]:
     possible = exports.kinds_for(plan)
 
     def entry(kind: str, purpose: str) -> Component:
         query = {"cell": shown["cell"] or 0, "day": shown["day"] or ""}
-        if kind in exports.BY_PERIOD and period != WHOLE_DAY:
+        if kind in exports.BY_PERIOD and period is not None:
             query["period"] = period
         href = f"downloads/runs/{shown['id']}/exports/{kind}?{urlencode(query)}"
         target = {"href": href, "download": ""} if kind in possible else aria(disabled="true")

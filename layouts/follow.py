@@ -8,6 +8,7 @@ from dash.development.base_component import Component
 from dnr_core.errors import InputError
 from dnr_core.runs import Run, Workspace
 from layouts.widgets import aria, button
+from layouts.wording import without_flags
 
 
 def timer(id: str) -> Component:
@@ -101,4 +102,4 @@ def _sentence(run: Run) -> str:
         return run.progress.message
     if run.state == "cancelled":
         return "Cancelled. What had finished is kept."
-    return run.message
+    return without_flags(run.message)

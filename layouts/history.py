@@ -30,11 +30,14 @@ def buttons(place: str) -> list[Component]:
 
 def commit(workspace: Workspace, edited: Feeder, feeder_id: str, timeline: list[str]) -> None:
     """Make `edited` the working feeder, one step after `feeder_id`."""
+    before = workspace.inputs.feeder(feeder_id)
+    if edited.model_copy(update={"notes": before.notes}) == before:
+        return notify("That is how it is already, so nothing was changed.", "warn")
     past = timeline[: timeline.index(feeder_id)] if feeder_id in timeline else []
     edited_id = workspace.inputs.add_feeder(edited)
     set_props(TIMELINE, {"data": [*past, feeder_id, edited_id]})
     set_props(ids.FEEDER, {"data": edited_id})
-    notify(edits_made(edited)[-1] + ".", tone="good")
+    return notify(edits_made(edited)[-1] + ".", tone="good")
 
 
 def register(app: Dash) -> None:

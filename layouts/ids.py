@@ -4,6 +4,7 @@ URL = "url"  # the query of the link to the plan on show
 NOTICE = "notice"
 NOTICE_TEXT = "notice-text"
 VIEW = "current-view"
+QUESTION = "current-question"  # a key of `questions.QUESTIONS`
 
 FEEDER = "working-feeder"
 FEEDER_LOADED = "loaded-feeder"  # the working feeder before any edit
@@ -20,9 +21,21 @@ STUDY = "shown-study"
 PHASE = "shown-phase"  # 0, 1 or 2; None for the worst
 BASE_120 = "volts-on-120-base"
 SELECTED = "selected-element"  # {"kind": ..., "id": ...}
+GO_TO = "element-to-show"  # the same, for the map to zoom to and select
+OVERLAY = "map-overlay"  # that of the current question, or None
 DETAILS_ACTIONS = "details-actions"
 
 
 def is_open(view: str) -> str:
     """The store that a view listens to. Each listener to `VIEW` slows every change of tab."""
     return f"view-{view}-is-open"
+
+
+def asked(question: str) -> str:
+    """The store with the id of that question's run; `STUDY` is one."""
+    return f"shown-{question}"
+
+
+def overlay(question: str) -> str:
+    """The store in which a question puts how it colours the map: see network/overlay.py."""
+    return f"{question}-overlay"

@@ -11,7 +11,7 @@ from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, set_
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
-from dnr_core.runs import RunInputs, Workspace
+from dnr_core.runs import Workspace
 from layouts import actions, ids
 from layouts.actions import Data
 from layouts.widgets import notify
@@ -27,7 +27,6 @@ def layout() -> Component:
             dcc.Store(ids.VIEW),
             dcc.Store(ids.RUN),
             dcc.Store(ids.RUN_OPENED, storage_type="session"),
-            dcc.Store(ids.STUDY, storage_type="session"),
             dcc.Store(ids.PHASE, storage_type="session"),
             dcc.Store(ids.BASE_120, data=False, storage_type="session"),
         ],
@@ -57,16 +56,16 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output(ids.RUN_OPENED, "data"),
         Input(ids.URL, "data"),
         Input(ids.RUN_OPENED, "data"),
-        State(ids.VIEW, "data"),
+        *(State(store, "data") for store in (ids.VIEW, ids.STUDY, ids.FEEDER)),
         running=[(Output("opening", "hidden"), False, True)],
     )
-    def follow_link(link: str | None, opened: str | None, view: str) -> tuple[Data, str | None]:
+    def follow_link(link: str | None, opened: str | None, *held: Any) -> tuple[Data, str | None]:
         try:
             if not (wanted := _named_by(link or "")):
                 return None, None
             # On a reload, or for another day, the sidebar keeps what was typed.
             plan_link = actions.run_link(wanted["id"], wanted["cell"])
-            return _follow(workspace, wanted, view, is_new=plan_link != opened), plan_link
+            return _follow(workspace, wanted, plan_link != opened, *held), plan_link
         except InputError as error:
             notify(str(error), "bad")
             set_props(DEAD_LINK, {"data": {"link": link}})
@@ -87,31 +86,28 @@ def _named_by(link: str) -> Data:
     return {"id": query["run"], "cell": cell, "day": day}
 
 
-def _follow(workspace: Workspace, wanted: dict[str, Any], view: str, is_new: bool) -> Data:
+def _follow(
+    workspace: Workspace, wanted: dict[str, Any], is_new: bool, view: str, *held: str | None
+) -> Data:
     """The plan to show, if the link leads to one that is finished."""
     run, cell = workspace.runs.get(wanted["id"]), wanted["cell"]
-    if run.kind == "study" and cell is None:
-        if is_new:
-            _take_inputs(workspace.runs.inputs_of(run.id))
-            set_props(ids.STUDY, {"data": run.id})
-            if view == "network":  # the link names no view
-                actions.show_view("study")
-        return None
-    waiting = (run.active or run.finishing) and cell is None
+    if run.state == "damaged":
+        raise InputError(run.message)
+    question = "plan" if run.kind in ("solve", "manual", "check") else str(run.kind)
+    has_own_view = question not in ("plan", "simulate")
+    waiting = not has_own_view and (run.active or run.finishing)
+    shown = None if waiting or (has_own_view and cell is None) else wanted
+    actions.shown_result(workspace, shown)  # A damaged plan fails before anything changes.
     if waiting:
         actions.watch_run(run.id)
-    else:
-        actions.shown_result(workspace, wanted)  # A damaged run fails before anything changes.
     if is_new:
-        _take_inputs(workspace.runs.inputs_of(run.id, cell))
-    return None if waiting else wanted
-
-
-def _take_inputs(inputs: RunInputs) -> None:
-    data = inputs.model_dump(mode="json")
-    profile = {"id": inputs.profile_id, "day": data["day"]} if inputs.profile_id else None
-    actions.load_feeder(inputs.feeder_id)
-    set_props(ids.PROFILE, {"data": profile})
-    days = {name: data[name] for name in ("days", "test_days", "only")}
-    set_props(ids.DAYS, {"data": {"profile": inputs.profile_id, **days}})
-    set_props(ids.OPTIONS_TO_SHOW, {"data": data["options"]})
+        inputs = workspace.runs.inputs_of(run.id)
+        # Looking at a cell of the study on show leaves the sidebar as it is for the next study.
+        if cell is None or held != (run.id, inputs.feeder_id):
+            actions.take_inputs(inputs)
+        set_props(ids.QUESTION, {"data": question})
+        if has_own_view:
+            set_props(ids.asked(question), {"data": run.id})
+        if question == "study" and cell is None and view == "network":  # the link names no view
+            actions.show_view("study")
+    return shown

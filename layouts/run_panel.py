@@ -1,20 +1,22 @@
-"""The Optimize button, and the progress of the run that this browser tab is waiting for."""
+"""The button that plans or simulates, and the progress of the run that this tab waits for."""
 
 from dash import Dash, Input, Output, State, dcc, html, set_props
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
-from dnr_core.runs import Run, Workspace
+from dnr_core.runs import Run, RunInputs, Workspace
 from layouts import actions, ids
 from layouts.actions import Data
 from layouts.follow import keep_asking, paused_while_asking, timer
-from layouts.widgets import aria, button
-from layouts.wording import amount
+from layouts.widgets import aria, button, only_for
+from layouts.wording import amount, without_flags
 
 STATUS, REQUEST, TIMER = "run-status-data", "run-request", "run-timer"
+WAITING = "waiting-for-a-file"
+UNDER_PLAN = "simulate-under-plan"
 
 
-def layout() -> Component:
+def layout(other_buttons: list[Component]) -> Component:
     status = html.Div(
         [
             html.Progress(id="run-progress", max="1", **aria(label="Progress of the run")),
@@ -28,8 +30,14 @@ def layout() -> Component:
     return html.Div(
         [
             html.P(id="form-error", className="callout bad small", role="alert"),
-            html.Div(buttons, className="buttons"),
-            status,
+            html.P(id="file-wait", className="muted small"),
+            html.Div(
+                [html.Div(buttons, className="buttons"), status],
+                className="stack tight",
+                **only_for("plan simulate"),
+            ),
+            *other_buttons,
+            dcc.Store(WAITING),
             dcc.Store(ids.JOB, storage_type="session"),
             dcc.Store(STATUS, data={"state": "idle", "message": "Ready."}, storage_type="session"),
             dcc.Store(REQUEST),
@@ -39,13 +47,39 @@ def layout() -> Component:
     )
 
 
+def under_plan_tick() -> Component:
+    return dcc.Checklist({"on": "Under the plan on show"}, [], id=UNDER_PLAN, className="ticks")
+
+
+def start(workspace: Workspace, question: str, inputs: RunInputs, plan: Data = None) -> None:
+    """Plan, or simulate the feeder as it is or under `plan`, and follow the run."""
+    if question == "simulate":
+        run_id = workspace.runs.start_simulation(
+            inputs, (plan["id"], plan["cell"]) if plan else None
+        )
+    else:
+        run_id = workspace.runs.start_solve(inputs)
+    actions.watch_run(run_id)
+
+
 def register(app: Dash, workspace: Workspace) -> None:
     _register_in_browser(app)
 
-    @app.callback(Input(REQUEST, "data"), prevent_initial_call=True)
-    def start(request: dict[str, Data]) -> None:
+    @app.callback(
+        Input(REQUEST, "data"),
+        State(ids.QUESTION, "data"),
+        State(UNDER_PLAN, "value"),
+        State(ids.RUN, "data"),
+        prevent_initial_call=True,
+    )
+    def pressed(
+        request: dict[str, Data], question: str, under_plan: list[str], shown: Data
+    ) -> None:
         try:
-            actions.watch_run(workspace.runs.start_solve(actions.run_inputs(request["inputs"])))
+            if question == "simulate" and under_plan and not shown:
+                raise InputError("There is no plan on show. Make one, or open one from Saved runs.")
+            inputs = actions.run_inputs(request["inputs"])
+            start(workspace, question, inputs, shown if under_plan else None)
         except InputError as error:
             _end("failed", str(error))
 
@@ -76,34 +110,61 @@ def register(app: Dash, workspace: Workspace) -> None:
             workspace.runs.cancel(run_id)
 
 
-def _register_in_browser(app: Dash) -> None:
-    # With the inputs as an Input, Dash holds a click back until the last keystroke has been read.
+def register_request(app: Dash, button_id: str, store: str) -> None:
+    """With the inputs as an Input, Dash holds a click back until the last keystroke is read."""
     app.clientside_callback(
         """(click, inputs) => {
             const {callback_context, no_update} = dash_clientside;
-            const clicked = callback_context.triggered.some(t => t.prop_id === 'optimize.n_clicks');
+            const clicked = callback_context.triggered.some(t => t.prop_id.endsWith('.n_clicks'));
             return clicked ? {click, inputs} : no_update;
         }""",
-        Output(REQUEST, "data"),
-        Input("optimize", "n_clicks"),
+        Output(store, "data"),
+        Input(button_id, "n_clicks"),
         Input(ids.INPUTS, "data"),
         prevent_initial_call=True,
     )
+
+
+def _register_in_browser(app: Dash) -> None:
+    register_request(app, "optimize", REQUEST)
     app.clientside_callback(
-        "() => ({state: 'starting', message: 'Starting'})",
+        "question => question === 'simulate' ? 'Simulate' : 'Optimize'",
+        Output("optimize", "children"),
+        Input(ids.QUESTION, "data"),
+    )
+    # A run waits for a file that is being read or asked about, or it would use the one before.
+    app.clientside_callback(
+        """(...files) => {
+            const asking = /asking|mapping/.test(files);
+            const why = asking ? 'Answer the question about your file first, or dismiss it.' : '';
+            return [asking || /reading/.test(files), why];
+        }""",
+        Output(WAITING, "data"),
+        Output("file-wait", "children"),
+        Input("upload-feeder-status", "className"),
+        Input("upload-profile-status", "className"),
+    )
+    # Why a run failed is told only until the inputs change.
+    app.clientside_callback(
+        """(_clicks, _inputs, {state}) => {
+            const {callback_context, no_update} = dash_clientside;
+            if (callback_context.triggered.some(t => t.prop_id === 'optimize.n_clicks'))
+                return {state: 'starting', message: 'Starting'};
+            return state === 'failed' ? {state: 'idle', message: 'Ready.'} : no_update;
+        }""",
         Output(STATUS, "data"),
         Input("optimize", "n_clicks"),
+        Input(ids.INPUTS, "data"),
+        State(STATUS, "data"),
         prevent_initial_call=True,
     )
-    # Optimize waits for a file that is being read, or it would plan for the one before.
     # After a reload between the click and the server's answer, no run is known to wait for.
     app.clientside_callback(
-        """({state, message, fraction = 0, best = ''}, feederFile, profileFile, clicked) => {
+        """({state, message, fraction = 0, best = ''}, waiting, clicked) => {
             if (state === 'starting' && !clicked) [state, message] = ['idle', 'Ready.'];
             const busy = state === 'starting' || state === 'running';
             const shown = busy ? 'running' : state;
-            const waiting = busy || `${feederFile} ${profileFile}`.includes('reading');
-            return [shown, message, String(fraction), best, waiting, state !== 'running'];
+            return [shown, message, String(fraction), best, busy || waiting, state !== 'running'];
         }""",
         Output("run-status", "data-run-state"),
         Output("run-message", "children"),
@@ -112,8 +173,7 @@ def _register_in_browser(app: Dash) -> None:
         Output("optimize", "disabled"),
         Output("cancel", "hidden"),
         Input(STATUS, "data"),
-        Input("upload-feeder-status", "className"),
-        Input("upload-profile-status", "className"),
+        Input(WAITING, "data"),
         State("optimize", "n_clicks"),
     )
 
@@ -141,9 +201,9 @@ def _show_outcome(workspace: Workspace, run: Run) -> None:
             _end("failed", run.message)
         return
     plan = workspace.runs.plan(run.id)
-    link = actions.run_link(run.id)
-    set_props(ids.RUN_OPENED, {"data": link})  # What was typed during the run stays.
-    set_props(ids.URL, {"data": link})
+    actions.link_to_own_run(run.id)
+    if run.kind == "simulate" and len(plan.days) > 1:
+        actions.show_view("day")
     if run.state == "cancelled":
         _end("cancelled", "Cancelled. The best plan so far is kept.")
     elif plan.stopped == "time limit":
@@ -153,5 +213,5 @@ def _show_outcome(workspace: Workspace, run: Run) -> None:
 
 
 def _end(state: str, message: str) -> None:
-    set_props(STATUS, {"data": {"state": state, "message": message}})
+    set_props(STATUS, {"data": {"state": state, "message": without_flags(message)}})
     set_props(ids.JOB, {"data": None})

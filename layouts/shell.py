@@ -21,14 +21,15 @@ from layouts import (
     inputs,
     links,
     network,
+    questions,
     run_panel,
     runs,
-    study,
     switching,
     voltage,
 )
 from layouts.headline import calendar
-from layouts.widgets import aria, button, notify
+from layouts.network import panel
+from layouts.widgets import aria, button, notify, only_for
 
 _INSTALLED_ASSETS = Path(__file__).parent / "_assets"
 ASSETS = _INSTALLED_ASSETS if _INSTALLED_ASSETS.is_dir() else Path(__file__).parents[1] / "assets"
@@ -47,22 +48,31 @@ INDEX = """<!DOCTYPE html>
 
 
 class View(NamedTuple):
+    """A tab, and the questions that show it. "cell" is a study with one of its plans open."""
+
     title: str
     module: ModuleType  # has `layout()` and `register(app, workspace)`
     manual_page: str
+    shown_for: str
 
 
+_ALWAYS = " ".join(questions.QUESTIONS)
+_OWN_TABS = {"study": ("Study", "studies.md"), "hosting": ("Capacity", "hosting.md")}
+_OWN_TABS["outages"] = "Outages", "outages.md"
 VIEWS = {
-    "network": View("Network", network, "results.md"),
-    "day": View("Day", day, "results.md"),
-    "curves": View("Curves", curves, "results.md"),
-    "voltage": View("Voltage & taps", voltage, "results.md"),
-    "switching": View("Switching", switching, "results.md"),
-    "edit": View("Edit", edit, "what-if.md"),
-    "manual": View("By hand", by_hand, "what-if.md"),
-    "study": View("Study", study, "studies.md"),
-    "runs": View("Saved runs", runs, "what-if.md"),
-    "export": View("Export", export, "exports.md"),
+    "network": View("Network", network, "results.md", _ALWAYS),
+    **{
+        key: View(_OWN_TABS[key][0], module, _OWN_TABS[key][1], key)
+        for key, module in questions.modules_with("layout").items()
+    },
+    "day": View("Day", day, "results.md", "plan simulate cell"),
+    "curves": View("Curves", curves, "results.md", "plan cell"),
+    "voltage": View("Voltage & taps", voltage, "results.md", "plan simulate cell"),
+    "switching": View("Switching", switching, "results.md", "plan cell"),
+    "edit": View("Edit", edit, "what-if.md", _ALWAYS),
+    "manual": View("By hand", by_hand, "what-if.md", "plan"),
+    "runs": View("Saved runs", runs, "what-if.md", _ALWAYS),
+    "export": View("Export", export, "exports.md", "plan simulate cell"),
 }
 
 
@@ -77,7 +87,8 @@ def build_dashboard(workspace: Workspace) -> Dash:
         on_error=_tell_user,
     )
     app.layout = _layout()
-    for part in (inputs, run_panel, links, headline, *(view.module for view in VIEWS.values())):
+    views = (view.module for key, view in VIEWS.items() if key not in questions.QUESTIONS)
+    for part in (inputs, run_panel, questions, links, headline, *views):
         part.register(app, workspace)
     _register_frame(app)
     return app
@@ -90,7 +101,7 @@ def _layout() -> Component:
     manual = html.A("Help", id="manual-link", target="_blank", title="The manual on this view")
     views = [
         html.Div(
-            [calendar.layout(), view.module.layout()] if key == "day" else view.module.layout(),
+            _body(key, view),
             id=f"view-{key}",
             className="view",
             role="tabpanel",
@@ -100,12 +111,17 @@ def _layout() -> Component:
         )
         for key, view in VIEWS.items()
     ]
+    sidebar = [
+        inputs.layout(questions.menu(), questions.inputs()),
+        run_panel.layout(questions.buttons()),
+    ]
+    summary = html.Div(headline.layout(), id="plan-summary", **only_for(panel.SHOWN_FOR))
     return html.Div(
         [
             html.Header([brand, html.Div([tab_list, manual])], className="top-bar"),
             html.P(CONNECTION_LOST, id="connection-lost", role="alert", hidden=True),
-            html.Aside([inputs.layout(), run_panel.layout()], className="sidebar"),
-            html.Main([headline.layout(), *views]),
+            html.Aside(sidebar, className="sidebar"),
+            html.Main([summary, *questions.headlines(), *views]),
             html.Div(
                 [html.P(id=ids.NOTICE_TEXT), button("Dismiss", "notice-dismiss", "quiet", True)],
                 id=ids.NOTICE,
@@ -119,10 +135,16 @@ def _layout() -> Component:
     )
 
 
+def _body(key: str, view: View) -> Any:
+    if key == "network":
+        return html.Div([*network.layout(), *questions.panels()], className="network")
+    return [calendar.layout(), day.layout()] if key == "day" else view.module.layout()
+
+
 def _tab(key: str, view: View) -> Component:
     """assets/shell.js takes its clicks, marks it, and points Help to its page."""
     marks: dict[str, Any] = {"data-open-view": key, "data-manual": f"manual/{view.manual_page}"}
-    marks |= aria(controls=f"view-{key}")
+    marks |= aria(controls=f"view-{key}") | only_for(view.shown_for)
     return html.Button(view.title, id=f"tab-{key}", role="tab", disable_n_clicks=True, **marks)
 
 

@@ -12,8 +12,10 @@ from dash.development.base_component import Component
 from dnr_core.errors import InputError
 from dnr_core.runs import MAX_UPLOAD_BYTES, Upload, Workspace
 from dnr_core.runs.uploads import OPEN_QUESTIONS
+from layouts import ids
 from layouts.follow import keep_asking, paused_while_asking, timer
 from layouts.widgets import aria, button
+from layouts.wording import without_flags
 
 
 def upload_button(kind: str, label: str) -> Component:
@@ -95,6 +97,17 @@ def register_upload(
         workspace.inputs.answer(upload_id, workspace.inputs.upload(upload_id).option, value)
         follow_again(kind)
 
+    if chosen := {"feeder": ids.FEEDER, "profile": ids.PROFILE}.get(kind):
+        app.clientside_callback(
+            """(_chosen, status, id) => {
+                if (status.includes('failed'))
+                    dash_clientside.set_props(id, {className: 'upload idle'});
+            }""",
+            Input(chosen, "data"),
+            State(f"{name}-status", "className"),
+            State(f"{name}-status", "id"),
+            prevent_initial_call=True,
+        )
     app.clientside_callback(
         "() => ['upload idle', null]",
         Output(f"{name}-status", "className"),
@@ -139,4 +152,4 @@ def _finish(name: str, state: str, text: str) -> None:
 
 def _say(name: str, state: str, text: str) -> None:
     set_props(f"{name}-status", {"className": f"upload {state}"})
-    set_props(f"{name}-text", {"children": text})
+    set_props(f"{name}-text", {"children": without_flags(text)})

@@ -8,6 +8,7 @@ from dash import dcc, html, set_props, stringify_id
 from dash.development.base_component import Component
 
 from layouts import ids
+from layouts.wording import without_flags
 
 # Naming the buttons keeps out plotly's own, which link to and upload to other hosts.
 CHART_CONFIG: Any = {
@@ -25,6 +26,11 @@ def aria(**attributes: str) -> dict[str, Any]:
 def opens(view: str) -> dict[str, Any]:
     """The properties of a button that leads to another tab. assets/shell.js acts on them."""
     return {"data-open-view": view}
+
+
+def only_for(questions: str) -> dict[str, Any]:
+    """The properties of a part that shows only under these questions: see assets/shell.js."""
+    return {"data-for": questions}
 
 
 def card(
@@ -129,5 +135,5 @@ def chart(figure: go.Figure | None = None, id: Any = None, height: int = 280) ->
 
 def notify(text: str, tone: str = "good") -> None:
     """Show a message over the page, from inside any callback."""
-    set_props(ids.NOTICE_TEXT, {"children": text})
+    set_props(ids.NOTICE_TEXT, {"children": without_flags(text)})
     set_props(ids.NOTICE, {"hidden": False, "className": f"notice {tone}"})

@@ -1,7 +1,6 @@
 """Setting every control by hand, to see why the optimizer chose otherwise."""
 
 from contextlib import suppress
-from datetime import datetime
 from typing import Any
 
 from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, set_props
@@ -9,11 +8,10 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from dnr_core.balanced import balanced
-from dnr_core.controls.settings import completed
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.periods import cut_day, span_times
-from dnr_core.model.plan import ScheduledSettings, settings_today
+from dnr_core.model.plan import ScheduledSettings, Settings, settings_today
 from dnr_core.model.record import Record
 from dnr_core.runs import RunInputs, Workspace
 from dnr_core.scenarios.build import build_scenario
@@ -27,69 +25,70 @@ from layouts.widgets import button, callout, card
 
 GRID, DRAFT, TYPED = "manual-grid", "manual-draft", "manual-typed"
 RUN, RIVAL = "manual-run", "manual-rival"
+RESTART, REQUEST = "manual-restart", "manual-request"
 STARTS = ("manual-from-plan", "manual-from-today")
 OUTDATED = (
     "Out of date. The result below is for other settings or inputs; replay these to see theirs."
 )
-Times = list[tuple[datetime, datetime]]
 
 
 class SheetStart(Record):
-    """`plan` is the one to set the result beside, as `ids.RUN` names it."""
+    """What the sheet was started from. It holds all that it needs, so its plan may be deleted.
+
+    `plan` is the one to set the result beside, as `ids.RUN` names it.
+    """
 
     inputs: RunInputs
-    times: Times
+    schedule: list[ScheduledSettings]
     plan: dict[str, Any] | None
     from_plan: bool
 
     def feeder(self, workspace: Workspace) -> Feeder:
-        """The one that the settings are for. Its balanced equivalent has one tap for each bank."""
-        feeder = workspace.inputs.feeder(self.inputs.feeder_id)
-        return balanced(feeder) if self.inputs.options.balanced else feeder
+        return _feeder(workspace, self.inputs)
 
-    def today(self, workspace: Workspace) -> list[ScheduledSettings]:
-        settings = dict(settings_today(self.feeder(workspace)))
-        return [ScheduledSettings(start=start, end=end, **settings) for start, end in self.times]
-
-    def schedule(self, workspace: Workspace) -> list[ScheduledSettings]:
-        if not (self.plan and self.from_plan):
-            return self.today(workspace)
-        periods = workspace.runs.plan(self.plan["id"], self.plan["cell"]).periods
-        feeder = self.feeder(workspace)
-        return [
-            today.changed(**dict(completed(feeder, period)))
-            for today, period in zip(self.today(workspace), periods, strict=True)
-        ]
-
-
-def from_plan(workspace: Workspace, shown: dict[str, Any]) -> SheetStart:
-    inputs = workspace.runs.inputs_of(shown["id"], shown["cell"])
-    return SheetStart(
-        inputs=inputs, times=_plan_times(workspace, shown), plan=_run(shown), from_plan=True
-    )
-
-
-def from_today(workspace: Workspace, inputs: RunInputs, shown: dict[str, Any] | None) -> SheetStart:
-    """Within the shown plan's periods, unless that plan is out of date."""
-    if shown and workspace.runs.matches(shown["id"], inputs, shown["cell"]):
-        return SheetStart(
-            inputs=inputs, times=_plan_times(workspace, shown), plan=_run(shown), from_plan=False
+    def is_for(self, workspace: Workspace, inputs: RunInputs) -> bool:
+        """The sidebar may name the same feeder and days in other words than a saved run does."""
+        with suppress(InputError):
+            if self.plan:
+                cells = {self.plan["cell"], None}
+                return any(workspace.runs.matches(self.plan["id"], inputs, at) for at in cells)
+        stored, own = workspace.inputs, self.inputs
+        same_days = inputs.profile_id == own.profile_id and (
+            stored.chosen_days(inputs) == stored.chosen_days(own)
         )
-    stored = workspace.inputs
-    profile = stored.profile(inputs.profile_id, inputs.day) if inputs.profile_id else None
-    scenario = build_scenario(stored.feeder(inputs.feeder_id), profile, inputs.options)
-    times = [span_times(scenario, span) for span in cut_day(scenario, inputs.options)]
-    return SheetStart(inputs=inputs, times=times, plan=None, from_plan=False)
+        return same_days and (inputs.feeder_id, inputs.options) == (own.feeder_id, own.options)
 
 
-def _run(shown: dict[str, Any]) -> dict[str, Any]:
-    """Without the opened day, which does not change the settings."""
-    return {"id": shown["id"], "cell": shown["cell"]}
+def _feeder(workspace: Workspace, inputs: RunInputs) -> Feeder:
+    """The one that the settings are for. Its balanced equivalent has one tap for each bank."""
+    feeder = workspace.inputs.feeder(inputs.feeder_id)
+    return balanced(feeder) if inputs.options.balanced else feeder
 
 
-def _plan_times(workspace: Workspace, shown: dict[str, Any]) -> Times:
-    periods = workspace.runs.plan(shown["id"], shown["cell"]).periods
-    return [(period.start, period.end) for period in periods]
+def sheet_start(
+    workspace: Workspace, inputs: RunInputs, shown: Data, from_plan: bool
+) -> SheetStart:
+    """In the periods of the plan that is `shown`, or else in those that the options give."""
+    feeder, stored = _feeder(workspace, inputs), workspace.inputs
+    if shown:
+        periods = workspace.runs.plan(shown["id"], shown["cell"]).periods
+        times = [(period.start, period.end) for period in periods]
+    else:
+        day = next(iter(stored.chosen_days(inputs)[0]), None)
+        profile = stored.profile(inputs.profile_id, day) if inputs.profile_id else None
+        scenario = build_scenario(stored.feeder(inputs.feeder_id), profile, inputs.options)
+        times = [span_times(scenario, span) for span in cut_day(scenario, inputs.options)]
+    starts = periods if shown and from_plan else [settings_today(feeder)] * len(times)
+    schedule = [
+        ScheduledSettings(
+            start=start, end=end, **{name: getattr(each, name) for name in Settings.model_fields}
+        )
+        for (start, end), each in zip(times, starts, strict=True)
+    ]
+    plan = {"id": shown["id"], "cell": shown["cell"]} if shown else None
+    return SheetStart(
+        inputs=inputs, schedule=schedule, plan=plan, from_plan=bool(plan) and from_plan
+    )
 
 
 def layout() -> Component:
@@ -125,7 +124,13 @@ def _body() -> list[Component]:
         ],
     )
     outdated = html.P(OUTDATED, id="manual-outdated", className="callout warn", hidden=True)
-    return [form, outdated, html.Div(id="manual-outcome", className="stack")]
+    return [
+        form,
+        dcc.Store(RESTART),
+        dcc.Store(REQUEST),
+        outdated,
+        html.Div(id="manual-outcome", className="stack"),
+    ]
 
 
 def register(app: Dash, workspace: Workspace) -> None:
@@ -137,11 +142,18 @@ def register(app: Dash, workspace: Workspace) -> None:
 
 
 def _register_sheet(app: Dash, workspace: Workspace) -> None:
+    app.clientside_callback(
+        ClientsideFunction("manual", "startAgain"),
+        Output(RESTART, "data"),
+        *(Input(start, "n_clicks") for start in STARTS),
+        State(TYPED, "data"),
+        prevent_initial_call=True,
+    )
+
     @app.callback(
         Output(GRID, "columnDefs"),
         Output(GRID, "rowData"),
-        Input("manual-from-plan", "n_clicks"),
-        Input("manual-from-today", "n_clicks"),
+        Input(RESTART, "data"),
         Input(ids.is_open("manual"), "data"),
         Input(ids.RUN, "data"),
         Input(ids.INPUTS, "data"),
@@ -149,32 +161,30 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
         State(TYPED, "data"),
     )
     def start(
-        _plan: int,
-        _today: int,
-        is_open: bool,
-        shown: Data,
-        inputs: Data,
-        before: Data,
-        typed: sheet.Typed | None,
+        restart: Data, is_open: bool, shown: Data, data: Data, before: Data, typed: sheet.Typed
     ) -> tuple[Any, ...]:
         """The sheet follows the page until something has been typed into it."""
-        asked = ctx.triggered_id if ctx.triggered_id in STARTS else None
+        asked = restart["button"] if restart and ctx.triggered_id == RESTART else None
         if not is_open:
             raise PreventUpdate
         if before and typed and not asked:
-            with suppress(InputError):  # What it was typed over may have been deleted since.
+            with suppress(InputError):  # Its feeder may no longer be kept.
                 return _sheet(workspace, SheetStart.checked(before), typed)
-        if inputs is None and not asked:
+        if data is None and not asked:
             raise PreventUpdate
         if asked == "manual-from-plan":
             if shown is None:
                 raise InputError("There is no plan yet. Make one, or open one from Saved runs.")
-            new = from_plan(workspace, shown)
+            inputs, from_plan = workspace.runs.inputs_of(shown["id"], shown["cell"]), True
         else:
-            new = from_today(workspace, actions.run_inputs(inputs), shown)
-            same_plan = before is not None and before["plan"] == new.plan
-            if not asked and new.plan:
-                new = new.changed(from_plan=before["from_plan"] if before and same_plan else True)
+            inputs = actions.run_inputs(data)
+            if shown and not workspace.runs.matches(shown["id"], inputs, shown["cell"]):
+                shown = None
+            same = (
+                shown and before and before["plan"] == {key: shown[key] for key in ("id", "cell")}
+            )
+            from_plan = not asked and (before["from_plan"] if before and same else True)
+        new = sheet_start(workspace, inputs, shown, from_plan)
         # As outputs, these two would start the callback before the sheet is on the page.
         set_props(DRAFT, {"data": new.model_dump(mode="json")})
         set_props(TYPED, {"data": {}})
@@ -208,7 +218,7 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
         text = (
             f"{counted(changes, 'change') if changes else 'No change yet'} from {origin} settings."
         )
-        if inputs and actions.run_inputs(inputs) != started.inputs:
+        if inputs and not started.is_for(workspace, actions.run_inputs(inputs)):
             return callout(
                 f"{text} The inputs have changed since; start again to use them.", "warn"
             )
@@ -216,19 +226,22 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
 
 
 def _register_replay(app: Dash, workspace: Workspace) -> None:
-    @app.callback(
+    app.clientside_callback(
+        ClientsideFunction("manual", "readSheet"),
+        Output(REQUEST, "data"),
         Input("manual-replay", "n_clicks"),
-        State(DRAFT, "data"),
-        State(TYPED, "data"),
         prevent_initial_call=True,
     )
-    def replay(clicks: int | None, data: Data, typed: sheet.Typed | None) -> None:
-        if not clicks:
+
+    @app.callback(Input(REQUEST, "data"), State(DRAFT, "data"), prevent_initial_call=True)
+    def replay(request: Data, data: Data) -> None:
+        if not request:
             return
         if data is None:
             raise InputError("There are no settings yet. Start from the plan or from today's.")
         started = SheetStart.checked(data)
-        run_id = workspace.runs.start_manual(started.inputs, _schedule(workspace, started, typed))
+        schedule = _schedule(workspace, started, request["typed"])
+        run_id = workspace.runs.start_manual(started.inputs, schedule)
         set_props(RIVAL, {"data": started.plan})
         set_props(RUN, {"data": run_id})
 
@@ -266,7 +279,7 @@ def _register_replay(app: Dash, workspace: Workspace) -> None:
 def _sheet(
     workspace: Workspace, started: SheetStart, typed: sheet.Typed | None
 ) -> tuple[list[Column], sheet.Rows]:
-    schedule = started.schedule(workspace)
+    schedule = started.schedule
     rows = sheet.to_rows(started.feeder(workspace), schedule)
     return sheet.columns(schedule), sheet.with_typed(rows, typed or {})
 
@@ -275,4 +288,4 @@ def _schedule(
     workspace: Workspace, started: SheetStart, typed: sheet.Typed | None
 ) -> list[ScheduledSettings]:
     _, rows = _sheet(workspace, started, typed)
-    return sheet.to_schedule(started.feeder(workspace), rows, started.today(workspace))
+    return sheet.to_schedule(started.feeder(workspace), rows, started.schedule)

@@ -23,6 +23,7 @@ from dnr_core.model.devices import Der
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import ScheduledSettings, settings_today
+from layouts import fields
 from layouts.grid import Column, number_column, text_column
 from layouts.wording import percent, span
 
@@ -61,7 +62,8 @@ def columns(schedule: Sequence[ScheduledSettings]) -> list[Column]:
         column = number_column(field, title, minWidth=104, sortable=False, **options)
         return column | {
             "editable": {"function": "!params.data.choices"},  # a click picks the next choice
-            "cellEditor": "agNumberCellEditor",
+            "cellEditor": "agTextCellEditor",
+            "valueParser": {"function": "typedNumber(params)"},
             "valueFormatter": {"function": "settingText(params)"},
             "getQuickFilterText": {"function": "''"},
         }
@@ -124,9 +126,9 @@ def _curve_rows(der: Der, curves: list[AnyCurve | None]) -> Rows:
     """The rows of a mode that is not in use hold the standard's default, to start from."""
     modes = [curve.mode if curve else OWN_MODE for curve in curves]
     rows = [_row("mode", der.id, "Mode", modes, choices=[*CURVE_ROWS, OWN_MODE])]
-    for mode, fields in CURVE_ROWS.items():
+    for mode, parts in CURVE_ROWS.items():
         shown = [curve if curve and curve.mode == mode else _OFFERED[mode] for curve in curves]
-        for field, setting, factor in fields:
+        for field, setting, factor in parts:
             values = [round(factor * getattr(curve, field), 10) + 0 for curve in shown]
             rows.append(_row(field, der.id, setting, values, mode=mode))
     return rows
@@ -139,8 +141,8 @@ def with_modes_marked(rows: Rows) -> Rows:
 
     def used(row: dict[str, Any]) -> list[bool]:
         deciding = modes if row.get("every") else of_pv[row["element"]]
-        fields = (f"period{number}" for number in range(len(row["was"])))
-        return [any(each[field] == row["mode"] for each in deciding) for field in fields]
+        columns = (f"period{number}" for number in range(len(row["was"])))
+        return [any(each[field] == row["mode"] for each in deciding) for field in columns]
 
     return [row | {"used": used(row)} if "mode" in row else row for row in rows]
 
@@ -160,7 +162,10 @@ def to_schedule(
         cells: Cells = defaultdict(dict)
         for row in rows:
             if not row.get("every"):
-                cells[row["kind"]][row["element"]] = row.get(f"period{number}")
+                cells[row["kind"]][row["element"]] = value = row.get(f"period{number}")
+                if isinstance(value, str) and "choices" not in row:
+                    place = f"{span(period)}: {row['element']}"
+                    cells[row["kind"]][row["element"]] = fields.read("number", value, place)
         states = {line.id: line.switch for line in feeder.switches} | cells["switch"]
         opened = frozenset(name for name, state in states.items() if state == "open")
         try:

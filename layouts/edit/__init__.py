@@ -7,7 +7,7 @@ from dash.development.base_component import Component
 
 from dnr_core.model import edits
 from dnr_core.runs import Workspace
-from layouts import history, ids
+from layouts import fields, history, ids
 from layouts.edit import forms, tables
 from layouts.edit.changes import required
 from layouts.grid import deferred, register_deferred
@@ -51,7 +51,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     )
     def scale(clicks: int | None, percent: Any, feeder_id: str, timeline: list[str]) -> None:
         if clicks:
-            factor = required(percent, "the load's new size, in per cent") / 100
+            factor = required(fields.read("percent", percent), "the load's new size, in per cent")
             edited = edits.scale_load(workspace.inputs.feeder(feeder_id), factor)
             history.commit(workspace, edited, feeder_id, timeline)
 
@@ -59,7 +59,7 @@ def register(app: Dash, workspace: Workspace) -> None:
 def _body() -> list[Component]:
     scaling = field(
         "Scale every load to (%)",
-        dcc.Input(id="edit-scale-percent", type="number", value=110, step="any"),
+        dcc.Input("110", id="edit-scale-percent", autoComplete="off"),
         "Of its present size: 110 adds a tenth, at nominal load and all through the day.",
     )
     changes = card(

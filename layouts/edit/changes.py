@@ -6,6 +6,7 @@ from typing import Any
 from dnr_core.errors import InputError
 from dnr_core.model import edits
 from dnr_core.model.feeder import Feeder
+from layouts import fields
 
 EVERY_PHASE = "all"
 Values = dict[str, Any]
@@ -17,25 +18,39 @@ def required(value: Any, what: str) -> Any:
     return value
 
 
+def number(values: Values, name: str, what: str = "") -> Any:
+    """What was typed in that box. It may be left empty unless `what` says what it is for."""
+    value = fields.read("number", values[name])
+    return required(value, what) if what else value
+
+
 def _add_tie(feeder: Feeder, bus_id: str, values: Values) -> Feeder:
     other = required(values["bus"], "the bus at the tie's other end")
-    r_ohm, x_ohm = (required(values[name], "the tie's R and X") for name in ("r_ohm", "x_ohm"))
-    return edits.add_tie(feeder, bus_id, other, r_ohm, x_ohm, values["rating_kva"])
+    r_ohm, x_ohm = (number(values, name, "the tie's R and X") for name in ("r_ohm", "x_ohm"))
+    return edits.add_tie(feeder, bus_id, other, r_ohm, x_ohm, number(values, "rating_kva"))
 
 
 def _size(values: Values) -> tuple[float, float | None]:
-    return required(values["kw"], "the PV's rating in kW"), values["kvar"]
+    return number(values, "kw", "the PV's rating in kW"), number(values, "kvar")
 
 
 def _make_local(feeder: Feeder, regulator_id: str, values: Values) -> Feeder:
-    return edits.make_local(feeder, regulator_id, values["reference_pu"], values["bandwidth_pu"])
+    return edits.make_local(
+        feeder, regulator_id, number(values, "reference_pu"), number(values, "bandwidth_pu")
+    )
 
 
 def _set_group(feeder: Feeder, pv_id: str, values: Values) -> Feeder:
     mates, name = values["mates"] or [], (values["group"] or "").strip()
-    if not name and any(der.id == pv_id and der.group for der in feeder.ders):
+    group = next(der.group for der in feeder.ders if der.id == pv_id)
+    if group and not name:
         return edits.group_pvs(feeder, [pv_id], None)
-    return edits.group_pvs(feeder, [pv_id, *mates], required(name or None, "a group name"))
+    members = [pv_id, *mates]
+    left = [der.id for der in feeder.ders if der.group == name and der.id not in members]
+    grouped = edits.group_pvs(feeder, members, required(name or None, "a group name"))
+    if not (left and name == group):
+        return grouped
+    return edits.group_pvs(feeder if grouped.ders == feeder.ders else grouped, left, None)
 
 
 def _phases(values: Values, name: str = "phases") -> str | None:
@@ -47,18 +62,18 @@ def _set_rating(feeder: Feeder, element_id: str, values: Values) -> Feeder:
     transformers = {each.id: each.transformer for each in feeder.regulators}
     branch_id = transformers.get(element_id) or element_id
     if "rating_a" in values:
-        return edits.set_rating(feeder, branch_id, values["rating_a"], "A")
-    return edits.set_rating(feeder, branch_id, values["rating_kva"], "kVA")
+        return edits.set_rating(feeder, branch_id, number(values, "rating_a"), "A")
+    return edits.set_rating(feeder, branch_id, number(values, "rating_kva"), "kVA")
 
 
 def _set_load(feeder: Feeder, element_id: str, values: Values) -> Feeder:
     """From a bus, the form says which of its loads."""
-    kw = required(values["load_kw"], "the load's nominal kW")
-    return edits.set_load(feeder, values.get("load", element_id), kw, values["load_kvar"])
+    kw = number(values, "load_kw", "the load's nominal kW")
+    return edits.set_load(feeder, values.get("load", element_id), kw, number(values, "load_kvar"))
 
 
 def _bank_kvar(values: Values) -> float:
-    return required(values["bank_kvar"], "the capacitor's size in kvar")
+    return number(values, "bank_kvar", "the capacitor's size in kvar")
 
 
 ACTIONS: dict[str, Callable[[Feeder, str, Values], Feeder]] = {
@@ -86,7 +101,7 @@ ACTIONS: dict[str, Callable[[Feeder, str, Values], Feeder]] = {
     ),
     "Resize capacitor": lambda feeder, on, got: edits.set_capacitor(feeder, on, _bank_kvar(got)),
     "Set state": lambda feeder, on, got: edits.set_capacitor(
-        feeder, on, steps_on=required(got["steps_on"], "how many steps are on")
+        feeder, on, steps_on=number(got, "steps_on", "how many steps are on")
     ),
     "Keep plans from switching it": lambda feeder, on, _: edits.set_capacitor(
         feeder, on, locked=True

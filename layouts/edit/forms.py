@@ -12,7 +12,7 @@ from dnr_core.model.branches import Line, Regulator, Transformer
 from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.runs import Workspace
-from layouts import history, ids
+from layouts import fields, history, ids
 from layouts.actions import Data
 from layouts.edit.changes import ACTIONS, EVERY_PHASE
 from layouts.network.details import find
@@ -172,7 +172,9 @@ class Forms:
     def number(
         self, name: str, label: str, value: float | None = None, hint: str = "", **props: Any
     ) -> Component:
-        box = dcc.Input(id=self._id(name), type="number", value=value, step="any", **props)
+        box = dcc.Input(
+            fields.written("number", value), id=self._id(name), autoComplete="off", **props
+        )
         return field(label, box, hint)
 
     def kvar(self) -> Component:

@@ -16,12 +16,14 @@ from layouts.wording import sentence
 TYPED = "typed-options"  # the form as typed, valid or not, for a reload
 
 
-def layout() -> Component:
+def layout(question: Component, own_inputs: list[Component]) -> Component:
     return html.Div(
         [
+            question,
             feeder_choice.layout(),
             html.Div([profile_choice.layout(), *days.layout()], className="stack tight days"),
             html.Hr(),
+            *own_inputs,
             *form.layout(),
             dcc.Store(ids.INPUTS),
             dcc.Store(ids.OPTIONS_TO_SHOW),

@@ -11,7 +11,7 @@ from dnr_core.controls.kinds import CAPACITOR, CURVE, SET_POINT, SWITCH, TAP, Co
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import OPTIONS, Option, Options, Prices
-from layouts.inputs import fields
+from layouts import fields
 from layouts.widgets import field, hint
 
 STARTING_OPTIONS = Options(prices=Prices())

@@ -7,13 +7,12 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 from dash_cytoscape import Cytoscape
 
-from dnr_core.figures.readings import voltage_scale
 from dnr_core.model.feeder import Feeder
 from dnr_core.runs import Workspace
 from layouts import history, ids, phase_and_unit
 from layouts.actions import Data
-from layouts.elements import matches, plain_transformers
-from layouts.network import panel, problems, timeline
+from layouts.elements import matches
+from layouts.network import legend, overlay, panel, problems, timeline
 from layouts.network.drawing import draw
 from layouts.network.scene import (
     SCENE,
@@ -21,7 +20,6 @@ from layouts.network.scene import (
     SIDES,
     STEP,
     VOLTAGE_COLORS,
-    Scene,
     Scenes,
     blank_frame,
     frame,
@@ -33,7 +31,7 @@ GRAPH, SEARCH = "feeder-graph", "graph-search"
 WIRES, SENT, SYMBOLS, FRAME = "graph-wires", "graph-sent", "graph-symbols", "graph-frame"
 
 
-def layout() -> Component:
+def layout() -> list[Component]:
     graph = Cytoscape(
         id=GRAPH,
         className="graph",
@@ -54,7 +52,7 @@ def layout() -> Component:
             ("fit", "Fit", "Fit the whole feeder"),
         )
     ]
-    stores = [dcc.Store(id) for id in (SCENE, WIRES, SENT, SYMBOLS, FRAME, ids.SELECTED)]
+    stores = [dcc.Store(id) for id in (SCENE, WIRES, SENT, SYMBOLS, FRAME, ids.SELECTED, ids.GO_TO)]
     over = [
         html.Div(history.buttons("graph"), id="graph-actions"),
         html.Div(zoom, className="zoom"),
@@ -66,10 +64,7 @@ def layout() -> Component:
         timeline.layout(),
         dcc.Store(STEP, data=0),
     ]
-    return html.Div(
-        [html.Section(drawing, className="card drawing"), panel.layout(), *stores],
-        className="network",
-    )
+    return [html.Section(drawing, className="card drawing"), panel.layout(), *stores]
 
 
 def _toolbar() -> Component:
@@ -136,12 +131,17 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output("breaches", "children"),
         Input(SCENE, "data"),
         Input(SIDE, "value"),
+        Input(ids.OVERLAY, "data"),
         *phase_and_unit.INPUTS,
     )
-    def show_keys(key: dict[str, Any], side: str, *chosen: Any) -> tuple[Any, ...]:
+    def show_keys(key: dict[str, Any], side: str, over: Data, *chosen: Any) -> tuple[Any, ...]:
         scene = scenes[key]
+        if over and overlay.fits(over, scene.feeder):
+            return legend.of_overlay(scene.feeder, over), None
         seen, replay = PhaseAndUnit.on(scene.feeder, *chosen), scene.has_day and scene.replay(side)
-        return legend(scene, seen), timeline.breach_marks(replay, seen.phase) if replay else None
+        return legend.of_scene(scene, seen), timeline.breach_marks(
+            replay, seen.phase
+        ) if replay else None
 
     @app.callback(
         Output(FRAME, "data"),
@@ -152,23 +152,27 @@ def register(app: Dash, workspace: Workspace) -> None:
         Input(STEP, "data"),
         Input(SIDE, "value"),
         Input(ids.SELECTED, "data"),
+        Input(ids.OVERLAY, "data"),
         *phase_and_unit.INPUTS,
     )
     def show_moment(
-        key: dict[str, Any], step: int | None, side: str, selection: Data, *chosen: Any
+        key: dict[str, Any], step: int | None, side: str, selection: Data, over: Data, *chosen: Any
     ) -> tuple[Any, ...]:
         scene = scenes[key]
         moment, seen = scene.moment(step, side), PhaseAndUnit.on(scene.feeder, *chosen)
         now = panel.element_now(scene, moment, selection, seen)
         if [*ctx.triggered_prop_ids.values()] == [ids.SELECTED]:
             return no_update, no_update, no_update, now
-        if moment:
+        caption = panel.caption(scene, moment)
+        if over and overlay.fits(over, scene.feeder):
+            shown, caption = overlay.as_frame(scene.feeder, over), over["caption"]
+        elif moment:
             shown = frame(moment, seen.phase, scene.full_flow_kva)
         else:
             shown = blank_frame(scene.feeder)
         return (
             {**shown, "feeder": _drawing_name(key["feeder"], scene.feeder)},
-            panel.caption(scene, moment),
+            caption,
             panel.overview_now(scene, moment, seen),
             now,
         )
@@ -189,12 +193,9 @@ def _register_search(app: Dash, scenes: Scenes) -> None:
     def offer(text: str | None, key: dict[str, Any]) -> Any:
         return matches(scenes[key].feeder, text or "")
 
-    app.clientside_callback(
-        ClientsideFunction("graph", "goTo"),
-        Output(SEARCH, "value"),
-        Input(SEARCH, "value"),
-        prevent_initial_call=True,
-    )
+    for source in ((SEARCH, "value"), (ids.GO_TO, "data")):
+        go_to = ClientsideFunction("graph", "goTo")
+        app.clientside_callback(go_to, Output(*source), Input(*source), prevent_initial_call=True)
 
 
 def _register_painting(app: Dash) -> None:
@@ -210,44 +211,3 @@ def _register_painting(app: Dash) -> None:
         [Input(f"zoom-{name}", "n_clicks") for name in ("in", "out", "fit")],
         prevent_initial_call=True,
     )
-
-
-def legend(scene: Scene, seen: PhaseAndUnit) -> list[Component]:
-    feeder, replay = scene.feeder, scene.replay()
-    scale, unit, _ = voltage_scale(seen.base_v)
-    low, high = (scale * limit_pu for limit_pu in feeder.voltage_limits_pu)
-    below, *within, above = (html.I(style={"background": color}) for color in VOLTAGE_COLORS)
-    symbols = (
-        ("source", "Source", True),
-        ("regulator", "Regulator", feeder.regulators),
-        ("transformer", "Transformer", plain_transformers(feeder)),
-        ("der", "PV", feeder.ders),
-        ("capacitor", "Capacitor", feeder.capacitors),
-    )
-    laterals = feeder.model != "balanced" and any(len(bus.phases) < 3 for bus in feeder.buses)
-    back = "Moved back to today's state as this period began"
-    marks = (
-        ("closed", "Closed", None, feeder.switches),
-        ("open", "Open", None, feeder.switches),
-        ("moved", "Moved", "Not as it is today", feeder.switches and scene.result),
-        ("returned", "Moved back", back, feeder.switches and scene.has_day),
-        ("lateral", "1 or 2 phases", "Come closer to see which", laterals),
-        ("overloaded", "Overloaded", None, replay and replay.lead_loading[:, 0].any()),
-    )
-    keys = [_symbol(name, label) for name, label, shown in symbols if shown]
-    keys += [_mark(name, label, title) for name, label, title, shown in marks if shown]
-    keys += [
-        html.Span([f"{low:g}", html.Span(within, className="ramp"), f"{high:g} {unit}"]),
-        html.Span([html.Span([below, above], className="outside"), "Out of limits"]),
-        _mark("flow", f"0–{scene.full_flow_kva:,.0f} kVA", "A line's width shows its flow"),
-    ]
-    return keys
-
-
-def _symbol(name: str, label: str) -> Component:
-    title = "Faint while it is switched off" if name == "capacitor" else None
-    return html.Span([html.Img(src=f"assets/symbols/{name}.svg", alt=""), label], title=title)
-
-
-def _mark(name: str, label: str, title: str | None = None) -> Component:
-    return html.Span([html.I(className=f"mark {name}"), label], title=title)

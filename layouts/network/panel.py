@@ -24,10 +24,21 @@ from layouts.elements import banks, plain_transformers
 from layouts.network import details, problems
 from layouts.network.scene import SCENE, SIDE, Moment, Scene, Scenes
 from layouts.phase_and_unit import PhaseAndUnit
-from layouts.widgets import aria, button, callout, chart, color_keys, facts, names, note_list
+from layouts.widgets import (
+    aria,
+    button,
+    callout,
+    chart,
+    color_keys,
+    facts,
+    names,
+    note_list,
+    only_for,
+)
 from layouts.wording import amount, clock, sentence, span, tap
 
 NO_SOLUTION = "At nominal load the power flow has no solution. Check the units, or scale the load."
+SHOWN_FOR = "plan simulate study"  # The other questions have a panel of their own.
 MOST_DEVICES = 16  # of one kind, in the overview
 
 
@@ -53,6 +64,7 @@ def layout() -> Component:
         [*problems.layout(), html.Div(parts, className="panel-rest", tabIndex=0)],
         className="card side-panel",
         **aria(label="Details"),
+        **only_for(SHOWN_FOR),
     )
 
 

@@ -5,6 +5,7 @@ for each bus and each branch.
 """
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -29,7 +30,7 @@ VOLTAGE_COLORS = (
     *("#fdd9a8", "#fdae61", "#ec7f1d", "#8c2d04"),
 )
 FLOW_LEVELS = 8
-UNKNOWN, ABSENT = "-", "x"  # no solution; not on the chosen phase
+UNKNOWN, ABSENT, DARK = "-", "x", "d"  # no solution; not on the chosen phase; no supply
 SCENE = "graph-scene"  # {"feeder": its id, "run": the run on show if it is that feeder's}
 SIDE = "graph-side"  # "plan" or "baseline"
 STEP = "graph-step"  # None for the worst of the day
@@ -104,7 +105,7 @@ def frame(moment: Moment, phase: str | None, full_flow_kva: float) -> dict[str, 
     return {
         "voltage": _digits(voltage, np.isnan(bus_pu)),
         "flow": _digits(flow.astype(int), np.bincount(branch, minlength=count) == 0),
-        **{state: _lines(feeder, names) for state, names in moment.switch_states.items()},
+        **{state: branch_numbers(feeder, names) for state, names in moment.switch_states.items()},
         "overloaded": np.unique(branch[overloaded]).tolist(),
         "off": [each.id for each, on in zip(feeder.capacitors, steps_on, strict=True) if not on],
     }
@@ -115,7 +116,7 @@ def blank_frame(feeder: Feeder) -> dict[str, Any]:
     return {
         "voltage": UNKNOWN * len(feeder.buses),
         "flow": "1" * len(feeder.branches),
-        "open": _lines(feeder, set(settings_today(feeder).open_switches)),
+        "open": branch_numbers(feeder, set(settings_today(feeder).open_switches)),
     }
 
 
@@ -125,8 +126,16 @@ def voltage_levels(voltage_pu: Floats, limits_pu: tuple[float, float]) -> Ints:
     return np.searchsorted(np.linspace(low, high, len(VOLTAGE_COLORS) - 1), voltage_pu)
 
 
-def _lines(feeder: Feeder, names: set[str]) -> list[int]:
-    return [at for at, line in enumerate(feeder.lines) if line.id in names] if names else []
+def branch_numbers(feeder: Feeder, names: Collection[str]) -> list[int]:
+    return [at for at, each in enumerate(feeder.branches) if each.id in names] if names else []
+
+
+def darkened(flow: str, feeder: Feeder, dark: set[str]) -> str:
+    """The flows of a frame, with the branches between buses that have no supply marked."""
+    if not dark:
+        return flow
+    pairs = zip(flow, feeder.branches, strict=True)
+    return "".join(DARK if dark.issuperset(branch.buses) else level for level, branch in pairs)
 
 
 def _digits(levels: Ints, absent: Bools) -> str:

@@ -9,6 +9,8 @@ from dash.exceptions import PreventUpdate
 
 from dnr_core.errors import InputError
 from dnr_core.runs import Run, Workspace
+from dnr_core.runs.records import PLANNING_KINDS
+from dnr_core.verdict import row_badge
 from dnr_core.verdict.narrative import days_words
 from dnr_core.wording import counted
 from layouts import actions, ids, uploads
@@ -16,12 +18,15 @@ from layouts.follow import find_run, keep_asking, paused_while_asking, timer
 from layouts.grid import deferred, grid, register_deferred, register_search, search_box, text_column
 from layouts.runs import comparison
 from layouts.widgets import button, callout, card, link_button, notify
-from layouts.wording import amount, outcome, sentence
+from layouts.wording import amount, sentence
 
-CHANGED, TIMER = "runs-changed", "runs-timer"
+CHANGED, TIMER, TO_DELETE = "runs-changed", "runs-timer", "runs-to-delete"
 Rows = list[dict[str, Any]] | None
 GRID, NAME = "runs-grid", "runs-name"
-KINDS = {"solve": "Plan", "study": "Study", "manual": "By hand"}
+KINDS = {"solve": "Plan", "study": "Study", "manual": "By hand", "simulate": "Simulation"}
+KINDS |= {"hosting": "Room", "outages": "Outages"}
+SEARCHED = ("name", "kind", "profile", "started", "day", "result", "loss")
+MOST_NAMED = 12
 CHECKS = {"agrees": "OpenDSS agrees", "disagrees": "OpenDSS disagrees"}
 
 
@@ -37,6 +42,7 @@ def _body() -> list[Component]:
         html.Div(id="runs-tools", className="row toolbar"),
         dcc.ConfirmDialog(id="runs-confirm"),
         dcc.Store(CHANGED),
+        dcc.Store(TO_DELETE),
         timer(TIMER),
         note="Each is kept with its inputs, and opens as it was, here or on another machine.",
         actions=[
@@ -90,9 +96,10 @@ def _register_actions(app: Dash, workspace: Workspace) -> None:
         Input(NAME, "n_submit", allow_optional=True),
         State(NAME, "value", allow_optional=True),
         State(GRID, "selectedRows"),
+        State(f"{GRID}-search", "value"),
         prevent_initial_call=True,
     )
-    def act(_clicks: Any, _submits: Any, name: str | None, selected: Rows) -> Any:
+    def act(_clicks: Any, _submits: Any, name: str | None, selected: Rows, search: Any) -> Any:
         if not ctx.triggered[0]["value"]:
             raise PreventUpdate
         action = "Rename" if ctx.triggered_id == NAME else ctx.triggered_id["name"]
@@ -107,22 +114,23 @@ def _register_actions(app: Dash, workspace: Workspace) -> None:
             workspace.runs.rename(chosen[0].id, name or "")
             set_props(CHANGED, {"data": [chosen[0].id, name]})
         else:
-            what = f"“{chosen[0].name}”" if len(chosen) == 1 else counted(len(chosen), "run")
-            set_props("runs-confirm", {"message": f"Delete {what} for good?", "displayed": True})
+            doomed, question = to_delete([row(run) for run in chosen], search or "")
+            set_props(TO_DELETE, {"data": doomed})
+            set_props("runs-confirm", {"message": question, "displayed": True})
         return no_update
 
     @app.callback(
         Input("runs-confirm", "submit_n_clicks"),
-        State(GRID, "selectedRows"),
-        State(ids.RUN, "data"),
+        State(TO_DELETE, "data"),
+        State(ids.URL, "data"),
         State(ids.STUDY, "data"),
         prevent_initial_call=True,
     )
-    def delete(clicks: int, selected: Rows, shown: actions.Data, study_id: str | None) -> None:
+    def delete(clicks: int, selected: Rows, link: str | None, study_id: str | None) -> None:
         chosen = _chosen(workspace, selected)
         for run in chosen:
             workspace.runs.delete(run.id)
-            if shown and shown["id"] == run.id:
+            if run.id in (link or ""):
                 actions.close_run()
             if study_id == run.id:
                 set_props(ids.STUDY, {"data": None})
@@ -132,6 +140,24 @@ def _register_actions(app: Dash, workspace: Workspace) -> None:
         notify(f"Deleted {counted(len(chosen), 'run')}.")
 
 
+def to_delete(ticked: list[dict[str, Any]], search: str) -> tuple[list[dict[str, Any]], str]:
+    """The ticked rows that the search leaves in sight, and the question that names them."""
+
+    def in_sight(each: dict[str, Any]) -> bool:
+        text = " ".join(each[column] for column in SEARCHED).casefold()
+        return all(word in text for word in search.casefold().split())
+
+    if not (doomed := list(filter(in_sight, ticked))):
+        raise InputError("The search hides the ticked runs. Clear it to see what would be deleted.")
+    lines = [f"Delete {counted(len(doomed), 'run')} for good?"]
+    lines += [f"• {each['name']} ({each['started']})" for each in doomed[:MOST_NAMED]]
+    if len(doomed) > MOST_NAMED:
+        lines.append(f"• and the {len(doomed) - MOST_NAMED} other ticked runs in the list")
+    if hidden := len(ticked) - len(doomed):
+        lines.append(f"{counted(hidden, 'ticked run')} that the search hides will be kept.")
+    return doomed, "\n".join(lines)
+
+
 def _chosen(workspace: Workspace, selected: Rows) -> list[Run]:
     return [run for row in selected or [] if (run := find_run(workspace, row["id"]))]
 
@@ -139,6 +165,8 @@ def _chosen(workspace: Workspace, selected: Rows) -> list[Run]:
 def _open(run: Run) -> None:
     if run.kind == "study":
         actions.open_run(run.id, view="study")
+    elif run.kind not in PLANNING_KINDS:
+        actions.open_run(run.id)
     elif run.active or run.finishing:
         actions.watch_run(run.id)
     elif run.has_plan:
@@ -164,12 +192,13 @@ def _comparable(chosen: Sequence[Run]) -> list[Run]:
 def _table() -> Component:
     tones = {f"said {tone}": f"params.data.tone == '{tone}'" for tone in ("good", "warn", "bad")}
     columns = [
-        text_column("name", "Name", 3.7, tooltipField="about"),
-        text_column("kind", "Kind", 0.8),
+        text_column("name", "Name", 4.5, tooltipField="about", wrapText=True, autoHeight=True),
+        text_column("kind", "Kind", 1.1),
+        text_column("profile", "Profile", 2, tooltipField="profile"),
         text_column("started", "Started", 1.8),
         text_column("day", "Days", 1.5, tooltipField="days"),
-        text_column("result", "Result", 3.2, tooltipField="result", cellClassRules=tones),
-        text_column("loss", "Loss as planned", 1.4, type="rightAligned", sortable=False),
+        text_column("result", "Result", 2.5, tooltipField="result", cellClassRules=tones),
+        text_column("loss", "Loss", 1.2, type="rightAligned", sortable=False),
     ]
     nothing = "No runs yet. Every plan and study is saved here by itself."
     return grid(GRID, columns, empty=nothing, select="multiRow")
@@ -186,6 +215,7 @@ def row(run: Run) -> dict[str, Any]:
         "name": run.name,
         "kind": KINDS.get(run.kind or "", ""),
         "started": f"{run.created.astimezone():%Y-%m-%d %H:%M}" if run.created else "",
+        "profile": run.profile_name or "",
         "about": about if run.kind else "",
         "day": _days(run),
         "days": days_words(run.days) + tested if run.days else "",
@@ -206,20 +236,20 @@ def _days(run: Run) -> str:
 
 
 def _result(run: Run) -> tuple[str, str]:
-    """With its tone. As on the badge, a check that disagrees overrules the plan's own figures."""
+    """The run's badge and its tone, after its state unless that is done."""
     state = "Cancelled" if run.cancelled else sentence(run.state)
     disputed = "disagrees" in run.checks.values()
     if run.kind == "study" and run.study:
         words = f"{len(run.rows)} of {counted(len(run.study.cells), 'plan')}"
         words, tone = f"{words}; {CHECKS['disagrees']}" if disputed else words, "bad" * disputed
-    elif not run.has_plan:
-        return state, "bad" * (run.state in ("failed", "damaged"))
-    elif disputed:
-        words, tone = CHECKS["disagrees"], "bad"
+    elif run.headline:
+        words, tone = run.headline.title, run.headline.tone
+    elif run.has_plan:
+        words, tone = row_badge(run.rows[0], disputed)
+        words += " (time limit)" * (run.rows[0].stopped == "time limit")
+        words += f"; {CHECKS['agrees']}" * bool(run.checks and not disputed)
     else:
-        first = run.rows[0].changed(stopped=None) if run.cancelled else run.rows[0]
-        words = outcome(first) + f"; {CHECKS['agrees']}" * bool(run.checks)
-        tone = "good" if first.holds else "warn"
+        return state, "bad" * (run.state in ("failed", "damaged"))
     return words if run.state == "done" else f"{state}: {words}", tone
 
 

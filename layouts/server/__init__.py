@@ -5,6 +5,7 @@ import errno
 import gc
 import ipaddress
 import logging
+import mimetypes
 import os
 import signal
 import socket
@@ -14,6 +15,7 @@ import webbrowser
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import platformdirs
@@ -23,19 +25,43 @@ from flask import Flask, Response, request
 
 from dnr_core.errors import InputError
 from dnr_core.runs import MAX_UPLOAD_BYTES, Workspace
+from dnr_core.runs.recent import Recent
 from layouts.server.docs_pages import manual_routes
 from layouts.server.transfers import download_routes, upload_routes
 
 _THREADS = 16  # some requests wait for a worker's replay
+# Python takes these from the Windows registry, where other programs often make them text/plain.
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_MEDIA_TYPES |= {".png": "image/png", ".json": "application/json"}
+_CALLBACKS = "/_dash-update-component"
+_REMEMBERED_BYTES = 30 * 10**6
 _SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 
 
 def attach(server: Flask, workspace: Workspace, allowed_hosts: Iterable[str] = ()) -> None:
+    """Add the guards, and all the routes that are not Dash's own."""
+    for suffix, media_type in _MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
     add_guards(server, allowed_hosts)
+    _answer_repeats_from_memory(server)
     server.register_blueprint(upload_routes(workspace))
     server.register_blueprint(download_routes(workspace))
     server.register_blueprint(manual_routes())
     server.add_url_rule("/alive", "alive", lambda: ("", 204))  # for assets/connection.js
+
+
+def _answer_repeats_from_memory(server: Flask) -> None:
+    """The page sends a request again when its answer is lost, which must not do the work twice."""
+    answers: Recent[bytes] = Recent(_REMEMBERED_BYTES, lambda body: max(len(body), 50_000))
+    dispatch: Any = server.view_functions[_CALLBACKS]
+
+    def once() -> Any:
+        if not (request_id := request.headers.get("X-Request-Id")):
+            return dispatch()
+        body = answers.get(request_id, lambda: server.make_response(dispatch()).get_data())
+        return Response(body, 200 if body else 204, mimetype="application/json")
+
+    server.view_functions[_CALLBACKS] = once
 
 
 def serve(create_app: Callable[[Workspace], Dash], argv: Sequence[str] | None = None) -> None:

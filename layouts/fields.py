@@ -14,7 +14,7 @@ from dnr_core.model.curve import AnyCurve, Curve, VoltVarCurve
 from layouts.wording import clock
 
 
-def read(kind: str, typed: Any, label: str) -> Any:
+def read(kind: str, typed: Any, label: str = "") -> Any:
     """None for an empty box."""
     if kind in ("flag", "ticks"):
         return bool(typed) if kind == "flag" else typed or []
@@ -77,7 +77,7 @@ def _curve_text(curve: AnyCurve) -> str:
 
 
 def _number_text(value: float, scale: int = 1) -> str:
-    return f"{(Decimal(repr(value)) * scale).normalize():f}"
+    return f"{(Decimal(repr(float(value))) * scale).normalize():f}"
 
 
 _READERS: Mapping[str, tuple[Callable[[str], Any], str]] = {
