@@ -69,7 +69,7 @@ window.graphStyle = (zoom, spacingPx, voltageColors) => {
     symbol("source", 20, 0.9),
     symbol("regulator", 17, 0.8),
     symbol("transformer", 14, 0.6),
-    symbol("der", 17, 0.55),
+    ...["solar", "wind", "hydro", "biomass", "storage", "generator"].map((kind) => symbol(kind, 17, 0.55)),
     symbol("capacitor", 16, 0.7),
     ['node[symbol = "switch"]', {
       ...sized(9, 0.6),

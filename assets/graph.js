@@ -191,7 +191,20 @@
     select({ kind, id });
   }
 
+  const namesIn = (text) => (text ?? "").split(/[,;]/).map((name) => name.trim()).filter(Boolean);
+
   const graph = {
+    offerTakeOut(selection, typed) {
+      if (!["line", "transformer"].includes(selection?.kind)) return ["", true];
+      const { id } = selection;
+      return [namesIn(typed).includes(id) ? `Put ${id} back in service` : `Take ${id} out of service`, false];
+    },
+
+    takeOut(_clicks, { id }, typed) {
+      const names = namesIn(typed);
+      return (names.includes(id) ? names.filter((name) => name !== id) : [...names, id]).join(", ");
+    },
+
     paint(newWires, symbols, newFrame, newSelected) {
       if (!symbols || symbols.wires !== newWires?.digest) return;
       // Until the power flow is solved, an edited feeder keeps its colours and a new one has none.

@@ -18,12 +18,23 @@ LISTS = {
     "load": "loads",
 }
 MOST_MATCHES = 40
+# By `Der.kind`. Each has its symbol in assets/symbols.
+GENERATORS = {"solar": "PV", "wind": "Wind", "hydro": "Hydro", "biomass": "Biomass"}
+GENERATORS |= {"storage": "Storage", "generator": "Generator"}
+WORKED = {"remote": "Remote", "set-once": "Set once, by a crew", "fixed": "Fixed"}
 
 
 def title(kind: str, element: Any) -> str:
     """Such as "Switch tie" or "PV roof"."""
     noun = "Switch" if getattr(element, "switch", None) else kind.capitalize()
-    return f"{'PV' if kind == 'der' else noun} {element.id}"
+    return f"{GENERATORS[element.kind] if kind == 'der' else noun} {element.id}"
+
+
+def can_be_worked(element: Any) -> bool:
+    """A switch, a regulator, a capacitor or an inverter."""
+    return hasattr(element, "worked") and bool(
+        getattr(element, "switch", getattr(element, "inverter", True))
+    )
 
 
 def plain_transformers(feeder: Feeder) -> list[Any]:

@@ -94,6 +94,7 @@ _READERS: Mapping[str, tuple[Callable[[str], Any], str]] = {
         "a start from 40 to 80, an end 10 or more above it, and a depth, all to 100; or a volt-var "
         "curve within IEEE 1547's ranges, such as 0.92, 0.98, 1.02, 1.08, 44, 44",
     ),
+    "names": (lambda text: _parts(text, "[,;]"), "names"),
     "text": (str, "a name"),
     "choice": (str, "a choice"),
 }
@@ -105,4 +106,5 @@ _WRITERS: Mapping[str, Callable[[Any], Any]] = {
     "curve": _curve_text,
     "flag": lambda on: ["on"] if on else [],
     "ticks": list,
+    "names": ", ".join,
 }

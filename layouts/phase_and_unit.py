@@ -1,5 +1,6 @@
 """Which phase the map and the plots show, and whether in per unit or on a 120 V base."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +33,8 @@ class PhaseAndUnit:
         return cls(PHASE_NAMES[phase or 0] if has_phase else None, BASE_V if base_120 else None)
 
     def voltage(self, voltage_pu: float, unit: bool = True) -> str:
+        if math.isnan(voltage_pu):
+            return "no supply"
         scale, name, _ = voltage_scale(self.base_v)
         number = f"{scale * voltage_pu:.{2 if self.base_v else 4}f}"
         return f"{number} {name}" if unit else number

@@ -115,7 +115,8 @@ def _layout() -> Component:
         inputs.layout(questions.menu(), questions.inputs()),
         run_panel.layout(questions.buttons()),
     ]
-    summary = html.Div(headline.layout(), id="plan-summary", **only_for(panel.SHOWN_FOR))
+    today = html.Div(id="today", className="verdict answer")
+    summary = html.Div([today, headline.layout()], id="plan-summary", **only_for(panel.SHOWN_FOR))
     return html.Div(
         [
             html.Header([brand, html.Div([tab_list, manual])], className="top-bar"),

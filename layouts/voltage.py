@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import plotly.graph_objects as go
 from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
@@ -12,13 +13,14 @@ from dnr_core.figures.readings import envelope_pu, worst_step
 from dnr_core.model.branches import Regulator
 from dnr_core.replay.day import Replay
 from dnr_core.runs import Result, Workspace
+from dnr_core.verdict.findings import is_simulation
 from dnr_core.wording import counted, listed
 from layouts import actions, ids, phase_and_unit, plan_view
 from layouts.actions import Data
 from layouts.elements import banks
 from layouts.network.scene import SIDES, STEP
 from layouts.phase_and_unit import PhaseAndUnit
-from layouts.widgets import callout, card, chart, table
+from layouts.widgets import callout, card, chart, table, without_plan
 from layouts.wording import clock, tap
 
 KEY = "voltage"
@@ -74,18 +76,23 @@ def draw(result: Result, *chosen: Any) -> list[Component | None]:
     cards = [
         card(
             "Voltage",
-            chart(envelope, id="envelope-chart", height=275),
+            chart(_shown(result, envelope), id="envelope-chart", height=275),
             note=note + ("." if feeder.model == "balanced" else f", on {phases}."),
         ),
-        _distance_card(has_day),
+        _distance_card(has_day, not is_simulation(result.plan)),
         card(
             "Loss",
-            chart(figures.loss_figure(*replays), id="loss-chart", height=190),
+            chart(_shown(result, figures.loss_figure(*replays)), id="loss-chart", height=190),
             note="In all lines and transformers.",
         ),
         *(_through_the_day(result) if has_day else _tap_table(result)),
     ]
     return [_faults(result.replay), html.Div(cards, className=f"columns {feeder.model}")]
+
+
+def _shown(result: Result, figure: go.Figure) -> go.Figure:
+    """A simulation has no plan to set beside the feeder as it is."""
+    return without_plan(figure) if is_simulation(result.plan) else figure
 
 
 def _faults(replay: Replay) -> Component | None:
@@ -95,14 +102,15 @@ def _faults(replay: Replay) -> Component | None:
         for places, noun, what in (
             (summary.buses_out_of_limits, "bus", "out of limits"),
             (summary.overloaded_lines, "branch", "overloaded"),
+            (summary.unserved_buses, "bus", "with no supply"),
         )
         if places
     ]
-    text = f"This plan leaves {' and '.join(faults)}. Network lists them all, under Violations."
+    text = f"This day has {' and '.join(faults)}. Network lists them all, under Violations."
     return callout(text, "warn") if faults else None
 
 
-def _distance_card(has_day: bool) -> Component:
+def _distance_card(has_day: bool, planned: bool) -> Component:
     def choices(name: str, options: dict[str, str]) -> Component:
         return dcc.RadioItems(
             options,
@@ -117,7 +125,7 @@ def _distance_card(has_day: bool) -> Component:
         "Voltage along the feeder",
         html.Div(id="distance-content", className="stack tight"),
         html.Div(choices("moment", MOMENTS), hidden=not has_day),
-        actions=choices("side", SIDES),
+        actions=html.Div(choices("side", SIDES), hidden=not planned),
         className="distance",
     )
 
@@ -128,7 +136,7 @@ def along_the_feeder(
     replay = result.replay if side == "plan" else result.baseline
     lowest_pu, highest_pu = envelope_pu(replay, seen.phase)
     step, why = {
-        "highest": (int(highest_pu.argmax()), "when the voltage is highest"),
+        "highest": (int(np.nan_to_num(highest_pu).argmax()), "when the voltage is highest"),
         "lowest": (int(lowest_pu.argmin()), "when the voltage is lowest"),
         "map": (map_step, "the time on the map"),
     }.get(moment, (None, ""))
@@ -165,7 +173,7 @@ def _through_the_day(result: Result) -> list[Component]:
 def taps_of(result: Result, bank_index: int) -> tuple[str, Component]:
     bank = banks(result.plan.feeder)[bank_index]
     figure = figures.tap_figure(result.replay, result.baseline, [unit.id for unit in bank])
-    return _tap_note(result, bank), chart(figure, height=190)
+    return _tap_note(result, bank), chart(_shown(result, figure), height=190)
 
 
 def _tap_note(result: Result, bank: list[Regulator]) -> str:
@@ -174,11 +182,9 @@ def _tap_note(result: Result, bank: list[Regulator]) -> str:
         size = f"{100 * bank[0].step_pu:.4g} %"
         notes.append(f"Remote: set by the plan for each period. One step is {size}.")
     if local := [each for each in bank if each.control == "local"]:
-        rows = [result.plan.feeder.regulators.index(each) for each in local]
-        start = np.array([[each.tap] for each in local])
         planned, before = (
-            int(np.abs(np.diff(each.taps[rows], prepend=start)).sum())
-            for each in (result.replay, result.baseline)
+            sum(replay.summary.local_tap_steps.get(unit.id, 0) for unit in local)
+            for replay in (result.replay, result.baseline)
         )
         moves = counted(planned, "step")
         notes.append(f"Local: follows its own voltage, and moves {moves} ({before:,} as it is).")

@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from dash import dcc, html, set_props, stringify_id
 from dash.development.base_component import Component
 
+from dnr_core.figures.series import NAMES
 from layouts import ids
 from layouts.wording import without_flags
 
@@ -111,7 +112,7 @@ def color_keys(keys: Iterable[tuple[str, str]]) -> Component:
 
 
 def note_list(notes: Sequence[str]) -> Component | None:
-    return html.Ul([html.Li(note) for note in notes], className="notes") if notes else None
+    return html.Ul([html.Li(without_flags(note)) for note in notes], className="notes") if notes else None
 
 
 def badge(text: str, tone: str = "") -> Component:
@@ -131,6 +132,13 @@ def chart(figure: go.Figure | None = None, id: Any = None, height: int = 280) ->
     props = {name: value for name, value in (("figure", figure), ("id", id)) if value is not None}
     graph = dcc.Graph(config=CHART_CONFIG, responsive=True, style={"height": "100%"}, **props)
     return html.Div(graph, className="chart", style={"height": f"{height / 16}rem"})
+
+
+def without_plan(figure: go.Figure) -> go.Figure:
+    """For a figure that sets the feeder as it is beside itself: the one series, in full colour."""
+    plan, as_it_is = NAMES
+    figure.data = [trace for trace in figure.data if trace.name != as_it_is]
+    return figure.update_traces(name=as_it_is, selector={"name": plan})
 
 
 def notify(text: str, tone: str = "good") -> None:

@@ -7,7 +7,6 @@ from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html,
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from dnr_core.balanced import balanced
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.periods import cut_day, span_times
@@ -60,9 +59,9 @@ class SheetStart(Record):
 
 
 def _feeder(workspace: Workspace, inputs: RunInputs) -> Feeder:
-    """The one that the settings are for. Its balanced equivalent has one tap for each bank."""
-    feeder = workspace.inputs.feeder(inputs.feeder_id)
-    return balanced(feeder) if inputs.options.balanced else feeder
+    """As the options change it: transformer taps that are planned become regulators, for one."""
+    options = inputs.options.changed(solar_share=None)
+    return build_scenario(workspace.inputs.feeder(inputs.feeder_id), None, options).feeder
 
 
 def sheet_start(
@@ -279,13 +278,13 @@ def _register_replay(app: Dash, workspace: Workspace) -> None:
 def _sheet(
     workspace: Workspace, started: SheetStart, typed: sheet.Typed | None
 ) -> tuple[list[Column], sheet.Rows]:
-    schedule = started.schedule
-    rows = sheet.to_rows(started.feeder(workspace), schedule)
-    return sheet.columns(schedule), sheet.with_typed(rows, typed or {})
+    rows = sheet.to_rows(started.feeder(workspace), started.schedule)
+    return sheet.columns(started.schedule), sheet.with_typed(rows, typed or {})
 
 
 def _schedule(
     workspace: Workspace, started: SheetStart, typed: sheet.Typed | None
 ) -> list[ScheduledSettings]:
-    _, rows = _sheet(workspace, started, typed)
-    return sheet.to_schedule(started.feeder(workspace), rows, started.schedule)
+    feeder = started.feeder(workspace)
+    rows = sheet.with_typed(sheet.to_rows(feeder, started.schedule), typed or {})
+    return sheet.to_schedule(feeder, rows, started.schedule)

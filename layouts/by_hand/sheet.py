@@ -91,7 +91,7 @@ def to_rows(feeder: Feeder, schedule: Sequence[ScheduledSettings]) -> Rows:
     """`blank` is what an empty cell means. What is typed in an `every` row goes to each PV."""
     rows = []
     for line in feeder.switches:
-        if not line.locked:
+        if line.operable:
             states = ["open" if line.id in each.open_switches else "closed" for each in schedule]
             rows.append(_row("switch", line.id, "Switch", states, choices=["open", "closed"]))
     for control in STEPPED:
@@ -104,7 +104,7 @@ def to_rows(feeder: Feeder, schedule: Sequence[ScheduledSettings]) -> Rows:
                 today = control.describe(device, control.today(device))
                 rows.append(_row(control.name, device.id, setting, values, blank=today))
     pv_rows = [
-        _curve_rows(der, [each.curves.get(der.id) for each in schedule]) for der in feeder.ders
+        _curve_rows(der, [each.curves.get(der.id) for each in schedule]) for der in feeder.ders if der.takes_curve
     ]
     if len(pv_rows) > 1:
         nothing = [None] * len(schedule)
@@ -201,10 +201,11 @@ def _stepped(control: SteppedControl[Any, Any], feeder: Feeder, cells: Cells) ->
 
 def _curves(feeder: Feeder, cells: Cells) -> dict[str, AnyCurve]:
     curves: dict[str, AnyCurve] = {}
+    today = settings_today(feeder).curves
     for der in feeder.ders:
-        if (mode := cells["mode"][der.id]) in CURVE_ROWS:
+        if (mode := cells["mode"].get(der.id)) in CURVE_ROWS:
             curves[der.id] = _curve(der.id, mode, cells)
-        elif der.mode is None:
+        elif der.id in today:
             curves[der.id] = UNITY_POWER_FACTOR
     return curves
 

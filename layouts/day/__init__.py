@@ -15,6 +15,9 @@ from dnr_core.model.plan import Period, Plan, settings_today
 from dnr_core.runs import Result, RunInputs, Workspace
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.wording import listed
+from dnr_core.figures.year import load_duration_figure
+from dnr_core.verdict.findings import all_evidence, is_simulation
+from dnr_core.verdict.tables import equipment_tables
 from layouts import actions, ids, plan_view
 from layouts.actions import Data
 from layouts.day.dictionary import Dictionary, periods_by_number
@@ -78,6 +81,9 @@ def _preview(workspace: Workspace, inputs: RunInputs) -> Component | None:
 
 def draw(result: Result) -> list[Any]:
     plan, dictionary = result.plan, Dictionary.of(result.plan)
+    over_all = _over_all_days(plan) if result.profile else []
+    if is_simulation(plan):
+        return [*over_all, *_day_card(result, load_figure(result.replay.scenario)), *_notes(plan)]
     cards = [topology_card(plan, dictionary)]
     cards += [curve_set_card(plan, dictionary)] if dictionary.has_curves else []
     parts = [
@@ -85,14 +91,32 @@ def draw(result: Result) -> list[Any]:
         device_card(plan),
         period_card(plan, dictionary),
     ]
-    if result.profile:
-        figure = chart(day_in_periods(result), id="day-chart", height=270)
-        note = f"{plan.profile_name}, {result.profile.day}. Each period is labelled with its "
-        note += "topology (T) and its set of curves (C)." if dictionary.has_curves else "topology."
-        parts.insert(0, card("Load and solar", figure, note=note))
-    if plan.notes:
-        parts.append(card("Notes on this plan", note_list(plan.notes)))
-    return parts
+    note = " Each period is labelled with its topology"
+    note += " (T) and its set of curves (C)." if dictionary.has_curves else "."
+    return [*_day_card(result, day_in_periods(result), note), *parts, *over_all, *_notes(plan)]
+
+
+def _day_card(result: Result, figure: go.Figure, note: str = "") -> list[Component]:
+    note = f"{result.plan.profile_name}, {result.day}.{note}"
+    shown = card("Load and solar", chart(figure, id="day-chart", height=270), note=note)
+    return [shown] if result.profile else []
+
+
+def _notes(plan: Plan) -> list[Component]:
+    return [card("Notes", note_list(plan.notes))] if plan.notes else []
+
+
+def _over_all_days(plan: Plan) -> list[Component]:
+    """The load-duration curve, the most loaded equipment, and how much each device moves."""
+    evidence = all_evidence(plan)[0]
+    if not evidence.replay.load_duration_kw:  # a plan of an earlier release
+        return []
+    about = f"Over {evidence.counted_days}."
+    curve = chart(load_duration_figure(evidence), id="duration-chart", height=240)
+    cards = [card("Load duration", curve, note=about)]
+    for title, (header, *rows) in equipment_tables(evidence).items():
+        cards.append(card(title, table(header, rows, numeric=range(1, len(header))), note=about))
+    return [html.Div(cards, id="over-all-days", className="columns")]
 
 
 def day_in_periods(result: Result) -> go.Figure:

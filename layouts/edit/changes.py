@@ -103,9 +103,8 @@ ACTIONS: dict[str, Callable[[Feeder, str, Values], Feeder]] = {
     "Set state": lambda feeder, on, got: edits.set_capacitor(
         feeder, on, steps_on=number(got, "steps_on", "how many steps are on")
     ),
-    "Keep plans from switching it": lambda feeder, on, _: edits.set_capacitor(
-        feeder, on, locked=True
+    "Set how it is worked": lambda feeder, on, got: edits.set_worked(
+        feeder, got["kind"], on, got["worked"]
     ),
-    "Let plans switch it": lambda feeder, on, _: edits.set_capacitor(feeder, on, locked=False),
     "Remove capacitor": lambda feeder, on, _: edits.remove_capacitor(feeder, on),
 }

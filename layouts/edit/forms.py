@@ -15,6 +15,7 @@ from dnr_core.runs import Workspace
 from layouts import fields, history, ids
 from layouts.actions import Data
 from layouts.edit.changes import ACTIONS, EVERY_PHASE
+from layouts.elements import WORKED, can_be_worked
 from layouts.network.details import find
 from layouts.widgets import button, card, empty, field
 from layouts.wording import sentence
@@ -75,11 +76,9 @@ class Forms:
         )
         state = [self.number("steps_on", "Steps on", bank.steps_on, hint), self.button("Set state")]
         size = [self.number("bank_kvar", "Size (kvar)", bank.kvar), self.button("Resize capacitor")]
-        lock = "Let plans switch it" if bank.locked else "Keep plans from switching it"
         return [
             self.fold("Change its size", *size),
             self.fold("Switch it on or off", *state),
-            self.button(lock),
             self.button("Remove capacitor", kind="danger"),
         ]
 
@@ -160,6 +159,13 @@ class Forms:
             *rating,
         ]
 
+    def worked(self, device: Any) -> Component:
+        hint = "Remote may change between periods. Set once has one setting all day. For all "
+        hint += "devices of a kind, see Devices in the sidebar."
+        menu = self.choice("worked", "It is", WORKED, device.worked)
+        parts = html.P(hint, className="muted small"), menu, self.button("Set how it is worked")
+        return self.fold("How it can be worked", *parts)
+
     def fold(self, title: str, *controls: Component, opened: bool = False) -> Component:
         fields = html.Div(controls, className="edit-fields")
         return html.Details([html.Summary(title), fields], open=opened)
@@ -215,6 +221,8 @@ def register(app: Dash, workspace: Workspace) -> None:
         if not (found := find(workspace.inputs.feeder(feeder_id), selected)):
             return None
         forms = getattr(Forms(found.feeder, place), found.kind)(found.element)
+        if can_be_worked(found.element):
+            forms.insert(0, Forms(found.feeder, place).worked(found.element))
         # A new key makes new boxes. A reused one would show its old text while holding no value.
         boxes = html.Div(forms, key=f"{feeder_id} {selected}", className="edit-forms")
         return boxes if place == "graph" else card(found.title, boxes)
@@ -263,5 +271,5 @@ def register(app: Dash, workspace: Workspace) -> None:
             if state["id"]["place"] == pressed["place"]
         }
         edit = ACTIONS[pressed["name"]]
-        edited = edit(workspace.inputs.feeder(feeder_id), selected["id"], values)
+        edited = edit(workspace.inputs.feeder(feeder_id), selected["id"], values | {"kind": selected["kind"]})
         history.commit(workspace, edited, feeder_id, timeline)

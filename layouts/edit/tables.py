@@ -30,10 +30,14 @@ class ElementTable:
 
 
 def _line_row(line: Line) -> dict[str, Any]:
-    state = f"locked {line.switch}" if line.locked and line.switch else line.switch
+    state = line.switch and line.switch + _worked(line)
     ends = {"from": line.from_bus, "to": line.to_bus}
     ohms = {"r_ohm": round(line.r_ohm, 9), "x_ohm": round(line.x_ohm, 9)}
     return {"id": line.id, **ends, **ohms, "state": state, **_rating(line)}
+
+
+def _worked(device: Line | Capacitor) -> str:
+    return "" if device.worked == "remote" else f", {device.worked.replace('-', ' ')}"
 
 
 def _rating(branch: Line | Transformer) -> dict[str, Any]:
@@ -65,7 +69,7 @@ def _capacitor_rows(feeder: Feeder) -> Rows:
     return [
         row
         | {
-            "state": CAPACITOR.describe(bank, bank.steps_on) + ", locked" * bank.locked,
+            "state": CAPACITOR.describe(bank, bank.steps_on) + _worked(bank),
             "control": f"by {bank.control.kind}" if bank.control else "none",
         }
         for row, bank in zip(rows, feeder.capacitors, strict=True)
@@ -126,11 +130,12 @@ TABLES = {
         "der",
         (
             *_PLACE,
+            text_column("kind", "Kind"),
             text_column("group", "Group"),
             number_column("kw", "Rating (kW)"),
             number_column("kvar", "Can absorb (kvar)"),
         ),
-        lambda feeder: _device_rows(feeder, feeder.ders, "group", "kw", "kvar"),
+        lambda feeder: _device_rows(feeder, feeder.ders, "kind", "group", "kw", "kvar"),
     ),
     "Capacitors": ElementTable(
         "capacitor",

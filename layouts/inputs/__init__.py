@@ -11,7 +11,7 @@ from dnr_core.runs import RunInputs, Workspace
 from layouts import ids
 from layouts.actions import Data
 from layouts.inputs import days, feeder_choice, form, profile_choice
-from layouts.wording import sentence
+from layouts.wording import sentence, without_flags
 
 TYPED = "typed-options"  # the form as typed, valid or not, for a reload
 
@@ -39,52 +39,56 @@ def register(app: Dash, workspace: Workspace) -> None:
     days.register(app, workspace)
 
     @app.callback(
-        output={name: Output(form.box(name), "value") for name in form.FIELDS},
+        output={
+            "values": {name: Output(form.box(name), "value") for name in form.FIELDS},
+            "menus": [Output(form.box(name), "options") for name in form.DEVICE_MENUS],
+        },
         inputs=[Input(ids.OPTIONS_TO_SHOW, "data")],
         state=[State(TYPED, "data")],
     )
     def fill_form(options: Data, typed: Data) -> dict[str, Any]:
-        if options:
-            return form.to_form(Options.checked(options))
-        defaults = form.to_form(form.STARTING_OPTIONS)
-        return {name: (typed or {}).get(name, value) for name, value in defaults.items()}
+        values = form.to_form(Options.checked(options) if options else form.STARTING_OPTIONS)
+        if typed and not options:
+            values = {name: typed.get(name, value) for name, value in values.items()}
+        menus = [form.device_choices(values[name] or []) for name in form.DEVICE_MENUS]
+        return {"values": values, "menus": menus}
 
     @app.callback(
         output=[
             Output(ids.INPUTS, "data"),
             Output("form-error", "children"),
             Output(TYPED, "data"),
-            Output("prices-title", "children"),
-            Output("advanced-title", "children"),
+            *(Output(f"{name}-title", "children") for name in form.FOLDS),
         ],
         inputs={
             "typed": {name: Input(form.box(name), "value") for name in form.FIELDS},
             "feeder_id": Input(ids.FEEDER, "data"),
             "profile": Input(ids.PROFILE, "data"),
             "chosen": Input(ids.DAYS, "data"),
+            "question": Input(ids.QUESTION, "data"),
         },
     )
     def read_form(
-        typed: dict[str, Any], feeder_id: str, profile: Data, chosen: Data
+        typed: dict[str, Any], feeder_id: str, profile: Data, chosen: Data, question: str
     ) -> tuple[Any, ...]:
-        titles = form.prices_title(typed), form.advanced_title(typed)
+        titles = [form.fold_title(name, typed) for name in form.FOLDS]
         try:
-            limits_pu = workspace.inputs.feeder(feeder_id).voltage_limits_pu
             inputs = RunInputs(
                 feeder_id=feeder_id,
-                options=form.from_form(typed, limits_pu),
+                options=form.from_form(typed, workspace.inputs.feeder(feeder_id), question),
                 **days.for_run(workspace, profile, chosen),
             )
         except InputError as error:
-            return None, sentence(str(error)), typed, *titles
+            return None, sentence(without_flags(str(error))), typed, *titles
         return inputs.model_dump(mode="json"), "", typed, *titles
 
     @app.callback(
-        Output("option-voltage_low_pu", "placeholder"),
-        Output("option-voltage_high_pu", "placeholder"),
-        Output("option-may_change", "options"),
+        *(Output(form.box(name), "placeholder") for name in form.LIMIT_BOXES),
+        Output(form.box("may_change"), "options"),
         Input(ids.FEEDER, "data"),
+        Input(form.box("voltage_standard"), "value"),
     )
-    def describe_feeder(feeder_id: str) -> list[Any]:
+    def describe_feeder(feeder_id: str, standard: str | None) -> list[Any]:
         feeder = workspace.inputs.feeder(feeder_id)
-        return [*(f"{pu:g} pu" for pu in feeder.voltage_limits_pu), form.control_choices(feeder)]
+        limits_pu = form.limits_unless_typed(feeder, standard).values()
+        return [*(f"{pu:g} pu" for pu in limits_pu), form.control_choices(feeder)]

@@ -14,7 +14,7 @@ from layouts.inputs import menus
 from layouts.widgets import button, field
 
 CHOICE, KNOWN, EDIT = "feeder-choice", "known-feeders", "last-edit"
-DEMO = next(iter(FEEDERS))
+DEMO = "ieee123"
 HELP = (
     "The network to plan. Upload OpenDSS files (several, a zip or a folder), a MATPOWER case, "
     "pandapower JSON, a workbook or CSV tables made from the template, or DNR Planner's own JSON. "

@@ -9,25 +9,19 @@ from dash_cytoscape import Cytoscape
 
 from dnr_core.model.feeder import Feeder
 from dnr_core.runs import Workspace
+from dnr_core.verdict import Breaches
 from layouts import history, ids, phase_and_unit
 from layouts.actions import Data
 from layouts.elements import matches
 from layouts.network import legend, overlay, panel, problems, timeline
 from layouts.network.drawing import draw
-from layouts.network.scene import (
-    SCENE,
-    SIDE,
-    SIDES,
-    STEP,
-    VOLTAGE_COLORS,
-    Scenes,
-    blank_frame,
-    frame,
-)
+from layouts.network.frames import VOLTAGE_COLORS, blank_frame, frame
+from layouts.network.scene import SCENE, SIDE, SIDES, STEP, Scenes
 from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import aria, button
 
-GRAPH, SEARCH = "feeder-graph", "graph-search"
+GRAPH, SEARCH, LAID_OUT = "feeder-graph", "graph-search", "graph-laid-out"
+TAKE_OUT = "take-out"
 WIRES, SENT, SYMBOLS, FRAME = "graph-wires", "graph-sent", "graph-symbols", "graph-frame"
 
 
@@ -52,9 +46,10 @@ def layout() -> list[Component]:
             ("fit", "Fit", "Fit the whole feeder"),
         )
     ]
-    stores = [dcc.Store(id) for id in (SCENE, WIRES, SENT, SYMBOLS, FRAME, ids.SELECTED, ids.GO_TO)]
+    stores = [dcc.Store(id) for id in (SCENE, LAID_OUT, WIRES, SENT, SYMBOLS, FRAME, ids.SELECTED, ids.GO_TO)]
+    take_out = button("", TAKE_OUT, small=True, disabled=True)
     over = [
-        html.Div(history.buttons("graph"), id="graph-actions"),
+        html.Div([*history.buttons("graph"), take_out], id="graph-actions"),
         html.Div(zoom, className="zoom"),
     ]
     drawing = [
@@ -88,19 +83,30 @@ def register(app: Dash, workspace: Workspace) -> None:
     phase_and_unit.register(app, "graph")
     _register_search(app, scenes)
     _register_painting(app)
+    _register_taking_out(app)
+
+    @app.callback(
+        Output(SCENE, "data"),
+        *(Input(store, "data") for store in (ids.FEEDER, ids.RUN, ids.INPUTS)),
+        State(SCENE, "data"),
+    )
+    def choose_scene(feeder_id: str, run: Data, inputs: Data, before: Data) -> Any:
+        """While a box of the form is half typed, the map stays as it is."""
+        key = scenes.key(feeder_id, run, inputs)
+        same = before and (before["feeder"], before["run"]) == (key["feeder"], key["run"])
+        return no_update if key == before or (same and not inputs) else key
 
     @app.callback(
         Output(WIRES, "data"),
         Output(SENT, "data"),
         Output(SYMBOLS, "data"),
-        Input(ids.FEEDER, "data"),
-        Input(ids.RUN, "data"),
+        Input(SCENE, "data"),
         State(SENT, "data"),
     )
-    def draw_feeder(feeder_id: str, run: Data, sent: Data) -> tuple[Any, ...]:
-        """It waits for no power flow, so the map is there even while the first one compiles."""
-        feeder = scenes.feeder(scenes.key(feeder_id, run))
-        name = _drawing_name(feeder_id, feeder)
+    def draw_feeder(key: dict[str, Any], sent: Data) -> tuple[Any, ...]:
+        """It waits for no power flow, so the map is there while a large one is solved."""
+        feeder = scenes.feeder(key)
+        name = _drawing_name(key["feeder"], feeder)
         if sent and sent["feeder"] == name:
             raise PreventUpdate
         drawing = draw(feeder)
@@ -110,21 +116,25 @@ def register(app: Dash, workspace: Workspace) -> None:
         return wires, now, {**now, "list": drawing.symbols, "blank": blank_frame(feeder)}
 
     @app.callback(
-        Output(SCENE, "data"),
+        Output(LAID_OUT, "data"),
         Output("sides", "hidden"),
         Output(SIDE, "value"),
         Output("graph-phase-group", "hidden"),
         Output(problems.TAB, "value"),
         *timeline.DAY_OUTPUTS,
-        Input(ids.FEEDER, "data"),
-        Input(ids.RUN, "data"),
+        Input(SCENE, "data"),
+        State(LAID_OUT, "data"),
+        State(SIDE, "value"),
+        State(problems.TAB, "value"),
     )
-    def set_scene(feeder_id: str, run: Data) -> tuple[Any, ...]:
-        scene = scenes[key := scenes.key(feeder_id, run)]
-        broken = scene.result and not scene.result.replay.summary.within_limits
-        tab = "violations" if broken else "overview"
+    def lay_out(key: dict[str, Any], before: Any, side: str, tab: str) -> tuple[Any, ...]:
+        """Another day of the same plan keeps the side and the table that were chosen."""
+        scene, run = scenes[key], key["run"] and [key["run"]["id"], key["run"]["cell"]]
+        if run != before:
+            broken = scene.planned and Breaches.of(scene.both[0].summary)
+            side, tab = "plan", "violations" if broken else "overview"
         balanced = scene.feeder.model == "balanced"
-        return key, not scene.result, "plan", balanced, tab, *timeline.lay_out_day(scene)
+        return run, not scene.planned, side, balanced, tab, *timeline.lay_out_day(scene, side)
 
     @app.callback(
         Output("legend", "children"),
@@ -179,8 +189,8 @@ def register(app: Dash, workspace: Workspace) -> None:
 
 
 def _drawing_name(feeder_id: str, feeder: Feeder) -> str:
-    """A plan of the balanced equivalent has other branches than its feeder, and its own drawing."""
-    return f"{feeder_id} {feeder.model}"
+    """A plan of the balanced equivalent, or of transformer taps, has its own drawing."""
+    return f"{feeder_id} {feeder.model} {len(feeder.regulators)}"
 
 
 def _register_search(app: Dash, scenes: Scenes) -> None:
@@ -196,6 +206,25 @@ def _register_search(app: Dash, scenes: Scenes) -> None:
     for source in ((SEARCH, "value"), (ids.GO_TO, "data")):
         go_to = ClientsideFunction("graph", "goTo")
         app.clientside_callback(go_to, Output(*source), Input(*source), prevent_initial_call=True)
+
+
+def _register_taking_out(app: Dash) -> None:
+    """The button for the selected branch writes its name into the form, or strikes it out."""
+    app.clientside_callback(
+        ClientsideFunction("graph", "takeOut"),
+        Output("option-out_of_service", "value", allow_duplicate=True),
+        Input(TAKE_OUT, "n_clicks"),
+        State(ids.SELECTED, "data"),
+        State("option-out_of_service", "value"),
+        prevent_initial_call=True,
+    )
+    app.clientside_callback(
+        ClientsideFunction("graph", "offerTakeOut"),
+        Output(TAKE_OUT, "children"),
+        Output(TAKE_OUT, "disabled"),
+        Input(ids.SELECTED, "data"),
+        Input("option-out_of_service", "value"),
+    )
 
 
 def _register_painting(app: Dash) -> None:

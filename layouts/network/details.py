@@ -17,10 +17,12 @@ from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.replay.day import Replay
 from dnr_core.runs import Result
 from dnr_core.wording import counted, listed
-from layouts.elements import LISTS, title
+from layouts.elements import LISTS, WORKED, can_be_worked, title
 from layouts.network.drawing import lateral_phases, phases_named
-from layouts.network.scene import Moment
+from layouts.network.frames import Moment
+from layouts.network.scene import Scene
 from layouts.phase_and_unit import PhaseAndUnit
+from layouts.widgets import without_plan
 from layouts.wording import amount, clock, tap
 
 Facts = list[tuple[str, str]]
@@ -66,6 +68,12 @@ def find(feeder: Feeder, selection: dict[str, str] | None) -> Selected | None:
 
 
 def own_facts(selected: Selected) -> Facts:
+    element = selected.element
+    worked = WORKED[element.worked] if can_be_worked(element) else None
+    return [*_given_facts(selected), *_given("Worked", worked)]
+
+
+def _given_facts(selected: Selected) -> Facts:
     feeder, element = selected.feeder, selected.element
     bus = feeder.buses[selected.bus]
     if isinstance(element, Bus):
@@ -103,7 +111,7 @@ def _bus_facts(feeder: Feeder, bus: Bus) -> Facts:
     if loads := [load for load in feeder.loads if load.bus == bus.id]:
         kw, kvar = sum(load.kw for load in loads), sum(load.kvar for load in loads)
         facts.append(("Nominal load", f"{kw:,.1f} kW, {kvar:,.1f} kvar"))
-    facts += _given("PV", listed(der.id for der in feeder.ders if der.bus == bus.id))
+    facts += _given("Generation", listed(der.id for der in feeder.ders if der.bus == bus.id))
     return facts if bus.check_voltage else [*facts, ("Voltage limits", "do not apply")]
 
 
@@ -142,7 +150,7 @@ def _line_facts(line: Line) -> Facts:
     return [
         ("R, X" + ", balanced" * bool(line.from_nodes), f"{line.r_ohm:.4f}, {line.x_ohm:.4f} Ω"),
         *_given("Length", f"{line.length_km:.3g} km" if line.length_km else None),
-        *_given("Today", line.switch and line.switch + ", locked" * line.locked),
+        *_given("Today", line.switch),
     ]
 
 
@@ -172,6 +180,8 @@ def facts_now(selected: Selected, moment: Moment, seen: PhaseAndUnit) -> Facts:
     if selected.kind == "regulator":
         position = told(replay.taps[index], lambda each: tap(int(each)))
         return [("Tap", position), *_flow_facts(selected, moment)]
+    if element.id in moment.feeder.out_of_service:
+        return [("State", "out of service")]
     if element.id in moment.switch_states["open"]:
         return [("State", "open")]
     closed = moment.step is not None and getattr(element, "switch", None)
@@ -194,9 +204,9 @@ def _flow_facts(selected: Selected, moment: Moment) -> Facts:
     return facts
 
 
-def through_the_day(selected: Selected, result: Result, side: str, seen: PhaseAndUnit) -> go.Figure:
+def through_the_day(selected: Selected, scene: Scene, side: str, seen: PhaseAndUnit) -> go.Figure:
     """One series is drawn beside the baseline's. Several phases are drawn for one `side` alone."""
-    replays, index = (result.replay, result.baseline), selected.index
+    replays, index = scene.both, selected.index
     shown = replays[side != "plan"]
     scenario = shown.scenario
     if selected.kind == "regulator":
@@ -209,15 +219,20 @@ def through_the_day(selected: Selected, result: Result, side: str, seen: PhaseAn
         absorbed = shown.der_kvar[index]
         figure.add_trace(series.line(scenario, absorbed, "Absorbed", theme.PLAN, "kvar"))
     else:
-        figure = _by_phase(selected, result, side, seen)
+        figure = _by_phase(selected, scene, side, seen)
+    return for_the_panel(figure if scene.planned else without_plan(figure))
+
+
+def for_the_panel(figure: go.Figure) -> go.Figure:
+    """With no margins and no legend of its own, to fit beside the map."""
     margin = {"l": 0, "r": 4, "t": 4, "b": 0}
     return figure.update_layout(
         margin=margin, font_size=11, showlegend=False, xaxis_nticks=5, xaxis_title_text=None
     )
 
 
-def _by_phase(selected: Selected, result: Result, side: str, seen: PhaseAndUnit) -> go.Figure:
-    replays = result.replay, result.baseline
+def _by_phase(selected: Selected, scene: Scene, side: str, seen: PhaseAndUnit) -> go.Figure:
+    replays = scene.both
     shown = replays[side != "plan"]
     limits: list[float] = []
     if selected.kind in ("bus", "load"):
@@ -225,7 +240,7 @@ def _by_phase(selected: Selected, result: Result, side: str, seen: PhaseAndUnit)
         scale, unit, _ = voltage_scale(seen.base_v)
         title = f"Voltage ({unit})"
         if shown.limited[selected.bus]:
-            limits = [scale * limit_pu for limit_pu in selected.feeder.voltage_limits_pu]
+            limits = [scale * limit_pu for limit_pu in shown.limits_pu[selected.bus]]
     else:
         places, rows = shown.leads, selected.leads(shown)
         field, scale, unit, title = "lead_kva", 1, "kVA", "Flow (kVA)"

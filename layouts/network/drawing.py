@@ -2,7 +2,7 @@
 
 Nothing here changes with time: see frames.py for what does. The wires are sent apart from the
 symbols, because most edits change only a symbol. Switches, regulators and transformers sit halfway
-along their branch. PVs and capacitors hang off their bus, at an offset in screen pixels.
+along their branch. DERs and capacitors hang off their bus, at an offset in screen pixels.
 """
 
 import cmath
@@ -186,19 +186,19 @@ def _middle(start: Floats, end: Floats, points: Floats, is_tie: bool) -> Floats:
 
 def _hanging(feeder: Feeder, points: Floats, index: dict[str, int], ends: Floats) -> list[Symbol]:
     """Each on the side of its bus that has the most room."""
-    devices = [("der", der.id, index[der.bus]) for der in feeder.ders]
-    devices += [("capacitor", each.id, index[each.bus]) for each in feeder.capacitors]
+    devices = [("der", der.kind, der.id, index[der.bus]) for der in feeder.ders]
+    devices += [("capacitor", "capacitor", each.id, index[each.bus]) for each in feeder.capacitors]
     if not devices:
         return []
     along = np.linspace(ends[:, 0], ends[:, 1], 9).reshape(-1, 2)
     ink = KDTree(np.vstack([along, points]), balanced_tree=False)
     taken: Counter[int] = Counter()
     symbols = []
-    for kind, name, bus in devices:
+    for kind, symbol, name, bus in devices:
         room, _ = ink.query(points[bus] + 1.5 * SIDES_PX)
         sides = np.argsort(-room.round(1), kind="stable")
         offset = SIDES_PX[sides[taken[bus] % len(sides)]].tolist()
         taken[bus] += 1
         place = {"buses": [bus], "at": points[bus].round(3).tolist(), "offset": offset}
-        symbols.append({"kind": kind, "name": name, "symbol": kind, **place})
+        symbols.append({"kind": kind, "name": name, "symbol": symbol, **place})
     return symbols

@@ -7,9 +7,10 @@ from dash.development.base_component import Component
 
 from dnr_core.figures.readings import voltage_scale
 from dnr_core.model.feeder import Feeder
-from layouts.elements import plain_transformers
+from layouts.elements import GENERATORS, plain_transformers
 from layouts.network.overlay import Overlay
-from layouts.network.scene import VOLTAGE_COLORS, Scene
+from layouts.network.frames import VOLTAGE_COLORS
+from layouts.network.scene import SIDES, Scene
 from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import swatch
 
@@ -29,20 +30,25 @@ MARKS = {
 
 def of_scene(scene: Scene, seen: PhaseAndUnit) -> list[Component]:
     """Only what this feeder and this day can show."""
-    feeder, replay = scene.feeder, scene.replay()
+    feeder, replays = scene.feeder, [each for side in SIDES if (each := scene.replay(side))]
     scale, unit, _ = voltage_scale(seen.base_v)
     low, high = (scale * limit_pu for limit_pu in feeder.voltage_limits_pu)
+    service = "–".join(f"{scale * limit_pu:g}" for limit_pu in feeder.service_voltage_limits_pu or ())
+    apart = f" (services {service})" if service else ""
     below, *within, above = (html.I(style={"background": color}) for color in VOLTAGE_COLORS)
-    switched = feeder.switches and scene.result
+    switched = feeder.switches and scene.planned
     marks: dict[str, object] = {
         "moved": switched,
         "returned": switched and scene.has_day,
-        "overloaded": replay and replay.lead_loading[:, 0].any(),
+        "overloaded": any((each.overloaded | each.service_overloaded).any() for each in replays),
+        "unbalanced": any(each.unbalanced.any() for each in replays),
+        "out": feeder.out_of_service,
+        "dark": any(each.dark.any() for each in replays),
     }
     flow: list[Any] = [html.I(className="mark flow"), f"0–{scene.full_flow_kva:,.0f} kVA"]
     return [
         *_keys(feeder, marks),
-        html.Span([f"{low:g}", html.Span(within, className="ramp"), f"{high:g} {unit}"]),
+        html.Span([f"{low:g}", html.Span(within, className="ramp"), f"{high:g} {unit}{apart}"]),
         html.Span([html.Span([below, above], className="outside"), "Out of limits"]),
         html.Span(flow, title="A line's width shows its flow"),
     ]
@@ -56,11 +62,12 @@ def of_overlay(feeder: Feeder, shown: Overlay) -> list[Component]:
 
 
 def _keys(feeder: Feeder, marks: dict[str, object]) -> list[Component]:
+    kinds = {der.kind for der in feeder.ders}
     symbols = (
         ("source", "Source", True),
         ("regulator", "Regulator", feeder.regulators),
         ("transformer", "Transformer", plain_transformers(feeder)),
-        ("der", "PV", feeder.ders),
+        *((kind, label, kind in kinds) for kind, label in GENERATORS.items()),
         ("capacitor", "Capacitor", feeder.capacitors),
     )
     laterals = feeder.model != "balanced" and any(len(bus.phases) < 3 for bus in feeder.buses)

@@ -5,7 +5,7 @@ from typing import Any
 
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import settings_today
-from layouts.network.scene import DARK, UNKNOWN, branch_numbers, darkened
+from layouts.network.frames import DARK, UNKNOWN, branch_numbers, darkened
 
 Overlay = dict[str, Any]
 

@@ -9,6 +9,8 @@ from dash.development.base_component import Component
 
 from dnr_core.controls.kinds import CAPACITOR
 from dnr_core.errors import InputError
+from dnr_core.figures import voltage_figure
+from dnr_core.verdict import Findings, verdict
 from dnr_core.figures.readings import judged
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
@@ -21,8 +23,9 @@ from layouts import ids, phase_and_unit
 from layouts.actions import Data
 from layouts.day.dictionary import Dictionary
 from layouts.elements import banks, plain_transformers
-from layouts.network import details, problems
-from layouts.network.scene import SCENE, SIDE, Moment, Scene, Scenes
+from layouts.network import details, problems, reading
+from layouts.network.scene import SCENE, SIDE, Scene, Scenes
+from layouts.network.frames import Moment
 from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import (
     aria,
@@ -35,10 +38,14 @@ from layouts.widgets import (
     note_list,
     only_for,
 )
-from layouts.wording import amount, clock, sentence, span, tap
+from layouts.wording import amount, clock, sentence, span, tap, without_flags
 
 NO_SOLUTION = "At nominal load the power flow has no solution. Check the units, or scale the load."
 SHOWN_FOR = "plan simulate study"  # The other questions have a panel of their own.
+NEXT_STEPS = {
+    "plan": "Press Optimize to find better settings.",
+    "simulate": "Press Simulate for all the chosen days.",
+}
 MOST_DEVICES = 16  # of one kind, in the overview
 
 
@@ -52,6 +59,7 @@ def layout() -> Component:
         html.Div(id="details-body", className="stack tight"),
     ]
     overview = [
+        html.Div(id="overview-day", className="stack tight"),
         html.Div(id="overview-now", className="stack tight"),
         html.H2("What was read"),
         html.Div(id="reading", className="stack tight"),
@@ -84,22 +92,35 @@ def register(app: Dash, workspace: Workspace, scenes: Scenes) -> None:
     def show_element(selection: Data, key: Any, side: str, *chosen: Any) -> tuple[Any, ...]:
         scene = scenes[key]
         if not (selected := details.find(scene.feeder, selection)):
-            # Plotly takes a second to load. An empty chart gets that done before the first click.
-            return True, None, chart() if scene.has_day else None, None
+            return True, None, None, None
         day = None
-        if scene.result and scene.has_day:
+        if scene.has_day:
             figure = details.through_the_day(
-                selected, scene.result, side, PhaseAndUnit.on(scene.feeder, *chosen)
+                selected, scene, side, PhaseAndUnit.on(scene.feeder, *chosen)
             )
             keys = color_keys((trace.line.color, trace.name) for trace in figure.data)
             day = [keys, chart(figure, height=150)]
         return False, selected.title, day, facts(details.own_facts(selected))
 
+    @app.callback(Output("overview-day", "children"), Input(SCENE, "data"), *phase_and_unit.INPUTS)
+    def show_day(key: Any, *chosen: Any) -> list[Component]:
+        scene = scenes[key]
+        return voltage_day(scene, PhaseAndUnit.on(scene.feeder, *chosen)) if scene.has_day else []
+
+    @app.callback(
+        Output("today", "children"),
+        Input(SCENE, "data"),
+        Input(ids.RUN, "data"),
+        Input(ids.QUESTION, "data"),
+    )
+    def show_today(key: Any, run: Data, question: str) -> list[Component | None]:
+        return [] if run or key["run"] else today_in_words(scenes[key], question)
+
     @app.callback(
         Output("reading", "children"), Input(ids.FEEDER, "data"), Input(ids.PROFILE, "data")
     )
     def show_reading(feeder_id: str, profile: Data) -> list[Component | None]:
-        return what_was_read(workspace, workspace.inputs.feeder(feeder_id), profile)
+        return reading.what_was_read(workspace, workspace.inputs.feeder(feeder_id), profile)
 
     app.clientside_callback(
         "(tab, nothingSelected) => tab !== 'overview' || !nothingSelected",
@@ -115,11 +136,33 @@ def register(app: Dash, workspace: Workspace, scenes: Scenes) -> None:
     )
 
 
+def today_in_words(scene: Scene, question: str) -> list[Component | None]:
+    """Before any run, the verdict on the feeder as it is stands in for the headline."""
+    problem = html.P(sentence(without_flags(scene.problem)), className="warnings small")
+    if not scene.today:
+        return [html.P([badge("No solution", "bad"), " ", NO_SOLUTION]), problem]
+    days = (scene.today.scenario.times[0].item().date(),) if scene.has_day else ()
+    found = verdict(Findings(scene.feeder, scene.today.summary, days))
+    words = html.Span(f"{found.sentence} {NEXT_STEPS.get(question, '')}", className="lead")
+    return [
+        html.P([badge(found.title, found.tone), " ", words]),
+        problem if scene.problem else None,
+        html.P(" ".join(found.scope), className="muted small"),
+    ]
+
+
+def voltage_day(scene: Scene, seen: PhaseAndUnit) -> list[Component]:
+    """The highest and the lowest voltage through the day, against the limits."""
+    figure = voltage_figure(*scene.both, phase=seen.phase, base_v=seen.base_v)
+    figure = details.for_the_panel(figure if scene.planned else without_plan(figure))
+    keys = color_keys({trace.name: (trace.line.color, trace.name) for trace in figure.data}.values())
+    title = html.H3(f"Voltage on {scene.both[0].scenario.times[0].item():%Y-%m-%d}")
+    return [html.Header([title, keys]), chart(figure, id="overview-chart", height=170)]
+
+
 def caption(scene: Scene, moment: Moment | None) -> str:
-    if not scene.result:
-        return "As it is, at nominal load"
     if not scene.has_day or not moment:
-        return "At nominal load"
+        return "At nominal load" if scene.planned else "As it is, at nominal load"
     if moment.step is None:
         return "All day"
     return f"At {clock(moment.replay.scenario.times[moment.step])}"
@@ -137,12 +180,12 @@ def element_now(
 def overview_now(scene: Scene, moment: Moment | None, seen: PhaseAndUnit) -> list[Component | None]:
     if not moment:
         return [callout(NO_SOLUTION, "warn")]
-    if not scene.result:
-        return []
     settings, states = moment.schedule[moment.period], moment.switch_states
     title, fault = "As it is", None
     rows: list[tuple[str, Any]] = [("Open", names(list(states["open"])))]
-    if isinstance(settings, Period):
+    if out := moment.feeder.out_of_service:
+        rows.append(("Out of service", names(list(out))))
+    if scene.result and isinstance(settings, Period):
         title = "The plan"
         rows.append(("Moved", names(list(states["moved"]))))
         if scene.has_day and moment.step is not None:
@@ -154,7 +197,7 @@ def overview_now(scene: Scene, moment: Moment | None, seen: PhaseAndUnit) -> lis
         html.H2(title),
         facts(rows),
         html.H3(caption(scene, moment)),
-        facts([*_extremes(moment, seen), *_devices(moment)]),
+        facts([*_extremes(moment, seen), *_findings(moment), *_devices(moment)]),
         fault,
         html.Hr(),
     ]
@@ -165,15 +208,29 @@ def _extremes(moment: Moment, seen: PhaseAndUnit) -> list[tuple[str, str]]:
     steps = slice(None) if moment.step is None else slice(moment.step, moment.step + 1)
     loss = replay.summary.loss_kwh if whole_day else replay.loss_kw[steps][0]
     rows = [("Loss", amount(loss, "kWh" if whole_day else "kW"))]
-    if len(gauges := np.flatnonzero(judged(replay, seen.phase))):
-        voltage_pu = replay.gauge_pu[gauges, steps]
-        for name, at in (("Lowest", voltage_pu.argmin()), ("Highest", voltage_pu.argmax())):
+    gauges = np.flatnonzero(judged(replay, seen.phase))
+    if np.isfinite(voltage_pu := replay.gauge_pu[gauges, steps]).any():
+        for name, at in (("Lowest", np.nanargmin(voltage_pu)), ("Highest", np.nanargmax(voltage_pu))):
             row, step = np.unravel_index(at, voltage_pu.shape)
             bus = moment.feeder.buses[replay.gauges.element[gauges[row]]]
             place = f"{bus.id} {replay.gauges.name[gauges[row]]}".strip()
             time = f", {clock(replay.scenario.times[step])}" if whole_day else ""
             rows.append((name, f"{seen.voltage(voltage_pu[row, step])} at {place}{time}"))
     return rows
+
+
+def _findings(moment: Moment) -> list[tuple[str, Any]]:
+    """What the voltages above do not tell."""
+    replay, rows = moment.replay, []
+    if moment.any_of(replay.unserved_kw > 0):
+        whole_day = amount(replay.summary.unserved_kwh, "kWh")
+        now = whole_day if moment.step is None else amount(replay.unserved_kw[moment.step], "kW")
+        rows.append(("Load with no supply", now))
+    if moment.any_of(replay.overloaded | replay.service_overloaded):
+        rows.append(("Overloaded", f"up to {moment.highest(replay.lead_loading).max():.0%}"))
+    if moment.any_of(replay.unbalanced):
+        rows.append(("Unbalance", f"over {moment.feeder.unbalance_limit_percent:g} %"))
+    return [(name, badge(text, "bad")) for name, text in rows]
 
 
 def _devices(moment: Moment) -> list[tuple[str, str]]:
@@ -194,77 +251,3 @@ def _devices(moment: Moment) -> list[tuple[str, str]]:
     return regulators[:MOST_DEVICES] + capacitors[:MOST_DEVICES]
 
 
-def what_was_read(workspace: Workspace, feeder: Feeder, profile: Data) -> list[Component | None]:
-    """The figures of both come before the notes, which may be long."""
-    day, day_notes = _profile_reading(workspace, feeder, profile)
-    parts: list[Component | None] = [*_feeder_reading(feeder), *day]
-    for subject, notes in (("profile", day_notes), ("feeder", feeder.notes)):
-        parts += [html.H3(f"Notes on the {subject}"), note_list(notes)] if notes else []
-    return parts
-
-
-def _feeder_reading(feeder: Feeder) -> list[Component]:
-    ties = sum(line.switch == "open" for line in feeder.switches)
-    transformers = len(plain_transformers(feeder))
-    pv_kw = sum(der.kw for der in feeder.ders)
-    rows = [
-        ("Model", "Balanced" if feeder.model == "balanced" else "Three phases"),
-        ("Buses", f"{len(feeder.buses):,}"),
-        ("Switches", f"{len(feeder.switches):,}, with {ties:,} open" if feeder.switches else "0"),
-        *([("Transformers", f"{transformers:,}")] if transformers else []),
-        ("Regulators", f"{len(feeder.regulators):,}"),
-        *([("Capacitors", f"{len(feeder.capacitors):,}")] if feeder.capacitors else []),
-        ("PV", f"{len(feeder.ders):,}, of {pv_kw:,.0f} kW in all" if feeder.ders else "0"),
-        ("Nominal load", amount(feeder.load_kw, "kW")),
-    ]
-    return [html.H3(feeder.name or "Feeder"), facts(rows)]
-
-
-def _profile_reading(
-    workspace: Workspace, feeder: Feeder, chosen: Data
-) -> tuple[list[Component], list[str]]:
-    if not chosen:
-        note = "The plan will have one step, at nominal load and with no solar."
-        return [html.H3("No profile"), html.P(note, className="muted")], []
-    day = date.fromisoformat(chosen["day"]) if chosen["day"] else None
-    try:
-        source = workspace.inputs.profile_days(chosen["id"])
-        profile = workspace.inputs.profile(chosen["id"], day)
-        fit = _how_it_fits(feeder, profile)
-    except InputError as error:
-        return [callout(str(error), "bad")], []
-    notes = list(dict.fromkeys([*source.notes, *profile.notes, *fit]))
-    rows = _profile_facts(profile, len(source.days))
-    return [html.H3(profile.name), facts(rows)], notes
-
-
-def _how_it_fits(feeder: Feeder, profile: Profile) -> list[str]:
-    """Homes fit any feeder, and the details of dealing them depend on the options."""
-    if profile.kind != "home":
-        return list(build_scenario(feeder, profile, Options()).notes)
-    notes = ["Homes give only the shape of the day. Its size comes from the feeder's nominal load."]
-    if profile.solar_kw and not feeder.ders:
-        notes.append("The feeder has no PV, so this solar is not used. Add PV under Edit.")
-    return notes
-
-
-def _profile_facts(profile: Profile, day_count: int) -> list[tuple[str, str]]:
-    minutes = float(np.median(profile.step_minutes))
-    step = f"{minutes:g} min" if minutes >= 1 else f"{60 * minutes:.3g} s"
-    columns = len({*profile.load_kw, *profile.solar_kw})
-    if profile.kind == "home":
-        layout = ("Homes", f"{columns:,}, {len(profile.solar_kw):,} with solar")
-    elif profile.kind == "feeder":
-        layout = ("Layout", "The whole feeder's total")
-    else:
-        layout = ("By element", counted(columns, "column"))
-    totals = [
-        ("Used, as read", amount(profile.load_kwh, "kWh")),
-        ("Solar, as read", amount(profile.solar_kwh, "kWh")),
-    ]
-    return [
-        ("Day", f"{profile.day}" + (f", of {day_count:,} days" if day_count > 1 else "")),
-        ("Steps", f"{len(profile.times):,} of {step}"),
-        layout,
-        *([("Unit", "Per unit of nominal")] if profile.per_unit else totals),
-    ]

@@ -14,6 +14,7 @@ from dnr_core.exports.tables import csv_bytes
 from dnr_core.figures.readings import on_phase, voltage_scale
 from dnr_core.model.results import LIMIT_TOLERANCE, Violation
 from dnr_core.replay.day import Replay
+from dnr_core.verdict import Breaches
 from dnr_core.verdict.findings import unrated_branches
 from dnr_core.verdict.limits import VIOLATION_KINDS
 from dnr_core.wording import counted
@@ -28,6 +29,7 @@ from layouts.wording import clock
 TAB, GRID = "panel-tab", "problem-grid"
 TABS = {"overview": "Overview", "violations": "Violations", "loading": "Most loaded"}
 MOST_LOADED = 200
+NO_SUPPLY = "No supply"
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Finding:
 
     @property
     def worst_text(self) -> str:
+        if self.problem == NO_SUPPLY:
+            return NO_SUPPLY
         decimals = {"pu": 4, "V": 2, "kVA": 0}.get(self.unit, 1)
         return f"{self.worst:,.{decimals}f} {self.unit}"
 
@@ -60,13 +64,13 @@ def violations(replay: Replay, seen: PhaseAndUnit) -> list[Finding]:
         for at in np.flatnonzero(on_phase(replay, seen.phase, places))
     }
     volts, unit, _ = voltage_scale(seen.base_v)
-    findings = []
+    findings = _without_supply(replay)
     for each in replay.violations():
         if each.phase in names or each.kind == "unbalance":
             scale = volts if each.kind in ("low", "high") else 100
             findings.append(
                 Finding(
-                    problem=VIOLATION_KINDS[each.kind].capitalize(),
+                    problem=_problem(each),
                     element=branches[each.place]
                     if each.kind == "overload"
                     else ("bus", each.place),
@@ -82,13 +86,30 @@ def violations(replay: Replay, seen: PhaseAndUnit) -> list[Finding]:
     return sorted(findings, key=lambda each: -each.rank)
 
 
+def _problem(violation: Violation) -> str:
+    if violation.protection:
+        return f"Trips {violation.protection}"
+    return ("service " * violation.service + VIOLATION_KINDS[violation.kind]).capitalize()
+
+
+def _without_supply(replay: Replay) -> list[Finding]:
+    """They rank above any broken limit."""
+    scenario, unserved, found = replay.scenario, set(replay.summary.unserved_buses), []
+    for at, bus in enumerate(scenario.feeder.buses if unserved else ()):
+        if bus.id in unserved:
+            dark = replay.dark[at, replay.period_of_step]
+            when = int(dark.argmax()), float(scenario.step_minutes[dark].sum())
+            found.append(Finding(NO_SUPPLY, ("bus", bus.id), "", 0, None, "pu", 1e6, *when))
+    return found
+
+
 def _step_of(replay: Replay, violation: Violation) -> int:
     """In the hour that repeats in autumn, two steps have its clock time: the value tells which."""
     steps = np.flatnonzero(replay.scenario.times == np.datetime64(violation.time))
     if len(steps) == 1 or violation.kind == "unbalance":
         return int(steps[0])
     values = replay.lead_loading if violation.kind == "overload" else replay.gauge_pu
-    return int(steps[np.abs(values[:, steps] - violation.worst).min(axis=0).argmin()])
+    return int(steps[np.nanmin(np.abs(values[:, steps] - violation.worst), axis=0).argmin()])
 
 
 def most_loaded(replay: Replay, seen: PhaseAndUnit) -> list[Finding]:
@@ -102,7 +123,7 @@ def most_loaded(replay: Replay, seen: PhaseAndUnit) -> list[Finding]:
         if not peaks[lead] or len(findings) == MOST_LOADED:
             break
         if (branch := int(replay.leads.element[lead])) not in findings:
-            over = replay.lead_loading[lead] > 1 + LIMIT_TOLERANCE
+            over = replay.lead_loading[lead] > 1 + replay.summary.tolerance_pu
             findings[branch] = Finding(
                 problem="Overload" if over.any() else "",
                 element=elements[branch],
@@ -173,7 +194,7 @@ def register(app: Dash, scenes: Scenes) -> None:
         if not (clicks and (replay := scene.replay(side))):
             raise PreventUpdate
         content = as_csv(replay, TABLES[tab](replay, PhaseAndUnit.on(scene.feeder, *chosen)))
-        whose = SIDES[side if scene.result else "baseline"]
+        whose = SIDES[side if scene.planned else "baseline"]
         stem = f"{safe_stem(scene.feeder.name, 'feeder')}-{safe_stem(f'{TABS[tab]} {whose}', '')}"
         return dcc.send_bytes(content, f"{stem}.csv", "text/csv")
 
@@ -217,13 +238,13 @@ def table(scene: Scene, tab: str, side: str, seen: PhaseAndUnit) -> list[Compone
 
 def _note(scene: Scene, replay: Replay, tab: str, side: str, seen: PhaseAndUnit, count: int) -> str:
     day = replay.scenario.times[0].item()
-    scope = "under the plan" if scene.result and side == "plan" else "as it is"
+    scope = "under the plan" if scene.planned and side == "plan" else "as it is"
     scope += f" on {day.day} {day:%B}" if scene.has_day else " at nominal load"
     scope += f", on phase {seen.phase}" if seen.phase else ""
     if tab == "violations":
         if count:
             return f"{counted(count, 'violation')} {scope}. Choose one to see it on the map."
-        broken = side == "plan" and scene.result and not scene.result.baseline.summary.within_limits
+        broken = side == "plan" and Breaches.of(scene.both[1].summary)
         return f"No limit is broken {scope}." + " Choose “As it is” for today's." * bool(broken)
     unrated, branches = unrated_branches(scene.feeder)
     if unrated == branches:

@@ -1,11 +1,7 @@
-"""What the map shows: its scene, one moment of it, and that moment as a frame for the browser.
-
-The scene is the plan on show, or else the working feeder at nominal load. A frame has one character
-for each bus and each branch.
-"""
+"""What the map is coloured by: the plan on show, or else the working feeder as it is."""
 
 import json
-from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,157 +9,71 @@ from typing import Any
 import numpy as np
 
 from dnr_core.errors import InputError
-from dnr_core.figures.readings import on_phase
-from dnr_core.model.arrays import Bools, Floats, Ints
+from dnr_core.model.as_asked import as_asked
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.plan import Settings, settings_today
-from dnr_core.model.results import LIMIT_TOLERANCE
-from dnr_core.replay.day import Replay, snapshot_flow
-from dnr_core.runs import Result, Workspace
+from dnr_core.model.options import CASE_OPTIONS, Options
+from dnr_core.model.plan import settings_today
+from dnr_core.replay.day import Replay, replay_baseline, snapshot_flow
+from dnr_core.runs import Result, RunInputs, Workspace
 from dnr_core.runs.recent import Recent
+from dnr_core.scenarios.build import build_scenario
+from dnr_core.verdict.findings import is_simulation
 from layouts import actions
 from layouts.actions import Data
+from layouts.network.frames import Moment
 
-# Blue for low and orange for high. The first and last are for buses outside the limits.
-VOLTAGE_COLORS = (
-    *("#08306b", "#2b7bba", "#6aaed6", "#b3d3e8", "#e4e6e8"),
-    *("#fdd9a8", "#fdae61", "#ec7f1d", "#8c2d04"),
-)
-FLOW_LEVELS = 8
-UNKNOWN, ABSENT, DARK = "-", "x", "d"  # no solution; not on the chosen phase; no supply
-SCENE = "graph-scene"  # {"feeder": its id, "run": the run on show if it is that feeder's}
+SCENE = "graph-scene"  # what `Scenes.key` gives
 SIDE = "graph-side"  # "plan" or "baseline"
 STEP = "graph-step"  # None for the worst of the day
 SIDES = {"plan": "Plan", "baseline": "As it is"}
-
-
-@dataclass(frozen=True)
-class Moment:
-    """One step of a replay, or with `step` None the worst of its day at each place.
-
-    `schedule` is the one that was replayed; for the feeder as it is, today's settings alone.
-    """
-
-    replay: Replay
-    schedule: tuple[Settings, ...]
-    step: int | None
-
-    @property
-    def feeder(self) -> Feeder:
-        return self.replay.scenario.feeder
-
-    @property
-    def period(self) -> int:
-        return int(self.replay.period_of_step[self.step or 0])
-
-    @cached_property
-    def switch_states(self) -> dict[str, set[str]]:
-        """Which are open, which are not as today, and which have just gone back to that."""
-        today = set(settings_today(self.feeder).open_switches)
-        opened = [set(each.open_switches) for each in self.schedule]
-        if self.step is None:
-            moved = set().union(*(each ^ today for each in opened))
-            return {"open": set.intersection(*opened), "moved": moved, "returned": set()}
-        now, before = opened[self.period], [today, *opened][self.period]
-        return {"open": now, "moved": now ^ today, "returned": (now ^ before) - (now ^ today)}
-
-    def highest(self, values: np.ndarray) -> np.ndarray:
-        """From [place, step] to [place]."""
-        return values.max(axis=1, initial=0) if self.step is None else values[:, self.step]
-
-    @cached_property
-    def gauge_pu(self) -> Floats:
-        """[gauge]. Over a day, the reading that is furthest from the middle of the limits."""
-        highest_pu = self.highest(self.replay.gauge_pu).astype(float)
-        if self.step is not None:
-            return highest_pu
-        lowest_pu, middle_pu = self.replay.gauge_pu.min(axis=1), self.middle_pu
-        return np.where(highest_pu - middle_pu > middle_pu - lowest_pu, highest_pu, lowest_pu)
-
-    @property
-    def middle_pu(self) -> float:
-        return sum(self.feeder.voltage_limits_pu) / 2
-
-
-def frame(moment: Moment, phase: str | None, full_flow_kva: float) -> dict[str, Any]:
-    """States are lists of branches, by their index."""
-    replay, feeder = moment.replay, moment.feeder
-    gauges, leads = on_phase(replay, phase), on_phase(replay, phase, replay.leads)
-
-    bus_pu = np.full(len(feeder.buses), np.nan)
-    worst_last = np.argsort(np.abs(moment.gauge_pu - moment.middle_pu))
-    worst_last = worst_last[gauges[worst_last]]
-    bus_pu[replay.gauges.element[worst_last]] = moment.gauge_pu[worst_last]
-    voltage = voltage_levels(bus_pu, feeder.voltage_limits_pu)
-    voltage = np.where(replay.limited, voltage, voltage.clip(1, len(VOLTAGE_COLORS) - 2))
-
-    branch, count = replay.leads.element[leads], len(feeder.branches)
-    flow_kva = np.bincount(branch, moment.highest(replay.lead_kva)[leads], count)
-    flow = np.minimum(FLOW_LEVELS * np.sqrt(flow_kva / (full_flow_kva or 1)), FLOW_LEVELS - 1)
-    overloaded = moment.highest(replay.lead_loading)[leads] > 1 + LIMIT_TOLERANCE
-    steps_on = moment.highest(replay.capacitor_steps)
-    return {
-        "voltage": _digits(voltage, np.isnan(bus_pu)),
-        "flow": _digits(flow.astype(int), np.bincount(branch, minlength=count) == 0),
-        **{state: branch_numbers(feeder, names) for state, names in moment.switch_states.items()},
-        "overloaded": np.unique(branch[overloaded]).tolist(),
-        "off": [each.id for each, on in zip(feeder.capacitors, steps_on, strict=True) if not on],
-    }
-
-
-def blank_frame(feeder: Feeder) -> dict[str, Any]:
-    """For a feeder whose power flow has no solution."""
-    return {
-        "voltage": UNKNOWN * len(feeder.buses),
-        "flow": "1" * len(feeder.branches),
-        "open": branch_numbers(feeder, set(settings_today(feeder).open_switches)),
-    }
-
-
-def voltage_levels(voltage_pu: Floats, limits_pu: tuple[float, float]) -> Ints:
-    """Indexes into `VOLTAGE_COLORS`."""
-    low, high = limits_pu[0] - LIMIT_TOLERANCE, limits_pu[1] + LIMIT_TOLERANCE
-    return np.searchsorted(np.linspace(low, high, len(VOLTAGE_COLORS) - 1), voltage_pu)
-
-
-def branch_numbers(feeder: Feeder, names: Collection[str]) -> list[int]:
-    return [at for at, each in enumerate(feeder.branches) if each.id in names] if names else []
-
-
-def darkened(flow: str, feeder: Feeder, dark: set[str]) -> str:
-    """The flows of a frame, with the branches between buses that have no supply marked."""
-    if not dark:
-        return flow
-    pairs = zip(flow, feeder.branches, strict=True)
-    return "".join(DARK if dark.issuperset(branch.buses) else level for level, branch in pairs)
-
-
-def _digits(levels: Ints, absent: Bools) -> str:
-    return np.where(absent, ord(ABSENT), levels + ord("0")).astype(np.uint8).tobytes().decode()
+# Buses times steps. A larger day would slow every edit, so it is played only when asked for.
+MOST_VALUES_UNASKED = 300_000
+# These two give a feeder other branches, and so another drawing.
+_AS_IT_IS_OPTIONS = set(CASE_OPTIONS) - {"balanced", "plan_transformer_taps"}
 
 
 @dataclass(frozen=True)
 class Scene:
+    """With no `result`, `today` is the feeder's own day or its nominal load, if that can be solved.
+
+    `problem` then says why the chosen day or options are not what is shown.
+    """
+
     feeder: Feeder
     result: Result | None
+    today: Replay | None = None
+    problem: str = ""
+
+    @cached_property
+    def planned(self) -> bool:
+        """Whether there is a plan to set beside the feeder as it is."""
+        return self.result is not None and not is_simulation(self.result.plan)
 
     @property
     def has_day(self) -> bool:
-        return self.result is not None and self.result.replay.scenario.step_count > 1
+        return (replay := self.replay()) is not None and replay.scenario.step_count > 1
 
     def replay(self, side: str = "plan") -> Replay | None:
         """None where the power flow has no solution."""
         if not self.result:
-            return self._at_nominal_load
+            return self.today
         return self.result.replay if side == "plan" else self.result.baseline
+
+    @property
+    def both(self) -> tuple[Replay, Replay]:
+        """Under the plan and as it is, for the figures; with no plan they are the same."""
+        ours, theirs = (self.replay(side) for side in SIDES)
+        assert ours and theirs
+        return ours, theirs
 
     def moment(self, step: int | None = 0, side: str = "plan") -> Moment | None:
         if not (replay := self.replay(side)):
             return None
-        planned = self.result.plan.periods if self.result and side == "plan" else None
+        planned = self.result and self.planned and side == "plan" and self.result.plan.periods
         if step is not None or not self.has_day:
             step = min(step or 0, replay.scenario.step_count - 1)
-        return Moment(replay, planned or (settings_today(self.feeder),), step)
+        today = (settings_today(self.feeder),) * (int(replay.period_of_step.max()) + 1)
+        return Moment(replay, planned or today, step)
 
     @cached_property
     def full_flow_kva(self) -> float:
@@ -172,12 +82,22 @@ class Scene:
         peaks = (np.bincount(each.leads.element, each.lead_kva.max(axis=1)) for each in replays)
         return max((float(each.max(initial=0)) for each in peaks), default=0)
 
-    @cached_property
-    def _at_nominal_load(self) -> Replay | None:
-        try:
-            return snapshot_flow(self.feeder)
-        except InputError:
-            return None
+
+def as_it_is(workspace: Workspace, inputs: RunInputs) -> Scene:
+    """On the chosen day, or where that is too large or does not fit, at nominal load."""
+    stored, problem = workspace.inputs, ""
+    feeder = given = stored.feeder(inputs.feeder_id)
+    try:
+        feeder = as_asked(given, inputs.options)
+        profile = stored.profile(inputs.profile_id, inputs.day) if inputs.profile_id else None
+        if profile and len(profile.times) * len(feeder.buses) <= MOST_VALUES_UNASKED:
+            day = replay_baseline(build_scenario(given, profile, inputs.options))
+            return Scene(day.scenario.feeder, None, day)
+    except InputError as error:
+        problem = str(error)
+    with suppress(InputError):
+        return Scene(feeder, None, snapshot_flow(feeder), problem)
+    return Scene(feeder, None, None, problem)
 
 
 class Scenes:
@@ -187,14 +107,23 @@ class Scenes:
         self._workspace = workspace
         self._recent: Recent[Scene] = Recent(3)
 
-    def key(self, feeder_id: str, run: Data) -> dict[str, Any]:
-        """The run is dropped if its feeder has since been edited or replaced."""
+    def key(self, feeder_id: str, run: Data, data: Data) -> dict[str, Any]:
+        """The run on show, unless its feeder has been edited or replaced, or a line taken out.
+
+        Else it has those of the sidebar's inputs, `data`, that change the feeder as it is.
+        """
+        inputs = RunInputs.checked(data) if data else None
         if run:
-            planned_id = self._workspace.runs.inputs_of(run["id"], run["cell"]).feeder_id
+            planned = self._workspace.runs.inputs_of(run["id"], run["cell"])
             feeder = self._workspace.inputs.feeder
-            if planned_id != feeder_id and feeder(planned_id) != feeder(feeder_id):
-                run = None
-        return {"feeder": feeder_id, "run": run}
+            same = planned.feeder_id == feeder_id or feeder(planned.feeder_id) == feeder(feeder_id)
+            if same and (inputs or planned).options.out_of_service == planned.options.out_of_service:
+                return {"feeder": feeder_id, "run": run}
+        today = RunInputs(feeder_id=feeder_id)
+        if inputs:
+            options = Options.checked(inputs.options.model_dump(include=_AS_IT_IS_OPTIONS))
+            today = today.changed(profile_id=inputs.profile_id, day=inputs.day, options=options)
+        return {"feeder": feeder_id, "run": None, "today": today.model_dump_json()}
 
     def feeder(self, key: dict[str, Any]) -> Feeder:
         """The scene's, with no wait for a replay."""
@@ -208,6 +137,4 @@ class Scenes:
     def _load(self, key: dict[str, Any]) -> Scene:
         if result := actions.shown_result(self._workspace, key["run"]):
             return Scene(result.plan.feeder, result)
-        scene = Scene(self._workspace.inputs.feeder(key["feeder"]), None)
-        scene.replay()  # solved while the other callbacks wait, and so only once
-        return scene
+        return as_it_is(self._workspace, RunInputs.model_validate_json(key["today"]))

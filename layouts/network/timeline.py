@@ -7,7 +7,7 @@ from dash import ALL, Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.figures import theme
-from dnr_core.figures.readings import envelope_pu, on_phase, worst_step
+from dnr_core.figures.readings import judged, on_phase, worst_step
 from dnr_core.model.arrays import Bools
 from dnr_core.model.plan import settings_today
 from dnr_core.model.results import LIMIT_TOLERANCE
@@ -48,14 +48,15 @@ DAY_OUTPUTS = (
 )
 
 
-def lay_out_day(scene: Scene) -> tuple[Any, ...]:
+def lay_out_day(scene: Scene, side: str) -> tuple[Any, ...]:
     """The values of `DAY_OUTPUTS`."""
-    if not scene.result or not scene.has_day:
+    if not scene.has_day:
         return True, [], 1, None, 0
-    result, times = scene.result, scene.result.replay.scenario.times
+    times = scene.both[0].scenario.times
     on_the_hour = np.flatnonzero(times.astype("datetime64[s]").astype(int) % (3 * 3600) == 0)
     marks = {int(step): clock(times[step]) for step in on_the_hour} or None
-    return False, _period_buttons(result), len(times) - 1, marks, opening_step(result)
+    periods = _period_buttons(scene.result) if scene.result and scene.planned else []
+    return False, periods, len(times) - 1, marks, opening_step(scene, side)
 
 
 def register(app: Dash) -> None:
@@ -90,26 +91,27 @@ def register(app: Dash) -> None:
     )
 
 
-def opening_step(result: Result) -> int:
-    """The worst moment if a limit is broken. Else the heaviest with a switch moved, or of all."""
-    replay = result.replay
-    if replay.out_of_limits.any() or replay.overloaded.any():
-        return worst_step(replay)
-    today = set(settings_today(result.plan.feeder).open_switches)
-    moved = np.array([set(period.open_switches) != today for period in result.plan.periods])
-    return int(np.argmax((moved[replay.period_of_step] if moved.any() else 1) * replay.loss_kw))
+def opening_step(scene: Scene, side: str = "plan") -> int:
+    """The worst moment of a broken limit, or of one that the plan mends. Else the heaviest."""
+    replays = scene.both[side != "plan" :]
+    for replay in replays:
+        if (replay.out_of_limits | replay.overloaded).any():
+            return worst_step(replay)
+        if (flags := breached(replay, None)).any():
+            return int(np.argmax(flags * (1 + replay.loss_kw)))
+    return int(replays[0].loss_kw.argmax())
 
 
 def breached(replay: Replay, phase: str | None) -> Bools:
-    """[step]: a voltage is out of limits, or a branch overloaded, on that phase."""
-    flags = replay.out_of_limits | replay.overloaded
-    if phase is None or not flags.any():
-        return flags
-    low_pu, high_pu = replay.scenario.feeder.voltage_limits_pu
-    lowest_pu, highest_pu = envelope_pu(replay, phase)
-    loading = replay.lead_loading[on_phase(replay, phase, replay.leads)].max(axis=0, initial=0)
-    excess = np.fmax(np.fmax(low_pu - lowest_pu, highest_pu - high_pu), loading - 1)
-    return flags & (excess > LIMIT_TOLERANCE)
+    """[step]: a limit is broken on that phase. Unbalance and dark load count on every phase."""
+    flags = replay.out_of_limits | replay.overloaded | replay.service_overloaded
+    if phase is not None and flags.any():
+        gauges = judged(replay, phase)
+        low_pu, high_pu = replay.limits_pu[replay.gauges.element[gauges]].T[..., None]
+        excess = [low_pu - replay.gauge_pu[gauges], replay.gauge_pu[gauges] - high_pu]
+        excess.append(replay.lead_loading[on_phase(replay, phase, replay.leads)] - 1)
+        flags &= (np.vstack(excess) > replay.summary.tolerance_pu).any(axis=0)
+    return flags | replay.unbalanced | (replay.unserved_kw > 0)
 
 
 def breach_marks(replay: Replay, phase: str | None) -> Component | None:
