@@ -1,6 +1,7 @@
 """The frame of the page: tabs above, inputs on the left, headline figures over the current view."""
 
 import logging
+import sys
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
-from dnr_core.runs import Workspace
+from dnr_core.runs import RunInputs, Workspace
 from layouts import (
     by_hand,
     curves,
@@ -28,7 +29,9 @@ from layouts import (
     voltage,
 )
 from layouts.headline import calendar
+from layouts.inputs import feeder_choice, profile_choice
 from layouts.network import panel
+from layouts.network.scene import as_it_is
 from layouts.widgets import aria, button, notify, only_for
 
 _INSTALLED_ASSETS = Path(__file__).parent / "_assets"
@@ -38,6 +41,7 @@ CONNECTION_LOST = (
     "The connection to DNR Planner is lost. Your runs are safe, and this page will catch up by "
     "itself. If the server was stopped, start it again."
 )
+PREPARING = "Preparing the power flow. After an install or an upgrade this takes about a minute."
 INDEX = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -74,6 +78,13 @@ VIEWS = {
     "runs": View("Saved runs", runs, "what-if.md", _ALWAYS),
     "export": View("Export", export, "exports.md", "plan simulate cell"),
 }
+
+
+def start_dashboard(workspace: Workspace) -> Dash:
+    """Play the first screen's day once, so that no visitor waits for the flow's compiler."""
+    print(PREPARING, file=sys.stderr, flush=True)
+    as_it_is(workspace, RunInputs(feeder_id=feeder_choice.DEMO, profile_id=profile_choice.DEMO))
+    return build_dashboard(workspace)
 
 
 def build_dashboard(workspace: Workspace) -> Dash:

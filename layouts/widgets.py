@@ -112,7 +112,11 @@ def color_keys(keys: Iterable[tuple[str, str]]) -> Component:
 
 
 def note_list(notes: Sequence[str]) -> Component | None:
-    return html.Ul([html.Li(without_flags(note)) for note in notes], className="notes") if notes else None
+    return (
+        html.Ul([html.Li(without_flags(note)) for note in notes], className="notes")
+        if notes
+        else None
+    )
 
 
 def badge(text: str, tone: str = "") -> Component:

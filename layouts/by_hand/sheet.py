@@ -104,7 +104,9 @@ def to_rows(feeder: Feeder, schedule: Sequence[ScheduledSettings]) -> Rows:
                 today = control.describe(device, control.today(device))
                 rows.append(_row(control.name, device.id, setting, values, blank=today))
     pv_rows = [
-        _curve_rows(der, [each.curves.get(der.id) for each in schedule]) for der in feeder.ders if der.takes_curve
+        _curve_rows(der, [each.curves.get(der.id) for each in schedule])
+        for der in feeder.ders
+        if der.takes_curve
     ]
     if len(pv_rows) > 1:
         nothing = [None] * len(schedule)

@@ -6,6 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
+from dnr_core.figures.year import load_duration_figure
 
 from dnr_core.controls.kinds import CURVE, SWITCH
 from dnr_core.controls.settings import device_settings
@@ -14,10 +15,9 @@ from dnr_core.figures import load_figure, series, theme
 from dnr_core.model.plan import Period, Plan, settings_today
 from dnr_core.runs import Result, RunInputs, Workspace
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.wording import listed
-from dnr_core.figures.year import load_duration_figure
 from dnr_core.verdict.findings import all_evidence, is_simulation
 from dnr_core.verdict.tables import equipment_tables
+from dnr_core.wording import listed
 from layouts import actions, ids, plan_view
 from layouts.actions import Data
 from layouts.day.dictionary import Dictionary, periods_by_number

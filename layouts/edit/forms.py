@@ -271,5 +271,7 @@ def register(app: Dash, workspace: Workspace) -> None:
             if state["id"]["place"] == pressed["place"]
         }
         edit = ACTIONS[pressed["name"]]
-        edited = edit(workspace.inputs.feeder(feeder_id), selected["id"], values | {"kind": selected["kind"]})
+        edited = edit(
+            workspace.inputs.feeder(feeder_id), selected["id"], values | {"kind": selected["kind"]}
+        )
         history.commit(workspace, edited, feeder_id, timeline)

@@ -10,7 +10,7 @@ from dnr_core.model.options import Options
 from dnr_core.runs import RunInputs, Workspace
 from layouts import ids
 from layouts.actions import Data
-from layouts.inputs import days, feeder_choice, form, profile_choice
+from layouts.inputs import boxes, days, feeder_choice, form, profile_choice
 from layouts.wording import sentence, without_flags
 
 TYPED = "typed-options"  # the form as typed, valid or not, for a reload
@@ -40,17 +40,17 @@ def register(app: Dash, workspace: Workspace) -> None:
 
     @app.callback(
         output={
-            "values": {name: Output(form.box(name), "value") for name in form.FIELDS},
-            "menus": [Output(form.box(name), "options") for name in form.DEVICE_MENUS],
+            "values": {name: Output(form.box(name), "value") for name in boxes.FIELDS},
+            "menus": [Output(form.box(name), "options") for name in boxes.DEVICE_MENUS],
         },
         inputs=[Input(ids.OPTIONS_TO_SHOW, "data")],
         state=[State(TYPED, "data")],
     )
     def fill_form(options: Data, typed: Data) -> dict[str, Any]:
-        values = form.to_form(Options.checked(options) if options else form.STARTING_OPTIONS)
+        values = boxes.to_form(Options.checked(options) if options else boxes.STARTING_OPTIONS)
         if typed and not options:
             values = {name: typed.get(name, value) for name, value in values.items()}
-        menus = [form.device_choices(values[name] or []) for name in form.DEVICE_MENUS]
+        menus = [form.device_choices(values[name] or []) for name in boxes.DEVICE_MENUS]
         return {"values": values, "menus": menus}
 
     @app.callback(
@@ -58,10 +58,10 @@ def register(app: Dash, workspace: Workspace) -> None:
             Output(ids.INPUTS, "data"),
             Output("form-error", "children"),
             Output(TYPED, "data"),
-            *(Output(f"{name}-title", "children") for name in form.FOLDS),
+            *(Output(f"{name}-title", "children") for name in boxes.FOLDS),
         ],
         inputs={
-            "typed": {name: Input(form.box(name), "value") for name in form.FIELDS},
+            "typed": {name: Input(form.box(name), "value") for name in boxes.FIELDS},
             "feeder_id": Input(ids.FEEDER, "data"),
             "profile": Input(ids.PROFILE, "data"),
             "chosen": Input(ids.DAYS, "data"),
@@ -71,11 +71,11 @@ def register(app: Dash, workspace: Workspace) -> None:
     def read_form(
         typed: dict[str, Any], feeder_id: str, profile: Data, chosen: Data, question: str
     ) -> tuple[Any, ...]:
-        titles = [form.fold_title(name, typed) for name in form.FOLDS]
+        titles = [form.fold_title(name, typed) for name in boxes.FOLDS]
         try:
             inputs = RunInputs(
                 feeder_id=feeder_id,
-                options=form.from_form(typed, workspace.inputs.feeder(feeder_id), question),
+                options=boxes.from_form(typed, workspace.inputs.feeder(feeder_id), question),
                 **days.for_run(workspace, profile, chosen),
             )
         except InputError as error:
@@ -83,12 +83,12 @@ def register(app: Dash, workspace: Workspace) -> None:
         return inputs.model_dump(mode="json"), "", typed, *titles
 
     @app.callback(
-        *(Output(form.box(name), "placeholder") for name in form.LIMIT_BOXES),
+        *(Output(form.box(name), "placeholder") for name in boxes.LIMIT_BOXES),
         Output(form.box("may_change"), "options"),
         Input(ids.FEEDER, "data"),
         Input(form.box("voltage_standard"), "value"),
     )
     def describe_feeder(feeder_id: str, standard: str | None) -> list[Any]:
         feeder = workspace.inputs.feeder(feeder_id)
-        limits_pu = form.limits_unless_typed(feeder, standard).values()
+        limits_pu = boxes.limits_unless_typed(feeder, standard).values()
         return [*(f"{pu:g} pu" for pu in limits_pu), form.control_choices(feeder)]

@@ -46,7 +46,10 @@ def layout() -> list[Component]:
             ("fit", "Fit", "Fit the whole feeder"),
         )
     ]
-    stores = [dcc.Store(id) for id in (SCENE, LAID_OUT, WIRES, SENT, SYMBOLS, FRAME, ids.SELECTED, ids.GO_TO)]
+    stores = [
+        dcc.Store(id)
+        for id in (SCENE, LAID_OUT, WIRES, SENT, SYMBOLS, FRAME, ids.SELECTED, ids.GO_TO)
+    ]
     take_out = button("", TAKE_OUT, small=True, disabled=True)
     over = [
         html.Div([*history.buttons("graph"), take_out], id="graph-actions"),

@@ -15,7 +15,6 @@ from dnr_core.model.branches import Line, Regulator, Transformer
 from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.replay.day import Replay
-from dnr_core.runs import Result
 from dnr_core.wording import counted, listed
 from layouts.elements import LISTS, WORKED, can_be_worked, title
 from layouts.network.drawing import lateral_phases, phases_named

@@ -186,7 +186,9 @@ def _middle(start: Floats, end: Floats, points: Floats, is_tie: bool) -> Floats:
 
 def _hanging(feeder: Feeder, points: Floats, index: dict[str, int], ends: Floats) -> list[Symbol]:
     """Each on the side of its bus that has the most room."""
-    devices = [("der", der.kind, der.id, index[der.bus]) for der in feeder.ders]
+    devices: list[tuple[str, str, str, int]] = [
+        ("der", der.kind, der.id, index[der.bus]) for der in feeder.ders
+    ]
     devices += [("capacitor", "capacitor", each.id, index[each.bus]) for each in feeder.capacitors]
     if not devices:
         return []

@@ -63,7 +63,9 @@ class Moment:
         Over a day it is the reading that is furthest from the middle.
         """
         replay, tolerance_pu = self.replay, self.replay.summary.tolerance_pu
-        low_pu, high_pu = (replay.limits_pu[replay.gauges.element] + (-tolerance_pu, tolerance_pu)).T
+        low_pu, high_pu = (
+            replay.limits_pu[replay.gauges.element] + (-tolerance_pu, tolerance_pu)
+        ).T
         highest_pu = self.highest(replay.gauge_pu).astype(float)
         lowest_pu = replay.gauge_pu.min(axis=1) if self.step is None else highest_pu
         worst_pu = np.where(highest_pu + lowest_pu > low_pu + high_pu, highest_pu, lowest_pu)
@@ -136,5 +138,3 @@ def darkened(flow: str, feeder: Feeder, dark: set[str]) -> str:
 
 def _digits(levels: Ints, absent: Bools) -> str:
     return np.where(absent, ord(ABSENT), levels + ord("0")).astype(np.uint8).tobytes().decode()
-
-

@@ -8,8 +8,8 @@ from dash.development.base_component import Component
 from dnr_core.figures.readings import voltage_scale
 from dnr_core.model.feeder import Feeder
 from layouts.elements import GENERATORS, plain_transformers
-from layouts.network.overlay import Overlay
 from layouts.network.frames import VOLTAGE_COLORS
+from layouts.network.overlay import Overlay
 from layouts.network.scene import SIDES, Scene
 from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import swatch
@@ -33,7 +33,9 @@ def of_scene(scene: Scene, seen: PhaseAndUnit) -> list[Component]:
     feeder, replays = scene.feeder, [each for side in SIDES if (each := scene.replay(side))]
     scale, unit, _ = voltage_scale(seen.base_v)
     low, high = (scale * limit_pu for limit_pu in feeder.voltage_limits_pu)
-    service = "–".join(f"{scale * limit_pu:g}" for limit_pu in feeder.service_voltage_limits_pu or ())
+    service = "–".join(
+        f"{scale * limit_pu:g}" for limit_pu in feeder.service_voltage_limits_pu or ()
+    )
     apart = f" (services {service})" if service else ""
     below, *within, above = (html.I(style={"background": color}) for color in VOLTAGE_COLORS)
     switched = feeder.switches and scene.planned

@@ -1,6 +1,5 @@
 """The panel beside the map: the overview with what was read, a table, and the selected element."""
 
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -8,35 +7,30 @@ from dash import Dash, Input, Output, html
 from dash.development.base_component import Component
 
 from dnr_core.controls.kinds import CAPACITOR
-from dnr_core.errors import InputError
 from dnr_core.figures import voltage_figure
-from dnr_core.verdict import Findings, verdict
 from dnr_core.figures.readings import judged
-from dnr_core.model.feeder import Feeder
-from dnr_core.model.options import Options
 from dnr_core.model.plan import Period
-from dnr_core.model.profile import Profile
 from dnr_core.runs import Workspace
-from dnr_core.scenarios.build import build_scenario
-from dnr_core.wording import counted
+from dnr_core.verdict import Findings, verdict
 from layouts import ids, phase_and_unit
 from layouts.actions import Data
 from layouts.day.dictionary import Dictionary
-from layouts.elements import banks, plain_transformers
+from layouts.elements import banks
 from layouts.network import details, problems, reading
-from layouts.network.scene import SCENE, SIDE, Scene, Scenes
 from layouts.network.frames import Moment
+from layouts.network.scene import SCENE, SIDE, Scene, Scenes
 from layouts.phase_and_unit import PhaseAndUnit
 from layouts.widgets import (
     aria,
+    badge,
     button,
     callout,
     chart,
     color_keys,
     facts,
     names,
-    note_list,
     only_for,
+    without_plan,
 )
 from layouts.wording import amount, clock, sentence, span, tap, without_flags
 
@@ -155,7 +149,9 @@ def voltage_day(scene: Scene, seen: PhaseAndUnit) -> list[Component]:
     """The highest and the lowest voltage through the day, against the limits."""
     figure = voltage_figure(*scene.both, phase=seen.phase, base_v=seen.base_v)
     figure = details.for_the_panel(figure if scene.planned else without_plan(figure))
-    keys = color_keys({trace.name: (trace.line.color, trace.name) for trace in figure.data}.values())
+    keys = color_keys(
+        {trace.name: (trace.line.color, trace.name) for trace in figure.data}.values()
+    )
     title = html.H3(f"Voltage on {scene.both[0].scenario.times[0].item():%Y-%m-%d}")
     return [html.Header([title, keys]), chart(figure, id="overview-chart", height=170)]
 
@@ -210,7 +206,10 @@ def _extremes(moment: Moment, seen: PhaseAndUnit) -> list[tuple[str, str]]:
     rows = [("Loss", amount(loss, "kWh" if whole_day else "kW"))]
     gauges = np.flatnonzero(judged(replay, seen.phase))
     if np.isfinite(voltage_pu := replay.gauge_pu[gauges, steps]).any():
-        for name, at in (("Lowest", np.nanargmin(voltage_pu)), ("Highest", np.nanargmax(voltage_pu))):
+        for name, at in (
+            ("Lowest", np.nanargmin(voltage_pu)),
+            ("Highest", np.nanargmax(voltage_pu)),
+        ):
             row, step = np.unravel_index(at, voltage_pu.shape)
             bus = moment.feeder.buses[replay.gauges.element[gauges[row]]]
             place = f"{bus.id} {replay.gauges.name[gauges[row]]}".strip()
@@ -249,5 +248,3 @@ def _devices(moment: Moment) -> list[tuple[str, str]]:
         )
     ]
     return regulators[:MOST_DEVICES] + capacitors[:MOST_DEVICES]
-
-

@@ -12,7 +12,7 @@ from dash.exceptions import PreventUpdate
 from dnr_core.exports.files import safe_stem
 from dnr_core.exports.tables import csv_bytes
 from dnr_core.figures.readings import on_phase, voltage_scale
-from dnr_core.model.results import LIMIT_TOLERANCE, Violation
+from dnr_core.model.results import Violation
 from dnr_core.replay.day import Replay
 from dnr_core.verdict import Breaches
 from dnr_core.verdict.findings import unrated_branches

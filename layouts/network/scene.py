@@ -117,7 +117,10 @@ class Scenes:
             planned = self._workspace.runs.inputs_of(run["id"], run["cell"])
             feeder = self._workspace.inputs.feeder
             same = planned.feeder_id == feeder_id or feeder(planned.feeder_id) == feeder(feeder_id)
-            if same and (inputs or planned).options.out_of_service == planned.options.out_of_service:
+            if (
+                same
+                and (inputs or planned).options.out_of_service == planned.options.out_of_service
+            ):
                 return {"feeder": feeder_id, "run": run}
         today = RunInputs(feeder_id=feeder_id)
         if inputs:

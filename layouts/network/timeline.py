@@ -9,8 +9,6 @@ from dash.development.base_component import Component
 from dnr_core.figures import theme
 from dnr_core.figures.readings import judged, on_phase, worst_step
 from dnr_core.model.arrays import Bools
-from dnr_core.model.plan import settings_today
-from dnr_core.model.results import LIMIT_TOLERANCE
 from dnr_core.replay.day import Replay
 from dnr_core.runs import Result
 from dnr_core.wording import listed

@@ -18,7 +18,7 @@ from layouts.follow import find_run, keep_asking, paused_while_asking, timer
 from layouts.grid import deferred, grid, register_deferred, register_search, search_box, text_column
 from layouts.runs import comparison
 from layouts.widgets import button, callout, card, link_button, notify
-from layouts.wording import amount, sentence
+from layouts.wording import amount, sentence, without_flags
 
 CHANGED, TIMER, TO_DELETE = "runs-changed", "runs-timer", "runs-to-delete"
 Rows = list[dict[str, Any]] | None
@@ -110,6 +110,10 @@ def _register_actions(app: Dash, workspace: Workspace) -> None:
             return comparison.describe(workspace, *sides)
         if action == "Open":
             _open(chosen[0])
+        elif action == "Resume":
+            workspace.runs.resume(chosen[0].id)
+            set_props(CHANGED, {"data": [chosen[0].id, ctx.triggered[0]["value"]]})
+            _open(workspace.runs.get(chosen[0].id))
         elif action == "Rename":
             workspace.runs.rename(chosen[0].id, name or "")
             set_props(CHANGED, {"data": [chosen[0].id, name]})
@@ -265,17 +269,18 @@ def tools(chosen: Sequence[Run]) -> list[Component]:
         return [compare, delete, html.Span(f"{len(chosen)} runs chosen", className="muted")]
     run = chosen[0]
     if run.state == "damaged":
-        return [delete, callout(run.message, "bad")]
+        return [delete, callout(without_flags(run.message), "bad")]
     name = dcc.Input(id=NAME, type="text", value=run.name, maxLength=200)
     link = html.A("Link to it", href=actions.run_link(run.id), target="_blank", className="button")
     return [
         _action("Open", kind="primary"),
+        *([_action("Resume")] if run.state in ("failed", "cancelled") else []),
         html.Label([html.Span("Name", className="unseen"), name], className="runs-name"),
         _action("Rename"),
         link,
         link_button("Download", f"downloads/runs/{run.id}"),
         delete,
-        *([callout(run.message, "bad")] if run.state == "failed" else []),
+        *([callout(without_flags(run.message), "bad")] if run.state == "failed" else []),
     ]
 
 

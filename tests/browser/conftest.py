@@ -8,7 +8,7 @@ import pytest
 
 from dnr_core.model.feeder import Feeder
 from dnr_core.runs import RunInputs, Workspace
-from layouts.inputs.form import STARTING_OPTIONS
+from layouts.inputs.boxes import STARTING_OPTIONS
 from tests.browser.driving import PATIENCE_MS, wait_until_drawn
 from tests.browser.serving import LAPTOP, chromium, dashboard
 from tests.browser.workbench import small_feeder, write_small_days

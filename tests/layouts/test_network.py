@@ -11,7 +11,8 @@ from dnr_core.replay.day import replay, replay_baseline
 from layouts.elements import matches
 from layouts.network import problems, timeline
 from layouts.network.drawing import draw
-from layouts.network.scene import Moment, Scene, frame, voltage_levels
+from layouts.network.frames import Moment, frame, voltage_levels
+from layouts.network.scene import Scene
 from layouts.phase_and_unit import PhaseAndUnit
 from tests.feeders import varied_feeder
 from tests.figures.cases import CLOCKS_BACK, day_of, halves, unbalanced_feeder

@@ -18,7 +18,8 @@ from dnr_core.search.given import plan_of_schedule
 from layouts import curves, day, switching, voltage
 from layouts.network import details, panel
 from layouts.network.details import through_the_day
-from layouts.network.scene import Scene, frame
+from layouts.network.frames import frame
+from layouts.network.scene import Scene
 from layouts.phase_and_unit import PhaseAndUnit
 from tests.feeders import random_feeder
 from tests.figures.cases import day_of, halves, unbalanced_feeder
@@ -59,7 +60,7 @@ def test_each_view_shows_the_plan(feeder, hours):
     assert f"{plan.periods[-1].ac_loss_kw:,.2f}" in to_json_plotly(day.draw(result))
     assert ("no PV" in to_json_plotly(curves.draw(result))) == (not plan.feeder.ders)
     assert ("no switching" in to_json_plotly(switching.draw(result))) == (not plan.switching)
-    warned = "This plan leaves" in to_json_plotly(voltage.draw(result))
+    warned = "This day has" in to_json_plotly(voltage.draw(result))
     assert warned == (not plan.replay.within_limits)
 
     steps = range(result.replay.scenario.step_count)
@@ -74,7 +75,9 @@ def test_each_view_shows_the_plan(feeder, hours):
             selected = details.find(plan.feeder, {"kind": kind, "id": element.id})
             assert details.own_facts(selected) and details.facts_now(selected, last, PhaseAndUnit())
             assert details.facts_now(selected, scene.moment(None), PhaseAndUnit())
-            figure = through_the_day(selected, result, "plan", PhaseAndUnit())
+            figure = through_the_day(
+                selected, Scene(result.plan.feeder, result), "plan", PhaseAndUnit()
+            )
             assert len(figure.data[0].y) == len(steps) + 1
 
 
@@ -112,7 +115,9 @@ def test_the_views_name_each_phase_unit_set_point_capacitor_and_mode():
             facts = details.own_facts(selected) + details.facts_now(
                 selected, moment, PhaseAndUnit()
             )
-            lines = through_the_day(selected, result, "plan", PhaseAndUnit()).data
+            lines = through_the_day(
+                selected, Scene(result.plan.feeder, result), "plan", PhaseAndUnit()
+            ).data
             named[kind, element.id] = dict(facts), [line.name for line in lines]
     assert named["bus", "fork"][1] == ["Phase A", "Phase B", "Phase C", "Limits"]
     assert named["line", "lateral"][0]["Phases"] == "B"
