@@ -1,4 +1,4 @@
-"""The boxes of the options form, by the options' declarations, and the way to `Options` and back."""
+"""The boxes of the options form, and the way between what is typed in them and `Options`."""
 
 import re
 from collections.abc import Callable, Mapping, Sized

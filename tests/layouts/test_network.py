@@ -1,23 +1,43 @@
 import csv
 import io
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import get_args
 
 import numpy as np
 import pytest
+from plotly.io.json import to_json_plotly
 
 from dnr_core.model import edits
+from dnr_core.model.devices import DerKind
 from dnr_core.model.feeder import Feeder
+from dnr_core.model.options import Options
 from dnr_core.model.plan import settings_today
 from dnr_core.replay.day import replay, replay_baseline
-from layouts.elements import matches
-from layouts.network import problems, timeline
+from dnr_core.runs import RunInputs
+from layouts.elements import GENERATORS, matches
+from layouts.network import legend, panel, problems, timeline
 from layouts.network.drawing import draw
-from layouts.network.frames import Moment, frame, voltage_levels
-from layouts.network.scene import Scene
+from layouts.network.frames import Moment, frame
+from layouts.network.overlay import as_frame, fits, overlay
+from layouts.network.scene import as_it_is
 from layouts.phase_and_unit import PhaseAndUnit
+from layouts.shell import ASSETS
 from tests.feeders import varied_feeder
 from tests.figures.cases import CLOCKS_BACK, day_of, halves, unbalanced_feeder
 
 FEEDER = unbalanced_feeder()
+
+
+def unplanned(feeder, **options):
+    workspace = SimpleNamespace(inputs=SimpleNamespace(feeder=lambda _: feeder))
+    return as_it_is(workspace, RunInputs(feeder_id="it", options=Options(**options)))
+
+
+def buses_at(level, shown):
+    return {
+        bus.id for bus, each in zip(FEEDER.buses, shown["voltage"], strict=True) if each == level
+    }
 
 
 @pytest.fixture(scope="module")
@@ -61,19 +81,80 @@ def test_a_feeder_of_one_bus_is_drawn():
         {"sources": [{"bus": "a"}], "buses": [{"id": "a", "kv": 11}], "ders": [der]}
     )
     assert [each["name"] for each in draw(feeder).symbols] == ["pv"]
-    assert frame(Scene(feeder, None).moment(), None, 0)["voltage"] == "4"
+    assert frame(unplanned(feeder).moment(), None, 0)["voltage"] == "4"
 
 
 def test_a_feeder_with_no_power_flow_solution_has_no_moment():
     feeder = varied_feeder(0)
     heavy = feeder.changed(loads=[load.changed(kw=1e7, zip=(0, 0, 1)) for load in feeder.loads])
-    assert Scene(feeder, None).moment()
-    assert Scene(heavy, None).moment() is None
+    assert unplanned(feeder).moment()
+    assert unplanned(heavy).moment() is None
 
 
-def test_only_buses_out_of_limits_get_the_outer_colours():
-    voltage_pu = np.array([0.9699, 0.97, 1.0, 1.03, 1.0301])
-    assert voltage_levels(voltage_pu, (0.97, 1.03)).tolist() == [0, 1, 4, 7, 8]
+def test_only_buses_that_count_as_out_of_limits_get_the_outer_colours(today):
+    tolerance_pu = today.summary.tolerance_pu
+
+    def level(voltage_pu):
+        flat = replace(today, gauge_pu=np.full_like(today.gauge_pu, voltage_pu))
+        return frame(Moment(flat, (settings_today(FEEDER),), 0), None, 1)["voltage"][-1]
+
+    low, high = FEEDER.voltage_limits_pu
+    beyond = [low - 1.1 * tolerance_pu, low - 0.9 * tolerance_pu, 1]
+    beyond += [high + 0.9 * tolerance_pu, high + 1.1 * tolerance_pu]
+    assert "".join(map(level, beyond)) == "01478"
+
+
+def test_a_line_out_shows_what_it_leaves_dark_in_every_part_of_the_view():
+    scene = unplanned(FEEDER, out_of_service=["lateral"])
+    shown, seen = frame(moment := scene.moment(), None, 1), PhaseAndUnit()
+    assert buses_at("d", shown) == {bus.id for bus in FEEDER.buses[-2:]} >= {"house"}
+    assert [FEEDER.branches[at].id for at in shown["out"]] == ["lateral"]
+    assert [
+        b.id for b, level in zip(FEEDER.branches, shown["flow"], strict=True) if level == "d"
+    ] == ["service"]
+    assert buses_at("d", frame(moment, "A", 1)) == set()
+    assert timeline.breached(moment.replay, "A").all()
+    assert problems.violations(moment.replay, seen)[0].worst_text == "No supply"
+    assert "No supply" in to_json_plotly(legend.of_scene(scene, seen))
+    dark_kw = sum(load.kw for load in FEEDER.loads if load.bus in buses_at("d", shown))
+    assert f"{dark_kw:.1f}" in to_json_plotly(panel.overview_now(scene, moment, seen))
+    assert "Within limits" not in to_json_plotly(panel.today_in_words(scene, "plan"))
+
+
+def test_unbalance_alone_is_marked_on_the_map_and_the_timeline():
+    scene = unplanned(FEEDER, voltage_limits_pu=(0.5, 1.5), unbalance_limit_percent=0.01)
+    moment = scene.moment()
+    places = {each.place for each in moment.replay.violations() if each.kind == "unbalance"}
+    assert {FEEDER.buses[at].id for at in frame(moment, None, 1)["unbalanced"]} == places != set()
+    assert timeline.breached(moment.replay, "C").all()
+    assert "over 0.01 %" in to_json_plotly(panel.overview_now(scene, moment, PhaseAndUnit()))
+
+
+def test_a_name_that_the_feeder_lacks_is_told_above_the_map():
+    said = to_json_plotly(panel.today_in_words(unplanned(FEEDER, out_of_service=["trunc"]), "plan"))
+    assert "trunc" in said and "trunk" in said
+
+
+def test_each_kind_of_generator_has_its_symbol():
+    for kind in get_args(DerKind):
+        feeder = FEEDER.model_copy(
+            update={"ders": (FEEDER.ders[0].model_copy(update={"kind": kind}),)}
+        )
+        (symbol,) = (each["symbol"] for each in draw(feeder).symbols if each["kind"] == "der")
+        assert (ASSETS / "symbols" / f"{symbol}.svg").is_file()
+        assert symbol == kind and f'"{kind}"' in (ASSETS / "graph-style.js").read_text()
+        assert matches(feeder, FEEDER.ders[0].id)[0]["label"].startswith(GENERATORS[kind])
+
+
+def test_an_overlay_colours_its_own_feeder_only():
+    shown = overlay(FEEDER, "Out", {"fork": "red"}, open_switches=["branch"], dark=["house"])
+    painted = as_frame(FEEDER, shown)
+    assert [bus.id for bus, tint in zip(FEEDER.buses, painted["tints"], strict=True) if tint] == [
+        "fork"
+    ]
+    assert {FEEDER.branches[at].id for at in painted["moved"]} == {"branch", "tie"}
+    assert buses_at("d", painted) == {"house"}
+    assert fits(shown, FEEDER) and not fits(shown, varied_feeder(0))
 
 
 def test_the_map_shows_a_violation_on_its_phase_at_its_time_and_all_day(today):

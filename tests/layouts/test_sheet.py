@@ -32,6 +32,7 @@ def test_a_typed_value_changes_only_its_own_setting():
     before = SCHEDULE[1]
     assert evening(tap__reg2=10) == before.changed(taps={"reg1": 0, "reg2": 10})
     assert evening(tap__reg1=None) == before
+    assert evening(set_point__reg3="1,02") == evening(set_point__reg3=1.02)
     assert evening(set_point__reg3=1.02) == before.changed(set_points={"reg3": 1.02})
     assert evening(capacitor__fixed=0) == before.changed(capacitors={"fixed": 0})
     assert evening(depth__roof=75).curves == before.curves | {"roof": RAMP.changed(depth=0.75)}
@@ -61,6 +62,7 @@ def test_only_the_rows_of_a_mode_in_use_count():
         ("switch__branch", "open", "with these switch states, bus 'spur': it is islanded"),
         ("tap__reg1", -5, "reg1: its taps run from -4 to 10, so it cannot be at -5"),
         ("tap__reg1", 1.5, "reg1: .* it cannot be at 1.5"),
+        ("tap__reg1", "1,200", "reg1: type a number"),
         ("set_point__reg3", 122, "reg3: the set point is in per unit"),
         ("capacitor__cap", 4, "cap: at most 3 of its steps can be on"),
         ("p2__roof", 60, "roof: a watt-var curve starts at 40 %"),
