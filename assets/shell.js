@@ -115,6 +115,7 @@ document.addEventListener("keydown", (event) => {
     },
     // Marks the parts that are for this question. A tab of another question leads to that one.
     showQuestion(question, view, link, objective) {
+      document.body.dataset.question = question;
       const words = [question];
       if (question === "study" && link?.includes("cell=")) words.push("cell");
       if (objective === "hosting" && ["plan", "study"].includes(question)) words.push("room");

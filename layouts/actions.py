@@ -7,10 +7,15 @@ from urllib.parse import urlencode
 from dash import set_props
 
 from dnr_core.errors import InputError
+from dnr_core.model.options import CASE_OPTIONS
 from dnr_core.runs import Result, RunInputs, Workspace
 from layouts import ids
 
 Data = dict[str, Any] | None
+_ALSO_USED = {
+    "hosting": ("hosting_buses", "hosting_kind", "hosting_criteria"),
+    "outages": ("hold",),
+}
 
 
 def show_view(key: str) -> None:
@@ -69,6 +74,23 @@ def run_inputs(data: Data) -> RunInputs:
     if data is None:
         raise InputError("Some input is not valid yet. See the message in the sidebar.")
     return RunInputs.checked(data)
+
+
+def every_day(inputs: RunInputs) -> RunInputs:
+    """With no day held back, for a question that plans nothing."""
+    if not inputs.test_days:
+        return inputs
+    return inputs.changed(days=f"{inputs.days or inputs.day},{inputs.test_days}", test_days=None)
+
+
+def is_current(workspace: Workspace, run_id: str, cell: int | None, inputs: RunInputs) -> bool:
+    """Whether the sidebar still says what that run was asked, in all that its question uses."""
+    run = workspace.runs.get(run_id)
+    if run.kind in ("solve", "manual", "study") or not run.options:
+        return any(workspace.runs.matches(run_id, inputs, at) for at in {cell, None})
+    used = {*CASE_OPTIONS, *_ALSO_USED.get(run.kind or "", ())}
+    options = run.options.model_copy(update={name: getattr(inputs.options, name) for name in used})
+    return workspace.runs.matches(run_id, every_day(inputs).changed(options=options))
 
 
 def shown_result(workspace: Workspace, data: Data) -> Result | None:

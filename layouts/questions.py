@@ -17,10 +17,11 @@ from dash.development.base_component import Component
 
 from dnr_core.runs import RunInputs, Workspace
 from layouts import actions, ids, run_panel, study
-from layouts.follow import register_status_bar, status_bar
+from layouts.follow import find_run, register_status_bar, status_bar
 from layouts.widgets import aria, button, only_for
 
 CHOICE = "question-choice"
+OUT_OF_DATE = "Out of date. The inputs have changed since this was asked."
 
 
 class Asking(NamedTuple):
@@ -82,7 +83,14 @@ def buttons() -> list[Component]:
 def headlines() -> list[Component]:
     """For above the map."""
     return [
-        html.Div(id=f"{key}-headline", className="verdict answer", **only_for(key))
+        html.Div(
+            [
+                html.P(OUT_OF_DATE, id=f"{key}-out-of-date", className="callout warn", hidden=True),
+                html.Div(id=f"{key}-headline", className="verdict"),
+            ],
+            className="answer stack tight",
+            **only_for(key),
+        )
         for key in modules_with("panel")
     ]
 
@@ -106,7 +114,7 @@ def start(workspace: Workspace, key: str, given: RunInputs, form: dict[str, Any]
     """Start a question's run and follow it, from inside any callback."""
     if not (module := QUESTIONS[key].module):
         return run_panel.start(workspace, key, given)
-    run_id = module.start(workspace, given, form)
+    run_id = module.start(workspace, given if key == "study" else actions.every_day(given), form)
     set_props(ids.asked(key), {"data": run_id})
     if not form["plan"]:
         actions.link_to_own_run(run_id)
@@ -143,6 +151,21 @@ def register(app: Dash, workspace: Workspace) -> None:
         module.register(app, workspace)
     for key in modules_with("start"):
         _register_button(app, workspace, key)
+    for key in painters:
+        _register_out_of_date(app, workspace, key)
+
+
+def _register_out_of_date(app: Dash, workspace: Workspace, key: str) -> None:
+    @app.callback(
+        Output(f"{key}-out-of-date", "hidden"),
+        Input(ids.asked(key), "data"),
+        Input(ids.INPUTS, "data"),
+    )
+    def is_current(run_id: str | None, data: actions.Data) -> bool:
+        run = find_run(workspace, run_id)
+        if not (run and run.kind and data):
+            return True
+        return actions.is_current(workspace, run.id, None, actions.run_inputs(data))
 
 
 def _register_button(app: Dash, workspace: Workspace, key: str) -> None:

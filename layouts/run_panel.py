@@ -54,6 +54,7 @@ def under_plan_tick() -> Component:
 def start(workspace: Workspace, question: str, inputs: RunInputs, plan: Data = None) -> None:
     """Plan, or simulate the feeder as it is or under `plan`, and follow the run."""
     if question == "simulate":
+        inputs = actions.every_day(inputs)
         run_id = workspace.runs.start_simulation(
             inputs, (plan["id"], plan["cell"]) if plan else None
         )

@@ -49,8 +49,7 @@ class SheetStart(Record):
         """The sidebar may name the same feeder and days in other words than a saved run does."""
         with suppress(InputError):
             if self.plan:
-                cells = {self.plan["cell"], None}
-                return any(workspace.runs.matches(self.plan["id"], inputs, at) for at in cells)
+                return actions.is_current(workspace, self.plan["id"], self.plan["cell"], inputs)
         stored, own = workspace.inputs, self.inputs
         same_days = inputs.profile_id == own.profile_id and (
             stored.chosen_days(inputs) == stored.chosen_days(own)
@@ -62,6 +61,11 @@ def _feeder(workspace: Workspace, inputs: RunInputs) -> Feeder:
     """As the options change it: transformer taps that are planned become regulators, for one."""
     options = inputs.options.changed(solar_share=None)
     return build_scenario(workspace.inputs.feeder(inputs.feeder_id), None, options).feeder
+
+
+def _is_plan_for(workspace: Workspace, shown: dict[str, Any], inputs: RunInputs) -> bool:
+    is_plan = workspace.runs.get(shown["id"]).kind != "simulate"
+    return is_plan and actions.is_current(workspace, shown["id"], shown["cell"], inputs)
 
 
 def sheet_start(
@@ -177,7 +181,7 @@ def _register_sheet(app: Dash, workspace: Workspace) -> None:
             inputs, from_plan = workspace.runs.inputs_of(shown["id"], shown["cell"]), True
         else:
             inputs = actions.run_inputs(data)
-            if shown and not workspace.runs.matches(shown["id"], inputs, shown["cell"]):
+            if shown and not _is_plan_for(workspace, shown, inputs):
                 shown = None
             same = (
                 shown and before and before["plan"] == {key: shown[key] for key in ("id", "cell")}

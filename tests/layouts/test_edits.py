@@ -20,7 +20,7 @@ def test_a_size_is_read_with_a_decimal_comma_or_point(typed, kw):
 
 @pytest.mark.parametrize("typed", ["1,200", "ten", "1 2", ""])
 def test_a_size_that_reads_in_two_ways_or_none_is_refused(typed):
-    with pytest.raises(InputError, match="type a number|Enter the PV's rating"):
+    with pytest.raises(InputError, match=r"type a number|Enter the PV's rating"):
         ACTIONS["Resize PV"](FEEDER, "roof", {"kw": typed, "kvar": ""})
 
 

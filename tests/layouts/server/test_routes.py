@@ -2,6 +2,7 @@ import io
 import json
 
 import pytest
+from dash import Input, Output
 
 from dnr_core.exports.feeder_file import feeder_json
 from dnr_core.runs import RunInputs, Workspace
@@ -92,3 +93,23 @@ def test_a_run_downloads_in_every_form(client, workspace):
 def test_a_refused_upload_says_why(client):
     assert "outside" in send(client, "profile", "../day.csv", b"x").json["error"]
     assert "only a feeder" in send(client, "script", "a.py", b"x").json["error"]
+
+
+def test_a_request_that_is_sent_again_does_its_work_once(workspace):
+    app, done = create_app(workspace), []
+
+    @app.callback(Output("out", "children"), Input("in", "n_clicks"))
+    def work(clicks):
+        done.append(clicks)
+        return len(done)
+
+    attach(app.server, workspace)
+    call = {"output": "out.children", "outputs": {"id": "out", "property": "children"}}
+    call["inputs"] = [{"id": "in", "property": "n_clicks", "value": 1}]
+    answers = [
+        app.server.test_client()
+        .post("/_dash-update-component", json=call, headers={"X-Request-Id": name})
+        .json["response"]["out"]["children"]
+        for name in ("first", "first", "second", "first")
+    ]
+    assert (answers, len(done)) == ([1, 1, 2, 1], 2)
