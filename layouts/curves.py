@@ -12,6 +12,7 @@ from dnr_core.figures.curves import DEFAULT_NAME, REGION_COLOR, REGION_NAME, Cur
 from dnr_core.model.devices import Der
 from dnr_core.model.plan import Plan
 from dnr_core.runs import Result, Workspace
+from dnr_core.verdict.default_curves import design_gain
 from layouts import actions, ids, plan_view
 from layouts.actions import Data
 from layouts.day.dictionary import Dictionary, periods_by_number
@@ -47,6 +48,17 @@ def register(app: Dash, workspace: Workspace) -> None:
         result = actions.shown_result(workspace, run)
         return charts(result, ders, period) if result else []
 
+    @app.callback(
+        Output("design-gain", "children"), Input("design-gain", "id"), State(ids.RUN, "data")
+    )
+    def show_gain(_mounted: str, run: Data) -> Component | None:
+        """Apart from the rest, as it takes one more replay."""
+        result = actions.shown_result(workspace, run)
+        if not (result and (gain := design_gain(result.plan, result.replay))):
+            return None
+        figures = table(gain.rows[0], gain.rows[1:], numeric=(1, 2, 3))
+        return card("What the design gains", figures, note=gain.about)
+
 
 def draw(result: Result) -> Any:
     plan = result.plan
@@ -66,6 +78,7 @@ def draw(result: Result) -> Any:
     return [
         hunting_warning(plan),
         card("Inverter curves", multiples, note=NOTE, actions=tools),
+        html.Div(id="design-gain", className="contents"),
         _stability_card(plan),
     ]
 
@@ -117,7 +130,7 @@ def charts(result: Result, ders: list[int] | None, period: int | None) -> list[C
             modes.add(mode)
     keys = [(each.color, each.name) for each in shown]
     keys += [(REGION_COLOR, REGION_NAME)] * ("watt-var" in modes)
-    keys += [(theme.BASELINE, f"{DEFAULT_NAME} (dashed)")] * ("volt-var" in modes)
+    keys += [(theme.BASELINE, f"{DEFAULT_NAME} (dashed)")]
     return [color_keys(keys), html.Div(multiples, className="multiples")]
 
 

@@ -8,6 +8,7 @@ from dash.development.base_component import Component
 
 from dnr_core import exports
 from dnr_core.model.plan import Plan
+from dnr_core.pandapower.settings import file_notes
 from dnr_core.runs import Workspace
 from layouts import actions, ids
 from layouts.grid import deferred, register_deferred
@@ -30,6 +31,7 @@ GROUPS = {
     "For other programs": {
         "epri": "One settings file for each inverter and period.",
         "opendss": "Run it after your own master file.",
+        "pandapower": "Your own net, with nothing else changed.",
         "plan": "With its feeder and days, for scripts or for this page.",
     },
 }
@@ -100,11 +102,18 @@ def _files(plan: Plan, shown: dict[str, Any], period: int | None) -> list[Compon
         href = f"downloads/runs/{shown['id']}/exports/{kind}?{urlencode(query)}"
         target = {"href": href, "download": ""} if kind in possible else aria(disabled="true")
         words = purpose if kind in possible else NEEDS.get(kind, "Not for this plan.")
+        if kind == "pandapower":
+            periods = range(len(plan.periods)) if period is None else [period]
+            words = " ".join([words, *file_notes(plan, periods)])
         text = [html.Strong(exports.KINDS[kind]), html.Span(words)]
         return html.A(text, id=f"export-{kind}", className="export-file", **target)
 
     groups = {
-        title: [entry(kind, purpose) for kind, purpose in kinds.items()]
+        title: [
+            entry(kind, purpose)
+            for kind, purpose in kinds.items()
+            if kind != "pandapower" or kind in possible
+        ]
         for title, kinds in GROUPS.items()
     }
     return [

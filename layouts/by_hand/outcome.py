@@ -55,9 +55,9 @@ def describe(
 
 def _verdict(plan: Plan, theirs: ReplaySummary, name: str) -> Component:
     found, extra = verdict(plan), plan.replay.loss_kwh - theirs.loss_kwh
-    size = amount(abs(extra), found.evidence.unit)
+    size = amount(abs(extra), all_evidence(plan)[0].unit)
     loss = "the same as" if abs(extra) < 0.005 else f"{size} {'more' if extra > 0 else 'less'} than"
-    broken = Breaches.of(plan.replay).words(found.evidence.nominal) or "every limit is kept"
+    broken = Breaches.of(plan.replay).words(all_evidence(plan)[0].nominal) or "every limit is kept"
     days = f" on the {len(plan.planning_days)} planning days" * (len(plan.planning_days) > 1)
     text = f" With your settings {broken}{days}. They lose {loss} {RIVALS[name]}."
     return callout([badge(found.title, found.tone), text], found.tone)

@@ -6,12 +6,12 @@ import numpy as np
 import plotly.graph_objects as go
 from dash import Dash, Input, Output, State, dcc, html
 from dash.development.base_component import Component
-from dnr_core.figures.year import load_duration_figure
 
 from dnr_core.controls.kinds import CURVE, SWITCH
 from dnr_core.controls.settings import device_settings
 from dnr_core.errors import InputError
 from dnr_core.figures import load_figure, series, theme
+from dnr_core.figures.year import load_duration_figure
 from dnr_core.model.plan import Period, Plan, settings_today
 from dnr_core.runs import Result, RunInputs, Workspace
 from dnr_core.scenarios.build import build_scenario

@@ -160,7 +160,7 @@ def from_form(typed: Mapping[str, Any], feeder: Feeder, question: str = "hosting
 
 def _in_words_of_the_form(error: InputError) -> InputError:
     spec = OPTIONS.get(re.split(r"\W", error.place or "")[0])
-    if spec is None:
+    if spec is None or error.cause.startswith(spec.label.lower()):
         return InputError(sentence(without_flags(error.cause)))
     if spec.name == "hosting_criteria":
         return InputError("tick at least one", place=spec.label)

@@ -14,6 +14,7 @@ from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
 from dnr_core.runs import Workspace
 from dnr_core.scenarios.build import build_scenario
+from dnr_core.scenarios.matching import name_the_elements
 from dnr_core.wording import counted
 from layouts.actions import Data
 from layouts.elements import GENERATORS, plain_transformers
@@ -75,7 +76,8 @@ def _profile_reading(
 
 def _how_it_fits(feeder: Feeder, profile: Profile) -> list[str]:
     """Homes fit any feeder, and the details of dealing them depend on the options."""
-    if profile.kind != "home":
+    matched = profile.may_be_matched and name_the_elements(feeder, [*profile.load_kw])
+    if profile.kind != "home" or matched:
         return list(build_scenario(feeder, profile, Options()).notes)
     notes = ["Homes give only the shape of the day. Its size comes from the feeder's nominal load."]
     if profile.solar_kw and not feeder.ders:
@@ -95,7 +97,10 @@ def _profile_facts(profile: Profile, day_count: int) -> list[tuple[str, str]]:
         layout = ("By element", counted(columns, "column"))
     totals = [
         ("Used, as read", amount(profile.load_kwh, "kWh")),
-        ("Solar, as read", amount(profile.solar_kwh, "kWh")),
+        (
+            "Generated, as read" if profile.kind == "element" else "Solar, as read",
+            amount(profile.solar_kwh, "kWh"),
+        ),
     ]
     return [
         ("Day", f"{profile.day}" + (f", of {day_count:,} days" if day_count > 1 else "")),

@@ -27,6 +27,7 @@ from dnr_core.errors import InputError
 from dnr_core.runs import MAX_UPLOAD_BYTES, Workspace
 from dnr_core.runs.recent import Recent
 from layouts.server.docs_pages import manual_routes
+from layouts.server.spooling import SpoolingChannel, add_spooling
 from layouts.server.transfers import download_routes, upload_routes
 
 _THREADS = 16  # some requests wait for a worker's replay
@@ -44,6 +45,7 @@ def attach(server: Flask, workspace: Workspace, allowed_hosts: Iterable[str] = (
         mimetypes.add_type(media_type, suffix)
     add_guards(server, allowed_hosts)
     _answer_repeats_from_memory(server)
+    add_spooling(server)
     server.register_blueprint(upload_routes(workspace))
     server.register_blueprint(download_routes(workspace))
     server.register_blueprint(manual_routes())
@@ -139,9 +141,11 @@ def _run(app: Flask, listener: socket.socket, workspace: Workspace, open_browser
         threads=_THREADS,
         max_request_body_size=MAX_UPLOAD_BYTES,
         recv_bytes=2**18,
+        outbuf_overflow=2**31,  # answers wait in memory, so they need no temporary folder
         ident="dnr-planner",
         asyncore_use_poll=os.name == "posix",
     )
+    server.channel_class = SpoolingChannel
     shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
     url = f"http://[{shown}]:{port}/" if ":" in shown else f"http://{shown}:{port}/"
     print(f"DNR Planner is at {url}")
