@@ -1,4 +1,4 @@
-"""The bundled feeders and the demo day: each key gives a title and a path, the demo first."""
+"""The bundled feeders and the demo day: each key gives a title and a path."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ DATA_DIR = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parent.parent /
 
 FEEDERS = {
     "ieee37": ("IEEE 37 with ties, regulators and PV", DATA_DIR / "ieee37.json"),
-    "ieee123": ("IEEE 123 with PV, on three phases", DATA_DIR / "ieee123.json"),
+    "ieee123": ("IEEE 123, three phases, with PV", DATA_DIR / "ieee123.json"),
     "baran-wu-33": ("Baran-Wu 33-bus with a regulator and PV", DATA_DIR / "baran-wu-33.json"),
 }
 PROFILES = {

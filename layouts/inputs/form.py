@@ -84,6 +84,7 @@ def control_choices(feeder: Feeder) -> list[dict[str, Any]]:
     return [
         {"value": key, "label": f"{label} ({len(devices(feeder)):,})"}
         for key, (label, devices, _, _) in TICKS.items()
+        if key != "transformer_taps" or devices(feeder)  # few files give their range
     ]
 
 

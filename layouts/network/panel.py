@@ -152,7 +152,7 @@ def voltage_day(scene: Scene, seen: PhaseAndUnit) -> list[Component]:
     keys = color_keys(
         {trace.name: (trace.line.color, trace.name) for trace in figure.data}.values()
     )
-    title = html.H3(f"Voltage on {scene.both[0].scenario.times[0].item():%Y-%m-%d}")
+    title = html.H3(f"Voltage, {scene.both[0].scenario.times[0].item():%Y-%m-%d}")
     return [html.Header([title, keys]), chart(figure, id="overview-chart", height=170)]
 
 
