@@ -7,8 +7,7 @@ from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
 from dnr_core.runs import Run, Workspace
-from layouts.widgets import aria, button
-from layouts.wording import without_flags
+from layouts.widgets import aria, button, without_flags
 
 
 def timer(id: str) -> Component:

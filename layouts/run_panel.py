@@ -8,8 +8,8 @@ from dnr_core.runs import Run, RunInputs, Workspace
 from layouts import actions, ids
 from layouts.actions import Data
 from layouts.follow import keep_asking, paused_while_asking, timer
-from layouts.widgets import aria, button, only_for
-from layouts.wording import amount, without_flags
+from layouts.widgets import aria, button, only_for, without_flags
+from layouts.wording import amount
 
 STATUS, REQUEST, TIMER = "run-status-data", "run-request", "run-timer"
 WAITING = "waiting-for-a-file"

@@ -14,8 +14,7 @@ from dnr_core.runs import MAX_UPLOAD_BYTES, Upload, Workspace
 from dnr_core.runs.uploads import OPEN_QUESTIONS
 from layouts import ids
 from layouts.follow import keep_asking, paused_while_asking, timer
-from layouts.widgets import aria, button
-from layouts.wording import without_flags
+from layouts.widgets import aria, button, without_flags
 
 
 def upload_button(kind: str, label: str) -> Component:

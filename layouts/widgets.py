@@ -1,5 +1,6 @@
 """The small parts that every view is made of."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
@@ -8,8 +9,8 @@ from dash import dcc, html, set_props, stringify_id
 from dash.development.base_component import Component
 
 from dnr_core.figures.series import NAMES
+from dnr_core.model.options import OPTIONS
 from layouts import ids
-from layouts.wording import without_flags
 
 # Naming the buttons keeps out plotly's own, which link to and upload to other hosts.
 CHART_CONFIG: Any = {
@@ -18,6 +19,9 @@ CHART_CONFIG: Any = {
     "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
     "toImageButtonOptions": {"scale": 2},
 }
+_LABELS = {key: each.label for each in OPTIONS.values() for key in (each.flag, each.name)}
+_LABELS |= {"--days": "From and To", "--test-days": "Hold back", "--day": "Day"}
+_LABELS |= dict.fromkeys(("--columns", "--layout", "--unit"), "Columns")
 
 
 def aria(**attributes: str) -> dict[str, Any]:
@@ -143,6 +147,15 @@ def without_plan(figure: go.Figure) -> go.Figure:
     plan, as_it_is = NAMES
     figure.data = [trace for trace in figure.data if trace.name != as_it_is]
     return figure.update_traces(name=as_it_is, selector={"name": plan})
+
+
+def without_flags(message: str) -> str:
+    """With the form's labels in place of the command's flags and the names of options."""
+
+    def label(found: re.Match[str]) -> str:
+        return f"“{_LABELS[found[1]]}”" if found[1] in _LABELS else found[0]
+
+    return re.sub(r"(?<![\w'\"/.-])`?(--[a-z-]+|[a-z]+(?:_[a-z]+)+)`?(?!\w|\.\w)", label, message)
 
 
 def notify(text: str, tone: str = "good") -> None:

@@ -1,32 +1,16 @@
 """Numbers, times and lists as the page words them."""
 
-import re
 from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
 
-from dnr_core.model.options import OPTIONS
 from dnr_core.model.plan import Plan, ScheduledSettings
 from dnr_core.studies import Row
 from dnr_core.verdict import row_badge
 from dnr_core.wording import amount as amount
 from dnr_core.wording import sentence as sentence
 from dnr_core.wording import signed as signed
-
-
-_LABELS = {key: each.label for each in OPTIONS.values() for key in (each.flag, each.name)}
-_LABELS |= {"--days": "From and To", "--test-days": "Hold back", "--day": "Day"}
-_LABELS |= dict.fromkeys(("--columns", "--layout", "--unit"), "Columns")
-
-
-def without_flags(message: str) -> str:
-    """With the form's labels in place of the command's flags and the names of options."""
-
-    def label(found: re.Match[str]) -> str:
-        return f"“{_LABELS[found[1]]}”" if found[1] in _LABELS else found[0]
-
-    return re.sub(r"(?<![\w'\"/.-])`?(--[a-z-]+|[a-z]+(?:_[a-z]+)+)`?(?!\w|\.\w)", label, message)
 
 
 def minutes(value: float) -> str:

@@ -11,7 +11,8 @@ from dnr_core.runs import RunInputs, Workspace
 from layouts import ids
 from layouts.actions import Data
 from layouts.inputs import boxes, days, feeder_choice, form, profile_choice
-from layouts.wording import sentence, without_flags
+from layouts.widgets import without_flags
+from layouts.wording import sentence
 
 TYPED = "typed-options"  # the form as typed, valid or not, for a reload
 

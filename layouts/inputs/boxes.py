@@ -13,7 +13,8 @@ from dnr_core.model.curve import NAMED_VOLT_VAR, name_of
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import OPTIONS, Option, Options, Prices
 from layouts import fields
-from layouts.wording import sentence, without_flags
+from layouts.widgets import without_flags
+from layouts.wording import sentence
 
 
 def _tapped(feeder: Feeder) -> list[Line | Transformer]:

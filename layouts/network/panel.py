@@ -30,9 +30,10 @@ from layouts.widgets import (
     facts,
     names,
     only_for,
+    without_flags,
     without_plan,
 )
-from layouts.wording import amount, clock, sentence, span, tap, without_flags
+from layouts.wording import amount, clock, sentence, span, tap
 
 NO_SOLUTION = "At nominal load the power flow has no solution. Check the units, or scale the load."
 SHOWN_FOR = "plan simulate study"  # The other questions have a panel of their own.

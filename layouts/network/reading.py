@@ -18,8 +18,8 @@ from dnr_core.scenarios.matching import name_the_elements
 from dnr_core.wording import counted
 from layouts.actions import Data
 from layouts.elements import GENERATORS, plain_transformers
-from layouts.widgets import callout, facts, note_list
-from layouts.wording import amount, without_flags
+from layouts.widgets import callout, facts, note_list, without_flags
+from layouts.wording import amount
 
 
 def what_was_read(workspace: Workspace, feeder: Feeder, profile: Data) -> list[Component | None]:

@@ -17,8 +17,8 @@ from layouts import actions, ids, uploads
 from layouts.follow import find_run, keep_asking, paused_while_asking, timer
 from layouts.grid import deferred, grid, register_deferred, register_search, search_box, text_column
 from layouts.runs import comparison
-from layouts.widgets import button, callout, card, link_button, notify
-from layouts.wording import amount, sentence, without_flags
+from layouts.widgets import button, callout, card, link_button, notify, without_flags
+from layouts.wording import amount, sentence
 
 CHANGED, TIMER, TO_DELETE = "runs-changed", "runs-timer", "runs-to-delete"
 Rows = list[dict[str, Any]] | None

@@ -6,6 +6,8 @@ from urllib.parse import parse_qs, urlsplit
 
 from playwright.sync_api import expect
 
+from layouts.questions import QUESTIONS
+
 PATIENCE_MS = 1000 * int(os.environ.get("DNR_TEST_PATIENCE_S", "120"))
 GRAPH = "document.getElementById('feeder-graph')._cyreg.cy"
 
@@ -77,6 +79,11 @@ def choose(page, menu, text):
     page.click(menu)
     page.get_by_role("option", name=text).first.click()
     settle(page)
+
+
+def ask(page, question):
+    """Pick a question from the menu, by its key."""
+    choose(page, "#question-choice", QUESTIONS[question].title)
 
 
 def select_element(page, kind, id):

@@ -12,7 +12,7 @@ from layouts.inputs import days
 from layouts.inputs.boxes import FIELDS, PAIRS, STARTING_OPTIONS, TICKS, from_form, to_form
 from layouts.inputs.form import fold_title
 from layouts.inputs.profile_choice import day_options
-from layouts.wording import without_flags
+from layouts.widgets import without_flags
 from tests.figures.cases import unbalanced_feeder
 
 FEEDER = unbalanced_feeder().changed(voltage_limits_pu=(0.97, 1.03))
