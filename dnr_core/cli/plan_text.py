@@ -10,7 +10,7 @@ from dnr_core.verdict import narrative
 from dnr_core.verdict.findings import Totals, all_evidence
 from dnr_core.verdict.headline import Verdict, verdict
 from dnr_core.verdict.limits import violation_rows
-from dnr_core.verdict.orders import Order, handed_on, inverter_rules
+from dnr_core.verdict.orders import TO_START, Order, handed_on, inverter_rules
 from dnr_core.verdict.tables import comparison, equipment_tables
 
 MOST_VIOLATIONS = 8
@@ -40,7 +40,8 @@ def plan_lines(plan: Plan, profile: Profile | None) -> list[str]:
         lines += ["", part.title, *(line for each in part.orders for line in _order_lines(each))]
     lines += bullets("Inverters must also", inverter_rules(plan))
     lines += bullets("Details", found.details)
-    return lines + bullets("Notes", narrative.notes(plan, profile))
+    notes = [note for note in narrative.notes(plan, profile) if note not in found.sentences]
+    return lines + bullets("Notes", notes)
 
 
 def violation_lines(violations: Sequence[Violation], timed: bool) -> list[str]:
@@ -59,9 +60,10 @@ def _figure_lines(plan: Plan, evidence: Totals) -> list[str]:
 
 def _order_lines(order: Order) -> list[str]:
     devices = ", ".join(order.devices)
-    told = f"{order.kind.lower()} of {devices}: {order.words}"
+    told = f"{order.kind.lower()} {devices}: {order.words}"
     if order.words in ("close", "open", "isolate"):
         told = f"{order.words} {devices}" + f" (warning: {order.warning})" * bool(order.warning)
+    told += " (to start)" * (TO_START in order.remark)
     return wrapped(told, f"  {order.time} " if order.time else "  ")
 
 

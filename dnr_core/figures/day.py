@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from dnr_core.errors import InputError
 from dnr_core.figures import series, theme
-from dnr_core.figures.readings import envelope_pu, judged, voltage_scale
+from dnr_core.figures.readings import envelope_pu, judged, limits_pu, voltage_scale
 from dnr_core.figures.series import NAMES
 from dnr_core.model.arrays import Ints
 from dnr_core.model.scenario import Scenario
@@ -161,7 +161,7 @@ def voltage_figure(
             look = {"legendgroup": color, "line": {"width": 1 if rank else 1.25}, **style}
             values = scale * voltage_pu
             figure.add_trace(series.line(each.scenario, values, name, color, unit, prefix, **look))
-    limits = [scale * limit for limit in replay.scenario.feeder.voltage_limits_pu]
+    limits = [scale * limit for limit in limits_pu(replay.scenario.feeder)]
     return series.with_limits(figure, replay.scenario, limits)
 
 
@@ -189,5 +189,5 @@ def _by_bus(
             hovertemplate=f"Bus %{{text}}: %{{y:.{1 if base_v else 4}f}} {unit}",
         )
     feeder = replay.scenario.feeder
-    limits = [scale * limit for limit in feeder.voltage_limits_pu]
+    limits = [scale * limit for limit in limits_pu(feeder)]
     return figure.add_trace(series.limit_lines((0, len(feeder.buses) + 1), limits))

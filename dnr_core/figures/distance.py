@@ -8,7 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from dnr_core.figures import series, theme
-from dnr_core.figures.readings import on_phase, settings_at, voltage_scale, worst_step
+from dnr_core.figures.readings import limits_pu, on_phase, settings_at, voltage_scale, worst_step
 from dnr_core.model.arrays import Floats, Ints
 from dnr_core.model.branches import Branch, Line
 from dnr_core.model.feeder import Feeder
@@ -104,7 +104,7 @@ def distance_figure(
                 showlegend=not low_voltage,
                 hovertemplate=hover,
             )
-    limits = [scale * limit for limit in feeder.voltage_limits_pu]
+    limits = [scale * limit for limit in limits_pu(feeder)]
     return figure.add_trace(series.limit_lines((0, float(x.max()) or 1), limits))
 
 

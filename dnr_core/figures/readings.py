@@ -6,6 +6,7 @@ import numpy as np
 
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Floats
+from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.model.wiring import PHASE_NAMES
 from dnr_core.replay.day import Places, Replay
@@ -39,6 +40,11 @@ def envelope_pu(replay: Replay, phase: str | None = None) -> tuple[Floats, Float
     return np.fmin.reduce(voltage_pu), np.fmax.reduce(voltage_pu)  # a dark bus has NaN
 
 
+def limits_pu(feeder: Feeder) -> list[float]:
+    """The primary's voltage limits, and those of the services where they differ."""
+    return sorted({*feeder.voltage_limits_pu, *(feeder.service_voltage_limits_pu or ())})
+
+
 def worst_step(replay: Replay, phase: str | None = None) -> int:
     """When a voltage is furthest past a limit, or nearest to one.
 
@@ -49,10 +55,10 @@ def worst_step(replay: Replay, phase: str | None = None) -> int:
             return int(np.nan_to_num(replay.lead_loading).max(axis=0).argmax())
         if replay.unbalanced.any():
             return int(replay.unbalanced.argmax())
-    low_pu, high_pu = replay.scenario.feeder.voltage_limits_pu
-    lowest_pu, highest_pu = envelope_pu(replay, phase)
-    beyond_pu = np.nan_to_num(np.maximum(low_pu - lowest_pu, highest_pu - high_pu), nan=-1)
-    return int((beyond_pu + replay.out_of_limits).argmax())
+    shown = judged(replay, phase)
+    low_pu, high_pu = replay.limits_pu[replay.gauges.element[shown]].T[:, :, None]
+    beyond_pu = np.maximum(low_pu - replay.gauge_pu[shown], replay.gauge_pu[shown] - high_pu)
+    return int(np.fmax.reduce(beyond_pu, initial=-np.inf).argmax())
 
 
 def settings_at(replay: Replay, schedule: Sequence[Settings], step: int) -> Settings:

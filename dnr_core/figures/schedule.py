@@ -1,7 +1,7 @@
 """A plan's periods over the day's load and solar, each with its topology, taps and curves."""
 
 import textwrap
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 import numpy as np
 import plotly.graph_objects as go
@@ -14,7 +14,6 @@ from dnr_core.model.periods import first_steps
 from dnr_core.model.plan import Period, Plan, settings_today
 from dnr_core.model.scenario import Scenario
 from dnr_core.verdict import narrative
-from dnr_core.wording import counted
 
 CHARACTERS_ACROSS = 128  # of the whole day, at a width of 900 pixels
 FEWEST_CHARACTERS = 11  # a narrower period gets only its number
@@ -70,6 +69,4 @@ def _words(plan: Plan, period: Period) -> list[str]:
         if each.control not in (SWITCH, CURVE):
             values[each.control.label].append(each.words.partition(" (")[0])
     told += [f"{label} {', '.join(words)}" for label, words in values.items()]
-    modes = Counter(curve.mode for curve in period.curves.values() if not curve.idle)
-    told += [f"{counted(count, 'DER')} on {mode}" for mode, count in modes.items()]
-    return told + ["No curves"] * bool(feeder.ders and not modes)
+    return told + [f"Curves: {narrative.curve_words(period)}"] * bool(feeder.ders)

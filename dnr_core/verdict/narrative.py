@@ -1,6 +1,6 @@
 """The names, figures and facts of a plan in words. What they amount to is in `verdict`."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime, time
 from typing import NamedTuple
@@ -88,17 +88,23 @@ def evidence_words(evidence: Totals) -> str:
 
 
 def settings_words(plan: Plan, period: Period) -> dict[str, str]:
-    """A period's settings, by kind of control. Every period of a plan has the same kinds."""
+    """A period's settings, by kind of control. Every period of a plan has the same kinds.
+
+    Curves are only counted: the orders give each in full.
+    """
     told = defaultdict(list)
     for each in device_settings(plan.feeder, period, plan.periods):
         if each.control not in (SWITCH, CURVE):
             told[each.control.label].append(f"{each.device.id} {each.words}")
-    curves = (f"{listed(ders)}: {each.describe()}" for each, ders in ders_by_curve(period).items())
     found = {"Open": open_switches(plan, period) or "none"} if plan.feeder.switches else {}
     found |= {label: ", ".join(words) for label, words in told.items()}
-    if plan.feeder.ders:
-        found[CURVE.label] = listed(curves, MOST_LISTED, separator="; ") or "as today"
-    return found
+    return found | ({"Curves": curve_words(period)} if plan.feeder.ders else {})
+
+
+def curve_words(period: Period) -> str:
+    """Such as "4 on volt-var"."""
+    modes = Counter(curve.mode for curve in period.curves.values() if not curve.idle)
+    return ", ".join(f"{count:,} on {mode}" for mode, count in modes.items()) or "none"
 
 
 def ders_by_curve(period: Period) -> dict[AnyCurve, list[str]]:

@@ -19,6 +19,7 @@ SWITCHING_RULE = (
     "dropped. In between, the feeder holds a loop: check it against your protection and switching "
     "rules. Each step is checked at the period's first moment, with its other settings sent."
 )
+TO_START = "Only to start: it changes each day."
 NOT_CHECKED = "Not checked: this plan was made before the return to its first period was listed."
 
 
@@ -63,12 +64,24 @@ def handed_on(plan: Plan) -> list[Part]:
         time = f"{now.start:%H:%M}" + ", next day" * (now is periods[0])
         daily += _settings(plan, before, now, time)
         daily += _switches(plan, [s for s in steps if not s.once and s.time == moment], time)
+    again = {(each.kind, name) for each in daily for name in each.devices}
+    once = [part for each in once for part in _marked(each, again)]
     start = "" if narrative.is_nominal(plan) else f", at {periods[0].start:%H:%M} on the first day"
     parts = (
         Part("Set once", f"From today's state{start}.", once),
         Part("Send each day", "The last of these take the feeder back to the first period.", daily),
     )
     return [part for part in parts if part.orders]
+
+
+def _marked(order: Order, daily: set[tuple[str, str]]) -> Iterator[Order]:
+    """Devices that stay as they are set are told apart from those that only start so."""
+    for starts in (False, True):
+        names = tuple(name for name in order.devices if ((order.kind, name) in daily) == starts)
+        if names:
+            yield order._replace(
+                devices=names, remark=f"{order.remark} {TO_START * starts}".strip()
+            )
 
 
 def switching_steps(plan: Plan) -> list[SwitchingStep]:

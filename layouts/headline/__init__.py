@@ -20,7 +20,7 @@ MOST_WARNINGS_IN_SIGHT = 2
 def layout() -> Component:
     out_of_date: list[Any] = [
         html.Strong("Out of date. "),
-        "The inputs have changed since this plan was made. Press Optimize to plan for them.",
+        "The inputs have changed since this was run.",
     ]
     details = html.Details(
         [html.Summary("Details"), html.Div(id="verdict-details", className="sheet stack")],
@@ -69,7 +69,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     def is_up_to_date(run: Data, data: Data) -> bool:
         if not run or not data:
             return not run
-        return workspace.runs.matches(run["id"], actions.run_inputs(data), run["cell"])
+        return actions.is_current(workspace, run["id"], run["cell"], actions.run_inputs(data))
 
 
 def said(found: Verdict) -> list[Component]:

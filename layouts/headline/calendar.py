@@ -55,7 +55,7 @@ def register(app: Dash, workspace: Workspace) -> None:
             return None, None, None, None, True
         plan, day = result.plan, result.day
         choice = {"display": "none"} if is_simulation(plan) else None
-        return _bar(result, day), months(plan, side, day), totals(plan), choice, False
+        return bar(result, day), months(plan, side, day), totals(plan), choice, False
 
 
 def totals(plan: Plan) -> Component:
@@ -71,7 +71,8 @@ def totals(plan: Plan) -> Component:
     return html.Div(cards, className="columns")
 
 
-def _bar(result: Result, opened: date) -> list[Any]:
+def bar(result: Result, opened: date) -> list[Any]:
+    """Which day the views show, and how it went."""
     days = result.days
     at, worst = days.index(opened), worst_day(result.plan)
 

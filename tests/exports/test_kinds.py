@@ -220,3 +220,16 @@ def test_stems():
 def test_exports_that_cannot_be_made(planned, kind, period, told):
     with pytest.raises(InputError, match=told):
         export(kind, *planned, period=period)
+
+
+def test_what_is_set_once_is_told_apart_from_what_is_sent_each_day(planned):
+    sheets = load_workbook(io.BytesIO(export("workbook", planned[0]).content))
+    once, daily = (list(sheets[name].values)[1:] for name in ("set once", "send each day"))
+    assert [(row[1], "Only to start" in (row[3] or "")) for row in once] == [
+        (MARKUP, True),
+        (PATH, False),
+    ]
+    assert [row[:4] for row in daily if row[1] != "Switch"] == [
+        ("12:00", "Tap", MARKUP, "+2"),
+        ("00:00, next day", "Tap", MARKUP, "-1"),
+    ]

@@ -30,13 +30,15 @@ class OneLineDrawing:
 
 
 def draw_feeder(plan: Plan) -> OneLineDrawing:
-    feeder = plan.feeder
+    feeder, summary = plan.feeder, all_evidence(plan)[0].replay
     at, height = _fitted(feeder)
     open_sets = [set(period.open_switches) for period in plan.periods]
     today = {line.id for line in feeder.switches if line.switch == "open"}
     moved_ids = today.union(*open_sets) - today.intersection(*open_sets)
 
     def style(line: Line) -> str:
+        if line.id in feeder.out_of_service:
+            return "out"
         return "moved" if line.id in moved_ids else "tie" if line.id in today else "line"
 
     def middle(branch: Line | Regulator) -> Point:
@@ -44,7 +46,7 @@ def draw_feeder(plan: Plan) -> OneLineDrawing:
         return round((x1 + x2) / 2, 1), round((y1 + y2) / 2, 1)
 
     styled = [(style(each) if isinstance(each, Line) else "line", each) for each in feeder.branches]
-    segments: dict[str, list[str]] = {"line": [], "tie": [], "moved": []}
+    segments: dict[str, list[str]] = {"line": [], "tie": [], "moved": [], "out": []}
     for name, branch in styled:
         segments[name].append(
             "M{:g},{:g} {:g},{:g}".format(*at[branch.from_bus], *at[branch.to_bus])
@@ -60,10 +62,9 @@ def draw_feeder(plan: Plan) -> OneLineDrawing:
         "regulator": [middle(regulator) for regulator in feeder.regulators],
         "source": [at[source.bus] for source in feeder.sources],
         "capacitor": [at[bank.bus] for bank in feeder.capacitors],
+        "dark": [at[bus] for bus in summary.unserved_buses],
         "switch": [middle(line) for line in moved],
-        "violation": [
-            at[bus] for bus in all_evidence(plan)[0].replay.buses_out_of_limits if bus in at
-        ],
+        "violation": [at[bus] for bus in summary.buses_out_of_limits if bus in at],
     }
     paths = {name: "".join(parts) for name, parts in segments.items() if parts}
     return OneLineDrawing(WIDTH, height, paths, marks, labels, mark_size=1 if small else 0.6)

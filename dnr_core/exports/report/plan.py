@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dnr_core import figures
-from dnr_core.controls.kinds import CURVE
 from dnr_core.exports.report.charts import Chart
 from dnr_core.exports.report.drawing import draw_feeder
 from dnr_core.exports.report.layout import Halves, Heading, Part, document
@@ -85,7 +84,9 @@ def plan_report(
             _plots(plan, replays, planned)
         ),
         "Inputs": [Halves([[[("", ""), *each]] for each in facts])],
-        "Assumptions": [(*_assumptions(plan), *narrative.notes(plan, profile))],
+        "Assumptions": [
+            tuple(dict.fromkeys((*_assumptions(plan), *narrative.notes(plan, profile))))
+        ],
     }
     days = narrative.day_words(plan)
     if planned and not nominal:
@@ -121,9 +122,6 @@ def _settings(plan: Plan, check: "ThreePhaseCheck | None", planned: bool) -> Ite
     rows = []
     for place, period in enumerate(plan.periods, start=1):
         told = narrative.settings_words(plan, period)
-        if told.pop(CURVE.label, None):
-            active = sum(not curve.idle for curve in period.curves.values())
-            told["DERs on a curve"] = f"{active} of {len(plan.feeder.ders)}"
         told["Mean loss, kW"] = f"{period.ac_loss_kw:,.2f}"
         told["Limits"] = narrative.limit_words(period)
         rows.append([str(place), narrative.period_span(plan, period), *told.values()])
