@@ -36,6 +36,8 @@ class Engine:
         from opendssdirect import DSSException, dss
 
         self.dss, self.error = dss.NewContext(), DSSException
+        self.tripped: dict[str, None] = {}  # the protection that has acted in `solve_as_written`
+        self.held: set[str] | None = None  # if not None, protection is turned off, and listed here
         basic = self.dss.Basic
         for allow in (basic.AllowDOScmd, basic.AllowEditor, basic.AllowForms, basic.AllowChangeDir):
             allow(False)
@@ -48,23 +50,37 @@ class Engine:
                 place.write(f"{file}\nline {line}\n".encode())
                 self._run(text, file, line)
             place.truncate(0)
-        self.hold_protection()
-
-    def hold_protection(self) -> None:
-        """Fuses, reclosers and relays keep their state. An overload is for the plan to report."""
-        for kind in PROTECTION if self.dss.Basic.NumCircuits() else ():
-            for name in self.names(kind):
-                self.element(name).Enabled(False)
 
     def _run(self, text: str, file: str, line: int) -> None:
         try:
             if text == "solve":
-                self.hold_protection()
-                self.solve()
-            else:
-                self.dss.Text.Command(text)
+                self.solve_as_written()
+            else:  # the engine's own lower case of a letter such as É depends on the locale
+                self.dss.Text.Command(text.lower())
         except self.error as error:
             raise InputError(_rejection(error), file, f"line {line}") from None
+
+    def guard_states(self) -> dict[str, bool]:
+        """For each fuse, recloser and relay that is on, whether what it switches is open."""
+        return {
+            name: self.element(guard["switchedobj"]).IsOpen(guard["switchedterm"], 0)
+            for kind in PROTECTION
+            for name, guard in self.properties(kind).items()
+            if guard["switchedobj"]
+        }
+
+    def solve_as_written(self) -> bool:
+        """As `solve`, and note the protection that trips."""
+        before = self.guard_states()
+        if self.held is not None:
+            self.held.update(before)
+            for name in before:
+                self.element(name).Enabled(False)
+        settled = self.solve()
+        self.tripped |= {
+            name: None for name, now in self.guard_states().items() if now > before[name]
+        }
+        return settled
 
     def solve(self) -> bool:
         """Solve one step. False if the controls never settle, which leaves their last state."""
@@ -144,6 +160,12 @@ class Engine:
             for each in elements
             if disabled or each.get("Enabled", True)
         }
+
+    def close(self, name: str) -> None:
+        element = self.element(name)
+        element.Enabled(True)
+        for terminal in range(element.NumTerminals()):
+            element.Close(terminal + 1, 0)
 
     def element(self, name: str) -> Any:
         """The engine's view of one element, which holds until another is asked for."""

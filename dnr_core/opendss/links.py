@@ -35,6 +35,7 @@ class LoadLink(Record):
     kw: float
     kvar: float
     scale: float = Field(1.0, gt=0, description="Our kW at 1 pu over its kW at its rated voltage")
+    zip_sum: float = Field(1.0, gt=0, description="The part of `scale` that is due to ZIPV")
     multiplier: float = Field(1.0, gt=0, description="The model's LoadMult, if it applies")
 
 
@@ -43,7 +44,7 @@ class DerLink(Record):
     bus: str
     kw: float = Field(gt=0)
     kva: float = Field(gt=0)
-    pmpp_kw: float = Field(gt=0)
+    pmpp_kw: float = Field(gt=0, description="The output for which its shape is 1")
     own: dict[str, float] = Field(
         default_factory=dict, description="The properties that make its mode in the model"
     )
@@ -68,9 +69,21 @@ class Links(Record):
     floating_buses: frozenset[str] = Field(frozenset(), description="Two wires, with no ground")
     lines: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     stubs: dict[str, tuple[int, str]] = Field(
-        default_factory=dict, description="The terminal and the real bus of each `*_OPEN` tie"
+        default_factory=dict, description="The terminal and the real bus of each stub tie"
     )
     switch_controls: dict[str, str] = Field(default_factory=dict)
+    guards: dict[str, tuple[str, ...]] = Field(
+        default_factory=dict, description="The fuses, reclosers and relays that switch an element"
+    )
+    open_conductors: dict[str, tuple[int, ...]] = Field(
+        default_factory=dict, description="Of the switches and capacitors that are partly open"
+    )
+    renumbered: dict[str, dict[int, int]] = Field(
+        default_factory=dict, description="By bus, the engine's number for a node of ours"
+    )
+    spellings: dict[str, str] = Field(
+        default_factory=dict, description="The bytes of each name that is not ASCII, as Latin-1"
+    )
     regulators: dict[str, RegulatorLink] = Field(default_factory=dict)
     loads: dict[str, LoadLink] = Field(default_factory=dict)
     ders: dict[str, DerLink] = Field(default_factory=dict)
@@ -78,14 +91,16 @@ class Links(Record):
     inverter_controls: dict[str, tuple[str, ...]] = Field(
         default_factory=dict, description="Each InvControl and ExpControl, and what it governs"
     )
-    imported: Feeder | None = Field(None, description="Format 2: the feeder before any edit")
+    imported: Feeder | None = Field(None, description="From format 2: the feeder before any edit")
     fingerprints: dict[str, int] = Field(default_factory=dict, description="Format 1")
 
 
-def pack(links: Links, master: str) -> OpenDssModel:
+def pack(links: Links, master: str, shapes: str = "") -> OpenDssModel:
     content = zlib.compress(links.model_dump_json(exclude_defaults=True).encode())
     packed = base64.b64encode(content).decode()
-    return OpenDssModel(format=2 if links.imported else 1, master=master, packed=packed)
+    return OpenDssModel(
+        format=3 if links.imported else 1, master=master, packed=packed, shapes=shapes
+    )
 
 
 def unpack(model: OpenDssModel) -> Links:

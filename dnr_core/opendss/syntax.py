@@ -11,6 +11,8 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}", '"': '"', "'": "'"}
 _WORD = r"""\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|"[^"]*"?|'[^']*'?|(?:[^\s,=!/]|/(?!/))+"""
 _PARAMETER = re.compile(rf"[\s,]*(?:({_WORD})(?:\s*(=)\s*({_WORD})?)?|(=))")
 _BARE = re.compile(r"""(?![(\[{"'])(?:[^\s,=!/]|/(?!/))+""")
+_LETTER = r"""[^\x00-\x20.,=!|()\[\]{}"']"""
+FOREIGN_NAME = re.compile(rf"(?<!{_LETTER}){_LETTER}*[^\x00-\x7f]{_LETTER}*")  # or part of one
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\x85\u2028\u2029]")
 _VARIABLE = re.compile(r"""(?:^|[\s,=()\[\]{}"'])@""")
 

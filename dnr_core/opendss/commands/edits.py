@@ -11,7 +11,9 @@ from dnr_core.model.devices import Der
 from dnr_core.opendss.commands.elements import (
     connection,
     defined,
+    load_model,
     lower_half,
+    machine_kvar,
     nameplate,
     normal_rating,
     own_mode,
@@ -20,8 +22,8 @@ from dnr_core.opendss.commands.elements import (
     terminal,
 )
 from dnr_core.opendss.commands.original import (
-    CARRIED,
     DER_SIZE,
+    LOAD_MODEL,
     Original,
     Wiring,
     by_kind,
@@ -29,7 +31,7 @@ from dnr_core.opendss.commands.original import (
     nearly_equal,
     not_carried,
 )
-from dnr_core.opendss.links import CapacitorLink
+from dnr_core.opendss.links import CapacitorLink, DerLink
 from dnr_core.opendss.syntax import one_word
 from dnr_core.wording import listed
 
@@ -47,12 +49,18 @@ class Inverter(NamedTuple):
 
 
 class Edits:
-    """`commands` make the changes, and `warnings` name those that could not be made."""
+    """`commands` make the changes, and `warnings` name those that could not be made.
+
+    `machines` are the DERs that are no PVSystem. `load_scales` are each load's kW at 1 pu over
+    the kW that OpenDSS is given for it.
+    """
 
     def __init__(self, original: Original) -> None:
         self.original, self.feeder, self.links = original, original.feeder, original.links
         self.lines = {line.id: original.line_elements(line.id) for line in self.feeder.lines}
         self.inverters: dict[str, Inverter] = {}
+        self.machines: dict[str, DerLink] = {}
+        self.load_scales = {name: link.scale for name, link in self.links.loads.items()}
         self.capacitors = dict(self.links.capacitors)
         self.warnings: list[str] = []
         self._added: set[str] = set()
@@ -100,7 +108,8 @@ class Edits:
             yield from defined(name, self._line_properties(line, wires))
 
     def _line_properties(self, line: Line, wires: list[tuple[int, int]]) -> str:
-        near, far = zip(*wires, strict=True)
+        ends = zip(line.buses, zip(*wires, strict=True), strict=True)
+        near, far = (self.original.engine_nodes(*end) for end in ends)
         if line.r_matrix_ohm:
             r, x = lower_half(line.r_matrix_ohm), lower_half(line.x_matrix_ohm)
             nothing = tuple((0.0,) * len(wires) for _ in wires)
@@ -139,7 +148,9 @@ class Edits:
         for der in self.feeder.ders:
             link, was = self.links.ders.get(der.id), self._was("ders", der)
             wiring = self.original.wiring(der)
-            if link and link.bus == der.bus and not (was and was.across != der.across):
+            if link and not link.element.lower().startswith("pvsystem."):
+                yield from self._machine(der, was, link)
+            elif link and link.bus == der.bus and not (was and was.across != der.across):
                 yield from self._resized(der, was, wiring)
             elif wiring and (wired := connection(wiring)):
                 name = self.original.new_name("pvsystem", der.id)
@@ -150,10 +161,21 @@ class Edits:
                 yield from defined(name, f"{wired} {nameplate(der)}")
             else:
                 self._left_out.append(f"PV {der.id}")
-        kept = {inverter.element for inverter in self.inverters.values()}
+        kept = {each.element for each in self.inverters.values()}
+        kept |= {each.element for each in self.machines.values()}
         for link in self.links.ders.values():
             if link.element not in kept:
                 yield f"Disable {one_word(link.element)}"
+
+    def _machine(self, der: Der, was: Der | None, link: DerLink) -> Iterator[str]:
+        self.machines[der.id], changed = link, differing(was, der) if was else set()
+        kind = link.element.partition(".")[0]
+        if changed & {"bus", "across"} or ("kw" in changed and kind not in ("generator", "load")):
+            self._left_out.append(f"generator {der.id}")
+        elif was and "kw" in changed:
+            kw, sign = link.pmpp_kw * der.kw / was.kw, -1 if kind == "load" else 1
+            power = f"kW={sign * kw:.8g} kvar={sign * machine_kvar(der, kw):z.8g}"
+            yield f"Edit {one_word(link.element)} {power}"
 
     def _resized(self, der: Der, was: Der | None, wiring: Wiring | None) -> Iterator[str]:
         link = self.links.ders[der.id]
@@ -173,13 +195,24 @@ class Edits:
             yield f"Edit {one_word(link.element)} {size} {properties(own)}".rstrip()
 
     def _loads(self) -> Iterator[str]:
+        if (factors := self.feeder.assumed_cvr) and not self.links.loads:
+            yield f"BatchEdit Load..* model=4 CVRwatts={factors[0]:g} CVRvars={factors[1]:g}"
         for load in self.feeder.loads:
             link, was = self.links.loads.get(load.id), self._was("loads", load)
-            if link and not nearly_equal((load.kw, load.kvar), (link.kw, link.kvar)):
-                kw, kvar = (power / link.scale / link.multiplier for power in (load.kw, load.kvar))
-                yield f"Edit {one_word(link.element)} kW={kw:.8g} kvar={kvar:.8g}"
-            elif not link and was and differing(was, load) & {"kw", "kvar"}:
-                self._left_out.append(f"load {load.id}")
+            changed = differing(was, load) if was else LOAD_MODEL if factors else set()
+            if not link:
+                if was and changed & {"kw", "kvar"}:
+                    self._left_out.append(f"load {load.id}")
+                continue
+            words = [load_model(load)] if changed & LOAD_MODEL and load.exponents else []
+            resized = not nearly_equal((load.kw, load.kvar), (link.kw, link.kvar))
+            if words:  # the shares of ZIPV need not add up to 1, and no longer count
+                self.load_scales[load.id] = link.scale / link.zip_sum
+            if resized or (words and link.zip_sum != 1):
+                size = self.load_scales[load.id] * link.multiplier
+                words.append(f"kW={load.kw / size:.8g} kvar={load.kvar / size:.8g}")
+            if words:
+                yield f"Edit {one_word(link.element)} {' '.join(words)}"
 
     def _banks(self) -> Iterator[str]:
         if not self._before:
@@ -213,14 +246,16 @@ class Edits:
 
     def _controls(self) -> Iterator[str]:
         if self.links.controls_off:  # the plan's own need them on, and the model's stay off
-            kinds = ("CapControl", "InvControl", "ExpControl")
+            kinds = ("CapControl", "InvControl", "ExpControl", "Fuse", "Recloser", "Relay")
             yield from (f"BatchEdit {kind}..* enabled=no" for kind in kinds)
             yield "Set ControlMode=static"
         for regulator in self.feeder.regulators:
             link, was = self.links.regulators.get(regulator.id), self._was("regulators", regulator)
             band_pu = (regulator.reference_pu, regulator.bandwidth_pu)
             if was:
-                edited = bool(differing(was, regulator) & CARRIED["regulators"] - {"tap"})
+                edited = bool(
+                    differing(was, regulator) & {"control", "reference_pu", "bandwidth_pu"}
+                )
             else:
                 edited = link is not None and band_pu != link.band_pu
             if edited and regulator.control == "local":
@@ -244,4 +279,5 @@ class Edits:
                 f"{way}band={(regulator.bandwidth_pu or 0) * volts:.8g}"
             )
             compensated = regulator.compensator_r_ohm or regulator.compensator_x_ohm
-            yield command if compensated else f"{command} {way}R=0 {way}X=0"
+            compensated = compensated or regulator.compensator_z_ohm
+            yield command if compensated else f"{command} {way}R=0 {way}X=0 LDC_Z=0"

@@ -1,10 +1,12 @@
 """The words that define or change one element of an OpenDSS model."""
 
+import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from dnr_core.balanced.phasors import ROOT_3
 from dnr_core.model.branches import Line, Transformer
-from dnr_core.model.devices import Capacitor, Der
+from dnr_core.model.devices import Capacitor, Der, Load
 from dnr_core.model.wiring import Matrix
 from dnr_core.opendss.commands.original import Wiring
 from dnr_core.opendss.syntax import one_word
@@ -20,6 +22,8 @@ def connection(wiring: Wiring) -> str | None:
     count, kv = len(firsts), wiring.pair_kv
     if not any(seconds):
         nodes, conn, kv = firsts, "wye", kv if count == 1 else kv * ROOT_3
+    elif count > 1 and len(set(seconds)) == 1:
+        nodes, conn, kv = (*firsts, seconds[0]), "wye", kv * ROOT_3
     elif count == 1:
         nodes, conn = wiring.pairs[0], "delta"
     elif count == 3 and set(firsts) == set(seconds):
@@ -52,6 +56,20 @@ def properties(values: dict[str, float]) -> str:
         f"{one_word(name)}={('no', 'yes')[bool(value)] if 'priority' in name else f'{value:.8g}'}"
         for name, value in values.items()
     )
+
+
+def load_model(load: Load) -> str:
+    """OpenDSS's model 4, whose kW and kvar go with powers of the voltage."""
+    kw, kvar = load.exponents or (0, 0)
+    model = f"model=4 CVRwatts={kw:.8g} CVRvars={kvar:.8g}"
+    return model if load.range_pu else f"{model} Vlowpu=0 Vminpu=0 Vmaxpu=10"
+
+
+def machine_kvar(der: Der, kw: Any) -> Any:
+    """What a DER with no inverter injects at this output."""
+    if der.mode and der.mode.kind == "power-factor":
+        return kw * math.copysign(math.sqrt(der.mode.value**-2 - 1), der.mode.value)
+    return 0 * kw + (der.mode.value if der.mode and der.mode.kind == "kvar" else 0)
 
 
 def low_output_limits(der: Der) -> str:

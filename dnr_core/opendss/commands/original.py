@@ -2,15 +2,16 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from dnr_core.balanced import balanced_equivalent
 from dnr_core.balanced.equivalent import itself
 from dnr_core.balanced.phasors import ROOT_3, NominalVoltages
+from dnr_core.controls.transformer_taps import regulator_id, with_tap_regulators
 from dnr_core.errors import InputError
-from dnr_core.model.branches import Regulator
+from dnr_core.model.branches import Line, Regulator
 from dnr_core.model.devices import Capacitor, Der
 from dnr_core.model.feeder import Bus, Feeder
 from dnr_core.model.wiring import Pairs
@@ -26,15 +27,19 @@ from dnr_core.opendss.links import (
 from dnr_core.opendss.syntax import one_word
 
 DER_SIZE = {"kw", "kvar", "kva", "max_inject_kvar", "max_absorb_kvar", "snapshot_kw"}
+LOAD_MODEL = {"zip", "zip_kvar", "exponents", "nominal_at_edges"}
+_BRANCH, _WORKED = {"rating_a", "in_service", "service"}, {"locked", "set_once"}
 # The fields whose edits are carried into the model, or change nothing in a flow. Any other is told.
 CARRIED = {
     "buses": {"x", "y", "check_voltage"},
-    "lines": {"switch", "locked", "length_km", "rating_a", "rating_kva"},
-    "transformers": {"rating_a"},
-    "regulators": {"control", "tap", "reference_pu", "bandwidth_pu"},
+    "lines": {"switch", "locked", "length_km", "rating_kva", "device", "set_once"} | _BRANCH,
+    "transformers": _BRANCH,
+    "regulators": {"control", "tap", "reference_pu", "bandwidth_pu"} | _WORKED,
     "loads": {"kw", "kvar", "profile_scale", "min_share"},
-    "ders": DER_SIZE | {"bus", "across", "rated_kv", "group", "profile_scale"},
-    "capacitors": {"kvar", "steps_off", "locked"},
+    "ders": DER_SIZE
+    | {"bus", "across", "rated_kv", "group", "profile_scale", "max_vars", "kind"}
+    | _WORKED,
+    "capacitors": {"kvar", "steps_off"} | _WORKED,
     "shunts": set(),
 }
 
@@ -69,9 +74,8 @@ class Original:
     def __init__(self, feeder: Feeder) -> None:
         self.feeder = feeder
         self.renamed: list[str] = []
-        self.links = links = (
-            unpack(feeder.opendss) if feeder.opendss else _by_id(feeder, self.renamed)
-        )
+        links = unpack(feeder.opendss) if feeder.opendss else _by_id(feeder, self.renamed)
+        self.links = links = _with_planned_taps(links, feeder)
         imported, reduced = links.imported, feeder.model == "balanced"
         self._equivalent = imported and (balanced_equivalent if reduced else itself)(imported)
         self.before = self._equivalent.feeder if self._equivalent else None
@@ -98,10 +102,10 @@ class Original:
         names = self._equivalent.units.get(regulator.id, ())
         for each in imported.regulators:
             if each.id in names and each.id in self.links.regulators:
-                (unit,) = self.links.regulators[each.id].units
                 step_pu = -each.step_pu if each.id in self._equivalent.lowering else each.step_pu
-                volts = unit.relay_volts_per_kv * self.buses[each.to_bus].kv
-                yield TapChanger(unit, self._neutral(imported, each), step_pu, volts)
+                for unit in self.links.regulators[each.id].units:
+                    volts = unit.relay_volts_per_kv * self.buses[each.to_bus].kv
+                    yield TapChanger(unit, self._neutral(imported, each), step_pu, volts)
 
     def wiring(self, device: Der | Capacitor) -> Wiring | None:
         """None at a bus that the model lacks. With no pairs it takes every phase of its bus."""
@@ -110,9 +114,18 @@ class Original:
             return None
         if not device.across:
             rated_kv = device.rated_kv if self.feeder.model == "three-phase" else None
-            return whole_bus(bus, rated_kv)
+            return self.in_engine(whole_bus(bus, rated_kv))
         pair_kv = device.rated_kv or self._voltages.pair_kv(device.bus, device.across)
-        return Wiring(bus, device.across, pair_kv)
+        return self.in_engine(Wiring(bus, device.across, pair_kv))
+
+    def in_engine(self, wiring: Wiring) -> Wiring:
+        """With the engine's numbers for the nodes that the import numbered anew."""
+        pairs = (self.engine_nodes(wiring.bus.id, pair) for pair in wiring.pairs)
+        return wiring._replace(pairs=tuple((one, other) for one, other in pairs))
+
+    def engine_nodes(self, bus: str, nodes: Iterable[int]) -> list[int]:
+        numbers = self.links.renumbered.get(bus, {})
+        return [numbers.get(node, node) for node in nodes]
 
     def new_name(self, kind: str, name: str) -> str:
         self._new_count += 1
@@ -145,12 +158,30 @@ class Original:
 
 
 def whole_bus(bus: Bus, pair_kv: float | None = None) -> Wiring:
-    """Every phase: to ground, or between phases where the bus has no ground."""
+    """Every phase: to its neutral or ground, or between phases where the bus has no ground."""
     phases = sorted(bus.phases)
     if not bus.delta or len(phases) == 1:
-        return Wiring(bus, tuple((node, 0) for node in phases), pair_kv or bus.kv / ROOT_3)
+        return Wiring(
+            bus, tuple((node, bus.neutral or 0) for node in phases), pair_kv or bus.kv / ROOT_3
+        )
     ring = tuple(zip(phases, [*phases[1:], phases[0]], strict=True))
     return Wiring(bus, ring if len(ring) > 2 else ring[:1], pair_kv or bus.kv)
+
+
+def _with_planned_taps(links: Links, feeder: Feeder) -> Links:
+    """With the regulators that planning its transformers' taps has added to the feeder."""
+    imported, known = links.imported, {each.id for each in feeder.regulators}
+    tapped = (each.id for each in imported.transformers if each.tap_changer) if imported else ()
+    planned = {name: {"control": "remote"} for name in tapped if regulator_id(name) in known}
+    if not (imported and planned):
+        return links
+    imported, regulators = with_tap_regulators(imported, planned), dict(links.regulators)
+    for each in imported.regulators:
+        if each.transformer in planned:
+            names = (links.lines[name][0] for name in (each.transformer, *each.parallel))
+            units = (RegulatorUnit(transformer=name, tap_winding=each.winding) for name in names)
+            regulators[each.id] = RegulatorLink(units=tuple(units))
+    return links.model_copy(update={"imported": imported, "regulators": regulators})
 
 
 def _by_id(feeder: Feeder, renamed: list[str]) -> Links:
@@ -163,18 +194,22 @@ def _by_id(feeder: Feeder, renamed: list[str]) -> Links:
             renamed.append(name := re.sub(r"\W+", "_", name))
         return f"{kind}.{name}"
 
-    def unit(each: Regulator) -> RegulatorUnit:
-        name = named("Transformer", each.transformer or each.id)
-        return RegulatorUnit(transformer=name, tap_winding=each.winding)
+    def regulator(each: Regulator) -> RegulatorLink:
+        names = (
+            named("Transformer", name) for name in (each.transformer or each.id, *each.parallel)
+        )
+        units = tuple(RegulatorUnit(transformer=name, tap_winding=each.winding) for name in names)
+        return RegulatorLink(units=units, band_pu=(each.reference_pu, each.bandwidth_pu))
 
+    operated = (
+        each for each in feeder.branches if getattr(each, "switch", None) or not each.in_service
+    )
     return Links(
-        lines={line.id: (named("Line", line.id),) for line in feeder.switches},
-        regulators={
-            each.id: RegulatorLink(
-                units=(unit(each),), band_pu=(each.reference_pu, each.bandwidth_pu)
-            )
-            for each in feeder.regulators
+        lines={
+            each.id: (named("Line" if isinstance(each, Line) else "Transformer", each.id),)
+            for each in operated
         },
+        regulators={each.id: regulator(each) for each in feeder.regulators},
         ders={
             der.id: DerLink(
                 element=named("PVSystem", der.id),
@@ -222,6 +257,8 @@ def by_kind(feeder: Feeder) -> dict[str, dict[str, Any]]:
 
 
 def _carried(kind: str, was: Any, now: Any) -> set[str]:
+    if kind == "loads" and now.exponents and now.nominal_at_edges:
+        return CARRIED[kind] | LOAD_MODEL
     if kind == "capacitors" and now.control is None:
         return CARRIED[kind] | {"control"}
     if kind == "ders" and was.mode and now.mode and was.mode.kind == now.mode.kind == "kvar":

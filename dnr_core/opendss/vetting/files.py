@@ -22,8 +22,13 @@ Point = tuple[float, float]
 
 _CELL = re.compile(r"""'[^']*'|"[^"]*"|[^\s,]+""")
 _GROUPED = re.compile(r"""(?<=[;,\t])"?-?\d{1,3}(?:[ \xa0\u202f]\d{3})+(?![\d ])""")
+HEADING_ROWS = 5
+_WORD = re.compile(r"[a-z]+")
+_X_HEADING = r"(bus|pos|coord)?x(coord\w*|pos\w*)?|lon|long|lng|longitude|east(ing)?"
+_Y_HEADING = r"(bus|pos|coord)?y(coord\w*|pos\w*)?|lat|latitude|north(ing)?"
+_BUS_HEADINGS = (r"bus\w*", r"node\w*", "name", "id")
 _FILE_WORDS = "file sngfile dblfile"
-_BINARY_TYPES = {"sngfile": "<f4", "dblfile": "<f8"}
+BINARY_TYPES = {"sngfile": "<f4", "dblfile": "<f8"}
 
 
 @dataclass(frozen=True)
@@ -131,14 +136,14 @@ class DataFiles:
         """The first `width` columns of numbers. `kind` is the word that named the file."""
         path = self.needed(name)
         self.count(path.stat().st_size)
-        if kind in _BINARY_TYPES:
-            values = np.fromfile(path, dtype=_BINARY_TYPES[kind]).tolist()
+        if kind in BINARY_TYPES:
+            values = np.fromfile(path, dtype=BINARY_TYPES[kind]).tolist()
             return [[repr(value) for value in values[start::width]] for start in range(width)]
-        rows = _rows(self.read_text(path))
-        rows = [row for row in rows if len(row) >= width and _is_number(row[width - 1])]
+        rows = data_rows(self.read_text(path))
+        rows = [row for row in rows if len(row) >= width and is_number(row[width - 1])]
         if not rows:
             raise InputError(f"{path.name} does not have {width} column(s) of numbers")
-        return [[row[at] if _is_number(row[at]) else "0" for row in rows] for at in range(width)]
+        return [[row[at] if is_number(row[at]) else "0" for row in rows] for at in range(width)]
 
     def value(self, word: Parameter) -> str:
         """A property's value, with the numbers of any file that it names written out."""
@@ -163,13 +168,40 @@ def file_source(word: Parameter) -> tuple[str, str, int] | None:
     return entries(_FILE_WORDS)[at][1], inner[0].value, int(columns[0]) if columns else 1
 
 
-def read_coordinates(text: str) -> dict[str, Point]:
-    """Rows of a bus and two numbers. Titles, headers and comments are passed over."""
-    rows = [row for row in _rows(text) if len(row) >= 3 and all(map(_is_number, row[1:3]))]
-    return {row[0].lower().split(".")[0]: (float(row[1]), float(row[2])) for row in rows}
+def read_coordinates(text: str, latitude_first: bool = False) -> dict[str, Point]:
+    """Rows of a bus and two numbers, in the order of their heading if there is one."""
+    # A heading such as `Bus name` is one cell where commas part the cells.
+    text = re.sub(r"(?m)^[^\d\n]*[,;\t][^\d\n]*$", lambda line: line[0].replace(" ", "_"), text)
+    rows = [row for row in data_rows(text) if len(row) >= 3]
+    order = (0, 2, 1) if latitude_first else (0, 1, 2)
+    if headed := next(filter(None, map(_headed_columns, rows[:HEADING_ROWS])), None):
+        order = headed
+    elif rows and all(is_number(row[0]) for row in rows[1:]) and not is_number(rows[-1][2]):
+        order = (2, order[1] - 1, order[2] - 1)  # the bus comes last
+    picked = ([row[at] for at in order] for row in rows if len(row) > max(order))
+    return {
+        bus.lower().split(".")[0]: (float(x), float(y))
+        for bus, x, y in picked
+        if is_number(x) and is_number(y)
+    }
 
 
-def _rows(text: str) -> list[list[str]]:
+def _headed_columns(row: list[str]) -> tuple[int, int, int] | None:
+    """The places of the bus, of x and of y, if this row names the last two."""
+
+    def first(pattern: str, *taken: int | None) -> int | None:
+        words = ((at, word) for at, cell in enumerate(row) for word in _WORD.findall(cell.lower()))
+        return next((at for at, w in words if at not in taken and re.fullmatch(pattern, w)), None)
+
+    x, y = first(_X_HEADING), first(_Y_HEADING)
+    buses = (first(pattern, x, y) for pattern in _BUS_HEADINGS)
+    bus = next((at for at in buses if at is not None), None)
+    if x is None or y is None or x == y or any(map(is_number, row)):
+        return None
+    return (min({0, 1, 2} - {x, y}) if bus is None else bus), x, y
+
+
+def data_rows(text: str) -> list[list[str]]:
     rows = []
     for line in text.replace("\N{MINUS SIGN}", "-").splitlines():
         line = re.split(r"!|//", line, maxsplit=1)[0]
@@ -181,7 +213,7 @@ def _rows(text: str) -> list[list[str]]:
     return rows
 
 
-def _is_number(text: str) -> bool:
+def is_number(text: str) -> bool:
     try:
         return math.isfinite(float(text))
     except ValueError:

@@ -4,7 +4,7 @@ Properties are in the engine's order, which decides what an abbreviation or a va
 means. One with no mark is *modelled*: it is copied, or it acts through the matrix or the solved
 state that is. The marks are:
 
-    +  harmless: it changes no flow in normal operation (reliability, harmonics, dynamics, trips)
+    +  harmless: it changes no flow in normal operation (reliability, harmonics, dynamics, delays)
     *  noted: it is not modelled in full, and the import names the elements that use it
     <  it names a data file, which we read ourselves
     -  dropped, because it writes a file or only matters in dynamics
@@ -16,17 +16,16 @@ import re
 _TABLE = """
 linecode: nphases r1 x1 r0 x0 c1 c0 units rmatrix xmatrix cmatrix basefreq normamps +emergamps
     +faultrate +pctperm +repair kron rg xg rho neutral b1 b0 +seasons +ratings +linetype like
-loadshape: npts interval mult +hour +mean +stddev <csvfile <sngfile <dblfile -action qmult useactual
-    pmax qmax +sinterval +minterval +pbase +qbase pmult <pqcsvfile -memorymapping +interpolation
+loadshape: npts interval mult hour +mean +stddev <csvfile <sngfile <dblfile action qmult useactual
+    pmax qmax sinterval minterval pbase qbase pmult <pqcsvfile -memorymapping interpolation like
+tshape: npts interval temp hour +mean +stddev <csvfile <sngfile <dblfile sinterval minterval -action
     like
-tshape: +npts +interval +temp +hour +mean +stddev <csvfile <sngfile <dblfile +sinterval +minterval
-    -action +like
 priceshape: +npts +interval +price +hour +mean +stddev <csvfile <sngfile <dblfile +sinterval
     +minterval -action +like
 xycurve: npts points yarray xarray <csvfile <sngfile <dblfile x y +xshift +yshift +xscale +yscale
     like
 growthshape: npts year mult <csvfile <sngfile <dblfile like
-tcc_curve: +npts +c_array +t_array +like
+tcc_curve: npts c_array +t_array like
 spectrum: +numharm +harmonic +%mag +angle <csvfile +like
 wiredata: rdc rac runits gmrac gmrunits radius radunits normamps +emergamps diam +seasons +ratings
     capradius like
@@ -44,11 +43,11 @@ line: bus1 bus2 linecode length phases r1 x1 r0 x0 c1 c0 rmatrix xmatrix cmatrix
     geometry units spacing wires earthmodel cncables tscables b1 b0 +seasons +ratings +linetype
     normamps +emergamps +faultrate +pctperm +repair basefreq enabled like
 vsource: bus1 basekv pu angle frequency phases mvasc3 mvasc1 x1r1 x0r0 isc3 isc1 r1 x1 r0 x0
-    +scantype sequence bus2 z1 z0 *z2 puz1 puz0 *puz2 basemva +yearly +daily +duty model puzideal
+    +scantype sequence bus2 z1 z0 *z2 puz1 puz0 *puz2 basemva *yearly *daily *duty model puzideal
     +spectrum basefreq enabled like
-isource: bus1 amps angle frequency phases +scantype sequence +yearly +daily +duty bus2 +spectrum
+isource: bus1 amps angle frequency phases +scantype sequence *yearly *daily *duty bus2 +spectrum
     basefreq enabled like
-load: phases bus1 kv kw pf model *yearly *daily *duty growth conn kvar rneut xneut status +class
+load: phases bus1 kv kw pf model yearly daily *duty growth conn kvar rneut xneut status +class
     vminpu vmaxpu *vminnorm +vminemerg xfkva allocationfactor kva +%mean +%stddev cvrwatts cvrvars
     kwh kwhdays cfactor *cvrcurve +numcust *zipv +%seriesrl +relweight vlowpu +puxharm +xrharm
     +spectrum +basefreq enabled like
@@ -63,7 +62,7 @@ autotrans: phases windings wdg bus conn kv kva tap %r +rdcohms +core buses conns
     normamps +emergamps +faultrate +pctperm +repair basefreq enabled like
 regcontrol: transformer winding vreg band ptratio ctprim r x bus delay reversible revvreg revband
     revr revx +tapdelay -debugtrace maxtapchange *inversetime tapwinding vlimit *ptphase
-    revthreshold revdelay revneutral +eventlog remoteptratio tapnum reset *ldc_z *rev_z cogen
+    revthreshold revdelay revneutral +eventlog remoteptratio tapnum reset ldc_z rev_z cogen
     +basefreq enabled like
 capacitor: bus1 bus2 phases kvar kv conn *cmatrix *cuf *r *xl *harm *numsteps states +normamps
     +emergamps +faultrate +pctperm +repair basefreq enabled like
@@ -74,7 +73,7 @@ capcontrol: element terminal capacitor type ptratio ctratio onsetting offsetting
     reset *controlsignal +basefreq enabled like
 fault: bus1 bus2 phases r %stddev gmatrix ontime temporary minamps normamps +emergamps +faultrate
     +pctperm +repair basefreq enabled like
-generator: phases bus1 kv kw pf kvar model vminpu vmaxpu yearly daily duty dispmode dispvalue conn
+generator: phases bus1 kv kw pf kvar model vminpu vmaxpu yearly daily *duty dispmode dispvalue conn
     status +class vpu maxkvar minkvar pvfactor forceon kva mva +xd +xdp +xdpp +h +d !usermodel
     -userdata !shaftmodel -shaftdata +dutystart -debugtrace balanced +xrdp usefuel fuelkwh %fuel
     %reserve refuel -dynamiceq -dynout +spectrum basefreq enabled like
@@ -82,7 +81,7 @@ gendispatcher: element terminal kwlimit kwband kvarlimit genlist weights basefre
 storage: phases bus1 kv conn kw kvar pf kva %cutin %cutout effcurve varfollowinverter kvarmax
     kvarmaxabs wattpriority pfpriority %pminnovars %pminkvarmax kwrated %kwrated kwhrated kwhstored
     %stored %reserve state %discharge %charge %effcharge %effdischarge %idlingkw %idlingkvar %r %x
-    model vminpu vmaxpu balanced limitcurrent yearly daily duty dispmode dischargetrigger
+    model vminpu vmaxpu balanced limitcurrent yearly daily *duty dispmode dischargetrigger
     chargetrigger timechargetrig +class !dynadll -dynadata !usermodel -userdata -debugtrace +kvdc
     +kp +pitol +safevoltage +safemode -dynamiceq -dynout controlmode +amplimit +amplimitgain
     +spectrum basefreq enabled like
@@ -91,28 +90,27 @@ storagecontroller: element terminal monphase kwtarget kwtargetlow %kwband kwband
     %ratekw %ratecharge %reserve kwhtotal kwtotal kwhactual kwactual kwneed yearly daily duty
     +eventlog inhibittime tup tflat tdn kwthreshold dispfactor resetlevel +seasons seasontargets
     seasontargetslow basefreq enabled like
-relay: monitoredobj monitoredterm switchedobj switchedterm +type +phasecurve +groundcurve +phasetrip
-    +groundtrip +tdphase +tdground +phaseinst +groundinst +reset +shots +recloseintervals +delay
+relay: monitoredobj monitoredterm switchedobj switchedterm type phasecurve groundcurve phasetrip
+    groundtrip +tdphase +tdground phaseinst groundinst +reset +shots +recloseintervals +delay
     +overvoltcurve +undervoltcurve +kvbase +47%pickup +46baseamps +46%pickup +46isqt +variable
     +overtrip +undertrip +breakertime action +z1mag +z1ang +z0mag +z0ang +mphase +mground +eventlog
     -debugtrace +distreverse normal state +doc_tiltanglelow +doc_tiltanglehigh +doc_tripsettinglow
     +doc_tripsettinghigh +doc_tripsettingmag +doc_delayinner +doc_phasecurveinner
     +doc_phasetripinner +doc_tdphaseinner +doc_p1blocking +basefreq enabled like
-recloser: monitoredobj monitoredterm switchedobj switchedterm +numfast +phasefast +phasedelayed
-    +groundfast +grounddelayed +phasetrip +groundtrip +phaseinst +groundinst +reset +shots
+recloser: monitoredobj monitoredterm switchedobj switchedterm +numfast phasefast phasedelayed
+    groundfast grounddelayed phasetrip groundtrip phaseinst groundinst +reset +shots
     +recloseintervals +delay action +tdphfast +tdgrfast +tdphdelayed +tdgrdelayed normal state
     +basefreq enabled like
-fuse: monitoredobj monitoredterm switchedobj switchedterm +fusecurve +ratedcurrent +delay action
+fuse: monitoredobj monitoredterm switchedobj switchedterm fusecurve ratedcurrent +delay action
     normal state +basefreq enabled like
 swtcontrol: switchedobj switchedterm action lock delay normal state reset +basefreq enabled like
-pvsystem: phases bus1 kv irradiance pmpp %pmpp temperature pf conn kvar kva *%cutin %cutout
-    *effcurve *p-tcurve +%r +%x *model vminpu vmaxpu *balanced *limitcurrent *yearly *daily *duty
-    *tyearly *tdaily *tduty +class !usermodel -userdata -debugtrace varfollowinverter +dutystart
-    wattpriority pfpriority %pminnovars %pminkvarmax kvarmax kvarmaxabs +kvdc +kp +pitol
-    +safevoltage +safemode -dynamiceq -dynout *controlmode +amplimit +amplimitgain +spectrum
-    +basefreq enabled like
+pvsystem: phases bus1 kv irradiance pmpp %pmpp temperature pf conn kvar kva *%cutin %cutout effcurve
+    p-tcurve +%r +%x *model vminpu vmaxpu *balanced *limitcurrent yearly daily *duty tyearly tdaily
+    *tduty +class !usermodel -userdata -debugtrace varfollowinverter +dutystart wattpriority
+    pfpriority %pminnovars %pminkvarmax kvarmax kvarmaxabs +kvdc +kp +pitol +safevoltage +safemode
+    -dynamiceq -dynout *controlmode +amplimit +amplimitgain +spectrum +basefreq enabled like
 indmach012: phases bus1 kv kw pf conn kva h d purs puxs purr puxr puxm slip maxslip slipoption
-    yearly daily duty -debugtrace +spectrum basefreq enabled like
+    *yearly *daily *duty -debugtrace +spectrum basefreq enabled like
 invcontrol: derlist mode combimode vvc_curve1 *hysteresis_offset *voltage_curvex_ref *avgwindowlen
     voltwatt_curve *dbvmin *dbvmax *argralowv *argrahiv *dynreacavgwindowlen +deltaq_factor
     +voltagechangetolerance +varchangetolerance voltwattyaxis *rateofchangemode *lpftau

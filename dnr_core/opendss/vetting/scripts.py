@@ -20,6 +20,7 @@ from dnr_core.opendss.vetting.files import (
     on_another_computer,
     read_coordinates,
 )
+from dnr_core.opendss.vetting.shapes import ShapeDefinition
 from dnr_core.opendss.vetting.vocabulary import (
     COMMANDS,
     DROPPED,
@@ -54,11 +55,13 @@ class Script:
     unheeded: set[str] = field(default_factory=set)
     files: set[Path] = field(default_factory=set)
     remarks: list[str] = field(default_factory=list)
+    shapes: dict[str, ShapeDefinition] = field(default_factory=dict)  # by `class.name`
 
 
 def vet_files(master: Path, files: ModelFiles) -> Script:
     vetter = _Vetter(files, master.parent)
     vetter.read_file(master)
+    vetter.script.shapes = vetter.elements.shapes.definitions
     if vetter.cleared_at:
         del vetter.script.statements[vetter.cleared_at :]
     return vetter.script
@@ -96,6 +99,7 @@ class _Vetter:
     def read_lines(self, text: str, file: str) -> None:
         self._count(len(text))
         for number, line in script_lines(text):
+            self.elements.shapes.place = file, number
             try:
                 words = [self._expanded(word) for word in parameters(line)]
                 written = self._rewrite(words) if words else []
@@ -241,8 +245,7 @@ class _Vetter:
             return
         self._count(path.stat().st_size)
         self.script.places_buses = True
-        for bus, (first, second) in read_coordinates(self.files.read_text(path)).items():
-            self.script.coordinates[bus] = (second, first) if latitude_first else (first, second)
+        self.script.coordinates |= read_coordinates(self.files.read_text(path), latitude_first)
 
     def _place(self, words: list[Parameter]) -> None:
         named = {

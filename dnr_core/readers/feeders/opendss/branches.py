@@ -1,7 +1,6 @@
-"""Sources, lines, switches and transformers, from the engine's own matrices, and their ratings."""
+"""Sources, lines, switches and transformers, from the engine's own matrices."""
 
 from collections import Counter
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -18,16 +17,15 @@ from dnr_core.readers.feeders.opendss.circuit import (
 )
 from dnr_core.readers.feeders.opendss.draft import UNFED, Element, ImportDraft, short
 from dnr_core.readers.feeders.opendss.shunts import ground_neutral
-from dnr_core.wording import counted
 
 DEFAULT_AMPS = 400.0
 JUMPER_OHM = 1e-6
 _LEAST_KVAR = 1.0  # of charging that is worth a note
+OUT_OF_SERVICE = "Out of service, as they are open or disabled and are no switches"
+_DEVICES = {"fuse": "fuse", "recloser": "recloser", "relay": "breaker"}
 NOISE = 1e-10  # of an element's largest impedance
 # By the engine's number for a unit: none, mi, kft, km, m, ft, in, cm, mm.
 _KM = (None, 1.609344, 0.3048, 1.0, 1e-3, 0.3048e-3, 0.0254e-3, 1e-5, 1e-6)
-PRIMARY_KV = 1.0
-HEADROOM = 1.1
 
 
 def close_everything(draft: ImportDraft) -> None:
@@ -35,10 +33,7 @@ def close_everything(draft: ImportDraft) -> None:
     engine = draft.engine
     for span in draft.circuit.spans:
         if not all(span.conducting):
-            element = engine.element(span.name)
-            element.Enabled(True)
-            element.Close(1, 0)
-            element.Close(2, 0)
+            engine.close(span.name)
     engine.dss.Solution.BuildYMatrix(2, True)
 
 
@@ -52,10 +47,10 @@ def add_lines(draft: ImportDraft) -> None:
         if not span.in_series:
             continue
         wires = _wires(draft, span) if set(span.buses) <= network.kv.keys() else []
-        if not wires or not (span.closed or is_line):
+        if not wires or not (span.joins or is_line):
             draft.note(UNFED if is_line or span.closed else "Left out, as they are open", span.name)
             continue
-        if span.closed and len(wires) < len(span.conducting):
+        if span.closed and len(wires) + len(_earthed(span)) < len(span.conducting):
             draft.note(
                 "Kept without their conductors that are open, or that nothing feeds", span.name
             )
@@ -71,11 +66,24 @@ def add_lines(draft: ImportDraft) -> None:
             draft.note(text, span.name)
         if span.switch:
             line |= {"switch": "closed" if span.closed else "open", "locked": span.locked}
+            kinds = (name.partition(".")[0] for name in draft.circuit.guards.get(span.name, ()))
+            line["device"] = next((_DEVICES[kind] for kind in kinds), "switch")
+            if span.closed and not all(span.conducting):
+                opened = [at + 1 for at, conducts in enumerate(span.conducting) if not conducts]
+                draft.links["open_conductors"][span.name] = opened
+        elif not span.closed:
+            line["in_service"] = False
+            draft.note(OUT_OF_SERVICE, span.name)
         draft.links["lines"][draft.add("lines", span.name, line)] = (span.name,)
         if span.stub_end:
-            bus, nodes = span.ends[span.stub_end - 1]
-            draft.links["stubs"][span.name] = (span.stub_end, ".".join([bus, *map(str, nodes)]))
-            draft.note("Read as open ties, as they end at a bus named *_OPEN", span.name)
+            draft.links["stubs"][span.name] = (span.stub_end, str(span.ends[span.stub_end - 1]))
+            text = "Read as open ties, as they end at a bus named *_OPEN or on spare nodes"
+            draft.note(text, span.name)
+
+
+def _earthed(span: Span) -> list[int]:
+    """The places of the wires that are on ground at both ends. They carry return current."""
+    return [at for at, one, other in span.wires() if not (one or other)]
 
 
 def _charging_kvar(draft: ImportDraft, span: Span, line: Element) -> float:
@@ -105,7 +113,10 @@ def _conductors(
         raise InputError("its impedance matrix is singular", place=span.name) from None
     shunt_us = 2e6 * (siemens[:count, :count] + siemens[:count, count:]).imag
     if len(kept) < count:
-        ohm, shunt_us = ohm[np.ix_(kept, kept)], shunt_us[np.ix_(kept, kept)]
+        # An earthed wire has no voltage along it, so it is reduced away.
+        carrying, size = [*kept, *_earthed(span)], len(kept)
+        ohm = np.linalg.inv(np.linalg.inv(ohm[np.ix_(carrying, carrying)])[:size, :size])
+        shunt_us = shunt_us[np.ix_(kept, kept)]
     start, end = span.buses
     from_nodes, to_nodes = draft.network.ours(start, from_nodes), draft.network.ours(end, to_nodes)
     floor = NOISE * np.abs(ohm).max()
@@ -181,7 +192,9 @@ def _add_transformer(draft: ImportDraft, unit: TransformerUnit, legs: list[int])
     """The engine takes every percentage on the kVA of the first winding, as we do."""
     own = unit.properties
     if len(legs) < own["phases"]:
-        draft.note("Kept without their legs that are open, or that nothing feeds", unit.name)
+        draft.note(
+            "Kept without their phases that are open, unfed, or wired twice to a node", unit.name
+        )
     windings = [_winding(draft, unit, at, legs) for at in range(len(unit.coils))]
     stretch = draft.engine.dss.Solution.Frequency() / own["basefreq"]
     transformer = {
@@ -192,6 +205,11 @@ def _add_transformer(draft: ImportDraft, unit: TransformerUnit, legs: list[int])
         "magnetizing_percent": short(own["pctimag"] / stretch),
         "rating_a": short(max(draft.engine.element(unit.name).NormalAmps(), 0)) or None,
     }
+    if len(unit.buses) == 1:  # a booster's leads carry the line's current too, not its own alone
+        transformer["rating_a"] = None
+    if not unit.closed:
+        transformer["in_service"] = False
+        draft.note(OUT_OF_SERVICE, unit.name)
     draft.links["lines"][draft.add("transformers", unit.name, transformer)] = (unit.name,)
     for at, r_ohm in enumerate(own.get("rneut", ())):
         if own["conns"][at] == "wye":
@@ -209,32 +227,3 @@ def _winding(draft: ImportDraft, unit: TransformerUnit, at: int, legs: list[int]
         pairs, kv, tap = [pair[:: 1 if tap > 0 else -1] for pair in pairs], kv * abs(tap), 1
     values = {"kv": kv, "r_percent": unit.properties["pctrs"][at], "ratio": tap}
     return {"bus": bus, "across": pairs} | {key: short(value) for key, value in values.items()}
-
-
-def keep_usable_ratings(draft: ImportDraft, looped: Collection[str]) -> list[str]:
-    """A rating that no setting can relieve would only make every plan infeasible.
-
-    `looped` are the buses that switching can feed another way. Returns the notes.
-    """
-    network, services = draft.network, 0
-    has_primary = max(network.kv.values()) >= PRIMARY_KV
-    fed_by = {name: bus for bus, edge in network.feeding.items() for name in edge.names}
-    for name, branch in draft.copied.items():
-        if not (rating_a := branch.get("rating_a")):
-            continue
-        bus, share = fed_by.get(name), draft.circuit.amperes.get(name, 0) / rating_a
-        on_loop = bus is None or bus in looped
-        if bus and not on_loop and has_primary and network.kv[bus] < PRIMARY_KV:
-            branch["rating_a"], services = None, services + 1
-        elif share > 1:
-            branch["rating_a"] = round(HEADROOM * share * rating_a, 2) if on_loop else None
-            text = f"rated at {HEADROOM:g} times their flow" if on_loop else "not rated"
-            beyond = "" if on_loop else " and beyond any switching,"
-            draft.note(f"Already overloaded,{beyond} so {text}", f"{branch['id']} ({share:.0%})")
-    notes = ["Ratings are the normal ones. A line at OpenDSS's default of 400 A has none."]
-    if services:
-        notes.append(
-            f"No rating is kept for {counted(services, 'service element')} (transformers and "
-            "secondary lines), as no setting can relieve them."
-        )
-    return notes

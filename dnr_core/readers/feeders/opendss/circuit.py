@@ -3,14 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cache
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dnr_core.model.arrays import Complexes
-from dnr_core.opendss.engine import Engine, Properties
+from dnr_core.opendss.engine import PROTECTION, Engine, Properties
 
 ROOT_3 = math.sqrt(3)
+ANCHOR = "reactor.dnr_anchor"  # ours, to ground a dead section that would float
 GENERATORS = ("generator", "storage", "indmach012", "isource")
 Pair = tuple[int, int]
 
@@ -19,18 +21,29 @@ class Terminal(NamedTuple):
     bus: str
     nodes: tuple[int, ...]  # one for each conductor; 0 is ground
 
+    def __str__(self) -> str:
+        return ".".join([self.bus, *map(str, self.nodes)])
+
 
 @dataclass(eq=False)
 class Span:
-    """A line, a reactor or a capacitor. `conducting` has one flag for each conductor."""
+    """A line, a reactor or a capacitor. `conducting` has one flag for each conductor.
+
+    One that `leads_on` is open, and is the way by which a part with no supply would be fed.
+    """
 
     name: str
     ends: tuple[Terminal, Terminal]
     conducting: tuple[bool, ...]
     switch: bool
     locked: bool = False
-    stub_end: int = 0  # the terminal that ends at a bus named `*_OPEN`
+    stub_end: int = 0  # the terminal that stops short of the bus that it is meant for
     has_closed_end: bool = False
+    leads_on: bool = False
+
+    @property
+    def joins(self) -> bool:
+        return self.closed or self.leads_on
 
     @property
     def closed(self) -> bool:
@@ -67,21 +80,40 @@ class TransformerUnit:
     name: str
     coils: list[Coil]
     properties: Properties
+    closed: bool = True
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(coil.bus for coil in self.coils))
 
 
 class EngineCircuit:
+    """`units` are the transformers that are closed, and later those that lead on as well."""
+
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.properties = cache(engine.properties)
-        self.volts: dict[str, dict[int, complex]] = {}
-        names, solved = engine.dss.Circuit.AllNodeNames(), engine.node_volts.tolist()
-        for name, volts in zip(names, solved, strict=True):
-            bus, _, node = name.rpartition(".")
-            self.volts.setdefault(bus, {})[int(node)] = volts
+        self.volts = solved_volts(engine)
         self.base_kv = {bus.Name(): bus.kVBase() * ROOT_3 for bus in engine.buses()}
-        self.switch_controls = self._switch_controls()
+        self.listed_kv: list[float] = []  # the voltage bases that the model lists
+        self.live: set[str] = set()  # the buses that have supply as the model is given
+        self.protection = {
+            name: guard
+            for kind in PROTECTION
+            for name, guard in self.properties(kind, disabled=True).items()
+            if guard["switchedobj"] and (guard["enabled"] or name in (engine.held or ()))
+        }
+        self.guards: dict[str, list[str]] = {}  # by the element that they switch
+        for name, guard in self.protection.items():
+            self.guards.setdefault(guard["switchedobj"].lower(), []).append(name)
+        self.switch_controls = {
+            str(control["switchedobj"]).lower(): (name, bool(control["lock"]))
+            for name, control in self.properties("swtcontrol").items()
+        }
         self.spans = self._spans()
-        self.units = self._units()
+        units = self._units()
+        self.units = [unit for unit in units if unit.closed]
+        self.open_units = [unit for unit in units if not unit.closed]
         self.sources = {
             name: terminals(engine.element(name))[0] for name in self.properties("vsource")
         }
@@ -90,11 +122,12 @@ class EngineCircuit:
             for kind in ("load", "pvsystem", "reactor", "transformer", "autotrans", *GENERATORS)
             for name in self.properties(kind)
         }
-        self.loaded = {
-            terminal(each["bus1"], 1, 1).bus
+        self.devices = [
+            terminal(each["bus1"], each["phases"], each["phases"] + 1)
             for kind in ("load", "pvsystem", *GENERATORS)
             for each in self.properties(kind).values()
-        }
+        ]
+        self.loaded = {end.bus for end in self.devices}
         elements = engine.dss.PDElements  # the most on one phase, at the first terminal
         self.amperes = dict(
             zip(map(str.lower, elements.AllNames()), elements.AllMaxCurrents(), strict=False)
@@ -104,29 +137,20 @@ class EngineCircuit:
         at_bus = self.volts.get(bus, {})
         return at_bus.get(pair[0], 0j) - at_bus.get(pair[1], 0j)
 
-    def _switch_controls(self) -> dict[str, tuple[str, bool]]:
-        """The control that holds each line's state, and whether it is locked."""
-        controls = {}
-        for kind in ("fuse", "recloser", "relay", "swtcontrol"):
-            for name, control in self.properties(kind, disabled=kind != "swtcontrol").items():
-                if kind == "swtcontrol" or "open" in str(control.get("state")):
-                    line = str(control["switchedobj"]).lower()
-                    controls[line] = (name, bool(control.get("lock")))
-        return controls
-
     def _spans(self) -> list[Span]:
         spans, value_of = [], self.engine.dss.Properties.Value
         for kind in ("line", "reactor", "capacitor"):
             for name in self.engine.names(kind):
                 element = self.engine.element(name)
                 ends, enabled = terminals(element), element.Enabled()
-                if len(ends) != 2 or not (enabled or kind == "line"):
+                if len(ends) != 2 or not (enabled or kind == "line") or name.startswith(ANCHOR):
                     continue
                 count = len(ends[0].nodes)
                 flags = conducting(element, 2, count) if enabled else (False,) * count
                 control = self.switch_controls.get(name)
+                held_open = name in self.guards and not any(flags)
                 switch = kind == "line" and (
-                    bool(control) or not any(flags) or value_of("switch") == "Yes"
+                    bool(control) or held_open or value_of("switch") == "Yes"
                 )
                 locked = bool(control and control[1])
                 span = Span(name, (ends[0], ends[1]), flags, switch, locked)
@@ -135,19 +159,38 @@ class EngineCircuit:
         return spans
 
     def _units(self) -> list[TransformerUnit]:
-        """A leg with an open conductor is left out, and so is a unit with no other leg."""
+        """A leg with an open conductor is left out, unless every leg has one."""
         units = []
-        for name, unit in (self.properties("transformer") | self.properties("autotrans")).items():
-            element = self.engine.element(name)
-            ends = terminals(element)
-            closed = conducting(element, len(ends), unit["phases"])
-            coils = [_coil(unit, at, end, closed) for at, end in enumerate(ends)]
-            if any(closed):
-                units.append(TransformerUnit(name, coils, unit))
+        for kind in ("transformer", "autotrans"):
+            for name, unit in self.properties(kind, disabled=True).items():
+                element = self.engine.element(name)
+                ends = terminals(element)
+                legs = conducting(element, len(ends), unit["phases"])
+                closed = unit["enabled"] and any(legs)
+                coils = [_coil(unit, at, end) for at, end in enumerate(ends)]
+                # A winding with both ends on one node shorts its leg, which then feeds nothing.
+                kept = [
+                    (on or not closed) and all(len(set(coil.across[leg])) > 1 for coil in coils)
+                    for leg, on in enumerate(legs)
+                ]
+                coils = [coil._replace(across=tuple(compress(coil.across, kept))) for coil in coils]
+                if any(kept):
+                    units.append(TransformerUnit(name, coils, unit, closed))
         return units
 
 
-def _coil(unit: Properties, at: int, end: Terminal, closed: tuple[bool, ...]) -> Coil:
+def solved_volts(engine: Engine) -> dict[str, dict[int, complex]]:
+    """By bus and node."""
+    volts: dict[str, dict[int, complex]] = {}
+    for name, value in zip(
+        engine.dss.Circuit.AllNodeNames(), engine.node_volts.tolist(), strict=True
+    ):
+        bus, _, node = name.rpartition(".")
+        volts.setdefault(bus, {})[int(node)] = value
+    return volts
+
+
+def _coil(unit: Properties, at: int, end: Terminal) -> Coil:
     phases, nodes, delta = unit["phases"], end.nodes, unit["conns"][at] == "delta"
     if "xhx" in unit and not delta:  # at its terminals an autotransformer is a grounded wye
         nodes = (*nodes[:phases], 0)
@@ -157,7 +200,7 @@ def _coil(unit: Properties, at: int, end: Terminal, closed: tuple[bool, ...]) ->
     else:
         across = [(nodes[leg], nodes[phases]) for leg in range(phases)]
     kv = unit["kvs"][at] / (ROOT_3 if phases > 1 and not delta else 1)
-    return Coil(end.bus, tuple(pair for pair, on in zip(across, closed, strict=True) if on), kv)
+    return Coil(end.bus, tuple(across), kv)
 
 
 def _delta_direction(unit: Properties) -> int:

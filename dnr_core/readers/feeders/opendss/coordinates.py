@@ -53,11 +53,9 @@ def _beside(
             title = path.name + " " + head.strip().partition("\n")[0]
             if _OTHER_QUANTITY.search(title):
                 continue
-            points = read_coordinates(files.read_text(path))
+            points = read_coordinates(files.read_text(path), bool(_LATITUDE_FIRST.search(title)))
             placed = buses & points.keys()
             # A table of anything else by bus tends to repeat its values.
             if len(placed) > most and 2 * len({points[bus] for bus in placed}) > len(placed):
-                if _LATITUDE_FIRST.search(title):
-                    points = {bus: (second, first) for bus, (first, second) in points.items()}
                 best, most = (path, points), len(placed)
     return best

@@ -7,36 +7,49 @@ from typing import Any
 import numpy as np
 
 from dnr_core.errors import InputError
-from dnr_core.opendss.engine import PROTECTION, Engine, serve
+from dnr_core.opendss.engine import Engine, serve
 from dnr_core.opendss.links import Links
-from dnr_core.opendss.syntax import one_word
+from dnr_core.opendss.syntax import one_word, parameters
 from dnr_core.readers.feeders.network_shape import refuse_transmission
-from dnr_core.readers.feeders.opendss import branches, loads, regulators, shunts, ties
-from dnr_core.readers.feeders.opendss.circuit import ROOT_3, EngineCircuit
+from dnr_core.readers.feeders.opendss import branches, loads, ratings, regulators, shunts, ties
+from dnr_core.readers.feeders.opendss.circuit import (
+    ANCHOR,
+    ROOT_3,
+    EngineCircuit,
+    complexes,
+    terminals,
+)
 from dnr_core.readers.feeders.opendss.coverage import note_what_is_not_modelled
+from dnr_core.readers.feeders.opendss.dead_parts import take_in_dead_parts
 from dnr_core.readers.feeders.opendss.draft import Element, ImportDraft
+from dnr_core.readers.feeders.opendss.generators import add_generators
 from dnr_core.readers.feeders.opendss.inverters import add_inverters
-from dnr_core.readers.feeders.opendss.network import Network
+from dnr_core.readers.feeders.opendss.network import Network, reached_nodes
 from dnr_core.wording import listed
 
 MORE_TRIES = 3
 FAULT_AMPS = 1e-3
 DEAD_SHARE = 0.05  # of a source's voltage
 SUBTRANSMISSION_KV = 40
+RATINGS_NOTE = "Ratings are the normal ones. A line at OpenDSS's default of 400 A has none."
 
 
 def solve_model(engine: Engine, statements: list[list[Any]]) -> tuple[list[str], list[str]]:
     """Returns the commands that we gave after the model's own, and the notes."""
     engine.load(statements)
-    settled, commands, notes = engine.solve(), [], []
-    if not engine.converged and (isolated := _isolated(engine)):
+    settled, commands, notes = engine.solve_as_written(), [], []
+    if not engine.converged and (floating := _isolated_nodes(engine)):
         # A section with no source and no path to ground makes the engine's matrix singular.
-        commands += [f"disable {one_word(name)}" for name in isolated]
+        commands += [
+            f"new {ANCHOR}{number} phases=1 bus1={one_word(node)} r=1e6 x=0"
+            for number, node in enumerate(floating)
+        ]
         engine.load((text, "", 0) for text in commands)
-        settled = engine.solve()
+        engine.dss.YMatrix.SolutionInitialized(False)
+        settled = engine.solve_as_written()
     for _ in range(MORE_TRIES):  # an InvControl takes many rounds after each tap
-        settled = settled or not engine.converged or engine.solve()
-    if not engine.converged:
+        settled = settled or not engine.converged or engine.solve_as_written()
+    if not (engine.converged or engine.tripped):
         raise InputError(
             "the model does not solve: OpenDSS's own power flow diverges. Check its load sizes, "
             "voltage ratings and generator models in OpenDSS first"
@@ -48,17 +61,22 @@ def solve_model(engine: Engine, statements: list[list[Any]]) -> tuple[list[str],
             raise InputError("this fault is on; disable it to plan normal operation", place=name)
     if faults:
         notes.append(f"Left out, as they are not yet on in a snapshot: {listed(faults)}.")
-    if devices := [name for kind in PROTECTION for name in engine.names(kind)]:
-        notes.append(f"Protection keeps its state, and never trips: {listed(devices)}.")
     if not settled:
         notes.append("The model's controls never settle; their last state was taken.")
     return commands, notes
 
 
-def _isolated(engine: Engine) -> list[str]:
-    topology = engine.dss.Topology
-    names = [*topology.AllIsolatedBranches(), *topology.AllIsolatedLoads()]
-    return [name.lower() for name in names if "." in name and engine.element(name).Enabled()]
+def _isolated_nodes(engine: Engine) -> list[str]:
+    """Those that only isolated elements touch, and that so have no supply."""
+    topology, reached = engine.dss.Topology, set[str]()
+    isolated = {*topology.AllIsolatedBranches(), *topology.AllIsolatedLoads()}
+    for name in set(engine.dss.Circuit.AllElementNames()) - isolated:
+        element = engine.element(name)
+        if element.Enabled() and name.lower().startswith(("line.", "transformer.", "vsource.")):
+            ends = enumerate(terminals(element), start=1)
+            reached.update(end.bus for at, end in ends if not element.IsOpen(at, 0))
+    nodes = engine.dss.Circuit.AllNodeNames()
+    return [node for node in nodes if node.rpartition(".")[0] not in reached]
 
 
 def _refuse_dead_sources(engine: Engine) -> None:
@@ -78,28 +96,45 @@ def _refuse_dead_sources(engine: Engine) -> None:
             raise InputError("OpenDSS finds no voltage at this source", place=name)
 
 
-def solved_figures(network: Network) -> dict[str, Any]:
-    """The loss, the load, and each node's voltage in pu by our name for it."""
-    circuit, dss = network.circuit, network.circuit.engine.dss
-    loss_kw = circuit.engine.loss_kw
-    for name in circuit.properties("reactor"):  # the engine counts no loss in a shunt
+def _totals(engine: Engine) -> dict[str, float]:
+    dss, loss_kw = engine.dss, engine.loss_kw
+
+    def drawn_kw(name: str) -> float:
+        return float(complexes(engine.element(name).Powers()).sum().real)
+
+    for name in engine.properties("reactor"):  # the engine counts no loss in a shunt
         dss.PDElements.Name(name)
-        loss_kw += circuit.drawn_kva[name].sum().real if dss.PDElements.IsShunt() else 0
+        loss_kw += drawn_kw(name) if dss.PDElements.IsShunt() else 0
+    served_kw = sum(
+        drawn_kw(name) for name in engine.names("load") if engine.element(name).Enabled()
+    )
+    return {"loss_kw": loss_kw, "served_kw": served_kw}
+
+
+def _voltages_pu(network: Network) -> dict[str, tuple[float, float]]:
+    """Of each node with supply, by our name for it."""
     voltages_pu = {}
-    for bus, numbers in network.numbers.items():
-        for node, number in numbers.items():
-            pu = circuit.volts[bus][node] * ROOT_3 / (1000 * network.kv[bus])
+    for bus in network.circuit.live & network.numbers.keys():
+        for node, number in network.numbers[bus].items():
+            pu = network.circuit.volts[bus][node] * ROOT_3 / (1000 * network.kv[bus])
             voltages_pu[f"{bus}.{number}"] = (pu.real, pu.imag)
-    served_kw = sum(circuit.drawn_kva[name].sum().real for name in circuit.properties("load"))
-    return {"loss_kw": loss_kw, "served_kw": served_kw, "voltages_pu": voltages_pu}
+    return voltages_pu
 
 
 def copy_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     """The feeder and its links as plain data, the engine's own figures, and our commands to it."""
-    commands, notes = solve_model(engine, request["statements"])
-    draft = _survey(engine, commands)
+    statements = request["statements"]
+    commands, notes = solve_model(engine, statements)
+    solved: dict[str, Any] = _totals(engine)
+    if engine.tripped:  # the user gave these closed, and a plan may relieve them
+        solved = {"tripped": list(engine.tripped), "as_written": solved}
+        engine = Engine()
+        engine.held = set()
+        commands, notes = solve_model(engine, statements)
+        solved |= _totals(engine)
+    draft = _survey(engine, [text for text, *_ in statements])
     looped = ties.lock_unsafe(draft) | ties.describe_loops(draft)
-    figures = solved_figures(draft.network)
+    solved["voltages_pu"] = _voltages_pu(draft.network)
 
     capacitor_states = shunts.switch_on_capacitors(draft)
     branches.close_everything(draft)
@@ -112,10 +147,11 @@ def copy_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     add_inverters(draft)
     if not draft.lists["loads"] and not draft.lists["ders"]:
         raise InputError("the model has no loads; is this its master file?")
-    loads.add_generators(draft)
+    add_generators(draft)
     draft.lists["buses"][:0] = _buses(draft)
     note_what_is_not_modelled(draft)
-    rating_notes = branches.keep_usable_ratings(draft, looped)
+    ratings.mark_services(draft, looped)
+    ratings.add_protection(draft)
 
     dss = engine.dss
     if dss.Solution.LoadMult() != 1:
@@ -123,38 +159,42 @@ def copy_model(engine: Engine, request: dict[str, Any]) -> dict[str, Any]:
     feeder = {
         "name": dss.Circuit.Name(),
         "voltage_limits_pu": (dss.Settings.NormVminpu(), dss.Settings.NormVmaxpu()),
-        "notes": [*notes, *draft.notes(), *rating_notes],
+        "notes": [*notes, *draft.notes(), RATINGS_NOTE],
     }
-    links = _links(draft).model_dump(mode="json", exclude_defaults=True)
-    return {"feeder": feeder | draft.lists, "links": links, "solved": figures, "commands": commands}
+    return {
+        "feeder": feeder | draft.lists,
+        "links": _links(draft).model_dump(mode="json", exclude_defaults=True),
+        "solved": solved,
+        "commands": commands,
+        "followers": draft.followers,
+    }
 
 
-def _survey(engine: Engine, commands: list[str]) -> ImportDraft:
-    """Also closes one end of each tie that is open at both, and adds that to `commands`."""
-    closed: list[str] = []
-    while True:
-        circuit = EngineCircuit(engine)
-        ties.open_stubs(circuit)
-        network = Network(circuit)
-        spare = [name for name in ties.spare_ends(network) if name not in closed]
-        if not spare:
-            break
-        closed += spare
-        for name in spare:
-            line, control = one_word(name), circuit.switch_controls.get(name)
-            closing = [f"disable {one_word(control[0])}"] if control else []
-            closing += [f"enable {line}", f"close {line} 1", f"close {line} 2"]
-            engine.load((text, "", 0) for text in closing)
-            commands += closing
-        engine.solve()
-    draft = ImportDraft(network)
-    for span in circuit.spans:
-        if span.name in closed:
-            span.switch = span.locked = True
-            text = (
-                "Taken as closed and locked, so that a tie that is open at both ends has one switch"
-            )
-            draft.note(text, span.name)
+def _survey(engine: Engine, script: list[str]) -> ImportDraft:
+    circuit = EngineCircuit(engine)
+    if any(text.startswith("set voltagebases") for text in script):
+        circuit.listed_kv = [kv for kv in map(float, engine.dss.Settings.VoltageBases()) if kv > 0]
+    else:  # `CalcVoltageBases` has then picked from the engine's own list
+        words = (parameters(text) for text in script if text.startswith("setkvbase "))
+        named = {word.value.lower() for each in words for word in each}
+        circuit.base_kv = {bus: kv for bus, kv in circuit.base_kv.items() if bus in named}
+    ties.open_stubs(circuit)
+    parked = ties.open_parked_ties(circuit)
+    circuit.live = {bus for bus, _ in reached_nodes(circuit)[1]}
+    plain_ties = take_in_dead_parts(circuit, circuit.live)
+    draft = ImportDraft(network := Network(circuit))
+    for name in parked:
+        draft.note("Left out, as they end on spare nodes of the bus that they start from", name)
+    for name in plain_ties:
+        draft.note("Taken as ties that a plan may close, as they are open between live buses", name)
+    for winding_kv, kv in network.assumed_kv.items():
+        basis = (
+            "a winding's rating"
+            if kv == winding_kv
+            else f"the loads' rating, on windings of {winding_kv:g} kV"
+        )
+        text = "Set VoltageBases gives no base for some levels, so their base is assumed"
+        draft.note(text, f"{kv:g} kV ({basis})")
     if network.loops:
         refuse_transmission(list(network.kv.values()), len(network.edges), 0)
     return draft
@@ -165,19 +205,27 @@ def _buses(draft: ImportDraft) -> list[Element]:
     network = draft.network
     onward = Counter(edge.beyond(bus) for bus, edge in network.feeding.items())
     primaries = {regulator["from"] for regulator in draft.lists["regulators"]}
-    buses = []
+    buses, neutrals = list[Element](), network.neutrals()
     for bus, kv in network.kv.items():
         numbers, phases = network.numbers[bus], len(network.phases(bus))
         at_substation = bus not in network.feeding or network.feeding[bus].units
         regulator_only = bus in primaries and onward[bus] == 1 and at_substation
         exempt = bus not in draft.circuit.loaded and (kv > SUBTRANSMISSION_KV or regulator_only)
         measurable = phases > (bus in network.delta)
-        fields = {"nodes": sorted(numbers.values()), "delta": bus in network.delta and measurable}
+        fields: Element = {
+            "delta": bus in network.delta and measurable,
+            "neutral": neutrals.get(bus),
+        }
+        unfed = draft.cut_off.get(bus, ())
+        fields |= {"nodes": sorted({*numbers.values(), *unfed}), "cut_off": bool(unfed)}
         buses.append({"id": bus, "kv": kv, "check_voltage": measurable and not exempt, **fields})
         for node, number in numbers.items():
             if node != number:
                 text = "Renumbered, as only phases may be nodes 1 to 3 here"
                 draft.note(text, f"{bus}.{node} to {number}")
+                draft.links["renumbered"].setdefault(bus, {})[number] = node
+    for bus, kv in draft.island_kv.items():
+        buses.append({"id": bus, "kv": kv, "nodes": sorted(draft.cut_off[bus]), "cut_off": True})
     return buses
 
 
@@ -189,6 +237,7 @@ def _links(draft: ImportDraft) -> Links:
         "pv_factors": engine.pv_factors(),
         "controls_off": engine.controls_off,
         "switch_controls": controls,
+        "guards": draft.circuit.guards,
     }
     return Links.model_validate(settings | draft.links)
 

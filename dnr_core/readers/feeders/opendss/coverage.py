@@ -21,13 +21,19 @@ GAPS: dict[str, str | tuple[str, Used]] = {
     ),
     "load cvrcurve": "CVRcurve is not followed",
     "load vminnorm": "The feeder's limits replace VminNorm",
-    "load yearly daily duty": "Your profile replaces their load shapes",
+    **dict.fromkeys(
+        ("load duty", "generator duty", "storage duty", "pvsystem duty tduty"),
+        ("Duty shapes are not played", lambda own: own["duty"] and own["duty"] != own["daily"]),
+    ),
+    **dict.fromkeys(
+        ("vsource yearly daily duty", "isource yearly daily duty", "indmach012 yearly daily duty"),
+        "Their shapes are not followed",
+    ),
     **dict.fromkeys(
         ("transformer ppm_antifloat", "autotrans ppm_antifloat"),
         ("ppm_Antifloat is taken as 1", lambda own: not 0 <= own["ppm_antifloat"] <= 10),
     ),
     "regcontrol inversetime": "InverseTime is not modelled",
-    "regcontrol ldc_z rev_z": "LDC_Z is taken as an impedance at the angle of the solved load",
     "regcontrol ptphase": (
         "PTphase is ignored beside Bus, whose first node is measured",
         lambda own: own["bus"] and str(own["ptphase"]) in ("2", "3"),
@@ -50,9 +56,6 @@ GAPS: dict[str, str | tuple[str, Used]] = {
     "pvsystem limitcurrent": "LimitCurrent is not modelled",
     "pvsystem controlmode": "Grid forming is not modelled",
     "pvsystem %cutin": ("%CutIn is taken as %CutOut", lambda pv: pv["pctcutin"] != pv["pctcutout"]),
-    "pvsystem effcurve p-tcurve yearly daily duty tyearly tdaily tduty": (
-        "Your profile gives their AC output, in place of their shapes and efficiency curves"
-    ),
     "invcontrol hysteresis_offset": "Hysteresis_Offset is not modelled",
     "invcontrol voltage_curvex_ref avgwindowlen": (
         "Voltage_CurveX_Ref is taken as rated",
@@ -71,7 +74,6 @@ GAPS: dict[str, str | tuple[str, Used]] = {
     ),
 }
 _DEFAULTS = {"deadtime": 300, "model": 1, "controlmode": "GFL", "monvoltagecalc": "avg"}
-# Their work is in the solved kW and kvar that the generators and batteries keep.
 _DISPATCHERS = ("gendispatcher", "storagecontroller")
 
 
@@ -82,7 +84,7 @@ def _sets_any(names: list[str], own: Properties) -> bool:
 def note_what_is_not_modelled(draft: ImportDraft) -> None:
     series = {span.name for span in draft.circuit.spans if span.in_series}  # copied as matrices
     for key, gap in GAPS.items():
-        kind, *names = key.replace("-", "").split()
+        kind, *names = key.split()
         text, used = (gap, partial(_sets_any, names)) if isinstance(gap, str) else gap
         for name, own in draft.circuit.properties(kind).items():
             if name not in series and used(own):

@@ -18,6 +18,9 @@ class ImportDraft:
         self.lists: dict[str, list[Element]] = defaultdict(list)
         self.links: dict[str, dict[str, Any]] = defaultdict(dict)
         self.copied: dict[str, Element] = {}  # by the engine's `class.name`
+        self.followers: dict[str, Element] = {}  # how each load and DER follows its shapes, by id
+        self.cut_off: dict[str, set[int]] = defaultdict(set)  # loads' nodes that no wire feeds
+        self.island_kv: dict[str, float] = {}  # the buses that have only such nodes
         self._taken: dict[str, set[str]] = defaultdict(set)
         self._named: dict[str, dict[str, None]] = defaultdict(dict)
 

@@ -6,7 +6,8 @@ from dnr_core.model.wiring import PHASE_NODES
 from dnr_core.opendss.engine import Properties
 from dnr_core.opendss.links import DerLink
 from dnr_core.readers.feeders.opendss.draft import UNFED, Element, ImportDraft, short
-from dnr_core.readers.feeders.opendss.loads import voltage_range, wiring
+from dnr_core.readers.feeders.opendss.loads import shape_names, voltage_range, wiring
+from dnr_core.readers.feeders.opendss.shapes import offered_kw, on_curve
 
 STANDARD_KVAR_SHARE = 0.44  # of nameplate kVA: IEEE 1547 category B
 AWAKE = 1e-6  # a share of rated output that tells day from night
@@ -41,13 +42,16 @@ def add_inverters(draft: ImportDraft) -> None:
         if name in governors and not draft.engine.controls_off:
             mode |= _governed(draft, governors[name], own, -circuit.drawn_kva[name].sum().imag)
         der: Element = wired.fields | _ratings(own) | {"range_pu": voltage_range(own)}
-        der["snapshot_kw"] = short(_available_kw(own, -circuit.drawn_kva[name].sum().real))
+        array = _array(draft, own)
+        der["snapshot_kw"] = short(float(offered_kw(array, 1.0, own["temperature"])))
+        der["cut_in"] *= float(on_curve(array["efficiency"], own["pctcutout"] / 100))
         if mode not in _UNITY:
             der["mode"] = mode | {"keeps_watts": own["wattpriority"]}
             der["mode"]["keeps_power_factor"] = own["pfpriority"]
             if own["pfpriority"] and mode["kind"] != "power-factor":
                 draft.note("PFPriority is modelled only at a fixed power factor", name)
         id_ = draft.add("ders", name, der)
+        draft.followers[id_] = array | shape_names(own)
         if not der["kvar"]:
             draft.note("With no kVA to spare at full output, so watt-var curves do nothing", id_)
         settings = (rule, "kvarmax", "kvarmaxabs", "wattpriority", "pfpriority")
@@ -78,15 +82,21 @@ def _ratings(own: Properties) -> Element:
         "cut_in": cut_in,
         "no_vars_below": max(asleep, own["pctpminnovars"] / 100 * pmpp / kw),
         "full_vars_from": max(own["pctpminkvarmax"], 0) / 100 * pmpp / kw,
-    } | ({"output_limit": limit} if limit < 1 else {})
+    } | ({"output_limit": limit} if own["pctpmpp"] < 100 else {})
     return {key: short(value) for key, value in ratings.items()}
 
 
-def _available_kw(own: Properties, solved_kw: float) -> float:
-    """Before the inverter's own limits, which our flow applies as the engine does."""
-    if own["effcurve"] or own["ptcurve"] or solved_kw < AWAKE:
-        return max(solved_kw, 0)
-    return max(min(own["irradiance"] * own["pmpp"], own["kva"]), 0)
+def _array(draft: ImportDraft, own: Properties) -> Element:
+    """What turns the sun into the power that its inverter is offered."""
+    return {
+        "kind": "pv",
+        "kw": own["irradiance"] * own["pmpp"],
+        "most_kw": own["pmpp"] * max(own["pctpmpp"] / 100, 1),
+        "kva": own["kva"],
+        "temperature": own["temperature"],
+        "efficiency": _points(draft, own["effcurve"], False),
+        "derating": _points(draft, own["ptcurve"], False),
+    }
 
 
 def _governors(draft: ImportDraft) -> dict[str, list[str]]:

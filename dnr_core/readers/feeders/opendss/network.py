@@ -15,9 +15,11 @@ from dnr_core.readers.feeders.opendss.circuit import (
     Pair,
     Span,
     TransformerUnit,
+    terminal,
 )
 
 NEAR = 0.12  # the furthest apart that two voltages of the same level may be
+SAME = 0.02  # ratings this close together mean the same voltage
 NEUTRAL_SHARE = 0.3  # of the voltage of a phase, below which a node is a neutral
 
 
@@ -51,19 +53,22 @@ class Network:
     """`feeding` has the edge into each bus but the sources, and `loops` the other closed edges.
 
     `numbers` has our number for each node that is kept. It is the engine's, unless that would make
-    a neutral pass for a phase, or a phase for a neutral.
+    a neutral pass for a phase, or a phase for a neutral. `assumed_kv` has each voltage level that
+    the model gives no base for: its winding's kV, and the kV that is taken as 1 pu.
     """
 
     def __init__(self, circuit: EngineCircuit) -> None:
         self.circuit = circuit
-        self.fed, self.kept = _reached_nodes(circuit)
+        self.fed, self.kept = reached_nodes(circuit)
         self.kv: dict[str, float] = {}
         self.delta: set[str] = set()
         self.feeding: dict[str, Edge] = {}
         self.loops: list[Edge] = []
         self.side_by_side: list[list[Edge]] = []
-        self.edges = self.grouped((span for span in circuit.spans if span.closed), circuit.units)
+        self.edges = self.grouped((span for span in circuit.spans if span.joins), circuit.units)
+        self.assumed_kv: dict[float, float] = {}
         self._walk()
+        self._take_the_loads_bases()
         self.numbers = {bus: self._numbered(bus) for bus in self.kv}
         self._find_parted_phases()
 
@@ -130,7 +135,7 @@ class Network:
                     edge.nodes[bus].update(wire[end] for wire in wires)
         for unit in units:
             legs = self.legs(unit)
-            first, *others = dict.fromkeys(coil.bus for coil in unit.coils)
+            first, *others = unit.buses
             for other in others if legs else ():
                 edge = edges.setdefault(frozenset((first, other)), Edge((first, other)))
                 edge.units.append(unit)
@@ -160,7 +165,7 @@ class Network:
         for name, end in self.circuit.sources.items():
             source = self.circuit.properties("vsource")[name]
             kv = source["basekv"] * (ROOT_3 if source["phases"] == 1 else 1)
-            self.kv.setdefault(end.bus, self._nominal_kv(end.bus, kv, kv))
+            self.kv.setdefault(end.bus, self._stated_kv(end.bus, kv) or _rounded(kv))
         plain = deque((bus, edge) for bus in self.kv for edge in touching[bus] if not edge.switch)
         switches = deque((bus, edge) for bus in self.kv for edge in touching[bus] if edge.switch)
         walked = set()
@@ -210,9 +215,49 @@ class Network:
             return kv if corner_grounded else kv / ROOT_3
         return self._kv_between(coil.bus, coil.across[0])
 
+    def _stated_kv(self, bus: str, expected_kv: float) -> float | None:
+        listed = sorted(self.circuit.listed_kv, key=lambda kv: abs(kv - expected_kv))
+        bases = (self.circuit.base_kv.get(bus, 0.0), *listed[:1])
+        return next((_rounded(kv) for kv in bases if abs(kv / expected_kv - 1) <= NEAR), None)
+
     def _nominal_kv(self, bus: str, expected_kv: float, rated_kv: float) -> float:
-        candidates = (self.circuit.base_kv.get(bus, 0.0), rated_kv, expected_kv)
-        return float(f"{next(kv for kv in candidates if abs(kv / expected_kv - 1) <= NEAR):.5g}")
+        if stated_kv := self._stated_kv(bus, expected_kv):
+            return stated_kv
+        kv = _rounded(rated_kv if abs(rated_kv / expected_kv - 1) <= NEAR else expected_kv)
+        self.assumed_kv[kv] = kv
+        return kv
+
+    def _take_the_loads_bases(self) -> None:
+        """A winding may be rated above its customers' voltage, as 433 V is for homes of 230 V."""
+        rated: dict[float, list[float]] = defaultdict(list)
+        for load in self.circuit.properties("load").values() if self.assumed_kv else ():
+            bus, nodes = terminal(load["bus1"], load["phases"], 2)
+            if bus in self.kv and (load["phases"] == 3 or nodes[1] not in PHASE_NODES):
+                rated[self.kv[bus]].append(load["kv"] * (ROOT_3 if load["phases"] == 1 else 1))
+        for level_kv in self.assumed_kv.keys() & rated.keys():
+            low, high = min(rated[level_kv]), max(rated[level_kv])
+            if high < low * (1 + SAME) and SAME < abs(high / level_kv - 1) <= NEAR:
+                self.assumed_kv[level_kv] = _rounded(high)
+        self.kv = {bus: self.assumed_kv.get(kv, kv) for bus, kv in self.kv.items()}
+
+    def neutrals(self) -> dict[str, int]:
+        """Our number for the wire that customers' current returns by, where that is not ground."""
+        wound = {(c.bus, n) for unit in self.circuit.units for c in unit.coils for _, n in c.across}
+        returns = [
+            (bus, nodes[-1])
+            for bus, nodes in self.circuit.devices
+            if len(nodes) == 2 or (bus, nodes[-1]) in wound
+        ]
+        for span in (span for edge in self.edges for span in edge.spans):
+            returns += [(bus, node) for bus, nodes in span.ends for node in nodes]
+        found: dict[str, int] = {}
+        for bus, node in returns:
+            number = self.numbers.get(bus, {}).get(node, 0)
+            earthy = number > 3 and bus not in self.delta and self.phases(bus)
+            phase_volts = 1000 * self.kv.get(bus, 0) / ROOT_3
+            if earthy and abs(self.circuit.volts[bus][node]) < NEUTRAL_SHARE * phase_volts:
+                found.setdefault(bus, number)
+        return found
 
     def _numbered(self, bus: str) -> dict[int, int]:
         volts = {n: abs(v) for n, v in self.circuit.volts[bus].items() if (bus, n) in self.kept}
@@ -243,11 +288,15 @@ class Network:
                 each.width = width
 
 
-def _reached_nodes(circuit: EngineCircuit) -> tuple[set[BusNode], set[BusNode]]:
+def _rounded(kv: float) -> float:
+    return float(f"{kv:.5g}")
+
+
+def reached_nodes(circuit: EngineCircuit) -> tuple[set[BusNode], set[BusNode]]:
     """The nodes that are fed, and those with the neutrals too. A winding needs both its ends."""
     metal, earthed = Groups(), set[BusNode]()
     for span in circuit.spans:
-        for _, one, other in span.wires() if span.closed else ():
+        for _, one, other in span.wires() if span.joins else ():
             ends = (span.buses[0], one), (span.buses[1], other)
             if one and other and span.in_series:
                 metal.join(*ends)
@@ -270,7 +319,9 @@ def _reached_nodes(circuit: EngineCircuit) -> tuple[set[BusNode], set[BusNode]]:
     while True:
         still = []
         for leg in waiting:
-            if any(ends & live and ends - live <= returns for ends in leg):
+            wires = set().union(*leg)
+            boosts = len(wires - live) == 1 < len(wires)  # its windings share their unknown wire
+            if boosts or any(ends & live and ends - live <= returns for ends in leg):
                 live.update(*leg)
             else:
                 still.append(leg)

@@ -9,10 +9,14 @@ from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.opendss.links import Links, pack
 from dnr_core.opendss.process import run_tasks
+from dnr_core.opendss.shapes import shapes_note
+from dnr_core.opendss.syntax import FOREIGN_NAME, parameters, script_lines
 from dnr_core.opendss.vetting.files import ModelFiles
 from dnr_core.opendss.vetting.scripts import Script, vet_files
 from dnr_core.readers.feeders.opendss.coordinates import place_buses
 from dnr_core.readers.feeders.opendss.masters import find_master, gather
+from dnr_core.readers.feeders.opendss.shapes import pack_shapes
+from dnr_core.readers.text import LEGACY_CODE_PAGE, decode, detect_encoding
 from dnr_core.replay.day import node_voltages_pu, snapshot_flow
 from dnr_core.wording import counted, listed
 
@@ -42,13 +46,34 @@ def _imported(script: Script, files: ModelFiles, master: str) -> Feeder:
     request = {"statements": script.statements}
     (answer,) = run_tasks(f"{__package__}.copying", [request], TIME_LIMIT_S)
     placing = place_buses(answer["feeder"]["buses"], script, files)
+    shapes = pack_shapes(answer["followers"], script.shapes, answer["feeder"].get("ders", []))
     feeder = Feeder.checked(answer["feeder"] | {"notes": ()})
     notes = [*comparison(feeder, answer["solved"], script.unheeded), *_advice(feeder)]
     notes += [*answer["feeder"]["notes"], *_script_notes(script), *placing]
+    if shapes:
+        notes.append(shapes_note(shapes))
     text = "\n".join([*(each.text for each in script.statements), *answer["commands"]])
-    links = Links.model_validate(answer["links"] | {"script": text})
-    packed = pack(links.model_copy(update={"imported": feeder}), master)
+    links = Links.model_validate(
+        answer["links"] | {"script": text, "spellings": _spellings(script)}
+    )
+    packed = pack(links.model_copy(update={"imported": feeder}), master, shapes)
     return feeder.model_copy(update={"notes": tuple(notes), "opendss": packed})
+
+
+def _spellings(script: Script) -> dict[str, str]:
+    """OpenDSS finds a name that is not ASCII only by the very bytes that the model gives it."""
+    found: dict[str, str] = {}
+    for path in sorted(script.files):
+        if (content := path.read_bytes()).isascii():
+            continue
+        encoding = detect_encoding(content + b"\n")
+        written_in = encoding if encoding == LEGACY_CODE_PAGE else "utf-8"
+        for _, line in script_lines(decode(content)):
+            for word in () if line.isascii() else parameters(line):
+                for name in FOREIGN_NAME.findall(word.value):
+                    spelled = name.encode(written_in, "replace").decode("latin-1")
+                    found.setdefault(name.lower(), spelled)
+    return found
 
 
 def _advice(feeder: Feeder) -> Iterator[str]:
@@ -79,8 +104,9 @@ def _script_notes(script: Script) -> Iterator[str]:
 
 def comparison(feeder: Feeder, solved: dict[str, Any], unheeded: Collection[str]) -> Iterator[str]:
     """`unheeded` are the commands that neither side ran, though they can change the flow."""
-    engine = f"{solved['loss_kw']:,.1f} kW in OpenDSS"
-    served = f"OpenDSS serves {solved['served_kw']:,.0f} kW of load."
+    written = solved.get("as_written", solved)
+    engine = f"{written['loss_kw']:,.1f} kW in OpenDSS"
+    served = f"OpenDSS serves {written['served_kw']:,.0f} kW of load."
     theirs = _gauges_pu(feeder, {name: complex(*pu) for name, pu in solved["voltages_pu"].items()})
     try:
         flow = snapshot_flow(feeder)
@@ -93,6 +119,12 @@ def comparison(feeder: Feeder, solved: dict[str, Any], unheeded: Collection[str]
     worst = max(theirs, key=lambda name: abs(ours[name] - theirs[name]))
     gap_pu, gap_kw = abs(ours[worst] - theirs[worst]), abs(loss_kw - solved["loss_kw"])
     yield f"Loss as given: {loss_kw:,.1f} kW here, {engine}. {served}"
+    if tripped := solved.get("tripped"):
+        yield (
+            f"As the script is written, protection trips in OpenDSS: {listed(tripped)}. Here it "
+            f"stays closed, and its rating is a limit. Held closed, OpenDSS loses "
+            f"{solved['loss_kw']:,.1f} kW, and that is the flow that is compared next."
+        )
     where = f", at node {worst}" if round(gap_pu, 4) else ""
     yield f"The voltages differ from OpenDSS's by {gap_pu:.4f} pu at most{where}."
     close_kw = LOSS_TOLERANCE * abs(solved["loss_kw"]) + NEGLIGIBLE_KW
@@ -100,6 +132,11 @@ def comparison(feeder: Feeder, solved: dict[str, Any], unheeded: Collection[str]
         yield (
             "The import does not agree with OpenDSS. The notes below name what is not modelled. "
             "Run the OpenDSS check on any plan before you rely on it."
+        )
+    if dark := flow.summary.unserved_buses:
+        yield (
+            f"As given, {flow.summary.unserved_kwh:,.1f} kW of load has no supply, at "
+            f"{counted(len(dark), 'bus')}: {listed(dark)}."
         )
     if unheeded:
         yield (

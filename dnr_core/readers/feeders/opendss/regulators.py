@@ -1,6 +1,5 @@
-"""One regulator for each RegControl."""
+"""One regulator for each RegControl, and the tap ranges of the transformers that have none."""
 
-import cmath
 import math
 import re
 from collections import defaultdict
@@ -15,6 +14,7 @@ from dnr_core.readers.feeders.opendss.circuit import TransformerUnit, terminal
 from dnr_core.readers.feeders.opendss.draft import Element, ImportDraft, clipped, short
 
 BYPASS_OHM = 0.01  # a line of less than this is a jumper
+USUAL_TAP_RANGE = (0.9, 1.1, 32)
 _ROUNDING = 1e-6
 _EXTREMES = {"max": "highest", "min": "lowest"}
 
@@ -38,7 +38,24 @@ def add_regulators(draft: ImportDraft) -> None:
         else:
             text = "Fixed at their solved taps, as they are boosters or measure their input"
             draft.note(text, unit.name)
-    _refuse_bypasses(draft, regulated)
+    _refuse_bypasses(draft, [unit for unit in regulated if unit.closed])
+    for unit in draft.circuit.units:
+        if unit.name in draft.copied and unit not in regulated:
+            _add_tap_changer(draft, unit)
+
+
+def _add_tap_changer(draft: ImportDraft, unit: TransformerUnit) -> None:
+    """On the first winding whose range is not the one that the engine gives every winding."""
+    own, transformer = unit.properties, draft.copied[unit.name]
+    stated = draft.circuit.properties(unit.name.partition(".")[0], every=False, disabled=True)
+    ranges = list(zip(own["mintap"], own["maxtap"], own["numtaps"], strict=True))
+    tapped = [at for at, each in enumerate(ranges) if each != USUAL_TAP_RANGE]
+    if not tapped and not stated[unit.name].keys().isdisjoint(("mintap", "maxtap", "numtaps")):
+        tapped = [1]
+    if tapped and 0.5 <= own["taps"][tapped[0]] <= 1.5:
+        taps = _taps(own, [dict(each) for each in transformer["windings"]], tapped[0])
+        if taps["min_tap"] < taps["max_tap"] and taps["step_pu"] <= 0.2:
+            transformer["tap_changer"] = taps | {"winding": tapped[0] + 1}
 
 
 def _banks(draft: ImportDraft) -> dict[str, str]:
@@ -64,8 +81,8 @@ def _regulator(
     draft: ImportDraft, name: str, control: Properties, unit: TransformerUnit
 ) -> Element | None:
     network, transformer = draft.network, draft.copied[unit.name]
-    drawn_kva = draft.circuit.drawn_kva[unit.name].reshape(len(unit.coils), -1)
-    kva = -drawn_kva[control["winding"] - 1].sum()  # what leaves the winding that it measures
+    drawn_kva = draft.circuit.drawn_kva.get(unit.name, np.zeros(len(unit.coils)))
+    delivered_kw = -drawn_kva.reshape(len(unit.coils), -1)[control["winding"] - 1].sum().real
     sensed = transformer["windings"][control["winding"] - 1]
     others = [each for each in transformer["windings"] if each["bus"] != sensed["bus"]]
     if not (others and 0.5 <= unit.properties["taps"][control["tapwinding"] - 1] <= 1.5):
@@ -105,7 +122,7 @@ def _regulator(
             regulator["sensed_bus"], pair
         )
     ways = ["rev", ""] if backward else ["", "rev"]
-    bands = [_band(control, way, pu_per_volt, kva, backward) for way in ways]
+    bands = [_band(control, way, pu_per_volt, backward) for way in ways]
     regulator |= bands[0]
     if (control["reversible"] or control["cogen"]) and not control["bus"]:
         action = "regulate-source-side" if turns_round else "regulate-load-side"
@@ -113,7 +130,7 @@ def _regulator(
             "action": "neutral" if control["revneutral"] else action,
             "threshold_kw": abs(control["revthreshold"]),
             "delay_s": max(control["revdelay"], 0),
-            "active": bool(kva.real < -abs(control["revthreshold"])) != backward,
+            "active": bool(delivered_kw < -abs(control["revthreshold"])) != backward,
         }
     link = RegulatorUnit(
         transformer=unit.name,
@@ -145,24 +162,23 @@ def _taps(own: Properties, windings: list[Element], at: int) -> Element:
     }
 
 
-def _band(
-    control: Properties, way: str, pu_per_volt: float, kva: complex, backward: bool
-) -> Element:
+def _band(control: Properties, way: str, pu_per_volt: float, backward: bool) -> Element:
     """The relay sees V / PTratio - (R + jX) I / CTprim, so line ohms are (R + jX) PTratio / CTprim.
 
-    A compensator that is set as a magnitude is taken at the angle of the solved load.
+    With LDC_Z it takes the sizes of V and I instead, whichever way the power flows.
     """
-    volts = complex(control[way + "r"], control[way + "x"])
+    ohm_per_volt = 0 if control["bus"] else control["ptratio"] / (control["ctprim"] or math.inf)
+    ohm, size_ohm = complex(control[way + "r"], control[way + "x"]) * ohm_per_volt, 0.0
     if control["ldc_z"]:
-        volts = cmath.rect(control["rev_z" if way else "ldc_z"], cmath.phase(kva))
+        ohm, size_ohm = 0j, control["rev_z" if way else "ldc_z"] * ohm_per_volt
     elif backward:  # the engine goes on counting the current out of the winding that it measures
-        volts = -volts
-    ohm = 0j if control["bus"] else volts * control["ptratio"] / (control["ctprim"] or math.inf)
+        ohm = -ohm
     return {
         "reference_pu": clipped(control[way + "vreg"] * pu_per_volt, 0.5, 1.5),
         "bandwidth_pu": clipped(control[way + "band"] * pu_per_volt, _ROUNDING, 0.5),
         "compensator_r_ohm": short(ohm.real),
         "compensator_x_ohm": short(ohm.imag),
+        "compensator_z_ohm": short(size_ohm),
     }
 
 

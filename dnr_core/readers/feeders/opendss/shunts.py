@@ -3,6 +3,7 @@
 from dnr_core.opendss.engine import Properties
 from dnr_core.opendss.links import CapacitorLink
 from dnr_core.readers.feeders.opendss.circuit import (
+    ANCHOR,
     ROOT_3,
     Pair,
     admittance,
@@ -13,6 +14,7 @@ from dnr_core.readers.feeders.opendss.draft import UNFED, Element, ImportDraft, 
 
 SOLID_OHM = 1e-6  # as the engine takes a solid ground
 DEFAULT_KV = 12.47
+USUAL_POWER_FACTORS = (0.95, 1.05)  # on and off; 1.05 is 0.95 leading
 _KINDS = {"voltage": "voltage", "current": "current", "kvar": "kvar", "time": "time"}
 _KINDS |= {"powerfactor": "power-factor"}
 _COMBINED = {"avg": "mean", "max": "highest", "min": "lowest"}
@@ -41,7 +43,7 @@ def add_shunts(draft: ImportDraft, states: dict[str, State]) -> None:
     series = {span.name for span in circuit.spans if span.in_series or not span.closed}
     others = [span.name for span in circuit.spans if span.name.startswith("line.")]
     for name in [*circuit.properties("reactor"), *others]:
-        if name not in series:
+        if name not in series and not name.startswith(ANCHOR):
             _add_impedance(draft, name)
 
 
@@ -75,6 +77,8 @@ def _add_capacitor(draft: ImportDraft, name: str, state: State, controls: list[s
         bank["control"] = _control(draft, controls[0], name, len(legs), bank["kvar"])
     for extra in controls[1:]:
         draft.note("Left out, as their capacitors have a CapControl already", extra)
+    if any(closed) and not all(closed):
+        draft.links["open_conductors"][name] = [at + 1 for at, on in enumerate(closed) if not on]
     link = CapacitorLink(element=name, controls=tuple(controls))
     draft.links["capacitors"][draft.add("capacitors", name, bank)] = link
 
@@ -139,7 +143,10 @@ def _control(draft: ImportDraft, name: str, bank: str, phases: int, kvar: float)
     scale = {"voltage": pu_per_volt, "current": own["ctratio"]}.get(kind, 1)
     on, off = (own[key] * scale for key in ("onsetting", "offsetting"))
     if kind == "power-factor":
-        on, off = (2 + each if each < 0 else each for each in (on, off))
+        on, off = (  # a setting that is no power factor leaves the engine's own
+            usual if abs(each) > 1 else 2 + each if each < 0 else each
+            for each, usual in zip((on, off), USUAL_POWER_FACTORS, strict=True)
+        )
     combined = _COMBINED.get(str(own["ctphase" if kind == "current" else "ptphase"]).lower())
     control = {"kind": kind, "on": short(on), "off": short(off), "bus": bus, "across": across}
     control |= {"on_delay_s": max(own["delay"], 0), "off_delay_s": max(own["delayoff"], 0)}

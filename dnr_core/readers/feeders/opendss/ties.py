@@ -1,4 +1,4 @@
-"""Ties and loops: `*_OPEN` stubs, and the locks that keep every allowed topology on its phases."""
+"""Ties and loops: stubs, parked ends, and the locks that keep each topology on its phases."""
 
 import cmath
 import math
@@ -8,7 +8,6 @@ from collections import Counter
 from dnr_core.readers.feeders.opendss.circuit import EngineCircuit, Span, Terminal
 from dnr_core.readers.feeders.opendss.draft import ImportDraft
 from dnr_core.readers.feeders.opendss.network import Edge, Network
-from dnr_core.topology.walks import components
 
 MAX_ANGLE_DEGREES = 25  # a delta-wye transformer on one side shifts by 30
 _STUB = re.compile(r"(.+)_open\d*")
@@ -25,22 +24,36 @@ def open_stubs(circuit: EngineCircuit) -> None:
             if not match or neighbours[bus] != 1 or bus in circuit.loaded or not span.in_series:
                 continue
             if match[1] in neighbours and match[1] not in span.buses:
-                real = Terminal(match[1], nodes)
-                span.ends = (span.ends[0], real) if at else (real, span.ends[1])
-                span.conducting, span.switch, span.stub_end = (False,) * len(nodes), True, at + 1
+                _end_at(span, at, Terminal(match[1], nodes))
 
 
-def spare_ends(network: Network) -> list[str]:
-    """The open lines at one end of each dead, unloaded section that lies between live buses."""
-    live, spare = network.kv.keys(), []
-    spans = [span for span in network.circuit.spans if span.in_series and not span.stub_end]
-    dead = dict.fromkeys(bus for span in spans for bus in span.buses if bus not in live)
-    for section in components(dead, (span.buses for span in spans if span.closed)):
-        opened = (s for bus in section for s in spans if not s.closed and bus in s.buses)
-        ends = [(bus, span) for span in opened for bus in span.buses if bus in live]
-        if len({bus for bus, _ in ends}) > 1 and network.circuit.loaded.isdisjoint(section):
-            spare += [span.name for bus, span in ends if bus == ends[0][0]]
-    return spare
+def open_parked_ties(circuit: EngineCircuit) -> list[str]:
+    """A line that ends on spare nodes, such as 4.5.6, becomes an open tie to that bus's phases.
+
+    Returns those that are parked on the bus that they start from, which are dropped.
+    """
+    ends = [*(end for span in circuit.spans for end in span.ends), *circuit.devices]
+    users = Counter((bus, node) for bus, nodes in ends for node in set(nodes))
+    coils = (coil for unit in circuit.units for coil in unit.coils)
+    users.update((coil.bus, node) for coil in coils for pair in coil.across for node in pair)
+    nowhere = []
+    for span in (span for span in circuit.spans if span.name.startswith("line.")):
+        for at, (bus, nodes) in enumerate(span.ends):
+            near = span.ends[1 - at]
+            parked = all(node > 3 and users[bus, node] == 1 for node in nodes)
+            if not parked or not all(0 < n <= 3 and users[bus, n] for n in near.nodes):
+                continue
+            if near.bus == bus:
+                nowhere.append(span)
+            else:
+                _end_at(span, at, Terminal(bus, near.nodes))
+    circuit.spans = [span for span in circuit.spans if span not in nowhere]
+    return [span.name for span in nowhere]
+
+
+def _end_at(span: Span, at: int, real: Terminal) -> None:
+    span.ends = (span.ends[0], real) if at else (real, span.ends[1])
+    span.conducting, span.switch, span.stub_end = (False,) * len(real.nodes), True, at + 1
 
 
 def describe_loops(draft: ImportDraft) -> set[str]:
@@ -67,7 +80,7 @@ def lock_unsafe(draft: ImportDraft) -> set[str]:
     parted = [edge for ring in network.side_by_side for edge in ring]
     for edge in (*(each for each in network.edges if each.units), *parted):
         _lock(draft, edge, "Locked closed, as they carry some phases past the others' equipment")
-    opened = (s for s in network.circuit.spans if not s.closed and s.name.startswith("line."))
+    opened = (s for s in network.circuit.spans if not s.joins and s.name.startswith("line."))
     ties = network.grouped(span for span in opened if set(span.buses) <= network.kv.keys())
     in_use: set[str] = set()
     for tie in sorted(ties, key=lambda each: -network.phase_count(each)):

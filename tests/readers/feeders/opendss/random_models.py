@@ -8,9 +8,11 @@ WIRING, REGULATORS, CAPACITORS, INVERTERS = map(
     str.split,
     (
         """laterals centre_tap step_down three_windings autotransformer high_leg_delta neutral_wire
-        floating_neutrals series_and_shunts loop""",
+        floating_neutrals series_and_shunts loop earthed_neutral_wire neutral_earthed_once
+        lateral_out section_out_and_tie_closed transformer_out phase_open parked_tie booster""",
         """regulator ganged tap_on_the_primary voltage_limit distant_bus reverse
-        reverse_to_neutral cogeneration open_delta delta_tap_changer""",
+        reverse_to_neutral cogeneration open_delta delta_tap_changer compensated_by_size
+        compensated_by_size_in_reverse""",
         "by_voltage by_delta_voltage by_current by_kvar by_power_factor by_time",
         """fixed_power_factor fixed_kvar cut_in volt_var volt_watt volt_var_and_watt watt_var
         watt_power_factor volt_var_in_delta""",
@@ -166,6 +168,71 @@ class RandomModel:
         for node, kw in ((1, 30), (2, 10), (3, 20)):
             self.load(f"{bus}.{node}.4", 0.277, kw)
 
+    def earthed_neutral_wire(self):
+        self.trunk.append(self.line(self.end, ".1.2.3.0", 3))
+        self.load(f"{self.end}.{self.one_of(1, 2, 3)}", LEG_KV, 700)
+
+    def neutral_earthed_once(self):
+        """So that the neutral floats away from ground along the street."""
+        name = self.name()
+        self.say(
+            f"New Transformer.{name} buses=[{self.end} {name}.1.2.3.4] conns=[delta wye] xhl=4"
+            " kvs=[12.47 0.48] kvas=[500 500]",
+            f"New Reactor.{name} phases=1 bus1={name}.4 bus2={name}.0 r=0.01 x=0",
+        )
+        bus = self.line(self.line(name, ".1.2.3.4", 0.1), ".1.2.3.4", 0.15)
+        for node, kw in ((1, 40), (2, 4), (3, 12)):
+            self.load(f"{bus}.{node}.4", 0.277, kw)
+
+    def take_out(self, element):
+        ways = ("Open {} 1", "Open {} 2", "Disable {}", "Edit {} enabled=no")
+        self.say(self.one_of(*ways).format(element))
+
+    def side_branch(self, start):
+        """With a service, a capacitor and a PV, all of which may lose their supply."""
+        self.trunk.append(bus := self.line(start, ".1.2.3", 0.2))
+        getattr(self, self.one_of("centre_tap", "step_down", "laterals", "neutral_wire"))()
+        self.say(f"New Capacitor.{bus} bus1={bus} kv=12.47 kvar=300")
+        self.pv()
+        return self.trunk.pop()
+
+    def lateral_out(self):
+        self.take_out(f"Line.{self.side_branch(self.end)}")
+
+    def section_out_and_tie_closed(self):
+        section, beyond = self.side_branch(self.end), self.name()
+        self.say(
+            f"New Line.{beyond} bus1={section} bus2={beyond} switch=y",
+            f"New Line.{beyond}t bus1=sub bus2={beyond} switch=y",
+        )
+        self.load(beyond, KV, 600, "phases=3")
+        self.take_out(f"Line.{section}")
+        self.take_out(f"Line.{beyond}")
+
+    def transformer_out(self):
+        name = f"e{self.count + 1}"
+        self.step_down()
+        self.say(f"Disable Transformer.{name}")
+
+    def phase_open(self):
+        bus = self.line(self.end, ".1.2.3", 0.1)
+        for node in (1, 2, 3):
+            self.load(f"{bus}.{node}", LEG_KV, 200)
+        self.say(f"Open Line.{bus} 1 {self.one_of(1, 2, 3)}")
+
+    def parked_tie(self):
+        self.say(f"New Line.{self.name()} bus1=sub bus2={self.end}.4.5.6 switch=y")
+
+    def booster(self):
+        name, start = self.name(), self.end
+        self.trunk.append(name)
+        self.say(f"New Line.{name} bus1={start} bus2={name}.4.5.6 switch=n length=0.001")
+        for node in (1, 2, 3):
+            self.say(
+                f"New Transformer.{name}{node}u phases=1 kvs=[7.2 0.18] kvas=[200 200] xhl=1"
+                f" buses=[{name}.{node}.0 {name}.{node}.{node + 3}]"
+            )
+
     def floating_neutrals(self):
         name = self.name()
         self.say(
@@ -232,6 +299,11 @@ class RandomModel:
     def compensated_by_size(self):
         self.far_out()
         self.ganged("ldc_z=5")
+
+    def compensated_by_size_in_reverse(self):
+        self.compensated_by_size()
+        self.extend()
+        self.say(f"New PVSystem.{self.name()} bus1={self.end} kv=12.47 pmpp=3500 kva=3900")
 
     def distant_bus(self):
         # The next line takes the next name but one.

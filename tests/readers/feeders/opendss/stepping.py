@@ -9,6 +9,7 @@ from dnr_core.model.scenario import Scenario
 from tests.readers.feeders.opendss.models import node_volts
 
 STEPS = 24
+DEAD_PU = 0.3
 CONTROLS_UNSETTLED = 485
 
 
@@ -24,7 +25,9 @@ def varying_day(feeder, seed):
         step_minutes=np.full(STEPS, 1440 / STEPS),
         load_kw=shares * np.array([[load.kw] for load in feeder.loads]),
         load_kvar=shares * np.array([[load.kvar] for load in feeder.loads]),
-        der_kw=sun * np.array([der.kw for der in feeder.ders]).reshape(-1, 1),
+        der_kw=np.array(
+            [sun * der.kw if der.inverter else 0 * sun + der.snapshot_kw for der in feeder.ders]
+        ).reshape(-1, STEPS),
     )
 
 
@@ -44,8 +47,9 @@ def engine_day(text, day):
                 own_kw, own_kvar = (each * kw / load.kw for each in loads[load.id])
                 dss(f"Edit Load.{load.id} kw={own_kw} kvar={own_kvar}")
         for der, kw in zip(feeder.ders, day.der_kw[:, step], strict=True):
-            dss.PVsystems.Name(der.id)
-            dss(f"Edit PVSystem.{der.id} irradiance={kw / dss.PVsystems.Pmpp()}")
+            if der.inverter:
+                dss.PVsystems.Name(der.id)
+                dss(f"Edit PVSystem.{der.id} irradiance={kw / dss.PVsystems.Pmpp()}")
         rows.append({"settled": _solve(), **_reading(feeder)})
     return SimpleNamespace(**{key: np.array([row[key] for row in rows]).T for key in rows[0]})
 
@@ -63,7 +67,8 @@ def _solve():
 def _reading(feeder):
     volts, gauges = node_volts(dss), []
     for bus in feeder.buses:
-        at = {node: volts[f"{bus.id}.{node}"] / (1000 * bus.kv) for node in bus.phases}
+        neutral = volts.get(f"{bus.id}.{bus.neutral}", 0)
+        at = {n: (volts.get(f"{bus.id}.{n}", 0) - neutral) / (1000 * bus.kv) for n in bus.phases}
         if bus.delta:
             gauges += [
                 abs(at[a] - at[b]) for a, b in ((1, 2), (2, 3), (3, 1)) if {a, b} <= at.keys()
@@ -80,13 +85,14 @@ def _reading(feeder):
             dss.Capacitors.Name(bank.id)
         steps.append(1 if bank.locked else sum(dss.Capacitors.States()))
     for der in feeder.ders:
-        dss.Circuit.SetActiveElement(f"pvsystem.{der.id}")
+        dss.Circuit.SetActiveElement(f"{'pvsystem' if der.inverter else 'generator'}.{der.id}")
         kvar.append(sum(dss.CktElement.Powers()[1::2]))
     loss_kw = dss.Circuit.Losses()[0] / 1000
     return {
         "loss_kw": loss_kw,
+        "source_kw": -dss.Circuit.TotalPower()[0],
         "taps": taps,
         "capacitor_steps": steps,
         "der_kvar": kvar,
-        "gauge_pu": gauges,
+        "gauge_pu": [pu if pu > DEAD_PU else np.nan for pu in gauges],
     }

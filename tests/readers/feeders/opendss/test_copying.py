@@ -28,7 +28,7 @@ def assert_agrees(text, volts_within=2e-4, renumbered=()):
     volts, buses = node_volts(engine), by_id(feeder.buses)
     for name, pu in node_voltages_pu(feeder).items():
         bus = buses[name.rpartition(".")[0]]
-        if "." not in bus.id and not bus.delta:
+        if "." not in bus.id and not bus.delta and pu:
             engine_pu = volts[dict(renumbered).get(name, name)] * 3**0.5 / (1000 * bus.kv)
             assert pu == pytest.approx(engine_pu, abs=volts_within), name
     assert "does not agree" not in notes(feeder)
@@ -136,7 +136,7 @@ New Transformer.spare buses=[a z] enabled=no
     assert "e.2 to 4" in notes(feeder) and "disabled or open: transformer.spare" in notes(feeder)
 
 
-def test_conductors_that_nothing_feeds_are_left_out_and_named():
+def test_conductors_that_nothing_feeds_are_named_and_their_load_is_unserved():
     text = f"""{PLAIN}
 New Line.spur phases=1 bus1=a.2 bus2=b.2 linecode=lateral
 New Line.wide bus1=b bus2=c linecode=main length=0.1
@@ -148,9 +148,10 @@ New Line.x bus1=p bus2=q
 New Load.lost bus1=q kv=12.47 kw=5
 """
     feeder = assert_agrees(text)
-    assert [load.kw for load in feeder.loads] == [900, 50, 20]
-    assert (by_id(feeder.buses)["c"].nodes, by_id(feeder.buses)["d"].nodes) == ((2,), (1, 2))
-    for named in ("feeds: line.wide, line.fused", "them: line.x", "loads: load.barn, load.lost"):
+    assert [load.kw for load in feeder.loads] == [900, 50, 30, 5]
+    assert snapshot_flow(feeder).summary.unserved_kwh == pytest.approx(10 + 5)
+    assert (by_id(feeder.buses)["c"].nodes, by_id(feeder.buses)["d"].nodes) == ((2,), (1, 2, 3))
+    for named in ("feeds: line.wide, line.fused", "them: line.x", "phases: load.barn, load.lost"):
         assert named in notes(feeder)
 
 
@@ -214,13 +215,14 @@ Set LoadMult=0.5 %growth=10 year=5
     assert (shop.kw, pump.kw) == pytest.approx((450 * 1.1**4, 100 * 1.1**4))
 
 
-def test_ratings_that_no_plan_could_meet_are_changed_and_named():
+def test_ratings_are_kept_as_given_and_set_apart_where_no_switching_can_relieve_them():
     text = TOWN + "Line.trunk.normamps=50\nLine.north.normamps=50\nLine.south.normamps=400\n"
     feeder = imported(text)
-    ratings = {line.id: line.rating_a for line in feeder.lines}
-    assert (ratings["far"], ratings["trunk"], ratings["south"]) == (300, None, None)
-    assert ratings["north"] > 50 and not snapshot_flow(feeder).summary.overloaded_lines
-    assert "not rated: trunk" in notes(feeder) and "times their flow: north" in notes(feeder)
+    ratings = [by_id(feeder.lines)[name].rating_a for name in ("far", "trunk", "north", "south")]
+    assert ratings == [300, 50, 50, None]
+    summary = snapshot_flow(feeder).summary
+    assert set(summary.overloaded_lines) == {"trunk", "north"}
+    assert summary.overloaded_services == ("trunk",) and "not planned for: trunk" in notes(feeder)
 
 
 @pytest.mark.parametrize(
@@ -242,11 +244,82 @@ def test_unplannable_models_are_explained(addition, message):
         imported(TOWN + addition)
 
 
-def test_protection_never_trips_and_a_fault_that_is_not_on_is_left_out():
+def test_protection_that_trips_is_told_and_stays_closed_and_a_fault_that_is_not_on_is_left_out():
     more = "New Fuse.f monitoredobj=line.north ratedcurrent=1\nNew Fault.g bus1=a ontime=1\nSolve"
     feeder = imported(TOWN + more + "\nClearAll")
     assert feeder.lines == imported(TOWN).lines
-    assert "never trips: fuse.f" in notes(feeder) and "snapshot: fault.g" in notes(feeder)
+    assert f"{loss_kw(solved(TOWN + more)):.1f} kW in OpenDSS" in feeder.notes[0]
+    assert "trips in OpenDSS: fuse.f" in notes(feeder) and "snapshot: fault.g" in notes(feeder)
+    assert snapshot_flow(feeder).summary.overloaded_lines == ("north",)
+
+
+def test_ratings_and_pick_ups_become_limits_and_tell_the_switches_apart():
+    feeder = imported(
+        TOWN
+        + """
+New TCC_curve.amps npts=2 C_array=[260 900] T_array=[100 1]
+New Fuse.link monitoredobj=line.south fusecurve=amps
+New Fuse.cut monitoredobj=line.far switchedobj=line.cut monitoredterm=2 ratedcurrent=65
+New Recloser.tie monitoredobj=line.tie phasetrip=400 groundtrip=120 phaseinst=350
+New Line.head bus1=s1 bus2=s2 switch=yes
+New Relay.head monitoredobj=line.head phasecurve=very_inv phasetrip=600
+New Relay.blank monitoredobj=line.trunk
+New Relay.volts monitoredobj=line.trunk type=voltage kvbase=12.47
+New Fuse.off monitoredobj=line.trunk ratedcurrent=5 enabled=no
+"""
+    )
+    assert [(p.kind, p.branch, p.bus, p.phase_a, p.ground_a) for p in feeder.protection] == [
+        ("fuse", "south", "ar", 260, None),
+        ("fuse", "far", "n3", 65, None),
+        ("recloser", "tie", "s1", 350, 120),
+        ("relay", "head", "s1", 600, None),
+    ]
+    devices = {each.id: each.device for each in feeder.switches}
+    assert devices == {"cut": "fuse", "tie": "recloser", "head": "breaker"}
+    assert "pick-up: relay.blank." in notes(feeder) and "here: relay.volts." in notes(feeder)
+
+
+def test_generators_batteries_and_negative_loads_are_ders():
+    feeder = assert_agrees(
+        f"""{PLAIN}
+New Generator.mill bus1=a kv=12.47 kw=700 pf=-0.9
+New Generator.high bus1=a.2 phases=1 kv=7.2 kw=200 pf=0.8 vmaxpu=0.97
+New Generator.held bus1=a kv=12.47 kw=300 model=3 vpu=1.05 maxkvar=90 minkvar=-90
+New Storage.out bus1=a kv=12.47 kwrated=400 kva=450 kwhrated=900 state=discharging pf=0.95
+New Storage.in bus1=a kv=12.47 kwrated=250 kva=300 kwhrated=900 %stored=50 state=charging
+New Load.field bus1=a kv=12.47 kw=-350 kvar=60
+Set GenMult=0.8
+"""
+    )
+    assert [load.id for load in feeder.loads] == ["shop"]
+    assert not any(der.takes_curve for der in feeder.ders)
+    assert {der.id: (der.kind, round(der.snapshot_kw)) for der in feeder.ders} == {
+        "field": ("generator", 350),
+        "mill": ("generator", 560),
+        "high": ("generator", 160),
+        "held": ("generator", 240),
+        "out": ("storage", 400),
+        "in": ("storage", -250),
+    }
+
+
+def test_only_a_stated_tap_range_makes_a_tap_changer():
+    unit = "New Transformer.{0} buses=[a {0}] kvs=[12.47 4.16] {1}\n"
+    ranged = "wdg=1 mintap=0.95 maxtap=1.05 numtaps=4 tap=1.025"
+    units = {"ranged": ranged, "usual": "wdg=2 numtaps=32", "plain": "wdg=1 tap=1.025"}
+    text = PLAIN + "".join(unit.format(*each) for each in units.items())
+    ranged, usual, plain = assert_agrees(text).transformers
+    assert tuple(dict(ranged.tap_changer).values()) == (1, 1, -2, 2, 0.025)
+    assert (ranged.windings[0].ratio, usual.tap_changer.winding) == (1.025, 2)
+    assert plain.tap_changer is None
+
+
+def test_listed_voltage_bases_count_even_if_they_are_never_calculated():
+    text = f"""{HEAD}New Transformer.t buses=[a b] kvs=[12.47 0.416]
+New Load.shop bus1=b kv=0.416 kw=90
+Set VoltageBases=[12.47 0.4]
+"""
+    assert by_id(imported(text).buses)["b"].kv == 0.4 and "assumed" not in notes(imported(text))
 
 
 def test_names_stay_text():

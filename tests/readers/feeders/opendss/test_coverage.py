@@ -28,18 +28,22 @@ ELEMENTS = """
     xycurve.slope pvsystem.roof
 """
 USES = """
-    vsource.source z2=[0,1]
-    load.mill model=8 zipv=[0 0 1 0 0 1 0.5] cvrcurve=day vminnorm=0.9 daily=day
+    vsource.source z2=[0,1] daily=day
+    load.mill model=8 zipv=[0 0 1 0 0 1 0.5] cvrcurve=day vminnorm=0.9 duty=day
+    generator.diesel duty=day
+    storage.battery duty=day
+    isource.i bus1=s1 daily=day
+    indmach012.m bus1=s1 kv=12.47 kw=10 daily=day
     transformer.reg1 ppm=100
     autotrans.auto ppm=100
-    regcontrol.reg1 inversetime=yes ldc_z=1
+    regcontrol.reg1 inversetime=yes
     regcontrol.reg2 bus=n1.2 ptphase=2 maxtapchange=0
     capacitor.bank cmatrix=[5|0 5|0 0 5]
     capacitor.steps bus1=s1 numsteps=2 cuf=[1 2] r=[1 1]
     capacitor.corner bus1=s1 kvar=30 conn=delta numsteps=2
     reactor.coil z1=[0,1500] z0=[0,4000]
     capcontrol.bank deadtime=9 controlsignal=day
-    pvsystem.roof model=2 balanced=yes limitcurrent=yes %cutin=5 daily=day
+    pvsystem.roof model=2 balanced=yes limitcurrent=yes %cutin=5 duty=day
     pvsystem.dark bus1=s1 irradiance=0 controlmode=gfm
     invcontrol.vars derlist=[pvsystem.roof] combimode=vv_drc hysteresis_offset=-0.01
     invcontrol.vars voltage_curvex_ref=avg rateofchangemode=lpf monvoltagecalc=max

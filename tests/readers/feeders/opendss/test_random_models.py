@@ -33,6 +33,7 @@ def compared(seed, features):
             expected = getattr(engine, name)[:, steps]
             np.testing.assert_allclose(values[:, steps], expected, 0, within, err_msg=name)
     np.testing.assert_allclose(ours.loss_kw[steps], engine.loss_kw[steps], rtol=0.003)
+    np.testing.assert_allclose(ours.source_kw[steps], engine.source_kw[steps], 0.001, 1)
     return ours if steps.all() else None
 
 
@@ -56,9 +57,8 @@ def test_features_together():
     assert whole_days >= 4
 
 
-@pytest.mark.parametrize("feature", ["compensated_by_size", "fed_backwards"])
-def test_the_compensators_that_are_approximated_are_good_to_a_tap(feature):
-    text = RandomModel(0, [feature]).text
+def test_a_regulator_that_is_fed_backwards_is_good_to_a_tap():
+    text = RandomModel(0, ["fed_backwards"]).text
     day = varying_day(imported(text), 0)
     taps = replay_baseline(day).taps
     assert np.ptp(taps) > 3 and np.abs(taps - engine_day(text, day).taps).max() <= 1

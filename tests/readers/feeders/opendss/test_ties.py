@@ -8,15 +8,21 @@ TIE_FORMS = {
     "disable command": CLOSED + "Disable Line.tie",
     "stub": CLOSED.replace("bus1=s1 bus2=n3", "bus1=s1 bus2=n3_OPEN"),
     "switch control": CLOSED + "New SwtControl.c SwitchedObj=Line.tie Normal=open State=open",
-    "open at both ends": TOWN.replace("bus1=s1 bus2=n3", "bus1=mid bus2=n3")
-    + "New Line.other bus1=s1 bus2=mid switch=yes\nOpen Line.other 1",
+    "parked": CLOSED.replace("bus1=s1 bus2=n3", "bus1=s1 bus2=n3.4.5.6"),
 }
 
 
 @pytest.mark.parametrize("form", TIE_FORMS)
 def test_ties_in_every_form(form):
     (tie,) = [each for each in imported(TIE_FORMS[form]).switches if each.switch == "open"]
-    assert {tie.from_bus, tie.to_bus} <= {"s1", "mid", "n3"} and not tie.locked
+    assert {tie.from_bus, tie.to_bus} == {"s1", "n3"} and tie.operable
+
+
+def test_a_tie_that_is_open_at_both_ends_stays_so():
+    text = TOWN.replace("bus1=s1 bus2=n3", "bus1=mid bus2=n3")
+    feeder = imported(text + "New Line.other bus1=s1 bus2=mid switch=yes\nOpen Line.other 1")
+    assert feeder.open_today == {"tie", "other"}
+    assert all(each.operable for each in feeder.switches)
 
 
 def test_one_phase_ties_never_feed_three_phases_or_another_phase():

@@ -5,13 +5,13 @@ import json
 import pytest
 
 from dnr_core.balanced import balanced
+from dnr_core.check import CheckCancelled, ThreePhaseCheck, running, three_phase_check
 from dnr_core.errors import InputError
 from dnr_core.exports.plan_file import read_plan
 from dnr_core.model import edits
 from dnr_core.model.curve import STANDARD_VOLT_VAR, Curve
 from dnr_core.model.options import Options
 from dnr_core.model.scenario import nominal_scenario
-from dnr_core.opendss.check import CheckCancelled, ThreePhaseCheck, running, three_phase_check
 from dnr_core.opendss.links import pack, unpack
 from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.profiles import read_profile
@@ -76,10 +76,11 @@ def test_the_unbalance_that_a_balanced_plan_leaves_out_is_a_disagreement():
     assert check.three_phase.loss_kwh == pytest.approx(loss_kw(engine), rel=1e-3)
     assert check.three_phase.v_min_pu == pytest.approx(min(engine.Circuit.AllBusMagPu()), abs=1e-4)
     assert (check.equivalent.violation_minutes, check.three_phase.violation_minutes) == (0, 60)
-    voltage, loss, overload = check.warnings
+    voltage, loss, energy, overload = check.warnings
+    assert "source's energy differs" in energy
     assert "for 60 minutes, against 0" in voltage and "bus a.1 at 00:00" in voltage
     assert "losses differ" in loss and "on trunk" in overload
-    assert (check.agrees, check.finds_worse) == (False, True)
+    assert not check.agrees
 
 
 def test_a_deeper_violation_of_the_same_length_is_a_disagreement():
@@ -102,7 +103,7 @@ def test_an_added_tie_that_drops_phases_is_a_disagreement():
     feeder = edits.add_tie(feeder, "c", "n3", r_ohm=0.1, x_ohm=0.1)
     plan = plan_of(feeder, {"open_switches": ["cut", "tie"]})
     warnings = three_phase_check(plan, nominal_scenario(feeder)).warnings
-    assert "leaves a phase without supply" in warnings[0]
+    assert "of load without supply" in warnings[0]
     assert "tie-c-n3 has only the 1 phase" in warnings[-1]
 
 
