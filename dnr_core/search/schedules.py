@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dnr_core.controls.kinds import CAPACITOR, SET_POINT
 from dnr_core.controls.levers import Choice, Levers
 from dnr_core.linear import LinearModel
 from dnr_core.model.curve import STANDARD_VOLT_VAR
@@ -30,6 +31,7 @@ NARROWER_SHARE = 0.6  # of the time, at most
 # Nodes times steps of a day. A larger feeder has time for few searches, so it starts only from the
 # default controls, and not from coarser periods.
 SMALL_DAY = 1_000_000
+EXTRA_CONTROLS = {"plan_capacitors": CAPACITOR, "plan_set_points": SET_POINT}
 Windows = tuple[Window, ...]
 
 
@@ -61,6 +63,10 @@ class Scheduler:
         given: Sequence[Sequence[ScheduledSettings]] = (),
     ) -> Outcome:
         """It is no worse than a `given` schedule either, if these options and periods allow it."""
+        idle = [
+            name for name, kind in EXTRA_CONTROLS.items() if not kind.devices(self.circuit.feeder)
+        ]
+        options = options.changed(**dict.fromkeys(idle, False))
         key = windows, options.model_dump_json(exclude={*PERIOD_OPTIONS, "time_limit_s"})
         if given or key not in self._outcomes:
             season = self.season(options)
@@ -123,12 +129,9 @@ class Scheduler:
 
     def _fewer_controls(self, levers: Levers, options: Options) -> list[Options]:
         """Each with one kind of control less; or with the standard's curve for a designed one."""
-        extras = {"plan_capacitors": levers.banks, "plan_set_points": levers.local}
-        dropped = [{name: False} for name, devices in extras.items() if devices]
-        idle = {name: False for name, devices in extras.items() if not devices}
-        options = options.changed(**idle)
+        dropped = [{name: False} for name, kind in EXTRA_CONTROLS.items() if levers.of(kind)]
         if dropped and not self._small:
-            return [options.changed(**dict.fromkeys(extras, False))]
+            return [options.changed(**dict.fromkeys(EXTRA_CONTROLS, False))]
         fewer = [options.changed(**change) for change in dropped]
         if levers.designs_curves and options.curves == "either":
             fewer += [options.changed(curves=mode) for mode in ("watt-var", "volt-var")]

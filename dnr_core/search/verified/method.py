@@ -1,6 +1,6 @@
 """The verified method for one period: seeds from the linear model, then the search in AC."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from dnr_core.balanced.trees import Opened
 from dnr_core.controls.levers import Choice
 from dnr_core.model.arrays import Floats
-from dnr_core.model.curve import VoltVarCurve
+from dnr_core.model.curve import STANDARD_VOLT_VAR, VoltVarCurve
 from dnr_core.model.periods import Window
 from dnr_core.model.plan import OPTIMAL_GAP
 from dnr_core.progress import Deadline
@@ -80,11 +80,7 @@ class VerifiedMethod:
         answer, search = self._search(
             evaluator, known, hints, deadline.share(0.5 if may_steepen else 1), on_improved
         )
-        if (
-            may_steepen
-            and answer.score.hours_out
-            and search.tuner.flatter_than_standard(answer.choice.open_switches)
-        ):
+        if may_steepen and _standard_does_better(search, answer, seeds):
             known = replace(known, seeds=(answer.choice, *seeds), steep=True)
             steep = self._search(
                 Evaluator(task, known.window, states), known, hints, deadline, unheard
@@ -202,6 +198,16 @@ class VerifiedMethod:
             )
             claim = claim._replace(message=why * (claim.none_exists and answer.finished))
         return claim._replace(broken=replayed.broken, none_exists=False)
+
+
+def _standard_does_better(search: Search, answer: Answer, seeds: Sequence[Choice]) -> bool:
+    """Some start whose curves had to be flattened has fewer minutes out of limits as it is."""
+    choice, hours_out = answer.choice, answer.score.hours_out
+    if not hours_out or not search.tuner.flatter_than_standard(choice.open_switches):
+        return False
+    standard = choice._replace(curves=(STANDARD_VOLT_VAR,) * len(choice.curves))
+    steeper = dict.fromkeys([standard, *(x for x in seeds if x != search.tuner.admitted(x))])
+    return any(search.evaluator.trial(each).score.hours_out < hours_out for each in steeper)
 
 
 def _evaluator(task: SearchTask, known: Answer, states: Floats) -> Evaluator:

@@ -122,7 +122,7 @@ class Search:
     def push_on(self, more_effort: float, deadline: Deadline) -> None:
         """A plan that only just breaks a limit is worth more work than a little loss is."""
         if (
-            not self.best.score.holds
+            not _safe(self.best.score)
             and self.best.worst_excess < NARROW_MISS_PU / 4 + LIMIT_TOLERANCE
         ):
             self.effort, self.deadline = self.evaluator.effort + more_effort, deadline
