@@ -137,7 +137,7 @@ class Levers:
         ordered = {
             der.id: curve or UNITY_POWER_FACTOR
             for der, curve in zip(self.feeder.ders, curves, strict=True)
-            if curve or der.mode is None
+            if curve or der.id in self._today.curves
         }
         return Settings(open_switches=tuple(sorted(choice.open_switches)), curves=ordered, **fields)
 
