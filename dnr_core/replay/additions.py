@@ -14,6 +14,7 @@ from dnr_core.model.arrays import Bools, Floats, Ints
 from dnr_core.model.devices import Der
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.periods import clock_s
+from dnr_core.model.results import ReplaySummary
 from dnr_core.model.scenario import Scenario
 from dnr_core.powerflow import tables
 from dnr_core.powerflow.circuit import Circuit
@@ -91,7 +92,7 @@ class Additions:
         circuit = schedule.circuit
         if not circuit.open_to.issuperset(buses):
             circuit = Circuit(circuit.feeder, open_to=buses)
-        self.circuit = circuit
+        self.circuit, self.kind, self._day_count = circuit, kind, len(days)
         self.schedule, self.criteria = replace(schedule, circuit=circuit), criteria
         shapes, self.own_sun = solar_shape(days)
         if kind != "pv":
@@ -152,6 +153,10 @@ class Additions:
         self.period, self.times = arrays["period"], arrays["times"]
         self.shape, self.source_kw = arrays["shape"], arrays["source_kw"]
         self.excess = arrays["excess"]  # [LOW and HIGH, step]
+
+    def summary(self) -> ReplaySummary:
+        """Of the days without any addition."""
+        return self.tally.summary(self.schedule.moves(), self._day_count)
 
     def orders(self, der: Der) -> list[Orders]:
         """Each period's, with this addition. Its flows owe nothing to those of an earlier one."""

@@ -30,7 +30,7 @@ from dnr_core.replay.playing import Schedule
 
 MOST_KW, LEAST_KW = 20_000.0, 1.0
 EFFORT = 600_000  # for one bus: the trials that confirm its capacity, times the effort of a pass
-FEWEST_TRIALS, MOST_TRIALS = 96, 3_000
+FEWEST_TRIALS, MOST_TRIALS = 96, 6_000
 RANKED_GAUGES, MOVED_GAUGES = 128, 12
 UPWARD_RATIO = 1.5
 LINEAR_DOUBT = 1.5  # the factor by which sensitivities may misjudge a change of voltage
@@ -78,6 +78,11 @@ class Capacities(Additions):
     ) -> None:
         super().__init__(schedule, days, kind, criteria, buses)
         self.trials = int(np.clip(effort / self.circuit.pass_effort, FEWEST_TRIALS, MOST_TRIALS))
+
+    def under(self, schedule: Schedule, days: Sequence[Scenario]) -> "Capacities":
+        """The same question, with other settings."""
+        effort = self.trials * self.circuit.pass_effort
+        return Capacities(schedule, days, self.kind, self.criteria, self.circuit.open_to, effort)
 
     def at(self, bus: str, most_kw: float = MOST_KW, inverter: Der | None = None) -> BusCapacity:
         """Up to `most_kw`, at unity power factor or through this `inverter` at that bus."""

@@ -1,0 +1,207 @@
+"""One request to connect: does it fit, and if not, what is the smallest change that makes it?
+
+Changes are tried as a utility would: the new inverter's own mode, then settings on the feeder, then
+switching. The search proposes settings; whatever of them is not needed is taken back again.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from dnr_core.controls.kinds import CAPACITOR, CURVE, SET_POINT, SWITCH, TAP, SteppedControl
+from dnr_core.controls.settings import changes_between, completed
+from dnr_core.model.curve import STANDARD_VOLT_VAR
+from dnr_core.model.devices import Der, InverterMode
+from dnr_core.model.options import Options
+from dnr_core.model.plan import Settings, settings_today
+from dnr_core.model.scenario import Scenario
+from dnr_core.progress import Progress
+from dnr_core.questions.hosting.records import Change, Request, RequestAnswer
+from dnr_core.replay.capacity import BusCapacity, Capacities
+from dnr_core.replay.playing import Schedule
+from dnr_core.search.planner import plan_days
+from dnr_core.wording import listed
+from dnr_core.workers.jobs import Context, JobCancelled
+
+POWER_FACTORS = (0.98, 0.95, 0.9)
+INVERTER, SETTINGS, SWITCHING = (
+    "a curve or a power factor on the new inverter",
+    "taps, set points, capacitors and curves on the feeder",
+    "switching",
+)
+_NO_WORSE = ("violation_minutes", "overload_minutes", "unbalance_minutes", "unserved_kwh")
+
+
+class _Inverter(NamedTuple):
+    words: str
+    der: Der | None  # None is unity power factor
+
+
+class _Tried(NamedTuple):
+    reached: BusCapacity
+    inverter: _Inverter
+    settings: Settings | None
+
+
+_UNITY = _Inverter("", None)
+
+
+def answer_request(
+    request: Request, today: Capacities, days: Sequence[Scenario], options: Options, context: Context
+) -> RequestAnswer:
+    """`today` has the settings that hold unless the answer gives others."""
+    return _Search(request, today, days, options, context).answer()
+
+
+class _Search:
+    def __init__(
+        self,
+        request: Request,
+        today: Capacities,
+        days: Sequence[Scenario],
+        options: Options,
+        context: Context,
+    ) -> None:
+        self.request, self.today, self.days, self.context = request, today, days, context
+        self.options, self.feeder = options, today.circuit.feeder
+        self.inverters = [_UNITY, *_inverters(request, options)]
+        self.kinds_tried: list[str] = []
+
+    def answer(self) -> RequestAnswer:
+        best = as_it_is = _Tried(self._reach(self.today, _UNITY), _UNITY, None)
+        for tried in self._changes() if as_it_is.reached.limit else ():
+            # Where nothing fits, a change is named only if it is worth making.
+            if not tried.reached.limit or tried.reached.kw > 1.05 * best.reached.kw + 1:
+                best = tried
+            if not best.reached.limit:
+                break
+        outcome = "does-not-fit" if best.reached.limit else "fits" if best is as_it_is else "fits-if"
+        return RequestAnswer(
+            **dict(self.request),
+            outcome=outcome,
+            change=self._change(best),
+            reached=best.reached,
+            tried=self.kinds_tried,
+        )
+
+    def _changes(self) -> Iterator[_Tried]:
+        self.kinds_tried += [INVERTER] * (len(self.inverters) > 1)
+        for inverter in self.inverters[1:]:
+            yield _Tried(self._reach(self.today, inverter), inverter, None)
+        ties = any(line.operable and line.switch == "open" for line in self.feeder.switches)
+        for kind in (SETTINGS, SWITCHING)[: 1 + (ties and not self.options.hold_switches)]:
+            self.context.on_progress(Progress(len(self.kinds_tried) / 3, f"Trying {kind}"))
+            self.kinds_tried.append(kind)
+            settings = self._proposed(hold_switches=kind != SWITCHING)
+            if (under := self._under(settings)) is None:
+                continue
+            for inverter in self.inverters:
+                reached = self._reach(under, inverter)
+                needed = settings if reached.limit else self._pruned(settings, inverter)
+                yield _Tried(reached, inverter, needed)
+
+    def _proposed(self, hold_switches: bool) -> Settings:
+        options = self.options.changed(
+            objective="hosting",
+            hosting_buses=(self.request.bus,),
+            method="verified",
+            periods=1,
+            boundaries=None,
+            best_boundaries=False,
+            curves="volt-var",
+            plan_set_points=True,
+            plan_capacitors=True,
+            hold_switches=hold_switches,
+            prices=None,
+            time_limit_s=self.options.time_limit_s / 2,
+        )
+        plan = plan_days(self.days, options, should_stop=self.context.should_stop)
+        return completed(self.feeder, plan.periods[0])
+
+    def _under(self, settings: Settings) -> Capacities | None:
+        """None if these settings are worse than today's while the addition gives nothing."""
+        if self.context.should_stop():
+            raise JobCancelled
+        under = self.today.under(Schedule(self.today.circuit, (settings,)), self.days)
+        worse = (getattr(under.tally, name) - getattr(self.today.tally, name) for name in _NO_WORSE)
+        return None if max(worse) > 1e-6 else under
+
+    def _reach(self, under: Capacities, inverter: _Inverter) -> BusCapacity:
+        return under.at(self.request.bus, self.request.kw, inverter.der)
+
+    def _pruned(self, settings: Settings, inverter: _Inverter) -> Settings:
+        """With each device as it is today where it fits all the same, or else as near to that."""
+        today = settings_today(self.feeder)
+
+        def fits(trial: Settings) -> bool:
+            under = self._under(trial)
+            return bool(under and not self._reach(under, inverter).limit)
+
+        for control in (CURVE, CAPACITOR, SET_POINT, TAP):
+            given = control.given(settings)
+            alike = [[name for name in given if given[name] == each] for each in set(given.values())]
+            for names in [list(given), *(sorted(alike) if control is CURVE else zip(given))]:
+                back = _with_values(settings, control, dict.fromkeys(names), today)
+                settings = back if back != settings and fits(back) else settings
+        for setting, _ in changes_between(self.feeder, today, settings):
+            control, device = setting.control, setting.device
+            if isinstance(control, SteppedControl) and (now := control.today(device)) is not None:
+                short, enough = (round(each * control.steps_per_unit) for each in (now, setting.value))
+                while abs(enough - short) > 1:
+                    middle = (enough + short) // 2
+                    trial = _with_values(settings, control, {device.id: control.at_step(middle)}, today)
+                    if fits(trial):
+                        settings, enough = trial, middle
+                    else:
+                        short = middle
+        return settings
+
+    def _change(self, tried: _Tried) -> Change:
+        der, settings = tried.inverter.der, tried.settings
+        steps = [f"Run the new inverter {tried.inverter.words}."] if der else []
+        under = self._under(settings) if settings else None
+        return Change(
+            steps=steps + (list(self._steps(settings)) if settings else []),
+            inverter_mode=der.mode if der else None,
+            inverter_kva=der.kva if der else None,
+            settings=settings,
+            replay=under.summary() if under else None,
+        )
+
+    def _steps(self, settings: Settings) -> Iterator[str]:
+        alike: dict[tuple[Any, str], list[str]] = {}
+        for setting, _ in changes_between(self.feeder, settings_today(self.feeder), settings):
+            alike.setdefault((setting.control, setting.words), []).append(setting.device.id)
+        for (control, words), names in sorted(alike.items(), key=lambda each: each[0][1] == "open"):
+            if control is SWITCH:
+                yield f"{'Open' if words == 'open' else 'Close'} switch {listed(names)}."
+            else:
+                what = "capacitor" if control is CAPACITOR else f"the {control.label.lower()} of"
+                yield f"Set {what} {listed(names)} to {words}."
+
+
+def _with_values(
+    settings: Settings, control: Any, values: dict[str, Any], today: Settings
+) -> Settings:
+    """A value of None is today's."""
+    kept = {name: each for name, each in control.given(settings).items() if name not in values}
+    given = {name: each for name, each in values.items() if each is not None}
+    return settings.model_copy(update={control.field: {**control.given(today), **kept, **given}})
+
+
+def _inverters(request: Request, options: Options) -> Iterator[_Inverter]:
+    """The mildest first, each just large enough to give its vars at full output."""
+    if options.hosting_kind == "load":
+        return
+    share = STANDARD_VOLT_VAR.q1
+    points = [(pu, each / share) for pu, each in STANDARD_VOLT_VAR.points()]
+    modes = [("IEEE 1547's default volt-var curve", share, {"kind": "volt-var", "points": points})]
+    for factor in POWER_FACTORS:
+        mode = {"kind": "power-factor", "value": -factor}
+        modes.append((f"a power factor of {factor:g}, absorbing", (1 - factor**2) ** 0.5, mode))
+    for words, share, mode in modes:
+        if options.max_vars is None or share <= options.max_vars:
+            kva = request.kw / (1 - share**2) ** 0.5
+            sizes = {"kw": request.kw, "kva": kva, "kvar": share * kva}
+            mode = InverterMode.checked(mode | {"keeps_watts": True})
+            der = Der.checked({"id": "addition", "bus": request.bus, "mode": mode} | sizes)
+            yield _Inverter(f"on {words}, with {kva:,.0f} kVA", der)
