@@ -14,11 +14,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from dnr_core.check.in_opendss import InOpenDss
+from dnr_core.check.opendss_task import prepare
+
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.scenario import Scenario
-from dnr_core.opendss.check.request import CheckRequest
-from dnr_core.opendss.check.task import prepare
 from dnr_core.opendss.engine import Engine
 from dnr_core.powerflow.flow import LARGE_TOLERANCE_PU
 from dnr_core.readers.feeders import read_feeder
@@ -105,8 +106,8 @@ def in_our_flow(day: Scenario) -> Timed:
 
 
 def in_opendss(day: Scenario, controls_on: bool, tolerance_pu: float) -> Timed:
-    request = CheckRequest(plan_of_schedule([day], schedule_with_only(day, None), Options()))
-    asked, arrays = request.for_engine([], planned=False), request.arrays([day])
+    request = InOpenDss(plan_of_schedule([day], schedule_with_only(day, None), Options()))
+    asked, arrays = request.request([], planned=False), request.arrays(day)
     step_hours = day.step_minutes[0] / 60
 
     def run() -> Timed:

@@ -27,7 +27,11 @@ def run(args: Namespace) -> Output:
     from dnr_core.questions.hosting.records import Request
 
     try:
-        asked = dict(Request.checked(dict(zip(("bus", "kw"), args.request, strict=True)))) if args.request else {}
+        asked = (
+            dict(Request.checked(dict(zip(("bus", "kw"), args.request, strict=True))))
+            if args.request
+            else {}
+        )
     except InputError as error:
         raise InputError(error.cause, place="--request") from None
     result = answered("hosting", args, **asked)

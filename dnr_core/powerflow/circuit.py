@@ -121,8 +121,8 @@ class Circuit:
 
     @cached_property
     def _sturdy_ports(self) -> np.ndarray:
-        elements = (*self.feeder.loads, *self.feeder.ders)
-        return self.placed(ports_of(self.nodes, elements, sturdy=True))
+        feeder = self.feeder
+        return self.placed(ports_of(self.nodes, (*feeder.loads, *feeder.ders), sturdy=True))
 
     def _held_by(self, load_ports: np.ndarray) -> csr_array:
         """The admittances that the matrix holds for capacitors and loads."""

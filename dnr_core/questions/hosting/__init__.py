@@ -68,14 +68,19 @@ def _answer_part(case: Case, part: _Part, context: Context) -> Hosting:
         if request and not side:
             from dnr_core.questions.hosting.request import answer_request  # it loads the search
 
-            answered = answer_request(request.changed(bus=buses[0]), capacities, days, options, context)
+            answered = answer_request(
+                request.changed(bus=buses[0]), capacities, days, options, context
+            )
         sides.append((found, capacities.summary()))
         notes += _notes(capacities, days, kind)
         del capacities  # before the next is built
     return Hosting(
         buses=sides[0][0],
         replay=sides[0][1],
-        schedule=[each.model_dump(include={*ScheduledSettings.model_fields}) for each in case.schedule or ()],
+        schedule=[
+            each.model_dump(include={*ScheduledSettings.model_fields})
+            for each in case.schedule or ()
+        ],
         baseline_buses=sides[1][0] if case.schedule else (),
         baseline=sides[1][1] if case.schedule else None,
         request=answered,
@@ -101,8 +106,8 @@ def _notes(capacities: Capacities, days: Sequence[Scenario], kind: str) -> Itera
             "With no profile, the new PV is at full output while the load is nominal. Its hardest "
             "hours have less load, so give a profile for a figure to rely on."
             if days[0].profile_name is None
-            else "The feeder has no solar output to follow, so the new PV follows a synthetic clear "
-            "sky from 06:00 to 18:00."
+            else "The feeder has no solar output to follow, so the new PV follows a synthetic "
+            "clear sky from 06:00 to 18:00."
         )
     if capacities.thinned:
         yield f"The days have more steps than memory holds, so the {steps:,} hardest were kept."

@@ -33,17 +33,23 @@ _COLUMNS = ("bus", "kw", "limit", "place", "phase", "time", "cause")
 
 def hosting_verdict(result: Hosting) -> Verdict:
     """A feeder that breaks a limit already says so first, and keeps that badge."""
+    criteria = joined([LIMITS[each].lower() for each in result.options.hosting_criteria])
     scope = (
-        f"The criteria are {joined([LIMITS[each].lower() for each in result.options.hosting_criteria])}.",
+        f"The capacity is held to: {criteria}.",
         "Fault levels and the coordination of protection are not checked.",
     )
     found = verdict(Findings(result.feeder, result.replay, result.days, scope=scope))
     told = _request_words(result, result.request) if result.request else _map_words(result)
-    title, tone = _OUTCOMES[result.request.outcome] if result.request else (found.title, found.tone)
+    title, tone = found.title, found.tone
+    if result.request:
+        title, tone = _OUTCOMES[result.request.outcome]
     reasons, warnings = tuple(_reasons(result)), found.warnings
     if broken := Breaches.of(result.replay).words(not result.days):
         told = f"Before anything is added, {broken}. {told}"
-        warnings = ("Where a limit is broken already, an addition may make it hardly any worse.", *warnings)
+        warnings = (
+            "Where a limit is broken already, an addition may make it hardly any worse.",
+            *warnings,
+        )
         tone = "warn" if tone == "good" else tone
     return replace(found, title=title, tone=tone, sentence=told, warnings=warnings, reasons=reasons)
 
@@ -65,7 +71,9 @@ def _median_kw(buses: Sequence[BusCapacity]) -> str:
 
 def _map_words(result: Hosting) -> str:
     kind, buses = KINDS[result.options.hosting_kind], result.buses
-    who = f"Bus {buses[0].bus}" if len(buses) == 1 else f"The median of {counted(len(buses), 'bus')}"
+    who = (
+        f"Bus {buses[0].bus}" if len(buses) == 1 else f"The median of {counted(len(buses), 'bus')}"
+    )
     if result.schedule:
         today = _median_kw(result.baseline_buses)
         return f"{who} takes {_median_kw(buses)} more {kind} with the plan, and {today} as it is."
@@ -97,7 +105,7 @@ def _reasons(result: Hosting) -> Iterator[str]:
         most = "takes the least," if len(result.buses) > 1 else "takes"
         yield f"{who} {most} {kw_words(least)}; beyond that, {limit_words(least, timed)}."
     if asked and asked.outcome == "does-not-fit" and asked.tried:
-        yield f"These were tried: {'; '.join(asked.tried)}. The search is local, so this is no proof."
+        yield f"A local search, which is no proof, tried {'; '.join(asked.tried)}."
     if asked and asked.change.replay:
         compared, beside = asked.change.replay, result.replay
     if beside:
@@ -121,13 +129,23 @@ def table_bytes(result: Hosting) -> bytes:
 
 def table_rows(result: Hosting, most: int) -> list[tuple[str, ...]]:
     """A heading, and the buses with the least room as text."""
-    rows = [("Bus", "kW", "As it is, kW", "Limit", "Where", "Phase", "When")]
+    rows: list[tuple[str, ...]] = [("Bus", "kW", "As it is, kW", "Limit", "Where", "Phase", "When")]
     pairs = zip(result.buses, result.baseline_buses or result.buses, strict=True)
     for each, today in sorted(pairs, key=lambda pair: pair[0].kw)[:most]:
         when = f"{each.time:%Y-%m-%d %H:%M}" if each.time else ""
         sizes = (f"{int(side.kw):,}" for side in (each, today))
-        rows.append((each.bus, *sizes, LIMITS[each.limit], each.place or "", each.phase or "", when))
-    shown = (True, True, result.schedule, True, True, result.feeder.model != "balanced", result.days)
+        rows.append(
+            (each.bus, *sizes, LIMITS[each.limit], each.place or "", each.phase or "", when)
+        )
+    shown = (
+        True,
+        True,
+        result.schedule,
+        True,
+        True,
+        result.feeder.model != "balanced",
+        result.days,
+    )
     return [tuple(cell for cell, kept in zip(row, shown, strict=True) if kept) for row in rows]
 
 
@@ -177,7 +195,9 @@ def report_bytes(result: Hosting) -> bytes:
     sections: dict[str, list[Part]] = {
         "Capacity with no change" if asked else "Capacity": capacity,
         "The rule": [_RULE],
-        "The feeder": [tuple(f"{name}: {text}" for name, text in narrative.feeder_facts(result.feeder))],
+        "The feeder": [
+            tuple(f"{name}: {text}" for name, text in narrative.feeder_facts(result.feeder))
+        ],
         "Notes": [result.notes],
     }
     kind = "Request to connect" if asked else "Hosting capacity"

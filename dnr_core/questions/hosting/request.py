@@ -7,10 +7,18 @@ switching. The search proposes settings; whatever of them is not needed is taken
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from dnr_core.controls.kinds import CAPACITOR, CURVE, SET_POINT, SWITCH, TAP, SteppedControl
+from dnr_core.controls.kinds import (
+    CAPACITOR,
+    CURVE,
+    SET_POINT,
+    SWITCH,
+    TAP,
+    Control,
+    SteppedControl,
+)
 from dnr_core.controls.settings import changes_between, completed
 from dnr_core.model.curve import STANDARD_VOLT_VAR
-from dnr_core.model.devices import Der, InverterMode
+from dnr_core.model.devices import Der
 from dnr_core.model.options import Options
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.model.scenario import Scenario
@@ -46,7 +54,11 @@ _UNITY = _Inverter("", None)
 
 
 def answer_request(
-    request: Request, today: Capacities, days: Sequence[Scenario], options: Options, context: Context
+    request: Request,
+    today: Capacities,
+    days: Sequence[Scenario],
+    options: Options,
+    context: Context,
 ) -> RequestAnswer:
     """`today` has the settings that hold unless the answer gives others."""
     return _Search(request, today, days, options, context).answer()
@@ -74,7 +86,9 @@ class _Search:
                 best = tried
             if not best.reached.limit:
                 break
-        outcome = "does-not-fit" if best.reached.limit else "fits" if best is as_it_is else "fits-if"
+        outcome = (
+            "does-not-fit" if best.reached.limit else "fits" if best is as_it_is else "fits-if"
+        )
         return RequestAnswer(
             **dict(self.request),
             outcome=outcome,
@@ -136,19 +150,26 @@ class _Search:
             under = self._under(trial)
             return bool(under and not self._reach(under, inverter).limit)
 
+        control: Control[Any, Any]
         for control in (CURVE, CAPACITOR, SET_POINT, TAP):
             given = control.given(settings)
-            alike = [[name for name in given if given[name] == each] for each in set(given.values())]
+            alike = [
+                [name for name in given if given[name] == each] for each in set(given.values())
+            ]
             for names in [list(given), *(sorted(alike) if control is CURVE else zip(given))]:
                 back = _with_values(settings, control, dict.fromkeys(names), today)
                 settings = back if back != settings and fits(back) else settings
         for setting, _ in changes_between(self.feeder, today, settings):
             control, device = setting.control, setting.device
             if isinstance(control, SteppedControl) and (now := control.today(device)) is not None:
-                short, enough = (round(each * control.steps_per_unit) for each in (now, setting.value))
+                short, enough = (
+                    round(each * control.steps_per_unit) for each in (now, setting.value)
+                )
                 while abs(enough - short) > 1:
                     middle = (enough + short) // 2
-                    trial = _with_values(settings, control, {device.id: control.at_step(middle)}, today)
+                    trial = _with_values(
+                        settings, control, {device.id: control.at_step(middle)}, today
+                    )
                     if fits(trial):
                         settings, enough = trial, middle
                     else:
@@ -194,7 +215,9 @@ def _inverters(request: Request, options: Options) -> Iterator[_Inverter]:
         return
     share = STANDARD_VOLT_VAR.q1
     points = [(pu, each / share) for pu, each in STANDARD_VOLT_VAR.points()]
-    modes = [("IEEE 1547's default volt-var curve", share, {"kind": "volt-var", "points": points})]
+    modes: list[tuple[str, float, dict[str, Any]]] = [
+        ("IEEE 1547's default volt-var curve", share, {"kind": "volt-var", "points": points})
+    ]
     for factor in POWER_FACTORS:
         mode = {"kind": "power-factor", "value": -factor}
         modes.append((f"a power factor of {factor:g}, absorbing", (1 - factor**2) ** 0.5, mode))
@@ -202,6 +225,7 @@ def _inverters(request: Request, options: Options) -> Iterator[_Inverter]:
         if options.max_vars is None or share <= options.max_vars:
             kva = request.kw / (1 - share**2) ** 0.5
             sizes = {"kw": request.kw, "kva": kva, "kvar": share * kva}
-            mode = InverterMode.checked(mode | {"keeps_watts": True})
-            der = Der.checked({"id": "addition", "bus": request.bus, "mode": mode} | sizes)
+            der = Der.checked(
+                {"id": "addition", "bus": request.bus, "mode": mode | {"keeps_watts": True}} | sizes
+            )
             yield _Inverter(f"on {words}, with {kva:,.0f} kVA", der)
