@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 from dnr_core.check.in_opendss import InOpenDss
 from dnr_core.check.opendss_task import prepare
-
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.scenario import Scenario

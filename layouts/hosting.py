@@ -152,7 +152,9 @@ def _table(result: Hosting, run_id: str) -> list[Component]:
         text_column("place", "Where", 1.3, tooltipField="place"),
     ]
     files = [
-        link_button(label, f"runs/{run_id}/exports/{kind}", f"hosting-{kind}-link", small=True)
+        link_button(
+            label, f"downloads/runs/{run_id}/exports/{kind}", f"hosting-{kind}-link", small=True
+        )
         for label, kind in (("CSV", "table"), ("Report", "report"))
     ]
     return [
