@@ -26,7 +26,7 @@ from dnr_core.verdict.headline import verdict
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-    from dnr_core.opendss.check import ThreePhaseCheck
+    from dnr_core.check import ThreePhaseCheck
 
 Day = date | str | None
 
@@ -126,7 +126,7 @@ class Results:
 
     def check(self) -> "ThreePhaseCheck":
         """Play the plan in OpenDSS or pandapower. The verdict and the exports then tell of it."""
-        from dnr_core.opendss.check import three_phase_check
+        from dnr_core.check import three_phase_check
 
         planning, test = self._file.days()
         days, test_days = build_days(self.plan.feeder, planning, self.plan.options, test)

@@ -26,7 +26,7 @@ from dnr_core.verdict.narrative import Origin
 from dnr_core.wording import counted
 
 if TYPE_CHECKING:
-    from dnr_core.opendss.check import ThreePhaseCheck
+    from dnr_core.check import ThreePhaseCheck
     from dnr_core.replay.day import Replay
 
 KINDS = {
@@ -199,6 +199,7 @@ def _scripts(plan: Plan, indexes: Sequence[int], found: Verdict) -> dict[str, by
     heading = "".join(f"! {line}\n" for line in lines).encode()
     commands = Commands(plan.feeder, plan.periods)
     return {
-        f"{_period_stem(plan, index)}.dss": heading + opendss_script(plan, index, commands).encode()
+        f"{_period_stem(plan, index)}.dss": heading
+        + commands.encoded(opendss_script(plan, index, commands))
         for index in indexes
     }

@@ -23,7 +23,7 @@ from dnr_core.verdict.findings import worst_day as worst_day
 from dnr_core.verdict.headline import verdict
 
 if TYPE_CHECKING:
-    from dnr_core.opendss.check import ThreePhaseCheck
+    from dnr_core.check import ThreePhaseCheck
 
 PLAN_FORMAT = Plan.model_fields["format"].default
 MOST_PACKED_BYTES = 100 * 10**6  # about two years of 100 homes by the minute
@@ -124,7 +124,7 @@ def read_plan_file(path: Path | str) -> PlanFile:
     stored, packed = document.pop("profile", None), document.pop("packed_days", None)
     plan, check = Plan.checked(document, path.name), None
     if document.get("check") is not None:
-        from dnr_core.opendss.check import ThreePhaseCheck
+        from dnr_core.check import ThreePhaseCheck
 
         check = ThreePhaseCheck.checked(document["check"], path.name)
     _check_settings(plan, path.name)

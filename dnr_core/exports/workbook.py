@@ -17,7 +17,7 @@ from dnr_core.verdict.tables import check_headings, check_tables, comparison
 from dnr_core.version import VERSION
 
 if TYPE_CHECKING:
-    from dnr_core.opendss.check import ThreePhaseCheck
+    from dnr_core.check import ThreePhaseCheck
 
 # Any other heading is its column's name in the CSV files, with a capital.
 _HEADINGS = {

@@ -18,7 +18,7 @@ from dnr_core.verdict.narrative import days_words, option_fact, value_words
 from dnr_core.verdict.tables import Quantity, quantities
 
 if TYPE_CHECKING:
-    from dnr_core.opendss.check import ThreePhaseCheck
+    from dnr_core.check import ThreePhaseCheck
 
 _ABSENT = "-"
 _MOST_LISTED = 12  # of one kind of change to the feeder; more are summed up in one line

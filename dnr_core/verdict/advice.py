@@ -17,7 +17,7 @@ from dnr_core.wording import counted, joined, minutes, number, sentence
 APPLY, LEAVE = "Apply this plan", "Leave the feeder as it is"
 MOST_NAMED, MOST_WORDS = 2, 22
 SAME_VOLTAGE_PU = 1e-3
-SAME_UNSERVED_SHARE = 1e-6
+SAME_UNSERVED_SHARE, SAME_CAPACITY_SHARE = 1e-6, 0.01
 REMEDIES = {
     "plan_capacitors": "planning the capacitors too",
     "plan_set_points": "planning the set points too",
@@ -73,7 +73,10 @@ def _apply_or_leave(plan: Plan, evidence: Totals, money: Money | None) -> Advice
     subject = (
         "it" if not leave else "the plan found" if narrative.is_optimized(plan) else "this plan"
     )
-    opening, basis = f"{LEAVE if leave else APPLY}: {subject}", _basis(evidence, money)
+    opening, basis = (
+        f"{LEAVE if leave else APPLY}: {subject}",
+        _basis(evidence, None if plan.hosting_kw else money),
+    )
     told = f"{opening} {f'{lead.words}, and ' if lead else ''}{worth}{basis}."
     action = joined(changes) + _how_often(plan)
     reasons = [f"The plan would {action}." if leave else f"{sentence(action)}."]
@@ -82,8 +85,14 @@ def _apply_or_leave(plan: Plan, evidence: Totals, money: Money | None) -> Advice
         reasons.insert(0, f"It {worth}{basis}.")
     if others := [each.words for each in effects if each is not lead]:
         reasons.append(f"It {joined(others)}.")
-    if money or (plan.options.objective == "energy" and evidence.saved("loss_kwh") < 0):
+    if (
+        money
+        or plan.hosting_kw
+        or (plan.options.objective == "energy" and evidence.saved("loss_kwh") < 0)
+    ):
         reasons.append(f"It {_loss_words(evidence)}, and {_bought_words(evidence)}.")
+    if money and plan.hosting_kw:
+        reasons.append(f"In all it {money.words}{_basis(evidence, money)}.")
     return Advice(told, tuple(reasons), leave)
 
 
@@ -95,7 +104,8 @@ def _nothing_to_change(plan: Plan, evidence: Totals) -> Advice:
         why = "The search was stopped before it found a change that helps."
         return Advice(f"{LEAVE} for now: {state}.", (why,), leave=True)
     aim = "buys less energy" if plan.options.objective == "energy" else "loses less"
-    aim = "helps" if broken else "pays" if plan.options.prices else aim
+    aim = "makes more room" if plan.hosting_kw else "pays" if plan.options.prices else aim
+    aim = "helps" if broken else aim
     return Advice(f"{LEAVE}: {state}.", (f"No change was found that {aim}.",), leave=True)
 
 
@@ -232,6 +242,12 @@ def _worth(plan: Plan, evidence: Totals, money: Money | None) -> tuple[float, st
 
     Nothing is called a gain while the energy bought rises, without saying that too.
     """
+    if plan.hosting_kw:
+        now, before = plan.hosting_kw
+        if math.isclose(now, before, rel_tol=SAME_CAPACITY_SHARE):
+            return 0.0, "leaves the hosting capacity the same"
+        span = f"{narrative.capacity_words(plan)} from {before:,.0f} to {now:,.0f} kW"
+        return now - before, f"{'raises' if now > before else 'cuts'} {span}"
     bought = _trend(evidence, "bought_kwh")
     if money:
         gain = money.total if abs(money.total) > money.noise else 0.0

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dnr_core.model.load_models import NO_SAVING_BELOW, cvr_factors, load_model_note
 from dnr_core.model.plan import Margin, Plan
@@ -23,7 +23,7 @@ from dnr_core.verdict.orders import switching_steps
 from dnr_core.wording import counted, listed, number, sentence
 
 if TYPE_CHECKING:
-    from dnr_core.opendss.check import ThreePhaseCheck
+    from dnr_core.check import ThreePhaseCheck
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,6 @@ class Verdict:
     reasons: tuple[str, ...] = ()  # what to change, and what else that does
     leave: bool = True  # the advice is to change nothing
     money: Money | None = None
-    evidence: Any = None  # for by_hand/outcome.py, until it calls `all_evidence`
 
     @property
     def sentences(self) -> tuple[str, ...]:
@@ -73,9 +72,7 @@ def verdict(result: Plan | Findings, check: "ThreePhaseCheck | None" = None) -> 
         told, reasons = f"Do not apply this plan until its difference from {tool} is explained.", ()
     warnings = *(check.warnings if check and disputed else ()), *_warnings(plan, evidence)
     scope = _days_words(plan, evidence), *_scope(evidence, check), *_load_model(plan, evidence)
-    return Verdict(
-        title, tone, told, warnings, scope, tuple(details), reasons, leave, money, evidence
-    )
+    return Verdict(title, tone, told, warnings, scope, tuple(details), reasons, leave, money)
 
 
 def _without_plan(found: Findings) -> Verdict:

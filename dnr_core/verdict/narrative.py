@@ -34,6 +34,12 @@ def search_failed(plan: Plan) -> bool:
     return plan.status == "infeasible" and is_optimized(plan)
 
 
+def capacity_words(plan: Plan) -> str:
+    """What its `hosting_kw` measures."""
+    buses = plan.options.hosting_buses
+    return f"the capacity at {buses[0]}" if len(buses) == 1 else "the median hosting capacity"
+
+
 def maker_words(plan: Plan) -> str:
     """The release and the solver that made it."""
     return f"Made by DNR Planner {plan.version}" + f", with {plan.solver}" * bool(plan.solver) + "."
@@ -229,8 +235,3 @@ def value_words(value: object) -> str:
         case tuple():
             return listed(map(value_words, value), MOST_LISTED)
     return str(value)
-
-
-# For cli/check.py, until it imports them from `tables`.
-from dnr_core.verdict.tables import TOOLS as TOOLS  # noqa: E402
-from dnr_core.verdict.tables import check_tables as check_tables  # noqa: E402

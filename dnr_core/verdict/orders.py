@@ -100,6 +100,11 @@ def inverter_rules(plan: Plan) -> list[str]:
         curves = [period.curves[der.id] for period in plan.periods if der.id in period.curves]
         if any(curve.mode == "volt-var" and not curve.idle for curve in curves):
             groups[_low_output_rule(der)].append(der.id)
+        if der.max_vars is not None and any(c.mode == "watt-var" and not c.idle for c in curves):
+            share = 100 * der.kvar / der.nameplate_kva
+            groups[f'take "its kvar" in a watt-var curve as {share:.4g} % of its kVA'].append(
+                der.id
+            )
         if curves and der.mode and der.mode.volt_watt:
             points = (f"{100 * share:g} % at {pu:g} pu" for pu, share in der.mode.volt_watt)
             groups[f"keep volt-watt on, with output of at most {', '.join(points)}"].append(der.id)

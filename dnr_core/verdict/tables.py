@@ -1,6 +1,6 @@
 """A result's figures by name, for the command, the report, the workbook and Compare alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from dnr_core.controls.kinds import CONTROLS, SWITCH
@@ -10,7 +10,9 @@ from dnr_core.verdict.findings import Totals, all_evidence, checking_tool, unrat
 from dnr_core.wording import counted, number, sentence
 
 if TYPE_CHECKING:
-    from dnr_core.opendss.check import ModelFigures, ThreePhaseCheck
+    from dnr_core.check import ModelFigures, ThreePhaseCheck
+
+    Side = ReplaySummary | ModelFigures
 
 TOOLS = ("DNR Planner", "OpenDSS")
 _COUNT = ",.8g"
@@ -28,21 +30,14 @@ def quantities(evidence: Totals, baseline: bool = False) -> dict[str, Quantity]:
     """Those of the plan, or of the feeder as it is."""
     summary = evidence.baseline if baseline else evidence.replay
     found = {f"Load served, {evidence.unit}": Quantity(summary.served_kwh, ",.2f")}
-    if summary.source_kwh is not None:
-        found[f"Supplied by the source, {evidence.unit}"] = Quantity(summary.source_kwh, ",.2f")
-    if summary.peak_kw is not None and not evidence.nominal:
-        found["Peak, kW"] = Quantity(summary.peak_kw, ",.1f")
-    found |= _limit_quantities(evidence, summary)
-    for name, figure, form in (
-        (f"Load without supply, {evidence.unit}", "unserved_kwh", ",.2f"),
-        (f"Curtailed PV, {evidence.unit}", "curtailed_kwh", ",.2f"),
-        ("Minutes with service equipment overloaded", "service_overload_minutes", _COUNT),
-    )[: 2 if evidence.nominal else 3]:
-        if any(round(getattr(each, figure), 2) for each in (evidence.replay, evidence.baseline)):
-            found[name] = Quantity(round(getattr(summary, figure), 2), form)
+    found |= _limit_quantities(evidence, summary, (evidence.replay, evidence.baseline))
     unbalanced = evidence.feeder.unbalance_limit_percent or evidence.replay.unbalance_minutes
     if unbalanced and not evidence.nominal:
         found["Minutes over the limit on unbalance"] = _minutes(summary.unbalance_minutes)
+    if round(max(evidence.replay.curtailed_kwh, evidence.baseline.curtailed_kwh), 2):
+        found[f"Curtailed PV, {evidence.unit}"] = Quantity(summary.curtailed_kwh, ",.2f")
+    if summary.peak_kw is not None and not evidence.nominal:
+        found["Peak, kW"] = Quantity(summary.peak_kw, ",.1f")
     found |= {name: Quantity(0 if baseline else count) for name, count in _ordered(evidence)}
     if not evidence.nominal:
         found["Local tap steps"] = Quantity(summary.local_tap_changes)
@@ -87,8 +82,10 @@ def check_tables(plan: Plan, check: "ThreePhaseCheck") -> list[tuple[str, list[t
         if each:
             sides = [each.equivalent, each.three_phase]
             sides += [each.baseline_equivalent, each.baseline_three_phase]
-            columns = [_limit_quantities(evidence, side) for side in sides]
-            rows = [(name, *(str(column[name]) for column in columns)) for name in columns[0]]
+            columns = [_limit_quantities(evidence, side, sides) for side in sides]
+            rows = [
+                (name, *(str(column.get(name, "-")) for column in columns)) for name in columns[0]
+            ]
             tables.append(("" if evidence.nominal else counted(each.day_count, kind), rows))
     return tables
 
@@ -110,8 +107,14 @@ def _ordered(evidence: Totals) -> Iterator[tuple[str, int]]:
                 yield f"{sentence(each.operation)}s {when}", moves[each.count_field]
 
 
-def _limit_quantities(evidence: Totals, day: "ReplaySummary | ModelFigures") -> dict[str, Quantity]:
-    found = {
+def _limit_quantities(
+    evidence: Totals, day: "Side", beside: "Sequence[Side]"
+) -> dict[str, Quantity]:
+    """What a check measures too. A rare figure is listed if any of the sides `beside` has some."""
+    found = {}
+    if day.source_kwh is not None:
+        found[f"Supplied by the source, {evidence.unit}"] = Quantity(day.source_kwh, ",.2f")
+    found |= {
         f"Loss, {evidence.unit}": Quantity(day.loss_kwh, ",.2f"),
         "Lowest voltage, pu": Quantity(day.v_min_pu, ".4f"),
         "Highest voltage, pu": Quantity(day.v_max_pu, ".4f"),
@@ -124,6 +127,10 @@ def _limit_quantities(evidence: Totals, day: "ReplaySummary | ModelFigures") -> 
         found["Minutes out of voltage limits"] = _minutes(day.violation_minutes)
     if unrated < branches and not evidence.nominal:
         found["Minutes overloaded"] = _minutes(day.overload_minutes)
+    if any(each.service_overload_minutes for each in beside) and not evidence.nominal:
+        found["Minutes with service equipment overloaded"] = _minutes(day.service_overload_minutes)
+    if any(each.unserved_kwh for each in beside):
+        found[f"Load without supply, {evidence.unit}"] = Quantity(day.unserved_kwh, ",.2f")
     return found
 
 
@@ -133,8 +140,8 @@ def _minutes(time: float) -> Quantity:
 
 def check_tolerance(plan: Plan, check: "ThreePhaseCheck") -> str:
     """How the minutes of those tables were counted."""
-    if int(check.format) > 2:
-        return f"Both count a limit as broken from {plan.tolerance_pu:g} pu beyond it."
-    return (
-        "This check was saved by an earlier release, which may show a few more minutes in our flow."
-    )
+    if check.format < 3:
+        return "An earlier release saved this check. Our flow then counted the least excess too."
+    own = f" The plan's own figures count from {plan.tolerance_pu:f} pu."
+    both = f"Both count a limit as broken from {check.tolerance_pu:g} pu beyond it."
+    return both + own * (plan.tolerance_pu != check.tolerance_pu)

@@ -1,5 +1,6 @@
 """The few figures that stand under a verdict, on the page and in the report."""
 
+import re
 from typing import NamedTuple
 
 from dnr_core.controls.kinds import CONTROLS
@@ -8,7 +9,9 @@ from dnr_core.verdict.findings import Totals, unrated_branches
 from dnr_core.wording import amount, counted, number, signed
 
 Value = list[tuple[str, str]]
-_DEVICES = {each.count_field: each.label.lower() for each in CONTROLS}
+_DEVICES = {
+    each.count_field: re.sub(" (operation|change)$", "", each.operation) for each in CONTROLS
+}
 
 
 class Tile(NamedTuple):
@@ -51,6 +54,11 @@ def _as_it_is(evidence: Totals, text: str) -> str:
     return f"As it is {text}" if evidence.operations else ""
 
 
+def _count(count: int, noun: str) -> tuple[str, str]:
+    figure, _, unit = counted(count, noun).partition(" ")
+    return figure, unit
+
+
 def _band(summary: ReplaySummary) -> str:
     return f"{summary.v_min_pu:.3f}–{summary.v_max_pu:.3f}"
 
@@ -74,7 +82,7 @@ def _limit_tile(title: str, evidence: Totals, time: str, places: str = "", noun:
         counts = [len(each.overloaded_lines) - len(each.overloaded_services) for each in both]
     if evidence.nominal:
         (now, before), against = counts, counted(counts[1], noun)
-        value = [(f"{now:,}", counted(now, noun).partition(" ")[2])]
+        value = [_count(now, noun)]
     else:
         now, before = (getattr(each, time) for each in both)
         where, against = f", {counted(counts[0], noun)}" * bool(counts[0]), f"{number(before)} min"
@@ -108,11 +116,11 @@ def _unbalance_tile(evidence: Totals) -> Tile:
 def _operations_tile(evidence: Totals) -> Tile:
     """What the plan orders each day, and what local controls add; below, what is set up once."""
     once, daily = map(dict, evidence.operations or ((), ()))
-    to_set = [f"{once[field]:,} {noun}" for field, noun in _DEVICES.items() if once.get(field)]
+    to_set = [counted(once[field], noun) for field, noun in _DEVICES.items() if once.get(field)]
     against = f"To set up: {', '.join(to_set)}" if to_set else "Nothing to set up" * bool(once)
     if evidence.nominal:
         return Tile("Changes from today", [(f"{sum(once.values()):,}", "")], against)
-    value = [(f"{daily[field]:,}", noun) for field, noun in _DEVICES.items() if daily.get(field)]
+    value = [_count(daily[field], noun) for field, noun in _DEVICES.items() if daily.get(field)]
     local, today = (
         (each.local_tap_changes + each.local_capacitor_operations) / evidence.day_count
         for each in (evidence.replay, evidence.baseline)

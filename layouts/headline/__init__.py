@@ -5,6 +5,8 @@ from typing import Any
 from dash import Dash, Input, Output, html
 from dash.development.base_component import Component
 
+from dnr_core.figures.trade_off import hosting_figures
+from dnr_core.model.plan import Plan
 from dnr_core.runs import Workspace
 from dnr_core.verdict.findings import all_evidence
 from dnr_core.verdict.headline import Verdict, verdict
@@ -12,7 +14,7 @@ from dnr_core.verdict.tiles import Tile, tiles
 from layouts import actions, ids
 from layouts.actions import Data
 from layouts.headline import calendar, check
-from layouts.widgets import badge, note_list, table
+from layouts.widgets import badge, card, chart, note_list, table
 
 MOST_WARNINGS_IN_SIGHT = 2
 
@@ -61,7 +63,13 @@ def register(app: Dash, workspace: Workspace) -> None:
             return None, None, None, True, True
         found = verdict(result.plan, workspace.runs.finished_check(run["id"], run["cell"]))
         shown = list(map(tile, tiles(all_evidence(result.plan)[0])))
-        return said(found), shown, folded(found), not (found.details or found.warnings), False
+        return (
+            said(found),
+            shown,
+            folded(found, result.plan),
+            not (found.details or found.warnings),
+            False,
+        )
 
     @app.callback(
         Output("out-of-date", "hidden"), Input(ids.RUN, "data"), Input(ids.INPUTS, "data")
@@ -85,11 +93,13 @@ def said(found: Verdict) -> list[Component]:
     ]
 
 
-def folded(found: Verdict) -> list[Component | None]:
-    """The money, line by line, and the details."""
+def folded(found: Verdict, plan: Plan) -> list[Component | None]:
+    """What more hosting capacity costs, the money line by line, and the details."""
     heading, *lines = found.money.rows() if found.money else [()]
     money = table(heading, lines, numeric=(2,), id="money-lines") if lines else None
-    return [money, note_list((*found.warnings[MOST_WARNINGS_IN_SIGHT:], *found.details))]
+    plots = [card(title, chart(figure, height=200)) for title, figure in hosting_figures(plan)]
+    costs = html.Div(plots, className="columns") if plots else None
+    return [costs, money, note_list((*found.warnings[MOST_WARNINGS_IN_SIGHT:], *found.details))]
 
 
 def tile(shown: Tile) -> Component:

@@ -16,7 +16,7 @@ from layouts.follow import register_status_bar, status_bar
 from layouts.widgets import button, callout, chart, note_list, table
 
 if TYPE_CHECKING:
-    from dnr_core.opendss.check import ThreePhaseCheck
+    from dnr_core.check import ThreePhaseCheck
 
 RUN, SEEN = "check-run", "check-seen"
 PURPOSE = (

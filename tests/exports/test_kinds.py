@@ -14,9 +14,11 @@ from dnr_core.exports.feeder_file import feeder_workbook
 from dnr_core.exports.files import distinct_stems, safe_stem
 from dnr_core.exports.plan_file import read_plan
 from dnr_core.exports.tables import csv_bytes
+from dnr_core.model.as_asked import as_asked
 from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders import read_feeder
+from dnr_core.verdict.orders import inverter_rules
 from tests.exports.plans import COMMAND, FORMULA, MARKUP, PATH, example_plan, hostile_feeder
 
 
@@ -232,4 +234,13 @@ def test_what_is_set_once_is_told_apart_from_what_is_sent_each_day(planned):
     assert [row[:4] for row in daily if row[1] != "Switch"] == [
         ("12:00", "Tap", MARKUP, "+2"),
         ("00:00, next day", "Tap", MARKUP, "-1"),
+    ]
+
+
+def test_a_cap_on_vars_is_told_beside_the_curves_that_it_scales(planned):
+    plan = planned[0]
+    capped = plan.changed(feeder=as_asked(plan.feeder, plan.options.changed(max_vars=0.25)))
+    assert not inverter_rules(plan)
+    assert inverter_rules(capped) == [
+        f'{PATH}: take "its kvar" in a watt-var curve as 25 % of its kVA.'
     ]

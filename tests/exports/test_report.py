@@ -6,12 +6,12 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from dnr_core.check import ModelFigures, ThreePhaseCheck
 from dnr_core.exports import Origin, export
 from dnr_core.exports.report.charts import Chart, round_ticks
 from dnr_core.figures import loss_figure, series
 from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
-from dnr_core.opendss.check import ModelFigures, ThreePhaseCheck
 from dnr_core.replay.day import replay, replay_baseline
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.search.given import plan_of_schedule, schedule_with_only

@@ -93,7 +93,7 @@ def test_local_tap_steps_and_curves_that_are_set_once_are_counted(plan):
         baseline=plan.baseline.changed(local_tap_changes=150),
     )
     title, value, once = tile(busy, "Operations")
-    assert ("150 local" in title, value) == (True, "4 tap 176 local")
+    assert ("150 local" in title, value) == (True, "4 tap steps 176 local")
     assert once.startswith("To set up: 3 curve")
 
 

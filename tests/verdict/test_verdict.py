@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from dnr_core.figures.trade_off import hosting_figures
 from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
 from dnr_core.model.plan import Margin, Remedy
@@ -176,3 +177,18 @@ def test_a_saving_of_energy_names_the_load_model():
     assert "CVR factor of 0.22" in scope(FEEDER)
     constant = [load.changed(zip=(0, 0, 1)) for load in FEEDER.loads]
     assert "constant power" in scope(FEEDER.changed(loads=constant))
+
+
+def test_a_plan_for_hosting_is_judged_by_its_capacity_and_tells_the_cost():
+    options = Options(objective="hosting", hosting_buses=("D",), prices=PRICES)
+    replays = summary(110, source_kwh=10_010), summary(100, source_kwh=10_000)
+    plan = plan_of(*replays, SWAP, options=options, hosting_kw=(2400, 300))
+    found = verdict(plan)
+    assert found.sentence == "Apply this plan: it raises the capacity at D from 300 to 2,400 kW."
+    assert found.reasons[1:] == (
+        "It raises the loss 10.0 %, and buys 0.1 % more energy.",
+        "In all it costs about $730 a year (scaled from 1 day).",
+    )
+    for _, figure in hosting_figures(plan):
+        assert [(each.x, each.y) for each in figure.data[::2]] == [((300,), (0,)), ((2400,), (10,))]
+    assert verdict(plan.changed(hosting_kw=(301, 300))).leave

@@ -13,6 +13,7 @@ from dnr_core.exports.report.drawing import draw_feeder
 from dnr_core.exports.report.layout import Halves, Heading, Part, document
 from dnr_core.figures import series
 from dnr_core.figures.curves import period_curve_figures
+from dnr_core.figures.trade_off import hosting_figures
 from dnr_core.figures.year import load_duration_figure
 from dnr_core.model.load_models import load_model_note
 from dnr_core.model.plan import Plan
@@ -30,7 +31,7 @@ from dnr_core.verdict.tiles import Tile, tiles
 from dnr_core.wording import counted, listed, sentence
 
 if TYPE_CHECKING:
-    from dnr_core.opendss.check import ThreePhaseCheck
+    from dnr_core.check import ThreePhaseCheck
 
 # An earlier release's flow gave the same loss to about this share.
 SAME_DAY_SHARE = 2e-3
@@ -69,6 +70,7 @@ def plan_report(
             Heading(narrative.evidence_words(leading)),
             Cards(tiles(leading)),
             found.money and found.money.rows(),
+            Halves([[Chart(*each, HALF_WIDTH)] for each in hosting_figures(plan)]),
             found.details,
         ],
         "Settings" if planned else "The feeder": [
