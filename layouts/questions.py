@@ -103,15 +103,19 @@ def panels() -> list[Component]:
     ]
 
 
+def own_controls(key: str) -> dict[str, str]:
+    """The ids of the controls in a question's own form, by name."""
+    return getattr(QUESTIONS[key].module, "FORM", {})
+
+
 def form_states(key: str) -> dict[str, State]:
-    """The controls of a question's own form, and the plan on show."""
-    controls = getattr(QUESTIONS[key].module, "FORM", {})
-    states = {name: State(control, "value") for name, control in controls.items()}
+    """The values of those controls, and the plan on show."""
+    states = {name: State(control, "value") for name, control in own_controls(key).items()}
     return states | {"plan": State(ids.RUN, "data")}
 
 
-def start(workspace: Workspace, key: str, given: RunInputs, form: dict[str, Any]) -> None:
-    """Start a question's run and follow it, from inside any callback."""
+def start(workspace: Workspace, key: str, given: RunInputs, form: dict[str, Any]) -> str:
+    """Start a question's run and follow it, from inside any callback. Gives the run's id."""
     if not (module := QUESTIONS[key].module):
         return run_panel.start(workspace, key, given)
     run_id = module.start(workspace, given if key == "study" else actions.every_day(given), form)
@@ -120,7 +124,7 @@ def start(workspace: Workspace, key: str, given: RunInputs, form: dict[str, Any]
         actions.link_to_own_run(run_id)
     if key == "study":
         actions.show_view(key)
-    return None
+    return str(run_id)
 
 
 def register(app: Dash, workspace: Workspace) -> None:

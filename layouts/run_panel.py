@@ -51,7 +51,7 @@ def under_plan_tick() -> Component:
     return dcc.Checklist({"on": "Under the plan on show"}, [], id=UNDER_PLAN, className="ticks")
 
 
-def start(workspace: Workspace, question: str, inputs: RunInputs, plan: Data = None) -> None:
+def start(workspace: Workspace, question: str, inputs: RunInputs, plan: Data = None) -> str:
     """Plan, or simulate the feeder as it is or under `plan`, and follow the run."""
     if question == "simulate":
         inputs = actions.every_day(inputs)
@@ -61,6 +61,7 @@ def start(workspace: Workspace, question: str, inputs: RunInputs, plan: Data = N
     else:
         run_id = workspace.runs.start_solve(inputs)
     actions.watch_run(run_id)
+    return run_id
 
 
 def register(app: Dash, workspace: Workspace) -> None:

@@ -16,6 +16,7 @@ from layouts import (
     curves,
     day,
     edit,
+    examples,
     export,
     headline,
     ids,
@@ -99,7 +100,7 @@ def build_dashboard(workspace: Workspace) -> Dash:
     )
     app.layout = _layout()
     views = (view.module for key, view in VIEWS.items() if key not in questions.QUESTIONS)
-    for part in (inputs, run_panel, questions, links, headline, *views):
+    for part in (inputs, run_panel, questions, examples, links, headline, *views):
         part.register(app, workspace)
     _register_frame(app)
     return app
@@ -130,10 +131,12 @@ def _layout() -> Component:
     summary = html.Div([today, headline.layout()], id="plan-summary", **only_for(panel.SHOWN_FOR))
     return html.Div(
         [
-            html.Header([brand, html.Div([tab_list, manual])], className="top-bar"),
+            html.Header(
+                [brand, html.Div([tab_list, examples.toggle(), manual])], className="top-bar"
+            ),
             html.P(CONNECTION_LOST, id="connection-lost", role="alert", hidden=True),
             html.Aside(sidebar, className="sidebar"),
-            html.Main([summary, *questions.headlines(), *views]),
+            html.Main([*examples.layout(), summary, *questions.headlines(), *views]),
             html.Div(
                 [html.P(id=ids.NOTICE_TEXT), button("Dismiss", "notice-dismiss", "quiet", True)],
                 id=ids.NOTICE,

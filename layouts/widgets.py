@@ -58,7 +58,7 @@ def hint(text: str) -> Component | None:
     """An explanation that shows on hover and on keyboard focus."""
     if not text:
         return None
-    return html.Span(html.Span(text, role="tooltip"), className="hint", tabIndex=0)
+    return html.Span(className="hint", role="note", tabIndex=0, **aria(label=text))
 
 
 def button(label: str, id: Any, kind: str = "", small: bool = False, **props: Any) -> Component:

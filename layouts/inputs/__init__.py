@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import Dash, Input, Output, State, dcc, html
+from dash import Dash, Input, Output, State, dcc, html, no_update
 from dash.development.base_component import Component
 
 from dnr_core.errors import InputError
@@ -45,13 +45,16 @@ def register(app: Dash, workspace: Workspace) -> None:
             "menus": [Output(form.box(name), "options") for name in boxes.DEVICE_MENUS],
         },
         inputs=[Input(ids.OPTIONS_TO_SHOW, "data")],
-        state=[State(TYPED, "data")],
+        state=[
+            State(TYPED, "data"),
+            {name: State(form.box(name), "value") for name in boxes.FIELDS},
+        ],
     )
-    def fill_form(options: Data, typed: Data) -> dict[str, Any]:
-        values = boxes.to_form(Options.checked(options) if options else boxes.STARTING_OPTIONS)
-        if typed and not options:
-            values = {name: typed.get(name, value) for name, value in values.items()}
-        menus = [form.device_choices(values[name] or []) for name in boxes.DEVICE_MENUS]
+    def fill_form(options: Data, typed: Data, now: dict[str, Any]) -> dict[str, Any]:
+        """Only the boxes that change are set, as each takes the browser a while."""
+        wanted = boxes.to_form(Options.checked(options)) if options else now | (typed or {})
+        values = {name: no_update if wanted[name] == now[name] else wanted[name] for name in now}
+        menus = [form.device_choices(wanted[name] or []) for name in boxes.DEVICE_MENUS]
         return {"values": values, "menus": menus}
 
     @app.callback(
