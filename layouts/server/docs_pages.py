@@ -13,8 +13,9 @@ DOCS = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[2] / "docs"
 
 # In reading order. Pages that are not named here follow by their names.
 CONTENTS = (
-    *("first-study", "feeders", "opendss", "profiles", "season", "results", "what-if"),
-    *("studies", "exports", "commands", "python-api", "model", "glossary"),
+    *("first-study", "feeders", "opendss", "profiles", "results", "objectives", "season"),
+    *("studies", "hosting", "outages", "what-if", "exports"),
+    *("commands", "python-api", "model", "glossary"),
 )
 _PAGE = """<!DOCTYPE html>
 <html lang="en">

@@ -18,10 +18,11 @@ LAPTOP = {"width": 1366, "height": 768}
 
 
 @contextmanager
-def dashboard(data_dir, port=0):
-    """Gives its address. It ends as in a crash."""
-    command = [sys.executable, APP, "--port", str(port), "--no-browser", "--data-dir", data_dir]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+def dashboard(data_dir, port=0, before=""):
+    """Gives its address. It ends as in a crash. `before` is Python to run in it first."""
+    script = ["-c", f"{before}; import app; app.main()"] if before else [APP]
+    command = [sys.executable, *script, "--port", str(port), "--no-browser", "--data-dir", data_dir]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=APP.parent) as process:
         try:
             address = re.search(r"http://\S+", process.stdout.readline())
             assert address, "the dashboard did not start"

@@ -3,7 +3,7 @@ import json
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import open_view
+from tests.browser.driving import open_view, settle
 from tests.browser.workbench import (
     FORMULA,
     MARKUP,
@@ -46,13 +46,26 @@ def test_settings_by_hand_beside_the_optimizers(small_page):
     page.keyboard.press("Enter")
     expect(cell(page, "manual-grid", f"switch:{MARKUP}", "period1")).to_have_text("open")
     type_setting(page, "tap:reg", "all", "12")
-    type_setting(page, f"depth:{FORMULA}", "period0", "40")
+    type_setting(page, f"depth:{FORMULA}", "period0", "40,0")
     expect(page.locator("#manual-state")).to_have_text("5 changes from today's settings.")
     page.reload()
     expect(cell(page, "manual-grid", "tap:reg", "period1")).to_have_text("12")
     expect(page.locator("#manual-state")).to_have_text("5 changes from today's settings.")
     replayed_figures(page, "out of limits for 1,440 min")
     assert_no_markup(page)
+
+    page.once("dialog", lambda question: question.dismiss())
+    press(page, "Start from the plan")
+    expect(page.locator("#manual-state")).to_have_text("5 changes from today's settings.")
+
+    # With no Enter after the typing.
+    cell(page, "manual-grid", f"depth:{FORMULA}", "period1").click()
+    page.locator("#manual-grid .ag-cell-inline-editing input").fill("0,25")
+    page.locator("#manual-replay").dispatch_event("click")
+    expect(page.locator("#manual-state")).to_have_text("6 changes from today's settings.")
+    settle(page)
+    expect(page.locator("#manual-outcome .callout")).to_be_visible()
+    expect(page.locator("#manual-outdated")).to_be_hidden()
 
     press(page, "Show these settings on the map")
     expect(page.locator("#headline")).to_contain_text("1,440")
@@ -62,4 +75,4 @@ def test_settings_by_hand_beside_the_optimizers(small_page):
     )["periods"]
     assert (morning["open_switches"], evening["open_switches"]) == (["tie"], [MARKUP])
     assert morning["taps"] == evening["taps"] == {"reg": 12}
-    assert [each["curves"][FORMULA]["depth"] for each in (morning, evening)] == [0.4, 0]
+    assert [each["curves"][FORMULA]["depth"] for each in (morning, evening)] == [0.4, 0.0025]

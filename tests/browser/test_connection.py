@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from tests.browser.driving import (
     PATIENCE_MS,
     open_view,
+    optimize,
     start_long_run,
     wait_for_run,
     wait_until_drawn,
@@ -45,6 +46,22 @@ def test_a_dropped_connection_and_a_restart_in_mid_run_are_shown_and_outlasted(b
             expect(page.locator("#optimize")).to_be_enabled()
             expect(cell(page, "runs-grid", run_id, "result")).to_contain_text("Cancelled")
             expect(page.locator("#runs-grid .ag-row")).to_have_count(1)
+
+
+def test_a_reply_that_is_lost_after_optimize_starts_one_run(small_page, server):
+    page, runs, lost = small_page, server.data_dir / "runs", []
+    before = set(runs.iterdir())
+
+    def lose_the_first_reply(route):
+        if lost or "run-request.data" not in route.request.post_data_json["changedPropIds"]:
+            return route.continue_()
+        lost.append(route.fetch())
+        return route.fulfill(response=lost[0], status=504)
+
+    page.route("**/_dash-update-component", lose_the_first_reply)
+    run_id = optimize(page)
+
+    assert lost and {path.name for path in set(runs.iterdir()) - before} == {run_id}
 
 
 def test_back_returns_to_the_last_view_and_a_link_opens_a_run_at_its_view(new_page, server):

@@ -70,6 +70,21 @@ def test_edit_optimize_compare(small_page):
     assert_no_markup(page)
 
 
+def test_a_click_takes_a_line_out_and_the_plan_restores_its_load(small_page):
+    page = small_page
+    select_element(page, "line", "ad")
+    press(page, "Take ad out of service")
+    expect(page.locator("#legend")).to_contain_text("No supply")
+    settle(page)
+    assert (drawn(page, "node.vd"), drawn(page, "edge.out")) == ({"d"}, {"ad"})
+
+    optimize(page)
+
+    assert (drawn(page, "node.vd"), drawn(page, "node.moved")) == (set(), {"tie"})
+    press(page, "Put ad back in service")
+    expect(page.locator("#out-of-date")).to_be_visible()
+
+
 def test_every_edit_reaches_the_downloaded_feeder(small_page):
     page = small_page
     choose_row(page, "Switches", "tie")
@@ -92,7 +107,7 @@ def test_every_edit_reaches_the_downloaded_feeder(small_page):
     choose_row(page, "Buses", "b")
     fill_in(page, TABLE, "Add a tie", {}, "Add tie")
     expect(page.locator("#notice")).to_contain_text("Enter the bus at the tie's other end")
-    fill_in(page, TABLE, "Add a tie", {"Other end": "d", "R (Ω)": "0.25"}, "Add tie")
+    fill_in(page, TABLE, "Add a tie", {"Other end": "d", "R (Ω)": "0,25"}, "Add tie")
     choose_row(page, "PVs", FORMULA)
     fill_in(page, TABLE, "Change its size", {"Rating (kW)": "600"}, "Resize PV")
     fill_in(page, TABLE, "Move it", {"To bus": "d"}, "Move PV")
@@ -101,6 +116,16 @@ def test_every_edit_reaches_the_downloaded_feeder(small_page):
     press(page, "Undo")
     choose_row(page, "Regulators", "reg")
     fill_in(page, TABLE, "follow its own voltage", {"Centre (pu)": "1.02"}, "Make local")
+    choose_row(page, "Switches", "ad")
+    fill_in(
+        page,
+        TABLE,
+        "How it can be worked",
+        {"It is": "Set once, by a crew"},
+        "Set how it is worked",
+    )
+    expect(cell(page, "edit-grid", "line:ad", "state")).to_have_text("closed, set once")
+    press(page, "Undo")
     assert_no_markup(page)
 
     page.reload()

@@ -34,18 +34,19 @@ def check_headline(page, plan):
 
 def test_the_first_click_gives_a_clean_plan_with_advice(page, server):
     expect(page.locator("#run-status")).to_have_attribute("data-run-state", "idle")
+    choose(page, "#feeder-choice", "IEEE 37")
     assert len(drawn(page, "node[kind = 'bus']")) == 39
 
     plan = saved_plan(page, server, optimize(page))
 
     expect(page.locator("#verdict .badge")).to_have_text("Within limits")
     assert plan["replay"]["violation_minutes"] == 0 < plan["baseline"]["violation_minutes"]
-    expect(page.locator("#advice")).to_contain_text("a year (extrapolated from one day)")
+    expect(page.locator("#advice")).to_contain_text("a year (scaled from 1 day)")
     expect(page.locator("#verdict")).not_to_contain_text("bound")
     page.click("#verdict-fold summary")
     expect(page.locator("#verdict-details")).to_contain_text("Assumed prices")
     page.keyboard.press("Escape")
-    for part in ("#feeder-choice", "#prices-title", "#optimize", "#headline", ".drawing"):
+    for part in ("#feeder-choice", "#option-objective", "#optimize", "#headline", ".drawing"):
         expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
     clipped = "values => values.filter(each => each.scrollWidth > each.clientWidth).length"
     assert page.locator(".tile .value").evaluate_all(clipped) == 0
@@ -65,7 +66,8 @@ def test_by_keyboard_alone_and_the_slider_does_not_resend_the_graph(page):
             page.keyboard.press("Tab")
         pytest.fail(f"Tab does not reach {selector}")
 
-    tab_to("#tab-network")
+    choose(page, "#feeder-choice", "IEEE 37")
+    page.focus("#tab-network")
     page.keyboard.press("ArrowRight")
     expect(page.locator("#view-day")).to_be_visible()
     expect(page.get_by_role("tab", selected=True)).to_have_text("Day")

@@ -3,6 +3,7 @@
 from playwright.sync_api import expect
 
 from tests.browser.driving import (
+    ask,
     choose,
     open_view,
     optimize,
@@ -77,13 +78,14 @@ def test_a_dead_link_and_a_typing_error_are_told_and_the_next_run_works(new_page
     assert wait_for_run(page, "failed") is None
 
     page.fill("#option-periods", "1")
+    expect(page.locator("#run-message")).to_have_text("Ready.")
     check_a_complaint_goes_with_its_cause(page)
     choose(page, "#profile-choice", "nominal load")
     assert optimize(page)
 
 
 def check_a_complaint_goes_with_its_cause(page):
-    open_view(page, "study")
+    ask(page, "study")
     page.fill("#study-periods", "many")
     settle(page)
     page.click("#study-start")
@@ -91,3 +93,4 @@ def check_a_complaint_goes_with_its_cause(page):
     expect(page.locator("#notice")).to_be_visible()
     page.fill("#study-periods", "1")
     expect(page.locator("#notice")).to_be_hidden()
+    ask(page, "plan")

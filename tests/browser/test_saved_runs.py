@@ -34,11 +34,11 @@ def test_a_run_is_exported_named_moved_and_deleted(small_page, server, tmp_path)
     figure = loss.inner_text()
 
     open_view(page, "export")
-    expect(page.locator(".export-file")).to_have_count(len(KINDS))
+    expect(page.locator(".export-file")).to_have_count(len(KINDS) - 1)  # it is no pandapower net
 
     choose(page, "#export-period", "12:00–24:00")
     offered = [kind for kind in KINDS if page.locator(f"#export-{kind}[href]").count()]
-    assert set(KINDS) - set(offered) <= {"calendar", "violations"}
+    assert set(KINDS) - set(offered) <= {"calendar", "violations", "pandapower"}
     files = {kind: download(page, page.locator(f"#export-{kind}")) for kind in offered}
     assert all(file.path().stat().st_size for file in files.values())
     with zipfile.ZipFile(io.BytesIO(files["epri"].path().read_bytes())) as curves:
@@ -56,7 +56,7 @@ def test_a_run_is_exported_named_moved_and_deleted(small_page, server, tmp_path)
         tmp_path / "moved.dnrrun"
     )
     delete(page, run_id)
-    expect(loss).to_have_text("–")
+    expect(page.locator("#tiles .tile")).to_have_count(0)
 
     for name in ("plan.json", "moved.dnrrun"):
         open_view(page, "runs")
@@ -65,6 +65,8 @@ def test_a_run_is_exported_named_moved_and_deleted(small_page, server, tmp_path)
         expect(page).not_to_have_url(before)
         expect(page.locator("#view-network")).to_be_visible()
         expect(loss).to_have_text(figure)
+    open_view(page, "export")
+    expect(page.locator("#export-period")).to_contain_text("Every period")
 
     moved_id = page.url.partition("run=")[2]
     (server.data_dir / "runs" / moved_id / "run.json").write_text("{ broken")

@@ -25,9 +25,14 @@ def test_a_season_leads_with_its_unseen_days_and_any_of_its_days_opens(new_page,
     plan = page.request.get(f"{server.url}downloads/runs/{run_id}/exports/plan").json()
     unseen = plan["unseen"]
     assert [each["day"][-2:] for each in unseen["days"]] == ["26", "27", "28", "29"]
-    expect(page.locator("#advice")).to_contain_text("on 4 unseen days")
+    expect(page.locator("#advice")).to_contain_text("4 unseen days")
     lost = page.locator("#tiles .tile", has_text="Lost in 4 unseen days")
     expect(lost.locator(".value")).to_have_text(amount(unseen["replay"]["loss_kwh"], "kWh"))
+
+    page.check("#graph-side input[value=baseline]")
+    press(page, "Previous day")
+    expect(page.locator("#overview-day")).to_contain_text("2021-06-28")
+    expect(page.locator("#graph-side input[value=baseline]")).to_be_checked()
 
     press(page, "Calendar")
     expect(page.locator(".months button")).to_have_count(16)

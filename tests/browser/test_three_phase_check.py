@@ -96,4 +96,4 @@ def test_ieee123_as_published_is_left_alone_or_gains_money(page, shared, tmp_pat
     assert plan.profile_name == "dataport-layout-1min.csv.gz"
     found = verdict(plan)
     expect(page.locator("#advice")).to_have_text(found.sentence)
-    assert found.leave or found.year.money.net > 0
+    assert found.leave or found.money.net > 0

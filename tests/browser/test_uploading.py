@@ -35,6 +35,8 @@ def test_a_bad_upload_leaves_the_earlier_inputs_in_place(page, tmp_path):
     with page.expect_download() as download:
         page.get_by_role("link", name="Template").click()
     assert zipfile.is_zipfile(download.value.path())
+    choose(page, "#feeder-choice", "IEEE 37")
+    expect(page.locator("#upload-feeder-text")).to_be_hidden()
 
 
 def test_what_is_unclear_is_asked_and_the_peak_day_is_offered(page, tmp_path):
@@ -48,10 +50,13 @@ def test_what_is_unclear_is_asked_and_the_peak_day_is_offered(page, tmp_path):
             "Set voltagebases=[12.47]\nCalcv\nSolve\n"
         )
     upload(page, "feeder", *tmp_path.glob("*.dss"))
-    expect(page.locator("#feeder-choice")).to_contain_text("IEEE 37")
+    expect(page.locator("#feeder-choice")).to_contain_text("IEEE 123")
+    expect(page.locator("#optimize")).to_be_disabled()
+    expect(page.locator("#file-wait")).to_contain_text("Answer the question")
     page.get_by_text("winter.dss", exact=True).click()
     page.click("#upload-feeder-confirm")
     expect(page.locator("#reading")).to_contain_text("Nominal load500.0 kW")
+    expect(page.locator("#optimize")).to_be_enabled()
 
     days = write_days(tmp_path / "days.csv", {"consumption (kW)": lambda load, sun: 10 * load})
     upload(page, "profile", days)
