@@ -60,8 +60,10 @@ EXAMPLES = {
         "Room for a solar farm",
         "hosting",
         "ieee123",
-        "Look at how the room for more solar shrinks away from the source, and click a bus to see "
-        "what limits it.",
+        "The feeder has no PV yet here. Look at how the room shrinks away from the source, and "
+        "click a bus to see what limits it.",
+        {"solar_share": 0},
+        {"under_plan": [], "bus": "", "kw": ""},
     ),
     "outage": Example(
         "A line out",

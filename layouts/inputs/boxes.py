@@ -59,7 +59,7 @@ MAIN = (
     *("method", "may_change", "curves", "voltage_low_pu voltage_high_pu"),
 )
 # Each fold has its title, and then its rows.
-FOLDS = {
+FOLDS: dict[str, tuple[str, ...]] = {
     "limits": (
         *("More limits", "voltage_standard", "service_low_pu service_high_pu"),
         "unbalance_limit_percent",
@@ -96,7 +96,11 @@ _BOXES = OPTIONS | {
     },
 }
 _ROWS = (*MAIN, *(row for rows in FOLDS.values() for row in rows[1:]))
-FIELDS = {name: _BOXES[name] for row in _ROWS for name in row.split()}
+_PLACED = {*" ".join(_ROWS).split(), *PAIRS, *(name for *_, name, _ in TICKS.values())}
+# A newly declared option goes to the end of the form until it is given a better place.
+_OTHERS = tuple(name for name in OPTIONS if name not in {*_PLACED, "auto_margin"})
+FOLDS["advanced"] += _OTHERS
+FIELDS = {name: _BOXES[name] for row in (*_ROWS, *_OTHERS) for name in row.split()}
 DEVICE_MENUS = ("hold", "set_once")
 KINDS = {name: each.kind for name, each in FIELDS.items()}
 KINDS |= dict.fromkeys(("may_change", "hosting_criteria", *DEVICE_MENUS), "ticks")

@@ -65,10 +65,6 @@ def download_routes(workspace: Workspace) -> Blueprint:
 
     @routes.get("/runs/<run_id>/exports/<kind>")
     def exported(run_id: str, kind: str) -> Response:
-        from dnr_core.exports import KINDS
-
-        if kind not in KINDS:
-            raise InputError("There is no such export.")
         file = runs.export(run_id, _number("cell") or 0, kind, _number("period"), _day())
         return _attachment(file.content, file.name, file.media_type)
 
