@@ -5,7 +5,7 @@ import re
 import shutil
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from enum import IntEnum
@@ -63,6 +63,14 @@ def save(path: Path, content: bytes) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"it cannot be written ({error.strerror})", str(path)) from None
+
+
+def check_output(path: Path, ending: str, flag: str, read: Iterable[str | Path | None]) -> None:
+    """Refuse a file that could not be written, or that is one of those `read`."""
+    if path.suffix.lower() != ending or not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"name a {ending} file in a folder that exists", place=flag)
+    if path.resolve() in (Path(each).resolve() for each in read if each):
+        raise InputError("this would write over a file that is read", place=flag)
 
 
 def compile_once() -> None:

@@ -2,7 +2,7 @@
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime, time
 from typing import Any, TypeVar
@@ -96,15 +96,18 @@ def read_options(args: Namespace, **overrides: Any) -> Options:
 
 
 @contextmanager
-def told_by_flag() -> Iterator[None]:
-    """Name a faulty option as the user typed it."""
+def told_by_flag(lists: Mapping[str, Any] | None = None) -> Iterator[None]:
+    """Name a faulty option as the user typed it: in its own flag, or in one of a study's lists."""
+    flags = {name: option.flag for name, option in OPTIONS.items()}
+    for name in (name for name, given in (lists or {}).items() if given):
+        flags[{"seeds": "seed", "dealings": "dealing_seed"}.get(name, name)] = f"--{name}"
     try:
         yield
     except InputError as error:
         name, _, within = error.place.partition(", ")
-        if error.file or name not in OPTIONS:
+        if error.file or name not in flags:
             raise
-        raise InputError(error.cause, place=f"{OPTIONS[name].flag} {within}".strip()) from None
+        raise InputError(error.cause, place=f"{flags[name]} {within}".strip()) from None
 
 
 def _reading(option: Option) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Run a study: period lengths and samples, what each control buys, voltage limits, or days."""
+"""Run a study: the best schedule, periods and samples, what each control buys, voltage limits, or days."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dnr_core.cli import inputs
-from dnr_core.cli.console import ExitStatus, Output, compile_once, progress_shown, save
+from dnr_core.cli.console import ExitStatus, Output, check_output, compile_once, progress_shown, save
 from dnr_core.cli.option_flags import add_option_flags, list_of, read_options, told_by_flag
 from dnr_core.cli.text import bullets, table, wrapped
 from dnr_core.errors import InputError
@@ -16,28 +16,25 @@ from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
 from dnr_core.readers.profiles.ranges import choose_days
-from dnr_core.studies import KINDS, Row, recommend, run_study, table_csv
+from dnr_core.studies import KINDS, StudyResult, run_study, table_csv
 from dnr_core.studies.study import MAX_CELLS
-from dnr_core.wording import counted
+from dnr_core.questions import Case
+from dnr_core.studies.table import text_rows
 
-_LISTS = ("periods", "samples", "seeds", "bands", "plan_day")
+_LISTS = ("periods", "samples", "seeds", "dealings", "bands", "plan_day")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.usage = "%(prog)s FEEDER PROFILE [--periods 1,2,4,6] [--samples 1,2,4] [options]"
+    parser.usage = "%(prog)s FEEDER PROFILE [--study KIND] [options]"
     parser.add_argument("feeder", metavar="FEEDER", help=inputs.FEEDER_HELP)
     parser.add_argument("profile", metavar="PROFILE", help=inputs.PROFILE_HELP)
     add = parser.add_argument_group("the study").add_argument
     counts: dict[str, Any] = {"type": list_of(int, "1,2,4"), "metavar": "N,..."}
-    add(
-        "--study",
-        choices=list(KINDS),
-        default="periods",
-        help="what to vary (periods); `methods` varies the periods by both methods",
-    )
-    add("--periods", **counts, help="period counts (1,2,4,6); one value for the other studies")
-    add("--samples", **counts, help="values of S (1,2,4); one value for the other studies")
-    add("--seeds", **counts, help="periods: repeat the study for each seed")
+    add("--study", choices=list(KINDS), default="periods", help="what to vary (periods)")
+    add("--periods", **counts, help="period counts; one value where the study does not vary them")
+    add("--samples", **counts, help="values of S; one value where the study does not vary it")
+    add("--seeds", **counts, help="repeat the study for each seed")
+    add("--dealings", **counts, help="repeat the study for each seed of the dealing of homes")
     add(
         "--bands",
         type=list_of(_band, "0.95:1.05,0.97:1.03"),
@@ -48,6 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--plan-day", type=inputs.day, metavar="DAY", help="days: replay this day's plan on them")
     add("--scheduler", metavar="URL", help="a Dask scheduler (processes on this machine)")
     add("--csv", type=Path, metavar="FILE", help="also write the table to this file")
+    add("--report", type=Path, metavar="FILE", help="also write the report to this .html file")
     add_option_flags(parser, without=("periods", "samples"))
     inputs.add_range_flags(parser, days=False)
     inputs.add_feeder_flags(parser)
@@ -56,40 +54,42 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> Output:
     _check_flags(args)
-    options = _options(args)
+    kind, options = KINDS[args.study], _options(args)
     feeder = inputs.load_feeder(args, args.feeder)
     compile_once()
-    kind = KINDS[args.study]
-    lists = {name: given for name in kind.takes if (given := getattr(args, name))}
-    test: Sequence[Profile] = ()
+    lists = {name: getattr(args, name) for name in kind.takes}
     if "days" in kind.takes:
         lists["days"], profiles = _days_one_by_one(args, feeder)
+        case = Case(feeder, options, profiles)
     else:
-        profiles, test = inputs.load_days(args, feeder)
-    with told_by_flag(), progress_shown() as on_progress:
-        study = kind.build(options, feeder, **lists)
-        rows = run_study(
-            study,
-            feeder,
-            profiles,
-            test_days=test,
-            scheduler=args.scheduler,
-            on_progress=on_progress,
-        )
-    # Given settings that break the limits are a finding, not a period without a plan.
-    statuses = {row.status for row in rows if not row.replayed or row.status == "failed"}
-    status = ExitStatus.OUT_OF_LIMITS if "infeasible" in statuses else ExitStatus.DONE
+        case = Case(feeder, options, *inputs.load_days(args, feeder))
+    with told_by_flag(lists), progress_shown() as on_progress:
+        result = run_study(kind.study(case, **lists), case, args.scheduler, on_progress)
+    rows, advice = result.rows, result.recommendation
     if args.csv:
         save(args.csv, table_csv(rows))
-    advice = recommend(study, rows)
+    if args.report:
+        save(args.report, result.report().encode())
     document = {
         "study": args.study,
+        "answer": result.answer.sentence,
         "recommendation": advice and asdict(advice),
         "runs": [row.model_dump(mode="json") for row in rows],
     }
-    lines = [*wrapped(advice.sentence), ""] if advice else []
-    status = ExitStatus.FAILED if "failed" in statuses else status
-    return Output(document, lines + _lines(rows, priced=bool(options.prices or advice)), status)
+    return Output(document, _lines(result), _status(result))
+
+
+def _status(result: StudyResult) -> ExitStatus:
+    """Given settings that break the limits are a finding, not a period without a plan. So is a
+    schedule that is tried and not recommended.
+    """
+    if any(row.status == "failed" for row in result.rows):
+        return ExitStatus.FAILED
+    judged = [row for row in result.rows if not row.replayed]
+    if result.study.kind == "schedule":
+        judged = [row for row in judged if row.cell == result.answer.cell]
+    broken = any(row.status == "infeasible" for row in judged)
+    return ExitStatus.OUT_OF_LIMITS if broken else ExitStatus.DONE
 
 
 def _band(text: str) -> tuple[float, float]:
@@ -106,11 +106,9 @@ def _check_flags(args: Namespace) -> None:
     inputs.refuse_flags(args, kind.varies, "this study varies that itself")
     if "days" in kind.takes:
         inputs.refuse_flags(args, ["test_days"], "to try one plan on other days, give --plan-day")
-    if args.csv:  # learn of a slip now, not after the study has run
-        if args.csv.suffix.lower() != ".csv" or not args.csv.parent.is_dir() or args.csv.is_dir():
-            raise InputError("name a .csv file in a folder that exists", place="--csv")
-        if args.csv.resolve() in (Path(args.profile).resolve(), Path(args.feeder).resolve()):
-            raise InputError("this would write over a file that is read", place="--csv")
+    for flag, path, ending in (("--csv", args.csv, ".csv"), ("--report", args.report, ".html")):
+        if path:  # learn of a slip now, not after the study has run
+            check_output(path, ending, flag, (args.profile, args.feeder))
 
 
 def _options(args: Namespace) -> Options:
@@ -129,38 +127,10 @@ def _days_one_by_one(args: Namespace, feeder: Feeder) -> tuple[Sequence[date], S
     return days, source.read_days(dict.fromkeys([scale_day, args.plan_day or scale_day, *days]))
 
 
-def _lines(rows: list[Row], priced: bool) -> list[str]:
-    columns = [
-        ("Loss", "kWh", "loss_kwh", ",.2f"),
-        ("Saved", "kWh", "saved_kwh", "+,.2f"),
-        ("Minutes out", "of limits", "violation_minutes", ",.0f"),
-    ]
-    if any(row.unseen_day_count for row in rows):
-        columns.append(("Unseen:", "loss kWh", "unseen_loss_kwh", ",.2f"))
-        columns.append(("Unseen:", "minutes out", "unseen_violation_minutes", ",.0f"))
-    columns += [
-        ("Switch", "operations", "switch_operations", ",d"),
-        ("Tap", "changes", "tap_changes", ",d"),
-        ("Curve", "changes", "curve_changes", ",d"),
-        *([("Gain", "a year", "money_per_year", "+,.0f")] if priced else []),
-        ("", "Seconds", "seconds", ".1f"),
-    ]
-    header = [("", "", *(top for top, *_ in columns)), ("Case", "Status", *(c[1] for c in columns))]
-    body = [
-        (row.title, row.status, *(_shown(getattr(row, name), form) for *_, name, form in columns))
-        for row in rows
-    ]
-    remarks = [f"{row.title}: {row.message}" for row in rows if row.message]
-    remarks += [f"{row.title}: stopped early ({row.stopped})." for row in rows if row.stopped]
-    if done := next((row for row in rows if row.status != "failed"), None):
-        remarks.append(
-            f"Every figure is from the AC replay of the {done.model} model, over "
-            f"{counted(done.day_count, 'planning day')}. Savings are against the feeder as it is."
-        )
-    if any(row.status == "optimal" for row in rows):
-        remarks.append("`optimal` is proven in the linear model on the samples, not in AC.")
-    return table([*header, *body], left=(0, 1)) + bullets("Notes", remarks)
-
-
-def _shown(figure: float | None, form: str) -> str:
-    return "" if figure is None else format(figure, form)
+def _lines(result: StudyResult) -> list[str]:
+    heading, *body = text_rows(result.study, result.rows)
+    headings = zip(*(title.rpartition(" ")[::2] for title in heading), strict=True)
+    lines = [line for text in (result.answer.sentence, *result.answer.details) for line in wrapped(text)]
+    lines += ["", *table([*headings, *body], left=(0, 1))]
+    remarks = [f"{row.title}: {row.message}" for row in result.rows if row.message]
+    return lines + bullets("Notes", [*remarks, result.scope, *result.assumptions])

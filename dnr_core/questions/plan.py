@@ -10,7 +10,7 @@ import numpy as np
 
 from dnr_core.model.curve import AnyCurve
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.plan import Plan
+from dnr_core.model.plan import Plan, ScheduledSettings
 from dnr_core.model.profile import Profile
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import Progress
@@ -26,8 +26,8 @@ _BUS_STEPS_PER_S = 50_000  # several times slower than a replay on a laptop
 COMPILING_S = 180  # ample for the first job after an install, which compiles the power flow
 
 
-def optimize(case: Case, _: None, context: Context) -> Plan:
-    """The best settings that the search finds."""
+def optimize(case: Case, starts: Sequence[Sequence[ScheduledSettings]] | None, context: Context) -> Plan:
+    """The best settings that the search finds, from these other plans' periods too."""
     from dnr_core.search.planner import plan_days  # here, so that only workers load the solvers
 
     days, test, memory = _shared(case, context)

@@ -13,6 +13,8 @@ from dnr_core.runs.folder import (
     LABEL,
     OUTCOME,
     REQUEST,
+    SHAPES,
+    FEEDER,
     DamagedRun,
     RunFolder,
     day_files,
@@ -32,7 +34,7 @@ def write_bundle(folder: RunFolder, out: IO[bytes]) -> None:
     with zipfile.ZipFile(out, "w") as bundle:
         bundle.writestr(REQUEST, request.model_dump_json())
         bundle.writestr(OUTCOME, outcome.model_dump_json())
-        for name in file_names(request, outcome):
+        for name in (*file_names(request, outcome), *[SHAPES] * (folder.path / SHAPES).exists()):
             try:
                 if name == LABEL:  # a run whose label is damaged goes by its id
                     bundle.writestr(name, Label(name=folder.name()).model_dump_json())
@@ -79,9 +81,10 @@ def _copy_checked(source: RunFolder, target: RunFolder) -> None:
     if outcome.ending is None:  # opening a file must start no work
         outcome = outcome.changed(ending="cancelled", message="It was downloaded unfinished.")
     _check_whole(source, request, outcome)
-    for name in set(file_names(request, outcome)) - {LABEL, *day_files(request)}:
+    for name in set(file_names(request, outcome)) - {LABEL, FEEDER, *day_files(request)}:
         shutil.copyfile(source.path / name, target.path / name)
     keep_days(source.days(request, request.stored_days), target.path, target.data_dir)
+    target.save_feeder(source.feeder(), target.data_dir)
     target.rename(source.name())
     target.save(REQUEST, request.changed(format=RUN_FORMAT))
     target.save(OUTCOME, outcome)

@@ -77,10 +77,10 @@ class Driver:
 
     def _solve_cells(self, prepare_views: Callable[[], object]) -> Outcome:
         folder, request = self._folder, self._request
-        read_day, followed = partial(folder.stored_day, request), lru_cache(1)(self._plan_to_follow)
-        cells = spread_cells(
-            request.study, self._case(), self._work, read_day, self._keep, followed
-        )
+        periods_of = lru_cache(1)(lambda cell: folder.plan(cell).periods)
+        kept = self._keep, lambda: self.outcome.rows, periods_of
+        read_day = partial(folder.stored_day, request)
+        cells = spread_cells(request.study, self._case(), self._work, read_day, *kept)
         cells.run(unfinished_cells(request, self.outcome))
         ended = _ended(request, self.outcome)
         if request.kind != "study" and ended.ending == "done" and not self._cancelled():
@@ -97,12 +97,6 @@ class Driver:
         rows = {row.cell: row for row in self.outcome.rows}
         rows[index] = cell_row(index, self._request.study.cells[index], outcome)
         self._save(Outcome(rows=tuple(rows[cell] for cell in sorted(rows))))
-
-    def _plan_to_follow(self, index: int) -> Plan:
-        row = next(row for row in self.outcome.rows if row.cell == index)
-        if row.status == "failed":
-            raise InputError(f"There is no plan for {row.label} to replay. {row.message}")
-        return self._folder.plan(index)
 
     def _answer(self) -> Outcome:
         request, asked = self._request, question(self._request.kind)
@@ -121,7 +115,7 @@ class Driver:
         if request.kind == "check":
             plan = folder.plan(0)
         return Case(
-            folder.feeder(), request.options, *days, schedule, request.asked, plan, folder.id
+            folder.feeder(shapes=False), request.options, *days, schedule, request.asked, plan, folder.id
         )
 
 

@@ -1,5 +1,6 @@
 """One saved run: a folder of JSON documents and packed days, each written atomically."""
 
+import json
 import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ from dnr_core.model.record import Record
 from dnr_core.questions import question
 from dnr_core.readers.packed_days import PackedDays, unpack_day
 from dnr_core.readers.profiles.stored import profile_from_json
-from dnr_core.runs.day_store import day_name, keep_days, read_days
+from dnr_core.runs.day_store import day_name, keep_days, keep_shared, read_days
 from dnr_core.runs.disk import R, fault_of, new_folder, read_document, read_record, write_document
 from dnr_core.runs.records import (
     MAX_NAME_LENGTH,
@@ -32,7 +33,7 @@ from dnr_core.studies.study import Cell, Study, days_of_cell
 
 ID_LENGTH = 12
 REQUEST, OUTCOME, LABEL = "run.json", "outcome.json", "label.json"
-FEEDER = "feeder.json.gz"
+FEEDER, SHAPES = "feeder.json.gz", "shapes.json"
 _DAMAGED = "This saved run is damaged: {}."
 
 
@@ -99,8 +100,19 @@ class RunFolder:
         except DamagedRun:
             return self.id
 
-    def feeder(self) -> Feeder:
-        return self._read(FEEDER, Feeder)
+    def feeder(self, shapes: bool = True) -> Feeder:
+        feeder = self._read(FEEDER, Feeder)
+        if not (shapes and feeder.opendss and (self.path / SHAPES).exists()):
+            return feeder
+        with _reporting_damage():
+            model = feeder.opendss.changed(shapes=read_document(self.path / SHAPES))
+        return feeder.model_copy(update={"opendss": model})
+
+    def save_feeder(self, feeder: Feeder, data_dir: Path) -> None:
+        """Its model's own shapes can be large, so the runs that have the same share one file."""
+        self.save(FEEDER, feeder.without_shapes())
+        if feeder.opendss and feeder.opendss.shapes:
+            keep_shared(json.dumps(feeder.opendss.shapes).encode(), self.path / SHAPES, data_dir)
 
     def plan(self, cell: int) -> Plan:
         return self._read(_plan_name(cell), Plan)
@@ -157,7 +169,7 @@ class RunFolder:
             new, outcome = RunFolder(path), Outcome()
             new.rename(name)
             new.save(REQUEST, request)
-            new.save(FEEDER, feeder)
+            new.save_feeder(feeder, self.data_dir)
             keep_days(days, path, self.data_dir)
             if plan:
                 new.save_plan(0, plan)

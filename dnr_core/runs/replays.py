@@ -66,7 +66,7 @@ class Replays:
 
     def result(self, plan: Plan, profile: Profile | None, should_stop: ShouldStop) -> Result:
         scenario = build_scenario(plan.feeder, profile, plan.options)
-        subject = VERSION + scenario_digest(scenario)
+        subject = f"{VERSION}{plan.tolerance_pu}{scenario_digest(scenario)}"
         settings = "".join(period.model_dump_json() for period in plan.periods)
         entry = calendar_entry(plan, scenario)
         ours, theirs = (entry.replay.start_state, entry.baseline.start_state) if entry else ((), ())

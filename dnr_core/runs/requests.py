@@ -9,22 +9,17 @@ from dnr_core.controls.settings import completed
 from dnr_core.errors import InputError
 from dnr_core.model.edits import edits_made
 from dnr_core.model.feeder import Feeder
-from dnr_core.model.options import Options
+from dnr_core.model.options import OPTIONS, Options, Prices
 from dnr_core.model.plan import ScheduledSettings, Settings
 from dnr_core.questions import question
 from dnr_core.readers.packed_days import PackedDays
 from dnr_core.runs.inputs import Inputs, RunInputs
-from dnr_core.runs.records import DayRanges, Request
+from dnr_core.runs.records import MAX_NAME_LENGTH, DayRanges, Request, Run
 from dnr_core.studies.study import Cell, Study
-from dnr_core.wording import counted
+from dnr_core.wording import counted, listed
+from dnr_core.studies.kinds import title_of
+from itertools import count as count_from
 
-_STUDY_TITLES = {
-    "sweep": "periods and samples",
-    "controls": "what each control buys",
-    "limits": "voltage limits",
-    "days": "day by day",
-    "holdout": "one plan on other days",
-}
 
 
 def new_request(
@@ -79,25 +74,52 @@ def manual_study(
     return Study(kind="single", cells=(Cell(options=options, schedule=tuple(plain)),))
 
 
-def default_name(request: Request, feeder: Feeder) -> str:
-    options = request.options
+def default_name(request: Request, feeder: Feeder, earlier: Sequence[Run]) -> str:
+    """The feeder, the question and the days. Beside an earlier run of the same, what differs."""
+    options, under_plan = request.options, request.study.cells[0].schedule
     count = len(options.boundaries) + 1 if options.boundaries is not None else options.periods
     if request.kind == "manual":
         subject = "settings by hand"
     elif request.kind == "study":
-        subject = _STUDY_TITLES.get(request.study.kind, "study")
+        subject = title_of(request.study).lower()
     elif request.kind != "solve":
-        subject = question(request.kind).title
+        subject = question(request.kind).title + (" under a plan" if under_plan else "")
     elif request.day is None:
         subject = "nominal load"
     else:
         samples = f", S = {options.samples}" if options.method == "paper" else ""
         subject = f"{counted(count, 'period')}{samples}, {options.method}"
-    if request.days:
-        subject += f", {counted(len(request.days), 'day')}"
+    if request.profile_name:
+        days = f"{counted(len(request.days), 'day')} from " if request.days else ""
+        subject += f", {request.profile_name[:40]}, {days}{request.day}"
     edits = len(edits_made(feeder))
     edited = f" with {counted(edits, 'edit')}" if edits else ""
-    return f"{feeder.name[:100] or 'Feeder'}{edited}: {subject}"
+    name = f"{feeder.name[:60] or 'Feeder'}{edited}: {subject}"
+    if first := next((run for run in earlier if run.name == name and run.options), None):
+        name += f"; {changes}" if (changes := _differences(options, first.options)) else ""
+    taken, name = {run.name for run in earlier}, name[: MAX_NAME_LENGTH - 8]
+    return next(each for n in count_from(1) if (each := name + f" ({n})" * (n > 1)) not in taken)
+
+
+def _differences(ours: Any, theirs: Any) -> str:
+    def words(name: str, value: Any) -> str:
+        option = OPTIONS[name]
+        label = option.label.split(" (")[0].lower()
+        if isinstance(value, Prices):
+            return _differences(value, theirs.prices) if theirs.prices else "with prices"
+        if option.kind == "flag":
+            return label if value else "no prices" if name == "prices" else f"not: {label}"
+        if value is None or value == ():
+            return f"{label}: {option.placeholder.lower() or 'none'}"
+        if option.kind == "percent":
+            return f"{label} {100 * value:g} %"
+        if option.kind == "curve":
+            return f"fixed {value.mode} curve"
+        values = value if isinstance(value, tuple) else [option.choices.get(value, value)]
+        return f"{label} {listed((str(each).removesuffix(':00') for each in values), 3, ' ')}"
+
+    changed = [(name, value) for name, value in ours if value != getattr(theirs, name)]
+    return listed((words(*each) for each in changed if each[0] != "auto_margin"), 3)
 
 
 def _settings_of(settings: Settings) -> dict[str, Any]:

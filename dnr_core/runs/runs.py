@@ -27,6 +27,9 @@ from dnr_core.runs.recent import Recent
 from dnr_core.runs.records import PLANNING_KINDS, Run
 from dnr_core.runs.replays import Replays, Result
 from dnr_core.runs.requests import default_name, manual_study, new_request
+from dnr_core.model.scenario import Scenario
+from dnr_core.scenarios.build import build_scenario
+from dnr_core.studies.result import StudyResult
 from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Cell, Study
 from dnr_core.workers.jobs import JobFailed
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
     from dnr_core.opendss.check import ThreePhaseCheck
 
 _ID = re.compile(f"[0-9a-f]{{{ID_LENGTH}}}")
+STUDY_REPORT = "study"  # as a kind of export
 _RESULT_BYTES = 400 * 10**6
 
 
@@ -169,6 +173,19 @@ class Runs:
 
         return self._results.get((self._plan_key(run_id, cell), day), load)
 
+    def study(self, run_id: str) -> StudyResult:
+        """With the cells that have finished so far."""
+        run = self.get(run_id)
+        if not run.study:
+            raise InputError(run.message)
+
+        def open_cell(cell: int) -> tuple[Plan, Scenario]:
+            plan = self.plan(run_id, cell)
+            return plan, build_scenario(plan.feeder, self.profile(run_id, cell), plan.options)
+
+        names = run.feeder_name, run.profile_name
+        return StudyResult(run.study, run.rows, *names, run.days, open_cell)
+
     def export(
         self,
         run_id: str,
@@ -181,6 +198,8 @@ class Runs:
         from dnr_core.exports.files import export_file
 
         request = self._folder(run_id).request()
+        if kind == STUDY_REPORT:
+            return export_file("study-report", "html", self.study(run_id).report().encode())
         if request.kind not in PLANNING_KINDS and (own := question(request.kind).files.get(kind)):
             return export_file(f"{request.kind}-{kind}", own.suffix, own.write(self.answer(run_id)))
         file = self._file(run_id, cell)
@@ -270,7 +289,8 @@ class Runs:
         feeder = self._inputs.feeder(inputs.feeder_id)
         request, days = new_request(kind, inputs, study, feeder, self._inputs)
         request, folder = request.changed(asked=asked or {}), RunFolder(self._dir / new_id())
-        folder.create(request, name.strip() or default_name(request, feeder), feeder, days)
+        name = name.strip() or default_name(request, feeder, self.list())
+        folder.create(request, name, feeder, days)
         self.queue.take_up(folder)
         return folder.id
 

@@ -1,6 +1,9 @@
 """Running a study's cells on the workers."""
 
-from collections.abc import Callable, Sequence
+import zlib
+from functools import lru_cache
+from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from datetime import date
@@ -8,14 +11,20 @@ from datetime import date
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
-from dnr_core.model.plan import Plan
+from dnr_core.model.plan import Plan, ScheduledSettings
+from dnr_core.model.scenario import Scenario
+from dnr_core.exports.plan_file import PlanFile
+from dnr_core.scenarios.build import build_scenario
+from dnr_core.wording import joined
+from dnr_core.studies.recommendation import choosers, recommend
+from dnr_core.studies.result import StudyResult
 from dnr_core.model.profile import Profile
 from dnr_core.progress import OnProgress
 from dnr_core.questions import Case, Work
 from dnr_core.questions.plan import optimize, plan_job, replay_given
 from dnr_core.readers.packed_days import PackedDays
 from dnr_core.scenarios.given_days import checked_days
-from dnr_core.studies.kinds import sweep_study
+from dnr_core.studies.kinds import KINDS
 from dnr_core.studies.rows import Row, cell_row
 from dnr_core.studies.study import Study, days_of_cell
 from dnr_core.workers.jobs import Job
@@ -29,21 +38,71 @@ def spread_cells(
     work: Work,
     read_day: Callable[[date], Profile],
     keep: Callable[[int, Plan | Exception], None],
-    kept_plan: Callable[[int], Plan],
+    rows: Callable[[], Iterable[Row]],
+    periods_of: Callable[[int], Sequence[ScheduledSettings]],
 ) -> Spread:
-    """Each cell asks the case with its own options. `keep` gets its plan, or its failure."""
+    """Each cell asks the case with its own options. `keep` gets its plan, or its failure.
+
+    `rows` and `periods_of` give back what was kept, for the cells that build on others.
+    """
+
+    def planned(index: int) -> bool:
+        return any(row.cell == index and row.status != "failed" for row in rows())
 
     def job(index: int) -> Job[Plan]:
         cell = study.cells[index]
         days, test = days_of_cell(cell, case.profiles, case.test_profiles, read_day)
         own = replace(case, options=cell.options, profiles=days, test_profiles=test)
+        if cell.tries:
+            return as_recommended(own, cell.tries)
         if not cell.replayed:
-            return plan_job(optimize, own)
-        schedule = cell.schedule if cell.follows is None else kept_plan(cell.follows).periods
+            coarser = [cell.after] if cell.after is not None and planned(cell.after) else []
+            return plan_job(optimize, own, [*map(periods_of, coarser)])
+        if cell.follows is not None and not planned(cell.follows):
+            raise InputError(f"There is no plan for {study.cells[cell.follows].label} to replay.")
+        schedule = cell.schedule if cell.follows is None else periods_of(cell.follows)
         return plan_job(replay_given, replace(own, schedule=schedule), cell.only_curve)
 
-    leaders = {n: cell.follows for n, cell in enumerate(study.cells) if cell.follows is not None}
-    return Spread(work, job, keep, len(study.cells), "cells", leaders)
+    def as_recommended(own: Case, tries: str) -> Job[Plan]:
+        if not (advice := recommend(study, rows())):
+            raise InputError("There is no recommended schedule to test.")
+        periods = periods_of(advice.cell)
+        options = own.options.changed(
+            boundaries=[period.start.time() for period in periods[1:]],
+            best_boundaries=False,
+            curves=study.cells[advice.cell].options.curves,
+        )
+        if tries != "dealing" and len(periods) == 1:  # then set once and remote are the same
+            return plan_job(replay_given, replace(own, options=options, schedule=periods))
+        return plan_job(optimize, replace(own, options=options), [periods])
+
+    leading = choosers(study)
+    waits_for = {
+        index: leading if cell.tries else {cell.follows, cell.after} - {None}
+        for index, cell in enumerate(study.cells)
+    }
+    return Spread(work, job, keep, len(study.cells), "cells", waits_for)
+
+
+def answer_study(
+    feeder: Feeder,
+    profile: Profile | Sequence[Profile] | None,
+    kind: str = "schedule",
+    options: Options | None = None,
+    *,
+    test_days: Sequence[Profile] = (),
+    scheduler: str | None = None,
+    on_progress: OnProgress | None = None,
+    **lists: Any,
+) -> StudyResult:
+    """Run any kind of study that `dnr sweep --study` names, with the lists that it takes.
+
+    The work goes to processes on this machine, or to the Dask cluster at `scheduler`.
+    """
+    if kind not in KINDS:
+        raise InputError(f"the kinds of study are {joined([*KINDS])}", place="kind")
+    case = Case(feeder, options or Options(), *checked_days(profile, test_days))
+    return run_study(KINDS[kind].study(case, **lists), case, scheduler, on_progress)
 
 
 def sweep(
@@ -62,46 +121,46 @@ def sweep(
 
     The work goes to processes on this machine, or to the Dask cluster at `scheduler`.
     """
-    study = sweep_study(options or Options(), periods, samples, seeds)
-    return run_study(
-        study, feeder, profile, test_days=test_days, scheduler=scheduler, on_progress=on_progress
-    )
+    lists: Any = {"periods": periods, "samples": samples, "seeds": seeds}
+    work: Any = {"test_days": test_days, "scheduler": scheduler, "on_progress": on_progress}
+    return list(answer_study(feeder, profile, "periods", options, **work, **lists).rows)
 
 
 def run_study(
-    study: Study,
-    feeder: Feeder,
-    profiles: Profile | Sequence[Profile] | None,
-    *,
-    test_days: Sequence[Profile] = (),
-    scheduler: str | None = None,
-    on_progress: OnProgress | None = None,
-) -> list[Row]:
-    """Run any study. Every cell plans one schedule for all of `profiles`; but a cell with a day of
-    its own plans for that day alone, on the scale of the first profile.
+    study: Study, case: Case, scheduler: str | None = None, on_progress: OnProgress | None = None
+) -> StudyResult:
+    """Save nothing. Every cell plans one schedule for all of the case's days; but a cell with a
+    day of its own plans for that day alone, on the scale of the first.
     """
-    days, tests = map(PackedDays.of, checked_days(profiles, test_days))
+    days, tests = PackedDays.of(case.profiles), PackedDays.of(case.test_profiles)
     if missing := {cell.day for cell in study.cells if cell.day} - set(days.dates):
         raise InputError(f"the study needs a profile for {min(missing)}")
-    leaders = {cell.follows for cell in study.cells}
     rows: dict[int, Row] = {}
-    kept: dict[int, Plan | Exception] = {}
+    plans: dict[int, bytes] = {}  # compressed, since there may be thousands
+    refusals: dict[int, InputError] = {}
 
     def keep(index: int, outcome: Plan | Exception) -> None:
+        if isinstance(outcome, Plan):
+            plans[index] = zlib.compress(outcome.model_dump_json().encode(), 1)
+        elif isinstance(outcome, InputError):
+            refusals[index] = outcome
         rows[index] = cell_row(index, study.cells[index], outcome)
-        if index in leaders or isinstance(outcome, Exception):
-            kept[index] = outcome
 
-    def kept_plan(index: int) -> Plan:
-        if isinstance(outcome := kept[index], Exception):
-            raise outcome
-        return outcome
+    @lru_cache(1)
+    def plan_of(index: int) -> Plan:
+        return Plan.model_validate_json(zlib.decompress(plans[index]))
 
-    case = Case(feeder, profiles=days, test_profiles=tests)
+    def open_cell(index: int) -> tuple[Plan, Scenario]:
+        plan = plan_of(index)
+        file = PlanFile.of(plan, *days_of_cell(study.cells[index], days, tests, days.on))
+        return plan, build_scenario(plan.feeder, file.profile, plan.options)
+
+    sent = Case(case.feeder.without_shapes(), profiles=days, test_profiles=tests)
     with closing(open_workers(scheduler)) as workers:
         work = Work(Slots(workers), on_progress or (lambda _: None))
-        spread_cells(study, case, work, days.on, keep, kept_plan).run(range(len(study.cells)))
-    refusals = [error for _, error in sorted(kept.items()) if isinstance(error, InputError)]
+        kept = keep, lambda: list(rows.values()), lambda index: plan_of(index).periods
+        spread_cells(study, sent, work, days.on, *kept).run(range(len(study.cells)))
     if len(refusals) == len(study.cells):
         raise refusals[0]
-    return [row for _, row in sorted(rows.items())]
+    names = case.feeder.name, days[0].name if days else None
+    return StudyResult(study, [rows[n] for n in sorted(rows)], *names, days.dates, open_cell)

@@ -1,26 +1,37 @@
-"""The answer of a study of periods: how many to use, and whether their boundaries matter more."""
+"""The answer of a study of periods: one schedule, and how sure that choice is."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from statistics import fmean
 
-from dnr_core.model.options import Prices
+from dnr_core.model.options import Options
+from dnr_core.studies.alternatives import Alternative, alternatives, mode_of, noise_kwh
 from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Cell, Study
-from dnr_core.wording import counted
+from dnr_core.verdict import money_words
+from dnr_core.verdict.money import DAYS_A_YEAR
+from dnr_core.wording import counted, joined, number
 
-# Less than this is within the search's own tolerance, and says nothing about the boundaries.
-TELLING_LOSS_SHARE = 0.002
-# A period more is not worth recommending for less than this in a year, in the prices' currency.
-TELLING_MONEY = 1.0
+# Where nothing holds, this much more time out of limits than the least is as close as it.
+_AS_CLOSE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Recommendation:
-    """`fewest` and `best_in_money` are cells; `labels` names them for a plot."""
+    """The fewest periods that hold the limits and are within noise of the best.
+
+    `boundaries` and `curves` are as the command's flags take them. `cell`, `fewest` and
+    `best_in_money` are cells, and `labels` names them for a table.
+    """
 
     sentence: str
+    details: tuple[str, ...]
+    cell: int
+    periods: int
+    boundaries: str | None
+    curves: str
+    holds: bool
+    leave: bool
     fewest: int | None
     fewest_periods: int | None
     best_in_money: int | None
@@ -30,153 +41,258 @@ class Recommendation:
 
 
 @dataclass(frozen=True)
-class _Count:
-    """One number of periods. It holds if it does with every seed, and its figures are means."""
+class Gain:
+    """What schedules are compared by: money a year if the user gave prices, else kWh a day."""
 
-    periods: int
-    cell: int
-    holds: bool
-    minutes_out: float
-    loss_kwh: float
-    money: float | None
-    finished: bool
+    options: Options
+    priced: bool
 
-    def __str__(self) -> str:
-        return counted(self.periods, "period")
+    @classmethod
+    def of(cls, options: Options, rows: Iterable[Row]) -> "Gain":
+        return cls(options, bool(options.prices) and all(row.money is not None for row in rows))
+
+    def __call__(self, row: Row) -> float:
+        return (row.money or 0.0) if self.priced else (row.saved_kwh or 0.0) / row.day_count
+
+    def noise(self, row: Row) -> float:
+        return self.worth_of_kwh * noise_kwh(row)
+
+    @property
+    def worth_of_kwh(self) -> float:
+        """Of one that is saved every day."""
+        prices = self.options.prices
+        return DAYS_A_YEAR * prices.energy_per_kwh if prices and self.priced else 1.0
+
+    def amount(self, gain: float) -> str:
+        """To two figures, since a year is scaled up from a few days."""
+        rough = float(f"{abs(gain):.2g}")
+        return money_words(rough, self.options.prices) if self.priced else number(rough)
+
+    def words(self, gain: float) -> str:
+        return f"about {self.amount(gain)} {self.unit}"
+
+    @property
+    def unit(self) -> str:
+        return "a year" if self.priced else "kWh a day"
+
+    def beats(self, one: Alternative, other: Alternative) -> bool:
+        """By more than noise, and with every seed and dealing that both were planned with."""
+        theirs = {(row.seed, row.dealing): self(row) for row in other.rows}
+        pairs = [(self(row), theirs.get((row.seed, row.dealing))) for row in one.rows]
+        always = all(ours > others for ours, others in pairs if others is not None)
+        return always and one.mean(self) - other.mean(self) > other.mean(self.noise)
+
+
+def choosers(study: Study) -> list[int]:
+    """The cells that the answer rests on: the verified ones, or the paper's with the largest S."""
+
+    def rank(cell: Cell) -> tuple[bool, bool, int]:
+        return not cell.tries, cell.options.method == "verified", cell.options.samples
+
+    best = max(map(rank, study.cells))
+    return [index for index, cell in enumerate(study.cells) if rank(cell) == best]
 
 
 def recommend(study: Study, rows: Iterable[Row]) -> Recommendation | None:
-    """From the verified cells, or else the paper's with the largest S, once all of those are in."""
-    if study.kind != "sweep":
+    """None until all the cells that it rests on are in. Test days judge it and do not choose it."""
+    by_cell, leading = {row.cell: row for row in rows}, choosers(study)
+    if study.kind not in ("sweep", "schedule") or not by_cell.keys() >= set(leading):
         return None
-    by_cell, best_rank = {row.cell: row for row in rows}, max(map(_rank, study.cells))
-    leading = [index for index, cell in enumerate(study.cells) if _rank(cell) == best_rank]
-    if not all(index in by_cell for index in leading):
+    offered = alternatives(study, (by_cell[index] for index in leading))
+    if not offered:
         return None
-    counts = _counts([by_cell[index] for index in leading if by_cell[index].status != "failed"])
-    if not counts:
-        return None
-    holding = [count for count in counts if count.holds]
-    fewest, richest = next(iter(holding), None), _best_in_money(holding)
-    options = study.cells[leading[0]].options
-    boundaries = None if options.best_boundaries else _boundary_words(counts, bool(options.prices))
-    first_row = by_cell[counts[0].cell]
-    sentences = (
-        _limit_words(counts, fewest, first_row),
-        *_money_words(fewest, richest, first_row, options.prices),
-        boundaries,
-        not all(count.finished for count in counts)
+    gain = Gain.of(offered[0].options, (row for each in offered for row in each.rows))
+    holding = [each for each in offered if each.holds]
+    candidates = holding or _closest(offered)
+    best = max(candidates, key=lambda each: each.mean(gain))
+    chosen = _fewest([each for each in candidates if not gain.beats(best, each)], gain)
+    fewest = _fewest(holding, gain) if holding else None
+    moneyed = [each for each in holding if all(row.money is not None for row in each.rows)]
+    richest = max(moneyed, key=lambda each: round(each.mean(lambda row: row.money)), default=None)
+    leave = all(row.planning_holds_as_it_is for row in chosen.rows) and (
+        not holding or best.mean(gain) <= best.mean(gain.noise)
+    )
+    tried = [(study.cells[cell], row) for cell, row in by_cell.items() if study.cells[cell].tries]
+    tests = [(cell.tries, row) for cell, row in tried if row.status != "failed"]
+    placing = None if chosen.options.best_boundaries else _boundary_words(offered, gain)
+    details = (
+        _limit_words(offered, fewest, chosen),
+        *(() if leave else _fewer_and_more_words(offered, chosen, best, gain)),
+        _spread_words(chosen, [row for tries, row in tests if tries == "dealing"], gain),
+        _unseen_words(chosen),
+        None if leave else _remote_words(chosen, [t for t in tests if t[0] != "dealing"], gain),
+        placing,
+        any(row.stopped for each in offered for row in each.rows)
         and "Some cells were stopped early, so a longer search may change this.",
     )
-    labels: dict[int, str] = {}
-    for count, label in ((fewest, "fewest that hold the limits"), (richest, "best in money")):
-        if count:
-            earlier = labels.get(count.cell)
-            labels[count.cell] = f"{earlier}, and {label}" if earlier else f"{count}: {label}"
     return Recommendation(
-        sentence=" ".join(each for each in sentences if isinstance(each, str)),
-        fewest=fewest.cell if fewest else None,
+        sentence=_leave_words(best, gain) if leave else _advice(chosen, gain),
+        details=tuple(each for each in details if isinstance(each, str)),
+        cell=chosen.first.cell,
+        periods=chosen.periods,
+        boundaries=chosen.first.boundaries,
+        curves=mode_of(chosen.options),
+        holds=chosen.holds,
+        leave=leave,
+        fewest=fewest.first.cell if fewest else None,
         fewest_periods=fewest.periods if fewest else None,
-        best_in_money=richest.cell if richest else None,
+        best_in_money=richest.first.cell if richest else None,
         best_in_money_periods=richest.periods if richest else None,
-        boundaries_matter=bool(boundaries),
-        labels=labels,
+        boundaries_matter=bool(placing),
+        labels={} if leave else {chosen.first.cell: "recommended" if holding else "the closest"},
     )
 
 
-def _rank(cell: Cell) -> tuple[bool, int]:
-    return cell.options.method == "verified", cell.options.samples
+def _fewest(among: Sequence[Alternative], gain: Gain) -> Alternative:
+    return min(among, key=lambda each: (each.periods, -each.mean(gain)))
 
 
-def _counts(rows: Sequence[Row]) -> list[_Count]:
-    counts = []
-    for periods in sorted({row.periods for row in rows}):
-        alike = [row for row in rows if row.periods == periods]
-        money = [row.money_per_year for row in alike if row.money_per_year is not None]
-        counts.append(
-            _Count(
-                periods=periods,
-                cell=alike[0].cell,
-                holds=all(row.holds for row in alike),
-                minutes_out=fmean(row.minutes_out for row in alike),
-                loss_kwh=fmean(row.loss_kwh or 0.0 for row in alike),
-                money=fmean(money) if len(money) == len(alike) else None,
-                finished=not any(row.stopped for row in alike),
-            )
-        )
-    return counts
+def _minutes(each: Alternative) -> float:
+    return each.mean(lambda row: row.minutes_out)
 
 
-def _best_in_money(counts: Sequence[_Count]) -> _Count | None:
-    priced = [(count.money, count) for count in counts if count.money is not None]
-    most = max((money for money, _ in priced), default=0.0)
-    return next((count for money, count in priced if money > most - TELLING_MONEY), None)
+def _closest(offered: Sequence[Alternative]) -> list[Alternative]:
+    least = min(map(_minutes, offered))
+    return [each for each in offered if _minutes(each) <= least * (1 + _AS_CLOSE_SHARE)]
 
 
-def _limit_words(counts: Sequence[_Count], fewest: _Count | None, row: Row) -> str:
+def _advice(chosen: Alternative, gain: Gain) -> str:
+    row, options = chosen.first, chosen.options
+    schedule = "one setting all day" if row.periods == 1 else counted(row.periods, "period")
+    if row.periods > 1 and row.boundaries:
+        schedule += f", changing at {joined(['00:00', *row.boundaries.split(',')])}"
+    if row.curve_count and not options.hold_curves and mode_of(options) != "either":
+        schedule += f", with {mode_of(options)} curves"
+    lead = "Use" if chosen.holds else "No schedule that was tried holds the limits. The closest is"
+    return f"{lead} {schedule}. {_worth_words(chosen, gain)}"
+
+
+def _worth_words(chosen: Alternative, gain: Gain) -> str:
+    """A gain in loss is never told without the energy that it makes the feeder buy."""
+    mean, for_loss = chosen.mean(gain), gain.options.objective == "loss"
+    what = "loss" if for_loss else "energy bought"
+    if abs(mean) <= chosen.mean(gain.noise):
+        words = f"Its {what} is about the same as today's"
+        words = f"It about breaks even in {what} and operations" if gain.priced else words
+    elif gain.priced:
+        words = f"It {'gains' if mean > 0 else 'costs'} {gain.words(mean)} in {what} and operations"
+    else:
+        words = f"It {'cuts' if mean > 0 else 'raises'} the {what} by {gain.words(mean)}"
+    more_kwh = -chosen.mean(lambda row: (row.source_saved_kwh or 0.0) / row.day_count)
+    if for_loss and more_kwh > chosen.mean(noise_kwh):
+        words += f", and the feeder buys about {number(float(f'{more_kwh:.2g}'))} kWh a day more"
+    return f"{words}."
+
+
+def _leave_words(best: Alternative, gain: Gain) -> str:
+    noise = gain.words(best.mean(gain.noise))
+    return (
+        "Leave the feeder as it is. It holds the limits, and no schedule that holds them gains "
+        f"more than the noise of {noise}."
+    )
+
+
+def _limit_words(
+    offered: Sequence[Alternative], fewest: Alternative | None, chosen: Alternative
+) -> str:
+    row = chosen.first
     days = counted(row.day_count, "planning day") if row.day_count > 1 else "this one day"
-    days += f" and {counted(row.unseen_day_count, 'unseen day')}" if row.unseen_day_count else ""
     if fewest is None:
-        closest = min(counts, key=lambda count: count.minutes_out)
-        return (
-            f"No number of periods that was tried holds the limits on {days}. The closest is "
-            f"{closest.periods}, with {counted(closest.minutes_out, 'minute')} out of limits."
-        )
+        broken = max(chosen.rows, key=lambda row: row.minutes_out).breaches.words()
+        return f"With it, on {days}, {broken or 'the volt-var curves may hunt'}."
+    modes = f", with {fewest.series} curves" * fewest.series.endswith("-var")
     if fewest.periods == 1:
-        return f"One period is enough to hold the limits on {days}."
-    all_fewer_tried = counts.index(fewest) == fewest.periods - 1
-    of_those = "" if all_fewer_tried else ", of those tried,"
-    return f"{fewest} are the fewest{of_those} that hold the limits on {days}."
+        return f"One period is enough to hold the limits on {days}{modes}."
+    tried = {each.periods for each in offered} >= set(range(1, fewest.periods))
+    of_those = "" if tried else ", of those tried,"
+    return f"{fewest.periods} periods are the fewest{of_those} that hold the limits on {days}{modes}."
 
 
-def _money_words(
-    fewest: _Count | None, richest: _Count | None, row: Row, prices: Prices | None
+def _fewer_and_more_words(
+    offered: Sequence[Alternative], chosen: Alternative, best: Alternative, gain: Gain
 ) -> Iterator[str]:
-    if not (fewest and richest) or richest.money is None:
-        return
-    money, sign = round(richest.money), (prices or Prices()).currency
+    if fewer := [each for each in offered if each.periods < chosen.periods]:
+        nearest = max(fewer, key=lambda each: (each.periods, -_minutes(each), each.mean(gain)))
+        cost = f"would give up {gain.words(chosen.mean(gain) - nearest.mean(gain))}"
+        if _minutes(nearest) > _minutes(chosen):
+            cost = f"would be out of limits for {number(_minutes(nearest))} min"
+        elif chosen.holds and not nearest.holds:
+            cost = "would need volt-var curves that may hunt"
+        yield f"A schedule of {counted(nearest.periods, 'period')} {cost}."
+    most = max(each.periods for each in offered)
+    if best.periods > chosen.periods and (extra := best.mean(gain) - chosen.mean(gain)) > 0:
+        noise = chosen.mean(gain.noise)
+        why = f"within the noise of {gain.amount(noise)}" if extra <= noise else "not so every time"
+        yield f"More would buy little: {best.periods} gain {gain.words(extra)} more, which is {why}."
+    elif most > chosen.periods:
+        yield f"More periods, up to {most}, would buy nothing."
+    elif len(offered) > 1:
+        yield "No more periods than these were tried, and more may gain more."
 
-    def amount(value: float) -> str:
-        return f"{value:,.0f} {sign}" if sign.isalpha() else f"{sign}{value:,.0f}"
 
-    worth = (
-        f"{'saves' if money > 0 else 'costs'} about {amount(abs(money))} a year" if money else ""
+def _spread_words(chosen: Alternative, dealt: Sequence[Row], gain: Gain) -> str | None:
+    rows, row = (*chosen.rows, *dealt), chosen.first
+    if len(rows) > 1:
+        over = "dealings of the homes" if len({each.dealing for each in rows}) > 1 else "seeds"
+        least, most = (
+            ("a cost of " if value < 0 else "a gain of ") + gain.amount(value)
+            for value in (min(map(gain, rows)), max(map(gain, rows)))
+        )
+        return (
+            f"Planned anew for each of {len(rows)} {over}, it ranges from {least} to {most} "
+            f"{gain.unit}, and holds the limits in {sum(not each.breaches for each in rows)}."
+        )
+    if row.day_count > 1 and row.least_saved_kwh is not None:
+        return (
+            f"From day to day, its saving ranges from {row.least_saved_kwh:z,.1f} to "
+            f"{row.most_saved_kwh:z,.1f} kWh."
+        )
+    return "This rests on one day. Plan on many days to see how far they differ."
+
+
+def _unseen_words(chosen: Alternative) -> str | None:
+    row = max(chosen.rows, key=lambda row: row.unseen_breaches.minutes)
+    if not row.unseen_day_count:
+        return None
+    saved_kwh = chosen.mean(lambda row: row.unseen_saved_kwh) / row.unseen_day_count
+    return (
+        f"On the {counted(row.unseen_day_count, 'unseen day')}, which had no say in the choice, "
+        f"{row.unseen_breaches.words() or 'every limit holds'}, and the "
+        f"{'loss' if row.objective == 'loss' else 'energy bought'} is {number(abs(saved_kwh))} kWh "
+        f"a day {'less' if saved_kwh >= 0 else 'more'} than as it is."
     )
-    which = "That is also" if richest is fewest else f"A schedule of {richest} is"
-    more = ""
-    if richest is not fewest and fewest.money is not None:
-        more = f", {amount(richest.money - fewest.money)} better than with {fewest.periods}"
-    whose = "your" if prices else "the default"
-    basis = ", extrapolated from one day" if (row.unseen_day_count or row.day_count) == 1 else ""
-    yield f"{which} best in money at {whose} prices{basis}: it {worth or 'breaks even'}{more}."
-    if money <= 0 and row.holds_as_it_is:
-        yield "The feeder already holds the limits, so leave it as it is."
 
 
-def _boundary_words(counts: Sequence[_Count], priced: bool) -> str | None:
+def _remote_words(chosen: Alternative, tests: Sequence[tuple[str, Row]], gain: Gain) -> str | None:
+    """Each test has one kind of device worked in the other way: set once, or else remote."""
+    if not tests:
+        return None
+    if chosen.periods == 1:
+        return "One setting all day needs no remote control."
+    parts = []
+    for kind, row in tests:
+        remote, once = (row, chosen.first) if kind in chosen.options.set_once else (chosen.first, row)
+        extra, cured = gain(remote) - gain(once), once.minutes_out - remote.minutes_out
+        buys = f"gains {gain.words(extra)}" if extra > gain.noise(row) else "buys nothing"
+        if cured > 0:
+            buys = f"avoids {number(cured)} min out of limits"
+        parts.append(f"of the {kind} {buys}")
+    return f"Against setting them once, remote control {'; '.join(parts)}."
+
+
+def _boundary_words(offered: Sequence[Alternative], gain: Gain) -> str | None:
     """More periods can only do worse than fewer if they are cut at worse times.
 
-    That leaves out a multiple of the smaller count, which has all of its boundaries. With prices
-    the search trades loss for operations, so money is compared.
+    That leaves out a multiple of the smaller count, which has all of its boundaries.
     """
-    pairs = [
-        (fewer, more)
-        for fewer, more in combinations(counts, 2)
-        if fewer.holds and fewer.finished and more.finished and more.periods % fewer.periods
-    ]
-
-    def beats(fewer: _Count, more: _Count) -> bool:
-        if more.loss_kwh <= fewer.loss_kwh * (1 + TELLING_LOSS_SHARE):
-            return False
-        return not priced or (fewer.money or 0.0) > (more.money or 0.0) + TELLING_MONEY
-
-    findings = [
-        *(f"{a} hold the limits and {b.periods} do not" for a, b in pairs if not b.holds),
-        *(f"{a} lose less than {b.periods}" for a, b in pairs if beats(a, b)),
-    ]
-    if not findings:
-        return None
-    return (
-        f"Where the periods start matters more than how many there are: {findings[0]}. "
-        "Try best boundaries."
-    )
+    finished = [each for each in offered if not any(row.stopped for row in each.rows)]
+    for fewer, more in combinations(finished, 2):
+        if fewer.holds and more.periods % fewer.periods:
+            finding = None if more.holds else f"hold the limits and {more.periods} do not"
+            if finding or gain.beats(fewer, more):
+                return (
+                    "Where the periods start matters more than how many there are: "
+                    f"{fewer.periods} {finding or f'do better than {more.periods}'}. "
+                    "The schedule study places them."
+                )
+    return None

@@ -14,11 +14,11 @@ from dnr_core.model.profile import Profile
 from dnr_core.model.record import Record
 
 MAX_CELLS = 2000
-StudyKind = Literal["single", "sweep", "controls", "limits", "days", "holdout"]
+StudyKind = Literal["single", "schedule", "sweep", "samples", "controls", "limits", "days", "holdout"]
 
 
 class Cell(Record):
-    """One optimization; or, with one of the last four fields, one replay of given settings."""
+    """One optimization; or, with `schedule`, `as_it_is`, `only_curve` or `follows`, one replay of given settings."""
 
     label: str = ""
     options: Options
@@ -27,6 +27,12 @@ class Cell(Record):
     as_it_is: bool = Field(False, description="Today's settings")
     only_curve: AnyCurve | None = Field(None, description="Today's settings, but for this curve")
     follows: int | None = Field(None, ge=0, description="The settings of this cell's plan")
+    after: int | None = Field(None, ge=0, description="Its search starts from this cell's plan")
+    tries: str = Field(
+        "",
+        description="It tests the recommended boundaries and curve mode: under another "
+        "`dealing`, or with this kind of device worked in the other way",
+    )
 
     @property
     def replayed(self) -> bool:
@@ -42,6 +48,8 @@ class Study(Record):
         for leader in {cell.follows for cell in self.cells if cell.follows is not None}:
             if leader >= len(self.cells) or self.cells[leader].replayed:
                 raise ValueError("a cell can only follow one that is optimized")
+        if any(cell.after is not None and cell.after >= index for index, cell in enumerate(self.cells)):
+            raise ValueError("a cell can only start from an earlier one")
         return self
 
 

@@ -1,7 +1,7 @@
 """Spreading the jobs of one run over the workers, under one progress bar and one Cancel."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -62,7 +62,7 @@ class Work:
 
 @dataclass
 class Spread:
-    """`total` numbered jobs. Each is made when its turn comes, after the one that it waits for.
+    """`total` numbered jobs. Each is made when its turn comes, after those that it waits for.
 
     `keep` gets each job's result, or its own failure, one at a time. What it raises ends them all.
     """
@@ -72,7 +72,7 @@ class Spread:
     keep: Callable[[int, Any], None]
     total: int
     noun: str
-    waits_for: Mapping[int, int] = field(default_factory=dict)
+    waits_for: Mapping[int, Collection[Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._changed = threading.Condition()
@@ -105,7 +105,7 @@ class Spread:
     def _next(self, to_do: Sequence[int]) -> int | None:
         with self._changed:
             unfinished = {*to_do, *self._fractions}
-        return next((each for each in to_do if self.waits_for.get(each) not in unfinished), None)
+        return next((n for n in to_do if unfinished.isdisjoint(self.waits_for.get(n, ()))), None)
 
     def _should_stop(self) -> bool:
         return self._error is not None or self.work.should_stop()
