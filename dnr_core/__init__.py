@@ -1,4 +1,4 @@
-"""DNR Planner: loss-minimizing settings for a distribution feeder over a day or a season.
+"""DNR Planner: settings for a distribution feeder, and its flows, hosting capacity and outages.
 
 The names below are the public API; every submodule is internal. They load on first use, so that
 the command and the workers start quickly.
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 # ruff: noqa: F401
 if TYPE_CHECKING:
-    from dnr_core.api import read_days, replay_periods, solve
+    from dnr_core.api import read_days, replay_periods, simulate, solve
     from dnr_core.errors import ChoiceNeeded, InputError
     from dnr_core.model.curve import Curve, VoltVarCurve
     from dnr_core.model.feeder import Feeder
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from dnr_core.notebook import Results, open_plan, study_table
     from dnr_core.readers.feeders import read_feeder
     from dnr_core.readers.profiles import read_profile
-    from dnr_core.studies import sweep
+    from dnr_core.studies import StudyResult, answer_study, sweep
+    from dnr_core.pandapower.settings import apply_to_pandapower
 
 _HOMES = {
     "errors": ("ChoiceNeeded", "InputError"),
@@ -30,9 +31,10 @@ _HOMES = {
     "model.plan": ("Plan", "ScheduledSettings"),
     "readers.feeders": ("read_feeder",),
     "readers.profiles": ("read_profile",),
-    "api": ("read_days", "replay_periods", "solve"),
+    "api": ("read_days", "replay_periods", "simulate", "solve"),
     "notebook": ("Results", "open_plan", "study_table"),
-    "studies": ("sweep",),
+    "studies": ("StudyResult", "answer_study", "sweep"),
+    "pandapower.settings": ("apply_to_pandapower",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

@@ -11,6 +11,7 @@ from dnr_core.model.profile import Profile
 from dnr_core.model.results import ReplaySummary
 from dnr_core.powerflow import kernel
 from dnr_core.progress import OnProgress, ShouldStop
+from dnr_core.questions import Case, Work, question, under_plan
 from dnr_core.readers.profiles import open_profile
 from dnr_core.readers.profiles.ranges import DayRange
 from dnr_core.replay.day import replay
@@ -71,3 +72,20 @@ def replay_periods(
 ) -> ReplaySummary:
     """Play a plan's periods, or settings of your own, through a day in AC."""
     return replay(build_scenario(feeder, profile, options or Options()), periods).summary
+
+
+def simulate(
+    feeder: Feeder,
+    profile: Profile | Sequence[Profile] | None = None,
+    plan: Plan | None = None,
+    options: Options | None = None,
+    on_progress: OnProgress | None = None,
+) -> Plan:
+    """Play the feeder as it is, or under a plan's settings, through a day or many.
+
+    Nothing is optimized. The figures are in the result's `replay` and `days`, and `Results` gives
+    its tables and figures.
+    """
+    case = Case(feeder, options or Options(), *checked_days(profile))
+    case = under_plan(case, plan) if plan else case
+    return question("simulate").answer(case, Work.here(on_progress))

@@ -32,6 +32,7 @@ def add_case_arguments(
 
 
 def read_case(args: Namespace, **asked: Any) -> Case:
+    """The case that those arguments name. `asked` are the question's own extras."""
     options = read_options(args)
     feeder = inputs.load_feeder(args, args.feeder)
     compile_once()

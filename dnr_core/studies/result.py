@@ -16,7 +16,7 @@ from dnr_core.studies.recommendation import Recommendation, recommend
 from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Study
 from dnr_core.studies.table import text_rows
-from dnr_core.verdict import Badge, narrative
+from dnr_core.verdict import Badge, Verdict, narrative, verdict
 from dnr_core.verdict.money import price_words
 from dnr_core.wording import counted, sentence
 
@@ -112,6 +112,30 @@ class StudyResult:
 
     def report(self) -> str:
         """One HTML file: the answer, the plots, the table and the assumptions."""
-        from dnr_core.studies.report import study_report
+        from dnr_core.exports.report import Chart, Halves, Part, document
 
-        return study_report(self)
+        def drawn(shelves: "Sequence[Shelf]") -> list[Part]:
+            return [
+                Halves([[Chart.of(figure, title, half=True)] for title, figure in shelf.items()])
+                if len(shelf) > 1
+                else Chart.of(*reversed(next(iter(shelf.items()))))
+                for shelf in shelves
+            ]
+
+        answer, plan, (lead, rest) = self.answer, self.plan, self.shelves()
+        unfinished = len(self.study.cells) - len(self.rows)
+        warnings = [f"{counted(unfinished, 'cell')} had not finished."] * bool(unfinished)
+        warnings += verdict(plan).warnings if plan else ()
+        badge = answer.badge or Badge("Study", "warn" if warnings else "good")
+        told = Verdict(*badge, answer.sentence, warnings=tuple(warnings), scope=(self.scope,))
+        claims = papers_conclusions(self.study, self.rows)
+        sections: dict[str, Sequence[Part]] = {
+            "": [answer.details, *drawn(lead)],
+            "Every plan": [text_rows(self.study, self.rows)],
+            "The paper's conclusions, on this feeder": [
+                claims and [("Conclusion", "Here", "From this study's cells"), *claims]
+            ],
+            "Details": drawn(rest),
+            "Assumptions": [(*self.assumptions, *(plan.notes if plan else ()))],
+        }
+        return document("Study", self.feeder_name, told, sections, about=title_of(self.study)).decode()

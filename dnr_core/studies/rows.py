@@ -202,7 +202,7 @@ def cell_row(index: int, cell: Cell, outcome: Plan | Exception) -> Row:
         model=plan.model,
         day_count=day_count,
         money_per_year=money_per_year(plan),
-        planning_money_per_year=money_per_year(plan.model_copy(update={"unseen": None})),
+        planning_money_per_year=money_per_year(plan, planning=True),
         least_saved_kwh=min(saved, default=None),
         most_saved_kwh=max(saved, default=None),
         voltage_room_pu=_voltage_room_pu(plan, plan.replay),
@@ -220,12 +220,11 @@ def cell_row(index: int, cell: Cell, outcome: Plan | Exception) -> Row:
     )
 
 
-def money_per_year(plan: Plan) -> float | None:
+def money_per_year(plan: Plan, planning: bool = False) -> float | None:
     """What the plan gains in its first year, at the default prices if it was made without any."""
     if plan.replay.daily_moves is None:  # format 1 did not count the daily return
         return None
-    options = plan.options.changed(prices=plan.options.prices or Prices())
-    money = money_of(plan.model_copy(update={"options": options}))
+    money = money_of(plan, plan.options.prices or Prices(), planning)
     return money.net if money else None
 
 

@@ -7,20 +7,28 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from dnr_core.errors import InputError
-from dnr_core.runs import Run, Workspace
+from dnr_core.runs import Workspace
+from dnr_core.runs.runs import STUDY_REPORT
+from dnr_core.studies import StudyResult
+from dnr_core.studies.charts import Shelf
+from dnr_core.studies.table import columns
+from dnr_core.verdict import row_badge
+from dnr_core.wording import sentence
 from layouts import actions, ids
-from layouts.follow import find_run, register_status_bar, status_bar
-from layouts.grid import deferred, register_deferred
+from layouts.follow import find_run
+from layouts.grid import deferred, grid, number_column, register_deferred, text_column
 from layouts.runs import comparison
-from layouts.study import form, results, table
-from layouts.widgets import badge, chart, empty, link_button
+from layouts.study import form
+from layouts.study.form import FORM, inputs, start
+from layouts.widgets import badge, button, card, chart, empty, link_button, note_list
 
+__all__ = ["FORM", "inputs", "layout", "register", "start"]
+
+GRID, OPEN, COMPARE, COMPARISON = "study-grid", "study-open", "study-compare", "study-comparison"
 NO_STUDY = (
     "A study makes many plans from the inputs on the left, and sets them side by side. "
-    "Choose a question above and press Run study. Earlier studies are under Saved runs."
+    "Choose what it is to answer and press Run study. Earlier studies are under Saved runs."
 )
-
-
 OUTDATED = "Out of date. This study was run with other inputs than those now on the left."
 
 
@@ -29,42 +37,41 @@ def layout() -> Component:
 
 
 def _body() -> list[Component]:
-    # The charts stay mounted, so that a new cell does not make them blink.
-    slots = [
-        html.Figure(
-            [html.H3(id=_slot("title", slot)), chart(id=_slot("chart", slot), height=215)],
-            id=_slot("frame", slot),
-            hidden=True,
-        )
-        for slot in range(results.MOST_CHARTS)
-    ]
-    heading = html.Div(
-        [html.H2(id="study-title"), html.P(id="study-about", className="muted small")]
-    )
-    charts = html.Section(
+    best = button("Open this plan", "study-open-best", "primary", small=True)
+    tools = html.Div([best, html.Div(id="study-download", className="row")], className="row")
+    answer = html.Section(
         [
-            html.Header([heading, html.Div(id="study-download", className="row")]),
+            html.Header([html.H2(id="study-title"), tools]),
             html.P(OUTDATED, id="study-outdated", className="callout warn", hidden=True),
             html.P(id="study-finding", className="callout"),
-            html.Div(id="study-keys", className="keys"),
-            html.Div(slots, id="study-charts"),
+            html.Div(id="study-reasons"),
+            html.Div(id="study-charts", className="study-charts"),
+            html.P(id="study-about", className="muted small"),
         ],
         className="card",
     )
+    plans = card(
+        "Every plan of the study",
+        grid(GRID, empty="No cell has finished yet.", select="multiRow"),
+        note="Choose one to open it, or tick two to compare them.",
+        actions=[
+            button("Open the chosen plan", OPEN, small=True, disabled=True),
+            button("Compare the two", COMPARE, small=True, disabled=True),
+        ],
+    )
+    more = html.Details(
+        [html.Summary("Details"), html.Div(id="study-details", className="stack")],
+        className="card fold",
+    )
+    parts = [answer, plans, html.Div(id=COMPARISON, className="stack"), more]
     return [
-        form.layout(status_bar("study")),
         html.Div(empty(NO_STUDY), id="study-empty"),
-        html.Div([charts, *table.layout()], id="study-results", className="stack", hidden=True),
+        html.Div(parts, id="study-results", className="stack", hidden=True),
     ]
-
-
-def _slot(part: str, slot: Any) -> dict[str, Any]:
-    return {"type": f"study-{part}", "slot": slot}
 
 
 def register(app: Dash, workspace: Workspace) -> None:
     register_deferred(app, "study", _body)
-    register_status_bar(app, workspace, "study", ids.STUDY)
     form.register(app, workspace)
     _register_drawing(app, workspace)
     _register_opening(app, workspace)
@@ -75,100 +82,130 @@ def _register_drawing(app: Dash, workspace: Workspace) -> None:
         Output("study-outdated", "hidden"), Input(ids.STUDY, "data"), Input(ids.INPUTS, "data")
     )
     def is_current(run_id: str | None, data: actions.Data) -> bool:
-        """Opening a point puts that cell's options into the sidebar, which is no change."""
         run = find_run(workspace, run_id)
         if not (run and run.study and data):
             return True
-        inputs = form.inputs_for(run.study, actions.run_inputs(data))
-        alike = [
-            index
-            for index, cell in enumerate(run.study.cells)
-            if cell.options == inputs.options and cell.day in (None, inputs.day)
-        ]
-        return any(workspace.runs.matches(run.id, inputs, cell) for cell in (None, *alike[:1]))
+        return workspace.runs.matches(run.id, form.inputs_for(run.study, actions.run_inputs(data)))
+
+    @app.callback(
+        Output("study-results", "hidden"), Output("study-empty", "hidden"), Input("study-seen", "data")
+    )
+    def show(seen: actions.Data) -> tuple[bool, bool]:
+        return not (seen and seen["cells"]), bool(seen and seen["cells"])
 
     @app.callback(
         output={
-            "no_results": Output("study-results", "hidden"),
-            "no_hint": Output("study-empty", "hidden"),
             "title": Output("study-title", "children"),
-            "about": Output("study-about", "children"),
             "download": Output("study-download", "children"),
-        },
-        inputs={"seen": Input("study-seen", "data")},
-    )
-    def introduce(seen: dict[str, Any] | None) -> dict[str, Any]:
-        run = _study(workspace, seen)
-        return {
-            "no_results": not (run and run.rows),
-            "no_hint": run is not None,
-            "title": run and run.name,
-            "about": run and results.about(run),
-            "download": run
-            and link_button("Download CSV", f"downloads/runs/{run.id}/table", small=True),
-        }
-
-    @app.callback(
-        output={
-            "figures": Output(_slot("chart", ALL), "figure"),
-            "titles": Output(_slot("title", ALL), "children"),
-            "unused": Output(_slot("frame", ALL), "hidden"),
-            "widths": Output(_slot("frame", ALL), "style"),
-            "arrangement": Output("study-charts", "className"),
-            "keys": Output("study-keys", "children"),
+            "no_best": Output("study-open-best", "hidden"),
             "finding": Output("study-finding", "children"),
-            "columns": Output(table.GRID, "columnDefs"),
-            "rows": Output(table.GRID, "rowData"),
+            "reasons": Output("study-reasons", "children"),
+            "charts": Output("study-charts", "children"),
+            "about": Output("study-about", "children"),
+            "details": Output("study-details", "children"),
+            "columns": Output(GRID, "columnDefs"),
+            "rows": Output(GRID, "rowData"),
         },
         inputs={"seen": Input("study-seen", "data")},
     )
-    def draw(seen: dict[str, Any] | None) -> dict[str, Any]:
-        run = _study(workspace, seen)
+    def draw(seen: actions.Data) -> dict[str, Any]:
+        run = find_run(workspace, seen["id"] if seen else None)
         if not (run and run.study and run.rows):
             raise PreventUpdate
-        shown = results.of(run.study, run.rows)
-        spare = results.MOST_CHARTS - len(shown.charts)
-        widths = [{"--in-row": len(shelf)} for shelf in shown.shelves for _ in shelf]
+        result, total = workspace.runs.study(run.id), len(run.study.cells)
+        answer, (lead, rest) = result.answer, result.shelves()
+        badges = [badge(*answer.badge)] if answer.badge else []
+        badges += [badge(f"{len(run.rows)} of {total} so far")] * (len(run.rows) < total)
+        lesser = html.Div(_figures(rest), className="study-charts")
         return {
-            "figures": [*shown.charts.values(), *[{}] * spare],
-            "titles": [*shown.charts, *[""] * spare],
-            "unused": [False] * len(shown.charts) + [True] * spare,
-            "widths": [*widths, *[{}] * spare],
-            "arrangement": f"study-charts {run.study.kind}",
-            "keys": shown.keys,
-            "finding": [_so_far(run), shown.finding],
-            "columns": table.columns(run.study, run.rows),
-            "rows": table.rows(run.study, run.rows),
+            "title": run.name,
+            "download": [
+                link_button("Report", f"downloads/runs/{run.id}/exports/{STUDY_REPORT}", small=True),
+                link_button("Download CSV", f"downloads/runs/{run.id}/table", small=True),
+            ],
+            "no_best": answer.cell is None,
+            "finding": [*badges, answer.sentence],
+            "reasons": note_list(answer.details),
+            "charts": _figures(lead),
+            "about": f"{result.scope} Click a point to open its plan.",
+            "details": [note_list(result.assumptions), lesser],
+            "columns": _columns(result),
+            "rows": _rows(result),
         }
+
+
+def _figures(shelves: list[Shelf]) -> list[Component]:
+    """A chart keeps its id as cells finish, so that it is redrawn without blinking."""
+    return [
+        html.Figure(
+            [html.H3(title), chart(figure, {"type": "study-chart", "title": title}, height=300)],
+            style={"--in-row": len(shelf) if len(shelf) < 4 else 2},
+            key=title,
+        )
+        for shelf in shelves
+        for title, figure in shelf.items()
+    ]
+
+
+def _columns(result: StudyResult) -> list[dict[str, Any]]:
+    figures = columns(result.study, result.rows)
+    return [
+        text_column("title", "Plan", 3, tooltipField="title", minWidth=170),
+        text_column("verdict", "Result", 2, tooltipField="message", minWidth=120),
+        *(number_column(each.name, each.title, each.spec.replace(".0f", ".1~f")) for each in figures),
+    ]
+
+
+def _rows(result: StudyResult) -> list[dict[str, Any]]:
+    names = [each.name for each in columns(result.study, result.rows)]
+    return [
+        {
+            **{name: getattr(row, name) for name in ("cell", "status", *names)},
+            "id": str(row.cell),
+            "title": "★ " * (row.cell == result.answer.cell) + row.title,
+            "verdict": row_badge(row).title + f" ({row.stopped})" * bool(row.stopped),
+            "message": sentence(row.message) or row_badge(row).title,
+        }
+        for row in result.rows
+    ]
 
 
 def _register_opening(app: Dash, workspace: Workspace) -> None:
+    every_chart = {"type": "study-chart", "title": ALL}
+
     @app.callback(
-        Output(_slot("chart", ALL), "clickData"),
-        Input(_slot("chart", ALL), "clickData"),
+        Output(every_chart, "clickData"),
+        Input(every_chart, "clickData"),
         State(ids.STUDY, "data"),
         prevent_initial_call=True,
     )
     def open_point(clicks: list[Any], run_id: str) -> list[None]:
-        click = ctx.triggered[0]["value"]
-        if not click or click["points"][0].get("customdata") is None:
+        click = next(filter(None, clicks), None)
+        if not click or not isinstance(cell := click["points"][0].get("customdata"), int):
             raise PreventUpdate
-        actions.open_run(run_id, click["points"][0]["customdata"])
+        actions.open_run(run_id, cell)
         return [None] * len(clicks)  # or a second click on the same point would not count
+
+    @app.callback(
+        Input("study-open-best", "n_clicks"), State(ids.STUDY, "data"), prevent_initial_call=True
+    )
+    def open_best(clicks: int | None, run_id: str) -> None:
+        if clicks:
+            actions.open_run(run_id, workspace.runs.study(run_id).answer.cell)
 
     app.clientside_callback(
         "rows => [rows?.length !== 1, rows?.length !== 2]",
-        Output(table.OPEN, "disabled"),
-        Output(table.COMPARE, "disabled"),
-        Input(table.GRID, "selectedRows"),
+        Output(OPEN, "disabled"),
+        Output(COMPARE, "disabled"),
+        Input(GRID, "selectedRows"),
     )
 
     @app.callback(
-        Output(table.COMPARISON, "children"),
-        Input(table.OPEN, "n_clicks"),
-        Input(table.COMPARE, "n_clicks"),
+        Output(COMPARISON, "children"),
+        Input(OPEN, "n_clicks"),
+        Input(COMPARE, "n_clicks"),
         Input(ids.STUDY, "data"),
-        State(table.GRID, "selectedRows"),
+        State(GRID, "selectedRows"),
         prevent_initial_call=True,
     )
     def act(_open: int, _compare: int, run_id: str, selected: list[dict[str, Any]] | None) -> Any:
@@ -176,21 +213,11 @@ def _register_opening(app: Dash, workspace: Workspace) -> None:
             return None
         if failed := [row for row in selected if row["status"] == "failed"]:
             raise InputError(f"“{failed[0]['title']}” has no plan: {failed[0]['message']}")
-        if ctx.triggered_id == table.OPEN:
+        if ctx.triggered_id == OPEN:
             actions.open_run(run_id, selected[0]["cell"])
             return no_update
         chosen = sorted(selected, key=lambda row: row["cell"])
         sides = (comparison.Chosen(row["title"], run_id, row["cell"]) for row in chosen)
         return comparison.describe(workspace, *sides)
 
-    comparison.register_scrolling(app, table.COMPARISON)
-
-
-def _so_far(run: Run) -> Component | None:
-    total = len(run.study.cells) if run.study else 0
-    return badge(f"{len(run.rows)} of {total} so far") if len(run.rows) < total else None
-
-
-def _study(workspace: Workspace, seen: dict[str, Any] | None) -> Run | None:
-    run = find_run(workspace, seen["id"] if seen else None)
-    return run if run and run.study else None
+    comparison.register_scrolling(app, COMPARISON)

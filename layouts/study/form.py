@@ -4,79 +4,74 @@ import re
 from datetime import date
 from typing import Any
 
-from dash import Dash, Input, Output, State, dcc, html, set_props
+from dash import Dash, Input, Output, State, dcc, html, no_update
 from dash.development.base_component import Component
 
-from dnr_core import studies
 from dnr_core.errors import InputError
+from dnr_core.questions import Case
 from dnr_core.runs import RunInputs, Workspace
-from dnr_core.studies.kinds import DEFAULT_PERIODS, DEFAULT_SAMPLES, KINDS
-from layouts import actions, ids
+from dnr_core.studies import KINDS, Study
+from layouts import ids
 from layouts.inputs.days import ONE_DAY
-from layouts.widgets import button, field
+from layouts.widgets import field
 
-QUESTIONS = {name: kind for name, kind in KINDS.items() if name != "periods"}
-_LISTS = {"periods": "Numbers of periods", "samples": "Values of S", "seeds": "Seeds"}
-FIELDS = ("kind", "periods", "samples", "seeds", "bands", "first", "last", "plans")
+OFFERED = {name: kind for name, kind in KINDS.items() if name != "periods"}  # "methods" has it all
+# The lists that a kind of study may take: label, help, and what an empty box means.
+_LISTS = {
+    "periods": ("Numbers of periods", "A list, or a range such as 1-6.", ""),
+    "samples": (
+        "Values of S",
+        "Steps that the paper's method draws from each quarter hour. An S above the steps that a "
+        "quarter hour has changes nothing. Type none to leave that method out.",
+        "",
+    ),
+    "seeds": (
+        "Seeds",
+        "Each seed draws other samples. Unless you list dealings, it deals the homes anew too.",
+        "e.g. 0, 1, 2",
+    ),
+    "dealings": (
+        "Dealings of the homes",
+        "For a profile by home: each of these seeds puts the homes on other loads, and the whole "
+        "study is repeated for it.",
+        "e.g. 0, 1, 2",
+    ),
+    "bands": ("Bands (pu)", "Such as 0.95-1.05, 0.97-1.03.", "five, ever tighter"),
+}
+_GROUPS = (*_LISTS, "days")
+FORM = {name: f"study-{name}" for name in ("kind", *_LISTS, "first", "last", "plans")}
+_KEPT: Any = {"persistence": True, "persistence_type": "session"}
 
 
-def layout(status: Component) -> Component:
-    kinds: Any = [{"label": kind.title, "value": name} for name, kind in QUESTIONS.items()]
-    groups = [
-        html.Div(_fields(kind), id=f"study-{kind}-fields", className="contents", hidden=True)
-        for kind in QUESTIONS
-    ]
-    choice = dcc.RadioItems(kinds, "methods", id="study-kind", className="choices")
-    return html.Section(
-        [
-            html.Div(
-                [choice, html.P(id="study-purpose", className="muted small")], className="ask"
-            ),
-            html.Div(
-                [*groups, button("Run study", "study-start", "primary"), status], className="row"
-            ),
-        ],
-        className="card study-form",
-    )
-
-
-def _fields(kind: str) -> list[Component]:
-    def text(name: str, label: str, hint: str, **props: Any) -> Component:
-        return field(label, dcc.Input(id=f"study-{name}", type="text", **props), hint)
-
+def inputs() -> list[Component]:
     def menu(name: str, label: str, hint: str = "", **props: Any) -> Component:
-        return field(label, dcc.Dropdown(id=f"study-{name}", clearable=False, **props), hint)
+        return field(label, dcc.Dropdown(id=FORM[name], clearable=False, **_KEPT, **props), hint)
 
-    if kind == "methods":
-        seeds = "Each seed draws other samples and deals other homes. Several show the spread."
-        periods, samples = (
-            ", ".join(map(str, each)) for each in (DEFAULT_PERIODS, DEFAULT_SAMPLES)
-        )
-        sizes = "Steps that the paper's method draws from each quarter hour. Empty leaves it out."
-        return [
-            text("periods", "Numbers of periods", "A list, or a range such as 1-6.", value=periods),
-            text("samples", "Values of S", sizes, value=samples, placeholder="verified only"),
-            text("seeds", "Seeds", seeds, placeholder="e.g. 0, 1, 2"),
-        ]
-    if kind == "limits":
-        hint = (
-            "Such as 0.95-1.05, 0.97-1.03. If empty: five, from the present limits to half as wide."
-        )
-        return [text("bands", "Bands (pu)", hint, placeholder="five, ever tighter")]
-    if kind == "days":
-        plans = {"each": "One for each day", "one": "One day's for all"}
-        hint = "One day's: the day under “One day” on the left is planned, and tried on the others."
-        return [
-            menu("first", "From"),
-            menu("last", "To"),
+    titles = {name: kind.title for name, kind in OFFERED.items()}
+    groups: dict[str, Any] = {
+        name: field(label, dcc.Input(id=FORM[name], autoComplete="off", **_KEPT), hint)
+        for name, (label, hint, _) in _LISTS.items()
+    }
+    plans = {"each": "One for each day", "one": "One day's for all"}
+    hint = "One day's: the day that is chosen above is planned, and tried on the others."
+    groups["days"] = html.Div(
+        [
+            html.Div([menu("first", "From"), menu("last", "To")], className="field-row"),
             menu("plans", "Plans", hint, options=plans, value="each", searchable=False),
-        ]
-    return []
+        ],
+        className="stack",
+    )
+    return [
+        menu("kind", "Study", options=titles, value="schedule", searchable=False),
+        html.P(id="study-purpose", className="muted small"),
+        *(html.Div(groups[name], id=f"study-{name}-field", hidden=True) for name in _GROUPS),
+    ]
 
 
 def whole_numbers(text: str | None, place: str) -> list[int]:
     """Such as "1, 2, 4" or "0-4"."""
     numbers: list[int] = []
+    text = "" if (text or "").lower() == "none" else text
     for word in re.findall(r"[^\s,;]+", re.sub(r"\s*[-–]\s*", "-", text or "")):
         if not (match := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,3}))?", word)):
             raise InputError(
@@ -99,68 +94,59 @@ def voltage_bands(text: str) -> list[tuple[float, float]]:
     return [(float(low.replace(",", ".")), float(high.replace(",", "."))) for low, high in pairs]
 
 
-def build_study(workspace: Workspace, inputs: RunInputs, form: dict[str, Any]) -> studies.Study:
-    kind = KINDS[form["kind"]]
+def start(workspace: Workspace, given: RunInputs, form: dict[str, Any]) -> str:
+    """Start the study that the form asks for, and give its run's id."""
+    kind = OFFERED[form["kind"]]
+    typed = {name: text for name in _LISTS if (text := (form[name] or "").strip())}
     lists: dict[str, Any] = {
-        name: whole_numbers(form[name], label)
-        for name, label in _LISTS.items()
+        name: voltage_bands(text) if name == "bands" else whole_numbers(text, _LISTS[name][0])
+        for name, text in typed.items()
         if name in kind.takes
     }
-    if "bands" in kind.takes and (form["bands"] or "").strip():
-        lists["bands"] = voltage_bands(form["bands"])
-    if inputs.profile_id is None and {"periods", "days"} & set(kind.takes):
+    if given.profile_id is None and {"periods", "samples", "days"} & kind.takes.keys():
         raise InputError("This study needs a day of load and solar. Choose a profile on the left.")
     if "days" in kind.takes:
-        source = workspace.inputs.profile_days(inputs.profile_id or "")
+        source = workspace.inputs.profile_days(given.profile_id or "")
         if len(source.days) < 2:
             raise InputError("This profile has only one day. Upload one of several on the left.")
         first, last = sorted(date.fromisoformat(form[end]) for end in ("first", "last"))
         lists["days"] = [day for day in source.days if first <= day <= last]
-        lists["plan_day"] = (inputs.day or source.default_day) if form["plans"] == "one" else None
-    return kind.build(inputs.options, workspace.inputs.feeder(inputs.feeder_id), **lists)
+        lists["plan_day"] = (given.day or source.default_day) if form["plans"] == "one" else None
+    feeder = workspace.inputs.feeder(given.feeder_id)
+    study = kind.study(Case(feeder, given.options, *workspace.inputs.profiles(given)), **lists)
+    return workspace.runs.start_study(inputs_for(study, given), study)
 
 
-def inputs_for(study: studies.Study, inputs: RunInputs) -> RunInputs:
+def inputs_for(study: Study, given: RunInputs) -> RunInputs:
     """A study whose cells have their own days takes no range from the sidebar."""
-    by_day = any(cell.day for cell in study.cells)
-    return inputs.changed(**ONE_DAY) if by_day else inputs
+    return given.changed(**ONE_DAY) if any(cell.day for cell in study.cells) else given
 
 
 def register(app: Dash, workspace: Workspace) -> None:
     @app.callback(
         Output("study-purpose", "children"),
-        *(Output(f"study-{kind}-fields", "hidden") for kind in QUESTIONS),
-        Input("study-kind", "value"),
+        *(Output(f"study-{name}-field", "hidden") for name in _GROUPS),
+        *(Output(FORM[name], "placeholder") for name in _LISTS),
+        Input(FORM["kind"], "value"),
     )
     def ask(chosen: str) -> tuple[Any, ...]:
-        return QUESTIONS[chosen].purpose, *(kind != chosen for kind in QUESTIONS)
+        takes = OFFERED[chosen].takes
+        defaults = (", ".join(map(str, takes.get(name, ()))) or _LISTS[name][2] for name in _LISTS)
+        return OFFERED[chosen].purpose, *(name not in takes for name in _GROUPS), *defaults
+
+    ends = FORM["first"], FORM["last"]
 
     @app.callback(
-        *(
-            Output(f"study-{end}", prop)
-            for end in ("first", "last")
-            for prop in ("options", "value")
-        ),
+        *(Output(end, prop) for end in ends for prop in ("options", "value")),
         Input(ids.PROFILE, "data"),
+        *(State(end, "value") for end in ends),
     )
-    def offer_days(profile: dict[str, Any] | None) -> tuple[Any, ...]:
-        """A week from the chosen day, or up to the last one."""
+    def offer_days(profile: dict[str, Any] | None, first: Any, last: Any) -> tuple[Any, ...]:
+        """A week from the chosen day, or up to the last one, unless the user has picked days."""
         if not profile:
-            return [], None, [], None
+            return [], no_update, [], no_update
         days = [day.isoformat() for day in workspace.inputs.profile_days(profile["id"]).days]
         chosen = days.index(profile["day"]) if profile["day"] in days else 0
         week = days[: chosen + 7][-7:]
-        return days, week[0], days, week[-1]
-
-    @app.callback(
-        Input("study-start", "n_clicks"),
-        State(ids.INPUTS, "data"),
-        *(State(f"study-{name}", "value") for name in FIELDS),
-        running=[(Output("study-start", "disabled"), True, False)],
-        prevent_initial_call=True,
-    )
-    def start(_clicks: int, data: actions.Data, *values: Any) -> None:
-        inputs, form = actions.run_inputs(data), dict(zip(FIELDS, values, strict=True))
-        study = build_study(workspace, inputs, form)
-        run_id = workspace.runs.start_study(inputs_for(study, inputs), study)
-        set_props(ids.STUDY, {"data": run_id})
+        kept = no_update if first in days else week[0], no_update if last in days else week[-1]
+        return days, kept[0], days, kept[1]
