@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
+from dnr_core.controls.settings import completed
+from dnr_core.errors import InputError
 from dnr_core.model.days import Days
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import CASE_OPTIONS, Options
@@ -75,7 +77,14 @@ def under_plan(case: Case, plan: Plan) -> Case:
     names = (*CASE_OPTIONS, "plan_transformer_taps")
     inherited = {name: getattr(plan.options, name) for name in names}
     given = {name: getattr(case.options, name) for name in case.options.model_fields_set}
-    return replace(case, options=Options.checked(inherited | given), schedule=plan.periods)
+    case = replace(case, options=Options.checked(inherited | given), schedule=plan.periods)
+    feeder = build_days(case.feeder, (), case.options)[0][0].feeder
+    try:
+        for period in plan.periods:
+            completed(feeder, period)
+    except InputError as error:
+        raise InputError(f"the plan does not fit this feeder: {error}") from None
+    return case
 
 
 def question(name: str) -> Question[Any]:

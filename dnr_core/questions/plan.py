@@ -31,7 +31,8 @@ def optimize(case: Case, starts: Sequence[Sequence[ScheduledSettings]] | None, c
     from dnr_core.search.planner import plan_days  # here, so that only workers load the solvers
 
     days, test, memory = _shared(case, context)
-    return plan_days(days, case.options, test, context.on_progress, context.should_stop, memory)
+    watching = context.on_progress, context.should_stop
+    return plan_days(days, case.options, test, *watching, memory, starts or ())
 
 
 def replay_given(case: Case, only_curve: AnyCurve | None, context: Context) -> Plan:

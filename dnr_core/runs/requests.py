@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
-from dnr_core.balanced import balanced
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.controls.settings import completed
 from dnr_core.errors import InputError
 from dnr_core.model.edits import edits_made
@@ -65,7 +65,7 @@ def manual_study(
         schedule = [ScheduledSettings(**_settings_of(schedule), **times)]
     if not schedule:
         raise InputError("There are no settings to replay.")
-    planned = balanced(feeder) if options.balanced else feeder
+    planned = build_scenario(feeder, None, options).feeder
     for settings in schedule:
         completed(planned, settings)
     plain = (

@@ -116,9 +116,9 @@ class StudyResult:
 
         def drawn(shelves: "Sequence[Shelf]") -> list[Part]:
             return [
-                Halves([[Chart.of(figure, title, half=True)] for title, figure in shelf.items()])
+                Halves([[Chart(title, figure, 440, 250)] for title, figure in shelf.items()])
                 if len(shelf) > 1
-                else Chart.of(*reversed(next(iter(shelf.items()))))
+                else Chart(*next(iter(shelf.items())), height=280)
                 for shelf in shelves
             ]
 

@@ -1,7 +1,7 @@
 """All that a release stored opens whole, with the figures that it was saved with.
 
-The zip beside this file was written by that release, from a synthetic feeder and day. Never write
-it again. The expected figures are read from the stored JSON itself, not through our models.
+The zips beside this file were written by those releases, from synthetic feeders and days. Never
+write them again. The expected figures are read from the stored JSON itself.
 """
 
 import gzip
@@ -19,17 +19,20 @@ from dnr_core.replay.day import snapshot_flow
 from dnr_core.runs import Workspace
 from tests.runs.driving import ended, uploaded
 
-RELEASE = "c7ac63d"
+RELEASES = ("c7ac63d", "dbeaa78")
 FIGURES = ("loss_kwh", "violation_minutes", "v_min_pu", "v_max_pu", "served_kwh")
 
 
-@pytest.fixture(scope="module", params=["own", "shared"])
+@pytest.fixture(
+    scope="module", params=[f"{whose} {each}" for each in RELEASES for whose in ("own", "shared")]
+)
 def stored(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release") / RELEASE
-    if request.param == "shared":
-        shutil.copytree(request.getfixturevalue("shared") / "releases" / RELEASE, folder)
+    whose, release = request.param.split()
+    folder = tmp_path_factory.mktemp("release") / release
+    if whose == "shared":
+        shutil.copytree(request.getfixturevalue("shared") / "releases" / release, folder)
     else:
-        shutil.unpack_archive(Path(__file__).with_name(f"release-{RELEASE}.zip"), folder)
+        shutil.unpack_archive(Path(__file__).with_name(f"release-{release}.zip"), folder)
     return folder
 
 
@@ -67,9 +70,15 @@ def assert_holds(now, saved):
 
 
 def assert_replays_as_saved(summary, saved):
-    assert [getattr(summary, name) for name in FIGURES] == pytest.approx(
-        [saved[name] for name in FIGURES], rel=1e-4
+    assert [getattr(summary, name) for name in FIGURES if name in saved] == pytest.approx(
+        [saved[name] for name in FIGURES if name in saved], rel=1e-4
     )
+
+
+def saved_day(saved, day, which="replay"):
+    """The figures of one day of a plan, which may be of many."""
+    days = [*saved.get("days", ()), *(saved.get("unseen") or {}).get("days", ())]
+    return next((each[which] for each in days if each["day"] == str(day)), saved[which])
 
 
 def test_feeders(stored):
@@ -77,7 +86,8 @@ def test_feeders(stored):
     assert {path.suffix for path in paths} == {".json", ".xlsx"}
     for path in paths:
         feeder = read_feeder(path)
-        assert (feeder.model, snapshot_flow(feeder).summary.loss_kwh > 0) == ("balanced", True)
+        assert snapshot_flow(feeder).summary.loss_kwh > 0
+        assert feeder.model == ("balanced" if stored.name == "c7ac63d" else "three-phase")
         if path.suffix == ".json":
             assert_holds(feeder.model_dump(mode="json"), raw(path))
 
@@ -87,10 +97,11 @@ def test_plan_files_and_their_exports(stored, tmp_path):
     assert paths
     for path in paths:
         results, saved = open_plan(path), raw(path)
-        del saved["profile"]
+        saved = {key: saved[key] for key in saved.keys() - {"profile", "packed_days"}}
         assert_holds(results.plan.model_dump(mode="json"), saved)
         assert Plan.model_validate_json(path.read_text()) == results.plan
-        assert_replays_as_saved(results._played(None, False).summary, saved["replay"])
+        day = results.plan.planning_days[-1]
+        assert_replays_as_saved(results._played(day, False).summary, saved_day(saved, day))
         files = {kind: results.export(kind, tmp_path) for kind in kinds_for(results.plan)}
         assert open_plan(files["plan"]).plan == results.plan
         assert f"{saved['replay']['loss_kwh']:,.2f}" in files["report"].read_text(encoding="utf-8")
@@ -108,16 +119,19 @@ def test_every_run_and_cell(old, saved_runs):
                 raw(folder / f"plan-{row.cell}.json.gz"),
             )
             assert_holds(result.plan.model_dump(mode="json"), saved)
-            assert_replays_as_saved(result.replay.summary, saved["replay"])
-            assert_replays_as_saved(result.baseline.summary, saved["baseline"])
+            assert_replays_as_saved(result.replay.summary, saved_day(saved, result.day))
+            assert_replays_as_saved(result.baseline.summary, saved_day(saved, result.day, "baseline"))
         assert old.runs.matches(run.id, old.runs.inputs_of(run.id))
+        if run.kind == "study":
+            report = old.runs.export(run.id, None, "study").content.decode()
+            assert all(f"{row.loss_kwh:,.2f}" in report for row in run.rows)
 
 
 def test_each_check_is_still_with_its_plan(old, saved_runs):
     checks = [run for run in saved_runs if run.kind == "check"]
     assert checks
     for check in checks:
-        (run,) = (run for run in saved_runs if check.name == f"Three-phase check of {run.name}")
+        (run,) = (run for run in saved_runs if check.name.endswith(f" check of {run.name}"))
         saved = raw(old.data_dir / "runs" / check.id / "check.json.gz")
         assert old.runs.find_check(run.id) == old.runs.start_check(run.id) == check.id
         assert run.checks == {0: "disagrees" if saved["warnings"] else "agrees"}
@@ -136,7 +150,7 @@ def test_a_checked_run_exports_and_travels(old, saved_runs):
     assert old.runs.get(copy).checks == run.checks
 
 
-@pytest.mark.parametrize("stored", ["own"], indirect=True)
+@pytest.mark.parametrize("stored", [f"own {each}" for each in RELEASES], indirect=True)
 def test_old_inputs_can_be_planned_again(old, saved_runs):
     run = next(run for run in saved_runs if run.kind == "solve")
     again = ended(old, old.runs.start_solve(old.runs.inputs_of(run.id)))

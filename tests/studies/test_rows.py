@@ -4,7 +4,9 @@ import io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dnr_core.studies import Row, best_trade_offs, table_csv
+from dnr_core.model.options import Options
+from dnr_core.studies import Row, sweep_study, table_csv
+from dnr_core.studies.table import text_rows
 
 
 def row(cell, loss_kwh, minutes=0, operations=0, status="optimal", label=""):
@@ -23,24 +25,14 @@ def row(cell, loss_kwh, minutes=0, operations=0, status="optimal", label=""):
     )
 
 
-@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), max_size=12))
-def test_best_trade_offs_are_those_that_no_other_dominates(points):
-    rows = [row(cell, *point) for cell, point in enumerate(points)]
-    undominated = {
-        cell
-        for cell, (loss, minutes) in enumerate(points)
-        if not any(a <= loss and b <= minutes and (a, b) != (loss, minutes) for a, b in points)
-    }
-    assert best_trade_offs(rows, "violation_minutes") == undominated
-
-
-def test_breaking_the_limits_is_no_way_to_win_on_operations():
-    rows = [row(0, 5, 60, 0, "infeasible"), row(1, 9, 0, 4), row(2, None, status="failed")]
-    assert best_trade_offs(rows, "operations") == {1}
-    assert best_trade_offs(rows, "violation_minutes") == {0, 1}
-    only_on_its_samples = row(3, 7, 2, 1, "optimal")
-    assert best_trade_offs([*rows, only_on_its_samples], "operations") == {1}
-    assert best_trade_offs([rows[0], only_on_its_samples], "operations") == {3}
+def test_overloads_and_unserved_load_are_in_the_table_and_never_within_limits():
+    rows = [row(0, 5), row(1, 5).changed(overload_minutes=0.25), row(2, 5).changed(unserved_kwh=3)]
+    heading, *body = text_rows(sweep_study(Options(), [1, 2, 3], [1]), rows)
+    shown = [dict(zip(heading, each, strict=True)) for each in body]
+    assert [each["Overload (min)"] for each in shown] == ["", "0.2", ""]
+    assert shown[2]["Unserved (kWh)"] == "3.0"
+    assert [each["Result"] == "Within limits" for each in shown] == [True, False, False]
+    assert [each.holds for each in rows] == [True, False, False]
 
 
 def test_the_table_keeps_figures_exact_and_text_as_text():

@@ -14,14 +14,9 @@ from dnr_core.model.options import Options
 from dnr_core.model.plan import settings_today
 from dnr_core.replay.day import replay, replay_baseline, replay_settings
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.studies import (
-    controls_study,
-    days_study,
-    run_study,
-    sweep,
-    sweep_study,
-)
-from dnr_core.studies.kinds import limits_study, tightening_bands
+from dnr_core.questions import Case
+from dnr_core.studies import KINDS, answer_study, controls_study, days_study, run_study, sweep, sweep_study
+from dnr_core.studies.kinds import tightening_bands
 from dnr_core.workers.local import LocalWorkers
 from tests.feeders import random_feeder
 from tests.studies.case import FEEDER, FIRST_DAY, PAPER, small_day
@@ -50,8 +45,11 @@ def test_each_cell_of_a_sweep_equals_the_same_solve(method, periods, seeds):
         chosen = options.changed(periods=row.periods, samples=row.samples, seed=row.seed)
         plan = solve(FEEDER, day, chosen)
         assert row.status == plan.status
-        for name in ("loss_kwh", "violation_minutes", "switch_operations", "curve_changes"):
+        for name in ("loss_kwh", "violation_minutes", "source_kwh"):
             assert getattr(row, name) == pytest.approx(getattr(plan.replay, name), rel=1e-9)
+        states = [set(period.open_switches) for period in plan.periods]
+        round_the_clock = zip(states, [*states[1:], states[0]], strict=True)
+        assert row.switch_operations == sum(len(old ^ new) for old, new in round_the_clock)
 
 
 def test_a_sweep_overrides_boundaries_and_drops_repeats():
@@ -80,7 +78,7 @@ def test_each_control_is_tried_alone():
     feeder = random_feeder(3, buses=7, local=1, capacitors=1)
     day, options = small_day(feeder=feeder), Options(periods=2, voltage_limits_pu=(0.85, 1.15))
     study = controls_study(options, feeder)
-    rows = {row.title: row for row in run_study(study, feeder, day)}
+    rows = {row.title: row for row in run_study(study, Case(feeder, profiles=[day])).rows}
     scenario, today = build_scenario(feeder, day, options), settings_today(feeder)
     as_it_is = rows.pop("As it is")
     assert as_it_is.loss_kwh == pytest.approx(replay_baseline(scenario).summary.loss_kwh)
@@ -125,7 +123,7 @@ def test_the_cases_follow_the_feeder_and_the_method():
 def test_a_tighter_band_never_loses_less():
     bands = tightening_bands((0.92, 1.08), count=3)
     assert bands == [(0.92, 1.08), (0.94, 1.06), (0.96, 1.04)]
-    rows = run_study(limits_study(Options(periods=1), bands), FEEDER, small_day())
+    rows = answer_study(FEEDER, small_day(), "limits", Options(periods=1), bands=bands).rows
     assert [(row.v_low_pu, row.v_high_pu) for row in rows] == bands
     assert rows[0].loss_kwh < rows[1].loss_kwh < rows[2].loss_kwh
 
@@ -133,7 +131,7 @@ def test_a_tighter_band_never_loses_less():
 def test_one_days_plan_is_replayed_on_the_others():
     days = [small_day(number) for number in range(3)]
     study = days_study(PAPER, [day.day for day in days], plan_day=days[1].day)
-    rows, plan = run_study(study, FEEDER, days), solve(FEEDER, days[1], PAPER)
+    rows, plan = run_study(study, Case(FEEDER, profiles=days)).rows, solve(FEEDER, days[1], PAPER)
     assert [row.replayed for row in rows] == [True, False, True]
     for row, day in zip(rows, days, strict=True):
         expected = replay(build_scenario(FEEDER, day, PAPER), plan.periods).summary
@@ -150,5 +148,62 @@ def test_days_of_homes_keep_their_sizes_relative_to_each_other():
         load_kw={name: kw / 2 for name, kw in day.load_kw.items()},
     )
     study = days_study(PAPER, [FIRST_DAY, FIRST_DAY + timedelta(days=1)])
-    whole_row, half_row = run_study(study, FEEDER.changed(capacitors=()), [homes, half])
+    case = Case(FEEDER.changed(capacitors=()), profiles=[homes, half])
+    whole_row, half_row = run_study(study, case).rows
     assert half_row.baseline_loss_kwh == pytest.approx(whole_row.baseline_loss_kwh / 4, rel=0.1)
+
+
+@pytest.mark.parametrize("objective", ["loss", "energy"])
+def test_the_recommended_schedule_can_be_planned_again_and_has_a_report(objective):
+    feeder, day = FEEDER.changed(name="<b>Small"), replace(small_day(), kind="home")
+    options = Options(objective=objective, boundary_grid_minutes=360)
+    result = answer_study(feeder, day, options=options, periods=[1, 2])
+    advice, rows = result.recommendation, result.rows
+    assert [row.label for row in rows[:5]] == [
+        *("1 period, watt-var", "1 period, volt-var", "2 periods, watt-var", "2 periods, volt-var"),
+        "Recommended, dealing 1",
+    ]
+    assert {(row.periods, row.boundaries) for row in rows[4:]} == {(advice.periods, advice.boundaries)}
+    assert len({row.baseline_loss_kwh for row in rows}) == 4  # one for each dealing
+    boundaries = [each for each in advice.boundaries.split(",") if each != "00:00"]
+    again = solve(feeder, day, options.changed(boundaries=boundaries, curves=advice.curves))
+    assert again.replay.within_limits == advice.holds
+    assert again.replay.loss_kwh == pytest.approx(result.plan.replay.loss_kwh, rel=0.02)
+    report = result.report()
+    assert report.count("<figure") == len(result.figures()) >= 3
+    assert "&lt;b&gt;Small" in report and "<b>Small" not in report
+    assert "Shorter periods take more operations" in report
+
+
+def test_samples_are_varied_apart_from_the_dealing():
+    day = replace(small_day(steps=192), kind="home")
+    result = answer_study(FEEDER, day, "samples", PAPER, samples=[1, 2, 4], seeds=[0, 1])
+    assert len({row.baseline_loss_kwh for row in result.rows}) == 1
+    assert "From S = 2 on, every step of this profile is a sample" in result.answer.sentence
+    assert result.figures()["Loss against S"].data[0].x == (1, 2, 4)
+
+
+def test_a_schedule_varies_only_what_the_feeder_has():
+    def labels(feeder, **options):
+        case = Case(feeder, Options(**options), [small_day()])
+        return [cell.label for cell in KINDS["schedule"].study(case, periods=[2]).cells]
+
+    held = labels(FEEDER, hold_curves=True, hold_taps=True, set_once=["switches"])
+    assert held == ["2 periods", "Recommended, switches remote"]
+    assert labels(FEEDER, method="paper")[:2] == [
+        "2 periods, watt-var",
+        "Recommended, switches set once",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "more", "words"),
+    [
+        ("best", {}, "kinds of study are schedule, "),
+        ("limits", {"periods": [1]}, "periods: this study takes bands"),
+        ("schedule", {"options": Options(objective="hosting")}, "not hosting capacity"),
+    ],
+)
+def test_a_study_that_cannot_be_run_is_refused(kind, more, words):
+    with pytest.raises(InputError, match=words):
+        answer_study(FEEDER, small_day(), kind, **more)
