@@ -32,6 +32,7 @@ def read_days(
     choices: Mapping[str, Any] | None = None,
     feeder: Feeder | None = None,
     solar: "Path | str | DataFrame | None" = None,
+    meter_map: "Path | str | DataFrame | Mapping[Any, str] | None" = None,
 ) -> tuple[Sequence[Profile], Sequence[Profile]]:
     """The days to plan on and the days to test on, each read when it is needed.
 
@@ -39,7 +40,7 @@ def read_days(
     is not a test day is planned on. `only` may be "weekdays" or "weekends". The other arguments are
     those of `read_profile`.
     """
-    opened = open_profile(path, choices=choices, feeder=feeder, solar=solar)
+    opened = open_profile(path, choices=choices, feeder=feeder, solar=solar, meter_map=meter_map)
     return opened.read_range(days, test_days, only)
 
 
