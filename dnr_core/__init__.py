@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from dnr_core.model.options import Options, Prices
     from dnr_core.model.plan import Plan, ScheduledSettings
     from dnr_core.notebook import Results, open_plan, study_table
+    from dnr_core.pandapower.settings import apply_to_pandapower
     from dnr_core.readers.feeders import read_feeder
     from dnr_core.readers.profiles import read_profile
     from dnr_core.studies import StudyResult, answer_study, sweep
-    from dnr_core.pandapower.settings import apply_to_pandapower
 
 _HOMES = {
     "errors": ("ChoiceNeeded", "InputError"),

@@ -45,7 +45,9 @@ def _simulation(case: Case, report: Path | None) -> Output:
         file = PlanFile.of(played, case.profiles, case.test_profiles)
         save(report, export("report", played, file.profile).content)
     keys = {"model", "tolerance_pu", "replay", "days", "unseen"}
-    document = played.model_dump(mode="json", include=keys | ({"baseline"} if case.schedule else set()))
+    document = played.model_dump(
+        mode="json", include=keys | ({"baseline"} if case.schedule else set())
+    )
     document |= {"verdict": _told(verdict(played)), "notes": narrative.notes(played, first)}
     return Output(document, plan_lines(played, first))
 
@@ -103,7 +105,9 @@ def _snapshot(case: Case) -> Output:
         "Model": feeder.model,
         "Loss": f"{summary.loss_kwh:,.2f} kW",
         "Load served": f"{summary.served_kwh:,.2f} kW",
-        "Load with no supply": f"{summary.unserved_kwh:,.2f} kW" if summary.unserved_kwh else "none",
+        "Load with no supply": f"{summary.unserved_kwh:,.2f} kW"
+        if summary.unserved_kwh
+        else "none",
         "Voltages": f"{summary.v_min_pu:.4f} to {summary.v_max_pu:.4f} pu",
         "Limits": "{:g} to {:g} pu".format(*feeder.voltage_limits_pu),
         "Buses out of limits": listed(summary.buses_out_of_limits) or "none",

@@ -1,4 +1,4 @@
-"""Run a study: the best schedule, periods and samples, what each control buys, voltage limits, or days."""
+"""Run a study: the best schedule, periods and samples, each control, voltage limits, or days."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
@@ -8,17 +8,24 @@ from pathlib import Path
 from typing import Any
 
 from dnr_core.cli import inputs
-from dnr_core.cli.console import ExitStatus, Output, check_output, compile_once, progress_shown, save
+from dnr_core.cli.console import (
+    ExitStatus,
+    Output,
+    check_output,
+    compile_once,
+    progress_shown,
+    save,
+)
 from dnr_core.cli.option_flags import add_option_flags, list_of, read_options, told_by_flag
 from dnr_core.cli.text import bullets, table, wrapped
 from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
+from dnr_core.questions import Case
 from dnr_core.readers.profiles.ranges import choose_days
 from dnr_core.studies import KINDS, StudyResult, run_study, table_csv
 from dnr_core.studies.study import MAX_CELLS
-from dnr_core.questions import Case
 from dnr_core.studies.table import text_rows
 
 _LISTS = ("periods", "samples", "seeds", "dealings", "bands", "plan_day")
@@ -130,7 +137,9 @@ def _days_one_by_one(args: Namespace, feeder: Feeder) -> tuple[Sequence[date], S
 def _lines(result: StudyResult) -> list[str]:
     heading, *body = text_rows(result.study, result.rows)
     headings = zip(*(title.rpartition(" ")[::2] for title in heading), strict=True)
-    lines = [line for text in (result.answer.sentence, *result.answer.details) for line in wrapped(text)]
+    lines = [
+        line for text in (result.answer.sentence, *result.answer.details) for line in wrapped(text)
+    ]
     lines += ["", *table([*headings, *body], left=(0, 1))]
     remarks = [f"{row.title}: {row.message}" for row in result.rows if row.message]
     return lines + bullets("Notes", [*remarks, result.scope, *result.assumptions])

@@ -26,7 +26,9 @@ _BUS_STEPS_PER_S = 50_000  # several times slower than a replay on a laptop
 COMPILING_S = 180  # ample for the first job after an install, which compiles the power flow
 
 
-def optimize(case: Case, starts: Sequence[Sequence[ScheduledSettings]] | None, context: Context) -> Plan:
+def optimize(
+    case: Case, starts: Sequence[Sequence[ScheduledSettings]] | None, context: Context
+) -> Plan:
     """The best settings that the search finds, from these other plans' periods too."""
     from dnr_core.search.planner import plan_days  # here, so that only workers load the solvers
 

@@ -10,11 +10,11 @@ from dnr_core.readers.archive import unpack
 from dnr_core.runs.day_store import keep_days
 from dnr_core.runs.disk import DiskError, new_folder, scratch_beside
 from dnr_core.runs.folder import (
+    FEEDER,
     LABEL,
     OUTCOME,
     REQUEST,
     SHAPES,
-    FEEDER,
     DamagedRun,
     RunFolder,
     day_files,
@@ -54,6 +54,9 @@ def import_run(path: Path, runs_dir: Path) -> str:
     saved = read_plan_file(path)
     planning, test = saved.days(path.name)
     folder = RunFolder(runs_dir / new_id())
+    if saved.check:  # first, so that the plan is never listed without it
+        check, name = RunFolder(runs_dir / new_id()), f"OpenDSS check of {path.stem}"
+        check.create_around(saved.plan, planning, test, "check", name, saved.check)
     folder.create_around(saved.plan, planning, test, "solve", path.stem)
     return folder.id
 

@@ -115,7 +115,13 @@ class Driver:
         if request.kind == "check":
             plan = folder.plan(0)
         return Case(
-            folder.feeder(shapes=False), request.options, *days, schedule, request.asked, plan, folder.id
+            folder.feeder(shapes=False),
+            request.options,
+            *days,
+            schedule,
+            request.asked,
+            plan,
+            folder.id,
         )
 
 

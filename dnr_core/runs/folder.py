@@ -163,8 +163,9 @@ class RunFolder:
         feeder: Feeder,
         days: PackedDays,
         plan: Plan | None = None,
+        answer: Record | None = None,
     ) -> None:
-        """Save a new run. One that brings its plan along is done, unless it is to check it."""
+        """Save a new run. One that brings its plan along is done, unless it is yet to check it."""
         with new_folder(self.path) as path:
             new, outcome = RunFolder(path), Outcome()
             new.rename(name)
@@ -174,7 +175,10 @@ class RunFolder:
             if plan:
                 new.save_plan(0, plan)
                 rows = (cell_row(0, request.study.cells[0], plan),)
-                outcome = Outcome(ending=None if request.kind == "check" else "done", rows=rows)
+                done = answer or request.kind != "check"
+                outcome = Outcome(ending="done" if done else None, rows=rows)
+            if answer:
+                new.save_answer(request.kind, answer)
             new.save(OUTCOME, outcome)
 
     def create_around(
@@ -184,6 +188,7 @@ class RunFolder:
         test: Sequence[Profile],
         kind: str,
         name: str,
+        answer: Record | None = None,
     ) -> None:
         """Save a plan that was made elsewhere, with those of its days that came with it."""
         planning, test = PackedDays.of(planning), PackedDays.of(test)
@@ -197,7 +202,7 @@ class RunFolder:
             options=plan.options,
             study=Study(kind="single", cells=(Cell(options=plan.options),)),
         )
-        self.create(request, name, plan.feeder, planning | test, plan)
+        self.create(request, name, plan.feeder, planning | test, plan, answer)
 
     def _read(self, name: str, kind: type[R]) -> R:
         with _reporting_damage():

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import count as count_from
 from typing import Any
 
-from dnr_core.scenarios.build import build_scenario
 from dnr_core.controls.settings import completed
 from dnr_core.errors import InputError
 from dnr_core.model.edits import edits_made
@@ -15,11 +15,10 @@ from dnr_core.questions import question
 from dnr_core.readers.packed_days import PackedDays
 from dnr_core.runs.inputs import Inputs, RunInputs
 from dnr_core.runs.records import MAX_NAME_LENGTH, DayRanges, Request, Run
+from dnr_core.scenarios.build import build_scenario
+from dnr_core.studies.kinds import title_of
 from dnr_core.studies.study import Cell, Study
 from dnr_core.wording import counted, listed
-from dnr_core.studies.kinds import title_of
-from itertools import count as count_from
-
 
 
 def new_request(

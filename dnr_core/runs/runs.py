@@ -13,6 +13,7 @@ from dnr_core.errors import InputError
 from dnr_core.exports.plan_file import PlanFile, worst_day
 from dnr_core.model.plan import Plan, ScheduledSettings, Settings
 from dnr_core.model.profile import Profile
+from dnr_core.model.scenario import Scenario
 from dnr_core.questions import question
 from dnr_core.runs.bundle import write_bundle
 from dnr_core.runs.checks import Checks
@@ -27,7 +28,6 @@ from dnr_core.runs.recent import Recent
 from dnr_core.runs.records import PLANNING_KINDS, Run
 from dnr_core.runs.replays import Replays, Result
 from dnr_core.runs.requests import default_name, manual_study, new_request
-from dnr_core.model.scenario import Scenario
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.studies.result import StudyResult
 from dnr_core.studies.rows import Row
@@ -241,7 +241,12 @@ class Runs:
         self, run_a: str, run_b: str, cell_a: int | None = None, cell_b: int | None = None
     ) -> Comparison:
         first, second = (
-            Side(self.plan(run, cell), self._folder(run).feeder(), self.profile(run, cell or 0))
+            Side(
+                self.plan(run, cell),
+                self._folder(run).feeder(),
+                self.profile(run, cell or 0),
+                self.finished_check(run, cell),
+            )
             for run, cell in ((run_a, cell_a), (run_b, cell_b))
         )
         return compare(first, second)

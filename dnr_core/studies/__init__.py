@@ -8,4 +8,20 @@ from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Cell, Study
 from dnr_core.studies.table import table_csv
 
-__all__ = ["KINDS", "Cell", "Recommendation", "Row", "Study", "StudyResult", "answer_study", "controls_study", "days_study", "periods_study", "recommend", "run_study", "sweep", "sweep_study", "table_csv"]
+__all__ = [
+    "KINDS",
+    "Cell",
+    "Recommendation",
+    "Row",
+    "Study",
+    "StudyResult",
+    "answer_study",
+    "controls_study",
+    "days_study",
+    "periods_study",
+    "recommend",
+    "run_study",
+    "sweep",
+    "sweep_study",
+    "table_csv",
+]

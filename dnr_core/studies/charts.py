@@ -62,14 +62,18 @@ class _PeriodCharts:
         unit = f"{_currency(self._gain)} a year" if self._gain.priced else "kWh a day"
         what = "Gain" if self._gain.priced else _saving_title(self._rows[0])
         shelf = {f"{what} against the feeder as it is": self._lines(self._gain, f"{what} ({unit})")}
-        return shelf | self._unless_zero("Time out of limits", lambda row: row.minutes_out, _MINUTES)
+        return shelf | self._unless_zero(
+            "Time out of limits", lambda row: row.minutes_out, _MINUTES
+        )
 
     def details(self) -> list[Shelf]:
         def daily(name: str) -> Measure:
             return lambda row: (getattr(row, name) or 0) / row.day_count
 
         found = [
-            *self._unless_zero("On unseen days", lambda row: row.unseen_breaches.minutes, _MINUTES).items(),
+            *self._unless_zero(
+                "On unseen days", lambda row: row.unseen_breaches.minutes, _MINUTES
+            ).items(),
             *self._unless_zero("Overloads", lambda row: row.overload_minutes, "Minutes").items(),
             *self._unless_zero("Switch operations", daily("switch_operations"), "A day").items(),
             *self._unless_zero("Tap steps", daily("tap_changes"), "A day").items(),
@@ -92,14 +96,18 @@ class _PeriodCharts:
             return each.mean(across), each.mean(lambda row: (row.cost_kwh or 0) / row.day_count)
 
         first = self.offered[0]
-        today = first.mean(lambda r: r.baseline_voltage_room_pu if by_room else r.baseline_minutes_out)
+        today = first.mean(
+            lambda r: r.baseline_voltage_room_pu if by_room else r.baseline_minutes_out
+        )
         today_kwh = first.mean(lambda r: ((r.cost_kwh or 0) + (r.saved_kwh or 0)) / r.day_count)
         star = {"symbol": "star", "size": 14, "color": theme.BASELINE}
         figure.add_scatter(x=[today], y=[today_kwh], mode="markers", marker=star, name="As it is")
         best = best_trade_offs(self.offered, lambda row: row.minutes_out)
         ring = {"symbol": "circle-open", "size": 19, "color": theme.INK}
         x, y = zip(*map(place, best), strict=True)
-        figure.add_scatter(x=x, y=y, mode="markers", marker=ring, name="Best trade-off", hoverinfo="skip")
+        figure.add_scatter(
+            x=x, y=y, mode="markers", marker=ring, name="Best trade-off", hoverinfo="skip"
+        )
         for series, members in self._by_series():
             x, y = zip(*map(place, members), strict=True)
             figure.add_trace(self._marks(series, members, x, y))
@@ -129,7 +137,9 @@ class _PeriodCharts:
             look = {"fillcolor": theme.faded(theme.PLAN, 0.1), "opacity": 1, "line_width": 0}
             figure.add_vrect(at - 0.4, at + 0.4, layer="below", **look)
             label = "Recommended" if each.holds else "Closest"
-            figure.add_annotation(x=at, y=0, yref="paper", yanchor="bottom", text=label, showarrow=False)
+            figure.add_annotation(
+                x=at, y=0, yref="paper", yanchor="bottom", text=label, showarrow=False
+            )
         return _keyed(figure)
 
     def _range(self, each: Alternative, measure: Measure) -> tuple[float, float]:
@@ -195,7 +205,10 @@ def _by_case(study: Study, rows: Sequence[Row]) -> Shelf:
         if not any(values):
             continue
         figure = shelf[title] = _blank(title, "")
-        for holds, name, color in ((True, "Within limits", theme.PLAN), (False, "Breaks them", theme.LIMIT)):
+        for holds, name, color in (
+            (True, "Within limits", theme.PLAN),
+            (False, "Breaks them", theme.LIMIT),
+        ):
             if at := [place for place in places if rows[place].holds == holds]:
                 bars = {"x": [values[n] for n in at], "y": at, **_clickable([rows[n] for n in at])}
                 figure.add_bar(orientation="h", marker_color=color, name=name, width=0.7, **bars)
@@ -230,7 +243,9 @@ def _against_baseline(study: Study, rows: Sequence[Row]) -> Shelf:
         figure.add_trace(_points(rows, x, planned, theme.PLAN).update(meta="Plan"))
         if leader := planned_day(rows):
             at = rows.index(leader)
-            figure.add_annotation(x=x[at], y=planned[at], text="Planned for", showarrow=False, yshift=14)
+            figure.add_annotation(
+                x=x[at], y=planned[at], text="Planned for", showarrow=False, yshift=14
+            )
         shelf[title] = _keyed(figure)
     return shelf
 
@@ -253,7 +268,9 @@ def _clickable(rows: Sequence[Row]) -> dict[str, Any]:
         daily = (row.operations or 0) / row.day_count
         lines = (
             f"<b>{theme.plain(row.title)}</b>",
-            f"{row_badge(row).title}: {row.breaches.brief()}" if row.breaches else row_badge(row).title,
+            f"{row_badge(row).title}: {row.breaches.brief()}"
+            if row.breaches
+            else row_badge(row).title,
             f"{amount(row.loss_kwh or 0, 'kWh')} lost, {counted(daily, 'operation')} a day",
         )
         return "<br>".join(lines)
@@ -312,4 +329,6 @@ def _label(figure: go.Figure, points: Sequence[tuple[int, float, float]]) -> Non
         groups.setdefault(next(near, (x, y)), set()).add(count)
     for (x, y), counts in groups.items():
         text, font = ", ".join(map(str, sorted(counts))), {"color": theme.INK}
-        figure.add_annotation(x=x, y=y, text=text, showarrow=False, xanchor="left", xshift=11, font=font)
+        figure.add_annotation(
+            x=x, y=y, text=text, showarrow=False, xanchor="left", xshift=11, font=font
+        )

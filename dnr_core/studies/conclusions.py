@@ -1,4 +1,4 @@
-"""What each kind of study says in words, and which of the paper's conclusions its cells bear out."""
+"""What each kind of study says in words, and which of the paper's conclusions it bears out."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -137,14 +137,20 @@ def _on_periods(series: Sequence[Alternative]) -> _Found:
     yield "The best topology varies through the day", (count or 0) > 1 if tested else None, told
     if not several:
         return
-    few, many = (each.mean(lambda row: (row.operations or 0) / row.day_count) for each in (coarse, fine))
+    few, many = (
+        each.mean(lambda row: (row.operations or 0) / row.day_count) for each in (coarse, fine)
+    )
     told = f"{number(many)} a day with {fine.periods} periods, {number(few)} with {coarse.periods}."
     yield "Shorter periods take more operations", many > few, told
     holding = [each for each in series if each.holds]
     told = "No count that was tried holds the limits."
     if holding:
         told = f"The fewest that hold them: {counted(holding[0].periods, 'period')}."
-    yield "Long periods can leave no plan within limits", not coarse.holds if holding else None, told
+    yield (
+        "Long periods can leave no plan within limits",
+        not coarse.holds if holding else None,
+        told,
+    )
     if len(holding) > 1:
         longest, shortest = (each.mean(_daily_loss_kwh) for each in (holding[0], holding[-1]))
         told = (

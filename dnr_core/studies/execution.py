@@ -1,32 +1,32 @@
 """Running a study's cells on the workers."""
 
 import zlib
-from functools import lru_cache
-from typing import Any
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from datetime import date
+from functools import lru_cache
+from typing import Any
 
 from dnr_core.errors import InputError
+from dnr_core.exports.plan_file import PlanFile
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.plan import Plan, ScheduledSettings
-from dnr_core.model.scenario import Scenario
-from dnr_core.exports.plan_file import PlanFile
-from dnr_core.scenarios.build import build_scenario
-from dnr_core.wording import joined
-from dnr_core.studies.recommendation import choosers, recommend
-from dnr_core.studies.result import StudyResult
 from dnr_core.model.profile import Profile
+from dnr_core.model.scenario import Scenario
 from dnr_core.progress import OnProgress
 from dnr_core.questions import Case, Work
 from dnr_core.questions.plan import optimize, plan_job, replay_given
 from dnr_core.readers.packed_days import PackedDays
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.scenarios.given_days import checked_days
 from dnr_core.studies.kinds import KINDS
+from dnr_core.studies.recommendation import choosers, recommend
+from dnr_core.studies.result import StudyResult
 from dnr_core.studies.rows import Row, cell_row
 from dnr_core.studies.study import Study, days_of_cell
+from dnr_core.wording import joined
 from dnr_core.workers.jobs import Job
 from dnr_core.workers.slots import Slots, open_workers
 from dnr_core.workers.work import Spread

@@ -139,7 +139,7 @@ def _sweep(
             ),
         )
         for options, sizes, label in series
-        for dealing in dealt or [first.dealing_seed]
+        for dealing in tuple(dealt) or (first.dealing_seed,)
         for seed, count, size in product(seeds, counts, dict.fromkeys(sizes))
     )
     return Study(kind="sweep", cells=tuple(cells))
@@ -272,7 +272,9 @@ class Kind:
     def study(self, case: Case, **lists: Any) -> Study:
         """A list that is not given, or None, has its default."""
         if unknown := lists.keys() - self.takes.keys():
-            raise InputError(f"this study takes {joined([*self.takes]) or 'no lists'}", place=min(unknown))
+            raise InputError(
+                f"this study takes {joined([*self.takes]) or 'no lists'}", place=min(unknown)
+            )
         defaults = {name: default for name, default in self.takes.items() if default}
         given = {name: value for name, value in lists.items() if value is not None}
         return self.build(case, **(defaults | given))

@@ -205,7 +205,9 @@ def _limit_words(
         return f"One period is enough to hold the limits on {days}{modes}."
     tried = {each.periods for each in offered} >= set(range(1, fewest.periods))
     of_those = "" if tried else ", of those tried,"
-    return f"{fewest.periods} periods are the fewest{of_those} that hold the limits on {days}{modes}."
+    return (
+        f"{fewest.periods} periods are the fewest{of_those} that hold the limits on {days}{modes}."
+    )
 
 
 def _fewer_and_more_words(
@@ -223,7 +225,8 @@ def _fewer_and_more_words(
     if best.periods > chosen.periods and (extra := best.mean(gain) - chosen.mean(gain)) > 0:
         noise = chosen.mean(gain.noise)
         why = f"within the noise of {gain.amount(noise)}" if extra <= noise else "not so every time"
-        yield f"More would buy little: {best.periods} gain {gain.words(extra)} more, which is {why}."
+        more = f"{best.periods} gain {gain.words(extra)} more"
+        yield f"More would buy little: {more}, which is {why}."
     elif most > chosen.periods:
         yield f"More periods, up to {most}, would buy nothing."
     elif len(offered) > 1:
@@ -271,7 +274,9 @@ def _remote_words(chosen: Alternative, tests: Sequence[tuple[str, Row]], gain: G
         return "One setting all day needs no remote control."
     parts = []
     for kind, row in tests:
-        remote, once = (row, chosen.first) if kind in chosen.options.set_once else (chosen.first, row)
+        remote, once = (
+            (row, chosen.first) if kind in chosen.options.set_once else (chosen.first, row)
+        )
         extra, cured = gain(remote) - gain(once), once.minutes_out - remote.minutes_out
         buys = f"gains {gain.words(extra)}" if extra > gain.noise(row) else "buys nothing"
         if cured > 0:

@@ -6,7 +6,6 @@ from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from dnr_core.model.options import OPTIONS
 from dnr_core.model.plan import Plan
 from dnr_core.model.scenario import Scenario
 from dnr_core.studies.alternatives import NOISE_OF_LOAD, NOISE_OF_LOSS
@@ -18,7 +17,7 @@ from dnr_core.studies.study import Study
 from dnr_core.studies.table import text_rows
 from dnr_core.verdict import Badge, Verdict, narrative, verdict
 from dnr_core.verdict.money import price_words
-from dnr_core.wording import counted, sentence
+from dnr_core.wording import counted
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class StudyResult:
-    """`rows` are the cells that have finished. `open_cell` gives a plan, and a day to draw it on."""
+    """`rows` are the finished cells. `open_cell` gives a plan, and a day to draw it on."""
 
     study: Study = field(repr=False)
     rows: Sequence[Row] = field(repr=False)
@@ -78,14 +77,17 @@ class StudyResult:
         lines = [
             "Each saving is against the feeder as it is, with the same load and solar.",
             "Operations are those that the plan orders on all planning days, "
-            + ("as an earlier release counted them." if earlier else "with the return at midnight."),
+            + (
+                "as an earlier release counted them." if earlier else "with the return at midnight."
+            ),
             self.recommendation
             and f"A difference of less than {100 * share:g} % of today's "
             f"{'loss' if options.objective == 'loss' else 'load'} counts as noise. The bars in the "
             "plots span the seeds and dealings, or else the days.",
             options.prices
             and f"Prices: {price_words(options.prices)}. A year is 365 times the mean day, and its "
-            "gain counts only what the objective weighs.",
+            f"gain counts only the {options.objective} and the "
+            "operations. A plan's own verdict has every line of the money.",
             any(row.status == "optimal" for row in rows)
             and "`optimal` is proven in the linear model on the samples, not in AC.",
             *(f"{row.title}: stopped early ({row.stopped})." for row in rows if row.stopped),
@@ -138,4 +140,6 @@ class StudyResult:
             "Details": drawn(rest),
             "Assumptions": [(*self.assumptions, *(plan.notes if plan else ()))],
         }
-        return document("Study", self.feeder_name, told, sections, about=title_of(self.study)).decode()
+        return document(
+            "Study", self.feeder_name, told, sections, about=title_of(self.study)
+        ).decode()

@@ -14,11 +14,13 @@ from dnr_core.model.profile import Profile
 from dnr_core.model.record import Record
 
 MAX_CELLS = 2000
-StudyKind = Literal["single", "schedule", "sweep", "samples", "controls", "limits", "days", "holdout"]
+StudyKind = Literal[
+    "single", "schedule", "sweep", "samples", "controls", "limits", "days", "holdout"
+]
 
 
 class Cell(Record):
-    """One optimization; or, with `schedule`, `as_it_is`, `only_curve` or `follows`, one replay of given settings."""
+    """One optimization; or, if it is `replayed`, one replay of given settings."""
 
     label: str = ""
     options: Options
@@ -48,7 +50,9 @@ class Study(Record):
         for leader in {cell.follows for cell in self.cells if cell.follows is not None}:
             if leader >= len(self.cells) or self.cells[leader].replayed:
                 raise ValueError("a cell can only follow one that is optimized")
-        if any(cell.after is not None and cell.after >= index for index, cell in enumerate(self.cells)):
+        if any(
+            cell.after is not None and cell.after >= index for index, cell in enumerate(self.cells)
+        ):
             raise ValueError("a cell can only start from an earlier one")
         return self
 

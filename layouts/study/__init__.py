@@ -88,7 +88,9 @@ def _register_drawing(app: Dash, workspace: Workspace) -> None:
         return workspace.runs.matches(run.id, form.inputs_for(run.study, actions.run_inputs(data)))
 
     @app.callback(
-        Output("study-results", "hidden"), Output("study-empty", "hidden"), Input("study-seen", "data")
+        Output("study-results", "hidden"),
+        Output("study-empty", "hidden"),
+        Input("study-seen", "data"),
     )
     def show(seen: actions.Data) -> tuple[bool, bool]:
         return not (seen and seen["cells"]), bool(seen and seen["cells"])
@@ -120,7 +122,9 @@ def _register_drawing(app: Dash, workspace: Workspace) -> None:
         return {
             "title": run.name,
             "download": [
-                link_button("Report", f"downloads/runs/{run.id}/exports/{STUDY_REPORT}", small=True),
+                link_button(
+                    "Report", f"downloads/runs/{run.id}/exports/{STUDY_REPORT}", small=True
+                ),
                 link_button("Download CSV", f"downloads/runs/{run.id}/table", small=True),
             ],
             "no_best": answer.cell is None,
@@ -152,7 +156,10 @@ def _columns(result: StudyResult) -> list[dict[str, Any]]:
     return [
         text_column("title", "Plan", 3, tooltipField="title", minWidth=170),
         text_column("verdict", "Result", 2, tooltipField="message", minWidth=120),
-        *(number_column(each.name, each.title, each.spec.replace(".0f", ".1~f")) for each in figures),
+        *(
+            number_column(each.name, each.title, each.spec.replace(".0f", ".1~f"))
+            for each in figures
+        ),
     ]
 
 

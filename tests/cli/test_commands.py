@@ -61,7 +61,7 @@ def test_every_export_works_from_the_saved_plan_alone(dnr, inputs):
     files = dnr("export plan.json -o out --json").json["files"]
     assert list(files) == ["report", "workbook", "settings", "switching", "epri", "opendss", "plan"]
     assert sorted(Path("out").iterdir()) == sorted(map(Path, files.values()))
-    assert "Voltage, pu" in Path(files["report"]).read_text(encoding="utf-8")
+    assert "Voltage (pu)" in Path(files["report"]).read_text(encoding="utf-8")
     assert dnr(f"export {files['plan']} settings -o again.csv").out == "again.csv\n"
     assert Path("again.csv").read_bytes() == Path(files["settings"]).read_bytes()
 
@@ -87,7 +87,7 @@ def test_a_feeder_with_nothing_to_set_still_works(dnr, kept):
         ("export plan.json report -o plan.json", "this export is a .html file"),
         ("export plan.json report settings -o a.html", "several kinds need a folder"),
         ("export plan.json report pdf", "no export named 'pdf'"),
-        ("export plan.json report --period 1", "it applies to epri and opendss"),
+        ("export plan.json report --period 1", "it applies to epri, opendss and pandapower"),
         ("export plan.json epri --period 2", "there is no period 2"),
         ("export plan.json report -o days.csv/a.html", "it cannot be written"),
         ("check plan.json", "plan.json: the check needs"),

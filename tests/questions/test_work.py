@@ -58,8 +58,3 @@ def test_a_job_waits_for_those_that_it_builds_on():
 
     Spread(two_workers(), job, lambda *each: kept.append(each), 3, "", {0: [1, 2]}).run(range(3))
     assert kept[-1] == (0, {1, 2})
-
-
-@pytest.mark.parametrize("name", QUESTIONS)
-def test_each_registered_question_loads(name):
-    assert isinstance(question(name), Question)

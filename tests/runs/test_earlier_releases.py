@@ -120,7 +120,9 @@ def test_every_run_and_cell(old, saved_runs):
             )
             assert_holds(result.plan.model_dump(mode="json"), saved)
             assert_replays_as_saved(result.replay.summary, saved_day(saved, result.day))
-            assert_replays_as_saved(result.baseline.summary, saved_day(saved, result.day, "baseline"))
+            assert_replays_as_saved(
+                result.baseline.summary, saved_day(saved, result.day, "baseline")
+            )
         assert old.runs.matches(run.id, old.runs.inputs_of(run.id))
         if run.kind == "study":
             report = old.runs.export(run.id, None, "study").content.decode()

@@ -1,9 +1,6 @@
 import csv
 import io
 
-from hypothesis import given
-from hypothesis import strategies as st
-
 from dnr_core.model.options import Options
 from dnr_core.studies import Row, sweep_study, table_csv
 from dnr_core.studies.table import text_rows

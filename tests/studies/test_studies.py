@@ -12,10 +12,18 @@ from dnr_core.errors import InputError
 from dnr_core.model.curve import STANDARD_DEFAULT, STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
 from dnr_core.model.plan import settings_today
+from dnr_core.questions import Case
 from dnr_core.replay.day import replay, replay_baseline, replay_settings
 from dnr_core.scenarios.build import build_scenario
-from dnr_core.questions import Case
-from dnr_core.studies import KINDS, answer_study, controls_study, days_study, run_study, sweep, sweep_study
+from dnr_core.studies import (
+    KINDS,
+    answer_study,
+    controls_study,
+    days_study,
+    run_study,
+    sweep,
+    sweep_study,
+)
 from dnr_core.studies.kinds import tightening_bands
 from dnr_core.workers.local import LocalWorkers
 from tests.feeders import random_feeder
@@ -163,7 +171,9 @@ def test_the_recommended_schedule_can_be_planned_again_and_has_a_report(objectiv
         *("1 period, watt-var", "1 period, volt-var", "2 periods, watt-var", "2 periods, volt-var"),
         "Recommended, dealing 1",
     ]
-    assert {(row.periods, row.boundaries) for row in rows[4:]} == {(advice.periods, advice.boundaries)}
+    assert {(row.periods, row.boundaries) for row in rows[4:]} == {
+        (advice.periods, advice.boundaries)
+    }
     assert len({row.baseline_loss_kwh for row in rows}) == 4  # one for each dealing
     boundaries = [each for each in advice.boundaries.split(",") if each != "00:00"]
     again = solve(feeder, day, options.changed(boundaries=boundaries, curves=advice.curves))
