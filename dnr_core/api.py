@@ -11,7 +11,7 @@ from dnr_core.model.profile import Profile
 from dnr_core.model.results import ReplaySummary
 from dnr_core.powerflow import kernel
 from dnr_core.progress import OnProgress, ShouldStop
-from dnr_core.questions import Case, Work, question, under_plan
+from dnr_core.questions import Case, Work, ask, question, under_plan
 from dnr_core.readers.profiles import open_profile
 from dnr_core.readers.profiles.ranges import DayRange
 from dnr_core.replay.day import replay
@@ -21,6 +21,8 @@ from dnr_core.search.planner import plan_days
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from dnr_core.questions.hosting.records import Hosting
 
 
 def read_days(
@@ -87,6 +89,34 @@ def simulate(
     Nothing is optimized. The figures are in the result's `replay` and `days`, and `Results` gives
     its tables and figures.
     """
-    case = Case(feeder, options or Options(), *checked_days(profile))
-    case = under_plan(case, plan) if plan else case
+    case = _case(feeder, profile, options, plan)
     return question("simulate").answer(case, Work.here(on_progress))
+
+
+def hosting_capacity(
+    feeder: Feeder,
+    profile: Profile | Sequence[Profile] | None = None,
+    options: Options | None = None,
+    *,
+    plan: Plan | None = None,
+    request: tuple[str, float] | None = None,
+    scheduler: str | None = None,
+    on_progress: OnProgress | None = None,
+) -> "Hosting":
+    """How much more each of `options.hosting_buses` takes, as the feeder is or under `plan`.
+
+    With a `request`, which is a bus and its kW, whether that fits and what would make it.
+    """
+    asked = {"bus": request[0], "kw": request[1]} if request else {}
+    return ask("hosting", _case(feeder, profile, options, plan, asked), scheduler, on_progress)
+
+
+def _case(
+    feeder: Feeder,
+    profile: Profile | Sequence[Profile] | None,
+    options: Options | None,
+    plan: Plan | None = None,
+    asked: Mapping[str, Any] | None = None,
+) -> Case:
+    case = Case(feeder, options or Options(), *checked_days(profile), asked=asked or {})
+    return under_plan(case, plan) if plan else case

@@ -53,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--scheduler", metavar="URL", help="a Dask scheduler (processes on this machine)")
     add("--csv", type=Path, metavar="FILE", help="also write the table to this file")
     add("--report", type=Path, metavar="FILE", help="also write the report to this .html file")
-    add_option_flags(parser, without=("periods", "samples"))
+    add_option_flags(parser, without=("periods", "samples", "try_remedies"))
     inputs.add_range_flags(parser, days=False)
     inputs.add_feeder_flags(parser)
     inputs.add_profile_flags(parser)

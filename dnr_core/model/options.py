@@ -284,6 +284,9 @@ class Options(Record):
     time_limit_s: float = _option(
         120.0, "--time-limit SECONDS", "Time limit (s)",
         "For the whole solve. When it is reached, you keep the best plan so far.", gt=0)
+    try_remedies: bool = _option(
+        False, "--try-remedies", "Try what else would help",
+        "If a limit is broken, also try each control that is not in use, and say which would help.")
     optimizer: Literal["fast", "full"] = _option(
         "fast", "--optimizer", "Search",
         "Full hands the paper's whole model to the solver. It is far slower than Fast, which uses "

@@ -1,6 +1,6 @@
 """Does OpenDSS agree with a finished plan?"""
 
-from dnr_core.opendss.check import ThreePhaseCheck, three_phase_check
+from dnr_core.check import ThreePhaseCheck, three_phase_check
 from dnr_core.progress import Progress
 from dnr_core.questions import Case, Question
 from dnr_core.workers.jobs import Context

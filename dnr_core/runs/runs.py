@@ -36,8 +36,8 @@ from dnr_core.workers.jobs import JobFailed
 from dnr_core.workers.slots import Slots
 
 if TYPE_CHECKING:
+    from dnr_core.check import ThreePhaseCheck
     from dnr_core.exports import ExportFile
-    from dnr_core.opendss.check import ThreePhaseCheck
 
 _ID = re.compile(f"[0-9a-f]{{{ID_LENGTH}}}")
 STUDY_REPORT = "study"  # as a kind of export

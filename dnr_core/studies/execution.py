@@ -52,7 +52,10 @@ def spread_cells(
     def job(index: int) -> Job[Plan]:
         cell = study.cells[index]
         days, test = days_of_cell(cell, case.profiles, case.test_profiles, read_day)
-        own = replace(case, options=cell.options, profiles=days, test_profiles=test)
+        options = (
+            cell.options if len(study.cells) == 1 else cell.options.changed(try_remedies=False)
+        )
+        own = replace(case, options=options, profiles=days, test_profiles=test)
         if cell.tries:
             return as_recommended(own, cell.tries)
         if not cell.replayed:

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from dnr_core.errors import InputError
-from dnr_core.questions import QUESTIONS, Question, Work, question
+from dnr_core.questions import Work
 from dnr_core.workers.jobs import JobCancelled, WorkerLost
 from dnr_core.workers.local import ThisProcess
 from dnr_core.workers.slots import Slots
