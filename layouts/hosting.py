@@ -29,11 +29,13 @@ def inputs() -> list[Component]:
     kept: Any = {"persistence": True, "persistence_type": "session"}
     tick = {"on": "Also under the plan on show"}
     bus = dcc.Input(id=FORM["bus"], type="text", placeholder="None", autoComplete="off", **kept)
-    size = dcc.Input(id=FORM["kw"], type="text", inputMode="decimal", autoComplete="off", **kept)
+    size = dcc.Input(id=FORM["kw"], type="text", autoComplete="off", **kept)
     what = "Name a bus and a size to learn whether it fits, or what would make it fit."
     return [
         dcc.Checklist(tick, [], id=FORM["under_plan"], className="ticks", **kept),
-        html.Div([field("Request at bus", bus, what), field("Size (kW)", size)], className="pair"),
+        html.Div(
+            [field("Request at bus", bus, what), field("Size (kW)", size)], className="field-row"
+        ),
     ]
 
 

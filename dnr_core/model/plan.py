@@ -1,6 +1,7 @@
 """The answer: settings for each period, what is proven about them, and how they replay in AC."""
 
 from datetime import date, datetime
+from statistics import median
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -95,6 +96,19 @@ class Remedy(Record):
     minutes: float = Field(description="Out of limits with it")
 
 
+class HostingPoint(Record):
+    """Settings that were tried for the most hosting capacity, with their planning days' totals."""
+
+    role: Literal["today", "least-loss", "tried", "chosen"]
+    capacity_kw: dict[str, float] = Field(min_length=1, description="By bus")
+    loss_kwh: float
+    source_kwh: float
+
+    @property
+    def median_kw(self) -> float:
+        return median(self.capacity_kw.values())
+
+
 class Plan(Record):
     """`feeder` is the one planned: with the voltage limits and DER sizes that the options gave."""
 
@@ -117,9 +131,7 @@ class Plan(Record):
     unseen: Unseen | None = Field(None, description="The days that the search never saw")
     margin: Margin | None = None
     switching: tuple[SwitchingStep, ...] = ()
-    hosting_kw: tuple[float, float] | None = Field(
-        None, description="If that is its objective: the capacity with the plan, and as it is"
-    )
+    hosting: tuple[HostingPoint, ...] = Field((), description="If that is its objective")
     remedies: tuple[Remedy, ...] = ()
     stopped: Literal["time limit", "cancelled"] | None = None
     seconds: float
@@ -156,6 +168,12 @@ class Plan(Record):
     @property
     def planning_days(self) -> tuple[date, ...]:
         return tuple(each.day for each in self.days) or (self.periods[0].start.date(),)
+
+    @property
+    def hosting_kw(self) -> tuple[float, float] | None:
+        """If that is its objective: the median capacity with the plan, and as it is."""
+        by_role = {point.role: point.median_kw for point in self.hosting}
+        return (by_role["chosen"], by_role["today"]) if {"chosen", "today"} <= {*by_role} else None
 
     def __repr__(self) -> str:
         lines = [

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from dnr_core.model.branches import Reverse, Winding
+from dnr_core.model.branches import Reverse, TapChanger, Winding
 from dnr_core.model.devices import CapacitorControl, InverterMode
 from dnr_core.model.feeder import Feeder
 from dnr_core.readers.feeders import read_feeder
@@ -12,13 +12,17 @@ from dnr_core.replay.day import snapshot_flow
 
 PAGE = (Path(__file__).resolve().parents[3] / "docs/feeder-format.md").read_text(encoding="utf-8")
 INNER = {"windings": Winding, "reverse": Reverse, "mode": InverterMode, "control": CapacitorControl}
+INNER["tap_changer"] = TapChanger
 
 
 def test_every_field_is_listed():
     sections = dict(re.findall(r"(?ms)^#+ `?([^`\n]+)`?\n(.*?)(?=^#|\Z)", PAGE))
     for title, record in (ELEMENTS | INNER | {"The feeder's own fields": Feeder}).items():
         fields = {field.alias or name for name, field in record.model_fields.items()}
-        assert set(re.findall(r"(?m)^\| `(\w+)`", sections[title])) == fields - ELEMENTS.keys()
+        listed = re.findall(r"(?m)^\| `(\w+)`", sections[title])
+        shared = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^Shared: .*", sections[title])))
+        assert {*listed, *shared} == fields - ELEMENTS.keys()
+        assert all(f"| `{name}` |" in sections["Shared fields"] for name in shared)
 
 
 def test_the_examples_read_and_solve(tmp_path):
