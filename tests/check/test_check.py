@@ -9,6 +9,7 @@ from dnr_core.check import CheckCancelled, ThreePhaseCheck, running, three_phase
 from dnr_core.errors import InputError
 from dnr_core.exports.plan_file import read_plan
 from dnr_core.model import edits
+from dnr_core.model.as_asked import as_asked
 from dnr_core.model.curve import STANDARD_VOLT_VAR, Curve
 from dnr_core.model.options import Options
 from dnr_core.model.scenario import nominal_scenario
@@ -17,7 +18,7 @@ from dnr_core.readers.feeders import read_feeder
 from dnr_core.readers.profiles import read_profile
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.verdict.headline import verdict
-from tests.opendss.plans import day_of, edited_village, plan_of
+from tests.opendss.plans import day_of, edited_village, plan_of, with_remote_taps
 from tests.readers.feeders.opendss.models import PLAIN, TOWN, imported, loss_kw, solved
 
 LOPSIDED = PLAIN + "New Load.farm phases=1 bus1=a.1 kv=7.2 kw=2500 kvar=900 vminpu=0.7\n"
@@ -112,6 +113,68 @@ def test_a_generator_that_holds_its_voltage_too_eagerly_still_solves():
     feeder = imported(f"{PLAIN}{held} pvfactor=30")
     check = three_phase_check(plan_of(feeder, {}), day_of(feeder))
     assert check.three_phase.lowest_pu == pytest.approx([1.015] * 24, abs=0.002)
+
+
+def test_a_fuse_that_the_plan_blows_is_found():
+    feeder = imported(TOWN + "New Fuse.f monitoredobj=line.south ratedcurrent=20\n")
+    unaware = feeder.changed(protection=())
+    plan = plan_of(unaware, {"open_switches": ["cut"]})
+    check = three_phase_check(plan, nominal_scenario(unaware))
+    assert "protection trips, or closes what the plan opens: fuse.f" in check.warnings[0]
+    assert check.three_phase.unserved_kwh == pytest.approx(1200) and not check.notes
+
+
+def test_a_recloser_that_closes_an_opened_switch_is_found_unless_the_script_holds_it():
+    feeder = imported(TOWN + "New Recloser.r monitoredobj=line.cut phasetrip=400\n")
+    unaware = feeder.changed(opendss=pack(unpack(feeder.opendss).changed(guards={}), "master.dss"))
+    held, closing = (
+        three_phase_check(plan_of(each, {"open_switches": ["cut"]}), nominal_scenario(each))
+        for each in (feeder, unaware)
+    )
+    assert held.agrees and "recloser.r" in closing.warnings[0]
+
+
+def test_dark_load_services_neutrals_generators_and_assumptions_agree():
+    model = TOWN + (
+        "New Transformer.k buses=[s1 k.1.2.3.4] conns=[delta wye] kvs=[12.47 .48] kvas=[30 30] xhl=2\n"
+        "New Reactor.k phases=1 bus1=k.4 r=0.01 x=0\n"
+        "New Line.lane phases=4 bus1=k.1.2.3.4 bus2=h.1.2.3.4 r1=.1 r0=.1 x1=.02 x0=.02\n"
+        "New Load.h phases=1 bus1=h.1.4 kv=.277 kw=18 vminpu=0.7\n"
+        "New Generator.wind bus1=n1 kv=12.47 kw=900 pf=-0.95\n"
+        "New Storage.battery bus1=n1 kv=12.47 kwrated=500 kva=600 kwhrated=100 pf=0.9\n"
+        "New Load.field bus1=s1 kv=12.47 kw=-200 kvar=50 vmaxpu=1.2\nSet GenMult=0.5 LoadMult=0.9\n"
+    )
+    asked = {"cvr_factor": (0.8, 3.0), "service_voltage_limits_pu": (0.93, 1.06)}
+    options = Options(out_of_service=("far",), **asked)
+    feeder = as_asked(edits.resize_pv(with_remote_taps(imported(model)), "wind", 1200), options)
+    day = day_of(feeder)
+    day.der_kw[-1] -= 200  # the battery charges at night
+    check = three_phase_check(plan_of(feeder, {}, {"open_switches": []}), day)
+    for ours, theirs in (
+        (check.equivalent, check.three_phase),
+        (check.baseline_equivalent, check.baseline_three_phase),
+    ):
+        assert_same_days(ours, theirs)
+        for name in ("source_kwh", "unserved_kwh", "violation_minutes", "service_overload_minutes"):
+            assert getattr(theirs, name) == pytest.approx(getattr(ours, name), rel=1e-3), name
+            assert getattr(theirs, name) > 0, name
+    assert check.agrees and check.three_phase.buses_out_of_limits == ("h",)
+    assert ["assumed" in note for note in check.notes] == [True, True]
+
+
+def test_a_pandapower_net_is_checked_in_pandapower():
+    networks = pytest.importorskip("pandapower.networks")
+    feeder = read_feeder(networks.case33bw(), choices={"switches": "all"})
+    feeder = feeder.changed(voltage_limits_pu=(0.93, 1.05))
+    best = [feeder.lines[row - 1].id for row in (7, 9, 14, 32, 37)]
+    check = three_phase_check(plan_of(feeder, {"open_switches": best}), nominal_scenario(feeder))
+    theirs, before = check.three_phase, check.baseline_three_phase
+    assert (check.engine, check.agrees) == ("pandapower", True)
+    assert (theirs.loss_kwh, before.loss_kwh) == pytest.approx((139.55, 202.68), abs=0.02)
+    assert (theirs.violation_minutes, before.violation_minutes) == (0, 60)
+    longer = feeder.changed(lines=[each.changed(r_ohm=each.r_ohm / 2) for each in feeder.lines])
+    warnings = three_phase_check(plan_of(longer, {}), nominal_scenario(longer)).warnings
+    assert "in pandapower" in " ".join(warnings) and "OpenDSS" not in " ".join(warnings)
 
 
 def test_cancel():

@@ -103,6 +103,9 @@ New PVSystem.roof bus1=a kv=12.47 kva=110 pmpp=100 effcurve=efficiency p-tcurve=
     [
         ("Buscoords.dss", "sub, 1, 2\nA, 3, 4"),
         ("xy.txt", "sub;0 001;2\ra;3;0 004\r"),
+        ("reordered.csv", "Y coordinate,X coordinate,Bus name\n2,1,sub\n4,3,a"),
+        ("gis.csv", "id,lat,bus,height,lon\n7,2,sub,90,1\n8,4,a,91,3"),
+        ("last.txt", "1 2 sub\n3 4 a"),
         ("places.csv", "Bus;Latitude;Longitude\nsub;2,0;1,0\na;4,0;3,0"),
     ],
 )
@@ -112,3 +115,11 @@ def test_a_coordinates_file_that_comes_along_is_used(tmp_path, name, text):
         feeder = read_feeder(write(tmp_path, {"master.dss": PLAIN, **others, name: text}))
     assert [(bus.x, bus.y) for bus in feeder.buses] == [(1, 2), (3, 4)]
     assert f"placed by {name}" in notes(feeder)
+
+
+@pytest.mark.parametrize("command", ["BusCoords", "LatLongCoords"])
+def test_a_heading_decides_the_order_of_a_named_coordinates_file(tmp_path, command):
+    files = {"master.dss": f"{PLAIN}{command} xy.csv", "xy.csv": "y;bus;x\n2;sub;1\n4;a;3"}
+    with engine_in_this_process():
+        feeder = read_feeder(write(tmp_path, files))
+    assert [(bus.x, bus.y) for bus in feeder.buses] == [(1, 2), (3, 4)]
