@@ -136,7 +136,8 @@ def test_a_recloser_that_closes_an_opened_switch_is_found_unless_the_script_hold
 
 def test_dark_load_services_neutrals_generators_and_assumptions_agree():
     model = TOWN + (
-        "New Transformer.k buses=[s1 k.1.2.3.4] conns=[delta wye] kvs=[12.47 .48] kvas=[30 30] xhl=2\n"
+        "New Transformer.k buses=[s1 k.1.2.3.4] conns=[delta wye] kvs=[12.47 .48]"
+        " kvas=[30 30] xhl=2\n"
         "New Reactor.k phases=1 bus1=k.4 r=0.01 x=0\n"
         "New Line.lane phases=4 bus1=k.1.2.3.4 bus2=h.1.2.3.4 r1=.1 r0=.1 x1=.02 x0=.02\n"
         "New Load.h phases=1 bus1=h.1.4 kv=.277 kw=18 vminpu=0.7\n"

@@ -174,6 +174,7 @@ class Edits:
             self._left_out.append(f"generator {der.id}")
         elif was and "kw" in changed:
             kw, sign = link.pmpp_kw * der.kw / was.kw, -1 if kind == "load" else 1
+            self.machines[der.id] = link.changed(pmpp_kw=kw)
             power = f"kW={sign * kw:.8g} kvar={sign * machine_kvar(der, kw):z.8g}"
             yield f"Edit {one_word(link.element)} {power}"
 

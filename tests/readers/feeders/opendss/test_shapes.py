@@ -201,6 +201,5 @@ def test_published_figures(shared, master, lost_kwh, supplied_kwh, peak_kw):
     feeder = read(shared / "feeders" / master)
     loss, source = played(feeder)
     hours = own_shapes(feeder).step_minutes / 60
-    print(hours * loss.sum(), hours * source.sum(), source.max())
     assert hours * loss.sum() == pytest.approx(lost_kwh, rel=0.005)
     assert (hours * source.sum(), source.max()) == pytest.approx((supplied_kwh, peak_kw), rel=0.002)
