@@ -51,9 +51,14 @@ def test_no_package_imports_a_later_one(imports, order):
         f"{lower}/{imports[lower][higher]} imports {higher}"
         for rank, lower in enumerate(order)
         for higher in order[rank + 1 :]
-        if higher in imports.get(lower, ())
+        if higher in imports[lower]
     }
     assert not upward
+
+
+def test_every_package_is_in_a_layer():
+    packages = {path.parent.name for path in CORE.glob("*/__init__.py")}
+    assert packages <= {name for order in ORDERS for name in order}
 
 
 def test_the_core_never_imports_the_page(imports):
