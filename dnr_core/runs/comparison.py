@@ -193,7 +193,8 @@ def _money_differences(first: Plan, second: Plan) -> Iterator[Difference]:
         yield Difference(subject, "", _ABSENT, _ABSENT, "needs the same whole days")
         return
     ones, others = (money.yearly_costs(each, prices) for each in (one, other))
-    names = (f"Of that, {name[0].lower()}{name[1:]}" for name, _ in money.LINE_NAMES)
+    names = [f"Of that, {name[0].lower()}{name[1:]}" for name, _ in money.LINE_NAMES]
+    names[money.MoneyLines._fields.index("loads")] += ", less generation"
     lines = [(subject, sum(ones), sum(others)), *zip(names, ones, others, strict=True)]
     for name, old, new in lines:
         same = name == subject and abs(new - old) <= money.noise_of(one, prices)

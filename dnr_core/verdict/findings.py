@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
 from typing import NamedTuple
 
-from dnr_core.controls.settings import device_settings
+from dnr_core.controls.settings import device_settings, moves_between
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.plan import Plan, settings_today
 from dnr_core.model.results import DayResult, Moves, ReplaySummary
@@ -20,15 +21,13 @@ class Operations(NamedTuple):
 
 
 def operations(plan: Plan) -> Operations:
-    """The one count of what a plan orders. A plan of format 1 did not count the return."""
-    replay = plan.replay
-    between = Moves(
-        switch_operations=replay.switch_operations,
-        tap_steps=replay.tap_changes,
-        curve_changes=replay.curve_changes,
-    )
-    once = replay.setup_moves or Moves(switch_operations=replay.setup_switch_operations)
-    return Operations(once, replay.daily_moves or between)
+    """The one count of what a plan orders. A plan of format 1 did not store it."""
+    replay, feeder, periods = plan.replay, plan.feeder, plan.periods
+    if replay.setup_moves and replay.daily_moves:
+        return Operations(replay.setup_moves, replay.daily_moves)
+    states = pairwise((settings_today(feeder), *periods, periods[0]))
+    once, *daily = (moves_between(feeder, *pair) for pair in states)
+    return Operations(once, sum(daily, Moves()))
 
 
 @dataclass(frozen=True)

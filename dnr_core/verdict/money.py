@@ -168,16 +168,3 @@ def _with_currency(size: str, prices: Prices) -> str:
 
 def _price(price: float) -> str:
     return f"{price:,.2f}".removesuffix(".00") if round(price, 2) == price else f"{price:g}"
-
-
-# For studies/rows.py, until it calls `money_of`.
-def leading_evidence(plan: Plan) -> Totals:
-    return all_evidence(plan)[0]
-
-
-class _Year(NamedTuple):
-    money: Money | None
-
-
-def year_of(plan: Plan, _evidence: Totals) -> _Year:
-    return _Year(money_of(plan))

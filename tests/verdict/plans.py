@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from dnr_core.exports.feeder_file import template_feeder
 from dnr_core.model.options import Options, Prices
 from dnr_core.model.plan import Period, Plan, settings_today
-from dnr_core.model.results import DayFigures, DayResult, ReplaySummary
+from dnr_core.model.results import DayFigures, DayResult, Moves, ReplaySummary
 
 MIDNIGHT = datetime(2016, 5, 2)
 FEEDER = template_feeder()
@@ -18,7 +18,7 @@ def summary(loss_kwh, minutes=0, **fields):
     values = dict.fromkeys((*zeros, "local_tap_changes", "setup_switch_operations"), 0)
     values |= {"v_min_pu": 0.97, "v_max_pu": 1.06 if minutes else 1.04, "overloaded_lines": ()}
     values |= {"buses_out_of_limits": ("D",) if minutes else (), "served_kwh": 1e4}
-    values |= {"tolerance_pu": 5e-4}
+    values |= {"tolerance_pu": 5e-4, "setup_moves": Moves(), "daily_moves": Moves()}
     return ReplaySummary(loss_kwh=loss_kwh, violation_minutes=minutes, **values | fields)
 
 

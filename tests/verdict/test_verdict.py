@@ -8,7 +8,7 @@ from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
 from dnr_core.model.plan import Margin, Remedy
 from dnr_core.model.results import Moves, Unseen, Violation
-from dnr_core.verdict import Findings, verdict
+from dnr_core.verdict import Findings, operations, verdict
 from tests.verdict.plans import FEEDER, MIDNIGHT, PRICES, SWAP, days, plan_of, summary
 
 
@@ -182,7 +182,9 @@ def test_a_saving_of_energy_names_the_load_model():
 def test_a_plan_for_hosting_is_judged_by_its_capacity_and_tells_the_cost():
     options = Options(objective="hosting", hosting_buses=("D",), prices=PRICES)
     replays = summary(110, source_kwh=10_010), summary(100, source_kwh=10_000)
-    plan = plan_of(*replays, SWAP, options=options, hosting_kw=(2400, 300))
+    today = {"role": "today", "capacity_kw": {"D": 300}, "loss_kwh": 100, "source_kwh": 10_000}
+    chosen = {"role": "chosen", "capacity_kw": {"D": 2400}, "loss_kwh": 110, "source_kwh": 10_010}
+    plan = plan_of(*replays, SWAP, options=options, hosting=(today, chosen))
     found = verdict(plan)
     assert found.sentence == "Apply this plan: it raises the capacity at D from 300 to 2,400 kW."
     assert found.reasons[1:] == (
@@ -190,5 +192,11 @@ def test_a_plan_for_hosting_is_judged_by_its_capacity_and_tells_the_cost():
         "In all it costs about $730 a year (scaled from 1 day).",
     )
     for _, figure in hosting_figures(plan):
-        assert [(each.x, each.y) for each in figure.data[::2]] == [((300,), (0,)), ((2400,), (10,))]
-    assert verdict(plan.changed(hosting_kw=(301, 300))).leave
+        assert [(each.x, each.y) for each in figure.data] == [((300,), (0,)), ((2400,), (10,))]
+    assert verdict(plan.changed(hosting=(today, chosen | {"capacity_kw": {"D": 301}}))).leave
+
+
+def test_a_plan_that_stored_no_count_is_counted_with_its_return():
+    earlier = summary(90, setup_moves=None, daily_moves=None)
+    once, daily = operations(plan_of(earlier, summary(100), SWAP, {"taps": {"head": 3}}))
+    assert (once, daily) == (Moves(switch_operations=2), Moves(switch_operations=4, tap_steps=6))
