@@ -77,6 +77,7 @@ class Network:
             span = Span(line.from_bus, line.to_bus, link=link)
             self.spans.append(self._extended(span, line, line.from_bus))
         self.nodes = [bus for bus, spot in self.spot.items() if spot == (bus, bus, 0)]
+        self.backwards = self._ways_backwards()
         self.draw = self._draws()
         self.floor_pu, self.ceiling_pu = self._voltage_room()
 
@@ -116,6 +117,22 @@ class Network:
         span.boost = span.boost[0] + low, span.boost[1] + high
         span.branches.append(edge.id)
         return span
+
+    def _ways_backwards(self) -> set[tuple[int, int]]:
+        """The links, each with an end, that would feed a regulator there from its `to` side."""
+        one_way = {each.id: each for each in self.feeder.regulators if not each.reverse}
+        ways = []
+        for span in (each for each in self.spans if each.link is None):
+            unit = one_way.get(span.branches[0])
+            both = [(span.start, span.end), (span.end, span.start)]
+            ways += [(*ends, None) for ends in ([unit.buses] if unit else both)]
+        sizes, found = Counter(self.section[node] for node in self.nodes), set()
+        for span in self.spans:
+            for node in (span.start, span.end) if span.link is not None else ():
+                reached = breadth_first(ways, [node], one_way=True)  # type: ignore[arg-type]
+                if 1 + len(reached) < sizes[section := self.section[node]]:
+                    found.add((span.link, self.check.sections.links[span.link].ends.index(section)))
+        return found
 
     def _draws(self) -> dict[str, complex]:
         """What each node draws. A bus within a span is shared between its ends."""

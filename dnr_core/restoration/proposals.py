@@ -6,7 +6,7 @@ proposes: it is not exact enough to prove anything about the AC flow.
 
 import math
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -19,10 +19,34 @@ from dnr_core.progress import Deadline
 from dnr_core.restoration.network import Network, Spot
 from dnr_core.topology.sections import Supplies, Supply
 
-OPERATIONS_FOR_ALL_LOAD = 1e4  # what the whole load is worth, so that load comes first
-MOST_NODES = 300  # of one branch and bound: a count, so that every machine answers alike
+OPERATIONS_FOR_ALL_LOAD = 4e3  # what the whole load is worth, so that load comes first
+HIGHS_OPTIONS = {
+    "mip_max_nodes": 150,  # a count, so that every machine answers alike
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.9,  # operations
+    # On these small models, each of the rest costs more time than it saves.
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
+MORE_OPERATIONS = 4
+LESSON_GROWTH = 1.15  # each miss in voltage is allowed for more widely than the last
+BOOST_REWARD = 0.05  # in operations, for 1 pu
 OPEN_GAP_PU = 0.3  # the most by which the voltages at the ends of an open switch differ
-Row = tuple[list[tuple[Any, float]], float]  # Σ coefficient · variable >= a number
+DARK_FLOOR_PU = 0.06  # how much lower the voltage of a dark section may be
+Terms = list[tuple[Any, float]]
+Row = tuple[Terms, float]  # Σ coefficient · variable >= a number
+
+
+class Room(NamedTuple):
+    """Where to look. The less room, the quicker and the surer the answer."""
+
+    kept: frozenset[int] = frozenset()  # links that must go on feeding
+    tree: frozenset[int] | None = None  # if given, only these links may feed
+    caution: float = 1.0  # the share of what AC has taught that is taken as true
 
 
 def build_model(network: Network) -> ConcreteModel:
@@ -32,6 +56,7 @@ def build_model(network: Network) -> ConcreteModel:
     model.live = Var(range(len(sections.buses)), domain=Binary)
     model.feeds = Var(range(len(sections.links)), (0, 1), domain=Binary)  # towards that end
     model.moved = Var(range(len(sections.links)), bounds=(0, 1))
+    model.joined = Var(range(len(sections.links)), bounds=(0, 1))  # its ends' voltages are tied
     model.voltage = Var(network.nodes, bounds=lambda _, node: (0.5, network.ceiling_pu[node]))
     model.p, model.q = (Var(range(len(network.spans))) for _ in "pq")
     model.boost = Var(range(len(network.spans)), bounds=lambda _, at: network.spans[at].boost)
@@ -41,7 +66,7 @@ def build_model(network: Network) -> ConcreteModel:
     for spot, floor_pu in network.floor_pu.items():
         terms = quicksum(share * variable for variable, share in _voltage_at(model, spot))
         dark = 1 - model.live[network.section[spot.end]]
-        model.rows.add(terms >= floor_pu - OPEN_GAP_PU * dark)
+        model.rows.add(terms >= floor_pu - DARK_FLOOR_PU * dark)
     return model
 
 
@@ -95,13 +120,14 @@ def add_spans(model: ConcreteModel, network: Network) -> None:
             model.rows.add(mismatch == 0)
             continue
         carries = model.feeds[span.link, 0] + model.feeds[span.link, 1]
+        model.rows.add(model.joined[span.link] >= carries)
         for sign in (1, -1):
-            model.rows.add(sign * mismatch <= OPEN_GAP_PU * (1 - carries))
+            model.rows.add(sign * mismatch <= OPEN_GAP_PU * (1 - model.joined[span.link]))
             model.rows.add(sign * p <= rating * carries)
             model.rows.add(sign * q <= rating * carries)
 
 
-def _voltage_at(model: ConcreteModel, spot: Spot) -> list[tuple[Any, float]]:
+def _voltage_at(model: ConcreteModel, spot: Spot) -> Terms:
     return [(model.voltage[spot.start], 1 - spot.share), (model.voltage[spot.end], spot.share)]
 
 
@@ -113,29 +139,43 @@ class Proposer:
         self.matrices = HighsModel(self.model, Deadline())
         self.matrices.require_binaries()
         self.highs: Any = self.matrices.highs
-        self.highs.setOptionValue("mip_max_nodes", MOST_NODES)
-        self.highs.setOptionValue("mip_rel_gap", 0.0)
-        self.highs.setOptionValue("mip_abs_gap", 0.5)
+        for name, value in HIGHS_OPTIONS.items():
+            self.highs.setOptionValue(name, value)
         self._row_count = self.highs.getNumRow()
 
     def begin(self, supplies: Supplies) -> None:
         model, self.supplies = self.model, supplies
         self._refused: list[Row] = []
         self._learnt: list[tuple[Row, float]] = []  # and how much more AC asks for
-        per_w, usable = OPERATIONS_FOR_ALL_LOAD / max(sum(supplies.load_w), 1), set(supplies.usable)
+        self._lessons = 0
+        self._per_w = OPERATIONS_FOR_ALL_LOAD / max(sum(supplies.load_w), 1)
         for section, live in model.live.items():
             ends = section in supplies.roots, section not in supplies.dead
-            self._set(live, -per_w * supplies.load_w[section], *ends)
+            self._set(live, -self._per_w * supplies.load_w[section], *ends)
         for at, link in enumerate(supplies.links):
-            counts = at in usable
+            counts = at in supplies.usable
             self._set(model.moved[at], len(link.switches) * counts, 0, link.operable or not counts)
-            for side in (0, 1):
-                self._set(model.feeds[at, side], 0, 0, counts)
+        for boost in model.boost.values():  # so that a solution shows the most that they can give
+            self._set(boost, -BOOST_REWARD, *boost.bounds)
 
-    def propose(self, caution: float, deadline: Deadline) -> Supply | None:
-        """The best state not yet refused, taking this share of what AC has taught as true."""
-        highs, model = self.highs, self.model
-        rows = self._refused + [(row, low + caution * more) for (row, low), more in self._learnt]
+    def propose(self, best: Supply | None, room: Room, deadline: Deadline) -> Supply | None:
+        """A state that beats `best` and has not been proposed, if the model finds one."""
+        highs, model, supplies = self.highs, self.model, self.supplies
+        usable = set(supplies.usable if room.tree is None else room.tree)
+        for (at, side), feeds in model.feeds.items():
+            self._set(feeds, 0, 0, at in usable and (at, side) not in self.network.backwards)
+            # Within one tree a dark section may take the voltage before it, which is far tighter.
+            self._set(model.joined[at], 0, at in (room.tree or ()), 1)
+        counted = {at: len(supplies.links[at].switches) for at in supplies.usable}
+        operations = (best or supplies.isolated_only).operations - supplies.isolating_operations
+        served_w = sum(supplies.load_w) - best.unserved_w if best else -math.inf
+        highs.setOptionValue("objective_bound", operations - 0.5 - self._per_w * served_w)
+        rows = [(row, low + room.caution * more) for (row, low), more in self._learnt]
+        rows += [([(model.feeds[at, 0], 1), (model.feeds[at, 1], 1)], 1) for at in room.kept]
+        rows += self._refused
+        if room.tree is None:
+            moves: Terms = [(model.moved[at], -count) for at, count in counted.items()]
+            rows.append((moves, -operations - MORE_OPERATIONS))
         added = highs.getNumRow() - self._row_count
         highs.deleteRows(added, self._row_count + np.arange(added))
         if rows:
@@ -161,12 +201,15 @@ class Proposer:
         """Draw the limits in where the last proposal failed in AC, so that the model agrees."""
         model, network = self.model, self.network
         low, overloads = network.failing(excess)
+        boldness, self._lessons = LESSON_GROWTH**self._lessons, self._lessons + 1
         for spot, miss in low.items():
             terms = _voltage_at(model, spot)
             seen = sum(share * variable.value for variable, share in terms)
             floor_pu = min(seen, network.floor_pu.get(spot, seen))
-            live = model.live[network.section[spot.end]], -OPEN_GAP_PU
-            self._learnt.append((([*terms, live], floor_pu - OPEN_GAP_PU), seen + miss - floor_pu))
+            live = model.live[network.section[spot.end]], -DARK_FLOOR_PU
+            self._learnt.append(
+                (([*terms, live], floor_pu - DARK_FLOOR_PU), seen + boldness * miss - floor_pu)
+            )
         for at, miss in overloads.items():
             if size := abs(flow := complex(model.p[at].value, model.q[at].value)):
                 terms = [(model.p[at], -flow.real / size), (model.q[at], -flow.imag / size)]

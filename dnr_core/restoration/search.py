@@ -25,12 +25,14 @@ from dnr_core.topology.sections import Sections, Supplies, Supply
 from dnr_core.wording import counted
 
 if TYPE_CHECKING:
-    from dnr_core.restoration.proposals import Proposer
+    from dnr_core.restoration.proposals import Proposer, Room
 
 # Counts, not times, so that every machine gives the same answer.
 LISTING_EFFORT, FLOW_EFFORT = 600_000, 500  # in nodes: for one outage, and for any flow at all
 FIRST_SHARE = 0.1  # of the listing, before the model is asked
-PROPOSALS, BOLDER_PROPOSALS, BOLDER_CAUTION = 12, 2, 0.5
+PROPOSALS = 6  # for one place to look
+CAUTIONS = (1.0, 1.0, 1.0, 0.5, 0.5)  # each round may move a few more switches
+MANY_LINKS = 60  # beyond this, only narrow searches finish in good time
 EQUALS_COMPARED, RESCUES = 24, 4
 
 Obstacle = Literal["voltage", "rating", "unbalance", "phases", "regulator"]
@@ -230,20 +232,51 @@ class _Search:
         return True
 
     def _propose(self) -> None:
-        """Heed all that AC teaches until a state holds; then try a few bolder ones."""
-        proposer, caution, left = self.restorer.proposer, 1.0, PROPOSALS
-        proposer.begin(self.supplies)
-        while left and not self.deadline.passed:
-            supply, left = proposer.propose(caution, self.deadline), left - 1
-            if supply and self._beats(supply):
-                reading = self._read(supply)
-                if not self._keep(supply, reading):
-                    if reading.usable:
-                        proposer.learn(reading.excess(self.bounds))
-                    continue
-            if caution < 1 or left == PROPOSALS - 1:
+        """Cut the nearest misses back until they hold; feed what is left through other ties; and
+        then move load that has supply, to make room.
+        """
+        from dnr_core.restoration.proposals import Room
+
+        self.restorer.proposer.begin(self.supplies)
+        large, alone = len(self.supplies.links) > MANY_LINKS, self.supplies.isolated_only
+        most = 3 if large else PROPOSALS
+        missed = sorted(filter(self._beats, self.tried), key=lambda each: self.tried[each].miss)
+        unlike = {round(self.tried[each].miss, 3): each for each in reversed(missed)}
+        for supply in [*reversed(unlike.values())][: 2 if large else 4]:
+            self._cut_at_one_switch(supply, supply.feeding - alone.feeding)
+            self._follow(Room(alone.feeding & supply.feeding, supply.feeding), most)
+        self._follow(Room((self.best or alone).feeding), most)
+        for caution in () if large else CAUTIONS:
+            self._follow(Room(caution=caution), most)
+
+    def _cut_at_one_switch(self, supply: Supply, links: frozenset[int]) -> None:
+        """Bisect along the heaviest path. It needs no model, so it works where that misleads."""
+        cuts = [self.supplies.through(supply.feeding - {link}) for link in sorted(links)]
+        path: list[Supply] = []
+        for cut in sorted(cuts, key=lambda each: each.rank, reverse=True):
+            path += [cut] * (not path or cut.live > path[-1].live)
+        while path := list(filter(self._beats, path)):
+            self._try(middle := path[len(path) // 2])
+            if self.tried[middle].obstacle:
+                del path[len(path) // 2 :]
+            if self.deadline.passed:
                 return
-            caution, left = BOLDER_CAUTION, BOLDER_PROPOSALS
+
+    def _follow(self, room: "Room", most: int) -> None:
+        """Ask for proposals until one holds, or the model has no more."""
+        proposer = self.restorer.proposer
+        for _ in range(most):
+            supply = (
+                None if self.deadline.passed else proposer.propose(self.best, room, self.deadline)
+            )
+            if not (supply and self._beats(supply)) or self._keep(
+                supply, reading := self._read(supply)
+            ):
+                return
+            if refusal := self.tried[supply].refusal:
+                if refusal.kind not in ("low", "overload"):  # the model knows no other limits
+                    return
+                proposer.learn(reading.excess(self.bounds))
 
     def _read(self, supply: Supply) -> Reading:
         return self.check.read(self.supplies.open_switches(supply), supply.live, self.bounds)

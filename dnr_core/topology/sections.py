@@ -122,6 +122,10 @@ class Supplies:
     def isolated_only(self) -> Supply:
         return self.through([at for at in self.usable if self.links[at].closed])
 
+    @property
+    def isolating_operations(self) -> int:
+        return sum(len(link.switches) for link in self._moved((), frozenset()))
+
     def open_switches(self, supply: Supply) -> frozenset[str]:
         moved = self._moved(supply.feeding, supply.live)
         return self.sections.feeder.open_today ^ {name for link in moved for name in link.switches}
