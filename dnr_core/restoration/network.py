@@ -123,15 +123,17 @@ class Network:
         one_way = {each.id: each for each in self.feeder.regulators if not each.reverse}
         ways = []
         for span in (each for each in self.spans if each.link is None):
-            unit = one_way.get(span.branches[0])
-            both = [(span.start, span.end), (span.end, span.start)]
-            ways += [(*ends, None) for ends in ([unit.buses] if unit else both)]
+            if unit := one_way.get(span.branches[0]):
+                ways.append((unit.from_bus, unit.to_bus, span))
+            else:
+                ways += [(span.start, span.end, span), (span.end, span.start, span)]
         sizes, found = Counter(self.section[node] for node in self.nodes), set()
-        for span in self.spans:
-            for node in (span.start, span.end) if span.link is not None else ():
-                reached = breadth_first(ways, [node], one_way=True)  # type: ignore[arg-type]
-                if 1 + len(reached) < sizes[section := self.section[node]]:
-                    found.add((span.link, self.check.sections.links[span.link].ends.index(section)))
+        ends = [
+            (s.link, node) for s in self.spans if s.link is not None for node in (s.start, s.end)
+        ]
+        for link, node in ends:
+            if 1 + len(breadth_first(ways, [node], one_way=True)) < sizes[self.section[node]]:
+                found.add((link, self.check.sections.links[link].ends.index(self.section[node])))
         return found
 
     def _draws(self) -> dict[str, complex]:

@@ -91,7 +91,8 @@ def outage_words(outage: Outage) -> list[str]:
 def table_rows(result: Outages) -> list[tuple[str, ...]]:
     """A heading, and each outage as text."""
     heading = "Section", "Between", "Unserved, kW", "Own, kW", "Operations", "Close", "Stopped by"
-    return [(*heading, "Answer")] + [
+    rows: list[tuple[str, ...]] = [(*heading, "Answer")]
+    return rows + [
         (
             *(each.section, listed(each.isolated_by, 2)),
             *(f"{each.unserved_kw:,.1f}", f"{each.section_kw:,.1f}", str(each.operations)),
