@@ -6,7 +6,6 @@ from typing import Protocol
 from dnr_core.model.arrays import Floats
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.load_models import cvr_factors, load_model_note
-from dnr_core.model.options import Options
 from dnr_core.powerflow.flow import Flow
 
 LEAST_VOLTAGE_RANGE_PU = 0.1
@@ -77,6 +76,14 @@ class LeastEnergy:
         return [load_model_note(feeder)]
 
 
-def objective_of(options: Options) -> Objective:
-    """The one that the options name."""
-    return LeastEnergy() if options.objective == "energy" else LeastLoss()
+class MostCapacity(LeastLoss):
+    """No sum over the steps: `search/hosting.py` makes it limits, and within those least loss."""
+
+    is_loss = False
+
+
+OBJECTIVES: dict[str, Objective] = {
+    "loss": LeastLoss(),
+    "energy": LeastEnergy(),
+    "hosting": MostCapacity(),
+}

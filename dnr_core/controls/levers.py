@@ -1,6 +1,7 @@
 """What a plan may move, and one choice of it all, in a form that is quick to vary and compare."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -58,6 +59,19 @@ class Lever(NamedTuple):
         return self.control.today(self.device) if as_today else self.control.at_step(position)
 
 
+class SetOnce(NamedTuple):
+    """The devices that have one value for the whole schedule."""
+
+    switches: frozenset[str]
+    levers: list[int]
+    groups: list[int]
+
+    def values(self, choice: Choice) -> tuple[object, ...]:
+        positions, curves = choice.positions, choice.curves
+        opened = choice.open_switches & self.switches
+        return opened, *(positions[at] for at in self.levers), *(curves[g] for g in self.groups)
+
+
 class Levers:
     """`each` has the levers in the order of a choice's positions; `low` and `high` are by lever."""
 
@@ -78,6 +92,7 @@ class Levers:
             (None,) * len(self.groups),
         )
         self._orders_today = Orders.of(circuit, self._today)
+        self.pins: Choice | None = None  # the values that the set-once devices keep
         self._inverter_rows = lru_cache(maxsize=1024)(self._rows_for)
 
     def of(self, control: SteppedControl[Any, Any]) -> list[Lever]:
@@ -119,7 +134,41 @@ class Levers:
         options, curve = self.options, self.options.fixed_curve
         if self.designs_curves and options.depth and options.curves == "watt-var":
             curve = Curve(p1=P1_MAX, p2=P2_MAX, depth=options.depth)
-        return self.today._replace(curves=(curve,) * len(self.groups))
+        return self.with_pins(self.today._replace(curves=(curve,) * len(self.groups)))
+
+    @cached_property
+    def set_once(self) -> SetOnce:
+        """Those of them that the options let the plan move at all."""
+        feeder, switching = self.feeder, not self.options.hold_switches
+        groups = enumerate(self.groups if self.designs_curves else ())
+        return SetOnce(
+            frozenset(x.id for x in feeder.switches if switching and x.operable and x.set_once),
+            [at for at, x in enumerate(self.each) if x.device.set_once and x.low < x.high],
+            [group for group, members in groups if feeder.ders[members[0]].set_once],
+        )
+
+    def pinned(self, pins: Choice) -> "Levers":
+        """The same levers, with the set-once devices held as they are in this choice."""
+        other, at = copy(self), self.set_once.levers
+        other.pins, other.low, other.high = pins, self.low.copy(), self.high.copy()
+        places = [*self.operated_positions(pins.positions), *pins.positions[self.operated :]]
+        other.low[at] = other.high[at] = [places[lever] for lever in at]
+        return other
+
+    def with_pins(self, choice: Choice) -> Choice:
+        """A tree that moves a set-once switch gives way to the pinned one."""
+        if (pins := self.pins) is None:
+            return choice
+        if (choice.open_switches ^ pins.open_switches) & self.set_once.switches:
+            choice = choice._replace(open_switches=pins.open_switches)
+        for lever in self.set_once.levers:
+            choice = choice.with_position(lever, pins.positions[lever])
+        for group in self.set_once.groups:
+            choice = choice.with_curve(group, pins.curves[group])
+        return choice
+
+    def is_designed(self, group: int) -> bool:
+        return self.designs_curves and not (self.pins and group in self.set_once.groups)
 
     def operated_positions(self, positions: Positions) -> Floats:
         """As they are counted: a bank on its own control is in today's state."""
@@ -159,6 +208,7 @@ class Levers:
         moved = zip(self.each, positions, strict=True)
         in_reach = all(at == x.today or x.low <= (at or 0) <= x.high for x, at in moved)
         same = not changes_between(self.feeder, self.settings(choice), settings)
+        same &= self.with_pins(choice) == choice
         return choice if in_reach and same and self._may_order(choice.curves) else None
 
     def _may_order(self, curves: Sequence[AnyCurve | None]) -> bool:

@@ -44,6 +44,21 @@ def rank(task: SearchTask, replayed: PlayedSchedule) -> tuple[float, float]:
     return minutes, cost_kwh + _operations_kwh(task, replayed.schedule)
 
 
+def best_of(outcomes: Sequence[Outcome], in_ac: bool) -> Outcome:
+    """Of whole outcomes. A method that does not plan in AC is held to its own limits."""
+
+    def ranked(outcome: Outcome) -> tuple[float, ...]:
+        task, replayed = outcome.task, outcome.replayed
+        minutes, cost_kwh = rank(task, replayed)
+        if not in_ac:
+            return sum(answer.score.rank[0] for answer in outcome.answers), cost_kwh
+        in_margin = any(replayed.worst(n, task.limits) for n in range(len(outcome.answers)))
+        return minutes, in_margin, cost_kwh
+
+    best = min(outcomes, key=ranked) if len(outcomes) > 1 else outcomes[0]
+    return best if all(each.finished for each in outcomes) else best.unfinished()
+
+
 def no_worse_than(outcome: Outcome, other: Fallback, play: Play) -> Outcome:
     """The best of the outcome, the other, and the outcome with some of the other's periods."""
     task, own = outcome.task, outcome.answers

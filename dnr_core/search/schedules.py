@@ -5,12 +5,17 @@ fewer controls and with coarser periods are made too. They seed the search, and 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from dnr_core.controls.kinds import CAPACITOR, SET_POINT
+from dnr_core.balanced.trees import Opened, Trees
+from dnr_core.controls.kinds import CAPACITOR, SET_POINT, TAP, SteppedControl
 from dnr_core.controls.levers import Choice, Levers
+from dnr_core.errors import InputError
 from dnr_core.linear import LinearModel
+from dnr_core.model.connectivity import Connectivity
 from dnr_core.model.curve import STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
 from dnr_core.model.periods import Window
@@ -22,17 +27,23 @@ from dnr_core.search.assembly import Memory, Outcome
 from dnr_core.search.day.operations import limits_operations
 from dnr_core.search.day.progress import SearchProgress
 from dnr_core.search.day.sequence import PERIOD_OPTIONS
-from dnr_core.search.fallback import Fallback, no_worse_than
+from dnr_core.search.fallback import Fallback, best_of, no_worse_than
 from dnr_core.search.method import Method
 from dnr_core.search.season import Season
 from dnr_core.search.task import sensitivities_on
 
-NARROWER_SHARE = 0.6  # of the time, at most
+NARROWER_SHARE = 0.8  # of the time, at most
+MOST_FREE_PINS = 3  # sets of set-once values that are taken from the periods' own best
 # Nodes times steps of a day. A larger feeder has time for few searches, so it starts only from the
 # default controls, and not from coarser periods.
 SMALL_DAY = 1_000_000
-EXTRA_CONTROLS = {"plan_capacitors": CAPACITOR, "plan_set_points": SET_POINT}
+EXTRA_CONTROLS: dict[str, SteppedControl[Any, Any]] = {
+    "plan_capacitors": CAPACITOR,
+    "plan_set_points": SET_POINT,
+}
+ALL_DAY = (Window(None, None),)
 Windows = tuple[Window, ...]
+Simpler = tuple[Options, Windows]
 
 
 class Scheduler:
@@ -46,12 +57,16 @@ class Scheduler:
         self.circuit = self.baseline.schedule.circuit
         self._sensitivities = sensitivities_on(self.circuit, self.baseline.heaviest_day)
         self._small = self.circuit.nodes.count * days[0].step_count <= SMALL_DAY
-        self._models: dict[str, LinearModel] = {}
+        self.restored: Opened | None = None  # the one state of the switches, after an outage
+        self._models: dict[object, LinearModel] = {}
         self._outcomes = dict(memory.outcomes)  # also those that time cut short
 
-    def season(self, options: Options) -> Season:
-        if (key := options.model_dump_json()) not in self._models:
-            self._models[key] = LinearModel(self.days, Levers(self.circuit, options))
+    def season(self, options: Options, pins: Choice | None = None) -> Season:
+        if (key := (options.model_dump_json(), pins, self.restored)) not in self._models:
+            levers = Levers(self.circuit, options)
+            self._models[key] = linear_model(
+                self.days, levers.pinned(pins) if pins else levers, self.restored
+            )
         parts = self.method, self.progress, self.memory, self._sensitivities
         return Season(self.days, self._models[key], *parts)
 
@@ -67,18 +82,29 @@ class Scheduler:
             name for name, kind in EXTRA_CONTROLS.items() if not kind.devices(self.circuit.feeder)
         ]
         options = options.changed(**dict.fromkeys(idle, False))
-        key = windows, options.model_dump_json(exclude={*PERIOD_OPTIONS, "time_limit_s"})
+        asked = options.model_dump_json(exclude={*PERIOD_OPTIONS, "time_limit_s", "try_remedies"})
+        key = windows, asked, self.restored
         if given or key not in self._outcomes:
-            season = self.season(options)
-            if not self.method.in_ac:  # its optimum is proven, and is not the replay's
-                return season.plan(windows, deadline)
-            outcome = self._search(season, windows, deadline, given)
+            outcome = self._search(self.season(options), windows, deadline, given)
             if given:
                 return outcome
             self._outcomes[key] = outcome
             if outcome.finished:
                 self.memory.outcomes[key] = outcome
         return self._outcomes[key]
+
+    def plan_from(
+        self, options: Options, windows: Windows, start: Schedule, deadline: Deadline
+    ) -> Outcome:
+        """A single search from a schedule in the same periods, whose set-once devices it keeps."""
+        season = self.season(options)
+        levers = season.linear.levers
+        if not (choices := _choices(season, windows, start)):  # its curves are of another mode
+            plain = (each.changed(curves={}) for each in start.settings)
+            choices = _choices(season, windows, replace(start, settings=tuple(plain))) or []
+        if any(levers.set_once) and len(windows) > 1:
+            season = self.season(options, choices[0] if choices else levers.least)
+        return season.plan(windows, deadline, [choices] if choices else [])
 
     def _search(
         self,
@@ -88,34 +114,92 @@ class Scheduler:
         given: Sequence[Sequence[ScheduledSettings]],
     ) -> Outcome:
         levers, options = season.linear.levers, season.options
+        set_once = any(levers.set_once) and len(windows) > 1
+        if set_once and levers.set_once.groups and not self.method.in_ac:
+            raise InputError(
+                "the paper's method designs curves for each period. To set the inverters once, "
+                "use the verified method, or one period"
+            )
         # A margin is chosen once, for the plan that was asked for.
         bare = options.changed(auto_margin=False) if len(self.days) > 1 else options
-        wanted = [(each, windows) for each in self._fewer_controls(levers, bare)]
-        coarser = [(bare, each) for each in _coarser(windows)] if self._small else []
-        if limits_operations(options, len(windows)) or wanted:
-            wanted, coarser = wanted + coarser, []
-        narrower = self._narrower(wanted, deadline)
+        first, in_reserve = self._simpler(levers, bare, windows)
+        first += [(bare, ALL_DAY)] * set_once
+        narrower = self._narrower(list(dict.fromkeys(first)), deadline)
         fallbacks = [each for one in narrower for each in self._fallback(season, windows, one)]
         for entries in given:
             choices = _choices(season, windows, Schedule.of(levers.feeder, entries))
             fallbacks += [Fallback(choices)] if choices else []
-        outcome = season.plan(windows, deadline, [each.choices for each in fallbacks])
-        # With local controls a period's luck depends on the one before. Without, only periods that
-        # are a little longer have any chance of doing better.
-        if not np.isnan(levers.orders(levers.today).held).any():
-            coarser = [pair for pair in coarser if 3 * len(pair[1]) >= len(windows)]
-        if coarser and outcome.replayed.minute_out.any():
-            narrower += (late := self._narrower(coarser, deadline))
-            fallbacks += [each for one in late for each in self._fallback(season, windows, one)]
-        if today := _choices(season, windows, self.baseline.schedule):
-            fallbacks.insert(0, Fallback(today, self.baseline, unsearched=True))
-        for fallback in fallbacks:
-            outcome = no_worse_than(outcome, fallback, season.play)
+        today = _choices(season, windows, self.baseline.schedule)
+        as_it_is = [Fallback(today, self.baseline, unsearched=True)] if today else []
+        if set_once:
+            outcome = self._with_set_once(season, windows, deadline, [*fallbacks, *as_it_is])
+        else:
+            outcome = season.plan(windows, deadline, [each.choices for each in fallbacks])
+            if in_reserve and outcome.replayed.minute_out.any():
+                narrower += (late := self._narrower(in_reserve, deadline))
+                fallbacks += [x for one in late for x in self._fallback(season, windows, one)]
+            outcome = self._no_worse(season, outcome, [*as_it_is, *fallbacks])
         return outcome if all(each.finished for each in narrower) else outcome.unfinished()
 
-    def _narrower(
-        self, wanted: Sequence[tuple[Options, Windows]], deadline: Deadline
-    ) -> list[Outcome]:
+    def _no_worse(self, season: Season, outcome: Outcome, fallbacks: Sequence[Fallback]) -> Outcome:
+        """The paper's optimum is proven, and is not the replay's, so it needs no fallback."""
+        for fallback in fallbacks if self.method.in_ac else ():
+            outcome = no_worse_than(outcome, fallback, season.play)
+        return outcome
+
+    def _with_set_once(
+        self, season: Season, windows: Windows, deadline: Deadline, fallbacks: Sequence[Fallback]
+    ) -> Outcome:
+        """The periods are planned round each of a few sets of values for the set-once devices.
+
+        They are those of the simpler plans, and those that the periods would choose if they could.
+        """
+        values = season.linear.levers.set_once.values
+        free = season.plan(windows, deadline.share(0.3), [each.choices for each in fallbacks])
+        wished = [answer.choice for answer in free.answers]
+        dearest = [
+            each.choice for each in sorted(free.answers, key=lambda x: x.score.rank, reverse=True)
+        ]
+        own = list({values(each): each for each in dearest}.values())
+        tried = [
+            *(each.choices[0] for each in fallbacks),
+            *own[: MOST_FREE_PINS if self._small else 1],
+        ]
+        tried, outcomes = list({values(each): each for each in tried}.values()), list[Outcome]()
+        for number, pins in enumerate(tried):
+            if outcomes and deadline.passed:
+                outcomes[0] = outcomes[0].unfinished()
+                break
+            pinned = self.season(season.options, pins)
+            same = [each for each in fallbacks if values(each.choices[0]) == values(pins)]
+            seeds = [wished, *(each.choices for each in same)]
+            found = pinned.plan(windows, deadline.share(min(1, 1.5 / (len(tried) - number))), seeds)
+            outcomes.append(self._no_worse(pinned, found, same))
+        best = best_of(outcomes, self.method.in_ac)
+        # Other values may be better, so only the bound of the free plan holds.
+        pairs = zip(best.answers, free.answers, strict=True)
+        answers = [
+            replace(x, bound_kw=y.bound_kw, finished=x.finished and y.finished) for x, y in pairs
+        ]
+        return best._replace(answers=answers)
+
+    def _simpler(
+        self, levers: Levers, options: Options, windows: Windows
+    ) -> tuple[list[Simpler], list[Simpler]]:
+        """The plans to start from; and those that are worth making only if a limit is broken."""
+        if not self.method.in_ac:
+            return [], []
+        first = [(each, windows) for each in self._fewer_controls(levers, options)]
+        coarser = [(options, each) for each in _coarser(windows)] if self._small else []
+        if limits_operations(options, len(windows)):
+            return first + coarser, []
+        # Much longer periods can do better only by luck, which takes local controls.
+        near = [each for each in coarser if 3 * len(each[1]) >= len(windows)]
+        stepping = np.isnan(levers.orders(levers.today).held).any()
+        far = [each for each in coarser if stepping and each not in near]
+        return (first + near, far) if first else ([], near + far)
+
+    def _narrower(self, wanted: Sequence[Simpler], deadline: Deadline) -> list[Outcome]:
         progress, found, left = self.progress, [], deadline.share(NARROWER_SHARE)
         (start, end), role = progress.part, progress.role
         step = (end - start) / (len(wanted) + 1)
@@ -123,7 +207,7 @@ class Scheduler:
             progress.part = start + number * step, start + (number + 1) * step
             progress.role = ", of a simpler plan to start from"
             if not deadline.passed:
-                found.append(self.plan(options, windows, left.share(1 / (len(wanted) - number))))
+                found.append(self.plan(options, windows, left))
         progress.part, progress.role = (end - step, end), role
         return found
 
@@ -148,6 +232,37 @@ class Scheduler:
         return [Fallback(choices, narrower.replayed, standard, unsure)]
 
 
+def linear_model(days: Sequence[Scenario], levers: Levers, restored: Opened | None) -> LinearModel:
+    """It sees the pinned switches and taps as fixed ones."""
+    linear, feeder = LinearModel(days, levers, restored), levers.feeder
+    if pins := levers.pins:
+        taps = {
+            levers.each[at].device.id: pins.positions[at]
+            for at in levers.set_once.levers
+            if levers.each[at].control is TAP
+        }
+        lines = (
+            each.model_copy(
+                update={
+                    "switch": "open" if each.id in pins.open_switches else "closed",
+                    "locked": each.locked or each.set_once,
+                }
+            )
+            if each.switch
+            else each
+            for each in feeder.lines
+        )
+        regulators = (
+            each.model_copy(update=dict.fromkeys(("tap", "min_tap", "max_tap"), taps[each.id]))
+            if each.id in taps
+            else each
+            for each in feeder.regulators
+        )
+        feeder = feeder.model_copy(update={"lines": tuple(lines), "regulators": tuple(regulators)})
+        linear.trees = Trees(Connectivity(feeder), levers.options, restored)
+    return linear
+
+
 def _coarser(windows: Windows) -> list[Windows]:
     """The same periods, joined in runs of each prime that divides their number."""
     count = len(windows)
@@ -166,6 +281,6 @@ def _choices(season: Season, windows: Windows, schedule: Schedule) -> list[Choic
         return None
     own = [linear.levers.choice(settings) for settings in schedule.settings]
     allowed = [each for each in own if each and linear.trees.allows(each.open_switches)]
-    if len(allowed) < len(own):
+    if len(allowed) < len(own) or len(set(map(linear.levers.set_once.values, allowed))) > 1:
         return None
     return [allowed[sum(bool(at and x <= at) for x in schedule.changes)] for at in starts]

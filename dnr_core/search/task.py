@@ -16,7 +16,7 @@ from dnr_core.model.options import Options
 from dnr_core.model.periods import Window
 from dnr_core.model.plan import settings_today
 from dnr_core.model.scenario import Scenario, joined
-from dnr_core.objectives import Objective, objective_of
+from dnr_core.objectives import OBJECTIVES, Objective
 from dnr_core.powerflow.circuit import Circuit
 from dnr_core.powerflow.flow import NO_GAUGES, Flow, Orders, demand_of, solve_flow
 from dnr_core.powerflow.gauges import Limits
@@ -118,7 +118,7 @@ class SearchTask:
 
     @property
     def objective(self) -> Objective:
-        return objective_of(self.options)
+        return OBJECTIVES[self.options.objective]
 
     @cached_property
     def costs(self) -> MoveCosts:

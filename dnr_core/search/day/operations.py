@@ -191,7 +191,7 @@ class _Table:
     def _position_pool(self, own: list[Choice]) -> tuple[list[Positions], bool]:
         """Today's first. Every set if they are few; else as wide a box of them as fits."""
         levers = self.task.levers
-        pool = [self._key(each) for each in (levers.today, *own)]
+        pool = [self._key(each) for each in (levers.least, *own)]
         places = np.array([levers.operated_positions(each.positions) for each in own], dtype=int)
         low, high = (ends[: levers.operated].astype(int) for ends in (levers.low, levers.high))
         most = MOST_WITH_PRICES if levers.options.prices else MOST_POSITION_SETS

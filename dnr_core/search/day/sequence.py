@@ -22,7 +22,7 @@ DRAFTING_SHARE = 0.3  # of the time, at most
 PERIOD_OPTIONS = {"periods", "boundaries", "best_boundaries", "boundary_grid_minutes"}
 # Options that cannot change one period's answer, given its steps and samples.
 _DAY_OPTIONS = {
-    *(*PERIOD_OPTIONS, "time_limit_s"),
+    *(*PERIOD_OPTIONS, "time_limit_s", "try_remedies"),
     *("switch_cost_kwh", "tap_cost_kwh", "max_switch_operations", "max_tap_changes"),
 }
 TRYING_EFFORT = 10e6  # nodes times steps
@@ -75,7 +75,13 @@ class Sequencer:
     ) -> Answer:
         task = self.task
         given = task.options.model_dump_json(exclude=_DAY_OPTIONS)
-        key = known.window, states.tobytes() if self.method.in_ac else b"", given, known.seeds
+        key: tuple[object, ...] = (
+            known.window,
+            states.tobytes() if self.method.in_ac else b"",
+            given,
+            known.seeds,
+        )
+        key += task.levers.pins, task.trees.first_tree
         first_time = not known.other_trees and not task.tightened
         if first_time and key in self.remembered:
             return self.remembered[key]

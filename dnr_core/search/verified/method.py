@@ -51,7 +51,8 @@ class VerifiedMethod:
         if self.three_phase or deadline.passed:
             choice = task.levers.least._replace(open_switches=task.trees.first_tree)
             return Answer(window, Score(choice, 0.0, UNTRIED_VIOLATION))
-        return PaperMethod().draft(task, window, deadline)
+        draft = PaperMethod().draft(task, window, deadline)
+        return draft.with_choice(task.levers.with_pins(draft.choice))
 
     def solve(
         self,
@@ -73,12 +74,12 @@ class VerifiedMethod:
         seeds.append(task.levers.least._replace(open_switches=task.trees.first_tree))
         if task.options.curves == "volt-var" and task.levers.designs_curves:
             seeds = [_without_watt_var(seed) for seed in seeds]
-        seeds = [seed for seed in seeds if task.trees.allows(seed.open_switches)]
+        seeds = [x for x in map(task.levers.with_pins, seeds) if task.trees.allows(x.open_switches)]
         known = replace(known, seeds=tuple(seeds), bound_kw=bound_kw, finished=finished)
         evaluator, may_steepen = Evaluator(task, known.window, states), not known.steep
         may_steepen &= task.levers.designs_curves and task.options.curves != "watt-var"
         answer, search = self._search(
-            evaluator, known, hints, deadline.share(0.5 if may_steepen else 1), on_improved
+            evaluator, known, hints, deadline.share(0.7 if may_steepen else 1), on_improved
         )
         if may_steepen and _standard_does_better(search, answer, seeds):
             known = replace(known, seeds=(answer.choice, *seeds), steep=True)
@@ -102,7 +103,8 @@ class VerifiedMethod:
         """If what fails today stays out whatever is tried, excuse it and search again."""
         task, window, seeds, effort = evaluator.task, known.window, known.seeds, _effort(evaluator)
         effort *= STEEP_EFFORT if known.steep else 1
-        if task.levers.today in seeds and window not in task.tightened and not deadline.passed:
+        may_stay = task.levers.today in seeds or (task.levers.pins and not task.trees.restored)
+        if may_stay and window not in task.tightened and not deadline.passed:
             evaluator.follow_todays_violations()
         failing = bool(len(evaluator.followed))
         first_deadline = deadline.share(0.7 if failing else 1)
@@ -153,7 +155,7 @@ class VerifiedMethod:
 
     def scorer(self, task: SearchTask, known: Answer, states: Floats) -> Callable[[Choice], Score]:
         evaluator = _evaluator(task, known, states)
-        return lambda choice: evaluator.trial(choice).score
+        return lambda choice: evaluator.trial(task.levers.with_pins(choice)).score
 
     def ac_weight_kwh(self, task: SearchTask, answer: Answer) -> float:
         return answer.score.weight_kwh
@@ -205,7 +207,9 @@ def _standard_does_better(search: Search, answer: Answer, seeds: Sequence[Choice
     choice, hours_out = answer.choice, answer.score.hours_out
     if not hours_out or not search.tuner.flatter_than_standard(choice.open_switches):
         return False
-    standard = choice._replace(curves=(STANDARD_VOLT_VAR,) * len(choice.curves))
+    standard = search.levers.with_pins(
+        choice._replace(curves=(STANDARD_VOLT_VAR,) * len(choice.curves))
+    )
     steeper = dict.fromkeys([standard, *(x for x in seeds if x != search.tuner.admitted(x))])
     return any(search.evaluator.trial(each).score.hours_out < hours_out for each in steeper)
 

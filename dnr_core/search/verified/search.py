@@ -84,6 +84,7 @@ class Search:
         return self.evaluator.effort >= self.effort or self.deadline.passed
 
     def try_out(self, choice: Choice, counts: bool = True) -> Trial:
+        choice = self.levers.with_pins(choice)
         known = (each for each in (self._best, self._latest) if each and each.choice == choice)
         trial = next(known, None) or self.evaluator.trial(choice)
         out = trial.followed_out

@@ -78,7 +78,7 @@ class Tuner:
         """None where no curve of that mode could give any vars in this period."""
         levers = self.levers
         ders = [levers.feeder.ders[at] for at in levers.groups[group]]
-        if not levers.designs_curves:
+        if not levers.is_designed(group):
             return None
         if volt_var:
             most = np.max([der.volt_var_reach for der in ders], axis=0)
@@ -238,4 +238,4 @@ class Tuner:
                 choice = choice.with_curve(group, own.start(curve) if own else None)
             elif curve:
                 choice = choice.with_curve(group, rounded(curve, self.levers.options.depth))
-        return choice
+        return self.levers.with_pins(choice)
