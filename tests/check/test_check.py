@@ -145,7 +145,7 @@ def test_dark_load_services_neutrals_generators_and_assumptions_agree():
         "New Storage.battery bus1=n1 kv=12.47 kwrated=500 kva=600 kwhrated=100 pf=0.9\n"
         "New Load.field bus1=s1 kv=12.47 kw=-200 kvar=50 vmaxpu=1.2\nSet GenMult=0.5 LoadMult=0.9\n"
     )
-    asked = {"cvr_factor": (0.8, 3.0), "service_voltage_limits_pu": (0.93, 1.06)}
+    asked = {"cvr_factor": (0.8, 3.0), "service_voltage_limits_pu": (0.945, 1.06)}
     options = Options(out_of_service=("far",), **asked)
     feeder = as_asked(edits.resize_pv(with_remote_taps(imported(model)), "wind", 1200), options)
     day = day_of(feeder)
