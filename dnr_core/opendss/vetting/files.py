@@ -201,7 +201,8 @@ def _headed_columns(row: list[str]) -> tuple[int, int, int] | None:
     return (min({0, 1, 2} - {x, y}) if bus is None else bus), x, y
 
 
-def data_rows(text: str) -> list[list[str]]:
+def data_rows(text: str, keep_empty: bool = False) -> list[list[str]]:
+    """The cells of each line. An empty cell between commas is dropped, unless it is kept."""
     rows = []
     for line in text.replace("\N{MINUS SIGN}", "-").splitlines():
         line = re.split(r"!|//", line, maxsplit=1)[0]
@@ -209,6 +210,7 @@ def data_rows(text: str) -> list[list[str]]:
             line = _GROUPED.sub(lambda number: "".join(number[0].split()), line)
         if ";" in line:  # spreadsheets that separate by semicolons write decimal commas
             line = line.replace(",", ".").replace(";", ",")
+        line = re.sub(r"(^|,)(?= *,)", r'\1""', line) if keep_empty else line
         rows.append([cell.strip(" \t\"'") for cell in _CELL.findall(line)])
     return rows
 

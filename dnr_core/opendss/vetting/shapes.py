@@ -195,10 +195,10 @@ class ShapeBook:
 def _column(text: str, column: int, file: str) -> Floats:
     """Headings above the numbers are passed over; a hole among them would shift all that follow."""
     values: list[float] = []
-    for number, row in enumerate(data_rows(text), start=1):
+    for number, row in enumerate(data_rows(text, keep_empty=True), start=1):
         if column < len(row) and is_number(row[column]):
             values.append(float(row[column]))
-        elif row and values:
+        elif any(row) and (values or (len(row) > column and any(map(is_number, row)))):
             raise InputError(
                 f"column {column + 1} of this shape has no number", file, f"line {number}"
             )

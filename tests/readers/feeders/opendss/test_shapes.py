@@ -165,6 +165,7 @@ New Storage.idle bus1=a kv=12.47 kwrated=1000 kva=1000 state=discharging
         ("npts=3 mult=(1 2)", r"master.dss: line 11: loadshape.s is too short"),
         ("npts=3 mult=(1 x 2)", r"master.dss: line 11: .*not a number: 'x'"),
         ("npts=3 csvfile=hole.csv", r"hole.csv: line 3: column 1 .* has no number"),
+        ("npts=2 mult=(file=gap.csv col=2)", r"gap.csv: line 2: column 2 .* has no number"),
         ("npts=2 interval=0 mult=(1 2)", r"line 11: .* needs an hour for each value"),
         ("npts=2 hour=(5 1) mult=(1 2)", r"line 11: .* hours that do not rise"),
     ],
@@ -174,6 +175,7 @@ def test_a_bad_shape_is_named_when_it_is_played_and_the_feeder_is_still_of_use(
 ):
     text = f"{PLAIN}New Loadshape.s {shape}\nEdit Load.shop daily=s"
     files = {"master.dss": text, "kw.csv": "1\n2\n3\n", "hole.csv": "kW\n1\nn/a\n3\n4"}
+    files["gap.csv"] = "hour,kW,kvar\n1,,5\n2,3,4\n3,3,4"
     feeder = read(write(tmp_path, files)[0])
     assert not has_shapes(feeder) and "cannot be played" in notes(feeder)
     with pytest.raises(InputError, match=message):
