@@ -14,7 +14,7 @@ from layouts import ids
 Data = dict[str, Any] | None
 _ALSO_USED = {
     "hosting": ("hosting_buses", "hosting_kind", "hosting_criteria"),
-    "outages": ("hold",),
+    "outages": ("hold", "keep_meshes"),
 }
 
 

@@ -38,7 +38,7 @@ EXAMPLES = {
         "ieee37",
         "Look at how more periods and more samples S cut the minutes out of limits, and where the "
         "gain stops.",
-        form={"kind": "methods", "periods": "1, 2, 4, 8", "samples": "1, 2, 4", "seeds": ""},
+        form={"kind": "methods", "periods": "1, 2, 4, 6", "samples": "1, 2, 4", "seeds": ""},
     ),
     "rooftops": Example(
         "Overvoltage from rooftop PV",
@@ -72,7 +72,6 @@ EXAMPLES = {
         "Choose a row to see the faulted section, the switches to work, and what stays dark.",
     ),
 }
-EXAMPLES = {key: each for key, each in EXAMPLES.items() if each.question in questions.QUESTIONS}
 
 
 def toggle() -> Component:

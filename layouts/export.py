@@ -10,6 +10,7 @@ from dnr_core import exports
 from dnr_core.model.plan import Plan
 from dnr_core.pandapower.settings import file_notes
 from dnr_core.runs import Workspace
+from dnr_core.runs.runs import STUDY_REPORT
 from layouts import actions, ids
 from layouts.grid import deferred, register_deferred
 from layouts.widgets import aria, button, card, empty, opens
@@ -35,6 +36,10 @@ GROUPS = {
         "plan": "With its feeder and days, for scripts or for this page.",
     },
 }
+STUDY_FILES = {
+    f"exports/{STUDY_REPORT}": ("Report (HTML)", "The answer, its plots, table and assumptions."),
+    "table": ("Table (CSV)", "The figures of each plan."),
+}
 NEEDS = {
     "violations": "There is none to list, with the plan or without it.",
     "calendar": "Needs a plan of several days.",
@@ -58,11 +63,28 @@ def _body() -> list[Component]:
         html.Div(choice, id="export-choice", className="row toolbar", hidden=True),
         actions=button("Open a plan file…", "export-reopen", "quiet", True, **opens("runs")),
     )
-    return [files]
+    return [html.Div(id="export-study", className="contents"), files]
 
 
 def register(app: Dash, workspace: Workspace) -> None:
     register_deferred(app, "export", _body)
+
+    @app.callback(
+        Output("export-study", "children"), Input("study-seen", "data"), Input(ids.QUESTION, "data")
+    )
+    def offer_study(seen: actions.Data, question: str) -> Component | None:
+        if question != "study" or not (seen and seen["cells"]):
+            return None
+        links = [
+            html.A(
+                [html.Strong(name), html.Span(words)],
+                href=f"downloads/runs/{seen['id']}/{path}",
+                download="",
+                className="export-file",
+            )
+            for path, (name, words) in STUDY_FILES.items()
+        ]
+        return card("Download the study", html.Div(links, className="export-files"))
 
     @app.callback(
         Output("export-files", "children"),
@@ -75,7 +97,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     def offer(shown: actions.Data, period: Any) -> tuple[Any, list[Any], Any, bool]:
         if shown is None:
             return (
-                empty("There is no plan yet. Make one, or open one from Saved runs."),
+                empty("No plan is open. Make one, or open one from a study or Saved runs."),
                 [],
                 WHOLE_DAY,
                 True,

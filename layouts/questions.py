@@ -16,7 +16,7 @@ from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, set_
 from dash.development.base_component import Component
 
 from dnr_core.runs import RunInputs, Workspace
-from layouts import actions, hosting, ids, run_panel, study
+from layouts import actions, hosting, ids, outages, run_panel, study
 from layouts.follow import find_run, register_status_bar, status_bar
 from layouts.widgets import aria, button, only_for
 
@@ -37,6 +37,7 @@ QUESTIONS = {
     "simulate": Asking("How does it do today?", "Simulate"),
     "study": Asking("Study: compare many plans", "Run study", study),
     "hosting": Asking("Where does more fit?", "Find room", hosting),
+    "outages": Asking("What if a line is out?", "Try outages", outages),
 }
 
 

@@ -63,7 +63,7 @@ class View(NamedTuple):
 
 _ALWAYS = " ".join(questions.QUESTIONS)
 _OWN_TABS = {"study": ("Study", "studies.md"), "hosting": ("Capacity", "hosting.md")}
-_OWN_TABS["outages"] = "Outages", "outages.md"
+_OWN_TABS["outages"] = "Notes", "outages.md"
 VIEWS = {
     "network": View("Network", network, "results.md", _ALWAYS),
     **{
@@ -77,7 +77,7 @@ VIEWS = {
     "edit": View("Edit", edit, "what-if.md", _ALWAYS),
     "manual": View("By hand", by_hand, "what-if.md", "plan"),
     "runs": View("Saved runs", runs, "what-if.md", _ALWAYS),
-    "export": View("Export", export, "exports.md", "plan simulate cell"),
+    "export": View("Export", export, "exports.md", "plan simulate study"),
 }
 
 

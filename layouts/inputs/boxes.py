@@ -22,7 +22,9 @@ def _tapped(feeder: Feeder) -> list[Line | Transformer]:
     return [each for each in units if each.tap_changer]
 
 
-STARTING_OPTIONS = Options(prices=Prices(), max_vars=0.44, hold=("breakers", "fuses"))
+STARTING_OPTIONS = Options(
+    prices=Prices(), max_vars=0.44, try_remedies=True, hold=("breakers", "fuses")
+)
 # For each tick of "The plan may change": its label, its devices, its option, and that option's
 # value while it is ticked.
 TICKS: dict[str, tuple[str, Callable[[Feeder], Sized], str, bool]] = {
@@ -78,7 +80,12 @@ FOLDS: dict[str, tuple[str, ...]] = {
     ),
     "advanced": (
         *("Advanced", "balanced", "seed dealing_seed", "voltage_margin_pu time_limit_s"),
-        *("best_boundaries", "boundary_grid_minutes", "switch_cost_kwh tap_cost_kwh"),
+        *(
+            "try_remedies",
+            "best_boundaries",
+            "boundary_grid_minutes",
+            "switch_cost_kwh tap_cost_kwh",
+        ),
         *("max_switch_operations max_tap_changes", "sample_times", "optimizer solver"),
     ),
 }

@@ -54,7 +54,7 @@ def _asked_by(row: str) -> dict[str, Any]:
         return {}
     if name.startswith("hosting_"):
         return only_for("hosting room")
-    return only_for("plan study" + " outages" * (name == "hold"))
+    return only_for("plan study" + " outages" * (name in ("hold", "keep_meshes")))
 
 
 def _control(name: str, value: Any) -> Component:

@@ -50,7 +50,8 @@ def download_routes(workspace: Workspace) -> Blueprint:
 
     @routes.get("/runs/<run_id>")
     def run_file(run_id: str) -> Response:
-        out = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 - the response closes it
+        # The response closes it.
+        out = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=workspace.data_dir)  # noqa: SIM115
         with saving():
             runs.download(run_id, out)
         out.seek(0)

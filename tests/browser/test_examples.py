@@ -45,3 +45,11 @@ def test_the_first_screen_shows_a_problem_and_each_example_an_answer(page):
     run_example(page, "periods")
     expect(page.locator("#view-study .js-plotly-plot").first).to_be_visible()
     expect(page.locator("#optimize")).to_be_hidden()
+
+    run_example(page, "farm")
+    expect(page.locator("#hosting-headline .badge")).to_have_text("Within limits")
+    assert len(drawn(page, "node[?tint]")) > 100
+
+    run_example(page, "outage")
+    expect(page.locator("#outages-grid .ag-row").first).to_be_visible()
+    assert drawn(page, "node[?tint]")
