@@ -5,7 +5,6 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from dnr_core import bundled
 from dnr_core.cli.console import progress_shown
@@ -13,14 +12,15 @@ from dnr_core.errors import InputError
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.profile import Profile
 from dnr_core.readers.feeders import FEEDER_CHOICES, read_feeder
-from dnr_core.readers.profiles import PROFILE_CHOICES
-from dnr_core.readers.profiles.ranges import DAY_KINDS
-
-if TYPE_CHECKING:
-    from dnr_core.readers.profiles.source import ProfileSource
+from dnr_core.readers.profiles import OWN_SHAPES, PROFILE_CHOICES, open_profile
+from dnr_core.readers.profiles.choices import as_flag
+from dnr_core.readers.profiles.ranges import DAY_KINDS, DaySource
 
 FEEDER_HELP = f"a feeder's file, folder or zip, or a bundled one: {', '.join(bundled.FEEDERS)}"
-PROFILE_HELP = f"a file of load and solar, or a bundled one: {', '.join(bundled.PROFILES)}"
+PROFILE_HELP = (
+    f"a file of load and solar; {OWN_SHAPES}, for those that the feeder's OpenDSS model carries; "
+    f"or a bundled one: {', '.join(bundled.PROFILES)}"
+)
 PROFILE_FLAGS = ("day", "solar_file", "meter_map", *PROFILE_CHOICES)
 QUICK_READ_S = 1.0
 
@@ -64,9 +64,7 @@ def load_feeder(args: Namespace, name: str) -> Feeder:
     return read_feeder(locate(name, bundled.FEEDERS), choices=_choices(args, FEEDER_CHOICES))
 
 
-def open_source(args: Namespace, name: str, feeder: Feeder | None = None) -> "ProfileSource":
-    from dnr_core.readers.profiles import open_profile
-
+def open_source(args: Namespace, name: str, feeder: Feeder | None = None) -> DaySource:
     path, choices = locate(name, bundled.PROFILES), _choices(args, PROFILE_CHOICES)
     solar, meters = (
         None if file is None else locate(file, {}) for file in (args.solar_file, args.meter_map)
@@ -107,16 +105,12 @@ def refuse_flags(args: Namespace, options: Iterable[str], cause: str) -> None:
     """A flag that would have no effect is more likely a slip than a wish."""
     for option in options:
         if getattr(args, option) is not None:
-            raise InputError(cause, place=_flag(option))
+            raise InputError(cause, place=as_flag(option))
 
 
 def _add_choices(add_argument: Callable[..., object], choices: Mapping[str, str]) -> None:
     for option, meaning in choices.items():
-        add_argument(_flag(option), metavar="VALUE", help=meaning.replace("%", "%%"))
-
-
-def _flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
+        add_argument(as_flag(option), metavar="VALUE", help=meaning.replace("%", "%%"))
 
 
 def _choices(args: Namespace, known: Mapping[str, str]) -> dict[str, str]:

@@ -10,8 +10,11 @@ from dnr_core.cli import inputs
 from dnr_core.cli.console import Output
 from dnr_core.cli.text import bullets, facts, table
 from dnr_core.model.feeder import Bus, Feeder
+from dnr_core.model.options import Options
 from dnr_core.model.wiring import PHASE_NAMES, PHASE_NODES
 from dnr_core.readers.feeders import FEEDER_CHOICES, is_feeder
+from dnr_core.readers.profiles import OWN_SHAPES
+from dnr_core.scenarios.build import build_scenario
 from dnr_core.verdict.narrative import feeder_facts
 from dnr_core.wording import counted
 
@@ -33,7 +36,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> Output:
-    if is_feeder(inputs.locate(args.file, bundled.FEEDERS | bundled.PROFILES)):
+    path = inputs.locate(args.file, bundled.FEEDERS | bundled.PROFILES)
+    if (args.file != OWN_SHAPES or path.exists()) and is_feeder(path):
         inputs.refuse_flags(
             args, ("feeder", *inputs.PROFILE_FLAGS), f"{args.file} is not a profile"
         )
@@ -96,11 +100,12 @@ def _phases(feeder: Feeder) -> dict[str, dict[str, float]]:
 
 
 def _profile(args: Namespace) -> Output:
-    source = inputs.open_source(
-        args, args.file, args.feeder and inputs.load_feeder(args, args.feeder)
-    )
+    feeder = args.feeder and inputs.load_feeder(args, args.feeder)
+    source = inputs.open_source(args, args.file, feeder)
     profile = source.read_day(args.day)
     notes, columns = profile.notes, source.columns(profile.day)
+    if feeder and profile.kind != "home":  # what matched, and what did not
+        notes += build_scenario(feeder, profile, Options()).notes
     peaks = {"peak_load_day": source.peak_load_day, "peak_export_day": source.peak_export_day}
     homes = len({*profile.load_kw, *profile.solar_kw}) if profile.kind == "home" else 0
     document = {
@@ -112,6 +117,7 @@ def _profile(args: Namespace) -> Output:
         "homes": homes,
         "load_series": len(profile.load_kw),
         "solar_series": len(profile.solar_kw),
+        "kvar_series": len(profile.load_kvar),
         "load_kwh": profile.load_kwh,
         "solar_kwh": profile.solar_kwh,
         "per_unit": bool(profile.per_unit),
@@ -134,18 +140,23 @@ def _profile(args: Namespace) -> Output:
         "Energy used": f"{profile.load_kwh:,.2f} {energy_unit}",
         "Solar energy": f"{profile.solar_kwh:,.2f} {energy_unit}",
     }
+    if profile.load_kvar:
+        shown["Measured kvar"] = f"{len(profile.load_kvar):,} of the load series"
     if len(source.days) > 1:
         shown["Days"] = f"{len(source.days):,}, from {source.days[0]} to {source.days[-1]}"
         shown["Peak load"] = source.peak_load_day or "none"
         shown["Peak export"] = source.peak_export_day or "none"
-    lines = [*facts(profile.name, shown.items()), "", *_column_lines(columns)]
+    lines = [
+        *facts(profile.name, shown.items()),
+        *(["", *_column_lines(columns)] if columns else []),
+    ]
     return Output(document, lines + bullets("Notes", notes))
 
 
 def _column_lines(columns: Sequence["ColumnReport"]) -> list[str]:
     rows = [("Column", "Role", "Unit", "The day's total", "Why")]
     for each in columns[:_SHOWN_COLUMNS]:
-        kwh = " kWh" if each.unit not in (None, "pu") else "    "
+        kwh = f" {each.total_unit:<5}"
         total = "" if each.total is None else f"{each.total:,.2f}{kwh}"
         unit = (each.unit or "") + " (running total)" * each.is_cumulative
         rows.append((each.name, each.role, unit, total, each.why))

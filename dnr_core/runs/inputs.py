@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Literal
+from typing import IO, Any, Literal
 
 from pydantic import field_validator
 
@@ -19,7 +19,9 @@ from dnr_core.model.options import Options
 from dnr_core.model.profile import Profile
 from dnr_core.model.record import Record
 from dnr_core.readers.packed_days import PackedDays
-from dnr_core.readers.profiles.ranges import choose_days
+from dnr_core.readers.profiles import open_profile
+from dnr_core.readers.profiles.own_shapes import OwnShapesSource
+from dnr_core.readers.profiles.ranges import DaySource, choose_days
 from dnr_core.readers.profiles.stored import profile_to_json
 from dnr_core.runs.bundle import import_run
 from dnr_core.runs.day_store import KeptDays, keep_days, read_days
@@ -38,9 +40,7 @@ from dnr_core.runs.uploads import Upload, UploadFolder, Uploads, is_upload_id
 from dnr_core.workers.jobs import Context
 from dnr_core.workers.slots import Slots
 
-if TYPE_CHECKING:
-    from dnr_core.readers.profiles import ProfileSource
-
+OWN_PREFIX = "own-"  # before a feeder's id, for the profile of its own shapes
 _KEPT_S, _KEPT_BYTES = 90 * DAY_S, 2 * 10**9
 
 
@@ -88,7 +88,7 @@ class Inputs:
         self._dir = data_dir / "inputs"
         self.uploads = Uploads(data_dir, slots, _read_upload)
         self._feeders: Recent[Feeder] = Recent(16)
-        self._sources: Recent[ProfileSource | KeptDays] = Recent(4)
+        self._sources: Recent[DaySource | KeptDays] = Recent(4)
         self._profiles: Recent[Profile] = Recent(8)
         self._content_ids: Recent[str] = Recent(1000)
 
@@ -195,13 +195,14 @@ class Inputs:
         trim(self._dir, _KEPT_S, _KEPT_BYTES)
         self.uploads.clean_up()
 
-    def _source(self, profile_id: str) -> "ProfileSource | KeptDays | None":
+    def _source(self, profile_id: str) -> DaySource | KeptDays | None:
         """The file of many days behind this id, if it is not a single kept day."""
-        from dnr_core.readers.profiles import open_profile
-
         if isinstance(profile_id, str) and profile_id in bundled.PROFILES:
             path = bundled.PROFILES[profile_id][1]
             return self._sources.get(profile_id, lambda: open_profile(path))
+        if isinstance(profile_id, str) and profile_id.startswith(OWN_PREFIX):
+            feeder = self.feeder(profile_id.removeprefix(OWN_PREFIX))
+            return self._sources.get(profile_id, lambda: OwnShapesSource(feeder, None))
         if isinstance(profile_id, str) and profile_id.startswith("s"):
             kept = self._kept(profile_id, "s", "profile", suffix="")
             return self._sources.get(profile_id, lambda: KeptDays(read_days(kept)))

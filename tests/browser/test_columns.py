@@ -3,6 +3,7 @@
 from playwright.sync_api import expect
 
 from tests.browser.driving import choose, optimize, settle, upload
+from tests.readers.profiles.test_own_shapes import MODEL
 
 
 def write(path, day, watts):
@@ -42,3 +43,35 @@ def test_meaningless_headings_are_mapped_planned_with_and_remembered(page, tmp_p
     page.fill("#option-periods", "1")
     settle(page)
     assert optimize(page)
+
+
+def test_columns_past_the_first_page_are_mapped_and_a_mapping_can_be_forgotten(page, tmp_path):
+    names = [f"House {number}" for number in range(100, 150)]
+    rows = (f"2021-06-14 {h:02}:00," + ",".join([str(2 + h % 2)] * 50) for h in range(24))
+    (path := tmp_path / "wide.csv").write_text("\n".join([",".join(["time", *names]), *rows]))
+    upload(page, "profile", path)
+    totals = page.locator("#columns-totals")
+    expect(totals).to_contain_text("Used3,000")
+    choose(page, "#columns-page", "41 to 50")
+    choose(page, "[aria-label='Role of House 149'] button", "Ignore")
+    expect(totals).to_contain_text("Used2,940")
+    page.fill("#columns-find", "house 10")
+    expect(page.locator("#columns-rows tbody tr")).to_have_count(10)
+    choose(page, "#columns-all-role", "Ignore")
+    expect(totals).to_contain_text("Used2,340")
+    page.click("#columns-confirm")
+    expect(page.locator("#profile-choice")).to_contain_text("wide.csv")
+
+    upload(page, "profile", path)
+    page.click("#columns-forget")
+    expect(totals).to_contain_text("Used3,000")
+    page.keyboard.press("Escape")
+    expect(page.locator("#columns-dialog")).to_be_hidden()
+
+
+def test_a_models_own_shapes_are_chosen_and_go_with_it(page, tmp_path):
+    (path := tmp_path / "town.dss").write_text(MODEL)
+    upload(page, "feeder", path)
+    expect(page.locator("#profile-choice")).to_contain_text("Own shapes of town")
+    choose(page, "#feeder-choice", "Baran-Wu")
+    expect(page.locator("#profile-choice")).to_contain_text("Synthetic")

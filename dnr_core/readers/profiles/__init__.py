@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from dnr_core.errors import InputError
 from dnr_core.readers.profiles import names
-from dnr_core.readers.profiles.choices import PROFILE_CHOICES, Choices, as_answers
-from dnr_core.readers.profiles.ranges import as_day
+from dnr_core.readers.profiles.choices import PROFILE_CHOICES, Choices, as_answers, as_flag
+from dnr_core.readers.profiles.ranges import DaySource, as_day
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from dnr_core.model.feeder import Feeder
     from dnr_core.model.profile import Profile
     from dnr_core.progress import OnProgress
-    from dnr_core.readers.profiles.source import ProfileDraft, ProfileSource
+    from dnr_core.readers.profiles.source import ProfileDraft
 
-__all__ = ["PROFILE_CHOICES", "open_profile", "read_profile"]
+__all__ = ["OWN_SHAPES", "PROFILE_CHOICES", "open_profile", "read_profile"]
 
+OWN_SHAPES = "own-shapes"
 Readable: TypeAlias = "Path | str | DataFrame"
 
 
@@ -33,14 +34,31 @@ def open_profile(
     feeder: "Feeder | None" = None,
     solar: "Readable | None" = None,
     meter_map: "Readable | Mapping[Any, str] | None" = None,
-) -> "ProfileSource":
+) -> DaySource:
     """Read a file, a DataFrame or several through once; the result lists its days and gives any.
 
     `solar` is a second one that holds the solar. `choices` answers a `ChoiceNeeded`; its keys are
     those of `PROFILE_CHOICES`. With `feeder`, columns that name its loads and DERs are read by
     element, whatever they are called. `meter_map` gives each meter's load. With `cache_dir`, any
-    process opens the file again at once.
+    process opens the file again at once. "own-shapes" gives the shapes that `feeder` carries.
     """
+    answers = as_answers(choices)
+    start = as_day(answers.pop("start_date", None), "--start-date")
+    if (
+        isinstance(path, str | os.PathLike)
+        and str(path) == OWN_SHAPES
+        and not os.path.lexists(path)
+    ):
+        from dnr_core.readers.profiles.own_shapes import OwnShapesSource
+
+        if feeder is None:
+            raise InputError("give the feeder whose shapes they are", OWN_SHAPES)
+        for option in ["meter_map"] if meter_map is not None else answers if solar is None else ():
+            raise InputError("it applies to a file, not to own-shapes", place=as_flag(option))
+        sun = None if solar is None else open_profile(solar, choices=answers)
+        return OwnShapesSource(feeder, start, sun)
+    if start:
+        raise InputError("it applies to own-shapes; a file has its own dates", place="--start-date")
     draft = open_draft(path, choices, cache_dir, on_progress, feeder, solar, meter_map)
     return draft.source(on_progress)
 

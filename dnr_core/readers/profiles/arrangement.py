@@ -49,8 +49,8 @@ def arrange(
             each.role = each.stated_role
     apply_rules("unnamed", (each for each in columns if each.role is None))
     live = [each for each in columns if each.role != "ignore"]
-    if by_rows and len(live) == 1 and not live[0].is_answered:
-        live[0].role, live[0].is_answered = live[0].role or "load", True
+    if by_rows and len(live) == 1 and live[0].role in (None, "load"):  # each meter's own power
+        live[0].role, live[0].is_answered = "load", True
     if not (has_flags or has_homes or by_rows or layout == "feeder"):
         _deal_into_homes(live, is_chosen=layout == "home", has_feeder=bool(choices.element_roles))
     homes = defaultdict(list)

@@ -29,6 +29,7 @@ PROFILE_CHOICES = {
     "stamps": "which end of its interval a time stamp marks: start or end",
     "time_zone": "the feeder's time zone, for a profile stamped in UTC: a name such as "
     "America/Chicago, or an offset such as UTC-05:00",
+    "start_date": "for own-shapes: the date of the shapes' first day, such as 2017-01-01",
     "table": "the file in an archive, or the sheet in a workbook, that holds the profile; or two "
     "joined by +, if one holds the load and one the solar",
 }
@@ -116,3 +117,8 @@ def as_answers(choices: Mapping[str, Any] | None) -> dict[str, str]:
 
 def columns_text(readings: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={reading}" for name, reading in readings.items())
+
+
+def as_flag(option: str) -> str:
+    """The command's flag for an option."""
+    return "--" + option.replace("_", "-")

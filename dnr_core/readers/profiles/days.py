@@ -15,7 +15,7 @@ from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Times
 from dnr_core.model.profile import Profile
 from dnr_core.readers.profiles.meter_map import added_up
-from dnr_core.readers.profiles.names import PER_UNIT, USE_ROLES, Role
+from dnr_core.readers.profiles.names import PER_UNIT, UNITS, USE_ROLES, Role
 from dnr_core.readers.profiles.readings import DayReadings, candidate_days, day_readings
 from dnr_core.readers.profiles.series import (
     EXPORT_AS_SOLAR,
@@ -258,7 +258,7 @@ def _minutes(profile: Profile) -> Floats:
 
 @dataclass(frozen=True)
 class ColumnReport:
-    """`total` is the day's kWh. For a column that is not in power or energy it is the plain sum."""
+    """`total` is the day's energy, or the plain sum of a column of something else."""
 
     name: str
     role: str
@@ -267,6 +267,13 @@ class ColumnReport:
     why: str = ""
     is_cumulative: bool = False
     shape: tuple[float, ...] | None = None  # NaN where it has no reading; None if it is not read
+
+    @property
+    def total_unit(self) -> str:
+        """Empty where the total is a plain sum."""
+        if self.unit is None or self.unit == PER_UNIT:
+            return ""
+        return "kvarh" if UNITS[self.unit].is_reactive else "kWh"
 
 
 def column_reports(catalog: Catalog, store: Store, day: date | None) -> list[ColumnReport]:

@@ -60,6 +60,8 @@ def map_columns(catalog: Catalog, evidence: Sequence[ValuePattern], choices: Cho
     _apply_answers(columns, choices)
     every, reactive = columns, [each for each in columns if _is_reactive(each)]
     columns = [each for each in every if not _is_reactive(each)]
+    for each in columns:  # called active by the user, who must then name an active unit too
+        each.unit = each.unit if each.unit in ACTIVE_UNITS else None
     kind: Kind = "feeder" if layout == "feeder" else "home"
     if standard:
         roles = standard_roles(catalog.standard, [each.name for each in columns])

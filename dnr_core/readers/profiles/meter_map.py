@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -70,8 +71,12 @@ def is_meter_map(path: Path) -> bool:
 
 def meter_key(name: str) -> str:
     """The same for a meter however a spreadsheet has saved it, and with or without its unit."""
-    plain = re.sub(r"^(\d+)[.,]0+$", r"\1", name.strip("=\"' "))
-    words = names.words(re.sub(r"(?<=\d)[, ](?=\d{3}\b)", "", plain))
+    name = name.strip("=\"' ")
+    if re.fullmatch(r"\d{1,3}([.,' \u00a0\u202f]\d{3})+", name):
+        name = re.sub(r"\D", "", name)
+    elif re.fullmatch(r"\d+[.,]0+|\d[.,]\d+[eE]\+\d\d?", name):
+        name = f"{Decimal(name.replace(',', '.')):.0f}"
+    words = names.words(name)
     words = re.sub(r"^meter (?=\d)| [km]?wh?$", "", words)
     return re.sub(r"\b0+(?=\d)", "", words)
 

@@ -1,12 +1,19 @@
-"""Choosing the days to plan on and the days to test on, of those that a file holds."""
+"""A source of days, and choosing among them the days to plan on and the days to test on."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from dnr_core.errors import InputError
+from dnr_core.model.days import Days
+from dnr_core.model.profile import Profile
 from dnr_core.wording import counted, listed
 
+if TYPE_CHECKING:
+    from dnr_core.readers.profiles.days import ColumnReport
+
+KEPT_BYTES = 64 * 2**20  # of days as read; the scenarios made of them are kept too
 DAY_KINDS = {"all": range(7), "weekdays": range(5), "weekends": range(5, 7)}
 MAX_DAYS = 366
 LEAST_DAYS_TO_HOLD_BACK = 14
@@ -20,6 +27,70 @@ class ChosenDays(NamedTuple):
     planning: tuple[date, ...]
     test: tuple[date, ...]
     notes: tuple[str, ...]
+
+
+class DaySource(ABC):
+    """Made by `open_profile`.
+
+    `days` are those that can be read, in order. `notes` are about all of them; a day's add its own.
+    """
+
+    name: str
+    days: tuple[date, ...]
+    notes: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def peak_load_day(self) -> date: ...
+
+    @property
+    @abstractmethod
+    def peak_export_day(self) -> date | None:
+        """The day on which solar exceeds load by most; None if it never does."""
+
+    @abstractmethod
+    def read_day(self, day: date | None = None) -> Profile:
+        """That day, or the default one."""
+
+    @abstractmethod
+    def read_days(self, days: Iterable[date], notes: Sequence[str] = ()) -> Days[Profile]:
+        """These days, each read when it is asked for. They no longer need this source."""
+
+    @property
+    def default_day(self) -> date:
+        return self.peak_load_day
+
+    @property
+    def held(self) -> str:
+        """Its days, in words."""
+        return _held(self.days)
+
+    def read_range(
+        self, days: DayRange = None, test_days: DayRange = None, only: str = "all"
+    ) -> tuple[Days[Profile], Days[Profile]]:
+        """The days to plan on and the days to test on, from text such as "2018-06-01..2018-06-28".
+
+        `days` left out means all but the test days. `only` may be "weekdays" or "weekends".
+        """
+        chosen = choose_days(self.days, days, test_days, only, self.name)
+        return self.read_days(chosen.planning, chosen.notes), self.read_days(chosen.test)
+
+    def columns(self, day: date | None = None) -> "list[ColumnReport]":
+        """Every column, the ignored ones too, with its total on that day or the default one."""
+        return []
+
+    def __repr__(self) -> str:
+        return f"<{self.name}: {len(self.days)} days from {self.days[0]} to {self.days[-1]}>"
+
+    def _why_this_day(self) -> tuple[str, ...]:
+        if len(self.days) == 1:
+            return ()
+        export = f"; the peak-export day is {self.peak_export_day}" if self.peak_export_day else ""
+        return (f"Of {len(self.days):,} {self.held}, this is the peak-load day{export}.",)
+
+
+def _held(days: Sequence[date]) -> str:
+    return f"only {days[0]}" if len(days) == 1 else f"days from {days[0]} to {days[-1]}"
 
 
 def choose_days(
@@ -78,7 +149,7 @@ def _within(
     available: Sequence[date], days: DayRange, only: str, use: str, file: str, notes: list[str]
 ) -> list[date]:
     start, end, readable = available[0], available[-1], set(available)
-    held = f"only {start}" if start == end else f"days from {start} to {end}"
+    held = _held(available)
     wanted: set[date] = set()
     for first, last in _ranges(days, start, end, "--test-days" if use == "test" else "--days"):
         low, high = max(first, start), min(last, end)

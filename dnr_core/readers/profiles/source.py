@@ -31,14 +31,12 @@ from dnr_core.readers.profiles.mapping import (
     question,
     recalled_answers,
 )
-from dnr_core.readers.profiles.ranges import DayRange, choose_days
+from dnr_core.readers.profiles.ranges import KEPT_BYTES, DaySource
 from dnr_core.readers.profiles.readings import settle_clock
 from dnr_core.readers.profiles.store import Catalog, Settled, Store, packed_runs, row_count
 from dnr_core.readers.profiles.value_patterns import ValuePattern, gather_evidence
 from dnr_core.readers.profiles.working_copy import SCAN_SHARE, WorkingCopy, digest
 from dnr_core.scenarios.by_element import check_size
-
-_KEPT_BYTES = 64 * 2**20  # of days as read; the scenarios made of them are kept too
 
 
 @dataclass(frozen=True)
@@ -52,20 +50,22 @@ class Preview:
     problem: str  # why there is no day, or why it does not fit the feeder
 
 
-class ProfileSource:
-    """Made by `open_profile`.
-
-    `days` are those that can be read, in order. On `peak_export_day` solar exceeds load by most;
-    it is None if that never happens. `notes` are about the whole file; a day's add its own.
-    """
+class ProfileSource(DaySource):
+    """A file that has been read through and understood, and gives any of its days at once."""
 
     def __init__(self, name: str, copy: WorkingCopy, settled: Settled) -> None:
         self._copy, self._catalogs, self._solar_days = copy, settled.catalogs, settled.solar_days
         survey = self._survey = settled.survey
         self.name, self.days = name, survey.days
-        self.default_day = self.peak_load_day = survey.peak_load_day
-        self.peak_export_day = survey.peak_export_day
         self.notes = (*(note for each in self._catalogs for note in each.notes), *survey.notes)
+
+    @property
+    def peak_load_day(self) -> date:
+        return self._survey.peak_load_day
+
+    @property
+    def peak_export_day(self) -> date | None:
+        return self._survey.peak_export_day
 
     def read_day(self, day: date | None = None) -> Profile:
         """That day, or the default one."""
@@ -77,12 +77,11 @@ class ProfileSource:
         except InputError as error:
             if day is None or day in self._catalogs[0].extents:
                 raise
-            first, last = self.days[0], self.days[-1]
-            held = f"only {first}" if first == last else f"days from {first} to {last}"
-            raise InputError(f"{error.cause}; it holds {held}", self.name) from None
+            raise InputError(f"{error.cause}; it holds {self.held}", self.name) from None
         except OSError:
             raise self._copy.lost() from None
-        return profile if day else replace(profile, notes=profile.notes + self._why_this_day())
+        notes = (*profile.notes, *self._survey.notes, *self._why_this_day())
+        return profile if day else replace(profile, notes=notes)
 
     def read_days(self, days: Iterable[date], notes: Sequence[str] = ()) -> Days[Profile]:
         """These days, each read when it is asked for. They no longer need this source."""
@@ -101,17 +100,7 @@ class ProfileSource:
         except OSError:
             raise self._copy.lost() from None
         read = partial(_read_nth, catalogs, store, days, self.name, self._solar_days)
-        return Days(days, read, _KEPT_BYTES)
-
-    def read_range(
-        self, days: DayRange = None, test_days: DayRange = None, only: str = "all"
-    ) -> tuple[Days[Profile], Days[Profile]]:
-        """The days to plan on and the days to test on, from text such as "2018-06-01..2018-06-28".
-
-        `days` left out means all but the test days. `only` may be "weekdays" or "weekends".
-        """
-        chosen = choose_days(self.days, days, test_days, only, self.name)
-        return self.read_days(chosen.planning, chosen.notes), self.read_days(chosen.test)
+        return Days(days, read, KEPT_BYTES)
 
     def columns(self, day: date | None = None) -> list[ColumnReport]:
         """Every column, the ignored ones too, with its total on that day or the default one."""
@@ -119,22 +108,9 @@ class ProfileSource:
         pairs = zip(self._catalogs, days, strict=False)
         return [row for each, (on,) in pairs for row in column_reports(each, self._copy.rows, on)]
 
-    def __repr__(self) -> str:
-        return f"<{self.name}: {len(self.days)} days from {self.days[0]} to {self.days[-1]}>"
-
     def _days_in_each(self, days: Sequence[date]) -> list[Sequence[date | None]]:
         """In the table of load, and in that of solar."""
         return [days, [solar_day_for(day, self._solar_days) for day in days]]
-
-    def _why_this_day(self) -> tuple[str, ...]:
-        if len(self.days) == 1:
-            return self._survey.notes
-        export = f"; the peak-export day is {self.peak_export_day}" if self.peak_export_day else ""
-        choice = (
-            f"Of {len(self.days):,} days from {self.days[0]} to {self.days[-1]}, this is the "
-            f"peak-load day{export}."
-        )
-        return (*self._survey.notes, choice)
 
 
 def _read_nth(

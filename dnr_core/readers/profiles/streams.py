@@ -20,6 +20,7 @@ from dnr_core.readers.profiles.store import Column
 
 MAX_LABELLED_COLUMNS = 50_000
 _MOST_TEXTS = 4
+_SOLAR_TITLE = r"solar|pv|photovolta\w*|production|generation|yield"  # but not "Generated on"
 
 
 class Head(NamedTuple):
@@ -91,8 +92,8 @@ class Streams:
             label = " ".join(mark for mark, differs in marks if differs and mark)
             told = label or " ".join(each for each in labels if not names.why_not_power(each))
             own = [each for each in head.headings if not names.why_not_power(each)]
-            if len(own) == 1 and not (told or names.role_of(own[0])) and names.role_of(head.title):
-                told = head.title
+            is_unnamed = len(own) == 1 and not (told or names.role_of(own[0]))
+            told = head.title if is_unnamed and names.says(head.title, _SOLAR_TITLE) else told
             repeats: Counter[str] = Counter()
             indexes = []
             for value, heading in enumerate(head.headings):
