@@ -1,10 +1,24 @@
 """Plans for unbalanced feeders, each beside the feeder as it is and with OpenDSS's own verdict."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
+from itertools import permutations, product
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from benchmarks.bench import BOUNDARIES, Bench, Figures, Planned, need
 from benchmarks.process import measure_once
+from dnr_core.exports.feeder_file import feeder_json
+from dnr_core.model.devices import Der
+from dnr_core.model.feeder import Feeder
+from dnr_core.model.options import Options
+from dnr_core.readers.feeders import read_feeder
+from dnr_core.readers.profiles import read_profile
+from dnr_core.scenarios.build import build_days, build_scenario
+from dnr_core.search.assembly import Memory
+from dnr_core.search.planner import plan_days
 
 HOMES = "profiles/dataport-layout-1min.csv.gz"
 J1, IEEE_9500 = "feeders/epri-j1/Master_withPV.dss", "feeders/ieee9500/Master-bal-fixed.dss"
@@ -13,6 +27,14 @@ FIRST_DAY = date(2016, 5, 2)
 PLANNING, UNSEEN = "2016-05-02..2016-05-29", "2016-05-30..2016-06-26"
 DAY_BARS = {"ieee13": Figures(1, 534.8), "ieee37": Figures(0, 677.8), "ieee123": Figures(0, 544.0)}
 SEASON_BARS_KWH = {"ieee13": (6800, 6300), "ieee37": (7500, 6800)}  # watt-var, volt-var
+RANDOM_PV_KW = {"three-phase/ieee13.dss": 400.0, "feeders/ieee34/34Bus/ieee34Mod1.dss": 300.0}
+PERIOD_COUNTS = (1, 2, 4)
+WIDENING: tuple[dict[str, Any], ...] = (
+    {"hold_curves": True},
+    {},
+    {"plan_capacitors": True},
+    {"plan_capacitors": True, "plan_set_points": True},
+)
 
 
 def days(bench: Bench) -> None:
@@ -71,6 +93,44 @@ def j1(bench: Bench) -> None:
     _beats_doing_nothing(bench, "With set points and capacitors", every)
 
 
+def many_inverters(bench: Bench) -> None:
+    need("opendssdirect")
+    feeder = _with_pv(read_feeder(bench.shared(J1)), seed=0, sizes_kw=[8.0] * 300)
+    (path := bench.scratch / "rooftops.json").write_text(feeder_json(feeder), encoding="utf-8")
+    standard, designed = (
+        bench.plan(f"J1 with 300 rooftops, {label}", path, bench.shared(HOMES), *flags, check=False)
+        for label, flags in (
+            ("the standard's curve", ("--named-curve", "ieee-1547-b")),
+            ("designed curves", ("--curves", "volt-var")),
+        )
+    )
+    ours, theirs = designed.ours(), standard.ours()
+    bench.target("Designed curves are no worse", f"{ours} against {theirs}", ours <= theirs)
+
+
+def more_freedom(bench: Bench) -> None:
+    """Every pair of plans of which one has more freedom, with PV at seeded random places."""
+    need("opendssdirect")
+    homes, worse, pairs = read_profile(bench.shared(HOMES)), 0, 0
+    for (path, pv_kw), seed in product(RANDOM_PV_KW.items(), range(2)):
+        feeder = _with_pv(read_feeder(bench.shared(path)).changed(ders=()), seed, [pv_kw] * 3)
+        days, memory, found = build_days(feeder, [homes], Options())[0], Memory(), {}
+        for (width, flags), periods in product(enumerate(WIDENING), PERIOD_COUNTS):
+            plan = plan_days(
+                days, Options(periods=periods, time_limit_s=600, **flags), memory=memory
+            )
+            found[width, periods] = Figures.of(dict(plan.replay))
+        for width, flags in enumerate(WIDENING):
+            cells = (str(found[width, periods]) for periods in PERIOD_COUNTS)
+            header = ("Feeder", "Options", *(f"Periods: {count}" for count in PERIOD_COUNTS))
+            bench.row(header, (f"{Path(path).stem}, seed {seed}", ", ".join(flags), *cells))
+        for (narrow, first), (wide, second) in permutations(found.items(), 2):
+            if narrow[0] <= wide[0] and narrow[1] <= wide[1]:
+                pairs += 1
+                worse += second > Figures(first.minutes, 1.005 * first.loss_kwh)
+    bench.at_most(f"Of {pairs} pairs, those where more freedom is worse", worse, 0, "pairs", 0)
+
+
 def ieee_9500(bench: Bench) -> None:
     files = bench.shared(IEEE_9500), bench.shared(HOMES)
     engine_s = _opendss_day_s(*files)
@@ -101,6 +161,23 @@ def flow(bench: Bench) -> None:
     bench.target("Every target in the table", "see there", printed.status == 0)
 
 
+def _with_pv(feeder: Feeder, seed: int, sizes_kw: Sequence[float]) -> Feeder:
+    """Synthetic PVs, each beside a load that the seed picks."""
+    picks = np.random.default_rng(seed).choice(len(feeder.loads), len(sizes_kw), replace=False)
+    added = (
+        Der(
+            id=f"pv at {load.id}",
+            bus=load.bus,
+            across=load.across,
+            kw=kw,
+            kvar=0.48 * kw,
+            kva=1.11 * kw,
+        )
+        for load, kw in zip((feeder.loads[at] for at in picks), sizes_kw, strict=True)
+    )
+    return feeder.changed(ders=[*feeder.ders, *added])
+
+
 def _study_files(bench: Bench, name: str, span: str) -> tuple[Path, Path]:
     need("opendssdirect")
     return bench.shared(f"three-phase/{name}.dss"), bench.shared(
@@ -111,10 +188,6 @@ def _study_files(bench: Bench, name: str, span: str) -> tuple[Path, Path]:
 def _opendss_day_s(feeder_path: Path, profile_path: Path) -> float:
     need("opendssdirect")
     from benchmarks.flow import held, in_opendss
-    from dnr_core.model.options import Options
-    from dnr_core.readers.feeders import read_feeder
-    from dnr_core.readers.profiles import read_profile
-    from dnr_core.scenarios.build import build_scenario
 
     day = build_scenario(held(read_feeder(feeder_path)), read_profile(profile_path), Options())
     return in_opendss(day, controls_on=False, tolerance_pu=1e-5).seconds

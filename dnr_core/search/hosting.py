@@ -16,7 +16,6 @@ from dnr_core.controls.levers import Levers
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Ints, Times
 from dnr_core.model.as_asked import known_id
-from dnr_core.model.devices import Der
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.model.periods import clock_s
@@ -25,19 +24,25 @@ from dnr_core.model.scenario import Scenario, joined
 from dnr_core.powerflow import tables
 from dnr_core.powerflow.circuit import Circuit
 from dnr_core.progress import Deadline
-from dnr_core.replay.additions import MOST_CHANGE_PU, Criterion, default_buses, solar_shape
+from dnr_core.replay.additions import (
+    MOST_CHANGE_PU,
+    Criterion,
+    default_buses,
+    plain_addition,
+    solar_shape,
+)
 from dnr_core.replay.capacity import MOST_KW, BusCapacity, Capacities
 from dnr_core.search.assembly import Outcome, PlayedSchedule
 from dnr_core.search.day.operations import limit_operations, limits_operations
 from dnr_core.search.day.sequence import Sequencer, keep_curves
 from dnr_core.search.method import Answer
 from dnr_core.search.schedules import Scheduler, linear_model
-from dnr_core.search.task import SearchTask, sensitivities_on
+from dnr_core.search.task import SearchTask
 
 MOST_BUSES = 12  # of more, this many are taken, evenly through the list
-ROUNDS = 7
+ROUNDS, MOST_IN_VAIN = 7, 2
 FIRST_SHARE = 0.7  # of the size that moves a voltage by the most that is usually allowed
-GROWTH, LEAST_GROWTH = 1.4, 1.03
+GROWTH, LEAST_GROWTH = 1.5, 1.03
 SAME_SHARE = 0.01  # of a capacity: no reason to lose more
 HARD_STEPS = 3  # of each period, by each measure
 # An added day counts for little, so that today's limits and today's loss come first.
@@ -55,10 +60,11 @@ class _Measured:
         return np.array([each.kw for each in self.buses])
 
     def beats(self, other: "_Measured") -> bool:
-        """With no more minutes out of limits today. Between equal medians, the mean decides."""
+        """By the geometric mean, so that no bus is given up; and with no lower median."""
         ours, theirs = self.kw + 1, other.kw + 1
-        gain = np.median(ours) / np.median(theirs) - 1
-        gain = gain if abs(gain) > SAME_SHARE else np.log(ours / theirs).mean()
+        gain = min(
+            np.log(ours / theirs).mean(), np.median(ours) / np.median(theirs) - 1 + 2 * SAME_SHARE
+        )
         minutes = self.replayed.minute_out.sum() - other.replayed.minute_out.sum()
         return bool(gain > SAME_SHARE and minutes < 1e-6)
 
@@ -98,11 +104,8 @@ class HostingSearch:
         self.least_loss, self.days = least_loss, scheduler.days
         self.season = scheduler.season(options, least_loss.task.levers.pins)
         feeder = scheduler.circuit.feeder
-        added = [Der(id=f"added at {x}", bus=x, kw=1, kvar=0, inverter=False) for x in buses]
+        added = [plain_addition(x).changed(id=f"added at {x}", inverter=False) for x in buses]
         self.circuit = Circuit(feeder.model_copy(update={"ders": (*feeder.ders, *added)}))
-        self.sensitivities = sensitivities_on(
-            self.circuit, self._with_ders(scheduler.baseline.heaviest_day)
-        )
         self.failed_days: set[int] = set()  # on which some settings broke a limit today
         self.hard_times: Times = np.zeros(0, dtype=self.days[0].times.dtype)
 
@@ -114,9 +117,10 @@ class HostingSearch:
         today = self._measured(left_alone, self.season.play(left_alone))
         best = first = self._measured(self.least_loss.answers, self.least_loss.replayed)
         wished_kw, tried, finished = self._wished(best, self._first_sizes()), [], True
-        step = (1 - (start := progress.part[1])) / ROUNDS
+        step, in_vain = (1 - (start := progress.part[1])) / ROUNDS, 0
         for number in range(ROUNDS):
-            if not (wished_kw > LEAST_GROWTH * best.kw).any():
+            settled = in_vain >= MOST_IN_VAIN and best is not first
+            if settled or not (wished_kw > LEAST_GROWTH * best.kw).any():
                 break
             if deadline.passed:
                 finished = False
@@ -130,7 +134,7 @@ class HostingSearch:
                 self.failed_days |= set(found.replayed.excess.argmax(axis=1).tolist())
             else:
                 tried.append(found)
-            best = found if found.beats(best) else best
+            best, in_vain = (found, 0) if found.beats(best) else (best, in_vain + 1)
             met = np.median(best.kw / wished_kw) * LEAST_GROWTH**2 >= 1
             wished_kw = self._wished(
                 best,
@@ -197,7 +201,7 @@ class HostingSearch:
         for row, size_kw in enumerate(sizes_kw, len(base.levers.feeder.ders)):
             days.append(day := self._with_ders(hard))
             day.der_kw[row] = size_kw * shape
-        more = len(days) - len(base.days)
+        more, added = len(days) - len(base.days), (0, len(self.buses))
         levers, pins = Levers(self.circuit, options), base.levers.pins
         is_rating = self.circuit.gauges.kind == tables.OVERLOAD
         free = is_rating & ("rating" not in options.hosting_criteria)
@@ -205,7 +209,7 @@ class HostingSearch:
             linear=linear_model(
                 days, levers.pinned(pins) if pins else levers, self.scheduler.restored
             ),
-            sensitivities=self.sensitivities,
+            sensitivities=lambda tree: np.pad(base.sensitivities(tree), ((0, 0), added, added)),
             days=days,
             weights=np.r_[base.weights, [ADDED_WEIGHT * base.weights.sum()] * more],
             dawn_states=np.r_[base.dawn_states, base.dawn_states[[0] * more]],

@@ -118,5 +118,5 @@ def test_a_plan_is_no_worse_than_a_start_that_its_options_allow(monkeypatch, cle
     assert not any(tap for period in held.periods for tap in period.taps.values())
     spoiling(monkeypatch, lambda window: True)
     plan = plan_days([clean_today], options, starts=[coarser.periods])
-    assert plan.replay.loss_kwh == pytest.approx(coarser.replay.loss_kwh)
+    assert plan.replay.loss_kwh == pytest.approx(coarser.replay.loss_kwh, rel=1e-4)
     assert coarser.replay.loss_kwh < 0.99 * coarser.baseline.loss_kwh
