@@ -50,11 +50,17 @@ class _Effect(NamedTuple):
 def advice(plan: Plan, evidence: Totals, money: Money | None) -> Advice:
     """Where the search could not keep the limits, what binds comes first."""
     found = _apply_or_leave(plan, evidence, money)
-    worst = next((each for each in plan.replay.violations if not each.service), None)
-    if not (worst and narrative.search_failed(plan)):
+    if not (worst := binding_limit(plan)):
         return found
     binding = f"{_what_binds(worst, evidence)} {_remedy(plan)}".rstrip()
-    return Advice(binding, (found.sentence, *found.reasons), found.leave)
+    closest = found.sentence.replace(APPLY, "It is still worth applying", 1)
+    return Advice(binding, (closest, *found.reasons), found.leave)
+
+
+def binding_limit(plan: Plan) -> Violation | None:
+    """The worst violation that a search could not remove, but for those of service equipment."""
+    left = (each for each in plan.replay.violations if not each.service)
+    return next(left, None) if narrative.search_failed(plan) else None
 
 
 def _apply_or_leave(plan: Plan, evidence: Totals, money: Money | None) -> Advice:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from dnr_core.model.load_models import NO_SAVING_BELOW, cvr_factors, load_model_note
 from dnr_core.model.plan import Margin, Plan
 from dnr_core.verdict import narrative
-from dnr_core.verdict.advice import SAME_VOLTAGE_PU, advice
+from dnr_core.verdict.advice import SAME_VOLTAGE_PU, advice, binding_limit
 from dnr_core.verdict.findings import (
     Findings,
     Totals,
@@ -126,15 +126,13 @@ def _apart(evidence: Totals) -> Iterator[str]:
 
 def _warnings(plan: Plan, evidence: Totals) -> Iterator[str]:
     yield from _apart(evidence)
-    failed = [period for period in plan.periods if period.status == "infeasible"]
     broken = Breaches.of(plan.replay)
     if broken and evidence.unseen:
         yield f"On the planning days, {broken.words()}."
-    if failed and failed[0].message and evidence.operations:
-        span = "" if len(plan.periods) == 1 else f"{narrative.period_span(plan, failed[0])}: "
-        more = f" ({len(failed)} periods fall short.)" if len(failed) > 1 else ""
-        yield f"{span}{sentence(failed[0].message)}{more}"
-    elif broken.settable and plan.options.method == "paper" and narrative.is_optimized(plan):
+    if not binding_limit(plan) and evidence.operations:  # else the headline has told it
+        yield from _failure_words(plan)
+    by_paper = plan.options.method == "paper" and narrative.is_optimized(plan)
+    if broken.settable and by_paper and not narrative.search_failed(plan):
         yield (
             "The paper's method keeps the limits only on its samples, in a balanced linear model. "
             "The verified method checks every step."
@@ -151,6 +149,15 @@ def _warnings(plan: Plan, evidence: Totals) -> Iterator[str]:
     if plan.stopped:
         why = "was cancelled" if plan.stopped == "cancelled" else "reached its time limit"
         yield f"The search {why}, and this is the best plan that it had found."
+
+
+def _failure_words(plan: Plan) -> Iterator[str]:
+    """Why the first period that falls short does, and what might help."""
+    failed = [period for period in plan.periods if period.status == "infeasible"]
+    if failed and failed[0].message:
+        span = "" if len(plan.periods) == 1 else f"{narrative.period_span(plan, failed[0])}: "
+        more = f" ({len(failed)} periods fall short.)" if len(failed) > 1 else ""
+        yield f"{span}{sentence(failed[0].message)}{more}"
 
 
 def _checked(evidence: Totals) -> str:
@@ -200,6 +207,8 @@ def _details(plan: Plan, money: Money | None) -> Iterator[str]:
     every = all_evidence(plan)
     if not every[0].operations:
         return
+    if binding_limit(plan):
+        yield from _failure_words(plan)
     yield from map(_figure_words, every)
     if money:
         yield (

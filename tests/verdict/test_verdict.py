@@ -132,7 +132,7 @@ def test_what_binds_leads_and_only_a_control_that_was_tried_is_named(remedies, w
     found = verdict(plan_of(replay, summary(100, 90), failed, status="infeasible", remedies=tried))
     assert found.sentence == f"No setting found keeps bus D (B) below 1.05 pu at 12:00.{words}"
     assert found.reasons[0].startswith(
-        "Apply this plan: it cuts minutes out of limits from 90 to 60"
+        "It is still worth applying: it cuts minutes out of limits from 90 to 60"
     )
 
 
