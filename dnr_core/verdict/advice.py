@@ -102,17 +102,23 @@ def _apply_or_leave(plan: Plan, evidence: Totals, money: Money | None) -> Advice
     return Advice(told, tuple(reasons), leave)
 
 
+def state_today(evidence: Totals) -> tuple[str, tuple[str, ...]]:
+    """The gravest thing that is wrong with the feeder as it is, and a sentence on any others."""
+    gravest, *others = Breaches.of(evidence.baseline).clauses(evidence.nominal) or [""]
+    return gravest, (f"Also, {joined(others)}.",) * bool(others)
+
+
 def _nothing_to_change(plan: Plan, evidence: Totals) -> Advice:
-    broken = Breaches.of(evidence.baseline).words(evidence.nominal)
-    days = f" on {evidence.counted_days}" if evidence.unseen else ""
-    state = f"{broken or 'it keeps every limit'}{days}"
+    broken = not evidence.baseline.within_limits
+    gravest, others = state_today(evidence)
+    state = (gravest or "it keeps every limit") + f" on {evidence.counted_days}" * evidence.unseen
     if plan.stopped:
         why = "The search was stopped before it found a change that helps."
-        return Advice(f"{LEAVE} for now: {state}.", (why,), leave=True)
+        return Advice(f"{LEAVE} for now: {state}.", (*others, why), leave=True)
     aim = "buys less energy" if plan.options.objective == "energy" else "loses less"
     aim = "makes more room" if plan.hosting_kw else "pays" if plan.options.prices else aim
     aim = "helps" if broken else aim
-    return Advice(f"{LEAVE}: {state}.", (f"No change was found that {aim}.",), leave=True)
+    return Advice(f"{LEAVE}: {state}.", (*others, f"No change was found that {aim}."), leave=True)
 
 
 def _what_binds(worst: Violation, evidence: Totals) -> str:

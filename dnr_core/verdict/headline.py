@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from dnr_core.model.load_models import NO_SAVING_BELOW, cvr_factors, load_model_note
 from dnr_core.model.plan import Margin, Plan
 from dnr_core.verdict import narrative
-from dnr_core.verdict.advice import SAME_VOLTAGE_PU, advice, binding_limit
+from dnr_core.verdict.advice import SAME_VOLTAGE_PU, advice, binding_limit, state_today
 from dnr_core.verdict.findings import (
     Findings,
     Totals,
@@ -77,24 +77,25 @@ def verdict(result: Plan | Findings, check: "ThreePhaseCheck | None" = None) -> 
 
 def _without_plan(found: Findings) -> Verdict:
     evidence = Totals(found.feeder, found.replay, found.replay, found.days)
-    broken, state = Breaches.of(found.replay), _state(evidence)
+    broken = Breaches.of(found.replay)
+    state = [f"As it is, {broken.words(evidence.nominal)}."] if found.answer and broken else []
     return Verdict(
         *badge(broken),
-        sentence=found.answer or state,
-        warnings=(*[state] * bool(found.answer and broken), *_apart(evidence), *found.warnings),
+        sentence=found.answer or _state(evidence),
+        warnings=(*state, *_apart(evidence), *found.warnings),
         scope=(f"{_checked(evidence)}.", *_scope(evidence), *found.scope),
         reasons=() if found.answer else tuple(_worst_words(evidence)),
     )
 
 
 def _state(evidence: Totals) -> str:
-    broken = Breaches.of(evidence.replay).words(evidence.nominal)
-    return f"As it is, {broken or 'the feeder keeps every limit'}."
+    return f"As it is, {state_today(evidence)[0] or 'the feeder keeps every limit'}."
 
 
 def _worst_words(evidence: Totals, plan: Plan | None = None) -> Iterator[str]:
     """Where the feeder as it is does worst, and its peak."""
     summary = evidence.replay
+    yield from state_today(evidence)[1]
     when = "on {0:%Y-%m-%d} at {0:%H:%M}" if evidence.day_count > 1 else "at {0:%H:%M}"
     if plan and evidence.day_count > 1 and not summary.within_limits:
         days = [each.replay.within_limits for each, _ in calendar(plan)]

@@ -51,14 +51,18 @@ class Breaches(NamedTuple):
         return max(self.violation_minutes, self.overload_minutes, self.unbalance_minutes)
 
     def words(self, nominal: bool = False) -> str:
-        """As a clause; empty if all is well. At nominal load there is no time, and kWh are kW."""
+        """All of `clauses` as one; empty if all is well."""
+        return joined(self.clauses(nominal))
+
+    def clauses(self, nominal: bool = False) -> list[str]:
+        """The gravest first. At nominal load there is no time to tell, and kWh are kW."""
         dark = f"{number(self.unserved_kwh)} {'kW' if nominal else 'kWh'} of load has no supply"
         clauses = [
             clause if nominal else f"{clause} for {minutes(time)}"
             for (clause, _), time in zip(_WORDS, self[:-1], strict=True)
             if time
         ]
-        return joined([dark] * bool(self.unserved_kwh) + clauses)
+        return [dark] * bool(self.unserved_kwh) + clauses
 
     def brief(self) -> str:
         """For a cell or a tooltip."""

@@ -57,7 +57,10 @@ def comparison(evidence: Totals, heading: str = "Figure") -> list[tuple[str, ...
 def equipment_tables(evidence: Totals) -> dict[str, list[tuple[str, ...]]]:
     """By title, with a heading: what is most loaded, and how much each local control moves."""
     summary, tables = evidence.replay, dict[str, list[tuple[str, ...]]]()
-    for title, service in (("Most loaded lines", False), ("Most loaded service equipment", True)):
+    for title, service in (
+        ("Most loaded lines and transformers", False),
+        ("Most loaded service equipment", True),
+    ):
         rows = [
             (each.branch, f"{100 * each.share:,.1f} %", f"{each.time:%Y-%m-%d %H:%M}")
             for each in summary.most_loaded

@@ -244,3 +244,20 @@ def test_a_cap_on_vars_is_told_beside_the_curves_that_it_scales(planned):
     assert inverter_rules(capped) == [
         f'{PATH}: take "its kvar" in a watt-var curve as 25 % of its kVA.'
     ]
+
+
+def test_a_pandapower_net_comes_back_with_a_note_of_what_it_lacks(tmp_path, capsys):
+    pandapower = pytest.importorskip("pandapower")
+    net = pytest.importorskip("pandapower.networks").case33bw()
+    pandapower.create_sgen(net, 17, 0.5, sn_mva=0.6, name="roof", type="PV")
+    feeder = read_feeder(net)
+    opened = tuple(line.id for line in feeder.switches if line.switch == "open")
+    curves = {feeder.ders[0].id: STANDARD_VOLT_VAR}
+    plan, day = example_plan(feeder=feeder, open_switches=opened, taps={}, curves=curves)
+    (saved := tmp_path / "p.json").write_bytes(export("plan", plan, day).content)
+    target = tmp_path / "net.json"
+    assert main(["export", str(saved), "pandapower", "--period", "1", "-o", str(target)]) == 0
+    assert "curve" in capsys.readouterr().out
+    assert list(pandapower.from_json(str(target)).line.in_service) == list(net.line.in_service)
+    assert export("pandapower", plan).name.endswith(".zip")
+    assert "pandapower" not in kinds_for(example_plan()[0])

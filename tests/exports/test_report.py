@@ -6,15 +6,19 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from dnr_core import solve
 from dnr_core.check import ModelFigures, ThreePhaseCheck
 from dnr_core.exports import Origin, export
+from dnr_core.exports.feeder_file import template_feeder
 from dnr_core.exports.report.charts import Chart, round_ticks
-from dnr_core.figures import loss_figure, series
-from dnr_core.model.curve import STANDARD_VOLT_VAR
+from dnr_core.figures import loss_figure, series, theme
+from dnr_core.model.curve import STANDARD_DEFAULT, STANDARD_VOLT_VAR
 from dnr_core.model.options import Options
+from dnr_core.model.plan import settings_today
 from dnr_core.replay.day import replay, replay_baseline
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.search.given import plan_of_schedule, schedule_with_only
+from dnr_core.verdict.default_curves import design_gain
 from dnr_core.verdict.headline import verdict
 from dnr_core.version import VERSION
 from tests.exports.plans import FORMULA, MARKUP, NAME, PATH, example_plan, hourly_profile
@@ -160,3 +164,41 @@ def test_round_ticks():
         f"{n / 100:.2f}" for n in range(96, 107, 2)
     ]
     assert [text for _, text in round_ticks(0, 0, least_step=1)] == ["0", "1"]
+
+
+def test_a_simulation_tells_of_the_feeder_as_it_is():
+    local = {"control": "local", "reference_pu": 1.02, "bandwidth_pu": 0.01}
+    feeder = template_feeder()
+    feeder = feeder.changed(regulators=[feeder.regulators[0].changed(**local)])
+    today = dict(settings_today(feeder))
+    plan, profile = example_plan(days=3, feeder=feeder, **today)
+    page, summary = Page(plan, profile), plan.replay
+    assert {"Load duration over 3 days", "Load and solar"} <= set(page.plots)
+    assert not {"Plan", "Settings", "Sign-off", "Set once"} & set(page.texts)
+    loaded = summary.most_loaded[0]
+    assert {loaded.branch, f"{100 * loaded.share:.1f} %", "Regulator head"} <= set(page.texts)
+    assert f"The peak is {summary.peak_kw:,.0f} kW, on 2021-06-16 at 23:00." in page.html
+
+
+def test_designed_curves_stand_beside_the_standards_default():
+    feeder = template_feeder().changed(voltage_limits_pu=(0.9, 1.1))
+    options = Options(periods=1, hold_taps=True, hold_switches=True)
+    plan = solve(feeder, profile := hourly_profile(feeder), options)
+    fixed = solve(feeder, profile, options.changed(fixed_curve=STANDARD_DEFAULT))
+    scenario = build_scenario(plan.feeder, profile, options)
+    ours, theirs = plan.replay.loss_kwh, fixed.replay.loss_kwh
+    row = "Loss, kWh", f"{ours:,.1f}", f"{theirs:,.1f}", f"−{theirs - ours:,.1f}"
+    assert row in design_gain(plan, replay(scenario, plan.periods)).rows
+    assert row[-1] in Page(plan, profile).texts
+    assert design_gain(fixed, replay(scenario, fixed.periods)) is None
+
+
+def test_bars_markers_and_error_bars_are_drawn_where_their_values_are():
+    figure = theme.figure("", "", xaxis_type="category").add_bar(x=["a", "<b>"], y=np.array([2, 4]))
+    bars = {"array": [1], "arrayminus": [2]}
+    figure.add_scatter(x=["<b>"], y=[3], mode="markers", error_y=bars, marker_color="red")
+    chart = Chart("", figure)
+    (_, (across, _)), down = chart.x.ticks, {float(text): px for px, text in chart.y.ticks}
+    heights = [{float(y) for y in re.findall(r",([\d.]+)", each.path)} for each in chart.strokes]
+    assert heights[:2] == [{down[0], down[2], down[4]}, {down[1], down[4]}]
+    assert chart.strokes[2].path.startswith(f"M{across:g},{down[3]:g}m")

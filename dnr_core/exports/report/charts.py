@@ -48,7 +48,9 @@ class ChartAxis:
         self.dated = spec.get("type") == "date"
         values = np.r_[values[np.isfinite(values)], [0] * (spec.get("rangemode") == "tozero")]
         low, high = _numbers(spec.get("range", values if len(values) else [0]), extremes=True)
-        ticks = round_ticks(min(low, high), max(low, high), spec.get("dtick", 0), most=7)
+        # Numbers need more room side by side, as on the x axis, than above one another.
+        most = max(2, min(7, (ends_px[1] - ends_px[0]) // 60)) if ends_px[0] < ends_px[1] else 7
+        ticks = round_ticks(min(low, high), max(low, high), spec.get("dtick", 0), most)
         if "range" not in spec and not self.dated:
             low, high = ticks[0][0], ticks[-1][0]
         if "tickvals" in spec:
@@ -78,7 +80,10 @@ class Chart:
         top = max(TOP, layout["margin"]["t"] - 4)
         self.title, self.width, self.height = title, width, height + top - TOP
         bars = [each for each, _, _ in traces if each["type"] == "bar"]
-        self._bars = {id(each): (at, len(bars)) for at, each in enumerate(bars)}
+        grouped = layout.get("barmode", "group") == "group"
+        self._bars = {
+            id(bar): (at, len(bars)) if grouped else (0, 1) for at, bar in enumerate(bars)
+        }
         xs = [x for _, x, _ in traces]
         ys = [y for each, _, level in traces for y in (level, *_error_ends(each, level))]
         for each, x, y in traces:  # a bar needs its foot and its width in sight
@@ -133,7 +138,7 @@ class Chart:
         self._below = points
 
     def _bar_path(self, trace: Spec, x: Floats, y: Floats) -> str:
-        """Bars of several traces stand side by side."""
+        """Grouped bars of several traces stand side by side."""
         (at, count), lying = self._bars[id(trace)], trace.get("orientation") == "h"
         middle, value = (y, x) if lying else (x, y)
         near, far = (middle + BAR_WIDTH * ((at + side) / count - 0.5) for side in (0, 1))

@@ -219,7 +219,7 @@ def _second_opinion(plan: Plan, check: "ThreePhaseCheck | None") -> Iterator[Par
             yield [(days, *tables.check_headings(plan)), *rows]
         yield tables.check_tolerance(plan, check)
     elif plan.feeder.opendss or plan.feeder.pandapower:
-        yield f"The check in {tool} has not been run on this plan."
+        yield f"The check in {tool} has not been run."
     else:
         yield "There is none, because this feeder came from neither OpenDSS nor pandapower."
 
@@ -254,6 +254,7 @@ def _plots(plan: Plan, replays: Replays | None, planned: bool) -> Iterator[Part]
             rest = f" (the {len(ids)} that move most)" * (len(ids) < len(devices))
             drawn[title + rest + f": {ids[0]}" * (len(ids) == 1)] = draw(*replays, ids)
     for title, figure in drawn.items():
+        figure.update_traces(name=names[0], selector={"name": series.NAMES[0]})
         yield Chart(title, series.with_periods(figure, ours) if planned else figure)
 
 
