@@ -11,7 +11,7 @@ from dnr_core.questions.hosting import report
 from dnr_core.questions.hosting.records import Hosting, Request
 from dnr_core.runs import RunInputs, Workspace
 from dnr_core.wording import sentence
-from layouts import actions, ids
+from layouts import actions, fields, ids
 from layouts.grid import grid, number_column, register_search, search_box, text_column
 from layouts.headline import said
 from layouts.network.overlay import Overlay, overlay
@@ -43,10 +43,10 @@ def start(workspace: Workspace, given: RunInputs, form: dict[str, Any]) -> str:
     shown, (bus, kw) = form["plan"], ((form[name] or "").strip() for name in ("bus", "kw"))
     if form["under_plan"] and not shown:
         raise InputError("There is no plan on show. Optimize first, or open a saved plan.")
-    try:
-        asked = dict(Request(bus=bus, kw=float(kw))) if bus or kw else {}
-    except ValueError:
-        raise InputError("A request needs a bus, and a size in kW such as 2500.") from None
+    if bool(bus) != bool(kw):
+        raise InputError("A request needs both a bus and a size. Leave both empty for every bus.")
+    size = {"kw": fields.read("number", kw, "Size (kW)")}
+    asked = dict(Request.checked({"bus": bus} | size)) if bus else {}
     plan = (shown["id"], shown["cell"]) if form["under_plan"] else None
     return workspace.runs.start_question("hosting", given, plan, asked)
 

@@ -91,8 +91,9 @@ class VoltVarCurve(Record):
             )
         if not self.follows_ieee_1547:
             raise ValueError(
-                f"IEEE 1547 needs a Vref from {V_REF_MIN_PU} to {V_REF_MAX_PU} pu between v2 and "
-                f"v3, within {MAX_HALF_DEADBAND_PU} pu of both and {MAX_REACH_PU} pu of v1 and v4"
+                f"under IEEE 1547 it needs a Vref from {V_REF_MIN_PU} to {V_REF_MAX_PU} pu between "
+                f"v2 and v3, within {MAX_HALF_DEADBAND_PU} pu of both and {MAX_REACH_PU} pu of v1 "
+                "and v4"
             )
         return self
 

@@ -179,6 +179,7 @@ def _set_mode(row: Any, volt_watt: Any, der: Der) -> None:
     _set_ramps(row, [(0.0, mode.value)] if fixed else mode.points)
     if mode.volt_watt:
         _set_ramps(volt_watt, mode.volt_watt)
+        volt_watt["count"] = max(volt_watt["count"], 1)  # a flat curve is a limit too
         volt_watt["of_available"] = mode.volt_watt_of_available
     if mode.kind == "power-factor":  # its vars follow the array's output, before the kVA cuts that
         row["most_kw"] = NO_LIMIT if der.output_limit is None else der.output_limit * der.kw

@@ -1,11 +1,22 @@
+from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
 import pytest
 
-from dnr_core import Curve, Feeder, InputError, ScheduledSettings
+from dnr_core import Curve, Feeder, InputError, Options, Plan, ScheduledSettings
 from dnr_core.model.plan import Settings
-from dnr_core.replay.day import replay, replay_settings, snapshot_flow
+from dnr_core.replay.day import (
+    replay,
+    replay_baseline,
+    replay_plan_day,
+    replay_settings,
+    snapshot_flow,
+)
+from dnr_core.replay.playing import Schedule, play
 from tests.feeders import random_scenario
+from tests.search.planning import plan_day
+from tests.unbalanced import random_days, unbalanced_feeder
 
 
 def ring(kw=1000, **changes):
@@ -94,3 +105,39 @@ def test_too_much_load_is_told_as_such():
 def test_settings_that_do_not_fit_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         replay_settings(random_scenario(ring()), settings)
+
+
+def test_the_totals_of_many_days_are_those_of_their_steps():
+    feeder = unbalanced_feeder(2, "local", pvs=2, unbalance_limit_percent=0.5)
+    feeder = feeder.changed(lines=[line.changed(rating_a=150) for line in feeder.lines])
+    days = random_days(feeder, 11, steps=12)
+    played = play(Schedule.all_day(feeder), days)
+    apart = [
+        replay_baseline(day, its.start_state) for day, its in zip(days, played.days, strict=True)
+    ]
+    found, source_kw = played.summary, np.concatenate([each.source_kw for each in apart])
+    assert found.peak_kw == pytest.approx(source_kw.max(), rel=1e-5)
+    assert found.peak_time == np.concatenate([day.times for day in days])[source_kw.argmax()].item()
+    curve_kw = np.array(found.load_duration_kw)
+    assert curve_kw[[0, -1]] == pytest.approx([source_kw.max(), source_kw.min()], abs=0.1)
+    assert np.mean(source_kw > curve_kw[25] + 0.1) == pytest.approx(0.25, abs=0.01)
+    taps = np.hstack([[[0], [0]], *(each.taps for each in apart)])
+    assert list(found.local_tap_steps.values()) == np.abs(np.diff(taps)).sum(axis=1).tolist()
+    highest = max(each.lead_loading.max() for each in apart)
+    assert found.most_loaded[0].share == pytest.approx(highest, rel=1e-4)
+    assert found.unbalance_minutes > 0 and found.local_tap_changes > 0
+    for ours, theirs in zip(played.days, apart, strict=True):
+        for name, value in dict(ours).items():
+            assert value == pytest.approx(getattr(theirs.summary, name, value), rel=1e-4), name
+
+
+def test_an_older_plan_replays_with_the_tolerance_that_it_was_counted_with():
+    day = random_scenario(ring(kw=500))
+    lowest_pu = replay_baseline(day).summary.v_min_pu
+    day = replace(day, feeder=day.feeder.changed(voltage_limits_pu=(lowest_pu + 1e-4, 1.05)))
+    plan = plan_day(day, Options(periods=1))
+    stored = plan.model_dump(mode="json", exclude={"tolerance_pu", "version"}) | {"format": 2}
+    older = Plan.checked(stored)
+    assert (older.version, older.tolerance_pu) == ("0.1.0", 1e-6)
+    assert replay_plan_day(plan, day, baseline=True).summary.violation_minutes == 0
+    assert replay_plan_day(older, day, baseline=True).summary.violation_minutes > 0
