@@ -25,7 +25,7 @@ LIMITS = {
 MOST_REPORTED_BUSES = 200
 _OUTCOMES: dict[str, tuple[str, Any]] = {
     "fits": ("It fits", "good"),
-    "fits-if": ("It fits if", "warn"),
+    "fits-if": ("It fits if changed", "warn"),
     "does-not-fit": ("It does not fit", "bad"),
 }
 _COLUMNS = ("bus", "kw", "limit", "place", "phase", "time", "cause")
@@ -101,7 +101,7 @@ def _reasons(result: Hosting) -> Iterator[str]:
     if least.limit == "no-supply":
         yield f"Bus {least.bus} has no supply."
     elif least.limit:
-        who = "With no change, it" if asked else f"Bus {least.bus}"
+        who = f"With no change, bus {least.bus}" if asked else f"Bus {least.bus}"
         most = "takes the least," if len(result.buses) > 1 else "takes"
         yield f"{who} {most} {kw_words(least)}; beyond that, {limit_words(least, timed)}."
     if asked and asked.outcome == "does-not-fit" and asked.tried:

@@ -24,6 +24,7 @@ from dnr_core.model.plan import Settings, settings_today
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import Progress
 from dnr_core.questions.hosting.records import Change, Request, RequestAnswer
+from dnr_core.replay.additions import WORSE_PU
 from dnr_core.replay.capacity import BusCapacity, Capacities
 from dnr_core.replay.playing import Schedule
 from dnr_core.search.planner import plan_days
@@ -31,6 +32,7 @@ from dnr_core.wording import listed
 from dnr_core.workers.jobs import Context, JobCancelled
 
 POWER_FACTORS = (0.98, 0.95, 0.9)
+WORTH_NAMING = 1.05  # where nothing fits, a further change must make this many times as much fit
 INVERTER, SETTINGS, SWITCHING = (
     "a curve or a power factor on the new inverter",
     "taps, set points, capacitors and curves on the feeder",
@@ -42,6 +44,10 @@ _NO_WORSE = ("violation_minutes", "overload_minutes", "unbalance_minutes", "unse
 class _Inverter(NamedTuple):
     words: str
     der: Der | None  # None is unity power factor
+
+    @property
+    def on_curve(self) -> bool:
+        return bool(self.der and self.der.mode and self.der.mode.points)
 
 
 class _Tried(NamedTuple):
@@ -79,16 +85,19 @@ class _Search:
         self.kinds_tried: list[str] = []
 
     def answer(self) -> RequestAnswer:
-        best = as_it_is = _Tried(self._reach(self.today, _UNITY), _UNITY, None)
-        for tried in self._changes() if as_it_is.reached.limit else ():
-            # Where nothing fits, a change is named only if it is worth making.
-            if not tried.reached.limit or tried.reached.kw > 1.05 * best.reached.kw + 1:
-                best = tried
-            if not best.reached.limit:
+        best = _Tried(self._reach(self.today, _UNITY), _UNITY, None)
+        outcome = "does-not-fit" if best.reached.limit else "fits"
+        for tried in self._changes() if best.reached.limit else ():
+            if not tried.reached.limit:
+                best, outcome = tried, "fits-if"
                 break
-        outcome = (
-            "does-not-fit" if best.reached.limit else "fits" if best is as_it_is else "fits-if"
-        )
+            # A curve's vars go with the size asked, so they show nothing about a smaller one.
+            if (
+                not tried.inverter.on_curve
+                and tried.reached.kw > WORTH_NAMING * best.reached.kw + 1
+            ):
+                best = tried
+        best = self._pruned(best) if best.settings else best
         return RequestAnswer(
             **dict(self.request),
             outcome=outcome,
@@ -109,9 +118,7 @@ class _Search:
             if (under := self._under(settings)) is None:
                 continue
             for inverter in self.inverters:
-                reached = self._reach(under, inverter)
-                needed = settings if reached.limit else self._pruned(settings, inverter)
-                yield _Tried(reached, inverter, needed)
+                yield _Tried(self._reach(under, inverter), inverter, settings)
 
     def _proposed(self, hold_switches: bool) -> Settings:
         options = self.options.changed(
@@ -137,18 +144,24 @@ class _Search:
             raise JobCancelled
         under = self.today.under(Schedule(self.today.circuit, (settings,)), self.days)
         worse = (getattr(under.tally, name) - getattr(self.today.tally, name) for name in _NO_WORSE)
-        return None if max(worse) > 1e-6 else under
+        further = _furthest_out_pu(under) - _furthest_out_pu(self.today)
+        return None if max(worse) > 1e-6 or further > WORSE_PU else under
 
     def _reach(self, under: Capacities, inverter: _Inverter) -> BusCapacity:
         return under.at(self.request.bus, self.request.kw, inverter.der)
 
-    def _pruned(self, settings: Settings, inverter: _Inverter) -> Settings:
-        """With each device as it is today where it fits all the same, or else as near to that."""
-        today = settings_today(self.feeder)
+    def _pruned(self, tried: _Tried) -> _Tried:
+        """With each device as it is today where as much fits all the same, or else near to that."""
+        today, (reached, inverter, settings) = settings_today(self.feeder), tried
+        wanted_kw = reached.kw / WORTH_NAMING if reached.limit else reached.kw
+        assert settings
 
         def fits(trial: Settings) -> bool:
-            under = self._under(trial)
-            return bool(under and not self._reach(under, inverter).limit)
+            nonlocal reached
+            found = (under := self._under(trial)) and self._reach(under, inverter)
+            if found and found.kw >= wanted_kw and (reached.limit or not found.limit):
+                reached = found
+            return reached is found
 
         control: Control[Any, Any]
         for control in (CURVE, CAPACITOR, SET_POINT, TAP):
@@ -174,7 +187,7 @@ class _Search:
                         settings, enough = trial, middle
                     else:
                         short = middle
-        return settings
+        return _Tried(reached, inverter, settings)
 
     def _change(self, tried: _Tried) -> Change:
         der, settings = tried.inverter.der, tried.settings
@@ -183,7 +196,7 @@ class _Search:
         return Change(
             steps=steps + (list(self._steps(settings)) if settings else []),
             inverter_mode=der.mode if der else None,
-            inverter_kva=der.kva if der else None,
+            inverter_kva=der.kva if der and not tried.reached.limit else None,
             settings=settings,
             replay=under.summary() if under else None,
         )
@@ -198,6 +211,11 @@ class _Search:
             else:
                 what = "capacitor" if control is CAPACITOR else f"the {control.label.lower()} of"
                 yield f"Set {what} {listed(names)} to {words}."
+
+
+def _furthest_out_pu(played: Capacities) -> float:
+    violations = played.tally.violations()
+    return max((each.excess for each in violations if each.kind in ("low", "high")), default=0.0)
 
 
 def _with_values(
@@ -228,4 +246,4 @@ def _inverters(request: Request, options: Options) -> Iterator[_Inverter]:
             der = Der.checked(
                 {"id": "addition", "bus": request.bus, "mode": mode | {"keeps_watts": True}} | sizes
             )
-            yield _Inverter(f"on {words}, with {kva:,.0f} kVA", der)
+            yield _Inverter(f"on {words}, with {kva / request.kw:.3f} kVA for each kW", der)
