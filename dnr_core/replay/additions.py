@@ -69,6 +69,13 @@ def solar_shape(days: Sequence[Scenario]) -> tuple[list[Floats], bool]:
     return [each.clip(0) / highest for each in shapes], own
 
 
+def addition_shapes(days: Sequence[Scenario], kind: AdditionKind) -> list[Floats]:
+    """For each day, [step] what an addition gives for each kW of its size. A load's is negative."""
+    if kind == "pv":
+        return solar_shape(days)[0]
+    return [np.full(day.step_count, -1.0 if kind == "load" else 1.0) for day in days]
+
+
 def plain_addition(bus: str) -> Der:
     """Of any size, at unity power factor."""
     return Der(id="addition", bus=bus, kw=_UNLIMITED_KW, kvar=0)
@@ -94,10 +101,7 @@ class Additions:
             circuit = Circuit(circuit.feeder, open_to=buses)
         self.circuit, self.kind, self._day_count = circuit, kind, len(days)
         self.schedule, self.criteria = replace(schedule, circuit=circuit), criteria
-        shapes, self.own_sun = solar_shape(days)
-        if kind != "pv":
-            shapes = [np.full(len(each), -1.0 if kind == "load" else 1.0) for each in shapes]
-        self._play(days, shapes)
+        self._play(days, addition_shapes(days, kind))
         gauges, (low, high) = circuit.gauges, circuit.gauges.all_limits()
         is_voltage = gauges.kind == tables.HIGH
         is_rating = np.isin(gauges.kind, (tables.OVERLOAD, tables.SERVICE_OVERLOAD))

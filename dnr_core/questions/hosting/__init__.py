@@ -13,7 +13,7 @@ from dnr_core.progress import Progress
 from dnr_core.questions import Case, File, Question, Work
 from dnr_core.questions.hosting.records import Hosting, Request
 from dnr_core.questions.hosting.report import hosting_verdict, report_bytes, table_bytes
-from dnr_core.replay.additions import default_buses
+from dnr_core.replay.additions import default_buses, solar_kw
 from dnr_core.replay.capacity import EFFORT, BusCapacity, Capacities
 from dnr_core.replay.playing import Schedule
 from dnr_core.workers.jobs import Context, JobCancelled
@@ -101,7 +101,7 @@ def _buses(feeder: Feeder, names: Sequence[str]) -> list[str]:
 
 def _notes(capacities: Capacities, days: Sequence[Scenario], kind: str) -> Iterator[str]:
     steps = len(capacities.shape)
-    if kind == "pv" and not capacities.own_sun:
+    if kind == "pv" and not any(solar_kw(day).max() > 0 for day in days):
         yield (
             "With no profile, the new PV is at full output while the load is nominal. Its hardest "
             "hours have less load, so give a profile for a figure to rely on."

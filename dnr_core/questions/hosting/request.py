@@ -5,7 +5,10 @@ switching. The search proposes settings; whatever of them is not needed is taken
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from dnr_core.controls.kinds import (
     CAPACITOR,
@@ -18,13 +21,15 @@ from dnr_core.controls.kinds import (
 )
 from dnr_core.controls.settings import changes_between, completed
 from dnr_core.model.curve import STANDARD_VOLT_VAR
+from dnr_core.model.days import Days
 from dnr_core.model.devices import Der
+from dnr_core.model.edits import free_id
 from dnr_core.model.options import Options
 from dnr_core.model.plan import Settings, settings_today
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import Progress
 from dnr_core.questions.hosting.records import Change, Request, RequestAnswer
-from dnr_core.replay.additions import WORSE_PU
+from dnr_core.replay.additions import WORSE_PU, addition_shapes
 from dnr_core.replay.capacity import BusCapacity, Capacities
 from dnr_core.replay.playing import Schedule
 from dnr_core.search.planner import plan_days
@@ -114,15 +119,15 @@ class _Search:
         for kind in (SETTINGS, SWITCHING)[: 1 + (ties and not self.options.hold_switches)]:
             self.context.on_progress(Progress(len(self.kinds_tried) / 3, f"Trying {kind}"))
             self.kinds_tried.append(kind)
-            settings = self._proposed(hold_switches=kind != SWITCHING)
-            if (under := self._under(settings)) is None:
-                continue
-            for inverter in self.inverters:
-                yield _Tried(self._reach(under, inverter), inverter, settings)
+            for settings in self._proposed(hold_switches=kind != SWITCHING):
+                if under := self._under(settings):
+                    for inverter in self.inverters:
+                        yield _Tried(self._reach(under, inverter), inverter, settings)
 
-    def _proposed(self, hold_switches: bool) -> Settings:
+    def _proposed(self, hold_switches: bool) -> Iterator[Settings]:
+        """For the days with the addition and without it; and failing that, for the most room."""
         options = self.options.changed(
-            objective="hosting",
+            auto_margin=False,
             hosting_buses=(self.request.bus,),
             method="verified",
             periods=1,
@@ -133,10 +138,26 @@ class _Search:
             plan_capacitors=True,
             hold_switches=hold_switches,
             prices=None,
-            time_limit_s=self.options.time_limit_s / 2,
+            time_limit_s=self.options.time_limit_s / 4,
         )
-        plan = plan_days(self.days, options, should_stop=self.context.should_stop)
-        return completed(self.feeder, plan.periods[0])
+        for days, objective in ((self._with_and_without(), "loss"), (self.days, "hosting")):
+            asked = options.changed(objective=objective)
+            plan = plan_days(days, asked, should_stop=self.context.should_stop)
+            yield completed(self.feeder, plan.periods[0])
+
+    def _with_and_without(self) -> Days[Scenario]:
+        """Each day twice, on the feeder with the addition as one more DER."""
+        name, ders = free_id("addition", (*self.feeder.loads, *self.feeder.ders)), self.feeder.ders
+        added = Der(id=name, bus=self.request.bus, kw=self.request.kw, kvar=0, inverter=False)
+        feeder = self.feeder.model_copy(update={"ders": (*ders, added)})
+        shapes = addition_shapes(self.days, self.today.kind)
+
+        def make(index: int) -> Scenario:
+            number, with_it = divmod(index, 2)
+            day, added_kw = self.days[number], with_it * added.kw * shapes[number]
+            return replace(day, feeder=feeder, der_kw=np.vstack([day.der_kw, added_kw]))
+
+        return Days((day.times[0].item().date() for day in self.days for _ in range(2)), make)
 
     def _under(self, settings: Settings) -> Capacities | None:
         """None if these settings are worse than today's while the addition gives nothing."""

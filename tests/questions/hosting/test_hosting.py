@@ -42,10 +42,15 @@ def profile_of(feeder):
     return Profile("synthetic", "element", times, np.full(6, 240.0), loads, solar)
 
 
-def asked(kind, criteria=ALL, request=None, **options):
+def answered(feeder, days, options, schedule=None, **request):
+    """In this process, which saves starting one."""
+    return hosting.answer(Case(feeder, options, days, (), schedule, request), Work.here())
+
+
+def asked(kind, criteria=ALL, request=(), **options):
     feeder = imported(MODEL)
     options = Options(hosting_kind=kind, hosting_criteria=criteria, **options)
-    result = hosting_capacity(feeder, profile_of(feeder), options, request=request)
+    result = answered(feeder, [profile_of(feeder)], options, **dict(request))
     return result, build_scenario(feeder, profile_of(feeder), options)
 
 
@@ -53,7 +58,7 @@ def asked(kind, criteria=ALL, request=None, **options):
     ("kind", "criteria", "limits"),
     [
         ("pv", ("voltage",), {"voltage"}),
-        ("generation", ALL, {"voltage", "voltage-change", "rating"}),
+        ("generation", ALL, {"voltage-change", "rating"}),
         ("load", ("voltage", "rating"), {"voltage", "rating"}),
     ],
 )
@@ -98,7 +103,7 @@ def judge_of(answer, day, kind, criteria):
 def test_opendss_confirms_each_answer_to_a_request(kind, bus, share, outcome, change):
     criteria, kept = ("voltage", "rating"), {"max_vars": 0.35, "hold": ("inverters",)}
     kw = round(share * asked(kind, criteria, hosting_buses=(bus,))[0].buses[0].kw)
-    result, day = asked(kind, criteria, (bus, kw), **kept)
+    result, day = asked(kind, criteria, {"bus": bus, "kw": kw}, **kept)
     answer, as_it_is = result.request, Judge(solved(MODEL), day, kind, criteria)
     as_it_is.add_at(bus)
     assert answer.outcome == outcome and as_it_is.breaks(kw) == (outcome != "fits")
@@ -134,9 +139,9 @@ def test_more_steps_than_memory_holds_are_thinned_to_the_hardest(monkeypatch):
         )
         for at in range(3)
     ]
-    whole = hosting_capacity(feeder, days, options)
+    whole = answered(feeder, days, options)
     monkeypatch.setattr(additions, "MOST_BYTES", 10_000)
-    thinned = hosting_capacity(feeder, days, options)
+    thinned = answered(feeder, days, options)
     assert thinned.buses[0].kw == pytest.approx(whole.buses[0].kw, rel=0.02)
     assert any("hardest were kept" in note for note in thinned.notes)
 
@@ -148,14 +153,14 @@ def test_a_plan_stands_beside_the_feeder_as_it_is():
     )
     plan = solve(feeder, None, Options(periods=1))
     result = hosting_capacity(feeder, None, options, plan=plan)
-    assert result.baseline_buses == hosting_capacity(feeder, None, options).buses
+    assert result.baseline_buses == answered(feeder, [], options).buses
     assert plan.periods[0].taps["reg"] > 0  # least loss raises the voltage, which takes room away
     row = list(csv.DictReader(io.StringIO(report.table_bytes(result).decode())))[-1]
     assert float(row["kw"]) < float(row["kw_as_it_is"]) / 2
 
 
 def test_a_broken_limit_is_said_first_and_a_dark_bus_has_no_room():
-    result = hosting_capacity(ring(), None, Options(out_of_service=("bc",), hosting_kind="load"))
+    result = answered(ring(), [], Options(out_of_service=("bc",), hosting_kind="load"))
     by_bus = {each.bus: each for each in result.buses}
     assert (by_bus["c"].kw, by_bus["c"].limit) == (0, "no-supply")
     assert by_bus["b"].kw == pytest.approx(9, abs=0.5)  # 1 % of the rating that is broken already
@@ -173,7 +178,7 @@ def test_the_command(tmp_path, capsys):
     assert run_command(["hosting", str(path), "--request", "b", "much"]) == 2
     assert "--request" in capsys.readouterr().err
     with pytest.raises(InputError, match="nearest names are b"):
-        hosting_capacity(ring(), None, Options(hosting_buses=("bb",)))
+        answered(ring(), [], Options(hosting_buses=("bb",)))
 
 
 def test_the_capacities_that_opendss_found_for_ieee13(shared):
@@ -181,5 +186,5 @@ def test_the_capacities_that_opendss_found_for_ieee13(shared):
     expected = {row["bus"]: float(row["kw"]) for row in rows if row["feeder"] == "ieee13"}
     feeder = read_feeder(shared / "three-phase/ieee13.dss")
     day = read_profile(shared / "hosting/ieee13-hourly.csv")
-    result = hosting_capacity(feeder, day, Options(hosting_criteria=("voltage",)))
+    result = answered(feeder, [day], Options(hosting_criteria=("voltage",)))
     assert {each.bus: each.kw for each in result.buses} == pytest.approx(expected, rel=0.02)
