@@ -11,7 +11,7 @@ from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Times
 from dnr_core.model.load_models import load_model_note
 from dnr_core.model.plan import Plan
-from dnr_core.model.results import LIMIT_TOLERANCE, ReplaySummary
+from dnr_core.model.results import ReplaySummary
 from dnr_core.wording import counted, listed
 
 # A balanced equivalent leaves out the loss that unbalance adds, and is not expected to match it.
@@ -212,11 +212,6 @@ def _assumptions(plan: Plan) -> Iterator[str]:
         yield f"Below 1 kV, both use the assumed limits of {limits[0]:g} to {limits[1]:g} pu."
     if feeder.unbalance_limit_percent:
         yield "The limit on unbalance is not checked."
-    if plan.tolerance_pu != LIMIT_TOLERANCE:
-        yield (
-            f"Both programs count from {LIMIT_TOLERANCE:g} pu beyond a limit here. The plan's own "
-            f"figures count from {plan.tolerance_pu:g} pu."
-        )
 
 
 def _longer(minutes: float, other_minutes: float) -> bool:

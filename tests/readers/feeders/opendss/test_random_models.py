@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from dnr_core.replay.day import replay_baseline
+from dnr_core.replay.day import replay_baseline, snapshot_flow
 from tests.readers.feeders.opendss.models import imported, notes
 from tests.readers.feeders.opendss.random_models import (
     CAPACITORS,
@@ -55,6 +55,19 @@ def test_features_together():
         features = draw.sample([each for each in features if each != "loop"], 4)
         whole_days += bool(compared(seed, features))
     assert whole_days >= 4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_part_with_no_supply_has_the_buses_and_devices_that_it_has_with_supply(seed):
+    draw = random.Random(seed)
+    model = RandomModel(seed, [*draw.sample(WIRING[:9], 2), draw.choice(REGULATORS), "by_kvar"])
+    text = model.text + "New Load.kept bus1=sub kv=12.47 kw=500\n"
+    way = draw.choice(["Open Line.{} 1", "Open Line.{} 2", "Disable Line.{}"])
+    live, dead = imported(text), imported(text + way.format(model.trunk[1]))
+    assert dead.buses == live.buses and dead.loads == live.loads
+    assert [each.id for each in dead.regulators] == [each.id for each in live.regulators]
+    assert dead.out_of_service == {model.trunk[1]} and "does not agree" not in notes(dead)
+    assert snapshot_flow(dead).summary.unserved_kwh == pytest.approx(live.load_kw - 500)
 
 
 def test_a_regulator_that_is_fed_backwards_is_good_to_a_tap():
