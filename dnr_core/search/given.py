@@ -38,19 +38,22 @@ def plan_of_schedule(
     memory: Memory | None = None,
 ) -> Plan:
     started_s, tell = time.monotonic(), on_progress or (lambda progress: None)
+    memory = memory or Memory()
     feeder, schedule = days[0].feeder, Schedule.of(days[0].feeder, entries)
     # A short day may have no step in one of the periods.
     used = [entry for entry, span in zip(entries, schedule.spans(days[0]), strict=True) if span]
-    replayed = PlayedSchedule(
-        schedule if len(used) == len(entries) else Schedule.of(feeder, used),
-        days,
-        lambda share: tell(Progress(0.5 * share, "Replaying the settings in AC")),
+    schedule = schedule if len(used) == len(entries) else Schedule.of(feeder, used)
+
+    def on_day(share: float) -> None:
+        tell(Progress(0.5 * share, "Replaying the settings in AC"))
+
+    left_alone = schedule.settings == Schedule.all_day(feeder).settings
+    replayed = (
+        memory.as_it_is(days, on_day) if left_alone else PlayedSchedule(schedule, days, on_day)
     )
     periods = [_period(replayed, number) for number in range(len(used))]
     notes = (GIVEN_NOTE, *days[0].notes)
-    return assemble(
-        replayed, periods, test_days, options, memory or Memory(), started_s, notes=notes
-    )
+    return assemble(replayed, periods, test_days, options, memory, started_s, notes=notes)
 
 
 def _period(replayed: PlayedSchedule, number: int) -> Period:

@@ -42,7 +42,8 @@ def plan_days(
     """One schedule, by clock time, for all the days. The search never sees `test_days`.
 
     At the time limit, or once `should_stop` says so, the best plan so far is returned. `starts`
-    are the periods of other plans: this one is no worse than any that its options allow.
+    are the periods of other plans: this one is no worse than any that its options allow, and
+    starts from those, rather than from simpler plans of its own.
     """
     started_s = time.monotonic()
     memory, tell = memory or Memory(), on_progress or (lambda progress: None)

@@ -77,7 +77,7 @@ class Scheduler:
         deadline: Deadline,
         given: Sequence[Sequence[ScheduledSettings]] = (),
     ) -> Outcome:
-        """It is no worse than a `given` schedule either, if these options and periods allow it."""
+        """Any `given` schedules that the options and periods allow stand in for simpler plans."""
         idle = [
             name for name, kind in EXTRA_CONTROLS.items() if not kind.devices(self.circuit.feeder)
         ]
@@ -122,13 +122,12 @@ class Scheduler:
             )
         # A margin is chosen once, for the plan that was asked for.
         bare = options.changed(auto_margin=False) if len(self.days) > 1 else options
-        first, in_reserve = self._simpler(levers, bare, windows)
+        starts = (_choices(season, windows, Schedule.of(levers.feeder, each)) for each in given)
+        fallbacks = [Fallback(choices) for choices in starts if choices]
+        first, in_reserve = ([], []) if fallbacks else self._simpler(levers, bare, windows)
         first += [(bare, ALL_DAY)] * set_once
         narrower = self._narrower(list(dict.fromkeys(first)), deadline)
-        fallbacks = [each for one in narrower for each in self._fallback(season, windows, one)]
-        for entries in given:
-            choices = _choices(season, windows, Schedule.of(levers.feeder, entries))
-            fallbacks += [Fallback(choices)] if choices else []
+        fallbacks += [each for one in narrower for each in self._fallback(season, windows, one)]
         today = _choices(season, windows, self.baseline.schedule)
         as_it_is = [Fallback(today, self.baseline, unsearched=True)] if today else []
         if set_once:
@@ -191,12 +190,14 @@ class Scheduler:
             return [], []
         first = [(each, windows) for each in self._fewer_controls(levers, options)]
         coarser = [(options, each) for each in _coarser(windows)] if self._small else []
-        if limits_operations(options, len(windows)):
-            return first + coarser, []
-        # Much longer periods can do better only by luck, which takes local controls.
         near = [each for each in coarser if 3 * len(each[1]) >= len(windows)]
-        stepping = np.isnan(levers.orders(levers.today).held).any()
-        far = [each for each in coarser if stepping and each not in near]
+        far = [each for each in coarser if each not in near]
+        if limits_operations(options, len(windows)):
+            # The weighing of operations covers every position of one lever, but not of several.
+            several = (levers.low < levers.high).sum() > 1
+            return (first + coarser, []) if several else (first + near, far)
+        # Otherwise much longer periods can do better only by luck, which takes local controls.
+        far *= bool(np.isnan(levers.orders(levers.today).held).any())
         return (first + near, far) if first else ([], near + far)
 
     def _narrower(self, wanted: Sequence[Simpler], deadline: Deadline) -> list[Outcome]:
