@@ -91,6 +91,7 @@ class Gauges:
         for formula in (tables.ACTIVE, tables.REACTIVE):
             self._rows += [(*rows, formula, _NO_LIMIT, 0) for rows in self._lead_rows]
         self.voltages, self.leads = Places.of(self._voltages), Places.of(self._leads)
+        self.limited_voltages = np.flatnonzero(self.limited_buses[self.voltages.element])
         # `place` is a row of `voltages` or of `leads`, or for unbalance a bus.
         self.first, self.second, self.formula, self.kind, self.place = np.array(self._rows).T.copy()
         self.count = len(self._rows)
@@ -100,7 +101,7 @@ class Gauges:
         """For a plan to aim at. The service voltage's limits move as far as the primary's do."""
         low, high = np.full(self.count, -np.inf), np.full(self.count, np.inf)
         feeder = self._nodes.feeder
-        limited = np.flatnonzero(self.limited_buses[self.voltages.element])
+        limited = self.limited_voltages
         low[limited], high[limited] = low_pu, high_pu
         if service := feeder.service_voltage_limits_pu:
             at = limited[self._service_buses[self.voltages.element[limited]]]

@@ -83,17 +83,23 @@ class Tally:
             (excess > self.tolerance) @ minutes
         ).tolist()
         states = np.concatenate([stretch.before[:, None], flow.state], axis=1)
-        moved = np.abs(np.diff(states)).sum(axis=1) * np.isnan(stretch.orders.held)
+        moved = np.abs(states[:, 1:] - states[:, :-1]).sum(axis=1) * np.isnan(stretch.orders.held)
         extreme, at = flow.extreme[:count], flow.extreme_at[:count]
+        all_minutes = float(minutes.sum())
         for tally in (self, *others):
-            tally.minutes += float(minutes.sum())
             for name, amount in zip(_ENERGIES + _MINUTES, amounts, strict=True):
                 setattr(tally, name, getattr(tally, name) + amount)
+            tally.minutes += all_minutes
             tally.moved += moved
-            further = np.flatnonzero(extreme * _SIDES > tally.extreme * _SIDES)
-            tally.extreme.put(further, extreme.take(further))
-            tally.extreme_time.put(further, times[at.take(further)])
-            tally.minutes_out += flow.minutes_out[:count]
+            if tally._supplied:
+                for side, is_further in enumerate((np.less, np.greater)):
+                    rows = is_further(extreme[:, side], tally.extreme[:, side]).nonzero()[0]
+                    tally.extreme[rows, side] = extreme[rows, side]
+                    tally.extreme_time[rows, side] = times[at[rows, side]]
+            else:
+                tally.extreme[:], tally.extreme_time[:] = extreme, times.take(at)
+            if any(amounts[len(_ENERGIES) :]):
+                tally.minutes_out += flow.minutes_out[:count]
             tally._supplied.append((flow.source_kw, minutes, times))
             tally._topologies.add(stretch.orders.open_switches)
 
@@ -139,10 +145,11 @@ class Tally:
     def voltage_range_pu(self) -> tuple[float, float]:
         """Where the limits apply and there is supply; if that is nowhere, wherever there is."""
         gauges = self.circuit.gauges
-        extreme = self.extreme[: len(gauges.voltages.element)]
-        shown = gauges.limited_buses[gauges.voltages.element] & np.isfinite(extreme[:, 0])
-        extreme = extreme[shown | ~shown.any()]
-        return float(extreme[:, 0].min()), float(extreme[:, 1].max())
+        for rows in (gauges.limited_voltages, np.arange(len(gauges.voltages.element))):
+            lowest, highest = self.extreme.take(rows, axis=0).T
+            if np.isfinite(low_pu := float(lowest.min(initial=np.inf))):
+                break
+        return low_pu, float(highest.max())
 
     def day_figures(self, state: Floats) -> DayFigures:
         return DayFigures(**self._figures(), start_state=state.astype(int).tolist())
