@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from dnr_core.controls.kinds import CONTROLS, CURVE, SWITCH
+from dnr_core.controls.kinds import CONTROLS, CURVE, SWITCH, Control
+from dnr_core.controls.transformer_taps import regulator_id
 from dnr_core.controls.settings import changes_between
 from dnr_core.model.plan import Plan, settings_today
 from dnr_core.model.results import ReplaySummary, Violation
@@ -168,11 +169,19 @@ def _changes(plan: Plan) -> Iterator[str]:
             mode = " or ".join(sorted(modes)) or "unity power factor"
             yield f"put {counted(len(names), 'inverter')} on {mode}"
         else:
-            setting = control.label.lower().removeprefix(control.exported_as).strip()
-            what = f"the {setting} of " if setting else ""
-            yield f"change {what}{_named(names, control.exported_as)}"
+            yield from _setting_changes(control, names)
     if held := _held_banks(plan) - {each.device.id for period in changed for each in period}:
         yield f"turn off the control of {_named(sorted(held), 'capacitor')}"
+
+
+def _setting_changes(control: Control[Any, Any], names: list[str]) -> Iterator[str]:
+    """A transformer whose taps are planned stands in the feeder as a regulator named for it."""
+    suffix = regulator_id("")
+    if transformers := [name.removesuffix(suffix) for name in names if name.endswith(suffix)]:
+        yield f"change the taps of {_named(transformers, 'transformer')}"
+    if others := [name for name in names if not name.endswith(suffix)]:
+        setting = control.label.lower().removeprefix(control.exported_as)
+        yield f"change {f'the {setting} of ' * bool(setting)}{_named(others, control.exported_as)}"
 
 
 def _held_banks(plan: Plan) -> set[str]:
