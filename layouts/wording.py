@@ -6,15 +6,8 @@ from datetime import datetime
 import numpy as np
 
 from dnr_core.model.plan import Plan, ScheduledSettings
-from dnr_core.studies import Row
-from dnr_core.verdict import row_badge
 from dnr_core.wording import amount as amount
 from dnr_core.wording import sentence as sentence
-from dnr_core.wording import signed as signed
-
-
-def minutes(value: float) -> str:
-    return f"{value:,.0f} min" if value == round(value) else f"{value:,.2f} min"
 
 
 def clock(moment: datetime | np.datetime64) -> str:
@@ -46,8 +39,3 @@ def percent(share: float) -> str:
 
 def tap(position: int) -> str:
     return f"{position:+d}".replace("-", "−") if position else "0"
-
-
-def outcome(row: Row) -> str:
-    """The badge of its plan, and why its search stopped early if it did."""
-    return row_badge(row).title + (f" ({row.stopped})" if row.stopped else "")

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from dnr_core.controls.kinds import CONTROLS, CURVE, SWITCH, Control
-from dnr_core.controls.transformer_taps import regulator_id
 from dnr_core.controls.settings import changes_between
+from dnr_core.controls.transformer_taps import regulator_id
 from dnr_core.model.plan import Plan, settings_today
 from dnr_core.model.results import ReplaySummary, Violation
 from dnr_core.verdict import narrative

@@ -143,7 +143,9 @@ def unrated_branches(feeder: Feeder) -> tuple[int, int]:
     A switch for which the import had to add a bus is no line of the user's.
     """
     added = {bus.id for bus in feeder.buses if bus.added_at}
-    own = [line for line in feeder.lines if line.r_ohm or line.x_ohm or added.isdisjoint(line.buses)]
+    own = [
+        line for line in feeder.lines if line.r_ohm or line.x_ohm or added.isdisjoint(line.buses)
+    ]
     rated = [bool(line.rating_a or line.rating_kva) for line in own]
     rated += [bool(each.rating_a) for each in feeder.transformers]
     return rated.count(False), len(rated)
