@@ -102,13 +102,13 @@ class MatchedColumns:
                 each = self._elements[id_]
                 factor = each.kw if name in profile.per_unit else share * each.profile_scale
                 if used is None or made is None:
-                    kw[id_] = factor * (profile.solar_kw[name] if used is None else used)
+                    kw[id_] = _times(factor, profile.solar_kw[name] if used is None else used)
                 elif isinstance(each, Der):  # a meter's two directions; the larger is the output
                     kw[id_] = factor * (made - used) * (1 if made.sum() >= used.sum() else -1)
                 else:
                     kw[id_], behind[id_] = factor * used, share * made
                 if name in profile.load_kvar:
-                    kvar[id_] = factor * profile.load_kvar[name]
+                    kvar[id_] = _times(factor, profile.load_kvar[name])
         return kw, kvar, self._without_arrays(behind, kw, notes) if behind else {}
 
     def _shares(self, ids: Sequence[str]) -> Sequence[float]:
@@ -211,6 +211,11 @@ class MatchedColumns:
         if not (lacking and others):
             return np.ones(len(profile.times))
         return np.sum([kw[load.id] for load in others], axis=0) / sum(load.kw for load in others)
+
+
+def _times(factor: float, series: Floats) -> Floats:
+    """Most factors are 1, and a year has many series."""
+    return series if factor == 1 else factor * series
 
 
 def _check_outputs(outputs_kw: Mapping[str, Floats], profile: Profile, notes: list[str]) -> None:
