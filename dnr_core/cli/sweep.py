@@ -136,10 +136,15 @@ def _days_one_by_one(args: Namespace, feeder: Feeder) -> tuple[Sequence[date], S
 
 def _lines(result: StudyResult) -> list[str]:
     heading, *body = text_rows(result.study, result.rows)
-    headings = zip(*(title.rpartition(" ")[::2] for title in heading), strict=True)
+    headings = zip(*(_in_two_lines(title) for title in heading), strict=True)
     lines = [
         line for text in (result.answer.sentence, *result.answer.details) for line in wrapped(text)
     ]
     lines += ["", *table([*headings, *body], left=(0, 1))]
     remarks = [f"{row.title}: {row.message}" for row in result.rows if row.message]
     return lines + bullets("Notes", [*remarks, result.scope, *result.assumptions])
+
+
+def _in_two_lines(title: str) -> tuple[str, str]:
+    top, bracket, unit = title.partition(" (")
+    return (top, f"({unit}") if bracket else title.rpartition(" ")[::2]

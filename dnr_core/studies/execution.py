@@ -22,6 +22,7 @@ from dnr_core.readers.packed_days import PackedDays
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.scenarios.given_days import checked_days
 from dnr_core.studies.kinds import KINDS
+from dnr_core.studies.placing import plan_placed
 from dnr_core.studies.recommendation import choosers, recommend
 from dnr_core.studies.result import StudyResult
 from dnr_core.studies.rows import Row, cell_row
@@ -30,6 +31,13 @@ from dnr_core.wording import joined
 from dnr_core.workers.jobs import Job
 from dnr_core.workers.slots import Slots, open_workers
 from dnr_core.workers.work import Spread
+
+_SETTINGS_OF = {
+    "switches": ("open_switches",),
+    "regulators": ("taps", "set_points"),
+    "capacitors": ("capacitors",),
+    "inverters": ("curves",),
+}
 
 
 def spread_cells(
@@ -58,9 +66,10 @@ def spread_cells(
         own = replace(case, options=options, profiles=days, test_profiles=test)
         if cell.tries:
             return as_recommended(own, cell.tries)
+        if earlier := [periods_of(each) for each in cell.after if planned(each)]:
+            return plan_job(plan_placed, own, earlier, searches=2)
         if not cell.replayed:
-            coarser = [cell.after] if cell.after is not None and planned(cell.after) else []
-            return plan_job(optimize, own, [*map(periods_of, coarser)])
+            return plan_job(optimize, own)
         if cell.follows is not None and not planned(cell.follows):
             raise InputError(f"There is no plan for {study.cells[cell.follows].label} to replay.")
         schedule = cell.schedule if cell.follows is None else periods_of(cell.follows)
@@ -72,16 +81,20 @@ def spread_cells(
         periods = periods_of(advice.cell)
         options = own.options.changed(
             boundaries=[period.start.time() for period in periods[1:]],
-            best_boundaries=False,
             curves=study.cells[advice.cell].options.curves,
         )
-        if tries != "dealing" and len(periods) == 1:  # then set once and remote are the same
+        unmoved = all(
+            getattr(period, name) == getattr(periods[0], name)
+            for period in periods
+            for name in _SETTINGS_OF.get(tries, ())
+        )
+        if tries in options.set_once and unmoved:  # it sets them once already
             return plan_job(replay_given, replace(own, options=options, schedule=periods))
         return plan_job(optimize, replace(own, options=options), [periods])
 
     leading = choosers(study)
     waits_for = {
-        index: leading if cell.tries else {cell.follows, cell.after} - {None}
+        index: leading if cell.tries else {cell.follows, *cell.after} - {None}
         for index, cell in enumerate(study.cells)
     }
     return Spread(work, job, keep, len(study.cells), "cells", waits_for)

@@ -17,8 +17,9 @@ from dnr_core.studies.study import MAX_CELLS, Cell, Study
 from dnr_core.wording import counted, joined
 
 DEFAULT_PERIODS, DEFAULT_SAMPLES = (1, 2, 3, 4, 5, 6, 8, 12), (1, 2, 4)
-SCHEDULE_PERIODS, MANY_SAMPLES = (1, 2, 3, 4, 6), (1, 2, 4, 8, 15)
-DRAWS = OTHER_DEALINGS = 3
+SCHEDULE_PERIODS, MANY_SAMPLES = (1, 2, 3, 4), (1, 2, 4, 8, 15)
+_EQUAL_PERIODS = (6, 12, 24)
+DRAWS, OTHER_DEALINGS = 3, 2
 WATT_VAR_CASE, STANDARD_WATT_VAR_CASE = "Curves alone", "Standard's default curve"
 VOLT_VAR_CASE, STANDARD_VOLT_VAR_CASE = "Volt-var curves alone", "Standard's default volt-var curve"
 
@@ -26,12 +27,14 @@ VOLT_VAR_CASE, STANDARD_VOLT_VAR_CASE = "Volt-var curves alone", "Standard's def
 def schedule_study(
     case: Case, periods: Sequence[int] = SCHEDULE_PERIODS, dealings: Sequence[int] = ()
 ) -> Study:
-    """Each number of periods at its best boundaries, in each curve mode, each from the one before.
+    """In each curve mode: many equal periods, and then each number of periods at the boundaries
+    that the plans before it suggest.
 
     The last cells test the schedule that those recommend: under other dealings of the homes, and
     with each kind of device set once.
     """
     options, feeder = _for_periods(case.options), as_asked(case.feeder, case.options)
+    options = options.changed(best_boundaries=False)
     if not case.profiles:
         raise InputError("a schedule needs a profile of load and solar")
     inverters = not options.hold_curves and any(
@@ -41,17 +44,18 @@ def schedule_study(
     modes = ["watt-var", "volt-var"] if designed and options.method == "verified" else ["watt-var"]
     counts, dealt = sorted(set(periods)), list(dict.fromkeys(dealings)) or [options.dealing]
     _check_count(len(counts) * len(modes) * len(dealt), "period count")
+    finest = next((count for count in _EQUAL_PERIODS if count > counts[-1]), None)
+    if counts[0] < 1 or not finest:
+        raise InputError(f"a schedule has 1 to {_EQUAL_PERIODS[-1] - 1} periods", place="periods")
     cells: list[Cell] = []
-    for dealing, count, mode in product(dealt, counts, modes):
-        label = counted(count, "period") + f", {mode}" * designed
-        chosen = {"periods": count, "curves": mode, "dealing_seed": dealing}
-        cells.append(
-            Cell(
-                label=label + f", dealing {dealing}" * (len(dealt) > 1),
-                options=options.changed(**chosen, best_boundaries=True),
-                after=len(cells) - len(modes) if count > counts[0] else None,
-            )
-        )
+    chains: dict[tuple[int, str], tuple[int, ...]] = {}
+    for dealing, count, mode in product(dealt, (finest, *counts), modes):
+        label = f"{count} equal periods" if count == finest else counted(count, "period")
+        label += f", {mode}" * designed + f", dealing {dealing}" * (len(dealt) > 1)
+        chosen = options.changed(periods=count, curves=mode, dealing_seed=dealing)
+        earlier = chains.get((dealing, mode), ())
+        chains[dealing, mode] = *earlier, len(cells)
+        cells.append(Cell(label=label, options=chosen, after=earlier))
     own = options.changed(dealing_seed=dealt[0])
     if not dealings and len(case.profiles) == 1 and case.profiles[0].kind == "home":
         for dealing in range(dealt[0] + 1, dealt[0] + 1 + OTHER_DEALINGS):
@@ -67,7 +71,7 @@ def schedule_study(
         "capacitors": options.plan_capacitors and any(not c.locked for c in feeder.capacitors),
         "inverters": designed,
     }
-    for kind in (kind for kind in moved if moved[kind] and counts[-1] > 1):
+    for kind in (kind for kind in moved if moved[kind]):
         once = sorted({*options.set_once} ^ {kind})
         label = f"Recommended, {kind} {'set once' if kind in once else 'remote'}"
         cells.append(Cell(label=label, options=own.changed(set_once=once), tries=kind))

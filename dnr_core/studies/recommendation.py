@@ -114,7 +114,8 @@ def recommend(study: Study, rows: Iterable[Row]) -> Recommendation | None:
     )
     tried = [(study.cells[cell], row) for cell, row in by_cell.items() if study.cells[cell].tries]
     tests = [(cell.tries, row) for cell, row in tried if row.status != "failed"]
-    placing = None if chosen.options.best_boundaries else _boundary_words(offered, gain)
+    placed = study.kind == "schedule" or chosen.options.best_boundaries
+    placing = None if placed else _boundary_words(offered, gain)
     details = (
         _limit_words(offered, fewest, chosen),
         *(() if leave else _fewer_and_more_words(offered, chosen, best, gain)),

@@ -29,7 +29,7 @@ class Cell(Record):
     as_it_is: bool = Field(False, description="Today's settings")
     only_curve: AnyCurve | None = Field(None, description="Today's settings, but for this curve")
     follows: int | None = Field(None, ge=0, description="The settings of this cell's plan")
-    after: int | None = Field(None, ge=0, description="Its search starts from this cell's plan")
+    after: tuple[int, ...] = Field((), description="Its boundaries come from these cells' plans")
     tries: str = Field(
         "",
         description="It tests the recommended boundaries and curve mode: under another "
@@ -51,7 +51,7 @@ class Study(Record):
             if leader >= len(self.cells) or self.cells[leader].replayed:
                 raise ValueError("a cell can only follow one that is optimized")
         if any(
-            cell.after is not None and cell.after >= index for index, cell in enumerate(self.cells)
+            not 0 <= n < index for index, cell in enumerate(self.cells) for n in cell.after
         ):
             raise ValueError("a cell can only start from an earlier one")
         return self
