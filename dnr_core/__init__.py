@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 # ruff: noqa: F401
 if TYPE_CHECKING:
-    from dnr_core.api import hosting_capacity, read_days, replay_periods, simulate, solve
+    from dnr_core.api import hosting_capacity, outages, read_days, replay_periods, simulate, solve
     from dnr_core.errors import ChoiceNeeded, InputError
     from dnr_core.model.curve import Curve, VoltVarCurve
     from dnr_core.model.feeder import Feeder
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from dnr_core.notebook import Results, open_plan, study_table
     from dnr_core.pandapower.settings import apply_to_pandapower
     from dnr_core.questions.hosting.records import Hosting
+    from dnr_core.questions.outages.records import Outages
     from dnr_core.readers.feeders import read_feeder
     from dnr_core.readers.profiles import read_profile
     from dnr_core.studies import StudyResult, answer_study, sweep
@@ -33,7 +34,8 @@ _HOMES = {
     "readers.feeders": ("read_feeder",),
     "readers.profiles": ("read_profile",),
     "questions.hosting.records": ("Hosting",),
-    "api": ("hosting_capacity", "read_days", "replay_periods", "simulate", "solve"),
+    "questions.outages.records": ("Outages",),
+    "api": ("hosting_capacity", "outages", "read_days", "replay_periods", "simulate", "solve"),
     "notebook": ("Results", "open_plan", "study_table"),
     "studies": ("StudyResult", "answer_study", "sweep"),
     "pandapower.settings": ("apply_to_pandapower",),

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from dnr_core.questions.hosting.records import Hosting
+    from dnr_core.questions.outages.records import Outages
 
 
 def read_days(
@@ -109,6 +110,18 @@ def hosting_capacity(
     """
     asked = {"bus": request[0], "kw": request[1]} if request else {}
     return ask("hosting", _case(feeder, profile, options, plan, asked), scheduler, on_progress)
+
+
+def outages(
+    feeder: Feeder,
+    profile: Profile | Sequence[Profile] | None = None,
+    options: Options | None = None,
+    *,
+    scheduler: str | None = None,
+    on_progress: OnProgress | None = None,
+) -> "Outages":
+    """Each section between switches isolated in turn, with the best restoration of the rest."""
+    return ask("outages", _case(feeder, profile, options), scheduler, on_progress)
 
 
 def _case(

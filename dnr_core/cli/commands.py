@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from dnr_core.cli import check, convert, export, flow, hosting, inspect, solve, sweep
+from dnr_core.cli import check, convert, export, flow, hosting, inspect, outages, solve, sweep
 from dnr_core.cli.console import ExitStatus, complain, emit, stdout_reserved
 from dnr_core.errors import InputError
 from dnr_core.version import VERSION
@@ -31,7 +31,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"DNR Planner {VERSION}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (solve, sweep, flow, hosting, inspect, export, check, convert):
+    for module in (solve, sweep, flow, hosting, outages, inspect, export, check, convert):
         summary = (module.__doc__ or "").strip()
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=summary, description=summary)

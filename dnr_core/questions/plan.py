@@ -47,7 +47,9 @@ def replay_given(case: Case, only_curve: AnyCurve | None, context: Context) -> P
     return plan_of_schedule(days, schedule, case.options, test, context.on_progress, memory)
 
 
-def plan_job(function: PartFunction[Plan], case: Case, part: Any = None, searches: int = 1) -> Job[Plan]:
+def plan_job(
+    function: PartFunction[Plan], case: Case, part: Any = None, searches: int = 1
+) -> Job[Plan]:
     """A job that ends in a plan, with the time to hand in its best plan after Cancel."""
     day_count = max(1, len(case.profiles) + len(case.test_profiles))
     grace_s = replay_allowance_s(case.feeder, next(iter(case.profiles), None), day_count)

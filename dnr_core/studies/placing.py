@@ -85,11 +85,12 @@ def _costs_kwh(
     days: Sequence[Scenario], settings: Settings, starts_s: Ints, options: Options
 ) -> Floats:
     """[cell of the grid] the objective and the violations, with these settings all day."""
-    from dnr_core.objectives import objective_of
+    from dnr_core.objectives import LeastEnergy, LeastLoss
     from dnr_core.replay.playing import Schedule, play
     from dnr_core.replay.tally import Stretch
 
-    costs, objective = np.zeros(len(starts_s)), objective_of(options)
+    objective = LeastEnergy() if options.objective == "energy" else LeastLoss()
+    costs = np.zeros(len(starts_s))
 
     def add(_: int, stretch: Stretch) -> None:
         flow, day, steps = stretch.flow, stretch.scenario, stretch.steps

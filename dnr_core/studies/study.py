@@ -50,9 +50,7 @@ class Study(Record):
         for leader in {cell.follows for cell in self.cells if cell.follows is not None}:
             if leader >= len(self.cells) or self.cells[leader].replayed:
                 raise ValueError("a cell can only follow one that is optimized")
-        if any(
-            not 0 <= n < index for index, cell in enumerate(self.cells) for n in cell.after
-        ):
+        if any(not 0 <= n < index for index, cell in enumerate(self.cells) for n in cell.after):
             raise ValueError("a cell can only start from an earlier one")
         return self
 

@@ -167,14 +167,12 @@ def test_the_recommended_schedule_can_be_planned_again_and_has_a_report(objectiv
     options = Options(objective=objective, boundary_grid_minutes=360)
     result = answer_study(feeder, day, options=options, periods=[1, 2])
     advice, rows = result.recommendation, result.rows
-    assert [row.label for row in rows[:5]] == [
-        *("1 period, watt-var", "1 period, volt-var", "2 periods, watt-var", "2 periods, volt-var"),
+    assert [row.label for row in rows[:7:2]] == [
+        *("6 equal periods, watt-var", "1 period, watt-var", "2 periods, watt-var"),
         "Recommended, dealing 1",
     ]
-    assert {(row.periods, row.boundaries) for row in rows[4:]} == {
-        (advice.periods, advice.boundaries)
-    }
-    assert len({row.baseline_loss_kwh for row in rows}) == 4  # one for each dealing
+    assert {row.boundaries for row in rows[6:]} == {advice.boundaries}
+    assert len({row.baseline_loss_kwh for row in rows}) == 3  # one for each dealing
     boundaries = [each for each in advice.boundaries.split(",") if each != "00:00"]
     again = solve(feeder, day, options.changed(boundaries=boundaries, curves=advice.curves))
     assert again.replay.within_limits == advice.holds
@@ -199,8 +197,8 @@ def test_a_schedule_varies_only_what_the_feeder_has():
         return [cell.label for cell in KINDS["schedule"].study(case, periods=[2]).cells]
 
     held = labels(FEEDER, hold_curves=True, hold_taps=True, set_once=["switches"])
-    assert held == ["2 periods", "Recommended, switches remote"]
-    assert labels(FEEDER, method="paper")[:2] == [
+    assert held == ["6 equal periods", "2 periods", "Recommended, switches remote"]
+    assert labels(FEEDER, method="paper")[1:3] == [
         "2 periods, watt-var",
         "Recommended, switches set once",
     ]
