@@ -153,7 +153,7 @@ def generated_day() -> Scenario:
                 for bus in ends
             ],
             "loads": [
-                {"id": f"{bus}.{node}", "bus": bus, "across": [(node, 0)], "kw": 1.5, "kvar": 0.5}
+                {"id": f"{bus}.{node}", "bus": bus, "across": [(node, 0)], "kw": 1, "kvar": 0.3}
                 for bus in ends
                 for node in (1, 2, 3)
             ],

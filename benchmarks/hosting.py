@@ -26,8 +26,8 @@ def j1(bench: Bench) -> None:
     """All primary buses at 576 hourly steps."""
     bench.prose = (
         "PV under all three criteria, on the bundled synthetic season by the hour. OpenDSS's time "
-        f"is the mean of {TIMED_SOLVES} solves with changed load, times the buses and steps; a real "
-        "search for each capacity takes many solves."
+        f"is the mean of {TIMED_SOLVES} solves with changed load and its controls off, times the "
+        "buses and steps. A real search takes many solves for each."
     )
     seconds, peak_mb, buses = _measured(bench, STEPS, 1)
     bench.at_most("All primary buses", seconds, 60, "s")
@@ -56,7 +56,7 @@ def _one_solve_s(model: Path) -> float:
     with contextlib.chdir(model.parent):
         dss.Basic.AllowEditor(False)
         dss.Text.Command(f'redirect "{model.name}"')
-    dss.Text.Command("set maxiterations=100 maxcontroliter=100")
+    dss.Text.Command("set maxiterations=100 controlmode=off")
     started_s = time.process_time()
     for hour in range(TIMED_SOLVES):
         dss.Solution.LoadMult(0.7 - 0.3 * np.cos(np.pi * hour / 12))
