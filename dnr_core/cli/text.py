@@ -1,5 +1,6 @@
 """Plain-text tables and paragraphs."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 
@@ -29,6 +30,9 @@ def bullets(title: str, sentences: Iterable[str]) -> list[str]:
 
 
 def wrapped(text: str, lead: str = "") -> list[str]:
-    return textwrap.wrap(
+    """A figure stays on one line with its unit."""
+    text = re.sub(r"(?<=\d) (?=(%|pu|kWh?|kvar|V)(?!\w))", "\0", text)
+    lines = textwrap.wrap(
         text, WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
     )
+    return [line.replace("\0", " ") for line in lines]

@@ -55,7 +55,7 @@ def import_run(path: Path, runs_dir: Path) -> str:
     planning, test = saved.days(path.name)
     folder = RunFolder(runs_dir / new_id())
     if saved.check:  # first, so that the plan is never listed without it
-        check, name = RunFolder(runs_dir / new_id()), f"OpenDSS check of {path.stem}"
+        check, name = RunFolder(runs_dir / new_id()), f"{saved.check.engine} check of {path.stem}"
         check.create_around(saved.plan, planning, test, "check", name, saved.check)
     folder.create_around(saved.plan, planning, test, "solve", path.stem)
     return folder.id

@@ -1,9 +1,9 @@
-"""Which saved OpenDSS check is about which plan, and what it found."""
+"""Which saved check is about which plan, and what it found."""
 
 import hashlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from dnr_core.errors import InputError
 from dnr_core.model.plan import Plan
@@ -11,8 +11,12 @@ from dnr_core.runs.folder import ID_LENGTH, RunFolder
 from dnr_core.runs.recent import Recent
 from dnr_core.studies.rows import Row
 
-Finding = Literal["agrees", "disagrees"]
 _Mark = tuple[float | None, float | None]
+
+
+class CheckFinding(NamedTuple):
+    word: Literal["agrees", "disagrees"]
+    engine: str
 
 
 class Checks:
@@ -23,7 +27,7 @@ class Checks:
         self._marks: dict[str, _Mark | None] = {}  # by run; None for one that is no check
         self._by_mark: dict[_Mark | None, list[str]] = {}
         self._digests: Recent[str] = Recent(10_000)
-        self._findings: Recent[Finding] = Recent(10_000)
+        self._findings: Recent[CheckFinding] = Recent(10_000)
 
     def refresh(self) -> None:
         """Learn of the runs that have come and gone, by any server."""
@@ -50,16 +54,19 @@ class Checks:
                     found.append((check.outcome().ending != "done", check_id))
         return RunFolder(self._dir / min(found)[1]) if found else None
 
-    def finding(self, run: RunFolder, row: Row) -> Finding | None:
+    def finding(self, run: RunFolder, row: Row) -> CheckFinding | None:
         with suppress(InputError):
             if (check := self.of(run, row)) and check.outcome().ending == "done":
-                return self._findings.get(
-                    check.id, lambda: "disagrees" if check.answer("check").warnings else "agrees"
-                )
+                return self._findings.get(check.id, lambda: _finding(check))
         return None
 
     def _plan_digest(self, run: RunFolder, row: Row, cell: int) -> str:
         return self._digests.get((run.id, cell, _mark(row)), lambda: _digest(run.plan(cell)))
+
+
+def _finding(folder: RunFolder) -> CheckFinding:
+    check = folder.answer("check")
+    return CheckFinding("agrees" if check.agrees else "disagrees", check.engine)
 
 
 def _mark(row: Row) -> _Mark:

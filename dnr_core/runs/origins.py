@@ -103,4 +103,4 @@ def _as_ranges(days: tuple[date, ...]) -> str | None:
 
 
 def _readings(profile: Profile) -> bytes:
-    return pack_day(replace(profile, notes=()))
+    return pack_day(replace(profile, notes=(), keeps_old_placing=False, may_be_matched=False))

@@ -101,7 +101,7 @@ class Run:
 
     `cancelled` is true from the press of Cancel. The run counts as ended a moment later, and if it
     is still `finishing` then, its best plan so far is being replayed and will yet be added.
-    `checks` has the outcome of each cell's finished OpenDSS check.
+    `checks` has the outcome of each cell's finished check, and `checked_by` its tool.
     """
 
     id: str
@@ -124,6 +124,7 @@ class Run:
     cancelled: bool = False
     finishing: bool = False
     checks: Mapping[int, Literal["agrees", "disagrees"]] = field(default_factory=dict)
+    checked_by: str = "OpenDSS"
 
     @property
     def active(self) -> bool:

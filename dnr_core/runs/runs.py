@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from dnr_core.errors import InputError
-from dnr_core.exports.plan_file import PlanFile, worst_day
+from dnr_core.exports.plan_file import PlanFile
 from dnr_core.model.plan import Plan, ScheduledSettings, Settings
 from dnr_core.model.profile import Profile
 from dnr_core.model.scenario import Scenario
@@ -32,6 +32,7 @@ from dnr_core.scenarios.build import build_scenario
 from dnr_core.studies.result import StudyResult
 from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Cell, Study
+from dnr_core.verdict.findings import checking_tool, worst_day
 from dnr_core.workers.jobs import JobFailed
 from dnr_core.workers.slots import Slots
 
@@ -90,7 +91,8 @@ class Runs:
 
     def start_check(self, run_id: str, cell: int | None = None) -> str:
         if not (check_id := self.find_check(run_id, cell)):
-            file, name = self._file(run_id, cell), f"OpenDSS check of {self._folder(run_id).name()}"
+            file = self._file(run_id, cell)
+            name = f"{checking_tool(file.plan.feeder)} check of {self._folder(run_id).name()}"
             folder = self._checks.folder_for(file.plan)
             try:
                 folder.create_around(file.plan, *file.days(), "check", name)
@@ -305,5 +307,6 @@ class Runs:
             run = self.queue.describe(folder)
         except DamagedRun as error:
             return Run(folder.id, folder.name(), "damaged", str(error))
-        findings = {row.cell: self._checks.finding(folder, row) for row in run.rows}
-        return replace(run, checks={cell: found for cell, found in findings.items() if found})
+        found = {row.cell: x for row in run.rows if (x := self._checks.finding(folder, row))}
+        engine = next((each.engine for each in found.values()), run.checked_by)
+        return replace(run, checks={cell: x.word for cell, x in found.items()}, checked_by=engine)

@@ -207,7 +207,7 @@ def _by_case(study: Study, rows: Sequence[Row]) -> Shelf:
         figure = shelf[title] = _blank(title, "")
         for holds, name, color in (
             (True, "Within limits", theme.PLAN),
-            (False, "Breaks them", theme.LIMIT),
+            (False, "Breaks limits", theme.LIMIT),
         ):
             if at := [place for place in places if rows[place].holds == holds]:
                 bars = {"x": [values[n] for n in at], "y": at, **_clickable([rows[n] for n in at])}

@@ -83,14 +83,15 @@ def spread_cells(
             boundaries=[period.start.time() for period in periods[1:]],
             curves=study.cells[advice.cell].options.curves,
         )
-        unmoved = all(
-            getattr(period, name) == getattr(periods[0], name)
-            for period in periods
-            for name in _SETTINGS_OF.get(tries, ())
-        )
-        if tries in options.set_once and unmoved:  # it sets them once already
-            return plan_job(replay_given, replace(own, options=options, schedule=periods))
-        return plan_job(optimize, replace(own, options=options), [periods])
+        own = replace(own, options=options)
+        if tries not in options.set_once:
+            return plan_job(optimize, own, [periods])
+        longest = max(periods, key=lambda period: period.end - period.start)
+        once = {name: getattr(longest, name) for name in _SETTINGS_OF[tries]}
+        start = [period.model_copy(update=once) for period in periods]
+        if start == list(periods):  # it sets them once already
+            return plan_job(replay_given, replace(own, schedule=periods))
+        return plan_job(optimize, own, [start])
 
     leading = choosers(study)
     waits_for = {

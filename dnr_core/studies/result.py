@@ -125,6 +125,8 @@ class StudyResult:
             ]
 
         answer, plan, (lead, rest) = self.answer, self.plan, self.shelves()
+        if self.study.kind == "controls":  # the cases' names take much of the width
+            lead = [{title: figure} for shelf in lead for title, figure in shelf.items()]
         unfinished = len(self.study.cells) - len(self.rows)
         warnings = [f"{counted(unfinished, 'cell')} had not finished."] * bool(unfinished)
         warnings += verdict(plan).warnings if plan else ()

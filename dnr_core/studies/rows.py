@@ -131,6 +131,11 @@ class Row(Record):
         return self.planning_money_per_year if self.unseen_day_count else self.money_per_year
 
     @property
+    def rough_money(self) -> float | None:
+        """`money_per_year` to two figures, since a year that is scaled up is known no better."""
+        return None if self.money_per_year is None else float(f"{self.money_per_year:.2g}")
+
+    @property
     def cost_kwh(self) -> float | None:
         """What the objective seeks to lessen."""
         return getattr(self, _figure_for(self.objective))

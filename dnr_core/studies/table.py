@@ -20,7 +20,7 @@ def columns(study: Study, rows: Sequence[Row]) -> list[StudyColumn]:
     prices, tested = study.cells[0].options.prices, any(row.unseen_day_count for row in rows)
     of_energy = any(row.objective == "energy" for row in rows)
     every = [
-        StudyColumn("money_per_year", f"Yearly gain ({(prices or Prices()).currency})", ",.0f"),
+        StudyColumn("rough_money", f"Yearly gain ({(prices or Prices()).currency})", ",.0f"),
         StudyColumn("loss_kwh", "Loss (kWh)", ",.2f", True),
         StudyColumn("loss_saved_kwh", "Loss saved (kWh)", ",.2f", not of_energy),
         StudyColumn("source_saved_kwh", "Energy saved (kWh)", ",.1f", of_energy),

@@ -4,12 +4,12 @@ import shutil
 import pytest
 
 from dnr_core.errors import InputError
-from dnr_core.exports.plan_file import worst_day
 from dnr_core.model.plan import settings_today
 from dnr_core.replay.playing import Schedule, play
 from dnr_core.runs import RunInputs, Workspace
 from dnr_core.scenarios.build import build_days
 from dnr_core.studies import sweep_study
+from dnr_core.verdict.findings import worst_day
 from tests.runs.driving import ended, uploaded
 from tests.studies.case import FEEDER, PAPER, days_csv, small_day
 
