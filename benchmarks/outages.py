@@ -53,9 +53,11 @@ def _buses(dss: Any) -> list[str]:
 def _loops(dss: Any, lit: set[str]) -> int:
     """Among the buses with supply. Branches side by side count as one."""
     pairs = set()
-    for _ in dss.PDElements:
+    for name in dss.PDElements.AllNames():
+        dss.Circuit.SetActiveElement(name)
         first, *others = _buses(dss)
         closed = not any(dss.CktElement.IsOpen(end + 1, 0) for end in range(1 + len(others)))
+        closed = closed and dss.CktElement.Enabled()
         pairs |= {frozenset((first, bus)) for bus in others if closed and bus != first}
     return sum(pair <= lit for pair in pairs) - len(lit) + 1
 

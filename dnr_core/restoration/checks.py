@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dnr_core.balanced.banks import lowers
+from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Floats
 from dnr_core.model.plan import settings_today
 from dnr_core.model.results import LIMIT_TOLERANCE, Violation
@@ -141,7 +142,12 @@ class AcCheck:
     def _read(self, orders: Orders, counted: Bools) -> Reading:
         numbers, every = np.arange(self.steps.step_count), np.arange(self.gauges.with_limits)
         steps = tables.Steps(numbers, numbers, self._starts)
-        flow = solve_flow(self.circuit, orders, self._demand, steps, self._limits, keep=every)
+        try:
+            flow = solve_flow(self.circuit, orders, self._demand, steps, self._limits, keep=every)
+        except InputError:  # this state leaves a conductor with no path to ground
+            if orders.open_switches == self.circuit.feeder.open_today:
+                raise
+            return replace(self.today, whole_phases=False)
         whole = _dead_phases(self.circuit, orders.open_switches) <= self._unfed
         return Reading(np.where(counted[:, None], flow.kept, np.nan), flow, whole)
 

@@ -33,7 +33,7 @@ FIRST_SHARE = 0.1  # of the listing, before the model is asked
 PROPOSALS = 6  # for one place to look
 CAUTIONS = (1.0, 1.0, 1.0, 0.5, 0.5)  # each round may move a few more switches
 MANY_LINKS = 60  # beyond this, only narrow searches finish in good time
-EQUALS_COMPARED, RESCUES = 24, 4
+RESCUES = 4
 
 Obstacle = Literal["voltage", "rating", "unbalance", "phases", "regulator"]
 Opened = frozenset[str]
@@ -83,8 +83,7 @@ class Restoration:
 class Restorer:
     """For the feeder of `circuit`, on the hardest steps of `days`.
 
-    `for_plan` lets the remote taps help, bars states that a plan may not have, and settles equal
-    states by the objective.
+    `for_plan` lets the remote taps help, and bars states that a plan may not have.
     """
 
     def __init__(
@@ -127,7 +126,7 @@ class Restorer:
         proven = search.run()
         if rescue and search.rescued(rescue):
             proven = False
-        elif self.for_plan:
+        else:
             search.settle_equals()
         return search.answer(proven)
 
@@ -145,6 +144,7 @@ class _Search:
         self.restorer, self.check, self.supplies = restorer, restorer.check, supplies
         self.deadline, self.tried = deadline, dict[Supply, _Tried]()
         self.best: Supply | None = None
+        self._few = max(4, int(FIRST_SHARE * restorer.most_listed))
         self._listed: list[Supply] = []
         self._listing = supplies.in_order()
         self.bounds = limits = self.check.limits
@@ -155,7 +155,7 @@ class _Search:
     def run(self) -> bool:
         """True if the answer is proven."""
         most = self.restorer.most_listed
-        if self._try_in_order(max(4, int(FIRST_SHARE * most))):
+        if self._try_in_order(self._few):
             return True
         if len(list(islice(self._states(), most + 1))) > most:
             self._try(self.supplies.isolated_only)
@@ -178,9 +178,7 @@ class _Search:
         if best := self.best:
             reach = islice(self._states(), self.restorer.most_listed)
             upto = takewhile(lambda each: each.rank <= best.rank, reach)
-            for supply in islice(
-                (each for each in upto if each.rank == best.rank), EQUALS_COMPARED
-            ):
+            for supply in islice((each for each in upto if each.rank == best.rank), self._few):
                 if not self.deadline.passed:
                     self._try(supply)
 
@@ -193,7 +191,7 @@ class _Search:
         )
         refused = self.tried[nearest] if nearest else _Tried(0, 0)
         # A plan has more levers than were tried here, so only its structure proves anything.
-        refused_better = any(self._beats(each) for each in self.tried)
+        doubted = self.restorer.for_plan and any(map(self._beats, self.tried))
         fullest = next(self._states(), supply)
         broken = reading.usable and reading.miss(limits) > LIMIT_TOLERANCE
         return Restoration(
@@ -202,9 +200,7 @@ class _Search:
             unserved_kw=supply.unserved_w / 1000,
             out_of_reach_kw=fullest.unserved_w / 1000,
             operations=supply.operations,
-            proven=proven
-            and self.best is not None
-            and not (self.restorer.for_plan and refused_better),
+            proven=proven and self.best is not None and not doubted,
             holds=self.best is not None or reading.miss(self.bounds) <= LIMIT_TOLERANCE,
             violation=self.check.worst(reading, limits) if broken else None,
             obstacle=refused.obstacle,
@@ -266,12 +262,12 @@ class _Search:
         """Ask for proposals until one holds, or the model has no more."""
         proposer = self.restorer.proposer
         for _ in range(most):
-            supply = (
-                None if self.deadline.passed else proposer.propose(self.best, room, self.deadline)
-            )
-            if not (supply and self._beats(supply)) or self._keep(
-                supply, reading := self._read(supply)
-            ):
+            if self.deadline.passed:
+                return
+            supply = proposer.propose(self.best, room, self.deadline)
+            if not (supply and self._beats(supply)):
+                return
+            if self._keep(supply, reading := self._read(supply)):
                 return
             if refusal := self.tried[supply].refusal:
                 if refusal.kind not in ("low", "overload"):  # the model knows no other limits
@@ -288,10 +284,8 @@ class _Search:
     def _keep(self, supply: Supply, reading: Reading) -> bool:
         """Note what AC found. True if the state holds."""
         flow, by_energy = reading.flow, self.restorer.options.objective == "energy"
-        miss, cost_kw = (
-            reading.miss(self.bounds),
-            (flow.source_kw if by_energy else flow.loss_kw).mean(),
-        )
+        miss = reading.miss(self.bounds)
+        cost_kw = float((flow.source_kw if by_energy else flow.loss_kw).mean())
         if not supply.live:
             tried = _Tried(0, 0)
         elif not reading.usable:

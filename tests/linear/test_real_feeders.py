@@ -6,35 +6,15 @@ import pytest
 
 from dnr_core.balanced import balanced
 from dnr_core.errors import InputError
-from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
 from dnr_core.replay.day import snapshot_flow
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.search.planner import plan_days
 from tests.feeders import random_scenario, varied_feeder
+from tests.linear.plain import feeder_of, line, planned
 from tests.unbalanced import unbalanced_feeder
 
 METHODS = pytest.mark.parametrize("method", ["verified", "paper"])
-
-
-def line(name, ohm=1.0, **fields):
-    return {"id": name, "from": name[0], "to": name[1], "r_ohm": ohm, "x_ohm": ohm} | fields
-
-
-def feeder_of(*lines, loads, **fields):
-    buses = dict.fromkeys(bus for each in lines for bus in each["id"][:2])
-    own = {
-        "sources": [{"bus": "s"}],
-        "buses": [{"id": bus, "kv": 10} for bus in buses],
-        "lines": lines,
-        "loads": [{"id": bus, "bus": bus, "kw": kw, "kvar": 0} for bus, kw in loads.items()],
-    }
-    return Feeder(**(own | fields))
-
-
-def planned(feeder, **options):
-    options = Options(**options)
-    return plan_days([build_scenario(feeder, None, options)], options)
 
 
 @METHODS

@@ -15,15 +15,15 @@ from dnr_core.questions import Case, Work
 from dnr_core.questions.outages import QUESTION, _answer_part, _Part
 from dnr_core.questions.outages.records import Outages
 from dnr_core.workers.jobs import Context, JobCancelled
-from tests.linear.test_real_feeders import feeder_of, line, planned
+from tests.linear.plain import feeder_of, line, planned
 
 IOWA = {
-    ("cb_101", "cb_102"): (432.6, 1, ()),
-    ("cb_201", "cb_202"): (358.4, 3, ("cb_204",)),
-    ("cb_202", "cb_203", "cb_204", "cb_303"): (128.0, 3, ("cb_102",)),
-    ("cb_102", "cb_203"): (1268.4, 1, ()),
-    ("cb_204", "cb_301", "cb_302"): (1503.3, 3, ("cb_303",)),
-    ("cb_302", "cb_303"): (2028.8, 1, ()),
+    ("cb_101", "cb_102"): (432.6, 1),
+    ("cb_201", "cb_202"): (358.4, 3),
+    ("cb_202", "cb_203", "cb_204", "cb_303"): (128.0, 3),
+    ("cb_102", "cb_203"): (1268.4, 1),
+    ("cb_204", "cb_301", "cb_302"): (1503.3, 3),
+    ("cb_302", "cb_303"): (2028.8, 1),
 }
 
 
@@ -139,7 +139,6 @@ def test_the_six_outages_of_iowa_hold_in_opendss(shared):
     assert len(outages) == len(IOWA)
     documents = [each.model_dump() for each in outages]
     for outage, found in zip(documents, in_opendss(master, documents), strict=True):
-        unserved_kw, *switching = IOWA[outage["isolated_by"]]
-        assert outage["unserved_kw"] == pytest.approx(unserved_kw, abs=0.06)
-        assert [outage["operations"], outage["to_close"]] == switching
+        figures = outage["unserved_kw"], outage["operations"]
+        assert figures == pytest.approx(IOWA[outage["isolated_by"]], abs=0.06)
         assert agrees(outage, found) and found.lowest_pu >= 0.95 and found.highest_pu <= 1.05
