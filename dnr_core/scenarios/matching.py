@@ -21,23 +21,28 @@ def match_names(feeder: Feeder, names: Sequence[str], *, if_sure: bool = False) 
     """By id, or else by what is left of an id or a bus without its prefix: "Bus 7" is "load-7".
 
     A name that stands for a bus gets all the loads there that no other name has. With `if_sure`,
-    a number under a prefix such as "House" matches only among several that are no mere count.
+    a number under a prefix such as "House" matches only among several that are no mere count,
+    and a count such as "Load 1", "Load 2" only if all of it does.
     """
     elements: list[Load | Der] = [*feeder.loads, *feeder.ders]
     column_of = match_ids([each.id for each in elements], names)
     matches: Matches = {name: (id_,) for id_, name in column_of.items()}
     if len(matches) == len(names):
         return matches
-    has_kind = {
-        name: not _KIND_WORDS.isdisjoint(_prefix(_words(name)))
-        for name in names
-        if name not in matches
-    }
-    matches |= _match_loosely(feeder, [name for name in has_kind if has_kind[name]], matches)
-    others = [name for name in has_kind if not has_kind[name]]
-    bare = _match_loosely(feeder, others, matches)
-    is_count = any(_core(_words(name)) in (("0",), ("1",)) for name in others)
-    return matches if if_sure and (is_count or len(bare) < _LEAST_BARE_NUMBERS) else matches | bare
+    groups: dict[str, list[str]] = {"kind": [], "load": [], "other": []}
+    for name in (name for name in names if name not in matches):
+        kinds = _KIND_WORDS.intersection(_prefix(_words(name)))
+        groups["load" if kinds == {"load"} else "kind" if kinds else "other"].append(name)
+    for group, own in groups.items():
+        found = _match_loosely(feeder, own, matches)
+        is_count = any(_core(_words(name)) in (("0",), ("1",)) for name in own)
+        is_chance = {
+            "load": is_count and len(found) < len(own),
+            "other": is_count or len(found) < _LEAST_BARE_NUMBERS,
+        }
+        if not (if_sure and is_chance.get(group)):
+            matches |= found
+    return matches
 
 
 def name_the_elements(feeder: Feeder, names: Sequence[str]) -> bool:
