@@ -1,4 +1,4 @@
-"""How long a planner waits for the page on EPRI J1, in a real browser beside its server."""
+"""How long a planner waits for the page on the demo and on EPRI J1, in a real browser beside its server."""
 
 import shutil
 import time
@@ -17,6 +17,32 @@ REPEATS = 5
 PAINTED = "() => new Promise(done => requestAnimationFrame(() => setTimeout(done)))"
 DRAWN = "document.getElementById('feeder-graph').dataset.drawn"
 SEARCH_BEFORE_CANCEL_S = (1, 3, 5)
+
+
+def demo_page(bench: Bench) -> None:
+    need("playwright")
+    from layouts.examples import EXAMPLES
+    from tests.browser import driving, workbench
+    from tests.browser.serving import LAPTOP, chromium, dashboard
+
+    bench.prose = (
+        "On a server that has just said that it is ready, in a browser with nothing cached. Each "
+        "time runs until the page has painted the result. The browser and the server share the cores."
+    )
+
+    def record(action: str, seconds: float, most_s: float) -> None:
+        bench.row(("Action", "Time, s"), (action, f"{seconds:.1f}"))
+        bench.at_most(action, seconds, most_s, "s", 1)
+
+    with dashboard(bench.scratch / "data") as url, chromium() as browser:
+        page = browser.new_page(viewport=LAPTOP)
+        page.set_default_timeout(300_000)
+        shown = "document.querySelector('#feeder-graph[data-drawn]') && " + _text("#today")
+        record("The first screen", _timed(page, lambda: page.goto(url), shown), 3)
+        record("Optimize", _timed(page, lambda: driving.start_run(page), _text("#advice")), 10)
+        for key, example in EXAMPLES.items():
+            run = partial(workbench.run_example, page, key)
+            record(f"Example: {example.title}", _timed(page, run), 30)
 
 
 def j1_page(bench: Bench) -> None:

@@ -24,6 +24,8 @@ def save(page: Page, name: str, region: str = "body") -> None:
 
 
 def plan(page: Page) -> None:
+    driving.traces(page, "#overview-chart")
+    save(page, "today")
     driving.optimize(page)
     save(page, "dashboard")
 
@@ -47,27 +49,28 @@ def violations(page: Page) -> None:
 
 def by_hand(page: Page) -> None:
     driving.open_view(page, "manual")
-    workbench.type_setting(page, "tap:reg-799", "period2", "0")
+    workbench.type_setting(page, "tap:reg1a", "period2", "6")
     workbench.press(page, "Replay these settings")
     expect(page.locator("#manual-outcome .callout")).to_be_visible()
     save(page, "what-if-by-hand", "#view-manual")
 
 
 def study(page: Page) -> None:
-    driving.open_view(page, "study")
+    driving.ask(page, "study")
+    driving.choose(page, "#feeder-choice", "IEEE 37")
     page.click("#study-start")
     workbench.wait_for_state(page, "study", "done")
     save(page, "study", "#view-study")
 
 
 def edit(page: Page) -> None:
-    workbench.choose_row(page, "Switches", "731-741")
+    workbench.choose_row(page, "Switches", "sw7")
     workbench.fill_in(page, "#edit-panel", "Lock it closed", {}, "Lock closed")
     save(page, "what-if-edit", "#view-edit")
 
 
 # In this order: each goes on from the page that those before it left.
-SCENES = {plan: LAPTOP, views: TALL, violations: MEDIUM, by_hand: TALL, study: TALL, edit: MEDIUM}
+SCENES = {plan: LAPTOP, views: TALL, violations: MEDIUM, by_hand: TALL, edit: MEDIUM, study: TALL}
 
 
 def main(names: list[str]) -> None:

@@ -11,7 +11,7 @@ from layouts import actions, ids
 from layouts.actions import Data
 from layouts.widgets import empty
 
-NO_PLAN = "There is no plan yet. Press Optimize, or open a saved run."
+NO_PLAN = "Nothing has been run yet. Press the button under the inputs, or open a saved run."
 
 
 def layout(key: str) -> Component:

@@ -4,25 +4,8 @@ import re
 
 from playwright.sync_api import expect
 
-from layouts.examples import EXAMPLES
-from tests.browser.driving import drawn, settle, traces, wait_for_run
-from tests.browser.workbench import wait_for_state
-
-
-def run_example(page, key):
-    if not page.locator("#examples").is_visible():
-        page.click("#examples-toggle")
-    example = EXAMPLES[key]
-    page.get_by_role("button", name=example.title).click()
-    expect(page.locator("#example-note")).to_contain_text(example.note)
-    if example.question == "plan":
-        expect(page.locator("#headline")).to_be_visible()
-        wait_for_run(page)
-    else:
-        wait_for_state(page, example.question, "done")
-        settle(page)
-    expect(page.locator("[id$='out-of-date']:visible, #study-outdated:visible")).to_have_count(0)
-    assert page.get_by_role("tab").count() <= 10
+from tests.browser.driving import drawn, traces
+from tests.browser.workbench import run_example
 
 
 def test_the_first_screen_shows_a_problem_and_each_example_an_answer(page):

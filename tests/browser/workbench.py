@@ -7,7 +7,8 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.browser.driving import open_view, settle
+from layouts.examples import EXAMPLES
+from tests.browser.driving import open_view, settle, wait_for_run
 
 MARKUP, FORMULA = "<b>x</b>", "=1+1"
 
@@ -119,6 +120,22 @@ def assert_same_verdict(page, report):
 
 def wait_for_state(page, key, state):
     expect(page.locator(f"#{key}-status")).to_have_attribute("data-state", re.compile(state))
+
+
+def run_example(page, key):
+    if not page.locator("#examples").is_visible():
+        page.click("#examples-toggle")
+    example = EXAMPLES[key]
+    page.get_by_role("button", name=example.title).click()
+    expect(page.locator("#example-note")).to_contain_text(example.note)
+    if example.question == "plan":
+        expect(page.locator("#headline")).to_be_visible()
+        wait_for_run(page)
+    else:
+        wait_for_state(page, example.question, "done")
+        settle(page)
+    expect(page.locator("[id$='out-of-date']:visible, #study-outdated:visible")).to_have_count(0)
+    assert page.get_by_role("tab").count() <= 10
 
 
 def table_rows(container):
