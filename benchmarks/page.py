@@ -1,4 +1,4 @@
-"""How long a planner waits for the page on the demo and on EPRI J1, in a real browser beside its server."""
+"""How long a planner waits for the page, in a real browser beside its server."""
 
 import shutil
 import time
@@ -27,7 +27,7 @@ def demo_page(bench: Bench) -> None:
 
     bench.prose = (
         "On a server that has just said that it is ready, in a browser with nothing cached. Each "
-        "time runs until the page has painted the result. The browser and the server share the cores."
+        "time runs until the page has painted the result."
     )
 
     def record(action: str, seconds: float, most_s: float) -> None:
