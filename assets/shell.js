@@ -75,7 +75,7 @@ document.addEventListener("keydown", (event) => {
 
   // A dialog takes the focus, keeps it, closes on Escape, and then gives the focus back.
   const FOCUSABLE = "button:enabled, input:enabled, a[href], [tabindex='0']";
-  const openDialog = () => [...document.querySelectorAll("[role=dialog][aria-modal]")].find((each) => each.offsetParent);
+  const openDialog = () => [...document.querySelectorAll("[role=dialog][aria-modal]")].find((each) => !each.closest("[hidden]"));
   const stopsOf = (dialog) => [...dialog.querySelectorAll(FOCUSABLE)].filter((each) => each.offsetParent && each.tabIndex >= 0);
   let focusBefore;
   new MutationObserver(() => {
