@@ -27,7 +27,6 @@ KINDS = {"solve": "Plan", "study": "Study", "manual": "By hand", "simulate": "Si
 KINDS |= {"hosting": "Room", "outages": "Outages"}
 SEARCHED = ("name", "kind", "profile", "started", "day", "result", "loss")
 MOST_NAMED = 12
-CHECKS = {"agrees": "OpenDSS agrees", "disagrees": "OpenDSS disagrees"}
 
 
 def layout() -> Component:
@@ -245,13 +244,16 @@ def _result(run: Run) -> tuple[str, str]:
     disputed = "disagrees" in run.checks.values()
     if run.kind == "study" and run.study:
         words = f"{len(run.rows)} of {counted(len(run.study.cells), 'plan')}"
-        words, tone = f"{words}; {CHECKS['disagrees']}" if disputed else words, "bad" * disputed
+        words, tone = (
+            f"{words}; {run.checked_by} disagrees" if disputed else words,
+            "bad" * disputed,
+        )
     elif run.headline:
         words, tone = run.headline.title, run.headline.tone
     elif run.has_plan:
-        words, tone = row_badge(run.rows[0], disputed)
+        words, tone = row_badge(run.rows[0], disputed, run.checked_by)
         words += " (time limit)" * (run.rows[0].stopped == "time limit")
-        words += f"; {CHECKS['agrees']}" * bool(run.checks and not disputed)
+        words += f"; {run.checked_by} agrees" * bool(run.checks and not disputed)
     else:
         return state, "bad" * (run.state in ("failed", "damaged"))
     return words if run.state == "done" else f"{state}: {words}", tone

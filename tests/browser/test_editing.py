@@ -66,7 +66,7 @@ def test_edit_optimize_compare(small_page):
     assert round(served_after / served_before, 3) == 1.2
     loss_before, loss_after = map(number, figures["Loss, kWh"][:2])
     assert loss_after > 2 * loss_before
-    expect(page.locator("#runs-comparison .js-plotly-plot")).to_have_count(2)
+    expect(page.locator("#runs-comparison .js-plotly-plot")).to_have_count(3)
     assert_no_markup(page)
 
 

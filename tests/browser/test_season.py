@@ -41,7 +41,7 @@ def test_a_season_leads_with_its_unseen_days_and_any_of_its_days_opens(new_page,
     assert_views_show(page, plan["days"][1])
     expect(page.locator("#out-of-date")).to_be_hidden()
 
-    press(page, "Open the worst unseen day")  # each day is heavier than the one before
+    press(page, "Open the worst day")  # each day is heavier than the one before
     expect(page.locator("#opened-day")).to_have_text("Tue 29 Jun 2021")
     assert_views_show(page, unseen["days"][-1])
     page.go_back()
