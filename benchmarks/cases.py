@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks import balanced, page, scaling, three_phase
+from benchmarks import balanced, energy, hosting, outages, page, scaling, schedule, three_phase
 from benchmarks.bench import Bench
 
 Cases = dict[str, tuple[str, Callable[[Bench], None]]]
@@ -52,14 +52,33 @@ UNBALANCED: Cases = {
     "days": ("Three unbalanced IEEE feeders, one day each", three_phase.days),
     "seasons": ("Planned on four weeks, tried on the next four", three_phase.seasons),
     "many-days": ("28 days, and ten times the days", three_phase.many_days),
+    "freedom": ("More controls and finer periods, with PV at random", three_phase.more_freedom),
     "nodes": ("Ten times the nodes, in three phases", scaling.ten_times_the_nodes),
 }
 UTILITY: Cases = {
     "flow": ("The AC flow beside OpenDSS's daily mode", three_phase.flow),
     "j1": ("EPRI J1 with the 100-home day", three_phase.j1),
+    "inverters": ("EPRI J1 with 300 rooftop PVs", three_phase.many_inverters),
     "ieee9500": ("IEEE 9500 with the 100-home day", three_phase.ieee_9500),
     "limits": ("Short time limits on large feeders", three_phase.short_limits),
     "page": ("The page on EPRI J1", page.j1_page),
+    "demo": ("The first screen, Optimize and the examples", page.demo_page),
 }
-GROUPS = {"balanced": BALANCED, "unbalanced": UNBALANCED, "utility": UTILITY}
-CASES = BALANCED | UNBALANCED | UTILITY
+QUESTIONS: Cases = {
+    "energy": ("The least energy on three IEEE feeders", energy.days),
+    "energy-large": ("The least energy on J1 and IEEE 9500", energy.utility_feeders),
+    "july": ("The least energy for a July of the Iowa feeders", energy.july),
+    "schedule": ("The schedule study of a day", schedule.day),
+    "schedule-season": ("The schedule study of a season", schedule.season),
+    "hosting": ("Hosting capacity of every primary bus of EPRI J1", hosting.j1),
+    "hosting-steps": ("Hosting capacity at ten times the steps", hosting.ten_times_the_steps),
+    "room": ("The settings that make the most room", energy.hosting),
+    **outages.OUTAGES,
+}
+GROUPS = {
+    "balanced": BALANCED,
+    "unbalanced": UNBALANCED,
+    "utility": UTILITY,
+    "questions": QUESTIONS,
+}
+CASES = BALANCED | UNBALANCED | UTILITY | QUESTIONS
