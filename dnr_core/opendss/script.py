@@ -23,6 +23,7 @@ def opendss_script(plan: Plan, period_index: int, commands: Commands | None = No
         "Switches": commands.switches(period),
         "Out of service, or back in service": commands.outages(),
         "Remote regulators and planned transformer taps": commands.taps(period),
+        "Taps that stay as they are": commands.unplanned_taps(),
         "Set points of local regulators": commands.set_points(period),
         "Capacitors: held with their own controls off, or given back": commands.capacitors(period),
         "Inverters: on the plan's curves, or else in their own modes": commands.curves(

@@ -186,6 +186,8 @@ def test_planned_taps_of_parallel_transformers_move_together():
     script = opendss_script(plan, 0)
     assert "Warning" not in script and script.count("wdg=1 tap=0.95") == 2
     assert_as_planned(solved(model, script), plan, 0, 0)
+    later = plan_of(imported(model), {})
+    assert_as_planned(solved(model, script, opendss_script(later, 0)), later, 0, 0)
 
 
 def test_a_customer_is_added_between_a_phase_and_the_neutral_of_the_model():

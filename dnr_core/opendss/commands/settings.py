@@ -48,7 +48,7 @@ class Commands:
             for name in sorted(self._capacitors - self.edits.capacitors.keys())
         ]
         unknown += [
-            f"{name} out of service" for name in self._out_today() if not self._elements(name)
+            f"{name} out of service" for name in sorted(self.feeder.out_of_service) if not self._elements(name)
         ]
         by_hand = f"The script cannot set these, so set them by hand: {', '.join(unknown)}."
         return [*self.edits.warnings, *([by_hand] if unknown else [])]
@@ -80,7 +80,7 @@ class Commands:
 
     def outages(self) -> Iterator[str]:
         """What is out of service is open at every end. What was out, and no longer is, closes."""
-        out = self._out_today()
+        out = sorted(self.feeder.out_of_service)
         ends = {each.id: len(each.windings) for each in self.feeder.transformers}
         for name in out:
             for element in self._elements(name):
@@ -90,25 +90,19 @@ class Commands:
             for element in self._elements(name):
                 yield from self._closed(element, ends.get(name, 2))
 
-    def _out_today(self) -> list[str]:
-        return sorted(self.feeder.out_of_service)
-
     def _elements(self, branch: str) -> tuple[str, ...]:
         return self.edits.lines.get(branch) or self.original.line_elements(branch)
 
-    def _held_off(self, element: str) -> Iterator[str]:
-        if control := self.links.switch_controls.get(element):
-            yield f"Disable {one_word(control)}"
-
     def _opened(self, element: str, terminals: Iterable[int]) -> Iterator[str]:
         """Its own fuse, recloser or relay would close it again at the next change of mode."""
-        yield from self._held_off(element)
-        yield from (f"Disable {one_word(guard)}" for guard in self.links.guards.get(element, ()))
+        controls = (self.links.switch_controls.get(element), *self.links.guards.get(element, ()))
+        yield from (f"Disable {one_word(control)}" for control in controls if control)
         yield from (f"Open {one_word(element)} {terminal}" for terminal in terminals)
 
     def _closed(self, element: str, terminals: int = 2) -> Iterator[str]:
         name = one_word(element)
-        yield from self._held_off(element)
+        if control := self.links.switch_controls.get(element):
+            yield f"Disable {one_word(control)}"
         if stub := self.links.stubs.get(element):
             yield f"Edit {name} bus{stub[0]}={one_word(stub[1])}"
         yield f"Enable {name}"
@@ -137,6 +131,13 @@ class Commands:
                 if regulator.id not in skipped:
                     ratio = f"wdg={unit.tap_winding} tap={changer.ratio(tap):.8g}"
                     yield f"Edit {one_word(unit.transformer)} {ratio}"
+
+    def unplanned_taps(self) -> Iterator[str]:
+        """Today's, on the transformers whose taps another plan may have moved."""
+        for each in self.links.imported.transformers if self.links.imported else ():
+            if taps := each.tap_changer:
+                ratio = f"wdg={taps.winding} tap={each.windings[taps.winding - 1].ratio:.8g}"
+                yield from (f"Edit {one_word(name)} {ratio}" for name in self._elements(each.id))
 
     def set_points(self, settings: Settings) -> Iterator[str]:
         for regulator in self.feeder.regulators:

@@ -46,6 +46,7 @@ def solve_model(engine: Engine, statements: list[list[Any]]) -> tuple[list[str],
         ]
         engine.load((text, "", 0) for text in commands)
         engine.dss.YMatrix.SolutionInitialized(False)
+        notes.append(f"OpenDSS solves it only with these dead nodes grounded: {listed(floating)}.")
         settled = engine.solve_as_written()
     for _ in range(MORE_TRIES):  # an InvControl takes many rounds after each tap
         settled = settled or not engine.converged or engine.solve_as_written()

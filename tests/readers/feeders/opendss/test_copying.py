@@ -172,6 +172,11 @@ def test_a_spare_bus_changes_nothing(spare):
     assert loss == pytest.approx(loss_kw(solved(PLAIN)), rel=1e-3)
 
 
+def test_a_dead_section_that_floats_is_grounded_and_named():
+    feeder = imported(PLAIN + "New Reactor.k bus1=spare bus2=other r=1 x=1")
+    assert "dead nodes grounded: spare.1" in notes(feeder) and not feeder.shunts
+
+
 def test_open_loads_misrated_loads_and_a_reversed_booster():
     text = f"""{PLAIN}
 New Load.off bus1=a kv=12.47 kw=3000

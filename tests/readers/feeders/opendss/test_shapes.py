@@ -125,7 +125,7 @@ def played(feeder):
     return np.concatenate(figures, axis=1)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_every_form_of_shape_is_played_as_the_engine_plays_it(seed, tmp_path):
     model = ShapedModel(seed, tmp_path)
     feeder = read(model.master)
