@@ -2,6 +2,7 @@
 
 import base64
 import zlib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -37,7 +38,7 @@ class Series(NamedTuple):
         if self.hours is None:
             place = np.round(seconds / self.interval_s, 9)
             point = np.floor(place) if self.holds else np.rint(place)
-            return self.values[(point.astype(int) - 1) % len(self.values)]
+            return self.values[..., (point.astype(int) - 1) % self.values.shape[-1]]
         hours, last = seconds / 3600, float(self.hours[-1]) or 1.0
         hours = np.where(hours > last, hours % last, hours)
         xs, ys = np.r_[0, self.hours], np.r_[self.values[0] * (not self.hours[0]), self.values]
@@ -82,7 +83,11 @@ class OwnShapes:
         """Counted from 0. A step has the values that OpenDSS takes at its end."""
         index = self._index
         seconds = DAY_S * number + step_ends_s(index.step_s, 1)
-        values = {at: series.at(seconds).astype(float) for at, series in enumerate(self._series)}
+        values: dict[int, Floats] = {}
+        for numbers, stack in self._stacks:
+            series = stack if stack.hours is None else stack._replace(values=stack.values[0])
+            rows = np.atleast_2d(series.at(seconds)).astype(float)
+            values.update(zip(numbers, rows, strict=True))
         flat = np.ones(len(seconds))
 
         def played(follows: Mapping[str, Follows]) -> dict[str, Floats]:
@@ -94,6 +99,16 @@ class OwnShapes:
         return ShapedDay(played(index.load_kw), played(index.load_kvar), played(index.der_kw))
 
     @cached_property
+    def _stacks(self) -> list[tuple[list[int], Series]]:
+        """Even series of one size and interval as the rows of one, to be looked up together."""
+        series, alike = self._series(), defaultdict(list)
+        for number, layout in enumerate(self._index.layout):
+            alike[layout if layout[1] else number].append(number)
+        return [
+            (rows, series[rows[0]]._replace(values=np.array([series[n].values for n in rows])))
+            for rows in alike.values()
+        ]
+
     def _series(self) -> list[Series]:
         planes = np.frombuffer(_unpacked(self._body), np.uint8)
         sizes = [size * (1 if interval_s else 2) for size, interval_s, _ in self._index.layout]

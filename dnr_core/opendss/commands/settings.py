@@ -48,7 +48,9 @@ class Commands:
             for name in sorted(self._capacitors - self.edits.capacitors.keys())
         ]
         unknown += [
-            f"{name} out of service" for name in sorted(self.feeder.out_of_service) if not self._elements(name)
+            f"{name} out of service"
+            for name in sorted(self.feeder.out_of_service)
+            if not self._elements(name)
         ]
         by_hand = f"The script cannot set these, so set them by hand: {', '.join(unknown)}."
         return [*self.edits.warnings, *([by_hand] if unknown else [])]
