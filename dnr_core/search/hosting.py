@@ -115,11 +115,14 @@ class HostingSearch:
         progress.tell(0.0, "Measuring the hosting capacity")
         left_alone = [answer.with_choice(task.levers.today) for answer in self.least_loss.answers]
         today = self._measured(left_alone, self.season.play(left_alone))
-        best = first = self._measured(self.least_loss.answers, self.least_loss.replayed)
+        first = self._measured(self.least_loss.answers, self.least_loss.replayed)
+        may_stay = task.levers.choice(today.replayed.schedule.settings[0])
+        allowed = may_stay and task.trees.allows(may_stay.open_switches)
+        best = initial = today if allowed and today.beats(first) else first
         wished_kw, tried, finished = self._wished(best, self._first_sizes()), [], True
         step, in_vain = (1 - (start := progress.part[1])) / ROUNDS, 0
         for number in range(ROUNDS):
-            settled = in_vain >= MOST_IN_VAIN and best is not first
+            settled = in_vain >= MOST_IN_VAIN and best is not initial
             if settled or not (wished_kw > LEAST_GROWTH * best.kw).any():
                 break
             if deadline.passed:
@@ -142,9 +145,6 @@ class HostingSearch:
                 if met
                 else np.sqrt(wished_kw * np.maximum(best.kw, wished_kw / 9)),
             )
-        may_stay = task.levers.choice(today.replayed.schedule.settings[0])
-        if may_stay and task.trees.allows(may_stay.open_switches) and today.beats(best):
-            best = today
         finished &= self.least_loss.finished
         answers = [replace(each, finished=finished, bound_kw=0.0) for each in best.answers]
         margin = self.least_loss.margin and self.least_loss.margin.changed(cost_kwh=None)
@@ -215,6 +215,7 @@ class HostingSearch:
             dawn_states=np.r_[base.dawn_states, base.dawn_states[[0] * more]],
             limits=base.limits._replace(high=np.where(free, np.inf, base.limits.high)),
             tightened=base.tightened,
+            wished=True,
         )
 
     def _hard_day(self) -> tuple[Scenario, Floats]:

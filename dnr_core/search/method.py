@@ -15,7 +15,9 @@ from dnr_core.search.task import SearchTask
 
 VIOLATION_KWH = 1e10  # any violation outweighs any cost
 STEP_PENALTY_PU = 0.01  # being out of limits at all counts like being this much further out
-TOLERANCE_PRICE = 0.01  # of the cost, for using the tolerance at all; thrice that for all of it
+# Shares of the cost: for using the tolerance at all, and for using all of it. Its far end is dear,
+# since another engine may find a voltage a little further out.
+TOLERANCE_PRICES = 0.01, 0.1
 
 OnImproved = Callable[[float, float | None], None]
 """Is told the period's best loss so far, in kWh a day, and the gap where that has changed."""
@@ -55,7 +57,8 @@ class Score:
     def rank(self) -> tuple[float, float]:
         """Lower is better. Violations that differ by numerical noise alone are told by cost."""
         if self.tolerated:
-            return 0.0, self.cost_kwh * (1 + TOLERANCE_PRICE * (1 + 2 * self.tolerated))
+            at_all, for_all = TOLERANCE_PRICES
+            return 0.0, self.cost_kwh * (1 + at_all + for_all * self.tolerated**2)
         return float(f"{self.violation:.3g}"), self.cost_kwh
 
     @property

@@ -99,6 +99,7 @@ class SearchTask:
     dawn_states: Floats
     limits: Limits
     tightened: dict[Window, Limits] = field(default_factory=dict)  # by a chosen margin
+    wished: bool = False  # some of its days are only wished for, which justifies no last resort
 
     @property
     def levers(self) -> Levers:

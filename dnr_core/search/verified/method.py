@@ -76,7 +76,10 @@ class VerifiedMethod:
             seeds = [_without_watt_var(seed) for seed in seeds]
         seeds = [x for x in map(task.levers.with_pins, seeds) if task.trees.allows(x.open_switches)]
         known = replace(known, seeds=tuple(seeds), bound_kw=bound_kw, finished=finished)
-        evaluator, may_steepen = Evaluator(task, known.window, states), not known.steep
+        evaluator, may_steepen = (
+            Evaluator(task, known.window, states),
+            not (known.steep or task.wished),
+        )
         may_steepen &= task.levers.designs_curves and task.options.curves != "watt-var"
         answer, search = self._search(
             evaluator, known, hints, deadline.share(0.7 if may_steepen else 1), on_improved
@@ -104,7 +107,8 @@ class VerifiedMethod:
         task, window, seeds, effort = evaluator.task, known.window, known.seeds, _effort(evaluator)
         effort *= STEEP_EFFORT if known.steep else 1
         may_stay = task.levers.today in seeds or (task.levers.pins and not task.trees.restored)
-        if may_stay and window not in task.tightened and not deadline.passed:
+        binding = window not in task.tightened and not task.wished
+        if may_stay and binding and not deadline.passed:
             evaluator.follow_todays_violations()
         failing = bool(len(evaluator.followed))
         first_deadline = deadline.share(0.7 if failing else 1)
@@ -129,7 +133,7 @@ class VerifiedMethod:
         elif failing and search.stop():
             search.effort, search.deadline = effort, deadline
             search.go_on(hints)
-        if not excused and window not in task.tightened:
+        if binding and not excused:
             search.push_on(LAST_PUSH_SHARE * effort, deadline)
         finished &= not deadline.passed
         found = Answer(window, search.best.score, finished, 0.0, search.by_tree, excused)
