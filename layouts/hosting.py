@@ -10,7 +10,6 @@ from dnr_core.errors import InputError
 from dnr_core.questions.hosting import report
 from dnr_core.questions.hosting.records import Hosting, Request
 from dnr_core.runs import RunInputs, Workspace
-from dnr_core.wording import sentence
 from layouts import actions, fields, ids
 from layouts.grid import grid, number_column, register_search, search_box, text_column
 from layouts.headline import said
@@ -117,11 +116,13 @@ def colored(result: Hosting) -> Overlay:
     colors = [COLORS[round(number * 4 / len(edges))] for number in range(len(edges) + 1)]
     labels = [f"under {edge:,}" for edge in edges] + [f"{edges[-1]:,} kW or more"]
     kind = report.KINDS[result.options.hosting_kind]
+    topologies = {period.open_switches for period in result.schedule}
     return overlay(
         result.feeder,
         caption=f"Room for more {kind}, {'with the plan' if result.schedule else 'as it is'}",
         colors={each.bus: colors[bisect(edges, each.kw)] for each in result.buses},
         keys=list(zip(colors, labels, strict=True)),
+        open_switches=topologies.pop() if len(topologies) == 1 else None,
         dark=[each.bus for each in result.buses if each.limit == "no-supply"],
     )
 
@@ -134,8 +135,8 @@ def bus_words(result: Hosting | None, bus: str | None) -> str:
     why = report.limit_words(found, bool(result.days))
     if found.limit == "no-supply":
         return f"Bus {bus} has no supply."
-    return f"Bus {bus} takes {report.kw_words(found)}. " + (
-        sentence(f"beyond that, {why}") if found.limit else ""
+    return f"Bus {bus} takes {report.kw_words(found)}." + f" Beyond that, {why}." * bool(
+        found.limit
     )
 
 

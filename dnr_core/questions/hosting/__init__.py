@@ -55,7 +55,7 @@ def _answer_part(case: Case, part: _Part, context: Context) -> Hosting:
     schedules = [Schedule.of(feeder, case.schedule)] if case.schedule else []
     schedules.append(Schedule.all_day(feeder))
     own, effort = buses[part.number :: part.of], max(EFFORT, SHARED_EFFORT / len(buses))
-    sides, answered, notes = [], None, list(days[0].notes)
+    sides, answered, warnings = [], None, list[str]()
     for side, schedule in enumerate(schedules):
         kind, criteria = options.hosting_kind, options.hosting_criteria
         capacities, found = Capacities(schedule, days, kind, criteria, buses, effort), []
@@ -72,7 +72,7 @@ def _answer_part(case: Case, part: _Part, context: Context) -> Hosting:
                 request.changed(bus=buses[0]), capacities, days, options, context
             )
         sides.append((found, capacities.summary()))
-        notes += _notes(capacities, days, kind)
+        warnings += _warnings(capacities, days, kind)
         del capacities  # before the next is built
     return Hosting(
         buses=sides[0][0],
@@ -85,7 +85,8 @@ def _answer_part(case: Case, part: _Part, context: Context) -> Hosting:
         baseline=sides[1][1] if case.schedule else None,
         request=answered,
         days=days.dates if case.profiles else (),
-        notes=tuple(dict.fromkeys((*notes, *feeder.notes))),
+        warnings=tuple(dict.fromkeys(warnings)),
+        notes=(*days[0].notes, *feeder.notes),
         options=options,
         feeder=feeder,
     )
@@ -99,7 +100,7 @@ def _buses(feeder: Feeder, names: Sequence[str]) -> list[str]:
     return buses
 
 
-def _notes(capacities: Capacities, days: Sequence[Scenario], kind: str) -> Iterator[str]:
+def _warnings(capacities: Capacities, days: Sequence[Scenario], kind: str) -> Iterator[str]:
     steps = len(capacities.shape)
     if kind == "pv" and not any(solar_kw(day).max() > 0 for day in days):
         yield (

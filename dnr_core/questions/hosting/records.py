@@ -51,6 +51,7 @@ class Hosting(Record):
     baseline: ReplaySummary | None = None
     request: RequestAnswer | None = None
     days: tuple[date, ...] = Field((), description="None at nominal load")
+    warnings: tuple[str, ...] = Field((), description="What makes the figures less sure")
     notes: tuple[str, ...] = ()
     options: Options
     feeder: Feeder = Field(repr=False)

@@ -43,7 +43,7 @@ def hosting_verdict(result: Hosting) -> Verdict:
     title, tone = found.title, found.tone
     if result.request:
         title, tone = _OUTCOMES[result.request.outcome]
-    reasons, warnings = tuple(_reasons(result)), found.warnings
+    reasons, warnings = tuple(_reasons(result)), (*found.warnings, *result.warnings)
     if broken := Breaches.of(result.replay).words(not result.days):
         told = f"Before anything is added, {broken}. {told}"
         warnings = (

@@ -143,7 +143,7 @@ def test_more_steps_than_memory_holds_are_thinned_to_the_hardest(monkeypatch):
     monkeypatch.setattr(additions, "MOST_BYTES", 10_000)
     thinned = answered(feeder, days, options)
     assert thinned.buses[0].kw == pytest.approx(whole.buses[0].kw, rel=0.02)
-    assert any("hardest were kept" in note for note in thinned.notes)
+    assert any("hardest were kept" in note for note in report.hosting_verdict(thinned).warnings)
 
 
 def test_a_plan_stands_beside_the_feeder_as_it_is():
