@@ -59,13 +59,13 @@ class Connectivity:
         self._switches = [line for line in feeder.switches if line.id not in self._out]
         self._last_unfed: tuple[frozenset[str], frozenset[BusNode]] | None = None
 
-    def check_fed(self, open_switches: Collection[str], may_drop: bool = False) -> None:
+    def check_fed(self, open_switches: Collection[str]) -> None:
         """No phase loses the supply that it has today, and no regulator is fed backwards."""
-        if not may_drop and (unfed := self.unfed_nodes(open_switches)):
+        if unfed := self.unfed_nodes(open_switches):
             self.refuse(unfed - self._unfed_today, open_switches)
         self.check_regulators(open_switches)
 
-    def check_radial(self, open_switches: Collection[str], may_drop: bool = False) -> None:
+    def check_radial(self, open_switches: Collection[str]) -> None:
         """As `check_fed`, and no loop is closed that a switch could open."""
         if loop := self.closed_loop(open_switches):
             raise InputError(
@@ -73,7 +73,7 @@ class Connectivity:
                 "Open a switch on that path, or choose to keep the meshes",
                 place=label(loop),
             )
-        self.check_fed(open_switches, may_drop)
+        self.check_fed(open_switches)
 
     def check_regulators(self, open_switches: Collection[str]) -> None:
         reached = self.reached_buses(open_switches, one_way=True) if self.feeder.regulators else {}

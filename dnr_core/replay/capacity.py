@@ -29,7 +29,7 @@ from dnr_core.replay.additions import (
 from dnr_core.replay.playing import Schedule
 
 MOST_KW, LEAST_KW = 20_000.0, 1.0
-EFFORT = 600_000  # for one bus: the trials that confirm its capacity, times the effort of a pass
+EFFORT = 500_000  # for one bus: the trials that confirm its capacity, times the effort of a pass
 FEWEST_TRIALS, MOST_TRIALS = 96, 6_000
 RANKED_GAUGES, MOVED_GAUGES = 128, 12
 UPWARD_RATIO = 1.5

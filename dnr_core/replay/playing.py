@@ -26,9 +26,7 @@ from dnr_core.powerflow import tables
 from dnr_core.powerflow.circuit import Circuit
 from dnr_core.powerflow.flow import NO_GAUGES, Orders, demand_of, in_sequence, solve_flow
 from dnr_core.powerflow.gauges import Limits
-from dnr_core.replay.tally import Stretch as Stretch
-from dnr_core.replay.tally import Tally as Tally
-from dnr_core.replay.tally import local_moves as local_moves
+from dnr_core.replay.tally import Stretch, Tally
 
 KEPT_VALUES = 2_000_000  # gauges times steps that one flow returns
 _recent: list[Circuit] = []
