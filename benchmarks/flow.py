@@ -169,8 +169,9 @@ def in_power_grid_model(day: Scenario) -> Timed:
     """Its quickest method, on one thread, and returning only the source's power."""
     import power_grid_model as pgm
 
-    def table(kind: str, first_id: int, shape: Any, use: str = "input", **columns: Any) -> Any:
-        rows = pgm.initialize_array(use, kind, shape)  # type: ignore[call-overload]
+    def table(kind: str, first_id: int, shape: Any, **columns: Any) -> Any:
+        use: Any = "update" if isinstance(shape, tuple) else "input"
+        rows = pgm.initialize_array(use, kind, shape)
         rows["id"] = first_id + np.arange(rows.shape[-1])
         for name, values in columns.items():
             rows[name] = values
@@ -194,7 +195,7 @@ def in_power_grid_model(day: Scenario) -> Timed:
         "source": table("source", 4 * count, 1, node=0, status=1, u_ref=1, sk=1e14),
     }
     powers = {"p_specified": watts, "q_specified": watts / 3}
-    update: Any = {"asym_load": table("asym_load", 3 * count, (STEPS, count), "update", **powers)}
+    update: Any = {"asym_load": table("asym_load", 3 * count, (STEPS, count), **powers)}
     model = pgm.PowerGridModel(parts)
 
     def run() -> Timed:

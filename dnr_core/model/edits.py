@@ -7,6 +7,7 @@ from statistics import median
 from typing import Any, Literal
 
 from dnr_core.errors import InputError
+from dnr_core.model.as_asked import with_in_service
 from dnr_core.model.branches import Line
 from dnr_core.model.devices import Capacitor, Der
 from dnr_core.model.feeder import Feeder
@@ -90,6 +91,15 @@ def choose_switches(feeder: Feeder, line_ids: Collection[str]) -> Feeder:
         f": {listed(line_ids)}" * bool(chosen)
     )
     return edited(feeder, note, lines=replaced(feeder.lines, changed))
+
+
+def set_in_service(feeder: Feeder, branch_id: str, in_service: bool) -> Feeder:
+    """Out of service, a line or a transformer carries nothing, and what it fed may go dark."""
+    changed = with_in_service(feeder, [branch_id], in_service)
+    if changed is feeder:
+        raise InputError("it is set like that already", place=f"branch {branch_id!r}")
+    note = f"Put {branch_id} back in service" if in_service else f"Took {branch_id} out of service"
+    return edited(changed, note, lines=changed.lines)
 
 
 def set_worked(feeder: Feeder, kind: str, device_id: str, how: Worked) -> Feeder:

@@ -88,7 +88,10 @@ def test_only_a_prescribed_curve_may_leave_the_standards_ranges():
     assert "43.7 %" in printed and "0.9213" in printed
 
 
-def test_edits_say_how_a_device_is_worked_and_keep_the_measured_totals():
+def test_edits_say_how_a_device_is_worked_and_what_is_out():
     feeder = edits.set_worked(FEEDER, "regulator", "reg2", "set-once")
     assert worked(feeder) == {"reg1": "set-once", "reg2": "set-once"}
+    out = edits.set_in_service(feeder, "ce", False)
+    assert out.out_of_service == {"ce"} and len(edits.edits_made(out)) == 2
+    assert edits.set_in_service(out, "ce", True).lines == FEEDER.lines
     assert edits.add_pv(FEEDER, "a", 50).measured_totals == FEEDER.measured_totals
