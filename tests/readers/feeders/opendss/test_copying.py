@@ -4,6 +4,7 @@ import pytest
 
 from dnr_core.errors import InputError
 from dnr_core.opendss.links import unpack
+from dnr_core.readers.feeders.opendss import read_opendss
 from dnr_core.replay.day import node_voltages_pu, snapshot_flow
 from tests.readers.feeders.opendss.models import (
     HEAD,
@@ -16,6 +17,7 @@ from tests.readers.feeders.opendss.models import (
     node_volts,
     notes,
     solved,
+    write,
 )
 
 WIDE = "vminpu=0.7 vmaxpu=1.3"
@@ -177,10 +179,15 @@ def test_a_dead_section_that_floats_is_grounded_and_named():
     assert "dead nodes grounded: spare.1" in notes(feeder) and not feeder.shunts
 
 
-def test_open_loads_misrated_loads_and_a_reversed_booster():
+def test_an_open_load_draws_nothing(tmp_path):
+    """In a process of its own: for an open load the engine reads memory that it never set."""
+    text = PLAIN + "New Load.off bus1=a kv=12.47 kw=3000\nOpen Load.off 1\n"
+    feeder = read_opendss(write(tmp_path, {"master.dss": text}))
+    assert feeder.loads == imported(PLAIN).loads and "does not agree" not in notes(feeder)
+
+
+def test_misrated_loads_and_a_reversed_booster():
     text = f"""{PLAIN}
-New Load.off bus1=a kv=12.47 kw=3000
-Open Load.off 1
 New Line.in phases=1 bus1=a.1 bus2=r.1 switch=y
 New Transformer.boost phases=1 buses=[r.1.0 r.2.1] kvs=[7.2 .72] kvas=[200 200] xhl=1 taps=[1 -0.3]
 New Line.out phases=1 bus1=r.2 bus2=b.1 switch=y
