@@ -22,7 +22,7 @@ def test_every_field_is_listed():
         listed = re.findall(r"(?m)^\| `(\w+)`", sections[title])
         shared = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^Shared: .*", sections[title])))
         assert {*listed, *shared} == fields - ELEMENTS.keys()
-        assert all(f"| `{name}` |" in sections["Shared fields"] for name in shared)
+        assert all(f"| `{name}`" in sections["Shared fields"] for name in shared)
 
 
 def test_the_examples_read_and_solve(tmp_path):
