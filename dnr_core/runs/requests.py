@@ -80,7 +80,7 @@ def default_name(request: Request, feeder: Feeder, earlier: Sequence[Run]) -> st
     if request.kind == "manual":
         subject = "settings by hand"
     elif request.kind == "study":
-        subject = title_of(request.study).lower()
+        subject = title_of(request.study).lower().removesuffix("?")
     elif request.kind != "solve":
         subject = question(request.kind).title + (" under a plan" if under_plan else "")
     elif request.day is None:

@@ -61,7 +61,8 @@ class _PeriodCharts:
     def by_count(self) -> Shelf:
         unit = f"{_currency(self._gain)} a year" if self._gain.priced else "kWh a day"
         what = "Gain" if self._gain.priced else _saving_title(self._rows[0])
-        shelf = {f"{what} against the feeder as it is": self._lines(self._gain, f"{what} ({unit})")}
+        gains = self._lines(self._gain, f"{what} ({unit})").update_yaxes(rangemode="tozero")
+        shelf = {f"{what} against the feeder as it is": gains}
         return shelf | self._unless_zero(
             "Time out of limits", lambda row: row.minutes_out, _MINUTES
         )

@@ -18,6 +18,7 @@ from dnr_core.wording import counted, joined
 
 DEFAULT_PERIODS, DEFAULT_SAMPLES = (1, 2, 3, 4, 5, 6, 8, 12), (1, 2, 4)
 SCHEDULE_PERIODS, MANY_SAMPLES = (1, 2, 3, 4), (1, 2, 4, 8, 15)
+_UNSET: dict[str, Any] = {"boundaries": None, "sample_times": None}
 _EQUAL_PERIODS = (6, 12, 24)
 DRAWS, OTHER_DEALINGS = 3, 2
 WATT_VAR_CASE, STANDARD_WATT_VAR_CASE = "Curves alone", "Standard's default curve"
@@ -33,8 +34,8 @@ def schedule_study(
     The last cells test the schedule that those recommend: under other dealings of the homes, and
     with each kind of device set once.
     """
-    options, feeder = _for_periods(case.options), as_asked(case.feeder, case.options)
-    options = options.changed(best_boundaries=False)
+    options, feeder = case.options, as_asked(case.feeder, case.options)
+    options = options.changed(best_boundaries=False, **_UNSET)
     if not case.profiles:
         raise InputError("a schedule needs a profile of load and solar")
     inverters = not options.hold_curves and any(
@@ -138,8 +139,8 @@ def _sweep(
             label=f"{counted(count, 'period')}, {label.format(size)}"
             + f", seed {seed}" * (len(seeds) > 1)
             + f", dealing {dealing}" * (len(dealt) > 1),
-            options=_for_periods(options).changed(
-                periods=count, samples=size, seed=seed, dealing_seed=dealing
+            options=options.changed(
+                **_UNSET, periods=count, samples=size, seed=seed, dealing_seed=dealing
             ),
         )
         for options, sizes, label in series
@@ -147,12 +148,6 @@ def _sweep(
         for seed, count, size in product(seeds, counts, dict.fromkeys(sizes))
     )
     return Study(kind="sweep", cells=tuple(cells))
-
-
-def _for_periods(options: Options) -> Options:
-    if options.objective == "hosting":
-        raise InputError("a study of periods compares loss or energy, not hosting capacity")
-    return options.changed(boundaries=None, sample_times=None)
 
 
 def _for_the_paper(options: Options) -> Options:
@@ -279,6 +274,8 @@ class Kind:
             raise InputError(
                 f"this study takes {joined([*self.takes]) or 'no lists'}", place=min(unknown)
             )
+        if case.options.objective == "hosting":
+            raise InputError("a study compares loss or energy, not hosting capacity")
         defaults = {name: default for name, default in self.takes.items() if default}
         given = {name: value for name, value in lists.items() if value is not None}
         return self.build(case, **(defaults | given))

@@ -223,8 +223,8 @@ def _fewer_and_more_words(
             cost = "would need volt-var curves that may hunt"
         yield f"A schedule of {counted(nearest.periods, 'period')} {cost}."
     most = max(each.periods for each in offered)
-    if best.periods > chosen.periods and (extra := best.mean(gain) - chosen.mean(gain)) > 0:
-        noise = chosen.mean(gain.noise)
+    extra, noise = best.mean(gain) - chosen.mean(gain), chosen.mean(gain.noise)
+    if best.periods > chosen.periods and extra > noise / 10:
         why = f"within the noise of {gain.amount(noise)}" if extra <= noise else "not so every time"
         more = f"{best.periods} gain {gain.words(extra)} more"
         yield f"More would buy little: {more}, which is {why}."

@@ -4,8 +4,8 @@ import io
 import pytest
 from playwright.sync_api import expect
 
-from layouts.wording import amount
-from tests.browser.driving import open_view, settle
+from dnr_core.studies import KINDS
+from tests.browser.driving import ask, choose, open_view, settle, upload
 from tests.browser.workbench import (
     assert_no_markup,
     cell,
@@ -17,12 +17,28 @@ from tests.browser.workbench import (
 )
 
 
-def run_study(page, kind, charts):
-    page.check(f"#study-kind input[value={kind}]")
+def run_study(page, kind, **lists):
+    choose(page, "#study-kind", KINDS[kind].title)
+    for name, text in lists.items():
+        page.fill(f"#study-{name}", text)
     settle(page)
     page.click("#study-start")
-    expect(page.locator("#study-charts")).to_have_class(f"study-charts {charts}")
+    expect(page.locator("#study-title")).to_contain_text(
+        "one plan on other days" if kind == "days" else KINDS[kind].title.lower().removesuffix("?")
+    )
     return rows_when(page, "done")
+
+
+def write_homes(path):
+    """Synthetic, in the layout of Pecan Street's Dataport: three homes, one with solar."""
+    lines = ["dataid,localminute,grid,solar"]
+    for home in (26, 59, 77):
+        for hour in range(24):
+            solar = 3.0 * (home == 26) * (9 < hour < 16)
+            use = 0.5 + home / 100 + 2 * (hour > 16)
+            lines.append(f"{home},2018-06-14 {hour:02}:00:00-05,{use - solar:.2f},{solar}")
+    path.write_text("\n".join(lines))
+    return path
 
 
 def cancelled_rows(page):
@@ -46,73 +62,65 @@ def plotted(page, title):
     return {at: y for each in marked for at, y in zip(each["customdata"], each["y"], strict=True)}
 
 
-def test_a_study_recommends_its_periods_and_its_plans_open_and_compare(small_page):
+def test_from_an_upload_to_a_schedule_its_report_and_its_plan(small_page, tmp_path):
     page = small_page
-    open_view(page, "study")
-    page.fill("#study-periods", "1, 3")
-    page.fill("#study-samples", "4")
-    rows = run_study(page, "methods", "sweep")
-    kinds = [f"{row['periods']} {row['method']}" for row in rows]
-    assert kinds == ["1 verified", "3 verified", "1 paper", "3 paper"]
-    assert float(rows[0]["violation_minutes"]) == 0
-    gain = float(rows[1]["money_per_year"]) - float(rows[0]["money_per_year"])
+    upload(page, "profile", write_homes(tmp_path / "dataport.csv"))
+    ask(page, "study")
+    expect(page.locator("#study-kind")).to_contain_text(KINDS["schedule"].title)
+    rows = run_study(page, "schedule", periods="1, 2")
     finding = page.locator("#study-finding")
-    expect(finding).to_contain_text("One period is enough to hold the limits")
-    expect(finding).to_contain_text("3 periods is best in" if gain >= 1 else "also best in money")
-    expect(cell(page, "study-grid", "0", "title")).to_have_text("★ 1 period, verified")
-    assert plotted(page, "Energy lost") == {
-        at: float(row["loss_kwh"]) for at, row in enumerate(rows)
-    }
+    expect(finding).to_contain_text("Within limits")
+    expect(page.locator("#study-reasons")).to_contain_text("3 dealings of the homes")
+    expect(page.locator("#study-charts figure")).to_have_count(3)
+    gains = plotted(page, "against the feeder as it is")
+    assert gains == {at: pytest.approx(float(rows[at]["money_per_year"])) for at in gains}
     assert_no_markup(page)
+    report = download(page, page.get_by_role("link", name="Report", exact=True)).path()
+    assert finding.inner_text().removeprefix("Within limits") in report.read_text("utf-8")
 
-    page.locator("#study-charts figure").first.locator(".point").last.click(force=True)
+    periods = page.input_value("#option-periods")
+    press(page, "Open this plan")
     expect(page.locator("#view-network")).to_be_visible()
-    expect(page.locator("#option-periods")).to_have_value("3")
-
+    expect(page.locator("#option-periods")).to_have_value(periods)
     open_view(page, "study")
     expect(page.locator("#study-outdated")).to_be_hidden()
-    cell(page, "study-grid", "2", "title").click()
-    press(page, "Open the chosen plan")
-    expect(page.locator("#option-periods")).to_have_value("1")
-    expect(page.locator("#option-samples")).to_have_value("4")
-    loss = page.locator("#headline .tile .value").first
-    expect(loss).to_have_text(amount(float(rows[2]["loss_kwh"]), "kWh"))
+    page.locator("#study-charts figure").first.locator(".point").first.click(force=True)
+    expect(page.locator("#view-network")).to_be_visible()
 
     open_view(page, "study")
-    page.locator("#study-grid [row-id='2'] input[type=checkbox]").uncheck()
-    for row in "01":
+    for row in "02":
         page.locator(f"#study-grid [row-id='{row}'] input[type=checkbox]").check()
+    expect(cell(page, "study-grid", "2", "title")).to_contain_text("1 period")
     press(page, "Compare the two")
     *_, difference = table_rows(page.locator("#study-comparison .compared"))["Loss, kWh"]
-    one, three = (float(row["loss_kwh"]) for row in rows[:2])
-    assert number(difference) == pytest.approx(three - one, abs=0.011)
+    six, one = (float(rows[at]["loss_kwh"]) for at in (0, 2))
+    assert number(difference) == pytest.approx(one - six, abs=0.011)
 
+    page.reload()
+    expect(page.locator("#study-periods")).to_have_value("1, 2")
     page.fill("#option-voltage_low_pu", "0.9")
     expect(page.locator("#study-outdated")).to_be_visible()
 
 
 def test_the_other_questions_and_resuming(small_page):
     page = small_page
-    open_view(page, "study")
-    assert len(run_study(page, "controls", "controls")) == 8
+    ask(page, "study")
+    assert len(run_study(page, "controls")) == 8
     expect(page.locator("#study-finding")).to_contain_text("Best within limits")
 
-    page.check("#study-kind input[value=limits]")
-    page.fill("#study-bands", "0.95-1.05, 0.9999-1.0001")
-    wide, tight = run_study(page, "limits", "limits")
+    wide, tight = run_study(page, "limits", bands="0.95-1.05, 0.9999-1.0001")
     assert (wide["violation_minutes"], tight["status"]) == ("0.0", "infeasible")
     expect(page.locator("#study-finding")).to_contain_text("is 0.95 to 1.05 pu")
 
-    page.check("#study-kind input[value=days]")
-    page.click("#study-plans")
-    page.get_by_role("option", name="One day's for all").click()
-    assert len(run_study(page, "days", "holdout")) == 3
+    choose(page, "#study-kind", KINDS["days"].title)
+    choose(page, "#study-plans", "One day's for all")
+    assert len(run_study(page, "days")) == 3
     expect(page.locator("#study-finding")).to_contain_text("of 2 other days")
 
-    page.check("#study-kind input[value=methods]")
+    choose(page, "#study-kind", KINDS["methods"].title)
     page.fill("#study-seeds", "0-29")  # far more cells than can finish before Cancel
     page.click("#study-start")
-    expect(page.locator("#study-charts")).to_have_class("study-charts sweep")
+    expect(page.locator("#study-title")).to_contain_text("periods and samples")
     kept = cancelled_rows(page)
     page.reload()
     page.click("#study-resume")

@@ -140,7 +140,7 @@ def test_each_check_is_still_with_its_plan(old, saved_runs):
         assert_holds(old.runs.finished_check(run.id).model_dump(mode="json"), saved)
 
 
-def test_a_checked_run_exports_and_travels(old, saved_runs):
+def test_a_checked_run_exports_and_travels(old, saved_runs, tmp_path):
     run = next(run for run in saved_runs if run.checks and run.kind == "solve")
     files = {kind: old.runs.export(run.id, 0, kind) for kind in kinds_for(old.runs.plan(run.id))}
     assert run.id in files["report"].content.decode()
@@ -150,6 +150,9 @@ def test_a_checked_run_exports_and_travels(old, saved_runs):
     copy = uploaded(old, "run", "a.dnrrun", bundle.getvalue()).result_id
     assert old.runs.result(copy).plan == old.runs.plan(run.id)
     assert old.runs.get(copy).checks == run.checks
+    with Workspace(tmp_path, workers=1) as elsewhere:
+        opened = uploaded(elsewhere, "run", "plan.json", files["plan"].content).result_id
+        assert elsewhere.runs.get(opened).checks == run.checks
 
 
 @pytest.mark.parametrize("stored", [f"own {each}" for each in RELEASES], indirect=True)

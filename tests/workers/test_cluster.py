@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from dnr_core import hosting_capacity
 from dnr_core.errors import ChoiceNeeded, InputError
 from dnr_core.runs import RunInputs, Workspace
 from dnr_core.studies import sweep
@@ -79,6 +80,11 @@ def test_a_cluster_works_as_local_workers_do_even_when_one_is_killed(cluster, tm
     before = workers_of()
     assert figures(rows) == figures(sweep(*arguments))
     assert workers_of() == before
+
+    there, here = (
+        hosting_capacity(FEEDER, small_day(), scheduler=each) for each in (cluster.address, None)
+    )
+    assert there.buses == here.buses != ()
 
     with Workspace(tmp_path / "data", cluster.address) as workspace:
         stores = workspace.inputs
