@@ -66,10 +66,11 @@ def spread_cells(
         own = replace(case, options=options, profiles=days, test_profiles=test)
         if cell.tries:
             return as_recommended(own, cell.tries)
-        if earlier := [periods_of(each) for each in cell.after if planned(each)]:
+        earlier = [periods_of(each) for each in cell.after if planned(each)]
+        if cell.placed and earlier:
             return plan_job(plan_placed, own, earlier, searches=2)
         if not cell.replayed:
-            return plan_job(optimize, own)
+            return plan_job(optimize, own, earlier)
         if cell.follows is not None and not planned(cell.follows):
             raise InputError(f"There is no plan for {study.cells[cell.follows].label} to replay.")
         schedule = cell.schedule if cell.follows is None else periods_of(cell.follows)

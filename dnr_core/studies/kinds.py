@@ -50,13 +50,17 @@ def schedule_study(
         raise InputError(f"a schedule has 1 to {_EQUAL_PERIODS[-1] - 1} periods", place="periods")
     cells: list[Cell] = []
     chains: dict[tuple[int, str], tuple[int, ...]] = {}
-    for dealing, count, mode in product(dealt, (finest, *counts), modes):
+    # Long periods find settings that suit many hours. The rest go from fine to coarse, so that
+    # fewer periods get every chance to match more.
+    several = [count for count in counts if count > 1]
+    order = *[1] * (1 in counts), finest, *several[:1], *several[:0:-1]
+    for dealing, count, mode in product(dealt, order, modes):
         label = f"{count} equal periods" if count == finest else counted(count, "period")
         label += f", {mode}" * designed + f", dealing {dealing}" * (len(dealt) > 1)
         chosen = options.changed(periods=count, curves=mode, dealing_seed=dealing)
         earlier = chains.get((dealing, mode), ())
         chains[dealing, mode] = *earlier, len(cells)
-        cells.append(Cell(label=label, options=chosen, after=earlier))
+        cells.append(Cell(label=label, options=chosen, after=earlier, placed=count in several))
     own = options.changed(dealing_seed=dealt[0])
     if not dealings and len(case.profiles) == 1 and case.profiles[0].kind == "home":
         for dealing in range(dealt[0] + 1, dealt[0] + 1 + OTHER_DEALINGS):

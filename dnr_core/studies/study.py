@@ -29,7 +29,8 @@ class Cell(Record):
     as_it_is: bool = Field(False, description="Today's settings")
     only_curve: AnyCurve | None = Field(None, description="Today's settings, but for this curve")
     follows: int | None = Field(None, ge=0, description="The settings of this cell's plan")
-    after: tuple[int, ...] = Field((), description="Its boundaries come from these cells' plans")
+    after: tuple[int, ...] = Field((), description="It starts from these cells' plans")
+    placed: bool = Field(False, description="Its boundaries come from those plans too")
     tries: str = Field(
         "",
         description="It tests the recommended boundaries and curve mode: under another "

@@ -42,6 +42,13 @@ def columns(study: Study, rows: Sequence[Row]) -> list[StudyColumn]:
     return [each for each in shown if each.always or any(getattr(row, each.name) for row in rows)]
 
 
+def in_order(study: Study, rows: Sequence[Row]) -> Sequence[Row]:
+    """A schedule's cells run in the order that shares most work, and are read by their periods."""
+    if study.kind != "schedule":
+        return rows
+    return sorted(rows, key=lambda row: (bool(study.cells[row.cell].tries), row.periods))
+
+
 def text_rows(study: Study, rows: Sequence[Row]) -> list[tuple[str, ...]]:
     """A heading, and then each row. The first two columns are words, and the rest figures."""
 
@@ -58,7 +65,7 @@ def text_rows(study: Study, rows: Sequence[Row]) -> list[tuple[str, ...]]:
             "Failed" if row.status == "failed" else row_badge(row).title,
             *(cell(getattr(row, each.name), each.spec) for each in shown),
         )
-        for row in rows
+        for row in in_order(study, rows)
     ]
     return [("Plan", "Result", *(each.title for each in shown)), *body]
 

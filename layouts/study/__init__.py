@@ -11,7 +11,7 @@ from dnr_core.runs import Workspace
 from dnr_core.runs.runs import STUDY_REPORT
 from dnr_core.studies import StudyResult
 from dnr_core.studies.charts import Shelf
-from dnr_core.studies.table import columns
+from dnr_core.studies.table import columns, in_order
 from dnr_core.verdict import row_badge
 from dnr_core.wording import sentence
 from layouts import actions, ids
@@ -173,7 +173,7 @@ def _rows(result: StudyResult) -> list[dict[str, Any]]:
             "verdict": row_badge(row).title + f" ({row.stopped})" * bool(row.stopped),
             "message": sentence(row.message) or row_badge(row).title,
         }
-        for row in result.rows
+        for row in in_order(result.study, result.rows)
     ]
 
 

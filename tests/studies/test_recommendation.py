@@ -124,7 +124,7 @@ def test_unseen_days_judge_the_recommendation_and_do_not_choose_it():
 def test_the_curve_mode_is_chosen_and_remote_control_is_priced():
     study = KINDS["schedule"].study(Case(FEEDER, profiles=[small_day()]), periods=[1, 2])
     assert [cell.tries for cell in study.cells[6:]] == ["switches", "regulators", "inverters"]
-    figures = [(940, 0), (925, 0), (900, 99), (990, 0), (950, 0), (930, 0)]
+    figures = [(900, 99), (990, 0), (940, 0), (925, 0), (950, 0), (930, 0)]
     rows = rows_of(study, [*figures, (960, 0), (930, 12), (931, 0)])
     assert recommend(study, rows[:5]) is None
     advice = recommend(study, rows)
