@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from dnr_core.model.connectivity import Connectivity
 from dnr_core.model.load_models import NO_SAVING_BELOW, cvr_factors, load_model_note
 from dnr_core.model.plan import Margin, Plan
 from dnr_core.verdict import narrative
@@ -132,6 +133,9 @@ def _warnings(plan: Plan, evidence: Totals) -> Iterator[str]:
         yield f"On the planning days, {broken.words()}."
     if not binding_limit(plan) and evidence.operations:  # else the headline has told it
         yield from _failure_words(plan)
+    opened = plan.feeder.open_today
+    if narrative.search_failed(plan) and Connectivity(plan.feeder).closed_loop(opened):
+        yield "The feeder is meshed today, and a plan makes it radial unless you keep its meshes."
     by_paper = plan.options.method == "paper" and narrative.is_optimized(plan)
     if broken.settable and by_paper and not narrative.search_failed(plan):
         yield (

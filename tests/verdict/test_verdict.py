@@ -200,3 +200,11 @@ def test_a_plan_that_stored_no_count_is_counted_with_its_return():
     earlier = summary(90, setup_moves=None, daily_moves=None)
     once, daily = operations(plan_of(earlier, summary(100), SWAP, {"taps": {"head": 3}}))
     assert (once, daily) == (Moves(switch_operations=2), Moves(switch_operations=4, tap_steps=6))
+
+
+def test_a_failed_plan_of_a_meshed_feeder_names_the_way_out():
+    lines = [line.changed(switch=line.switch and "closed") for line in FEEDER.lines]
+    fields = {"status": "infeasible", "feeder": FEEDER.changed(lines=lines)}
+    plan = plan_of(summary(100, 60), summary(90), SWAP | {"status": "infeasible"}, **fields)
+    assert "unless you keep its meshes" in str(verdict(plan))
+    assert "meshes" not in str(verdict(plan.changed(feeder=FEEDER)))
