@@ -19,7 +19,7 @@ from dnr_core.readers.packed_days import PackedDays
 from dnr_core.readers.profiles.stored import profile_from_json, profile_to_json
 from dnr_core.readers.text import read_text
 from dnr_core.scenarios.build import reference_for
-from dnr_core.verdict.findings import worst_day as worst_day
+from dnr_core.verdict.findings import worst_day
 from dnr_core.verdict.headline import verdict
 
 if TYPE_CHECKING:
