@@ -25,10 +25,11 @@ class Example:
     note: str
     options: Mapping[str, Any] = field(default_factory=dict)
     form: Mapping[str, Any] = field(default_factory=dict)
+    profile_id: str | None = "summer-day"
 
     def inputs(self) -> RunInputs:
         options = STARTING_OPTIONS.changed(**self.options)
-        return RunInputs(feeder_id=self.feeder_id, profile_id="summer-day", options=options)
+        return RunInputs(feeder_id=self.feeder_id, profile_id=self.profile_id, options=options)
 
 
 EXAMPLES = {
@@ -36,9 +37,10 @@ EXAMPLES = {
         "Periods and S, as in the paper",
         "study",
         "ieee37",
-        "Look at how more periods and more samples S cut the minutes out of limits, and where the "
-        "gain stops.",
-        form={"kind": "methods", "periods": "1, 2, 4, 6", "samples": "1, 2, 4", "seeds": ""},
+        "Look at the minutes out of limits against the periods, for each S and for the verified "
+        "method.",
+        {"prices": None},
+        {"kind": "methods", "periods": "2, 4, 6", "samples": "1, 4", "seeds": "", "dealings": ""},
     ),
     "rooftops": Example(
         "Overvoltage from rooftop PV",
@@ -68,8 +70,11 @@ EXAMPLES = {
     "outage": Example(
         "A line out",
         "outages",
-        "ieee123",
-        "Choose a row to see the faulted section, the switches to work, and what stays dark.",
+        "baran-wu-33",
+        "Choose a row to see the faulted section, the ties that restore the rest, and what stays "
+        "dark.",
+        {"voltage_limits_pu": (0.9, 1.06)},
+        profile_id=None,
     ),
 }
 
@@ -122,5 +127,6 @@ def register(app: Dash, workspace: Workspace) -> None:
         run_id = questions.start(
             workspace, key, inputs, {**forms[key], **example.form, "plan": None}
         )
-        note = f"{example.title}, on a synthetic summer day. {example.note}"
+        load = "on a synthetic summer day" if example.profile_id else "at nominal load"
+        note = f"{example.title}, {load}. {example.note}"
         set_props(STARTED, {"data": {"run": run_id, "note": note}})
