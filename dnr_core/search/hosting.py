@@ -31,7 +31,7 @@ from dnr_core.replay.additions import (
     plain_addition,
     solar_shape,
 )
-from dnr_core.replay.capacity import MOST_KW, BusCapacity, Capacities
+from dnr_core.replay.capacity import LEAST_KW, MOST_KW, BusCapacity, Capacities
 from dnr_core.search.assembly import Outcome, PlayedSchedule
 from dnr_core.search.day.operations import limit_operations, limits_operations
 from dnr_core.search.day.sequence import Sequencer, keep_curves
@@ -123,7 +123,7 @@ class HostingSearch:
         step, in_vain = (1 - (start := progress.part[1])) / ROUNDS, 0
         for number in range(ROUNDS):
             settled = in_vain >= MOST_IN_VAIN and best is not initial
-            if settled or not (wished_kw > LEAST_GROWTH * best.kw).any():
+            if settled or not (wished_kw > LEAST_GROWTH * np.maximum(best.kw, LEAST_KW)).any():
                 break
             if deadline.passed:
                 finished = False
@@ -176,7 +176,7 @@ class HostingSearch:
         movable = {"voltage", *["rating"] * self.least_loss.task.trees.can_switch}
         grows = np.array([each.limit in movable for each in best.buses])
         wished_kw = np.clip(sizes_kw, best.kw, MOST_KW)
-        return np.maximum(np.where(grows, wished_kw, best.kw / LEAST_GROWTH), 1.0)
+        return np.maximum(np.where(grows, wished_kw, best.kw / LEAST_GROWTH), LEAST_KW)
 
     def _search(
         self, known: Sequence[Answer], sizes_kw: Floats, deadline: Deadline

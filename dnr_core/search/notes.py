@@ -6,7 +6,10 @@ from dnr_core.controls.kinds import CAPACITOR, SET_POINT
 from dnr_core.controls.levers import Levers
 from dnr_core.model.options import Options
 from dnr_core.search.assembly import Outcome
+from dnr_core.search.verified.search import has_volt_var
 from dnr_core.wording import counted
+
+STEEP_GAIN = 0.9  # a loop gain that no flattened curve reaches
 
 
 def plan_notes(outcome: Outcome, options: Options) -> Iterator[str]:
@@ -26,9 +29,10 @@ def plan_notes(outcome: Outcome, options: Options) -> Iterator[str]:
             f"The {sum(map(len, levers.groups))} DERs share {len(levers.groups)} curves: "
             "those with no group of their own are grouped by the regulator that feeds them today."
         )
-    if levers.designs_curves and any(
-        outcome.task.loop_gain(x.choice) > 0.9 for x in outcome.answers
-    ):
+    designed = (
+        x.choice for x in outcome.answers if levers.designs_curves and has_volt_var(x.choice)
+    )
+    if any(outcome.task.loop_gain(choice) > STEEP_GAIN for choice in designed):
         yield (
             "Some volt-var curves are as steep as IEEE 1547's default, because flatter ones, which "
             "are sure to settle together, leave more minutes out of limits."

@@ -6,6 +6,7 @@ fewer controls and with coarser periods are made too. They seed the search, and 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -156,15 +157,12 @@ class Scheduler:
         values = season.linear.levers.set_once.values
         free = season.plan(windows, deadline.share(0.3), [each.choices for each in fallbacks])
         wished = [answer.choice for answer in free.answers]
-        dearest = [
-            each.choice for each in sorted(free.answers, key=lambda x: x.score.rank, reverse=True)
+        hardest = sorted(free.answers, key=attrgetter("score.rank"), reverse=True)
+        own = list({values(each.choice): each.choice for each in hardest}.values())
+        every = [each.choices[0] for each in fallbacks] + own[
+            : MOST_FREE_PINS if self._small else 1
         ]
-        own = list({values(each): each for each in dearest}.values())
-        tried = [
-            *(each.choices[0] for each in fallbacks),
-            *own[: MOST_FREE_PINS if self._small else 1],
-        ]
-        tried, outcomes = list({values(each): each for each in tried}.values()), list[Outcome]()
+        tried, outcomes = list({values(each): each for each in every}.values()), list[Outcome]()
         for number, pins in enumerate(tried):
             if outcomes and deadline.passed:
                 outcomes[0] = outcomes[0].unfinished()

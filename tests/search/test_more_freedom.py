@@ -120,3 +120,17 @@ def test_a_plan_is_no_worse_than_a_start_that_its_options_allow(monkeypatch, cle
     plan = plan_days([clean_today], options, starts=[coarser.periods])
     assert plan.replay.loss_kwh == pytest.approx(coarser.replay.loss_kwh, rel=1e-4)
     assert coarser.replay.loss_kwh < 0.99 * coarser.baseline.loss_kwh
+
+
+def test_curves_are_as_steep_as_the_standards_only_where_that_keeps_a_limit():
+    feeder = unbalanced_feeder(0, voltage_limits_pu=(0.9, 1.1))
+    weak = {"r_matrix_ohm": [[1.5]], "x_matrix_ohm": [[4.0]]}
+    lines = [each.changed(**weak) if each.id == "ce" else each for each in feeder.lines]
+    feeder = feeder.changed(lines=lines, ders=[feeder.ders[0].changed(kvar=300)])
+    options = Options(periods=1, hold_switches=True, hold_taps=True, curves="volt-var")
+    standard = options.changed(fixed_curve=STANDARD_VOLT_VAR)
+    easy, easy_standard = (plan_days([random_scenario(feeder)], x) for x in (options, standard))
+    assert easy.periods[0].loop_gain < 0.9 < 1 < easy_standard.periods[0].loop_gain
+    reached = easy_standard.replay
+    narrow = feeder.changed(voltage_limits_pu=(reached.v_min_pu - 1e-3, reached.v_max_pu + 1e-3))
+    assert plan_days([random_scenario(narrow)], options).replay.within_limits

@@ -34,7 +34,9 @@ def test_a_plan_replays_as_it_says_and_is_no_worse_than_today(seed, control, cur
     assert replay(scenario, plan.periods).summary == plan.replay
     assert plan.status == ("feasible" if plan.replay.within_limits else "infeasible")
     assert plan.replay.violation_minutes <= plan.baseline.violation_minutes
-    assert all(each.bound_kw == 0 and (each.loop_gain or 0) < 0.9 for each in plan.periods)
+    assert all(each.bound_kw == 0 for each in plan.periods)
+    steep = any((each.loop_gain or 0) >= 0.9 for each in plan.periods)
+    assert not steep or any("as steep as IEEE 1547's default" in note for note in plan.notes)
     if plan.baseline.within_limits and not prices:
         assert plan.replay.loss_kwh <= plan.baseline.loss_kwh * (1 + 1e-5)
 
