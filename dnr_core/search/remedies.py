@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from dnr_core.controls.levers import Levers
 from dnr_core.controls.transformer_taps import with_planned_taps
+from dnr_core.model.as_asked import as_asked
 from dnr_core.model.days import Days
 from dnr_core.model.feeder import Feeder
 from dnr_core.model.options import Options
@@ -12,6 +13,7 @@ from dnr_core.model.plan import Remedy
 from dnr_core.model.scenario import Scenario
 from dnr_core.progress import Deadline
 from dnr_core.search.assembly import Memory, Outcome
+from dnr_core.search.day.report import opens_meshes
 from dnr_core.search.schedules import EXTRA_CONTROLS, Scheduler
 
 
@@ -22,9 +24,11 @@ def remedies(scheduler: Scheduler, outcome: Outcome, deadline: Deadline) -> Iter
     for name, wider in _wider(scheduler, options):
         if deadline.passed:
             return
-        own = scheduler
+        own, feeder = scheduler, scheduler.circuit.feeder
         if name == "plan_transformer_taps":
-            own = _on_feeder(scheduler, with_planned_taps(scheduler.circuit.feeder))
+            own = _on_feeder(scheduler, with_planned_taps(feeder))
+        elif name == "keep_meshes":
+            own = _on_feeder(scheduler, as_asked(feeder, Options(keep_meshes=True)))
         found = own.plan_from(wider, windows, outcome.replayed.schedule, deadline.share(0.6))
         minutes = float(found.replayed.minute_out.sum())
         if found.finished or not minutes:
@@ -33,6 +37,8 @@ def remedies(scheduler: Scheduler, outcome: Outcome, deadline: Deadline) -> Iter
 
 def _wider(scheduler: Scheduler, options: Options) -> Iterator[tuple[str, Options]]:
     circuit = scheduler.circuit
+    if opens_meshes(circuit, options):
+        yield "keep_meshes", options.changed(keep_meshes=True)
     for name, kind in EXTRA_CONTROLS.items():
         wider = options.changed(**{name: True})
         if not getattr(options, name) and Levers(circuit, wider).of(kind):

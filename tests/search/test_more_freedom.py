@@ -124,8 +124,9 @@ def test_a_plan_is_no_worse_than_a_start_that_its_options_allow(monkeypatch, cle
 
 def test_curves_are_as_steep_as_the_standards_only_where_that_keeps_a_limit():
     feeder = unbalanced_feeder(0, voltage_limits_pu=(0.9, 1.1))
-    weak = {"r_matrix_ohm": [[1.5]], "x_matrix_ohm": [[4.0]]}
-    lines = [each.changed(**weak) if each.id == "ce" else each for each in feeder.lines]
+    weak = {"r_matrix_ohm": [[4.0]], "x_matrix_ohm": [[6.0]]}
+    *lines, lateral = feeder.lines
+    lines.append({"id": "ce", "from": "c", "to": "e", "from_nodes": lateral.from_nodes, **weak})
     feeder = feeder.changed(lines=lines, ders=[feeder.ders[0].changed(kvar=300)])
     options = Options(periods=1, hold_switches=True, hold_taps=True, curves="volt-var")
     standard = options.changed(fixed_curve=STANDARD_VOLT_VAR)
@@ -133,4 +134,6 @@ def test_curves_are_as_steep_as_the_standards_only_where_that_keeps_a_limit():
     assert easy.periods[0].loop_gain < 0.9 < 1 < easy_standard.periods[0].loop_gain
     reached = easy_standard.replay
     narrow = feeder.changed(voltage_limits_pu=(reached.v_min_pu - 1e-3, reached.v_max_pu + 1e-3))
-    assert plan_days([random_scenario(narrow)], options).replay.within_limits
+    hard = plan_days([random_scenario(narrow)], options)
+    assert hard.replay.within_limits and hard.periods[0].loop_gain > 1
+    assert any("as steep as" in note for note in hard.notes)

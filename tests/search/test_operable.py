@@ -175,3 +175,13 @@ def test_a_control_that_would_keep_the_limits_is_found_by_trying_it():
         again = planned(feeder, periods=1, hold_switches=True, **{remedy.option: True})
         assert again.replay.violation_minutes == remedy.minutes
     assert min(each.minutes for each in plan.remedies) < plan.replay.violation_minutes
+
+
+def test_where_opening_a_mesh_breaks_a_limit_keeping_it_is_tried():
+    feeder = unbalanced_feeder(0, pvs=0)
+    lines = [each.changed(switch="closed") if each.switch else each for each in feeder.lines]
+    asked = {"periods": 1, "steps": 1, "hold_taps": True}
+    lowest_pu = planned(feeder := feeder.changed(lines=lines), **asked).baseline.v_min_pu
+    plan = planned(feeder, voltage_limits_pu=(lowest_pu, 1.1), try_remedies=True, **asked)
+    assert "keeping the meshes closed" in plan.periods[0].message
+    assert [(each.option, each.minutes) for each in plan.remedies] == [("keep_meshes", 0)]

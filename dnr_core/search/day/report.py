@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from dnr_core.model.options import Options
 from dnr_core.model.plan import Period
 from dnr_core.model.results import LIMIT_TOLERANCE, MOST_VIOLATIONS_KEPT, Violation
+from dnr_core.powerflow.circuit import Circuit
 from dnr_core.search.assembly import PlayedSchedule
 from dnr_core.search.method import Answer, Claim, Method
 from dnr_core.search.task import SearchTask
@@ -69,6 +71,7 @@ def _explain(
     remedies = {
         "more time": not answer.finished,
         claim.remedy: bool(claim.remedy),
+        "keeping the meshes closed, as they are today": opens_meshes(task.circuit, options),
         "a higher cap on operations": capped,
         "shorter periods": several_steps,
         "letting the plan change set points": about_voltage
@@ -83,6 +86,12 @@ def _explain(
     helps = "; ".join(remedy for remedy, applies in remedies.items() if applies)
     closest = f"In the closest plan, {replayed.moment(worst)}{worst.describe()}."
     return f"{opening} {closest} What might help: {helps}."
+
+
+def opens_meshes(circuit: Circuit, options: Options) -> bool:
+    """The feeder is run with a closed loop today, which the plan has to open."""
+    held = options.keep_meshes or options.hold_switches
+    return not held and circuit.connectivity.closed_loop(circuit.feeder.open_today) is not None
 
 
 def _remedy_on_site(worst: Violation, replayed: PlayedSchedule) -> str:
