@@ -23,7 +23,7 @@ REMEDIES = {
     "plan_capacitors": "planning the capacitors too",
     "plan_set_points": "planning the set points too",
     "plan_transformer_taps": "planning the transformer taps too",
-    "keep_meshes": "keeping the meshes",
+    "keep_meshes": "keeping the meshes closed",
     "curves": "volt-var curves",
 }
 # For each kind of limit: what is counted, then the summary's minutes and places.
