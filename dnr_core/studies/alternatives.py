@@ -32,8 +32,8 @@ class Alternative:
 
     @property
     def holds(self) -> bool:
-        """With every seed and dealing, by curves that are sure to settle."""
-        return all(not row.breaches and (row.loop_gain or 0) < 1 for row in self.rows)
+        """The limits that a plan answers for, with every seed and dealing, by settling curves."""
+        return all(not row.minutes_out and (row.loop_gain or 0) < 1 for row in self.rows)
 
     def each(self, measure: Measure) -> list[float]:
         return [measure(row) or 0.0 for row in self.rows]

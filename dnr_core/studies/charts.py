@@ -73,7 +73,7 @@ class _PeriodCharts:
 
         found = [
             *self._unless_zero(
-                "On unseen days", lambda row: row.unseen_breaches.minutes, _MINUTES
+                "On unseen days", lambda row: row.unseen_minutes_out, _MINUTES
             ).items(),
             *self._unless_zero("Overloads", lambda row: row.overload_minutes, "Minutes").items(),
             *self._unless_zero("Switch operations", daily("switch_operations"), "A day").items(),
@@ -197,7 +197,7 @@ def _by_case(study: Study, rows: Sequence[Row]) -> Shelf:
     measures: dict[str, Measure] = {
         f"{_saving_title(rows[0])} (kWh)": lambda row: row.saved_kwh,
         _MINUTES: lambda row: row.minutes_out,
-        "Minutes out of limits on unseen days": lambda row: row.unseen_breaches.minutes,
+        "Minutes out of limits on unseen days": lambda row: row.unseen_minutes_out,
         f"Gain ({_currency(gain)} a year)": lambda row: gain(row) if gain.priced else None,
     }
     shelf, places = {}, list(range(len(rows)))

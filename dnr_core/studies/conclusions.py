@@ -187,7 +187,9 @@ def _saving_words(saved_kwh: float, row: Row) -> str:
 
 def _best(study: Study, rows: Sequence[Row]) -> tuple[Row, str]:
     if not (clean := [row for row in rows if row.holds]):
-        best = min(rows, key=lambda row: (row.minutes_out, row.unseen_breaches.minutes))
+        best = min(
+            rows, key=lambda row: (row.minutes_out, row.unseen_minutes_out, -(row.saved_kwh or 0))
+        )
         broken = best.breaches.words() or f"on unseen days {best.unseen_breaches.words()}"
         return best, f"No plan here keeps the limits. In the closest, “{best.title}”, {broken}."
     if study.kind == "limits":

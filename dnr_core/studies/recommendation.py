@@ -116,8 +116,10 @@ def recommend(study: Study, rows: Iterable[Row]) -> Recommendation | None:
     tests = [(cell.tries, row) for cell, row in tried if row.status != "failed"]
     placed = study.kind == "schedule" or chosen.options.best_boundaries
     placing = None if placed else _boundary_words(offered, gain)
+    apart = next((row.breaches.words() for row in chosen.rows if row.breaches), "")
     details = (
         _limit_words(offered, fewest, chosen),
+        holding and apart and f"That leaves aside what no setting can relieve: {apart}.",
         *(() if leave else _fewer_and_more_words(offered, chosen, best, gain)),
         _spread_words(chosen, [row for tries, row in tests if tries == "dealing"], gain),
         _unseen_words(chosen),
@@ -128,12 +130,12 @@ def recommend(study: Study, rows: Iterable[Row]) -> Recommendation | None:
     )
     return Recommendation(
         sentence=_leave_words(best, gain) if leave else _advice(chosen, gain),
-        details=tuple(each for each in details if isinstance(each, str)),
+        details=tuple(each for each in details if each and isinstance(each, str)),
         cell=chosen.first.cell,
         periods=chosen.periods,
         boundaries=chosen.first.boundaries,
         curves=mode_of(chosen.options),
-        holds=chosen.holds,
+        holds=chosen.holds and not apart,
         leave=leave,
         fewest=fewest.first.cell if fewest else None,
         fewest_periods=fewest.periods if fewest else None,
@@ -244,7 +246,7 @@ def _spread_words(chosen: Alternative, dealt: Sequence[Row], gain: Gain) -> str 
         )
         return (
             f"Planned anew for each of {len(rows)} {over}, it ranges from {least} to {most} "
-            f"{gain.unit}, and holds the limits in {sum(not each.breaches for each in rows)}."
+            f"{gain.unit}, and holds the limits in {sum(not each.minutes_out for each in rows)}."
         )
     if row.day_count > 1 and row.least_saved_kwh is not None:
         return (

@@ -102,7 +102,7 @@ class StudyResult:
         lead, rest = study_charts(self.study, self.rows)
         if self.recommendation and self.answer.cell is not None and self.profile_name:
             plan, day = self.open_cell(self.answer.cell)
-            which = "recommended" if self.recommendation.holds else "closest"
+            which = "recommended" if self.recommendation.fewest is not None else "closest"
             title = f"The {which} schedule, over the load and solar of {day.times[0].item().date()}"
             lead.insert(2, {title: schedule_figure(plan, day)})
         return lead, rest

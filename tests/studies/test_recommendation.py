@@ -84,6 +84,14 @@ def test_any_broken_limit_rules_a_count_out(fault):
     assert recommend(*counts((900, 0, fault), (950, 0))).periods == 2
 
 
+def test_what_no_setting_relieves_is_named_and_does_not_choose():
+    study, rows = counts((900, 9), (950, 0), service_overload_minutes=30)
+    advice = recommend(study, rows)
+    assert (advice.periods, advice.fewest_periods, advice.holds) == (2, 2, False)
+    assert "service equipment is overloaded for 30 minutes" in advice.details[1]
+    assert study_answer(study, rows).badge.title != "Within limits"
+
+
 def test_where_no_count_holds_the_closest_is_named_as_such():
     study, rows = counts((900, 90), (950, 41), (940, 40), (920, 60))
     advice = recommend(study, rows)
