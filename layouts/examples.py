@@ -95,16 +95,17 @@ def layout() -> list[Component]:
 
 def register(app: Dash, workspace: Workspace) -> None:
     app.clientside_callback(
-        f"""(_clicks, link, job, started, hidden) => {{
+        f"""(_clicks, link, job, question, feeder, started, hidden) => {{
             const toggled = dash_clientside.callback_context.triggered_id === '{TOGGLE}';
-            const onShow = started && (job ?? link ?? '').includes(started.run);
+            const same = started && started.question === question && started.feeder === feeder;
+            const onShow = same && (job ?? link ?? '').includes(started.run);
             return [toggled ? !hidden : Boolean(link || job), !onShow, started?.note];
         }}""",
         Output("examples", "hidden"),
         Output("example-note", "hidden"),
         Output("example-note", "children"),
         Input(TOGGLE, "n_clicks"),
-        *(Input(store, "data") for store in (ids.URL, ids.JOB, STARTED)),
+        *(Input(store, "data") for store in (ids.URL, ids.JOB, ids.QUESTION, ids.FEEDER, STARTED)),
         State("examples", "hidden"),
     )
 
@@ -129,4 +130,5 @@ def register(app: Dash, workspace: Workspace) -> None:
         )
         load = "on a synthetic summer day" if example.profile_id else "at nominal load"
         note = f"{example.title}, {load}. {example.note}"
-        set_props(STARTED, {"data": {"run": run_id, "note": note}})
+        started = {"run": run_id, "question": key, "feeder": example.feeder_id, "note": note}
+        set_props(STARTED, {"data": started})

@@ -138,7 +138,8 @@ def today_in_words(scene: Scene, question: str) -> list[Component | None]:
         return [html.P([badge("No solution", "bad"), " ", NO_SOLUTION]), problem]
     days = (scene.today.scenario.times[0].item().date(),) if scene.has_day else ()
     found = verdict(Findings(scene.feeder, scene.today.summary, days))
-    words = html.Span(f"{found.sentence} {NEXT_STEPS.get(question, '')}", className="lead")
+    said = found.sentence if days else found.sentence.replace("As it is", "At nominal load", 1)
+    words = html.Span(f"{said} {NEXT_STEPS.get(question, '')}", className="lead")
     return [
         html.P([badge(found.title, found.tone), " ", words]),
         problem if scene.problem else None,

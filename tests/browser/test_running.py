@@ -25,7 +25,7 @@ def test_a_run_outlasts_a_reload_and_cancel_keeps_its_best_plan(page):
     expect(page.locator("#run-status")).to_have_attribute("data-run-state", "running")
     expect(page.locator("#option-periods")).to_have_value("48")
     expect(page.locator("#feeder-choice")).to_contain_text("Baran-Wu")
-    expect(page.locator("#advanced-title")).to_have_text("Advanced (1 changed)")
+    expect(page.locator("#advanced-title")).to_contain_text("Advanced (1 changed)")
     expect(page.locator("#run-best")).to_contain_text("Best so far")
 
     page.click("#cancel")

@@ -36,9 +36,9 @@ def test_every_day_is_played_and_none_held_back(small_page, server, tmp_path):
 
 
 def test_a_zip_of_the_iowa_model_gives_its_year_and_then_a_plan(page, server, shared, tmp_path):
-    model = shared / "feeders" / "iowa240" / "model"
+    model = shared / "feeders" / "iowa240"
     upload(page, "feeder", shutil.make_archive(tmp_path / "iowa", "zip", model))
-    page.locator("#upload-feeder-answer").get_by_text("Master.dss", exact=True).click()
+    page.locator("#upload-feeder-answer").get_by_text("model/Master.dss").click()
     press(page, "Read it this way")
     expect(page.locator("#profile-choice")).to_contain_text("shapes")
 
