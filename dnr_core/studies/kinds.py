@@ -50,10 +50,10 @@ def schedule_study(
         raise InputError(f"a schedule has 1 to {_EQUAL_PERIODS[-1] - 1} periods", place="periods")
     cells: list[Cell] = []
     chains: dict[tuple[int, str], tuple[int, ...]] = {}
-    # Long periods find settings that suit many hours. The rest go from fine to coarse, so that
-    # fewer periods get every chance to match more.
+    # Equal periods and long ones find the first settings. The rest go from fine to coarse, so
+    # that fewer periods get every chance to match more.
     several = [count for count in counts if count > 1]
-    order = *[1] * (1 in counts), finest, *several[:1], *several[:0:-1]
+    order = finest, *[1] * (1 in counts), *several[:1], *several[:0:-1]
     for dealing, count, mode in product(dealt, order, modes):
         label = f"{count} equal periods" if count == finest else counted(count, "period")
         label += f", {mode}" * designed + f", dealing {dealing}" * (len(dealt) > 1)

@@ -223,7 +223,7 @@ def _fewer_and_more_words(
             cost = f"would be out of limits for {number(_minutes(nearest))} min"
         elif chosen.holds and not nearest.holds:
             cost = "would need volt-var curves that may hunt"
-        yield f"A schedule of {counted(nearest.periods, 'period')} {cost}."
+        yield f"The best schedule found with {counted(nearest.periods, 'period')} {cost}."
     most = max(each.periods for each in offered)
     extra, noise = best.mean(gain) - chosen.mean(gain), chosen.mean(gain.noise)
     if best.periods > chosen.periods and extra > noise / 10:

@@ -90,11 +90,11 @@ def test_from_an_upload_to_a_schedule_its_report_and_its_plan(small_page, tmp_pa
     open_view(page, "study")
     for row in "02":
         page.locator(f"#study-grid [row-id='{row}'] input[type=checkbox]").check()
-    expect(cell(page, "study-grid", "0", "title")).to_contain_text("1 period")
+    expect(cell(page, "study-grid", "2", "title")).to_contain_text("1 period")
     press(page, "Compare the two")
     *_, difference = table_rows(page.locator("#study-comparison .compared"))["Loss, kWh"]
-    one, six = (float(rows[at]["loss_kwh"]) for at in (0, 2))
-    assert number(difference) == pytest.approx(six - one, abs=0.011)
+    six, one = (float(rows[at]["loss_kwh"]) for at in (0, 2))
+    assert number(difference) == pytest.approx(one - six, abs=0.011)
 
     page.reload()
     expect(page.locator("#study-periods")).to_have_value("1, 2")

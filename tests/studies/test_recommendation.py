@@ -50,7 +50,7 @@ def test_a_tie_within_noise_goes_to_the_fewer_periods():
     )
     assert advice.details[:3] == (
         "2 periods are the fewest that hold the limits on this one day.",
-        "A schedule of 2 periods would give up about 42 kWh a day.",
+        "The best schedule found with 2 periods would give up about 42 kWh a day.",
         "More would buy little: 4 gain about 8 kWh a day more, which is within the noise of 10.",
     )
     assert recommend(*counts((900, 40), (950, 0), (911, 0), (900, 0))).periods == 4
@@ -132,7 +132,7 @@ def test_unseen_days_judge_the_recommendation_and_do_not_choose_it():
 def test_the_curve_mode_is_chosen_and_remote_control_is_priced():
     study = KINDS["schedule"].study(Case(FEEDER, profiles=[small_day()]), periods=[1, 2])
     assert [cell.tries for cell in study.cells[6:]] == ["switches", "regulators", "inverters"]
-    figures = [(900, 99), (990, 0), (940, 0), (925, 0), (950, 0), (930, 0)]
+    figures = [(940, 0), (925, 0), (900, 99), (990, 0), (950, 0), (930, 0)]
     rows = rows_of(study, [*figures, (960, 0), (930, 12), (931, 0)])
     assert recommend(study, rows[:5]) is None
     advice = recommend(study, rows)

@@ -168,7 +168,7 @@ def test_the_recommended_schedule_can_be_planned_again_and_has_a_report(objectiv
     result = answer_study(feeder, day, options=options, periods=[1, 2])
     advice, rows = result.recommendation, result.rows
     assert [row.label for row in rows[:7:2]] == [
-        *("1 period, watt-var", "6 equal periods, watt-var", "2 periods, watt-var"),
+        *("6 equal periods, watt-var", "1 period, watt-var", "2 periods, watt-var"),
         "Recommended, dealing 1",
     ]
     assert {row.boundaries for row in rows[6:]} == {advice.boundaries}
