@@ -58,8 +58,8 @@ def register(app: Dash, workspace: Workspace) -> None:
     def show_outage(rows: Any, seen: Any) -> tuple[Any, Any]:
         if not (result := result_of(seen)):
             return None, None
-        name = rows[0]["id"] if isinstance(rows, list) and rows else None
-        outage = next((each for each in result.outages if each.section == name), _first(result))
+        names = rows["ids"] if isinstance(rows, dict) else [row["id"] for row in rows or ()]
+        outage = next((each for each in result.outages if each.section in names), _first(result))
         words = " ".join(report.outage_words(outage))
         return painted(result, outage), html.P([html.B(f"Section {outage.section}. "), words])
 
@@ -127,7 +127,7 @@ def _table(result: Outages, run_id: str) -> list[Component]:
         for label, kind in (("CSV", "table"), ("Report", "report"))
     ]
     options = {"rowHeight": 26, "includeHiddenColumnsInQuickFilter": True}
-    table = grid(GRID, columns, rows, empty="", select="singleRow", listeners=None, **options)
+    table = grid(GRID, columns, rows, empty="", select="singleRow", **options)
     table.selectedRows = {"ids": [_first(result).section]}
     tools = [search_box(GRID, "Find a section or a switch"), *files]
     return [html.Div(tools, className="outages-tools"), table]

@@ -28,7 +28,7 @@ def outages_verdict(result: Outages) -> Verdict:
     if short:
         title, tone = "Some load stays dark", "warn"
         worst = max(short, key=lambda each: each.unserved_kw - each.section_kw)
-        reasons.append(f"The most stays dark when section {worst.section} is out. {worst.reason}")
+        reasons.append(f"The worst is section {worst.section}. {worst.reason}")
     if result.violation_today:
         title, tone = "Breaks limits already", "warn"
         warnings.append(
