@@ -5,12 +5,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from benchmarks.bench import Bench, need
 from benchmarks.process import measure_once
 
 HEADER = ("Run", "Seconds", "Peak, MB", "Outages", "Restored in full", "Proven best")
+LIMITS_PU = (0.95, 1.05)
+DER_CLASSES = ("generator.", "pvsystem.", "storage.")
 AGREEMENT_PU, AGREEMENT_KW = 0.002, 1.0
 
 
@@ -20,7 +23,7 @@ class Confirmed(NamedTuple):
     unserved_kw: float
     lowest_pu: float
     highest_pu: float
-    loops: int
+    radial: bool
     seconds: float
 
 
@@ -34,32 +37,37 @@ def in_opendss(master: Path, outages: Sequence[dict[str, Any]]) -> Iterator[Conf
     for outage in outages:
         dss.Commands(["clear", f'redirect "{master}"', "set maxiterations=100 maxcontroliter=200"])
         dss.Command("solve")
-        started_s = time.perf_counter()
         for verb, names in (("open", outage["to_open"]), ("close", outage["to_close"])):
             dss.Commands([f"{verb} line.{name} {end}" for name in names for end in (1, 2)] or [""])
+        supplied = _supplied(dss)
+        unserved_kw = sum(load.kW() for load in dss.Loads if _buses(dss)[0] not in supplied)
+        for name in dss.Circuit.AllElementNames():
+            dss.Circuit.SetActiveElement(name)
+            if name.lower().startswith(DER_CLASSES) and _buses(dss)[0] not in supplied:
+                dss.CktElement.Enabled(False)  # or it would hold up its island
+        started_s = time.perf_counter()
         dss.Command("solve")
         seconds = time.perf_counter() - started_s
-        pu = np.array(dss.Circuit.AllBusMagPu())
-        lit = {name.partition(".")[0] for name in np.array(dss.Circuit.AllNodeNames())[pu > 0.5]}
-        dark = (load for load in dss.Loads if _buses(dss)[0] not in lit)
-        unserved_kw = sum(load.kW() for load in dark)
-        yield Confirmed(unserved_kw, pu[pu > 0.5].min(), pu.max(), _loops(dss, lit), seconds)
+        lit = [name.partition(".")[0] in supplied for name in dss.Circuit.AllNodeNames()]
+        pu = np.array(dss.Circuit.AllBusMagPu())[lit]
+        yield Confirmed(unserved_kw, pu[pu > 0.5].min(), pu.max(), nx.is_tree(supplied), seconds)
 
 
 def _buses(dss: Any) -> list[str]:
     return [name.partition(".")[0].lower() for name in dss.CktElement.BusNames()]
 
 
-def _loops(dss: Any, lit: set[str]) -> int:
-    """Among the buses with supply. Branches side by side count as one."""
-    pairs = set()
+def _supplied(dss: Any) -> nx.Graph:
+    """The buses that closed branches join to the source. Branches side by side count as one."""
+    graph = nx.Graph()
     for name in dss.PDElements.AllNames():
         dss.Circuit.SetActiveElement(name)
         first, *others = _buses(dss)
-        closed = not any(dss.CktElement.IsOpen(end + 1, 0) for end in range(1 + len(others)))
-        closed = closed and dss.CktElement.Enabled()
-        pairs |= {frozenset((first, bus)) for bus in others if closed and bus != first}
-    return sum(pair <= lit for pair in pairs) - len(lit) + 1
+        opened = any(dss.CktElement.IsOpen(end + 1, 0) for end in range(1 + len(others)))
+        if dss.CktElement.Enabled() and not opened:
+            graph.add_edges_from((first, bus) for bus in others if bus != first)
+    dss.Vsources.First()
+    return graph.subgraph(nx.node_connected_component(graph, _buses(dss)[0])).copy()
 
 
 def ieee9500(bench: Bench) -> None:
@@ -79,16 +87,17 @@ def ieee9500(bench: Bench) -> None:
     seconds = sum(found.seconds for _, found in pairs)
     bench.row(HEADER, ["One OpenDSS solve for each answer", f"{seconds:.1f}", "", "", "", ""])
     agreeing = sum(agrees(outage, found) for outage, found in pairs)
-    wanted = "OpenDSS finds each state radial, with the same load dark and no lower a voltage"
+    wanted = "OpenDSS finds each state radial, with the same load dark and its voltages as told"
     bench.target(wanted, f"{agreeing} of {len(pairs)}", agreeing == len(pairs))
 
 
-def agrees(outage: dict[str, Any], found: Confirmed, low_limit_pu: float = 0.95) -> bool:
+def agrees(outage: dict[str, Any], found: Confirmed) -> bool:
     """A feeder that is out of limits already may stay as far out as the answer says."""
     worst = outage["violation"]
-    lowest_pu = worst["worst"] if worst and worst["kind"] == "low" else low_limit_pu
+    lowest_pu = worst["worst"] if worst and worst["kind"] == "low" else LIMITS_PU[0]
     same_load = abs(found.unserved_kw - outage["unserved_kw"]) < AGREEMENT_KW
-    return same_load and not found.loops and found.lowest_pu > lowest_pu - AGREEMENT_PU
+    beyond_pu = max(lowest_pu - found.lowest_pu, found.highest_pu - LIMITS_PU[1])
+    return same_load and found.radial and beyond_pu < AGREEMENT_PU
 
 
 OUTAGES = {"outages": ("Every outage of IEEE 9500", ieee9500)}
