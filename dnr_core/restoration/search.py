@@ -145,6 +145,7 @@ class _Search:
         self.deadline, self.tried = deadline, dict[Supply, _Tried]()
         self.best: Supply | None = None
         self._few = max(4, int(FIRST_SHARE * restorer.most_listed))
+        self._readings: dict[Supply, Reading] = {}
         self._listed: list[Supply] = []
         self._listing = supplies.in_order()
         self.bounds = limits = self.check.limits
@@ -275,7 +276,13 @@ class _Search:
                 proposer.learn(reading.excess(self.bounds))
 
     def _read(self, supply: Supply) -> Reading:
-        return self.check.read(self.supplies.open_switches(supply), supply.live, self.bounds)
+        """The first reading, the best and the latest are kept, as each is asked for again."""
+        if supply not in self._readings:
+            wanted = (*islice(self._readings, 1), self.best)
+            self._readings = {key: each for key, each in self._readings.items() if key in wanted}
+            opened = self.supplies.open_switches(supply)
+            self._readings[supply] = self.check.read(opened, supply.live, self.bounds)
+        return self._readings[supply]
 
     def _try(self, supply: Supply) -> None:
         if supply not in self.tried:

@@ -18,7 +18,9 @@ from dnr_core.restoration import Restoration, Restorer
 from dnr_core.topology.walks import feeding
 from dnr_core.wording import amount, listed, sentence
 from dnr_core.workers.jobs import Context, JobCancelled
+from dnr_core.workers.local import LocalWorkers
 
+BUSES_ON_ONE_MACHINE = 10_000  # each worker holds the whole feeder, at about 0.1 MB a bus
 SIZE_OF_A_PART = 20_000  # switches times buses; less takes less time than to start a worker
 
 
@@ -32,7 +34,10 @@ class _Part(NamedTuple):
 def answer(case: Case, work: Work) -> Outages:
     """No answer depends on the number of workers, or on how fast they are."""
     size = len(case.feeder.switches) * len(case.feeder.buses)
-    count = max(1, min(work.capacity, math.ceil(size / SIZE_OF_A_PART)))
+    count = min(work.capacity, math.ceil(size / SIZE_OF_A_PART))
+    if isinstance(work.slots.workers, LocalWorkers):
+        count = min(count, BUSES_ON_ONE_MACHINE // len(case.feeder.buses))
+    count = max(1, count)
     parts = work.map(_answer_part, case, [_Part(at, count) for at in range(count)], "parts")
     every = (outage for part in parts for outage in part.outages)
     ranked = sorted(every, key=lambda each: (-each.unserved_kw, -each.operations, each.section))
