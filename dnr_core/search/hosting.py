@@ -132,7 +132,7 @@ class HostingSearch:
             progress.stage(0.0, 1.0, f", for {np.median(wished_kw):,.0f} kW more")
             answers = self._search(best.answers, wished_kw, deadline.share(0.6))
             finished &= all(answer.finished for answer in answers)
-            found = self._measured(answers, self.season.play(answers))
+            found = self._without_setbacks(answers, best)
             if found.replayed.minute_out.sum() > first.replayed.minute_out.sum() + 1e-6:
                 self.failed_days |= set(found.replayed.excess.argmax(axis=1).tolist())
             else:
@@ -166,6 +166,21 @@ class HostingSearch:
             hard = np.r_[hard, capacities.times[_likely_to_bind(capacities)]]
         self.hard_times = np.union1d(self.hard_times, hard)
         return _Measured(answers, replayed, buses)
+
+    def _without_setbacks(self, answers: list[Answer], best: _Measured) -> _Measured:
+        """A period in which some bus has lost capacity goes back to the best settings so far."""
+        found = self._measured(answers, self.season.play(answers))
+        pairs = zip(found.buses, best.kw / LEAST_GROWTH, strict=True)
+        lost = [each.time.time() for each, kw in pairs if each.time and each.kw < kw]
+        mixed = [
+            old if any(map(new.window.holds, lost)) else new
+            for new, old in zip(answers, best.answers, strict=True)
+        ]
+        # A mixture could pass a cap on operations.
+        if mixed in (answers, best.answers) or limits_operations(self.options, len(answers)):
+            return found
+        other = self._without_setbacks(mixed, best)
+        return found if found.beats(other) else other
 
     def _first_sizes(self) -> Floats:
         by_change = self._capacities(self.least_loss.replayed, ["voltage-change"])

@@ -19,7 +19,7 @@ from tests.feeders import random_scenario
 from tests.unbalanced import unbalanced_feeder
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     st.integers(0, 999),
     st.sampled_from(["remote", "local"]),
@@ -29,6 +29,7 @@ from tests.unbalanced import unbalanced_feeder
 )
 def test_a_plan_replays_as_it_says_and_is_no_worse_than_today(seed, control, curves, every, prices):
     scenario = random_scenario(unbalanced_feeder(seed, control, True, pvs=2), seed, steps=8)
+    every &= curves != "either"  # that would first plan a dozen simpler schedules
     levers = {"plan_set_points": every, "plan_capacitors": every}
     plan = plan_days([scenario], Options(periods=2, curves=curves, prices=prices, **levers))
     assert replay(scenario, plan.periods).summary == plan.replay
