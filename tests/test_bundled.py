@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from dnr_core import bundled, read_profile
@@ -25,8 +26,19 @@ def test_ieee123_has_the_published_lines_and_loads(shared):
     pytest.importorskip("opendssdirect")
     ours = read_feeder(bundled.FEEDERS["ieee123"][1])
     published = read_feeder(shared / "feeders/ieee123/123Bus/IEEE123Switches.dss")
-    for kind in ("lines", "transformers", "loads", "capacitors"):
-        assert getattr(ours, kind) == getattr(published, kind)
+    assert (ours.loads, ours.capacitors) == (published.loads, published.capacitors)
+    # The bundled file gives its one service transformer, which feeds no load, no rating.
+    unrated = [
+        each.changed(rating_a=None, service=False) if each.id == "xfm1" else each
+        for each in published.transformers
+    ]
+    assert list(ours.transformers) == unrated
+    for our_line, line in zip(ours.lines, published.lines, strict=True):
+        for name, value in our_line:
+            if name.endswith(("_ohm", "_us")) and value is not None:  # written to eight digits
+                np.testing.assert_allclose(value, getattr(line, name), rtol=2e-7)
+            else:
+                assert value == getattr(line, name), (line.id, name)
 
 
 def test_ieee123_needs_a_plan_on_the_demo_day():
@@ -34,7 +46,7 @@ def test_ieee123_needs_a_plan_on_the_demo_day():
     day = build_scenario(feeder, read_profile(bundled.PROFILES["summer-day"][1]), Options())
     baseline = replay_baseline(day)
     assert 6 * 60 < baseline.summary.violation_minutes < 8 * 60
-    assert {"A", "B", "C"} <= {each.phase for each in baseline.violations()}
+    assert {"A", "B", "BC", "CA"} <= {each.phase for each in baseline.violations()}
 
 
 def test_ieee37_is_the_reference_feeder(shared):

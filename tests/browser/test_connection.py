@@ -58,7 +58,7 @@ def test_a_reply_that_is_lost_after_optimize_starts_one_run(small_page, server):
         lost.append(route.fetch())
         return route.fulfill(response=lost[0], status=504)
 
-    page.route("**/_dash-update-component", lose_the_first_reply)
+    page.route(re.compile("/_dash-update-component"), lose_the_first_reply)
     run_id = optimize(page)
 
     assert lost and {path.name for path in set(runs.iterdir()) - before} == {run_id}
