@@ -126,7 +126,7 @@ def _table(result: Outages, run_id: str) -> list[Component]:
         )
         for label, kind in (("CSV", "table"), ("Report", "report"))
     ]
-    options = {"rowHeight": 26, "includeHiddenColumnsInQuickFilter": True}
+    options: dict[str, Any] = {"rowHeight": 26, "includeHiddenColumnsInQuickFilter": True}
     table = grid(GRID, columns, rows, empty="", select="singleRow", **options)
     table.selectedRows = {"ids": [_first(result).section]}
     tools = [search_box(GRID, "Find a section or a switch"), *files]
