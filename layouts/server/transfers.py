@@ -51,7 +51,7 @@ def download_routes(workspace: Workspace) -> Blueprint:
     @routes.get("/runs/<run_id>")
     def run_file(run_id: str) -> Response:
         # The response closes it.
-        out = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=workspace.data_dir)  # noqa: SIM115
+        out = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(workspace.data_dir))  # noqa: SIM115
         with saving():
             runs.download(run_id, out)
         out.seek(0)
