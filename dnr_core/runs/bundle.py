@@ -54,7 +54,8 @@ def import_run(path: Path, runs_dir: Path) -> str:
     saved = read_plan_file(path)
     planning, test = saved.days(path.name)
     folder = RunFolder(runs_dir / new_id())
-    if saved.check:  # first, so that the plan is never listed without it
+    # The file may have been edited since its check, so an agreement has to be earned again.
+    if saved.check and not saved.check.agrees:
         check, name = RunFolder(runs_dir / new_id()), f"{saved.check.engine} check of {path.stem}"
         check.create_around(saved.plan, planning, test, "check", name, saved.check)
     folder.create_around(saved.plan, planning, test, "solve", path.stem)

@@ -140,7 +140,7 @@ def test_each_check_is_still_with_its_plan(old, saved_runs):
         assert_holds(old.runs.finished_check(run.id).model_dump(mode="json"), saved)
 
 
-def test_a_checked_run_exports_and_travels(old, saved_runs, tmp_path):
+def test_a_checked_run_exports_and_travels(old, saved_runs):
     run = next(run for run in saved_runs if run.checks and run.kind == "solve")
     files = {kind: old.runs.export(run.id, 0, kind) for kind in kinds_for(old.runs.plan(run.id))}
     assert run.id in files["report"].content.decode()
@@ -151,9 +151,6 @@ def test_a_checked_run_exports_and_travels(old, saved_runs, tmp_path):
     copy = uploaded(old, "run", "a.dnrrun", bundle.getvalue()).result_id
     assert old.runs.result(copy).plan == old.runs.plan(run.id)
     assert old.runs.get(copy).checks == run.checks
-    with Workspace(tmp_path, workers=1) as elsewhere:
-        opened = uploaded(elsewhere, "run", "plan.json", files["plan"].content).result_id
-        assert elsewhere.runs.get(opened).checks == run.checks
 
 
 @pytest.mark.parametrize("stored", [f"own {each}" for each in RELEASES], indirect=True)
@@ -162,3 +159,14 @@ def test_old_inputs_can_be_planned_again(old, saved_runs):
     again = ended(old, old.runs.start_solve(old.runs.inputs_of(run.id)))
     assert again.rows[0].baseline_loss_kwh == pytest.approx(run.rows[0].baseline_loss_kwh, rel=1e-4)
     assert again.rows[0].loss_kwh <= 1.001 * run.rows[0].loss_kwh
+
+
+@pytest.mark.parametrize("stored", ["own dbeaa78"], indirect=True)
+def test_a_plan_file_brings_a_disagreement_along_but_no_agreement(old, saved_runs, tmp_path):
+    run = next(run for run in saved_runs if run.checks and run.kind == "solve")
+    document = json.loads(old.runs.export(run.id, 0, "plan").content)
+    with Workspace(tmp_path, workers=1) as elsewhere:
+        for warnings, expected in (([], {}), (["The loss differs."], {0: "disagrees"})):
+            document["check"]["warnings"] = warnings
+            opened = uploaded(elsewhere, "run", "plan.json", json.dumps(document).encode())
+            assert elsewhere.runs.get(opened.result_id).checks == expected

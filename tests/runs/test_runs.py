@@ -19,7 +19,11 @@ def test_a_solve_is_saved_and_opens_without_a_worker_after_a_restart(
     workspace, inputs, monkeypatch
 ):
     run = ended(workspace, workspace.runs.start_solve(inputs))
-    assert (run.state, run.kind, run.name) == ("done", "solve", "Small: 2 periods, S = 1, paper")
+    assert (run.state, run.kind, run.name) == (
+        "done",
+        "solve",
+        "Small: 2 periods, S = 1, paper, days.csv, 2024-06-01",
+    )
     plan = solve(FEEDER, small_day(), PAPER)
     expected = replay(build_scenario(FEEDER, small_day(), PAPER), plan.periods)
     monkeypatch.delattr("dnr_core.workers.local.WorkerProcess")
