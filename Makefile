@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+CHOSEN := -m "not slow"
 
-.PHONY: run test check lint compiled browser lowest
+.PHONY: run test test-all check lint compiled browser lowest
 
 # Numba compiles the flow once; here, rather than in the first plan or in every test process.
 WARM_UP := -c "from dnr_core.powerflow.kernel import warm_up; warm_up()"
@@ -13,10 +14,14 @@ run: .venv/ready-to-run
 
 test: browser check
 
+# With the long journeys too, which would take CI past its quarter of an hour.
+test-all: CHOSEN :=
+test-all: browser check
+
 # Compiled first, since the tests start many processes.
 check: .venv/ready-to-test
 	$(MAKE) --no-print-directory --jobs 2 lint compiled
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --durations 15
+	$(BIN)/pytest $(CHOSEN) -n auto --maxprocesses 4 --dist worksteal --durations 15
 
 lint: .venv/ready-to-test
 	$(BIN)/ruff check .

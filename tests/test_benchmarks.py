@@ -7,7 +7,7 @@ import pytest
 from benchmarks.__main__ import main
 from benchmarks.bench import Figures, Run
 from benchmarks.scaling import subdivided
-from dnr_core.linear.shrink import shrink
+from dnr_core.balanced.shrink import shrink
 from dnr_core.replay.day import snapshot_flow
 from tests.feeders import random_feeder
 

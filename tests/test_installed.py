@@ -20,7 +20,7 @@ def pip(*arguments):
     subprocess.run([sys.executable, "-m", "pip", *map(str, arguments)], check=True)
 
 
-@pytest.fixture(params=["wheel", "git"])
+@pytest.fixture(params=["wheel", pytest.param("git", marks=pytest.mark.slow)])
 def site(request, tmp_path):
     if request.param == "wheel":
         pip("wheel", *OFFLINE, "--wheel-dir", tmp_path, ROOT)

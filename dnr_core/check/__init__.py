@@ -1,6 +1,6 @@
 """The check: a plan played in the program that its feeder came from, beside our own flow."""
 
-from dnr_core.check.records import CheckedDays, ModelFigures, ThreePhaseCheck, checking_engine
+from dnr_core.check.records import CheckedDays, ModelFigures, ThreePhaseCheck
 from dnr_core.check.running import CheckCancelled, three_phase_check
 
 __all__ = [
@@ -8,6 +8,5 @@ __all__ = [
     "CheckedDays",
     "ModelFigures",
     "ThreePhaseCheck",
-    "checking_engine",
     "three_phase_check",
 ]

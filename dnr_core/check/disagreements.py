@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dnr_core.check.records import CheckedDays, ModelFigures, checking_engine
+from dnr_core.check.records import CheckedDays, ModelFigures
 from dnr_core.check.tally import CheckTally, Gauge, StepRow
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Floats, Times
@@ -48,7 +48,7 @@ class ComparedSteps:
 class Disagreements:
     def __init__(self, plan: Plan, not_carried: Sequence[str], nominal: bool) -> None:
         self.unit = "kW" if nominal else "kWh"
-        self.engine, self.objective = checking_engine(plan.feeder), plan.options.objective
+        self.engine, self.objective = plan.feeder.checking_tool, plan.options.objective
         # pandapower's flow is a balanced one too, so it must match as closely as three phases do.
         self.model = plan.feeder.model if plan.feeder.opendss else "three-phase"
         self._found: list[str] = []

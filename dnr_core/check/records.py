@@ -5,16 +5,9 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from dnr_core.model.feeder import Feeder
+from dnr_core.model.feeder import CheckingTool
 from dnr_core.model.record import Record
 from dnr_core.model.results import LIMIT_TOLERANCE
-
-EngineName = Literal["OpenDSS", "pandapower"]
-
-
-def checking_engine(feeder: Feeder) -> EngineName | None:
-    """The program that can check this feeder's plans, if it came from one."""
-    return "OpenDSS" if feeder.opendss else "pandapower" if feeder.pandapower else None
 
 
 class ModelFigures(Record):
@@ -53,7 +46,7 @@ class ThreePhaseCheck(CheckedDays):
     """Its own figures are those of the planning days."""
 
     format: Literal[1, 2, 3] = 3
-    engine: EngineName = "OpenDSS"
+    engine: CheckingTool = "OpenDSS"
     tolerance_pu: float = Field(LIMIT_TOLERANCE, description="What both sides count from")
     voltage_limits_pu: tuple[float, float]
     unseen: CheckedDays | None = None

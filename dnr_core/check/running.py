@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from dnr_core.check.disagreements import ComparedSteps, Disagreements
-from dnr_core.check.records import ThreePhaseCheck, checking_engine
+from dnr_core.check.records import ThreePhaseCheck
 from dnr_core.check.tally import CheckTally, Gauge, StepRow, voltage_rows
 from dnr_core.errors import InputError
 from dnr_core.model.arrays import Bools, Ints
@@ -53,7 +53,8 @@ def three_phase_check(
     pandapower plays the user's net. Nothing that our flow has computed is handed to either.
     """
     days = [days] if isinstance(days, Scenario) else days
-    if (engine := checking_engine(plan.feeder)) is None:
+    engine = plan.feeder.checking_tool
+    if not (plan.feeder.opendss or plan.feeder.pandapower):
         raise InputError("the check needs a feeder that was imported from OpenDSS or pandapower")
     run = _Run(plan, len(days) + len(test_days), on_progress, should_stop)
     found = Disagreements(plan, run.engine.warnings, days[0].step_count == 1)
@@ -103,7 +104,7 @@ class _Run:
         from dnr_core.replay.day import replay_plan_day
 
         def report(fraction: float) -> None:
-            message = f"Playing the plan in {checking_engine(self.plan.feeder)}"
+            message = f"Playing the plan in {self.plan.feeder.checking_tool}"
             self.report(len(batch) * fraction, message)
 
         periods = []

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -85,7 +86,7 @@ def plan_document(
         "profile": None if profile is None else profile_to_json(profile),
     }
     if check:
-        document["check"] = check.model_dump(mode="json")
+        document["check"] = check.model_dump(mode="json") | {"of_plan": _digest(document)}
     if len(planning) + len(test) > 1:
         packed = (PackedDays.of(planning) | PackedDays.of(test)).packed
         if sum(map(len, packed.values())) <= MOST_PACKED_BYTES:
@@ -122,11 +123,7 @@ def read_plan_file(path: Path | str) -> PlanFile:
     if isinstance(document.get("feeder"), dict):
         check_format(document["feeder"], FEEDER_FORMAT, path.name)
     stored, packed = document.pop("profile", None), document.pop("packed_days", None)
-    plan, check = Plan.checked(document, path.name), None
-    if document.get("check") is not None:
-        from dnr_core.check import ThreePhaseCheck
-
-        check = ThreePhaseCheck.checked(document["check"], path.name)
+    plan, check = Plan.checked(document, path.name), _stored_check(document, path.name)
     _check_settings(plan, path.name)
     profile = None if stored is None else profile_from_json(stored, path.name)
     if packed is None:
@@ -154,6 +151,22 @@ def _pick(days: PackedDays, day: date | None) -> Profile:
 
 def _compact(value: Any) -> str:
     return json.dumps(value, allow_nan=False)
+
+
+def _stored_check(document: dict[str, Any], file: str) -> "ThreePhaseCheck | None":
+    """An agreement does not outlive a change to the settings or the feeder; a doubt does."""
+    if (stored := document.get("check")) is None:
+        return None
+    from dnr_core.check import ThreePhaseCheck
+
+    is_of_this = isinstance(stored, dict) and stored.pop("of_plan", None) == _digest(document)
+    check = ThreePhaseCheck.checked(stored, file)
+    return check if is_of_this or not check.agrees else None
+
+
+def _digest(document: dict[str, Any]) -> int:
+    checked = [document.get(key) for key in ("periods", "options", "feeder")]
+    return zlib.crc32(json.dumps(checked, sort_keys=True).encode())
 
 
 def _check_settings(plan: Plan, file: str) -> None:

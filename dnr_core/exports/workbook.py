@@ -9,7 +9,7 @@ from dnr_core.exports.tables import Table, workbook_bytes
 from dnr_core.model.plan import Plan
 from dnr_core.model.profile import Profile
 from dnr_core.verdict import narrative
-from dnr_core.verdict.findings import all_evidence, checking_tool
+from dnr_core.verdict.findings import all_evidence
 from dnr_core.verdict.headline import verdict
 from dnr_core.verdict.narrative import Origin
 from dnr_core.verdict.orders import handed_on, inverter_rules
@@ -123,7 +123,7 @@ def _check_table(plan: Plan, check: "ThreePhaseCheck") -> Table:
         for name, *values in figures
     ]
     return Table(
-        f"{checking_tool(plan.feeder)} check", ["Days", "Figure", *check_headings(plan)], rows
+        f"{plan.feeder.checking_tool} check", ["Days", "Figure", *check_headings(plan)], rows
     )
 
 

@@ -21,6 +21,7 @@ def _check_band(limits_pu: tuple[float, float]) -> tuple[float, float]:
 
 VoltageLimits = Annotated[tuple[float, float], AfterValidator(_check_band)]
 SERVICE_BELOW_KV = 1.0
+CheckingTool = Literal["OpenDSS", "pandapower"]
 ModelName = Literal["balanced", "three-phase"]
 
 
@@ -123,6 +124,11 @@ class Feeder(Record):
     @property
     def model(self) -> ModelName:
         return "three-phase" if self.buses[0].nodes else "balanced"
+
+    @property
+    def checking_tool(self) -> CheckingTool:
+        """The program that gives a second opinion on its plans, if it holds a model of that."""
+        return "pandapower" if self.pandapower else "OpenDSS"
 
     @property
     def branches(self) -> tuple[Branch, ...]:

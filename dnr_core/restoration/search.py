@@ -18,6 +18,7 @@ from dnr_core.model.connectivity import Connectivity
 from dnr_core.model.options import Options
 from dnr_core.model.results import LIMIT_TOLERANCE, Violation
 from dnr_core.model.scenario import Scenario
+from dnr_core.objectives import OBJECTIVES
 from dnr_core.powerflow.circuit import Circuit
 from dnr_core.progress import Deadline
 from dnr_core.restoration.checks import AT_THE_LIMIT, AcCheck, Reading, hardest_steps
@@ -290,9 +291,9 @@ class _Search:
 
     def _keep(self, supply: Supply, reading: Reading) -> bool:
         """Note what AC found. True if the state holds."""
-        flow, by_energy = reading.flow, self.restorer.options.objective == "energy"
+        objective = OBJECTIVES[self.restorer.options.objective]
         miss = reading.miss(self.bounds)
-        cost_kw = float((flow.source_kw if by_energy else flow.loss_kw).mean())
+        cost_kw = float(objective.cost_kw(reading.flow).mean())
         if not supply.live:
             tried = _Tried(0, 0)
         elif not reading.usable:

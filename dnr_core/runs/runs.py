@@ -32,7 +32,7 @@ from dnr_core.scenarios.build import build_scenario
 from dnr_core.studies.result import StudyResult
 from dnr_core.studies.rows import Row
 from dnr_core.studies.study import Cell, Study
-from dnr_core.verdict.findings import checking_tool, worst_day
+from dnr_core.verdict.findings import worst_day
 from dnr_core.workers.jobs import JobFailed
 from dnr_core.workers.slots import Slots
 
@@ -92,7 +92,7 @@ class Runs:
     def start_check(self, run_id: str, cell: int | None = None) -> str:
         if not (check_id := self.find_check(run_id, cell)):
             file = self._file(run_id, cell)
-            name = f"{checking_tool(file.plan.feeder)} check of {self._folder(run_id).name()}"
+            name = f"{file.plan.feeder.checking_tool} check of {self._folder(run_id).name()}"
             folder = self._checks.folder_for(file.plan)
             try:
                 folder.create_around(file.plan, *file.days(), "check", name)

@@ -85,11 +85,11 @@ def _costs_kwh(
     days: Sequence[Scenario], settings: Settings, starts_s: Ints, options: Options
 ) -> Floats:
     """[cell of the grid] the objective and the violations, with these settings all day."""
-    from dnr_core.objectives import LeastEnergy, LeastLoss
+    from dnr_core.objectives import OBJECTIVES
     from dnr_core.replay.playing import Schedule, play
     from dnr_core.replay.tally import Stretch
 
-    objective = LeastEnergy() if options.objective == "energy" else LeastLoss()
+    objective = OBJECTIVES[options.objective]
     costs = np.zeros(len(starts_s))
 
     def add(_: int, stretch: Stretch) -> None:

@@ -149,8 +149,3 @@ def unrated_branches(feeder: Feeder) -> tuple[int, int]:
     rated = [bool(line.rating_a or line.rating_kva) for line in own]
     rated += [bool(each.rating_a) for each in feeder.transformers]
     return rated.count(False), len(rated)
-
-
-def checking_tool(feeder: Feeder) -> str:
-    """The program that gives a second opinion on its plans: the one whose model it came from."""
-    return "pandapower" if feeder.pandapower else "OpenDSS"

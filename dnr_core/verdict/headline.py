@@ -15,7 +15,6 @@ from dnr_core.verdict.findings import (
     Totals,
     all_evidence,
     calendar,
-    checking_tool,
     unrated_branches,
 )
 from dnr_core.verdict.limits import Breaches, Tone, badge
@@ -54,7 +53,7 @@ def verdict(result: Plan | Findings, check: "ThreePhaseCheck | None" = None) -> 
     if isinstance(result, Findings):
         return _without_plan(result)
     plan, evidence = result, all_evidence(result)[0]
-    tool = checking_tool(plan.feeder)
+    tool = plan.feeder.checking_tool
     disputed, money = bool(check and not check.agrees), None
     if evidence.operations:
         told, reasons, leave = advice(plan, evidence, money := money_of(plan))
@@ -189,7 +188,7 @@ def _scope(evidence: Totals, check: "ThreePhaseCheck | None" = None) -> Iterator
     if evidence.feeder.model == "balanced":
         yield "Unbalance is not modelled."
     if check and check.agrees:
-        yield f"{checking_tool(evidence.feeder)} agrees."
+        yield f"{evidence.feeder.checking_tool} agrees."
     unrated, branches = unrated_branches(evidence.feeder)
     if unrated == branches > 0:
         yield "No line has a rating, so overloads are not checked."

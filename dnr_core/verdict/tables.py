@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from dnr_core.controls.kinds import CONTROLS, SWITCH
 from dnr_core.model.plan import Plan
 from dnr_core.model.results import ReplaySummary
-from dnr_core.verdict.findings import Totals, all_evidence, checking_tool, unrated_branches
+from dnr_core.verdict.findings import Totals, all_evidence, unrated_branches
 from dnr_core.wording import counted, number, sentence
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def check_tables(plan: Plan, check: "ThreePhaseCheck") -> list[tuple[str, list[t
 
 def check_headings(plan: Plan) -> list[str]:
     """The plan and the feeder as it is, each in both tools."""
-    tools = TOOLS[0], checking_tool(plan.feeder)
+    tools = TOOLS[0], plan.feeder.checking_tool
     return [f"{case}: {tool}" for case in ("Plan", "As it is") for tool in tools]
 
 

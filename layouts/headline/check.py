@@ -9,7 +9,6 @@ from dash.development.base_component import Component
 from dnr_core.figures import series, theme
 from dnr_core.model.plan import Plan
 from dnr_core.runs import Workspace
-from dnr_core.verdict.findings import checking_tool
 from dnr_core.verdict.tables import TOOLS, check_headings, check_tables, check_tolerance
 from layouts import actions, ids
 from layouts.follow import register_status_bar, status_bar
@@ -59,7 +58,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         asked = "check-start" in ctx.triggered_prop_ids.values()
         get = runs.start_check if asked else runs.find_check
         check_id = get(shown["id"], shown["cell"])
-        tool = checking_tool(feeder)
+        tool = feeder.checking_tool
         return check_id, check_id is not None, f"Check in {tool}", f"{tool} check"
 
     @app.callback(
@@ -77,7 +76,7 @@ def register(app: Dash, workspace: Workspace) -> None:
 
 
 def describe(plan: Plan, check: "ThreePhaseCheck") -> list[Any]:
-    tool = checking_tool(plan.feeder)
+    tool = plan.feeder.checking_tool
     findings = [callout(warning, "warn") for warning in check.warnings]
     findings = findings or [callout(f"{tool} and DNR Planner agree on this plan.", "good")]
     tables = [

@@ -3,7 +3,6 @@
 import pytest
 from playwright.sync_api import expect
 
-from dnr_core.figures.curves import DEFAULT_NAME
 from tests.browser.driving import drawn, open_view, select_element, settle, traces
 
 
@@ -51,7 +50,7 @@ def check_curves(page, plan):
     ders = plan["feeder"]["ders"]
     expect(page.locator("#curve-charts h3")).to_have_text([der["id"] for der in ders])
     lines = [each for each in traces(page, "#curve-charts") if each["mode"] == "lines"]
-    lines = [each for each in lines if each.get("name") != DEFAULT_NAME]
+    lines = [each for each in lines if "default" not in each["name"]]
     depths = {period["curves"][ders[0]["id"]]["depth"] for period in plan["periods"]}
     assert {round(each["y"][-1] / ders[0]["kvar"], 6) for each in lines} == {
         round(depth, 6) for depth in depths

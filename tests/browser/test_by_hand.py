@@ -24,6 +24,7 @@ def replayed_figures(page, verdict):
     return table_rows(page.locator("#manual-figures"))
 
 
+@pytest.mark.slow
 def test_settings_by_hand_beside_the_optimizers(small_page):
     page = small_page
     open_view(page, "manual")

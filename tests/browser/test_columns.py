@@ -1,5 +1,6 @@
 """A file whose headings mean nothing: mapped on the page, planned with, and remembered."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driving import choose, optimize, settle, upload
@@ -45,6 +46,7 @@ def test_meaningless_headings_are_mapped_planned_with_and_remembered(page, tmp_p
     assert optimize(page)
 
 
+@pytest.mark.slow
 def test_columns_past_the_first_page_are_mapped_and_a_mapping_can_be_forgotten(page, tmp_path):
     names = [f"House {number}" for number in range(100, 150)]
     rows = (f"2021-06-14 {h:02}:00," + ",".join([str(2 + h % 2)] * 50) for h in range(24))

@@ -3,6 +3,7 @@
 import re
 from urllib.parse import urlsplit
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driving import (
@@ -17,6 +18,7 @@ from tests.browser.serving import LAPTOP, dashboard
 from tests.browser.workbench import cell
 
 
+@pytest.mark.slow
 def test_a_dropped_connection_and_a_restart_in_mid_run_are_shown_and_outlasted(browser, tmp_path):
     with browser.new_context(viewport=LAPTOP) as context:
         context.set_default_timeout(PATIENCE_MS)

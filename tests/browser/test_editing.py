@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driving import drawn, open_view, optimize, select_element, settle
@@ -85,6 +86,7 @@ def test_a_click_takes_a_line_out_and_the_plan_restores_its_load(small_page):
     expect(page.locator("#out-of-date")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_every_edit_reaches_the_downloaded_feeder(small_page):
     page = small_page
     choose_row(page, "Switches", "tie")

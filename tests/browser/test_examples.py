@@ -2,12 +2,14 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driving import drawn, traces
 from tests.browser.workbench import run_example
 
 
+@pytest.mark.slow
 def test_the_first_screen_shows_a_problem_and_each_example_an_answer(page):
     expect(page.locator("#today")).to_contain_text(re.compile(r"out of limits for \d+ minutes"))
     assert drawn(page, ".v8"), "it opens at a moment with a voltage too high"

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driving import (
@@ -62,6 +63,7 @@ def choose_on(page, picker, label):
     settle(page)
 
 
+@pytest.mark.slow
 def test_an_opendss_feeder_is_planned_and_its_violation_found_by_phase(page, server, tmp_path):
     load_long_lateral(page, tmp_path)
     run_id = optimize(page)

@@ -97,6 +97,7 @@ def test_by_keyboard_alone_and_the_slider_does_not_resend_the_graph(page):
     assert not any('"position"' in each.text() for each in answers if "update" in each.url)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_every_view(page, tmp_path):
     def marked(value, key=""):
         if isinstance(value, dict):

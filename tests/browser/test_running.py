@@ -1,5 +1,6 @@
 """Runs that outlast a reload, are cancelled, or share the server."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driving import (
@@ -15,6 +16,7 @@ from tests.browser.driving import (
 )
 
 
+@pytest.mark.slow
 def test_a_run_outlasts_a_reload_and_cancel_keeps_its_best_plan(page):
     start_long_run(page)
     open_view(page, "day")
@@ -37,6 +39,7 @@ def test_a_run_outlasts_a_reload_and_cancel_keeps_its_best_plan(page):
     expect(page.locator("#optimize")).to_be_enabled()
 
 
+@pytest.mark.slow
 def test_two_users_keep_their_own_inputs_and_plans_and_share_one_by_its_link(new_page, server):
     first, second = (new_page(f"?run={server.small_run}") for _ in range(2))
     first.fill("#option-boundaries", "08:00")
@@ -67,6 +70,7 @@ def test_two_users_keep_their_own_inputs_and_plans_and_share_one_by_its_link(new
     expect(first.locator("#out-of-date")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_a_dead_link_and_a_typing_error_are_told_and_the_next_run_works(new_page):
     page = new_page("?run=0123456789ab")
     expect(page.locator("#notice")).to_be_visible()

@@ -1,6 +1,7 @@
 import io
 import zipfile
 
+import pytest
 from playwright.sync_api import expect
 
 from dnr_core.exports import KINDS
@@ -27,6 +28,7 @@ def delete(page, run_id):
     expect(cell(page, "runs-grid", run_id, "name")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_a_run_is_exported_named_moved_and_deleted(small_page, server, tmp_path):
     page = small_page
     run_id = optimize(page)

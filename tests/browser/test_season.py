@@ -15,6 +15,7 @@ def assert_views_show(page, day):
     assert sum(planned["y"][:24]) == pytest.approx(day["replay"]["loss_kwh"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_season_leads_with_its_unseen_days_and_any_of_its_days_opens(new_page, server, tmp_path):
     page = new_page(f"?run={server.small_run}")
     upload(page, "profile", write_small_days(tmp_path, 16))

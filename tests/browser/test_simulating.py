@@ -19,6 +19,7 @@ def simulate(page, server):
     return page.request.get(f"{server.url}downloads/runs/{run_id}/exports/plan").json()
 
 
+@pytest.mark.slow
 def test_every_day_is_played_and_none_held_back(small_page, server, tmp_path):
     page = small_page
     upload(page, "profile", write_small_days(tmp_path, 16))
@@ -35,6 +36,7 @@ def test_every_day_is_played_and_none_held_back(small_page, server, tmp_path):
     assert [each["name"] for each in traces(page, "#loss-chart")] == ["As it is"]
 
 
+@pytest.mark.slow
 def test_a_zip_of_the_iowa_model_gives_its_year_and_then_a_plan(page, server, shared, tmp_path):
     model = shared / "feeders" / "iowa240"
     upload(page, "feeder", shutil.make_archive(tmp_path / "iowa", "zip", model))

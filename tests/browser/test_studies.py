@@ -62,6 +62,7 @@ def plotted(page, title):
     return {at: y for each in marked for at, y in zip(each["customdata"], each["y"], strict=True)}
 
 
+@pytest.mark.slow
 def test_from_an_upload_to_a_schedule_its_report_and_its_plan(small_page, tmp_path):
     page = small_page
     upload(page, "profile", write_homes(tmp_path / "dataport.csv"))
@@ -102,6 +103,7 @@ def test_from_an_upload_to_a_schedule_its_report_and_its_plan(small_page, tmp_pa
     expect(page.locator("#study-outdated")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_the_other_questions_and_resuming(small_page):
     page = small_page
     ask(page, "study")

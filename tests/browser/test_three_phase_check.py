@@ -48,6 +48,7 @@ def plan_and_check(page):
     return run_id, figures
 
 
+@pytest.mark.slow
 def test_a_check_that_disagrees_reaches_the_badge_the_report_and_the_list(page, tmp_path):
     (tmp_path / "lopsided.dss").write_text(LOPSIDED)
     upload(page, "feeder", tmp_path / "lopsided.dss")
@@ -78,6 +79,7 @@ def test_a_check_that_disagrees_reaches_the_badge_the_report_and_the_list(page, 
     expect(cell(page, "runs-grid", in_phases, "result")).to_contain_text("OpenDSS agrees")
 
 
+@pytest.mark.slow
 def test_ieee123_as_published_is_left_alone_or_gains_money(page, shared, tmp_path):
     archive = shutil.make_archive(tmp_path / "ieee123", "zip", shared / "feeders" / "ieee123")
     upload(page, "feeder", archive)

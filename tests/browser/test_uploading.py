@@ -3,6 +3,7 @@
 import json
 import zipfile
 
+import pytest
 from playwright.sync_api import expect
 
 from dnr_core.model.feeder import Feeder
@@ -10,6 +11,7 @@ from tests.browser.driving import choose, drawn, upload
 from tests.browser.workbench import small_feeder, write_days
 
 
+@pytest.mark.slow
 def test_a_bad_upload_leaves_the_earlier_inputs_in_place(page, tmp_path):
     good, bad, profile = (tmp_path / name for name in ("good.json", "bad.json", "letter.csv"))
     good.write_text(json.dumps(small_feeder()))
@@ -39,6 +41,7 @@ def test_a_bad_upload_leaves_the_earlier_inputs_in_place(page, tmp_path):
     expect(page.locator("#upload-feeder-text")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_what_is_unclear_is_asked_and_the_peak_day_is_offered(page, tmp_path):
     (tmp_path / "lines.dss").write_text(
         "New Line.main bus1=head bus2=tail r1=0.3 x1=0.4 r0=0.3 x0=0.4 c1=0 c0=0 length=1\n"

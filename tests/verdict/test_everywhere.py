@@ -17,6 +17,7 @@ from dnr_core.cli import main
 from dnr_core.cli.plan_text import plan_lines
 from dnr_core.exports import export
 from dnr_core.exports.feeder_file import template_feeder
+from dnr_core.exports.plan_file import read_plan_file
 from dnr_core.replay.day import replay
 from dnr_core.runs import Workspace
 from dnr_core.scenarios.build import build_days, build_scenario
@@ -181,3 +182,15 @@ def test_a_plan_that_is_typed_in_as_printed_gives_the_same_figures():
     assert (again.v_max_pu, again.loss_kwh) == pytest.approx(
         (plan.replay.v_max_pu, plan.replay.loss_kwh), rel=1e-9
     )
+
+
+@pytest.mark.parametrize("warnings", [(), ("Too low.",)])
+def test_editing_a_plan_file_voids_an_agreement_and_keeps_a_doubt(faulty, tmp_path, warnings):
+    plan, profiles, check = faulty
+    check, path = check.changed(warnings=warnings), tmp_path / "plan.json"
+    path.write_bytes(written((plan, profiles, check), "plan"))
+    assert read_plan_file(path).check == check
+    document = json.loads(path.read_text())
+    document["periods"][0]["taps"]["reg1"] += 1
+    path.write_text(json.dumps(document))
+    assert read_plan_file(path).check == (check if warnings else None)

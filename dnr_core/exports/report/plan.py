@@ -23,7 +23,7 @@ from dnr_core.replay.day import Replay, calendar_entry, replay_plan_day
 from dnr_core.scenarios.build import build_scenario
 from dnr_core.verdict import Breaches, narrative, tables, verdict
 from dnr_core.verdict.default_curves import design_gain
-from dnr_core.verdict.findings import Totals, all_evidence, calendar, checking_tool
+from dnr_core.verdict.findings import Totals, all_evidence, calendar
 from dnr_core.verdict.limits import violation_rows
 from dnr_core.verdict.narrative import Origin
 from dnr_core.verdict.orders import SWITCHING_RULE, handed_on, inverter_rules
@@ -81,7 +81,7 @@ def plan_report(
         "Inverter curves": list(_curves(plan, replays)),
         "Results": [*_results(every), *_calendar(plan, planned)],
         "Violations": list(_violations(every)),
-        f"Second opinion from {checking_tool(plan.feeder)}": list(_second_opinion(plan, check)),
+        f"Second opinion from {plan.feeder.checking_tool}": list(_second_opinion(plan, check)),
         "The AC power flow" if nominal else f"{day}, step by step": list(
             _plots(plan, replays, planned)
         ),
@@ -129,7 +129,7 @@ def _settings(plan: Plan, check: "ThreePhaseCheck | None", planned: bool) -> Ite
         rows.append([str(place), narrative.period_span(plan, period), *told.values()])
     yield [["Period", "Time", *told], *rows]
     days = "at nominal load" if narrative.is_nominal(plan) else "of the planning days"
-    flow = f", in this tool's own flow; {checking_tool(plan.feeder)} disagrees" * bool(
+    flow = f", in this tool's own flow; {plan.feeder.checking_tool} disagrees" * bool(
         check and not check.agrees
     )
     yield f"The loss and the limits here are {days}{flow}."
@@ -210,7 +210,7 @@ def _violations_of(summary: ReplaySummary, nominal: bool) -> Iterator[Part]:
 
 
 def _second_opinion(plan: Plan, check: "ThreePhaseCheck | None") -> Iterator[Part]:
-    tool = checking_tool(plan.feeder)
+    tool = plan.feeder.checking_tool
     if check:
         outcome = "It agrees." if check.agrees else "It disagrees."
         yield f"{tool} ran this plan on the original model, on the same days. {outcome}"

@@ -141,7 +141,9 @@ def test_the_padding_of_a_last_record_is_no_damage(read):
 @pytest.mark.parametrize(("zone", "hours"), [("-05:00", -5), ("+05:30", 5.5)])
 def test_parquet_stamped_with_an_offset(read, unit, zone, hours):
     stamps = [each.replace(tzinfo=timezone(timedelta(hours=hours))) for each in moments()]
-    columns = {"Time": pa.array(stamps, pa.timestamp(unit, zone)), "Load kW": USE, "PV kW": SUN}
+    # From numbers, since a library that another test imports makes Arrow ignore a datetime's zone.
+    times = pa.array([int(each.timestamp()) for each in stamps], pa.timestamp("s", zone))
+    columns = {"Time": times.cast(pa.timestamp(unit, zone)), "Load kW": USE, "PV kW": SUN}
     pyarrow.parquet.write_table(pa.table(columns), out := io.BytesIO())
     assert_is_the_day(read(out.getvalue()))
 
