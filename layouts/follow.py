@@ -1,5 +1,6 @@
 """Following work on the server: a timer that polls, and a run's progress, Cancel and ending."""
 
+import time
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
@@ -22,6 +23,8 @@ def paused_while_asking(timer_id: str) -> list[tuple[Output, Any, Any]]:
 
 def keep_asking(timer_id: str, again: bool) -> None:
     set_props(timer_id, {"max_intervals": -1 if again else 0})
+
+LEAST_PAUSE_S, PAUSE_FOR_A_CELL_S = 2.0, 0.2  # more cells take longer to draw
 
 
 def status_bar(key: str) -> Component:
@@ -74,7 +77,6 @@ def register_status_bar(app: Dash, workspace: Workspace, key: str, run_store: st
         run = find_run(workspace, run_id)
         active = run is not None and run.active
         keep_asking(f"{key}-timer", active or bool(run and run.finishing))
-        now = run and {"id": run.id, "state": run.state, "cells": len(run.rows)}
         return {
             "state": run.state if run else "idle",
             "message": _sentence(run) if run else "",
@@ -82,8 +84,18 @@ def register_status_bar(app: Dash, workspace: Workspace, key: str, run_store: st
             "no_progress": not active,
             "no_stop": not active,
             "no_resume": not run or run.finishing or run.state not in ("cancelled", "failed"),
-            "seen": no_update if now == seen else now,
+            "seen": _news(run, seen),
         }
+
+
+def _news(run: Run | None, seen: dict[str, Any] | None) -> Any:
+    """Dash drops a drawing that news overtakes, so cells that come quickly are told in batches."""
+    now = run and {"id": run.id, "state": run.state, "cells": len(run.rows), "at_s": time.time()}
+    if not (run and now and seen) or (seen["id"], seen["state"]) != (run.id, run.state):
+        return no_update if now == seen else now
+    pause_s = LEAST_PAUSE_S + PAUSE_FOR_A_CELL_S * seen["cells"] if run.active else 0
+    is_due = time.time() - seen.get("at_s", 0) >= pause_s
+    return now if is_due and seen["cells"] != len(run.rows) else no_update
 
 
 def find_run(workspace: Workspace, run_id: str | None) -> Run | None:

@@ -16,6 +16,7 @@ def write(path, day, watts):
     return path
 
 
+@pytest.mark.slow
 def test_meaningless_headings_are_mapped_planned_with_and_remembered(page, tmp_path):
     upload(page, "profile", write(tmp_path / "logger.csv", "2021-06-14", 1500))
     totals = page.locator("#columns-totals")

@@ -66,6 +66,7 @@ def test_a_reply_that_is_lost_after_optimize_starts_one_run(small_page, server):
     assert lost and {path.name for path in set(runs.iterdir()) - before} == {run_id}
 
 
+@pytest.mark.slow
 def test_back_returns_to_the_last_view_and_a_link_opens_a_run_at_its_view(new_page, server):
     page = new_page(link := f"?run={server.small_run}#voltage")
     expect(page.locator("#view-voltage .js-plotly-plot").first).to_be_visible()

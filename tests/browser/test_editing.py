@@ -31,6 +31,7 @@ def by_id(elements):
     return {element["id"]: element for element in elements}
 
 
+@pytest.mark.slow
 def test_edit_optimize_compare(small_page):
     page = small_page
     first = optimize(page)

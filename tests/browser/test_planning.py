@@ -58,6 +58,7 @@ def test_the_first_click_gives_a_clean_plan_with_advice(page, server):
     assert max(max(trace["y"]) for trace in absorbed) > 50
 
 
+@pytest.mark.slow
 def test_by_keyboard_alone_and_the_slider_does_not_resend_the_graph(page):
     def tab_to(selector):
         for _ in range(80):

@@ -202,3 +202,13 @@ def test_the_windy_day_of_simbench_and_its_cure(shared):
     voltage_pu = np.array([each.voltage_pu for each in steps])
     assert 0.965 <= np.nanmin(voltage_pu) < np.nanmax(voltage_pu) <= 1.055
     assert np.nanmax([each.loading for each in steps]) <= 1
+
+
+@pytest.mark.slow
+def test_the_best_open_points_of_oberrhein(pp):
+    net = pytest.importorskip("pandapower.networks").mv_oberrhein()
+    plan, day = plan_at_its_output(net, hold_curves=True, time_limit_s=20)
+    assert plan.replay.loss_kwh < 0.99 * plan.baseline.loss_kwh
+    net.sgen["scaling"] = 0.0  # with no profile, solar gives nothing
+    apply_to_pandapower(net, plan)
+    assert_same_flow(pp, net, plan, day)
