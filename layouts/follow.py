@@ -24,6 +24,7 @@ def paused_while_asking(timer_id: str) -> list[tuple[Output, Any, Any]]:
 def keep_asking(timer_id: str, again: bool) -> None:
     set_props(timer_id, {"max_intervals": -1 if again else 0})
 
+
 LEAST_PAUSE_S, PAUSE_FOR_A_CELL_S = 2.0, 0.2  # more cells take longer to draw
 
 
