@@ -70,7 +70,7 @@ def test_a_run_is_exported_named_moved_and_deleted(small_page, server, tmp_path)
     open_view(page, "export")
     expect(page.locator("#export-period")).to_contain_text("Every period")
 
-    moved_id = page.url.partition("run=")[2]
+    moved_id = page.url.partition("#")[0].partition("run=")[2]
     (server.data_dir / "runs" / moved_id / "run.json").write_text("{ broken")
     open_view(page, "runs")
     page.fill("#runs-grid-search", "damaged")
